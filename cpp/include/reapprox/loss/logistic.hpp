@@ -1,0 +1,72 @@
+// The logistic loss, sum_j w_j log(1 + exp(-y_j p_j)).
+#pragma once
+
+#include <cmath>
+
+#include "reapprox/loss/elementary.hpp"
+#include "reapprox/platform/team.hpp"
+
+namespace reapprox {
+
+/// A row's state is its prediction p.
+struct LogisticLoss {
+  static constexpr bool is_quadratic = false;
+
+  const double* labels = nullptr;  ///< y_j w_j, so that one load gives both
+
+  REAPPROX_INLINE static double derivative(double label, double prediction) {
+    return -label / (1 + vector_exp(std::copysign(1.0, label) * prediction));
+  }
+
+  struct Expansion {
+    double value, derivative, curvature;
+  };
+
+  /// One row's loss with its first two derivatives, from a single exponential.
+  REAPPROX_INLINE static Expansion expand(double label, double prediction) {
+    const double weight = std::abs(label);
+    const double margin = std::copysign(1.0, label) * prediction;
+    const double odds = vector_exp(-std::abs(margin));
+    const double likelier = 1 / (1 + odds);
+    const double rarer = odds * likelier;
+    return {weight * (vector_log1p(odds) + (margin < 0 ? -margin : 0)),
+            -label * (margin < 0 ? likelier : rarer), weight * likelier * rarer};
+  }
+
+  /// loss(p) + loss*(u) - u p, for u = scale loss'(source): the Kullback-Leibler divergence from
+  /// the chance of an error that u stands for to that of p.
+  REAPPROX_INLINE static double bracket(double label, double p, double source, double scale,
+                                        double log_scale) {
+    const double sign = std::copysign(1.0, label);
+    const double chance = -scale * sign * derivative(sign, source);
+    const double log_chance = log_scale - expand(-sign, source).value;
+    const double entropy =
+        chance * log_chance + (1 - chance) * vector_log1p(-chance * (1 - 0x1p-53));
+    const double sum = entropy + expand(sign, p).value + chance * sign * p;
+    return std::abs(label) * (sum + std::abs(sum)) / 2;
+  }
+
+  /// How much row j's loss grows as its state goes from `from` to `to`.
+  [[nodiscard]] double rise(Index j, double from, double to) const {
+    return expand(labels[j], to).value - expand(labels[j], from).value;
+  }
+};
+
+/// Expands the loss of each of `size` rows.
+template <class Loss>
+void expand_rows(Loss loss, Index size, const double* predictions, double* values,
+                 double* derivatives, double* curvatures, int threads = 1) {
+  constexpr Index piece = 1024;
+  for_each_index((size + piece - 1) / piece, threads, [=](Index index) {
+    const Index first = index * piece;
+    vector_for(std::min(piece, size - first), [=](Index k) {
+      const Index j = first + k;
+      const auto row = Loss::expand(loss.labels[j], predictions[j]);
+      values[j] = row.value;
+      derivatives[j] = row.derivative;
+      curvatures[j] = row.curvature;
+    });
+  });
+}
+
+}  // namespace reapprox

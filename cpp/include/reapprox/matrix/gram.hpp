@@ -1,0 +1,181 @@
+// Gram matrices that the BLAS does not serve: of sparse columns, and of many small blocks.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "reapprox/matrix/design.hpp"
+#include "reapprox/matrix/sparse.hpp"
+#include "reapprox/platform/team.hpp"
+
+namespace reapprox {
+
+namespace detail {
+
+/// Turns sparse columns into rows, one block of rows at a time so that it stays in cache.
+template <class Column>
+class RowBlocks {
+ public:
+  struct Entry {
+    Index column;
+    double value;
+  };
+
+  template <class View>
+  RowBlocks(const Design<View>& design, Range rows)
+      : rows_(rows),
+        counts_(rows.size()),
+        // Each block visits every column, so it must hold several entries a column.
+        entries_(std::max<Index>(8192, 32 * design.cols())),
+        ends_(std::min<Index>(rows.size(), 4096)) {
+    for (Index i = 0; i < design.cols(); ++i) unread_.push_back(design.col(i, rows));
+  }
+
+  /// Calls `visit(j, begin, end)` with the entries of each row j, in the order of the columns.
+  template <class Visitor>
+  REAPPROX_FLATTEN void for_each_row(Visitor visit) {
+    const Index shifted = count_entries();
+    for (Range block{rows_.begin, rows_.begin}; block.end < rows_.end; block.begin = block.end) {
+      for (Index used = 0; block.end < rows_.end; ++block.end) {
+        const Index needed = counts_[block.end - rows_.begin] + shifted;
+        const bool is_full = used + needed > static_cast<Index>(entries_.size()) ||
+                             block.size() == static_cast<Index>(ends_.size());
+        if (is_full) break;
+        ends_[block.size()] = entries_.data() + used;
+        used += needed;
+      }
+      for (Index i = 0; i < static_cast<Index>(unread_.size()); ++i) read(i, block);
+      const Entry* begin = entries_.data();
+      for (Index j = 0; j < block.size(); begin = ends_[j++]) {
+        visit(block.begin + j, begin, static_cast<const Entry*>(ends_[j]));
+      }
+    }
+  }
+
+ private:
+  /// Counts each row's entries in sparse columns, and returns the number of shifted columns.
+  Index count_entries() {
+    Index shifted = 0;
+    for (const Column& column : unread_) {
+      if (column.shift != 0) {
+        ++shifted;
+      } else {
+        for (Index k = 0; k < column.stored.size; ++k)
+          ++counts_[column.stored.row(k) - rows_.begin];
+      }
+    }
+    return shifted;
+  }
+
+  void read(Index i, Range block) {
+    auto& stored = unread_[i].stored;
+    const auto run = stored;
+    const double shift = unread_[i].shift;
+    Entry** ends = ends_.data();
+    Index k = 0;
+    if (shift == 0) {
+      for (; k < run.size && run.row(k) < block.end; ++k) {
+        *ends[run.row(k) - block.begin]++ = {i, run.value(k)};
+      }
+    } else {
+      for (Index j = 0; j < block.size(); ++j) *ends[j]++ = {i, -shift};
+      for (; k < run.size && run.row(k) < block.end; ++k) {
+        ends[run.row(k) - block.begin][-1].value += run.value(k);
+      }
+    }
+    stored = {run.values + k, run.rows + k, run.size - k};
+  }
+
+  Range rows_;
+  std::vector<std::int32_t> counts_;
+  std::vector<Entry> entries_;
+  std::vector<Entry*> ends_;
+  std::vector<Column> unread_;
+};
+
+/// Adds a row's weighted outer product to the lower triangle of the `wanted` rows of a Gram matrix.
+template <class Entry>
+REAPPROX_INLINE void add_outer_product(const Entry* begin, const Entry* end, double weight,
+                                       Range wanted, double* sums) {
+  const auto [known, n] = wanted;
+  // Two rows of the result at a time share the loads of the entries.
+  while (end != begin && end[-1].column >= known) {
+    const Entry last = *--end;
+    double* target = sums + (last.column - known) * n;
+    const double factor = weight * last.value;
+    target[last.column] += factor * last.value;
+    if (end == begin || end[-1].column < known) {
+      for (const Entry* e = begin; e != end; ++e) target[e->column] += factor * e->value;
+      break;
+    }
+    double* next_target = sums + (end[-1].column - known) * n;
+    const double next_factor = weight * end[-1].value;
+    for (const Entry* e = begin; e != end; ++e) {
+      const auto [column, value] = *e;
+      target[column] += factor * value;
+      next_target[column] += next_factor * value;
+    }
+    --end;
+  }
+}
+
+}  // namespace detail
+
+/// The rows from `known` on of A' diag(weights) A, into a row-major array.
+template <class Value, class StorageIndex>
+void gram_rows(const Design<SparseView<Value, StorageIndex>>& design, const double* weights,
+               Index known, double* out, int threads = 1) {
+  const Index n = design.cols();
+  const Index size = (n - known) * n;
+  const std::vector<Index> limits = design.view().split_rows(threads);
+  std::vector<detail::RowBlocks<SparseColumn<Value, StorageIndex>>> blocks;
+  blocks.reserve(threads);
+  for (int part = 0; part < threads; ++part) {
+    blocks.emplace_back(design, Range{limits[part], limits[part + 1]});
+  }
+  std::fill_n(out, size, 0.0);
+  std::vector<double> others((threads - 1) * size);
+
+  for_each_part(threads, [&](int part) {
+    double* sums = part == 0 ? out : others.data() + (part - 1) * size;
+    blocks[part].for_each_row([=](Index j, const auto* begin, const auto* end) {
+      detail::add_outer_product(begin, end, weights != nullptr ? weights[j] : 1.0, {known, n},
+                                sums);
+    });
+  });
+
+  for (int part = 1; part < threads; ++part) {
+    const double* sums = others.data() + (part - 1) * size;
+    vector_for(size, [=](Index k) { out[k] += sums[k]; });
+  }
+  for (Index i = known; i < n; ++i) {
+    for (Index k = known; k < i; ++k) out[(k - known) * n + i] = out[(i - known) * n + k];
+  }
+}
+
+/// A' diag(weights) A on each run of `size` neighbouring columns, into row-major squares.
+template <class View>
+void gram_blocks(const Design<View>& design, const double* weights, Index size, double* out,
+                 int threads = 1) {
+  const Range rows{0, design.rows()};
+  std::vector<double> scattered(threads * rows.end);
+  for_each_part(threads, [&](int part) {
+    double* dense = scattered.data() + part * rows.end;
+    const Range blocks = even_part(design.cols() / size, part, threads);
+    for (Index i = blocks.begin * size; i < blocks.end * size; ++i) {
+      const Index first = i - i % size;
+      const auto column = design.col(i, rows);
+      for_each_entry(column, rows, [=](Index j, double a) { dense[j] = weights[j] * a; });
+      for (Index k = first; k <= i; ++k) {
+        out[i * size + (k - first)] = out[k * size + (i - first)] =
+            sum_entries(design.col(k, rows), rows, [=](Index j, double a) { return dense[j] * a; });
+      }
+      if constexpr (!View::Column::is_dense) {
+        for_each_entry(column, rows, [=](Index j, double /*a*/) { dense[j] = 0; });
+      }
+    }
+  });
+}
+
+}  // namespace reapprox

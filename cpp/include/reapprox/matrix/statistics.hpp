@@ -1,0 +1,70 @@
+// Weighted sums over each column. Null weights stand for ones.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+
+#include "reapprox/matrix/design.hpp"
+#include "reapprox/matrix/run.hpp"
+#include "reapprox/platform/team.hpp"
+
+namespace reapprox {
+
+namespace detail {
+
+template <int power, class Column>
+REAPPROX_INLINE double power_sum(const Column& column, Range rows, const double* weights) {
+  const auto raise = [](double a) { return power == 1 ? a : a * a; };
+  if (weights == nullptr) {
+    return sum_entries(column, rows, [=](Index /*j*/, double a) { return raise(a); });
+  }
+  return sum_entries(column, rows, [=](Index j, double a) { return weights[j] * raise(a); });
+}
+
+}  // namespace detail
+
+/// out_i = sum_j w_j A_ji^2. A NaN or an infinity in a column shows in its sum.
+template <class View>
+void square_sums(const Design<View>& design, const double* weights, double* out, int threads = 1) {
+  const Range rows{0, design.rows()};
+  for_each_index(design.cols(), threads, [=](Index i) {
+    out[i] = detail::power_sum<2>(design.col(i, rows), rows, weights);
+  });
+}
+
+/// Each column's mean, and its sum of squares about that mean: exactly 0 if it is constant.
+template <class View>
+void moments(const View& view, const double* weights, double* means, double* scatters,
+             int threads = 1) {
+  const Range rows{0, view.rows()};
+  const double total = weights != nullptr ? std::accumulate(weights, weights + rows.end, 0.0)
+                                          : static_cast<double>(rows.end);
+  for_each_index(view.cols(), threads, [=](Index i) {
+    auto column = view.col(i, rows);
+    double mean = detail::power_sum<1>(column, rows, weights) / total;
+    double squares = detail::power_sum<2>(column, rows, weights);
+    double scatter = squares - total * mean * mean;
+    if (scatter < 1e-3 * squares) {  // cancellation has cost digits: sum again about the mean
+      column.shift = mean;
+      const double rest = detail::power_sum<1>(column, rows, weights) / total;
+      squares = detail::power_sum<2>(column, rows, weights);
+      mean += rest;
+      scatter = squares - total * rest * rest;
+      if (scatter < 1e-8 * squares) scatter = 0;
+    }
+    means[i] = mean;
+    scatters[i] = scatter;
+  });
+}
+
+/// out_j = the number of non-zeros in row j.
+template <class View>
+void row_counts(const Design<View>& design, double* out) {
+  const Range rows{0, design.rows()};
+  std::fill_n(out, rows.end, 0.0);
+  for (Index i = 0; i < design.cols(); ++i) {
+    for_each_entry(design.col(i, rows), rows, [=](Index j, double a) { out[j] += a != 0 ? 1 : 0; });
+  }
+}
+
+}  // namespace reapprox

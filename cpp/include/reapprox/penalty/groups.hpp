@@ -1,0 +1,90 @@
+// The part of psi that ties coordinates together: a weighted norm of each group.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "reapprox/penalty/elastic_box.hpp"
+#include "reapprox/platform/index.hpp"
+
+namespace reapprox {
+
+/// sum_g strength_g |units_g x_g|, for groups that partition the coordinates. It borrows its
+/// arrays.
+struct Groups {
+  Index count;
+  const Index* starts;      ///< count + 1 places in `members`
+  const Index* members;     ///< the coordinates, group by group
+  const double* strengths;  ///< one a group; where it is positive, the members have no bounds
+  const double* units;      ///< one a coordinate, all positive
+
+  [[nodiscard]] Index size() const { return starts[count]; }
+  [[nodiscard]] Range places(Index group) const { return {starts[group], starts[group + 1]}; }
+
+  double value(const double* x) const {
+    double sum = 0;
+    for (Index group = 0; group < count; ++group) {
+      double squares = 0;
+      for (Index k = starts[group]; k < starts[group + 1]; ++k) {
+        const double scaled = units[members[k]] * x[members[k]];
+        squares += scaled * scaled;
+      }
+      sum += strengths[group] * std::sqrt(squares);
+    }
+    return sum;
+  }
+
+  /// Minimises the sum of the members' `problems` and the group's norm: the soft threshold of
+  /// each, and then a shrinking of them all.
+  void minimise(Index group, const Proximal* problems, double* y) const {
+    const Index* member = members + starts[group];
+    const Index size = places(group).size();
+    const double strength = strengths[group];
+    if (strength == 0) {
+      std::transform(problems, problems + size, y, [](const Proximal& p) { return p.minimiser(); });
+      return;
+    }
+
+    // With q_k the pull over its unit, and c_k the curvature over its squared unit, the answer
+    // is unit_k y_k = q_k r / (c_k r + strength), where r is its own norm.
+    const auto curvature = [&](Index k) {
+      const double unit = units[member[k]];
+      return (problems[k].s + problems[k].penalty.l2) / (unit * unit);
+    };
+    double squares = 0, steepest = 0;
+    for (Index k = 0; k < size; ++k) {
+      y[k] = problems[k].pull() / units[member[k]];
+      squares += y[k] * y[k];
+      steepest = std::max(steepest, curvature(k));
+    }
+    const double least = (std::sqrt(squares) - strength) / steepest;
+    const double r = least > 0 ? radius(size, y, curvature, strength, least) : 0;
+    for (Index k = 0; k < size; ++k) {
+      y[k] = r > 0 ? y[k] * r / ((curvature(k) * r + strength) * units[member[k]]) : 0;
+    }
+  }
+
+ private:
+  /// The r at which |q / (c r + strength)| is 1. The reciprocal of that norm is concave, and
+  /// linear if the c_k are equal, so Newton's method rises from a lower bound on r in few steps.
+  template <class Curvature>
+  static double radius(Index size, const double* q, const Curvature& c, double strength, double r) {
+    for (int iteration = 0; iteration < 100; ++iteration) {
+      double squares = 0, slope = 0;
+      for (Index k = 0; k < size; ++k) {
+        const double curvature = c(k);
+        const double inverse = 1 / (curvature * r + strength);
+        const double term = (q[k] * inverse) * (q[k] * inverse);
+        squares += term;
+        slope += term * curvature * inverse;
+      }
+      const double step = (std::sqrt(squares) - 1) * squares / slope;
+      if (!(step > 0)) break;
+      r += step;
+      if (step < 1e-8 * r) break;  // the next would be below rounding
+    }
+    return r;
+  }
+};
+
+}  // namespace reapprox
