@@ -1,0 +1,168 @@
+#include <type_traits>
+
+#include "bindings.hpp"
+#include "reapprox/matrix/gram.hpp"
+#include "reapprox/matrix/products.hpp"
+#include "reapprox/matrix/statistics.hpp"
+
+namespace reapprox::python {
+namespace {
+
+template <class Value>
+Matrix dense(const py::array_t<Value, py::array::f_style>& values) {
+  return {Design(DenseView(values.shape(0), values.shape(1), values.data(), values.shape(0))),
+          values};
+}
+
+template <class Value, class StorageIndex>
+Matrix sparse(Index rows, const Array<StorageIndex>& outer, const Array<StorageIndex>& inner,
+              const Array<Value>& values) {
+  return {Design(SparseView(rows, outer.size() - 1, outer.data(), inner.data(), values.data())),
+          py::make_tuple(outer, inner, values)};
+}
+
+template <class Value>
+void bind_constructors(py::class_<Matrix>& matrix) {
+  const auto exact = [](const char* name) { return py::arg(name).noconvert(); };
+  matrix.def(py::init(&dense<Value>), exact("values"))
+      .def(py::init(&sparse<Value, std::int32_t>), py::arg("rows"), exact("outer"), exact("inner"),
+           exact("values"))
+      .def(py::init(&sparse<Value, std::int64_t>), py::arg("rows"), exact("outer"), exact("inner"),
+           exact("values"));
+}
+
+/// A new array, which `pass(design, pointer)` writes.
+template <class T = double, class Pass>
+Array<T> computed(const Matrix& matrix, std::vector<Index> shape, const Pass& pass) {
+  return filled<T>(std::move(shape),
+                   [&](T* out) { matrix.visit([&](const auto& design) { pass(design, out); }); });
+}
+
+template <class Design>
+constexpr bool is_dense = std::decay_t<Design>::Column::is_dense;
+
+Matrix with_intercept(const Matrix& matrix, const OptionalVector& shifts) {
+  return matrix.visit([&](const auto& design) {
+    return Matrix{Design(design.view(), data(shifts, design.cols()), true),
+                  py::make_tuple(matrix.owner, shifts)};
+  });
+}
+
+Matrix select(const Matrix& matrix, const Array<Index>& columns) {
+  return matrix.visit([&](const auto& design) {
+    return Matrix{design.select(columns.data(), columns.size()),
+                  py::make_tuple(matrix.owner, columns)};
+  });
+}
+
+Indices inspect(const Matrix& matrix) {
+  const py::gil_scoped_release released;
+  return matrix.visit([](const auto& design) {
+    if constexpr (is_dense<decltype(design)>) {
+      return Indices::canonical;
+    } else {
+      return inspect_indices(design.view());
+    }
+  });
+}
+
+Vector product(const Matrix& matrix, const Vector& x, int threads) {
+  return computed(matrix, {matrix.rows()},
+                  [threads, x = data(x, matrix.cols())](const auto& design, double* out) {
+                    dot(design, x, out, threads);
+                  });
+}
+
+Vector transposed_product(const Matrix& matrix, const Vector& u, int threads) {
+  return computed(matrix, {matrix.cols()},
+                  [threads, u = data(u, matrix.rows())](const auto& design, double* out) {
+                    tdot(design, u, out, threads);
+                  });
+}
+
+Vector product_range(const Matrix& matrix, const std::vector<Vector>& vectors, int threads) {
+  const Index rows = matrix.rows();
+  const auto count = static_cast<Index>(vectors.size());
+  if (count < 1 || count > batch_size) throw std::length_error("a batch has the wrong size");
+  std::array<const double*, batch_size> lanes{};
+  for (Index lane = 0; lane < batch_size; ++lane) lanes[lane] = data(vectors[lane % count], rows);
+  return computed(matrix, {2, matrix.cols()}, [=](const auto& design, double* out) {
+    AlignedVector<double> batch(rows * batch_size);
+    for (Index k = 0; k < rows * batch_size; ++k) batch[k] = lanes[k % batch_size][k / batch_size];
+    tdot_range(design, batch.data(), out, out + design.cols(), threads);
+  });
+}
+
+Vector column_squares(const Matrix& matrix, const OptionalVector& weights, int threads) {
+  return computed(matrix, {matrix.cols()},
+                  [threads, w = data(weights, matrix.rows())](const auto& design, double* out) {
+                    square_sums(design, w, out, threads);
+                  });
+}
+
+Vector column_moments(const Matrix& matrix, const OptionalVector& weights, int threads) {
+  return computed(matrix, {2, matrix.cols()},
+                  [threads, w = data(weights, matrix.rows())](const auto& design, double* out) {
+                    moments(design.view(), w, out, out + design.cols(), threads);
+                  });
+}
+
+Vector count_rows(const Matrix& matrix) {
+  return computed(matrix, {matrix.rows()},
+                  [](const auto& design, double* out) { row_counts(design, out); });
+}
+
+template <class Value>
+Array<Value> take_rows(const Matrix& matrix, Index begin, Index end, const Vector& scales) {
+  return computed<Value>(matrix, {matrix.cols(), end - begin},
+                         [=, scales = data(scales, matrix.rows())](const auto& design, Value* out) {
+                           take(design, {begin, end}, scales, out);
+                         });
+}
+
+Vector sparse_gram(const Matrix& matrix, const OptionalVector& weights, Index known, int threads) {
+  return computed(matrix, {matrix.cols() - known, matrix.cols()},
+                  [=, w = data(weights, matrix.rows())](const auto& design, double* out) {
+                    if constexpr (is_dense<decltype(design)>) {
+                      throw std::invalid_argument("dense Gram matrices are left to the BLAS");
+                    } else {
+                      gram_rows(design, w, known, out, threads);
+                    }
+                  });
+}
+
+Vector block_grams(const Matrix& matrix, const Vector& weights, Index size, int threads) {
+  return computed(matrix, {matrix.cols() / size, size, size},
+                  [=, w = data(weights, matrix.rows())](const auto& design, double* out) {
+                    gram_blocks(design, w, size, out, threads);
+                  });
+}
+
+}  // namespace
+
+void bind_matrix(py::module_& module) {
+  py::enum_<Indices>(module, "Indices")
+      .value("canonical", Indices::canonical)
+      .value("unordered", Indices::unordered)
+      .value("out_of_range", Indices::out_of_range);
+
+  module.attr("batch_size") = batch_size;
+  py::class_<Matrix> matrix(module, "Matrix");
+  bind_constructors<double>(matrix);
+  bind_constructors<float>(matrix);
+  matrix.def("with_intercept", &with_intercept)
+      .def("select", &select)
+      .def("inspect_indices", &inspect)
+      .def("dot", &product)
+      .def("tdot", &transposed_product)
+      .def("tdot_range", &product_range)
+      .def("square_sums", &column_squares)
+      .def("moments", &column_moments)
+      .def("row_counts", &count_rows)
+      .def("take_double", &take_rows<double>)
+      .def("take_single", &take_rows<float>)
+      .def("gram_rows", &sparse_gram)
+      .def("gram_blocks", &block_grams);
+}
+
+}  // namespace reapprox::python

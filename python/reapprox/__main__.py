@@ -1,0 +1,5 @@
+"""`python -m reapprox`."""
+
+from reapprox._cli.main import main
+
+raise SystemExit(main())

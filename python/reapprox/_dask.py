@@ -1,0 +1,99 @@
+"""The few things that are asked of Dask, which does all scheduling, transport and recovery."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from reapprox import _threads
+
+try:
+    import dask
+    import dask.array
+
+    import distributed
+except ImportError:
+    raise ImportError("working on Dask needs reapprox's extra 'dask'") from None
+
+_SHARE_OF_MEMORY = 0.3  # that blocks may fill and still be kept between passes
+
+
+def task(function: Callable[..., Any], *arguments: Any) -> Any:
+    return dask.delayed(function, pure=False)(*arguments)
+
+
+def gather(tasks: Sequence[Any]) -> list[Any]:
+    return list(dask.compute(*tasks, **_local_options()))
+
+
+def keep(tasks: Sequence[Any]) -> list[Any]:
+    return list(dask.persist(*tasks, **_local_options()))
+
+
+def is_kept(collection: Any) -> bool:
+    return bool(distributed.futures_of(collection))
+
+
+def fits(size: float) -> bool:
+    """Whether so many bytes may be kept in the workers' memory, or else in this machine's."""
+    if (client := _client()) is None:
+        return bool(size < _SHARE_OF_MEMORY * distributed.system.MEMORY_LIMIT)
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    return bool(size < _SHARE_OF_MEMORY * sum(w["memory_limit"] or math.inf for w in workers))
+
+
+def stack(blocks: Sequence[Any], heights: Sequence[int], width: tuple[int, ...], meta: Any) -> Any:
+    """Tasks that each give some rows, as a Dask array whose blocks are like `meta`."""
+    parts = zip(blocks, heights, strict=True)
+    return dask.array.concatenate(
+        [dask.array.from_delayed(b, (h, *width), meta=meta) for b, h in parts if h]
+    )
+
+
+def sized(values: Any) -> Any:
+    """A Dask array or data frame as an array whose blocks have known sizes."""
+    if hasattr(values, "to_dask_array"):
+        values = values.to_dask_array(lengths=True)
+    return values.copy().compute_chunk_sizes() if math.isnan(sum(values.shape)) else values
+
+
+def cut(values: Any, heights: tuple[int, ...]) -> list[Any]:
+    """A NumPy or Dask vector as a task for each block of rows."""
+    if isinstance(values, np.ndarray):
+        return list(dask.array.from_array(values, (heights,)).to_delayed())
+    return list(values.rechunk((heights,)).to_delayed())
+
+
+@contextmanager
+def cluster(
+    address: str | None, workers: int = 1, threads: int = 1, **options: Any
+) -> Iterator[Any]:
+    """A client of a scheduler, or else of workers on loopback that each have so many threads."""
+    with ExitStack() as stack:
+        target = address or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=threads,
+                host="127.0.0.1",
+                # Without an address the scheduler would still serve HTTP, on a fixed port.
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+                **options,
+            )
+        )
+        yield stack.enter_context(distributed.Client(target))
+
+
+def _client() -> Any:
+    try:
+        return distributed.get_client()
+    except ValueError:
+        return None
+
+
+def _local_options() -> dict[str, int]:
+    return {} if _client() else {"num_workers": _threads.budget()}

@@ -1,0 +1,1 @@
+"""The loop that advances a method, certifies, records, reports and stops."""

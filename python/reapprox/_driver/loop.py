@@ -1,0 +1,203 @@
+"""The one loop behind `solve` and `path`. Only it handles limits, callbacks and history."""
+
+import math
+from concurrent.futures import CancelledError
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from reapprox._driver.options import ROUNDING, Options
+from reapprox._driver.progress import Bar, StallDetector, State
+from reapprox._methods.run import Context, Method
+from reapprox._problem.formulation import Certificate, Formulation
+from reapprox._problem.result import History, Result, Status
+from reapprox._problem.smooth import Evaluation
+
+# Far beyond any overshoot of momentum.
+_DIVERGED = 1e12
+_MOST_SKIPPED_CHECKS = 5
+
+
+class Solved(NamedTuple):
+    result: Result
+    rounds: int
+
+
+class Driver:
+    """One solve, from a first point to its result."""
+
+    def __init__(
+        self, form: Formulation, method: Method, at: Evaluation, options: Options, context: Context
+    ) -> None:
+        self._started = perf_counter()
+        self._form, self._method, self._options = form, method, options
+        self._run = method._start(form, at, context)
+        self._certifier = form.certifier()
+        self._stall = StallDetector()
+        self._bar = Bar() if options.verbose else None
+        self._records: list[tuple[float, float, float, float]] = []
+        self._working_seconds = perf_counter() - self._started
+        self._skipped_checks = 0
+        self.rounds = 0
+        # Far from the optimum, a tight first gap could cost as much as the whole solve.
+        self._certifier.deadline = (
+            0.0 if self._certifier.is_costly and self._is_premature(at) else math.inf
+        )
+        self._first = self._certifier.certify(at)
+        self._certifier.deadline = self._started + options.max_time
+        if self._first.objective == math.inf:
+            raise ValueError("the objective is infinite at the starting point; give another x0")
+        self.best = self._tightest = self._first
+
+    def solve(self) -> Result:
+        try:
+            status = self._judge(self._first) or self._iterate()
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+        status = self._finish(status)
+        solution = self._form.solution(self.best.at)
+        return Result(
+            x=solution.x,
+            intercept=solution.intercept,
+            objective=self.best.objective,
+            gap=self.best.gap,
+            dual=self._certifier.dual(self.best),
+            status=status,
+            iterations=self._run.iterations,
+            epochs=self._run.epochs,
+            seconds=perf_counter() - self._started,
+            restarts=np.array(self._run.restarts),
+            history=History(*np.array(self._records).T),
+        )
+
+    def _iterate(self) -> Status:
+        options, run = self._options, self._run
+        next_check = options.check_every
+        status = self._limit()
+        while status is None:
+            before = perf_counter()
+            suggested = run.advance(min(next_check, options.max_epochs) - run.epochs)
+            self._working_seconds += perf_counter() - before
+
+            if suggested:
+                self.rounds += 1
+                self._stall.count_stage()
+            limit = self._limit()
+            if options.check_every == math.inf:
+                due = suggested and not self._may_skip_check()
+            elif due := _has_reached(run.epochs, next_check):
+                next_check = options.check_every * (
+                    1 + int(run.epochs / options.check_every + 1e-9)
+                )
+            if due or limit:
+                status = self._judge(self._certifier.certify(run.point())) or limit
+            elif run.reports_steps and options.callback and self._report(run.glimpse(), None):
+                self._record(self._certifier.certify(run.point()))
+                status = "stopped"
+        return status
+
+    def _limit(self) -> Status | None:
+        options = self._options
+        if options.cancelled is not None and options.cancelled.is_set():
+            raise CancelledError
+        if _has_reached(self._run.epochs, options.max_epochs) or self.rounds >= options.max_rounds:
+            return "max_epochs"
+        return "max_time" if perf_counter() - self._started >= options.max_time else None
+
+    def _may_skip_check(self) -> bool:
+        skip = (
+            self._run.checks_often
+            and self._skipped_checks < _MOST_SKIPPED_CHECKS
+            and self._is_premature(self._run.point())
+        )
+        self._skipped_checks = self._skipped_checks + 1 if skip else 0
+        return skip
+
+    def _is_premature(self, at: Evaluation) -> bool:
+        return self._certifier.is_premature(at, self._options.tol, self._options.atol)
+
+    def _judge(self, certificate: Certificate) -> Status | None:
+        """Records and reports a check, and tells whether it ends the run."""
+        first = self._first.objective
+        if not certificate.objective <= _DIVERGED * (abs(first) if first else 1e100):
+            if getattr(self._method, "v", None) is not None:
+                raise ValueError("the run diverged, because v is too small; leave it as None")
+            if getattr(self._form, "lipschitz", None) is not None:
+                raise ValueError(
+                    "the run diverged, because lipschitz is too small; leave it as None"
+                )
+            if not math.isfinite(certificate.objective):
+                return "stalled"
+        self._record(certificate)
+        is_owed = self._run.iterations > 0 or not self._run.reports_steps
+        stopped = is_owed and self._report(certificate.at, certificate)
+        if status := self._success(certificate):
+            self.best = certificate
+            return status
+        if stopped:
+            return "stopped"
+        if not self._options.runs_to_limit and self._stall.has_stalled(
+            certificate, self._run.epochs
+        ):
+            return "stalled"
+        return None
+
+    def _success(self, certificate: Certificate) -> Status | None:
+        if not certificate.has_minimiser:
+            return "no_minimiser"
+        wanted = self._options.wanted_gap(certificate.objective)
+        if certificate.gap <= wanted or certificate.objective <= self._form.negligible:
+            return "converged"
+        return (
+            "stationary" if certificate.stationarity <= max(self._options.tol, ROUNDING) else None
+        )
+
+    def _record(self, certificate: Certificate) -> None:
+        run, objective, gap = self._run, certificate.objective, certificate.gap
+        self._records.append((run.epochs, self._working_seconds, objective, gap))
+        if objective <= self.best.objective:
+            self.best = certificate
+        if objective - gap >= self._tightest.objective - self._tightest.gap:
+            self._tightest = certificate
+        wanted = self._options.wanted_gap(objective)
+        run.shortfall = gap / wanted if wanted > 0 else math.inf
+        if self._bar is not None:
+            self._bar.show(certificate, run.shortfall, run.epochs)
+
+    def _report(self, at: Evaluation, known: Certificate | None) -> bool:
+        """Calls the callback, and tells whether it asks to stop."""
+        if self._options.callback is None:
+            return False
+
+        def certify() -> Certificate:
+            return known or self._certifier.certify(
+                at.smooth.evaluate(self._form.penalty.project(at.x))
+            )
+
+        state = State(self._form, at, certify, self._run, self._working_seconds)
+        answer = self._options.callback(state)
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _finish(self, status: Status) -> Status:
+        """Sets `best` to the point that is returned, and gives the status that it has earned."""
+        succeeded = status in ("converged", "stationary")
+        if status == "no_minimiser" or (self._run.iterations == 0 and succeeded):
+            return status
+        final = self.best
+        if self._run.iterations and (at := self._run.finish(final.at)) is not final.at:
+            final = self._certifier.improve(self._certifier.certify(at), final)
+        if not succeeded or not self._success(final):
+            final = self._certifier.improve(final, self._tightest)
+        earned = self._success(final)
+        if earned or (
+            not succeeded
+            and final.objective - self.best.objective <= ROUNDING * abs(final.objective)
+        ):
+            self.best = final
+        return status if status == "stopped" else earned or status
+
+
+def _has_reached(epochs: float, mark: float) -> bool:
+    return epochs >= mark * (1 - 1e-12)

@@ -1,0 +1,73 @@
+"""The checked options of a solve."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from reapprox import _checks, _threads
+from reapprox._checks import EPS
+
+Callback = Callable[[Any], object]
+
+ROUNDING = 100 * EPS
+
+
+@dataclass(frozen=True)
+class Options:
+    """A limit that was not given is inf."""
+
+    tol: float
+    atol: float
+    max_epochs: float
+    max_time: float
+    threads: int
+    seed: int
+    check_every: float
+    callback: Callback | None
+    verbose: bool
+    # The estimators' max_iter. A run that reaches it has the status of one that used its epochs.
+    max_rounds: float = math.inf
+    # Ends a solve on another thread than the main one, which alone sees Ctrl-C.
+    cancelled: threading.Event | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        tol: float = 1e-6,
+        atol: float = 0.0,
+        max_epochs: float | None = None,
+        max_time: float | None = None,
+        threads: int | None = None,
+        seed: int = 0,
+        check_every: float | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> "Options":
+        def limit(name: str, value: float | None, above: bool = False) -> float:
+            return math.inf if value is None else _checks.number(name, value, above=above)
+
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of one argument, not {callback!r}")
+        return cls(
+            tol=_checks.number("tol", tol, 0, 1e300),
+            atol=_checks.number("atol", atol, 0, 1e300),
+            max_epochs=limit("max_epochs", max_epochs),
+            max_time=limit("max_time", max_time),
+            threads=_threads.available()
+            if threads is None
+            else _checks.integer("threads", threads),
+            seed=_checks.integer("seed", seed, 0),
+            check_every=limit("check_every", check_every, above=True),
+            callback=callback,
+            verbose=bool(verbose),
+        )
+
+    def wanted_gap(self, objective: float) -> float:
+        return max(self.tol * abs(objective) + self.atol, ROUNDING * abs(objective))
+
+    @property
+    def runs_to_limit(self) -> bool:
+        return self.tol == self.atol == 0 and min(self.max_epochs, self.max_time) < math.inf

@@ -1,0 +1,147 @@
+"""`path`."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks
+from reapprox._checks import Vector
+from reapprox._driver import stretches
+from reapprox._driver.loop import Driver, Solved
+from reapprox._driver.options import Options
+from reapprox._driver.solve import choose_method, complaint, first_guess, thread_limit
+from reapprox._methods.run import Context, Method
+from reapprox._problem.composite import Composite
+from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.primal import Primal
+from reapprox._problem.problem import Problem
+from reapprox._problem.result import ConvergenceWarning, Path, Result
+from reapprox._problem.smooth import Evaluation
+
+
+def path(
+    problem: Problem | Composite,
+    strengths: ArrayLike | None = None,
+    *,
+    count: int = 100,
+    ratio: float = 1e-3,
+    method: Method | None = None,
+    x0: ArrayLike | Result | None = None,
+    **options: Any,
+) -> Path:
+    """Solves a problem with its l1, l2 and group terms multiplied by each strength in turn.
+
+    Each solve starts from the point, the working set and the Gram matrix of the one before.
+
+    Parameters
+    ----------
+    problem
+        What to minimise.
+    strengths
+        The multipliers, in the order in which to solve them. By default there are `count`,
+        falling geometrically from the least at which every penalised coefficient is 0 to
+        `ratio` times that. With l2 alone they must be given.
+    method, x0, **options
+        As for `solve`. Limits, and a callback's True, end only the current strength.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> problem = ra.Problem([[1, 0], [0, 2]], ra.Squared([3, 1]), ra.Penalty(l1=1))
+    >>> ra.path(problem, [3, 2, 1]).x.round(6)
+    array([[0.  , 0.  ],
+           [1.  , 0.  ],
+           [2.  , 0.25]])
+    """
+    if unknown := options.keys() - Options.__dataclass_fields__.keys():
+        raise TypeError(f"path() got an unexpected keyword argument {min(unknown)!r}")
+    checked = Options.checked(**options)
+    method = choose_method(problem, method)
+    count = _checks.integer("count", count)
+    ratio = _checks.number("ratio", ratio, 0, 1, above=True)
+    guess = first_guess(x0, problem._form)
+    quiet = replace(checked, verbose=False)
+    with thread_limit(problem._form, checked):
+        if strengths is None:
+            grid = default_strengths(problem, count, ratio)
+            if guess is None and isinstance(form := problem._form.scaled(grid[0]), Primal):
+                guess = form.at_rest()
+        else:
+            grid = checked_strengths(strengths)
+        solves = follow(problem, grid.tolist(), quiet, method, guess)
+        try:
+            results = [s.result for s in _with_progress(solves, grid.size, checked.verbose)]
+        except (
+            RuntimeError
+        ) as error:  # which is what a generator makes of a callback's StopIteration
+            raise error.__cause__ if isinstance(error.__cause__, StopIteration) else error from None
+    found = Path(grid, results)
+    if message := complaints(found, checked):
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return found
+
+
+def follow(
+    problem: Problem | Composite,
+    strengths: Sequence[float],
+    options: Options,
+    method: Method | None = None,
+    guess: Solution | None = None,
+) -> Iterator[Solved]:
+    """Solves at each strength in turn. The caller limits the threads, and warns."""
+    method = choose_method(problem, method)
+    context = Context(options.seed, len(strengths))
+
+    def drive(form: Formulation, at: Evaluation, context: Context) -> Driver:
+        return Driver(form, method, at, options, context)
+
+    whole = problem._form
+    if isinstance(whole, Primal) and stretches.serves(whole, method, options, len(strengths)):
+        yield from stretches.Stretches(whole, context, drive).follow(whole.start(guess), strengths)
+        return
+    driver = None
+    for form in map(whole.scaled, strengths):
+        # f does not change with the strength, so its gradient carries over, but for Hinge's dual.
+        at = driver.best.at if driver and isinstance(form, Primal) else form.start(guess)
+        driver = drive(form, at, context)
+        result = driver.solve()
+        guess = Solution(result.x, result.intercept, result.dual)
+        yield Solved(result, driver.rounds)
+
+
+def complaints(found: Path, options: Options) -> str | None:
+    """Why a path deserves a warning, if it does."""
+    pairs = zip(found.strengths, found, strict=True)
+    failures = [(strength, c) for strength, result in pairs if (c := complaint(result, options))]
+    if not failures:
+        return None
+    return (
+        f"{len(failures)} of {len(found)} strengths did not converge. "
+        f"At {failures[0][0]:.4g}, {failures[0][1]}"
+    )
+
+
+def checked_strengths(strengths: ArrayLike) -> Vector:
+    grid = _checks.vector("strengths", strengths)
+    _checks.require("strengths", grid, grid >= 0, "non-negative")
+    return grid
+
+
+def default_strengths(problem: Problem | Composite, count: int, ratio: float) -> Vector:
+    """`count` strengths, from the least that gives all zeros down to `ratio` times that."""
+    form = problem._form
+    if not isinstance(form, Primal) or not form.penalty.kinks.any():
+        raise ValueError("only an l1 or group term gives a default range; give the strengths")
+    return (form.least_strength() or 1.0) * np.geomspace(1, ratio, count)
+
+
+def _with_progress(solves: Iterator[Solved], count: int, verbose: bool) -> Iterable[Solved]:
+    if not verbose:
+        return solves
+    from tqdm.auto import tqdm
+
+    return tqdm(solves, total=count, unit="strength")

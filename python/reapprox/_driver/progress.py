@@ -1,0 +1,91 @@
+"""Watches a run: the state that callbacks get, the progress bar, and the test for a stall."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+from reapprox._checks import EPS, Vector
+from reapprox._methods.run import Run
+from reapprox._problem.formulation import Certificate, Formulation
+from reapprox._problem.smooth import Evaluation
+
+
+class State:
+    """What a callback gets. `x`, `objective` and `gap` are computed when they are first read."""
+
+    def __init__(
+        self,
+        form: Formulation,
+        at: Evaluation,
+        certify: Callable[[], Certificate],
+        run: Run,
+        seconds: float,
+    ) -> None:
+        self._form, self._at, self._certify = form, at, certify
+        self.iterations = run.iterations
+        self.epochs = run.epochs
+        self.seconds = seconds
+
+    @cached_property
+    def x(self) -> Vector:
+        return self._form.solution(self._at).x
+
+    @cached_property
+    def objective(self) -> float:
+        return self._form.objective(self._at)
+
+    @cached_property
+    def gap(self) -> float:
+        return self._certify().gap
+
+
+class Bar:
+    """Fills as the gap falls, on a logarithmic scale, from its first value to the wanted one."""
+
+    def __init__(self) -> None:
+        from tqdm.auto import tqdm
+
+        self._bar = tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}")
+        self._first_digits = 0.0
+
+    def show(self, certificate: Certificate, shortfall: float, epochs: float) -> None:
+        digits = math.log10(min(max(shortfall, 1.0), 1e16))
+        self._first_digits = max(self._first_digits, digits)
+        done = 1 - digits / self._first_digits if digits else 1.0
+        self._bar.set_postfix_str(f"gap {certificate.gap:.2e}, {epochs:.0f} epochs", refresh=False)
+        self._bar.update(max(0.0, done - self._bar.n))
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+class StallDetector:
+    """A run has stalled if it has gone without progress for as long as it ever made any.
+
+    That outlasts the ripples of an accelerated method, however long its periods are.
+    """
+
+    def __init__(self) -> None:
+        self._objective = self._gap = self._stationarity = math.inf
+        self._lower_bound = -math.inf
+        self._last_progress = 0.0
+        self._idle_stages = 0
+
+    def count_stage(self) -> None:
+        """The run has done enough, by its own measure, to be worth a check."""
+        self._idle_stages += 1
+
+    def has_stalled(self, certificate: Certificate, epochs: float) -> bool:
+        rounding = 16 * EPS * abs(certificate.objective)
+        if (
+            certificate.objective + rounding < self._objective
+            or certificate.objective - certificate.gap - rounding > self._lower_bound
+            or certificate.gap < 0.99 * self._gap
+            or certificate.stationarity < 0.99 * self._stationarity
+        ):
+            self._lower_bound = max(self._lower_bound, certificate.objective - certificate.gap)
+            self._objective = min(self._objective, certificate.objective)
+            self._gap = min(self._gap, certificate.gap)
+            self._stationarity = min(self._stationarity, certificate.stationarity)
+            self._last_progress, self._idle_stages = epochs, 0
+        return self._idle_stages >= 12 and epochs >= 2 * self._last_progress

@@ -1,0 +1,133 @@
+"""`solve`."""
+
+import warnings
+from contextlib import AbstractContextManager
+
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _threads
+from reapprox._driver.loop import Driver
+from reapprox._driver.options import Callback, Options
+from reapprox._methods.gradient import Fista
+from reapprox._methods.run import Context, Method
+from reapprox._methods.working_set import WorkingSet
+from reapprox._problem.composite import Composite
+from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.problem import Problem
+from reapprox._problem.result import ConvergenceWarning, Result
+from reapprox.restart import Bounded, FunctionValue
+
+_FOR_MATRICES = WorkingSet()
+_FOR_PRODUCTS = Fista(Bounded(FunctionValue(), 4, 2000, sigma=0.1))
+
+_ADVICE = {
+    "max_epochs": "it reached max_epochs; raise that limit or tol",
+    "max_time": "it reached max_time; raise that limit or tol",
+    "stalled": "it stalled; rounding may put this tol out of reach, or v may be too small",
+    "no_minimiser": "the classes are separable, so there is no minimiser; add a penalty",
+}
+
+
+def solve(
+    problem: Problem | Composite,
+    method: Method | None = None,
+    *,
+    tol: float = 1e-6,
+    atol: float = 0.0,
+    x0: ArrayLike | Result | None = None,
+    max_epochs: float | None = None,
+    max_time: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    check_every: float | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Minimises a problem until its duality gap is at most tol * objective + atol.
+
+    A run that ends for another reason returns its best point, and warns with
+    `ConvergenceWarning`.
+
+    Parameters
+    ----------
+    problem
+        What to minimise.
+    method
+        A method such as `Approx(...)`. None takes `WorkingSet()` for a matrix, and a restarted
+        `Fista` for an operator or a `Composite`.
+    tol, atol
+        The relative and the absolute tolerance on the gap.
+    x0
+        A starting point, or an earlier `Result`. It is projected onto the bounds.
+    max_epochs, max_time
+        Limits. An epoch is n coordinate updates or one full gradient; time is in seconds.
+    threads
+        The most threads to use. None follows OMP_NUM_THREADS and the CPU affinity.
+    seed
+        The same seed and number of threads give the same bits.
+    check_every
+        The epochs between two computations of the gap. By default they take little of the time.
+    callback
+        Gets a state with x, objective, gap, iterations, epochs and seconds at each check, or
+        after each step of a full-gradient method. Returning True stops the run.
+    verbose
+        Whether to show a progress bar of the gap.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> result = ra.solve(ra.Problem([[1, 0], [0, 2]], ra.Squared([3, 1]), ra.Penalty(l1=2)))
+    >>> result.x.round(6), result.status
+    (array([1., 0.]), 'converged')
+    """
+    options = Options.checked(
+        tol=tol,
+        atol=atol,
+        max_epochs=max_epochs,
+        max_time=max_time,
+        threads=threads,
+        seed=seed,
+        check_every=check_every,
+        callback=callback,
+        verbose=verbose,
+    )
+    method = choose_method(problem, method)
+    form = problem._form
+    with thread_limit(form, options):
+        at = form.start(first_guess(x0, form))
+        result = Driver(form, method, at, options, Context(options.seed)).solve()
+    if advice := complaint(result, options):
+        warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def thread_limit(form: Formulation, options: Options) -> AbstractContextManager[None]:
+    """A user's own products get the threads, through the BLAS, that our kernels would have had."""
+    if form.has_columns or form.is_distributed:
+        return _threads.limit(options.threads)
+    return _threads.limit(1, blas_threads=options.threads)
+
+
+def choose_method(problem: Problem | Composite, method: Method | None) -> Method:
+    if not isinstance(problem, Problem | Composite):
+        raise TypeError(f"problem must be a Problem or a Composite, not {type(problem).__name__}")
+    if method is not None and not isinstance(method, Method):
+        raise TypeError(f"method must be a method such as Approx(), or None, not {method!r}")
+    has_matrix = problem._form.has_columns or problem._form.is_distributed
+    return method or (_FOR_MATRICES if has_matrix else _FOR_PRODUCTS)
+
+
+def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | None:
+    if x0 is None:
+        return None
+    if isinstance(x0, Result):
+        return Solution(_checks.shaped("x0", x0.x, form.shape), x0.intercept, x0.dual)
+    return Solution(_checks.shaped("x0", x0, form.shape), None)
+
+
+def complaint(result: Result, options: Options) -> str | None:
+    """Why a result deserves a warning, if it does."""
+    asked_for = options.runs_to_limit and result.status in ("max_epochs", "max_time")
+    if result.status not in _ADVICE or asked_for:
+        return None
+    return f"{_ADVICE[result.status]} (gap {result.gap:.3g}, objective {result.objective:.6g})"

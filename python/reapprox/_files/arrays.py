@@ -1,0 +1,125 @@
+"""Files that hold a matrix as such: NumPy's .npz, and Matrix Market."""
+
+import io
+import re
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from reapprox import _checks
+from reapprox._files import memory, numerals
+from reapprox._files.dataset import Dataset, Layout, Settings, excerpt, listing
+from reapprox._files.source import Source, opened, parsing
+from reapprox._matrix import storage
+
+MARKET_BANNER = re.compile(rb"%%MatrixMarket", re.IGNORECASE)
+
+_SPARSE_KEYS = ("data", "indices", "indptr", "shape")
+_REAL = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+
+def read_npz(file: IO[bytes], settings: Settings) -> Dataset:
+    with parsing(".npz file"), np.load(file, allow_pickle=False) as archive:
+        keys = list(archive)
+        wanted = {"X", *_SPARSE_KEYS, "format", settings.target or "y"}
+        arrays = {key: archive[key] for key in keys if key in wanted}
+    if settings.target is not None and settings.target not in keys:
+        raise ValueError(f"it has no array {settings.target!r}, only {listing(keys)}")
+    if "X" in arrays:
+        A = arrays["X"]
+    elif arrays.keys() >= set(_SPARSE_KEYS):
+        A = _compressed(arrays)
+    else:
+        raise ValueError(f"it must hold 'X', or {listing([*_SPARSE_KEYS])}, not {listing(keys)}")
+    return _dataset(A, arrays.get(settings.target or "y"), settings)
+
+
+def read_market(source: Source, settings: Settings) -> Dataset:
+    A = _market_matrix(source.text())
+    if settings.target is None:
+        return _dataset(A, None, settings)
+    with opened(Path(settings.target)) as second:
+        try:
+            y = _targets(second.text(), A.shape[0], settings.decimal)
+        except ValueError as error:
+            raise ValueError(f"in its target {settings.target}, {error}") from None
+    return _dataset(A, y, settings)
+
+
+def _compressed(arrays: dict[str, NDArray[Any]]) -> Any:
+    """A CSC matrix, or a CSR one if `scipy.sparse.save_npz` marked it so."""
+    data, indices, indptr, shape = (arrays[key] for key in _SPARSE_KEYS)
+    if shape.shape != (2,) or shape.dtype.kind not in "iu" or shape.min() < 0:
+        raise ValueError("its 'shape' must be the numbers of rows and of columns")
+    kind = "".join(arrays.get("format", np.array("csc")).astype(str).flat)
+    if kind not in ("csc", "csr") or not data.ndim == indices.ndim == indptr.ndim == 1:
+        raise ValueError("its 'data', 'indices' and 'indptr' must be a matrix in CSC or CSR form")
+    rows, columns = shape.tolist()
+    memory.require_shape(rows, columns)
+    # Set directly: the constructor would round indices that are not integers.
+    A = sparse.csc_array((rows, columns)) if kind == "csc" else sparse.csr_array((rows, columns))
+    A.data, A.indices, A.indptr = data, indices, indptr
+    return A
+
+
+def _market_matrix(content: bytes) -> Any:
+    from scipy.io import mminfo, mmread
+
+    with parsing("Matrix Market file"):
+        rows, columns, entries, form, field, _ = mminfo(io.BytesIO(content))
+    if field == "complex":
+        raise ValueError("it holds complex numbers, but only real ones can be fitted")
+    memory.require_shape(rows, columns, entries)
+
+    # SciPy reads the start of a line and ignores the rest, so "1,5" would pass for 1.
+    tokens = [rb"\d+", rb"\d+"] if form == "coordinate" else []
+    tokens += {"pattern": [], "integer": [rb"[-+]?\d+"]}.get(field, [_REAL])
+    start = re.search(rb"^[ \t]*\d.*", content, re.MULTILINE)
+    other = re.compile(rb"\n(?![ \t]*+(?:%s[ \t]*)?$)(.*)" % rb"[ \t]+".join(tokens), re.MULTILINE)
+    if start and (found := other.search(content, start.end())):
+        line = content.count(b"\n", 0, found.end()) + 1
+        raise ValueError(f"line {line}: {excerpt(found[1].decode())} is not an entry ({field})")
+    with parsing("Matrix Market file"):
+        return mmread(io.BytesIO(content + b"\n"))
+
+
+def _targets(content: bytes, rows: int, decimal: str | None) -> NDArray[Any]:
+    """A Matrix Market vector, or one value a line under an optional heading."""
+    if MARKET_BANNER.match(content):
+        y = _market_matrix(content)
+        if min(y.shape) != 1:
+            raise ValueError(f"there must be one row or column, but the shape is {y.shape}")
+        return np.ravel(y.toarray() if storage.is_sparse(y) else y)
+    lines = enumerate(content.decode().split("\n"), start=1)
+    cells = [(number, line.strip().strip('"')) for number, line in lines if line.strip()]
+    if len(cells) == rows + 1 and not numerals.is_number(cells[0][1]):
+        del cells[0]
+    if len(cells) != rows:
+        raise ValueError(f"there are {len(cells)} values for the matrix's {rows} rows")
+    texts = [cell for _, cell in cells]
+    if not numerals.are_numbers(texts):
+        return np.array(texts)
+    mark = decimal or numerals.decimal_mark(texts, doubts_point=False)
+    y = np.array([numerals.parse(cell, mark) for cell in texts])
+    if not np.isfinite(y).all():
+        number, cell = cells[np.isfinite(y).argmin()]
+        raise ValueError(f"line {number}: {excerpt(cell)} is not a finite number")
+    return y
+
+
+def _dataset(A: Any, y: NDArray[Any] | None, settings: Settings) -> Dataset:
+    A = storage.checked(A)
+    rows, columns = A.shape
+    memory.require_shape(rows, columns)
+    if not np.isfinite(A.data if storage.is_sparse(A) else A).all():
+        storage.refuse_values(A)
+    if y is not None:
+        y = y.astype(str).ravel() if y.dtype.kind in "SU" else _checks.vector("y", y)
+        if y.size != rows:
+            raise ValueError(f"it has {rows} rows, but {y.size} targets")
+    layout = settings.like or Layout(columns)
+    layout.require_numbers(columns)
+    return Dataset(A, y, layout, [])

@@ -1,0 +1,57 @@
+"""Refuses a file that would not fit in memory, before the system ends the process for it."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+from reapprox._matrix.storage import MOST_COLUMNS
+
+# A solve keeps about this many vectors of doubles for each side of the matrix.
+_VECTORS = 24
+
+
+def free() -> float:
+    """The bytes that this process can still take: the least of what each limit leaves."""
+    group = "/sys/fs/cgroup/memory"
+    cache = _figure(f"{group}.stat", r"\binactive_file (\d+)")
+    rooms = [
+        1024 * _figure("/proc/meminfo", r"MemAvailable:\s*(\d+)"),
+        _figure(f"{group}.max", r"(\d+)") - _figure(f"{group}.current", r"(\d+)") + cache,
+        _figure("/proc/self/limits", r"Max address space\s*(\d+)")
+        - 1024 * _figure("/proc/self/status", r"VmSize:\s*(\d+)"),
+    ]
+    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+        rooms.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min((room for room in rooms if not math.isnan(room)), default=math.inf)
+
+
+def require(size: float, what: str, room: float | None = None) -> None:
+    """Refuses `what` if it needs more bytes than `room`, by default those now free."""
+    room = free() if room is None else room
+    if size > room:
+        raise ValueError(
+            f"{what} would not fit in memory: "
+            f"it needs at least {size / 1e9:,.2f} GB, and {room / 1e9:,.2f} GB are free"
+        )
+
+
+def require_shape(rows: int, columns: int, entries: int = 0) -> None:
+    """Refuses a matrix that could not be solved, with `entries` that are yet to be allocated."""
+    if rows == 0:
+        raise ValueError("there are no rows of data")
+    if columns == 0:
+        raise ValueError("there are no columns beside the target")
+    if max(rows, columns) > MOST_COLUMNS:
+        raise ValueError(f"the shape {rows} x {columns} is over the limit of {MOST_COLUMNS}")
+    size = 8 * _VECTORS * (rows + columns) + 16 * entries
+    require(size, f"a problem of the shape {rows:,} x {columns:,}")
+
+
+def _figure(path: str, pattern: str) -> float:
+    """A number from one of the system's files, or NaN if it has none."""
+    try:
+        found = re.search(pattern, Path(path).read_text(errors="replace"))
+    except OSError:
+        return math.nan
+    return float(found[1]) if found else math.nan

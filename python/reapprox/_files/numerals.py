@@ -1,0 +1,92 @@
+"""Numbers as people and spreadsheets write them."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from reapprox._files.dataset import excerpt, option
+
+CURRENCIES = "$€£¥₹"
+
+_MISSING = re.compile(r"|[-?.]|n/?a|[-+]?(nan|inf|infinity)|null|none|#[a-z/0]+[!?]?", re.I)
+_PLAIN = str.maketrans("\u2212\uff0d\uff0e\xa0\u202f\u2009\u2019", "--.   '", CURRENCIES)
+_NEGATIVE = re.compile(r"\((.*)\)|(.*)-")
+_MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*(\D{1,10})")
+_MANY = 10
+_ENOUGH_VOTES = 1000
+
+
+def _grammar(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+"
+    fraction = r"\.\d*" if mark == "." else r",\d+"
+    digits = rf"(?:{grouped}|\d+)(?:{fraction})?|[{mark}]\d+"
+    return re.compile(rf"([-+]?) ?({digits})(?:[eE]([-+]?\d{{1,4}}))? ?(%?)")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def parse(cell: str, mark: str) -> float:
+    """The value of a cell whose decimal mark is `mark`, or NaN.
+
+    >>> [parse(cell, ",") for cell in ("1.234,5", "(2,5 €)", "12%", "1.5")]
+    [1234.5, -2.5, 0.12, nan]
+    """
+    text = cell.translate(_PLAIN).strip()
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2] or "").strip()
+    if not (found := _GRAMMARS[mark].fullmatch(text)):
+        return math.nan
+    sign, digits, exponent, percent = found.groups()
+    digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+    return float(f"{sign}{digits}e{int(exponent or 0) - 2 * len(percent)}")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return not (math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ",")))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or a usual stand-in for a number such as "NA" or "#DIV/0!"."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    return not (is_missing(cell) or is_number(cell))
+
+
+def are_numbers(cells: Sequence[str]) -> bool:
+    """Whether a column is numbers, but for cells that should be mended, rather than text."""
+    counts = Counter(cell for cell in cells if not is_missing(cell))
+    numbers = [count for cell, count in counts.items() if is_number(cell)]
+    # Many different numbers outweigh a few words, however often those come.
+    varied = len(numbers) >= max(_MANY, len(counts) / 2)
+    return bool(numbers) and (varied or 2 * sum(numbers) >= counts.total())
+
+
+def are_measures(cells: Sequence[str]) -> bool:
+    """Whether a column is many numbers with one unit, which as text would lose their order."""
+    distinct = set(cells)
+    units = Counter(found[1] for cell in distinct if (found := _MEASURE.fullmatch(cell)))
+    return max(units.values(), default=0) >= max(_MANY, len(distinct) / 2)
+
+
+def decimal_mark(cells: Iterable[str], doubts_point: bool) -> str:
+    """The mark that the cells vote for. "1,234" has no vote, nor has "1.234"."""
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for cell in itertools.takewhile(lambda _: votes.total() < _ENOUGH_VOTES, cells):
+        readings = {mark: value for mark in ".," if not math.isnan(value := parse(cell, mark))}
+        if len(readings) == 1:
+            votes.update(readings.keys())
+        elif len(set(readings.values())) == 2 and ("," in cell or doubts_point):
+            doubtful = doubtful or cell
+    if doubtful and not votes:
+        raise ValueError(
+            f"{excerpt(doubtful)} could be {parse(doubtful, '.'):g} or {parse(doubtful, ','):g}; "
+            f"give the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
+        )
+    return "," if votes[","] > votes["."] else "."

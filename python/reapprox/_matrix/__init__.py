@@ -1,0 +1,1 @@
+"""One small interface over dense and sparse matrices."""

@@ -1,0 +1,128 @@
+"""Turns whatever holds a user's matrix into a checked layout that the core can read."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from reapprox import _checks, _core
+
+# A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
+Stored = Any
+
+MOST_COLUMNS = 2**31 - 2
+
+
+def checked(A: Any) -> Stored:
+    """`A` with a sound structure and a native type of float. Its values are not yet read."""
+    if not (sparse.issparse(A) or isinstance(A, LinearOperator)):
+        A = _checks.real_array("A", A)
+    _checks.require_real("A", np.dtype(A.dtype))
+    if A.ndim != 2 or 0 in A.shape:
+        raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
+    if max(A.shape) > MOST_COLUMNS:
+        raise ValueError(f"A can have at most {MOST_COLUMNS} rows or columns, not {max(A.shape)}")
+    return _checked_sparse(A) if sparse.issparse(A) else A
+
+
+def is_sparse(A: Any) -> bool:
+    return sparse.issparse(A)
+
+
+def by_columns(stored: Stored) -> Stored:
+    """The same matrix in a native layout. It is copied only if it has another."""
+    if is_sparse(stored):
+        return stored.tocsc()
+    return np.require(stored, _float_type(stored.dtype), ["F", "A"])
+
+
+def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:
+    """A copy of a matrix in a native layout, with each column times its scale."""
+    if not is_sparse(stored):
+        return stored * scales
+    copy = stored.astype(np.float64)
+    copy.data *= scales.repeat(np.diff(copy.indptr))
+    return copy
+
+
+def native(stored: Stored) -> _core.Matrix:
+    if is_sparse(stored):
+        return _core.Matrix(stored.shape[0], stored.indptr, stored.indices, stored.data)
+    return _core.Matrix(stored)
+
+
+def refuse_values(stored: Stored) -> None:
+    """Explains why a sum of squares of the matrix was not finite."""
+    entries = sparse.coo_array(by_columns(stored))
+    worst = int(np.argmax(np.abs(entries.data)))  # a NaN counts as the largest
+    value = float(entries.data[worst])
+    place = f"row {entries.row[worst]}, column {entries.col[worst]}"
+    if np.isfinite(value):
+        raise ValueError(f"the squares of A overflow: it holds {value:g} at {place}; scale it down")
+    raise ValueError(f"A must be finite, but it holds {_checks.describe(value)} at {place}")
+
+
+def _float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
+    """float32 where that holds every value exactly."""
+    return np.float32 if np.can_cast(dtype, np.float32) else np.float64
+
+
+def _checked_sparse(A: Any) -> Stored:
+    # SciPy's conversions trust the indices, so those are checked first.
+    if A.format == "coo":
+        _check_range(A.row, A.shape[0])
+        _check_range(A.col, A.shape[1])
+        values = A.data.astype(np.float64, copy=False) if A.dtype.kind != "f" else A.data
+        A = sparse.csc_array((values.astype(_float_type(values.dtype)), (A.row, A.col)), A.shape)
+    elif A.format == "bsr":
+        _check_pointers(A, A.shape[0] // A.blocksize[0])
+        _check_range(A.indices[: A.indptr[-1]], A.shape[1] // A.blocksize[1])
+    if A.format == "csc":
+        return _canonical(A, A.shape)
+    return _canonical(A.tocsr(), A.shape[::-1]).T
+
+
+def _canonical(A: Any, shape: tuple[int, int]) -> Stored:
+    """The CSC matrix of this shape that has the arrays of `A`, sorted and without duplicates."""
+    _check_pointers(A, shape[1])
+    narrow = A.indices.dtype == A.indptr.dtype == np.int32
+    index_type = np.int32 if narrow else np.int64
+    size = A.indptr[-1]
+    columns = sparse.csc_array(shape)
+    # Set directly: the constructor would copy indices to another width.
+    columns.data = np.require(A.data[:size], _float_type(A.dtype), ["C", "A"])
+    columns.indices = np.require(A.indices[:size], index_type, ["C", "A"])
+    columns.indptr = np.require(A.indptr, index_type, ["C", "A"])
+
+    verdict = native(columns).inspect_indices()
+    if verdict == _core.Indices.out_of_range:
+        _check_range(columns.indices, shape[0])
+    if verdict == _core.Indices.unordered:
+        columns = columns.copy()
+        columns.sum_duplicates()
+    return columns
+
+
+def _check_pointers(A: Any, count: int) -> None:
+    pointers = A.indptr
+    if pointers.dtype.kind not in "iu" or A.indices.dtype.kind not in "iu":
+        raise ValueError("A is corrupt: its indptr and indices must be integers")
+    if pointers.shape != (count + 1,) or pointers[0] != 0:
+        raise ValueError(f"A is corrupt: its indptr must have {count + 1} entries and start at 0")
+    falls = pointers[1:] < pointers[:-1]
+    if falls.any():
+        raise ValueError(f"A is corrupt: its indptr is not monotone at entry {falls.argmax() + 1}")
+    if pointers[-1] > min(len(A.indices), len(A.data)):
+        raise ValueError("A is corrupt: its indptr points past the end of its indices or data")
+
+
+def _check_range(indices: NDArray[Any], limit: int) -> None:
+    outside = (indices < 0) | (indices >= limit)
+    if outside.any():
+        entry = outside.argmax()
+        raise ValueError(
+            f"A is corrupt: stored entry {entry} has the index {indices[entry]}, "
+            f"which is out of the range 0..{limit - 1}"
+        )

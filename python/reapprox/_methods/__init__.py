@@ -1,0 +1,1 @@
+"""Methods: each sets up a run that the driver advances."""

@@ -1,0 +1,221 @@
+"""The coordinate methods, whose loops run in the core."""
+
+import math
+from abc import abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core, _threads, theory
+from reapprox._checks import Vector
+from reapprox._methods.multipliers import with_multipliers
+from reapprox._methods.plan import Plan
+from reapprox._methods.run import (
+    SLICE_WORK,
+    Context,
+    Method,
+    Run,
+    check_interval,
+    frozen_step_sizes,
+    require_columns,
+    step_sizes,
+)
+from reapprox._problem.formulation import Formulation
+from reapprox._problem.groups import in_blocks
+from reapprox._problem.penalty import Separable
+from reapprox._problem.quadratic import Hessian, positive
+from reapprox._problem.smooth import Evaluation
+from reapprox.restart import _plan_of, _Rule
+
+STEP_OVERHEAD = 15  # the work of one coordinate's step, beside that of its column
+
+
+class CoordinateMethod(Method):
+    tau: int | Literal["auto"]
+    sampling: str
+    v: ArrayLike | None
+
+    @property
+    def _mu(self) -> float:
+        return 1.0
+
+    @abstractmethod
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
+        """The kind of step and its restarts, for epochs of R iterations."""
+
+    def _check(self, samplings: tuple[str, ...]) -> None:
+        if not (isinstance(self.tau, str) and self.tau == "auto"):
+            _checks.integer("tau", self.tau)
+        _checks.choice("sampling", self.sampling, samplings)
+        object.__setattr__(self, "v", frozen_step_sizes(self.v))
+
+    def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
+        require_columns(form, self)
+        return with_multipliers(form, at, lambda at: CoordinateRun(self, form, at, context.seed))
+
+    def _choose_tau(self, hessian: Hessian, count: int, *, quick: bool = False) -> int:
+        """For "auto": enough work in a step to hide its barriers, if v then grows by little.
+
+        `count` is the number of coordinates or blocks.
+        """
+        if self.tau != "auto":
+            return self.tau
+        work = hessian.matrix.work
+        threads = _threads.for_pass(work)
+        if threads == 1 or self.sampling == "cyclic":
+            return 1
+        column_work = work / count
+        wanted = math.ceil(8 * _threads.STEP_WORK * threads / column_work)
+        if wanted == 1:
+            return 1
+        inflation = hessian.inflation(hessian.majorant(quick=quick))
+        affordable = 1 + int(0.2 * (count - 1) / max(inflation - 1, 0.2))
+        tau = min(wanted, affordable)
+        return tau if _threads.for_step(tau * column_work / 2) > 1 else 1
+
+    def _launch(
+        self,
+        smooth: _core.Form,
+        penalty: Separable,
+        x: Vector,
+        v: Vector,
+        tau: int,
+        seed: int,
+        work: float,
+    ) -> _core.Solver:
+        """A native run from x. `work` is what threads could share of an epoch."""
+        if smooth.needs_groups:
+            penalty = in_blocks(penalty, 1)
+        R = penalty.count / tau
+        scheme, plan = self._scheme(R)
+        sampling = _core.Sampling(tau, getattr(_core.Order, self.sampling), seed % 2**64)
+        settings = _core.Settings(sampling, plan.native(), _threads.for_step(work / R), self._mu)
+        return smooth.start(scheme, penalty.native, penalty.native_groups, x, v, settings)
+
+
+@dataclass(frozen=True)
+class Approx(CoordinateMethod):
+    """Accelerated, parallel and proximal coordinate descent, with restarts (Algorithm 5).
+
+    Parameters
+    ----------
+    restart
+        A rule from `reapprox.restart`. None never restarts.
+    tau
+        How many coordinates, or groups, move in an iteration. "auto" suits it to the threads.
+    sampling
+        "independent" draws, which the theory covers, or a "shuffled" order for each epoch.
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(tau)`.
+    """
+
+    restart: _Rule | None = None
+    _: KW_ONLY
+    tau: int | Literal["auto"] = 1
+    sampling: str = "independent"
+    v: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        self._check(("independent", "shuffled"))
+        _plan_of(self.restart, 1.0).native()
+
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
+        return _core.Scheme.approx, _plan_of(self.restart, R)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoordinateDescent(CoordinateMethod):
+    """Proximal coordinate descent. It takes `Approx`'s arguments, and also `sampling="cyclic"`."""
+
+    tau: int | Literal["auto"] = 1
+    sampling: str = "independent"
+    v: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        self._check(("independent", "shuffled", "cyclic"))
+        if self.sampling == "cyclic" and self.tau not in (1, "auto"):
+            raise ValueError("a cyclic order is safe only with tau=1; use sampling='shuffled'")
+
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
+        return _core.Scheme.descent, Plan()
+
+
+@dataclass(frozen=True)
+class Apcg(CoordinateMethod):
+    """The accelerated proximal coordinate gradient method of Lin, Lu and Xiao.
+
+    It never restarts, and its proof needs a `mu` that is not above the strong convexity of the
+    loss and the l2 term together.
+    """
+
+    mu: float
+    _: KW_ONLY
+    v: ArrayLike | None = None
+    tau = 1
+    sampling = "independent"
+
+    def __post_init__(self) -> None:
+        theory._estimate(self.mu)
+        self._check(("independent",))
+
+    @property
+    def _mu(self) -> float:
+        return self.mu
+
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
+        has_momentum = math.sqrt(self.mu) < R
+        return _core.Scheme.apcg if has_momentum else _core.Scheme.descent, Plan()
+
+
+_SWEEP = CoordinateDescent(sampling="cyclic")
+
+
+class CoordinateRun(Run):
+    """A coordinate method on all the coordinates of a problem."""
+
+    def __init__(
+        self, method: CoordinateMethod, form: Formulation, at: Evaluation, seed: int
+    ) -> None:
+        smooth = self._smooth = at.smooth
+        self._native_form = smooth.native_form()
+        penalty = self._penalty = (
+            in_blocks(form.penalty, form.width) if form.width > 1 else form.penalty
+        )
+        n, work = penalty.count, smooth.matrix.work
+        tau = _checks.integer("tau", method._choose_tau(smooth.hessian_bound, n), 1, n)
+        v = step_sizes(form, method.v, tau, penalty.blocks)
+        self._solver = method._launch(self._native_form, penalty, at.x, v, tau, seed, work)
+        self._n, self._tau = n, tau
+        epoch_work = work * (1 if smooth.is_quadratic else 3) + STEP_OVERHEAD * n
+        self._slice = max(1, int(SLICE_WORK / epoch_work * n / tau))
+        self._check_cost = 1 + 3e4 / epoch_work
+        self._next_check = self._steps(check_interval(0, self._check_cost))
+
+    def advance(self, budget: float) -> bool:
+        steps = min(self._slice, self._next_check - self.iterations)
+        if budget < math.inf:
+            steps = min(steps, self._steps(budget))
+        self._solver.advance(steps, -1.0)
+        self.iterations += steps
+        self.epochs = self.iterations * self._tau / self._n
+        if self.iterations < self._next_check:
+            return False
+        self._next_check += self._steps(check_interval(self.epochs, self._check_cost))
+        return True
+
+    def point(self) -> Evaluation:
+        return self._smooth.evaluate(self._solver.point())
+
+    def finish(self, best: Evaluation) -> Evaluation:
+        serial = positive(self._smooth.hessian_bound.eso(1, self._penalty.blocks))
+        sweep = _SWEEP._launch(self._native_form, self._penalty, best.x, serial, 1, 0, 0).sweep
+        return self._smooth.evaluate(sweep(serial))
+
+    @property
+    def restarts(self) -> list[float]:
+        return [iteration * self._tau / self._n for iteration in self._solver.restarts]
+
+    def _steps(self, epochs: float) -> int:
+        """The fewest iterations that cover so many epochs, but for rounding."""
+        return max(1, math.ceil(epochs * self._n / self._tau - 1e-6))

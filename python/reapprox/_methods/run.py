@@ -1,0 +1,138 @@
+"""What the driver asks of a method."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reapprox import _checks
+from reapprox._checks import Vector
+from reapprox._matrix.blocks import Blocks
+from reapprox._problem.formulation import Formulation, Program
+from reapprox._problem.primal import Primal
+from reapprox._problem.quadratic import positive
+from reapprox._problem.smooth import Evaluation
+
+# The work, in sparse entries, after which a run returns so that Ctrl-C and the clock are seen.
+SLICE_WORK = 4e6
+
+
+@dataclass
+class Context:
+    """What the runs of one solve, or of one path, share."""
+
+    seed: int
+    solves: int = 1
+    memory: Any = None  # what a method keeps from one run for the next
+    dual: Any = None  # the same, for runs on the dual
+
+
+class Run(ABC):
+    """A method at work on a problem. How it is cut into calls never changes an iterate."""
+
+    iterations: int = 0
+    epochs: float = 0.0
+
+    # The driver's last gap over the gap that it wants.
+    shortfall: float = math.inf
+    # Whether checks come so often that the driver may skip one that cannot succeed.
+    checks_often = False
+    # Whether a callback is owed after every call of `advance`.
+    reports_steps = False
+
+    @abstractmethod
+    def advance(self, budget: float) -> bool:
+        """Works briefly, for `budget` epochs at most. Returns True if a check is now worthwhile."""
+
+    @abstractmethod
+    def point(self) -> Evaluation:
+        """The current iterate."""
+
+    def glimpse(self) -> Evaluation:
+        """The current iterate as cheaply as it can be had, which is not exact enough for a gap."""
+        return self.point()
+
+    @abstractmethod
+    def finish(self, best: Evaluation) -> Evaluation:
+        """Ends the run with a point that is as good as `best`, and has exact zeros."""
+
+    @property
+    @abstractmethod
+    def restarts(self) -> list[float]:
+        """The epoch of each restart."""
+
+
+class Staged(Run):
+    """One run after another, counted as one."""
+
+    def __init__(self, first: Run) -> None:
+        self._stage = first
+        self._earlier_restarts: list[float] = []
+        self._first_epoch, self._first_iteration = 0.0, 0
+
+    def advance(self, budget: float) -> bool:
+        worth_checking = self._stage.advance(budget)
+        self.epochs = self._first_epoch + self._stage.epochs
+        self.iterations = self._first_iteration + self._stage.iterations
+        return worth_checking
+
+    @property
+    def restarts(self) -> list[float]:
+        return self._earlier_restarts + [self._first_epoch + e for e in self._stage.restarts]
+
+    def _begin(self, stage: Run) -> None:
+        self._earlier_restarts = [*self.restarts, self.epochs]
+        self._first_epoch, self._first_iteration = self.epochs, self.iterations
+        self._stage = stage
+
+
+class Method(ABC):
+    @abstractmethod
+    def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run: ...
+
+
+def require_columns(form: Formulation, method: Method) -> None:
+    if form.is_distributed:
+        raise ValueError(
+            f"{type(method).__name__} needs the columns of A at hand; on Dask use the default "
+            "method, or a full-gradient one such as Fista"
+        )
+    if not form.has_columns:
+        raise ValueError(
+            f"{type(method).__name__} needs the columns of a matrix; for a LinearOperator or a "
+            "Composite use a full-gradient method such as Fista, or the default"
+        )
+
+
+def check_interval(epochs: float, cost: float) -> float:
+    """The epochs until the next check, which costs `cost` epochs.
+
+    A square root balances the cost of checking against that of running on too long.
+    """
+    return math.ceil(math.sqrt(8 * cost * (epochs + cost)))
+
+
+def frozen_step_sizes(v: Any) -> float | tuple[float, ...] | None:
+    """A checked `v` that compares and hashes, as a field of a frozen dataclass must."""
+    if v is None:
+        return None
+    values = _checks.scalar_or_vector("v", v)
+    _checks.require("v", values, (values >= 0) & (values < math.inf), "finite and non-negative")
+    return tuple(values.tolist()) if values.ndim else float(values)
+
+
+def step_sizes(form: Program, v: Any, tau: int, blocks: Blocks | None = None) -> Vector:
+    """The user's `v`, or the ESO's, for every coordinate."""
+    hessian = form.smooth.hessian_bound
+    if v is None:
+        return positive(hessian.eso(tau, blocks))
+    columns = form.columns if isinstance(form, Primal) else hessian.size
+    given = np.broadcast_to(_checks.per_column("v", np.asarray(v, np.float64), columns), columns)
+    _checks.require(
+        "v", given, (given > 0) | (hessian.diagonal[:: form.width][:columns] == 0), "positive"
+    )
+    count = columns * form.width
+    intercepts = hessian.eso(tau, blocks)[count:] if count < hessian.size else np.empty(0)
+    return positive(np.append(given.repeat(form.width), intercepts))

@@ -1,0 +1,1 @@
+"""Problems: losses, penalties, step sizes, duality gaps and results."""

@@ -1,0 +1,201 @@
+"""Problems whose smooth part, and perhaps penalty, are the user's own functions."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from reapprox import _checks
+from reapprox._checks import EPS, Vector
+from reapprox._matrix.matrix import Matrix
+from reapprox._problem.formulation import Certificate, Certifier, Formulation, Solution
+from reapprox._problem.groups import GroupPenalty
+from reapprox._problem.losses.base import Expansion, SmoothLoss
+from reapprox._problem.penalty import Penalty, Separable
+from reapprox._problem.smooth import Evaluation, Smooth
+
+Function = Callable[[Vector], tuple[float, ArrayLike]]
+
+
+class Composite:
+    """Minimise smooth(x) + penalty(x), for a convex function of your own.
+
+    The full-gradient methods solve it. There is no duality gap: a run ends as "stationary" when
+    a proximal gradient step has shrunk to `tol` times its length at the start, and to that share
+    of a step that would matter to the objective. This bounds nothing.
+
+    Parameters
+    ----------
+    smooth
+        Returns the value and the gradient at x.
+    size
+        The length of x.
+    penalty
+        A `Penalty`, a `GroupPenalty`, None, or any object with `value(x)` and `prox(x, step)`,
+        where the latter minimises step * value(y) + |y - x|^2 / 2 over y.
+    lipschitz
+        A Lipschitz constant of the gradient. Without one, steps are found by backtracking.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> def smooth(x):
+    ...     return np.sum(np.exp(x) - 3 * x), np.exp(x) - 3
+    >>> np.exp(ra.solve(ra.Composite(smooth, 1, ra.Penalty(l1=1))).x).round(4)
+    array([2.])
+    """
+
+    def __init__(
+        self, smooth: Function, size: int, penalty: Any = None, *, lipschitz: float | None = None
+    ) -> None:
+        if not callable(smooth):
+            raise TypeError(f"smooth must be a function of x, not {smooth!r}")
+        size = _checks.integer("size", size)
+        if lipschitz is not None:
+            lipschitz = _checks.number("lipschitz", lipschitz, 0, 1e300, above=True)
+        if penalty is None or isinstance(penalty, Penalty | GroupPenalty):
+            terms = (penalty or Penalty())._on(size)
+        elif all(callable(getattr(penalty, name, None)) for name in ("value", "prox")):
+            terms = _OwnPenalty(penalty, size)
+        else:
+            raise TypeError("penalty must be a Penalty, or have value(x) and prox(x, step)")
+        self._form = OwnForm(smooth, terms, lipschitz)
+
+    def objective(self, x: ArrayLike) -> float:
+        """The objective at x, which is inf outside the bounds."""
+        point = Solution(_checks.vector("x", x, self._form.columns))
+        return self._form.assess(point, with_gap=False)[0]
+
+
+class OwnForm(Formulation):
+    """The user's function is a loss of the predictions I x."""
+
+    has_columns = False
+    negligible = -math.inf
+
+    def __init__(self, function: Function, penalty: Separable, lipschitz: float | None) -> None:
+        self.columns = size = penalty.size
+        identity = Matrix(sparse.eye_array(size, format="csc"))
+        self.smooth = Smooth(identity, _OwnLoss(function, size), np.ones(size))
+        self.penalty = penalty
+        self.lipschitz = lipschitz
+
+    def start(self, guess: Solution | None) -> Evaluation:
+        x = np.zeros(self.columns) if guess is None else guess.x
+        return self.smooth.evaluate(self.penalty.project(x))
+
+    def solution(self, at: Evaluation) -> Solution:
+        return Solution(at.x + 0.0)
+
+    def certifier(self) -> Certifier:
+        return _StationarityCertifier(self)
+
+    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
+        if not self.penalty.contains(point.x):
+            return math.inf, math.inf
+        return self.objective(self.smooth.evaluate(point.x)), math.inf
+
+    def scaled(self, strength: float) -> Self:
+        other = copy.copy(self)
+        other.penalty = self.penalty.scaled(strength, strength)
+        return other
+
+    def curvature(self, at: Evaluation) -> float:
+        """The Lipschitz constant, or else a secant estimate of the curvature near a point."""
+        if self.lipschitz is not None:
+            return self.lipschitz
+        direction = at.gradient if at.gradient.any() else np.ones(self.columns)
+        length = 1e-4 * (float(np.linalg.norm(at.x)) or 1.0)
+        near = self.smooth.evaluate(at.x - length / np.linalg.norm(direction) * direction)
+        estimate = float(np.linalg.norm(near.gradient - at.gradient)) / length
+        return estimate if 0 < estimate < math.inf else 1.0
+
+
+class _StationarityCertifier(Certifier):
+    def __init__(self, form: OwnForm) -> None:
+        self._form = form
+        self._first: tuple[Vector, float, float] | None = None
+
+    def certify(self, at: Evaluation) -> Certificate:
+        objective = self._form.objective(at)
+        if not math.isfinite(objective):
+            return Certificate(at, math.inf, math.inf)
+        if self._first is None:
+            curvature = np.full(at.x.size, self._form.curvature(at))
+            self._first = (curvature, self._step(at, curvature), objective)
+        curvature, first_step, first_objective = self._first
+        if objective < -1e25 * (abs(first_objective) + curvature[0] * first_step**2):
+            raise ValueError("the run diverged: the objective seems to be unbounded below")
+        step = self._step(at, curvature)
+        is_rounding = step <= 4 * EPS * float(np.linalg.norm(at.x)) and objective == first_objective
+        # One dominant direction can inflate the first step, but not the objective now.
+        size = max(abs(objective), 1e-8 * (first_objective - objective))
+        scale = min(first_step, math.sqrt(size / curvature[0])) or first_step
+        stationarity = 0.0 if is_rounding else step / (scale or 1.0)
+        return Certificate(at, objective, math.inf, stationarity=stationarity)
+
+    def dual(self, certificate: Certificate) -> None:
+        return None
+
+    def _step(self, at: Evaluation, curvature: Vector) -> float:
+        """The length of a proximal gradient step, and never less than rounding could hide."""
+        step = float(np.linalg.norm(self._form.penalty.step(at.x, at.gradient, curvature) - at.x))
+        return max(step, EPS * float(np.linalg.norm(at.x)))
+
+
+class _OwnLoss(SmoothLoss):
+    _curvature_bound = 1.0
+
+    def __init__(self, function: Function, size: int) -> None:
+        super().__init__(np.zeros(size), None)
+        self._function = function
+
+    def _expand(self, predictions: Vector) -> Expansion:
+        answer = self._function(predictions.copy())
+        if not isinstance(answer, tuple | list) or len(answer) != 2 or np.size(answer[0]) != 1:
+            raise ValueError("smooth(x) must return a pair: a number, and the gradient")
+        value = float(np.reshape(answer[0], ()))
+        if value == math.inf:
+            return Expansion(predictions, value, np.full(predictions.size, math.inf), None)
+        if not math.isfinite(value):
+            raise ValueError(
+                f"smooth(x) returned {_checks.describe(value)}: the run diverged, or the function "
+                "is at fault; outside its domain it should return inf"
+            )
+        gradient = _checks.vector("gradient", answer[1], predictions.size)
+        return Expansion(predictions, value, gradient, None)
+
+
+class _OwnPenalty(Separable):
+    """The user's penalty, times a strength."""
+
+    def __init__(self, penalty: Any, size: int, strength: float = 1.0) -> None:
+        super().__init__(size, *Separable.zero(size).terms)
+        self._penalty, self._strength = penalty, strength
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _OwnPenalty, (self._penalty, self.size, self._strength)
+
+    def scaled(self, l1_factor: float, l2_factor: float) -> Separable:
+        return _OwnPenalty(self._penalty, self.size, self._strength * l1_factor)
+
+    def value(self, x: Vector) -> float:
+        value = float(self._penalty.value(x.copy()))
+        if math.isnan(value):
+            raise ValueError("penalty.value(x) returned NaN")
+        return value if value == math.inf else self._strength * value
+
+    def project(self, x: Vector) -> Vector:
+        return x if self.value(x) < math.inf else self._prox(x.copy(), EPS)
+
+    def step(self, x: Vector, gradient: Vector, curvature: Vector) -> Vector:
+        is_scalar = curvature.min() == curvature.max()
+        step = self._strength / (float(curvature[0]) if is_scalar else curvature)
+        return self._prox(x - gradient / curvature, step)
+
+    def _prox(self, x: Vector, step: Vector | float) -> Vector:
+        return _checks.vector("penalty.prox(x, step)", self._penalty.prox(x, step), self.size)

@@ -1,0 +1,1 @@
+"""The smooth part of a problem whose rows are the blocks of a Dask array."""

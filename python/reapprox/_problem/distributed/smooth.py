@@ -1,0 +1,162 @@
+"""`Smooth` as a sum over blocks. The client holds nothing that has an entry for each row."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from operator import attrgetter, methodcaller
+from typing import Any
+
+import numpy as np
+
+from reapprox._checks import Indices, Vector
+from reapprox._matrix.remote import RemoteMatrix
+from reapprox._problem.distributed import shard
+from reapprox._problem.distributed.shards import Shards
+from reapprox._problem.losses.base import Expansion, Floor, SmoothLoss
+from reapprox._problem.preparation import FAINT, Prepared, centring
+from reapprox._problem.quadratic import AnyMatrix, Hessian
+from reapprox._problem.smooth import Evaluation, Smooth
+
+_NO_ROWS = np.empty(0)
+
+
+def prepare(A: Any, loss: SmoothLoss, intercept: bool) -> Prepared:
+    shards = Shards(A, loss)
+    summary = shards.summary
+    if (
+        is_faint := (summary.faint_sizes > 0)
+        & (summary.scatters < FAINT**2)
+        & (np.abs(summary.means) < FAINT)
+    ).any():
+        raise ValueError(f"the squares of column {is_faint.argmax()} of A underflow; scale it up")
+    try:
+        loss = loss._with_rows(summary.targets, summary.weights)
+    except ValueError as error:
+        raise ValueError(f"among the distinct targets of all the blocks: {error}") from None
+    shifts, squares = centring(
+        summary.means, summary.scatters, summary.weight, summary.is_sparse, intercept
+    )
+    if not math.isfinite(squares.max()):
+        raise ValueError(f"the squares of column {squares.argmax()} of A overflow; scale it down")
+    width = loss._width
+    matrix = RemoteMatrix(
+        A.shape[0] * width,
+        np.arange(squares.size * width),
+        summary.is_sparse,
+        summary.work / squares.size,
+    )
+    return Prepared(
+        RemoteSmooth(shards, matrix, loss, shifts, squares.repeat(width)), shifts, summary.scatters
+    )
+
+
+class RemoteEvaluation(Evaluation):
+    """All that one pass can tell of a point."""
+
+    def __init__(self, smooth: Smooth, x: Vector, sums: Vector) -> None:
+        value, slope, curvature, squared_noise = sums[x.size :].tolist()
+        super().__init__(smooth, x, Expansion(_NO_ROWS, value, _NO_ROWS, None))
+        self.gradient, self.gradient_noise = sums[: x.size], math.sqrt(squared_noise)
+        self.ray = (slope, curvature)
+
+
+class RemoteSmooth(Smooth):
+    """`loss` has only a few rows, which stand for all in what is the same for every block."""
+
+    def __init__(
+        self,
+        shards: Shards,
+        matrix: RemoteMatrix,
+        loss: SmoothLoss,
+        shifts: Vector | None,
+        squares: Vector,
+    ) -> None:
+        super().__init__(matrix, loss, squares)
+        self.shards = shards
+        self._job = partial(shard.Job, loss, shifts)
+        self._last: Evaluation | None = None
+
+    def total(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The sum of `function(*arguments, smooth)` over the blocks' own smooth parts."""
+        return self.shards.sum(self._job(partial(function, *arguments)))
+
+    @cached_property
+    def hessian_bound(self) -> Hessian:
+        return RemoteHessian(
+            self, self.matrix, None, None, self.loss._curvature_bound * self.squares
+        )
+
+    def predict(self, x: Vector) -> Vector:
+        return _NO_ROWS
+
+    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
+        at = self._last
+        if at is None or not np.array_equal(x, at.x):
+            mean_prediction = float(np.abs(x) @ self.norms) / math.sqrt(self.loss._total_weight)
+            at = self._last = RemoteEvaluation(
+                self, x, self.total(shard.evaluate, x, mean_prediction)
+            )
+        return at
+
+    def constant_value(self, constants: Vector) -> float:
+        return self.evaluate(np.append(np.zeros(self.size - constants.size), constants)).value
+
+    def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
+        return np.asarray(self.total(shard.values, at.x, to.x, steps))
+
+    def ray(self, at: Evaluation) -> tuple[float, float]:
+        assert isinstance(at, RemoteEvaluation)
+        return at.ray
+
+    def hessian(
+        self, at: Evaluation, matrix: AnyMatrix, floor: Floor | None, squares: Vector | None = None
+    ) -> Hessian:
+        return RemoteHessian(self, matrix, None if self.is_quadratic else at.x, floor, squares)
+
+    def brackets(self, at: Evaluation, dual: Evaluation, scale: float) -> float:
+        if dual is at or scale == 0:  # they are convex in the scale, from f at 0 to 0 at 1
+            return (1 - scale) ** (2 if self.is_quadratic else 1) * at.value
+        return float(self.total(shard.brackets, at.x, dual.x, scale))
+
+    def dual(self, at: Evaluation) -> Any:
+        width = self.loss._width
+        return self.shards.stack(self._job(partial(shard.dual, at.x)), (width,) * (width > 1))
+
+    def separates(self, direction: Vector) -> bool:
+        return bool(direction.any() and self.total(shard.count_mixed, direction) == 0)
+
+
+class RemoteHessian(Hessian):
+    """The Hessian at x, or for None the bound on it. Each read is one round trip."""
+
+    matrix: RemoteMatrix
+
+    def __init__(
+        self,
+        smooth: RemoteSmooth,
+        matrix: AnyMatrix,
+        x: Vector | None,
+        floor: Floor | None,
+        squares: Vector | None = None,
+    ) -> None:
+        super().__init__(matrix, None, squares=squares)
+        self._smooth, self._x, self._floor = smooth, x, floor
+
+    def on(self, matrix: AnyMatrix) -> Hessian:
+        return RemoteHessian(self._smooth, matrix, self._x, self._floor)
+
+    def drift(self, other: Hessian) -> float:
+        return 0.0  # it is not known, so a stale Hessian shows only in slow progress
+
+    def rows(self, known: int = 0, *, rough: bool = False) -> Vector:
+        return self._read(methodcaller("rows", known, rough=rough))
+
+    def product(self, x: Vector) -> Vector:
+        return self._read(methodcaller("product", x))
+
+    def _square_sums(self) -> Vector:
+        return self._read(attrgetter("diagonal"))
+
+    def _read(self, read: Callable[[Hessian], Vector]) -> Vector:
+        columns: Indices = self.matrix.columns
+        return np.asarray(self._smooth.total(shard.of_hessian, self._x, self._floor, columns, read))

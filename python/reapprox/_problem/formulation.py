@@ -1,0 +1,111 @@
+"""What methods and the driver see of a problem: something to minimise, and a way back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from reapprox._checks import Vector
+from reapprox._problem.penalty import Separable
+from reapprox._problem.smooth import Evaluation, Smooth
+
+
+class Solution(NamedTuple):
+    """A point in the user's terms. An intercept that is not known is None."""
+
+    x: Vector
+    intercept: float | Vector | None = 0.0
+    dual: Vector | None = None
+
+
+@dataclass
+class Certificate:
+    """A point with the user's objective, and a bound on how far that is above the optimum."""
+
+    at: Evaluation
+    objective: float
+    gap: float
+    witness: object = None  # the dual point, in a form that only its certifier reads
+    stationarity: float = float("inf")  # stands in for a gap that is not finite
+    has_minimiser: bool = True
+
+
+class Certifier(ABC):
+    """Certifies the points of one run."""
+
+    is_costly = False  # whether one gap can cost as much as a solve
+    deadline = float("inf")  # on `perf_counter`; after it, a loose gap is better than a costly one
+
+    @abstractmethod
+    def certify(self, at: Evaluation) -> Certificate: ...
+
+    def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
+        """The same point, with the dual point of another if that gives a smaller gap."""
+        return certificate
+
+    def is_premature(self, at: Evaluation, tol: float, atol: float) -> bool:
+        """Whether a certificate would be costly here, and unlikely to meet the tolerances."""
+        return False
+
+    @abstractmethod
+    def dual(self, certificate: Certificate) -> Vector | None: ...
+
+
+class Program:
+    """Minimise smooth + penalty."""
+
+    smooth: Smooth
+    penalty: Separable
+    width = 1  # the coefficients of a column
+    left_out = 0  # the coordinates of a larger problem that still count in an epoch
+
+    # Whether most coordinates are expected to move, so that a working set should start large.
+    starts_dense = False
+    # Whether it is more than a model, which `tighten` would fit again.
+    is_exact = True
+
+    def objective(self, at: Evaluation) -> float:
+        return at.value + self.penalty.value(at.x)
+
+    def tighten(self, at: Evaluation) -> Evaluation:
+        """The same point under a smooth part with a better multiplier."""
+        return at
+
+
+class Formulation(Program, ABC):
+    """A user's problem. The coordinates need not be theirs, but `objective` is."""
+
+    columns: int  # the length of the user's x
+    negligible: float  # an objective at or below this is rounding
+
+    # Whether the smooth part has a matrix whose columns are at hand.
+    has_columns = True
+    # Whether its rows are on Dask. With neither, its products are the user's code.
+    is_distributed = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the user's x."""
+        return (self.columns,) if self.width == 1 else (self.columns, self.width)
+
+    @abstractmethod
+    def start(self, guess: Solution | None) -> Evaluation:
+        """A feasible first point."""
+
+    @abstractmethod
+    def solution(self, at: Evaluation) -> Solution: ...
+
+    @abstractmethod
+    def certifier(self) -> Certifier: ...
+
+    @abstractmethod
+    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
+        """The objective at any point of the user's, and its gap if that is wanted."""
+
+    @abstractmethod
+    def scaled(self, strength: float) -> Self:
+        """With the user's l1 and l2 terms multiplied by `strength`."""
+
+    @property
+    def has_constraint(self) -> bool:
+        """Whether the smooth part holds a multiplier that `tighten` must improve."""
+        return False

@@ -1,0 +1,182 @@
+"""The hinge loss with an l2 penalty, through its dual: z is the labels, and beta lies in a box."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+
+from reapprox import _core
+from reapprox._checks import EPS, Vector
+from reapprox._matrix import storage
+from reapprox._matrix.matrix import Matrix
+from reapprox._problem.formulation import Certificate, Certifier, Formulation, Solution
+from reapprox._problem.losses.hinge import Hinge
+from reapprox._problem.penalty import Separable
+from reapprox._problem.preparation import deviations
+from reapprox._problem.quadratic import local, positive
+from reapprox._problem.rows import over_rows, tightened
+from reapprox._problem.smooth import Evaluation
+
+
+class HingeDual(Formulation, Certifier):
+    starts_dense = True
+
+    def __init__(
+        self,
+        stored: storage.Stored,
+        loss: Hinge,
+        penalty: Separable,
+        intercept: bool,
+        standardize: bool,
+    ) -> None:
+        if penalty.kinks.any() or penalty.has_bounds or not penalty.l2.all():
+            raise ValueError(
+                "Hinge takes only Penalty(l2=...) with l2 > 0 on every column; "
+                "for l1, groups, bounds or unpenalised columns use SquaredHinge"
+            )
+        rows, self.columns = stored.shape
+        self._labels = loss._targets
+        self._weights = loss._weigh(np.ones(rows))
+        self._zeros = np.zeros(rows)
+        self._intercept = intercept
+        self.negligible = EPS * loss._total_weight
+
+        l2 = penalty.l2
+        if standardize:
+            scatters = Matrix(stored).column_stats(loss._weights)[1]
+            if not math.isfinite(scatters.max()):
+                storage.refuse_values(stored)
+            l2 = l2 * deviations(scatters, loss) ** 2
+        smooth, self._shifts = over_rows(stored, l2, intercept)
+        if intercept:
+            loss._class_weights()
+        self.smooth = smooth.plus(-self._labels, smooth.coupling)
+        self._set_l2(float(l2.max()))
+
+    def _set_l2(self, unit: float) -> None:
+        self._unit = unit
+        limits = self._labels * self._weights / unit
+        none = np.zeros(1)
+        self.penalty = Separable(
+            limits.size, none, none, np.minimum(limits, 0.0), np.maximum(limits, 0.0)
+        )
+
+    def scaled(self, strength: float) -> Self:
+        if strength == 0:
+            raise ValueError("Hinge needs l2 > 0, so its strengths must be positive")
+        other = copy.copy(self)
+        other._set_l2(self._unit * strength)
+        return other
+
+    @property
+    def has_constraint(self) -> bool:
+        return self._intercept
+
+    def start(self, guess: Solution | None) -> Evaluation:
+        smooth = self.smooth
+        if guess is None:
+            beta = np.zeros(smooth.size)
+        else:
+            intercept = self._centred_intercept(guess)
+            smooth = smooth.plus(intercept - self._labels, smooth.coupling)
+            if isinstance(guess.dual, np.ndarray) and guess.dual.size == smooth.size:
+                beta = self.penalty.project(-guess.dual / self._unit)
+            else:
+                beta = self._dual_near(guess.x, intercept)
+        if not self._intercept:  # a zero row always pays its whole loss
+            beta = np.where(smooth.squares > 0, beta, self.penalty.lower + self.penalty.upper)
+        return smooth.evaluate(beta)
+
+    def tighten(self, at: Evaluation) -> Evaluation:
+        return tightened(at) if self._intercept else at
+
+    def objective(self, at: Evaluation) -> float:
+        return self._loss(at.gradient) + self._unit * at.rows.value
+
+    def solution(self, at: Evaluation) -> Solution:
+        x = at.rows.derivative + 0.0
+        if not self._intercept:
+            return Solution(x)
+        intercept = at.smooth.extra_gradient(at.x)[0] + self._labels[0]
+        return Solution(x, float(intercept - self._shifts @ x))
+
+    def certifier(self) -> Self:
+        return copy.copy(self)  # a run sets its own deadline
+
+    def certify(self, at: Evaluation) -> Certificate:
+        beta = self._balance(at.x)
+        gap = self._gap(at.rows.derivative, at.gradient, beta, exact=beta is at.x)
+        objective = self.objective(at)
+        if not gap <= objective:
+            gap, beta = objective, np.zeros_like(beta)
+        return Certificate(at, objective, gap, beta)
+
+    def dual(self, certificate: Certificate) -> Vector:
+        return -self._unit * np.asarray(certificate.witness, dtype=np.float64)
+
+    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
+        intercept = self._centred_intercept(point)
+        errors = self._errors(point.x, intercept)
+        objective = self._loss(errors) + self._l2_term(point.x)
+        if not with_gap:
+            return objective, math.inf
+        beta = self._balance(self._dual_near(point.x, intercept))
+        return objective, min(objective, self._gap(point.x, errors, beta, exact=False))
+
+    def _centred_intercept(self, point: Solution) -> float:
+        if not self._intercept or point.intercept is None:
+            return 0.0
+        return float(point.intercept + self._shifts @ point.x)
+
+    def _errors(self, x: Vector, intercept: float) -> Vector:
+        """Predictions less labels, which is the dual's gradient."""
+        return local(self.smooth.matrix).tdot(x) + intercept - self._labels
+
+    def _loss(self, errors: Vector) -> float:
+        """The hinge loss is the sum of the dual's brackets at beta = 0."""
+        return self._unit * self.penalty.brackets(self._zeros, errors, 1.0)
+
+    def _l2_term(self, x: Vector) -> float:
+        weights = self.smooth.loss._weights
+        return self._unit * float(x @ (x if weights is None else x / weights)) / 2
+
+    def _gap(self, x: Vector, errors: Vector, beta: Vector, *, exact: bool) -> float:
+        """The sum of the brackets. If x is `exact`ly beta's own primal point, psi's are 0."""
+        gap = self._unit * self.penalty.brackets(beta, errors, 1.0)
+        return gap if exact else gap + self._l2_term(x - self.smooth.evaluate(beta).rows.derivative)
+
+    def _balance(self, beta: Vector) -> Vector:
+        """Scales the heavier class down until the intercept's constraint holds."""
+        if not self._intercept:
+            return beta
+        above, below = np.maximum(beta, 0), np.minimum(beta, 0)
+        up, down = float(above.sum()), -float(below.sum())
+        if up == down:
+            return beta
+        return above * (down / up) + below if up > down else above + below * (up / down)
+
+    def _dual_near(self, x: Vector, intercept: float) -> Vector:
+        """A dual point for a primal one. Margins settle most rows; a short run does the others."""
+        slacks = -self._labels * self._errors(x, intercept)
+        beta = np.where(slacks > 0, self.penalty.lower + self.penalty.upper, 0.0)
+        unsure = (np.abs(slacks) < 0.05).nonzero()[0]
+        beta[unsure] = 0
+        smooth = self.smooth.plus(intercept - self._labels, self.smooth.coupling)
+        if unsure.size:
+            model = smooth.model(smooth.evaluate(beta), unsure)
+            restart = _core.Restart(1, _core.never, _core.Trigger.step_norm, 100.0, 1.0, False)
+            solver = model.residual_form().start(
+                _core.Scheme.approx,
+                self.penalty.take(unsure).native,
+                None,
+                model.origin,
+                positive(model.hessian.diagonal),
+                _core.Settings(_core.Sampling(1, _core.Order.shuffled, 0), restart, 1, 1.0),
+            )
+            for _ in range(100):
+                solver.advance(10 * unsure.size, -1.0)
+            beta[unsure] = solver.point()
+        # A poor x overshoots: take the best multiple that the box allows.
+        curvature = 2 * smooth.evaluate(beta).rows.value
+        return beta * min(1.0, float(np.abs(beta).sum()) / curvature) if curvature else beta

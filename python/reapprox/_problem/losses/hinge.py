@@ -1,0 +1,18 @@
+"""The hinge loss."""
+
+from numpy.typing import ArrayLike
+
+from reapprox._problem.losses.base import Loss
+
+
+class Hinge(Loss):
+    """The loss sum_j w_j max(0, 1 - y_j p_j) of a support vector machine.
+
+    It is solved through its dual, so its penalty is a positive l2 alone: l2 = 1 / C.
+    Labels are -1 and +1, 0 and 1, or boolean.
+    """
+
+    _has_classes = True
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(y, weights)

@@ -1,0 +1,49 @@
+"""The logistic loss."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _core, _threads
+from reapprox._checks import Vector
+from reapprox._matrix.matrix import Matrix
+from reapprox._problem.losses.base import Expansion, SmoothLoss
+
+
+class Logistic(SmoothLoss):
+    """The loss sum_j w_j log(1 + exp(-y_j p_j)). Labels are -1 and +1, 0 and 1, or boolean."""
+
+    _has_classes = True
+    _curvature_bound = 0.25
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(y, weights)
+
+    def _set_rows(self, targets: Vector, weights: Vector | None) -> None:
+        super()._set_rows(targets, weights)
+        self._weighted_labels = self._weigh(self._targets)
+
+    def _expand(self, predictions: Vector) -> Expansion:
+        threads = _threads.for_pass(2 * predictions.size)
+        rows = _core.expand_logistic(self._weighted_labels, predictions, threads)
+        return Expansion(predictions, float(rows[0].sum()), rows[1], rows[2])
+
+    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
+        if dual is at and scale == 1:
+            return 0.0
+        labels = self._weighted_labels
+        return _core.logistic_brackets(labels, at.predictions, dual.predictions, scale)
+
+    def _best_constant(self) -> float:
+        negative, positive = self._class_weights()
+        return math.log(positive / negative)
+
+    def _native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
+        state, origin = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+        labels = self._weighted_labels
+        return _core.logistic_form(matrix.native, labels, origin, state, linear, coupling)
+
+    def _separates(self, predictions: Vector) -> bool:
+        labels = self._weighted_labels
+        return bool(((labels * predictions > 0) | (labels == 0)).all())

@@ -1,0 +1,109 @@
+"""The multinomial loss."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core
+from reapprox._checks import EPS, Vector
+from reapprox._matrix.matrix import Matrix
+from reapprox._problem.losses.base import Expansion, SmoothLoss
+
+_DEMAND = "class numbers 0, ..., k - 1 (see numpy.unique)"
+
+
+class Multinomial(SmoothLoss):
+    """The loss sum_j w_j (logsumexp(p_j) - p_j[y_j]), where p_j has an entry for each class.
+
+    Labels are 0, ..., k - 1. x then has the shape (n, k), and the k intercepts sum to 0. A
+    column's penalty, or its group, covers all the classes.
+    """
+
+    _has_classes = True
+    _curvature_bound = 0.5
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(y, weights)
+
+    def _checked_targets(self, targets: ArrayLike) -> Vector:
+        labels = _checks.vector("y", targets)
+        is_valid = (labels == labels.round()) & (labels >= 0) & (labels < 2**31)
+        _checks.require("y", labels, is_valid, _DEMAND)
+        return labels
+
+    def _set_rows(self, targets: Vector, weights: Vector | None) -> None:
+        super()._set_rows(targets, weights)
+        self._labels = targets.astype(np.intp)
+        self._row_weights = self._weigh(np.ones(targets.size))
+        # Predictions are stored class by class. These are the places of each row's own class.
+        self._own = self._labels * targets.size + np.arange(targets.size)
+
+    def _survey(self) -> None:
+        super()._survey()
+        self._width = int(self._labels.max()) + 1
+        if self._width == 1:
+            raise ValueError("y has a single class, but Multinomial needs at least two")
+        if self._width > 2 * self._labels.size + 100:
+            raise ValueError(f"y must be {_DEMAND}, but it holds {self._width - 1}")
+
+    def _expand(self, predictions: Vector) -> Expansion:
+        losses, chances = self._softmax(predictions)
+        derivative, curvature = chances.copy(), chances * (1 - chances)
+        miss = np.expm1(-losses)  # the own chance less 1, without cancellation
+        derivative.flat[self._own], curvature.flat[self._own] = miss, -miss * (1 + miss)
+        value = float(self._row_weights @ losses)
+        return Expansion(
+            predictions, value, self._weigh(derivative).ravel(), self._weigh(curvature).ravel()
+        )
+
+    def _softmax(self, predictions: Vector) -> tuple[Vector, Vector]:
+        """Each row's loss, and its chance of each class."""
+        odds = predictions.reshape(self._width, -1) - predictions[self._own]
+        top = odds.max(axis=0)
+        np.exp(np.subtract(odds, top, out=odds), out=odds)
+        own = odds.take(self._own)
+        odds.flat[self._own] = 0
+        others = odds.sum(axis=0)
+        odds.flat[self._own] = own
+        return top + np.log1p(others + (own - 1)), np.divide(odds, others + own, out=odds)
+
+    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
+        """The Kullback-Leibler divergence from the chances that u stands for to those of p."""
+        if dual is at and scale == 1:
+            return 0.0
+        losses, chances = self._softmax(dual.predictions)
+        chances *= scale
+        miss = np.maximum(scale * np.expm1(-losses), EPS - 1)
+        chances.flat[self._own] = 0
+        margins = at.predictions.reshape(chances.shape) - at.predictions[self._own]
+        others = (chances * (np.log(np.maximum(chances, 1e-300)) - margins)).sum(axis=0)
+        losses = losses if dual is at else self._softmax(at.predictions)[0]
+        return float(
+            self._row_weights @ np.maximum(others + (1 + miss) * np.log1p(miss) + losses, 0)
+        )
+
+    def _curvature_bounds(self) -> Vector:
+        return np.tile(self._curvature_bound * self._row_weights, self._width)
+
+    def _factors(self, at: Expansion) -> Vector:
+        """sqrt(w) times the chances: the b whose outer product a row's Hessian subtracts."""
+        weighted = at.derivative.copy()
+        weighted[self._own] += self._row_weights
+        roots = np.sqrt(np.where(self._row_weights > 0, self._row_weights, 1.0))
+        return (weighted.reshape(self._width, -1) / roots).ravel()
+
+    def _best_constant(self) -> Vector:
+        totals = np.bincount(self._labels, self._row_weights)
+        if not totals.all():
+            raise ValueError(
+                f"y has no weight on class {totals.argmin()}, for which no finite intercept is "
+                "best; number the classes without gaps, or use intercept=False"
+            )
+        logs: Vector = np.log(totals)
+        return logs - float(logs.mean())
+
+    def _native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
+        return _core.softmax_form(matrix.native, self._width, self._labels, self._row_weights)
+
+    def _separates(self, predictions: Vector) -> bool:
+        rivals = predictions.reshape(self._width, -1) >= predictions[self._own]
+        return bool(((rivals.sum(axis=0) == 1) | (self._row_weights == 0)).all())

@@ -1,0 +1,157 @@
+"""Newton's method: exact steps on a model in Gram form, and the line search that follows them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from reapprox import _core
+from reapprox._checks import EPS, Indices, Vector
+from reapprox._problem.groups import Grouped
+from reapprox._problem.penalty import Separable
+from reapprox._problem.quadratic import Model, positive
+from reapprox._problem.smooth import Evaluation
+
+_SUFFICIENT_SHARE = 1e-4
+
+
+def active_set(
+    model: Model, gram: Vector, penalty: Separable, x: Vector, damping: Vector
+) -> _core.ActiveSet:
+    """A run from `x` to the exact minimiser of a model plus its penalty.
+
+    `damping` lets a singular Hessian be factorised. It grows if it is too small for that.
+    """
+    free = penalty.is_free(x).nonzero()[0]
+    while True:
+        block = gram.take(free, axis=0).take(free, axis=1)
+        block.flat[:: free.size + 1] += (damping + penalty.l2)[free]
+        # A lower triangle in LAPACK's order is the upper one that the core wants in C's.
+        factor, failure = dpotrf(block.T, lower=1, overwrite_a=1, clean=0)
+        if failure == 0:
+            return _core.ActiveSet(
+                gram, model.origin, model.gradient, penalty.native, damping, x, free, factor.T
+            )
+        if not np.isfinite(damping).all():
+            raise FloatingPointError("the Hessian is not finite; scale the data down")
+        damping = damping * 30
+
+
+def group_steps(model: Model, gram: Vector, penalty: Grouped, x: Vector) -> Iterator[Vector]:
+    """Newton's method for a model plus a penalty, on the groups that are not 0. Yields each x."""
+    for _ in range(20):
+        awake, boxes, slopes, curvature = penalty.expansion(x)
+        if awake.size == 0:
+            return
+        gradient = model.gradient + gram @ (x - model.origin)
+        hessian = gram.take(awake, axis=0).take(awake, axis=1) + curvature
+        part = replace(model, origin=x[awake], gradient=gradient[awake] + slopes)
+        damping = 8 * EPS * awake.size * positive(hessian.diagonal().copy())
+        solver = active_set(part, hessian, boxes, part.origin, damping)
+        solver.advance(2 * awake.size + 10, 0.0)
+
+        direction = np.zeros(x.size)
+        direction[awake] = solver.point() - part.origin
+        slope, bend, before = gradient @ direction, direction @ gram @ direction, penalty.value(x)
+        for t in 0.5 ** np.arange(30):
+            fall = before - penalty.value(x + t * direction) - t * slope - t * t * bend / 2
+            if fall > -4 * EPS * before:
+                break
+        else:
+            return
+        x = x + t * direction
+        yield x
+        if fall <= 16 * EPS * before:
+            return
+
+
+def line_search(
+    at: Evaluation,
+    model: Model,
+    penalty: Separable,
+    target: Vector,
+    evaluate: Callable[[Vector], Evaluation],
+) -> tuple[Evaluation, float]:
+    """Moves the model's coordinates towards `target`, as far as F falls enough.
+
+    Returns the new point and the share of the way, which is 0 if F does not fall.
+    """
+
+    def place(values: Vector) -> Evaluation:
+        x = at.x.copy()
+        x[model.columns] = values
+        return evaluate(x)
+
+    direction = target - model.origin
+    old_penalty, new_penalty = penalty.value(model.origin), penalty.value(target)
+    predicted = float(model.gradient @ direction) + new_penalty - old_penalty
+    slope = _SUFFICIENT_SHARE * min(predicted, 0.0)
+    before = at.value + old_penalty
+    end = place(target)
+    # A gap can still be large when F no longer changes in its last digit.
+    excess = end.value + new_penalty - (before + slope)
+    if excess <= 0 or excess <= at.value_noise + 8 * EPS * old_penalty:
+        return end, 1.0
+    if predicted < 0:
+        for steps in 0.5 ** np.arange(1.0, 61.0).reshape(-1, 3):
+            points = [penalty.project(model.origin + step * direction) for step in steps]
+            objectives = at.smooth.values(at, end, steps) + [penalty.value(p) for p in points]
+            best = int(np.argmin(objectives))
+            if objectives[best] < before + steps[best] * slope:
+                return place(points[best]), float(steps[best])
+    return at, 0.0
+
+
+def stretch(at: Evaluation, penalty: Separable) -> Evaluation:
+    """Moves x outwards along its ray, if that pays.
+
+    A loss that flattens makes Newton's first steps too short. This needs no pass over the matrix.
+    """
+    smooth, size = at.smooth, penalty.value(at.x)
+    quadratic = 2 * (size - penalty.scaled(1.0, 0.0).value(at.x)) if penalty.has_l2 else 0.0
+    slope, curvature = smooth.ray(at)
+    slope += size + quadratic / 2
+    if not 0 < 0.02 * (curvature + quadratic) < -slope:
+        return at
+    # The loss flattens along the ray as well, so this step is longer than Newton's.
+    trial = smooth.stretched(at, 1 + min(1.6 * -slope / (curvature + quadratic), 2.0))
+    is_better = trial.value + penalty.value(trial.x) < at.value + size
+    return trial if is_better and penalty.contains(trial.x) else at
+
+
+def minimise_over(
+    at: Evaluation,
+    columns: Indices,
+    penalty: Separable,
+    gram: Vector | None = None,
+    deadline: float = math.inf,
+) -> tuple[Evaluation, bool]:
+    """Minimises f plus `penalty` over a few columns, and tells whether it got down to rounding.
+
+    `gram` is their Hessian, if that is constant and known.
+    """
+    smooth = at.smooth
+    norms, squares = smooth.norms[columns], positive(smooth.squares[columns])
+    least_damping = 4 * EPS * columns.size
+    # Far from the minimiser a loss can lose all its curvature, so the damping starts higher.
+    damping = least_damping if smooth.is_quadratic else 1e-10
+    for _ in range(100):
+        model = smooth.model(at, columns)
+        if (penalty.violation(model.origin, model.gradient) <= at.gradient_noise * norms).all():
+            return at, True
+        if perf_counter() > deadline:
+            break
+        if gram is None or not smooth.is_quadratic:
+            gram = model.hessian.rows()
+        solver = active_set(model, gram, penalty, model.origin, damping * squares)
+        solver.advance(10 * columns.size + 10, 0.0)
+        at, share = line_search(at, model, penalty, solver.point(), partial(smooth.moved, at))
+        if share == 0:
+            break
+        if share == 1:
+            damping = max(damping / 10, least_damping)
+    return at, False

@@ -1,0 +1,107 @@
+"""From a user's matrix to the smooth part that solvers see: centred, with the intercept last."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reapprox._checks import Vector
+from reapprox._matrix import storage
+from reapprox._matrix.classes import ClassMatrix
+from reapprox._matrix.matrix import Matrix
+from reapprox._matrix.operator import Operator
+from reapprox._problem.classes import ClassSmooth
+from reapprox._problem.losses.base import Loss, SmoothLoss
+from reapprox._problem.penalty import Separable
+from reapprox._problem.quadratic import positive
+from reapprox._problem.smooth import Smooth
+
+FAINT = 1e-100
+
+
+class Prepared(NamedTuple):
+    smooth: Smooth
+    shifts: Vector | None  # what has come off each column, if there is an intercept
+    scatters: Vector  # each column's sum of squares about its mean, if that was needed
+    scales: Vector | None = None  # what each column was multiplied by, if any was
+
+
+def prepare_matrix(
+    stored: storage.Stored,
+    loss: SmoothLoss,
+    intercept: bool,
+    standardize: bool,
+    penalty: Separable | None,
+) -> Prepared:
+    """If a `penalty` is given, columns whose squares underflow are scaled up, in a copy."""
+    matrix, shifts = Matrix(stored), None
+    if intercept or standardize:
+        means, scatters = matrix.column_stats(loss._weights)
+        shifts, squares = centring(means, scatters, loss._total_weight, matrix.is_sparse, intercept)
+    else:
+        squares, scatters = matrix.square_sums(loss._weights), np.empty(0)
+    if not math.isfinite(squares.max()):
+        storage.refuse_values(stored)
+    if (
+        penalty is not None
+        and squares.min() < FAINT**2
+        and (sizes := faint_sizes(matrix, squares)).any()
+    ):
+        scales = _magnifiers(sizes, None if standardize else penalty)
+        stored = storage.scaled(matrix.stored, scales)
+        return prepare_matrix(stored, loss, intercept, standardize, None)._replace(scales=scales)
+    if intercept:
+        matrix = Matrix(matrix.stored, shifts, intercept=True)
+    return Prepared(smooth_over(matrix, loss, squares), shifts, scatters)
+
+
+def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
+    """The 1-norm of each column whose squares may have underflowed, and 0 for the others."""
+    sizes = np.zeros(matrix.shape[1])
+    faint = (squares[: sizes.size] < FAINT**2).nonzero()[0]
+    if matrix.is_sparse:
+        faint = faint[np.diff(matrix.stored.indptr)[faint] > 0]
+    if faint.size:
+        sizes[faint] = np.ravel(np.abs(matrix.stored[:, faint]).sum(axis=0, dtype=np.float64))
+    return np.where(sizes < FAINT, sizes, 0.0)
+
+
+def _magnifiers(sizes: Vector, penalty: Separable | None) -> Vector:
+    """Powers of 2 that bring faint columns near 1, as far as their penalty can follow."""
+    least = 0.0 if penalty is None else FAINT * np.maximum(penalty.kinks, np.sqrt(penalty.l2))
+    exponents = np.clip(-np.frexp(np.maximum(sizes, least))[1], 0, 1000)
+    return np.where(sizes > 0, np.ldexp(1.0, exponents), 1.0)
+
+
+def prepare_operator(stored: storage.Stored, loss: SmoothLoss, intercept: bool) -> Prepared:
+    operator = Operator(stored)
+    if intercept:
+        means = operator.tdot(loss._weigh(np.ones(stored.shape[0]))) / loss._total_weight
+        operator = Operator(stored, means, intercept=True)
+    smooth = smooth_over(operator, loss, operator.square_sums(loss._weights))
+    return Prepared(smooth, operator.shifts, np.empty(0))
+
+
+def centring(
+    means: Vector, scatters: Vector, weight: float, is_sparse: bool, intercept: bool
+) -> tuple[Vector | None, Vector]:
+    """The shifts that an intercept allows, and the sums of squares of the columns that result."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = scatters + weight * means**2
+        if not intercept:
+            return None, squares
+        # Centring makes a sparse column dense. It is kept for those whose mean exceeds their
+        # spread, whose non-zeros must already hold over half the weight.
+        centred = np.isfinite(squares) & (squares > 2 * scatters if is_sparse else True)
+    return np.where(centred, means, 0.0), np.append(np.where(centred, scatters, squares), weight)
+
+
+def smooth_over(matrix: Matrix | Operator, loss: SmoothLoss, squares: Vector) -> Smooth:
+    if loss._width == 1:
+        return Smooth(matrix, loss, squares)
+    return ClassSmooth(ClassMatrix(matrix, loss._width), loss, squares.repeat(loss._width))
+
+
+def deviations(scatters: Vector, loss: Loss) -> Vector:
+    """Each column's weighted standard deviation, or 1 if it is constant."""
+    return np.sqrt(positive(scatters / loss._total_weight))

@@ -1,0 +1,114 @@
+"""What each parameter may be. A name means the same in every estimator that has it."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reapprox import _checks
+
+Rule = Callable[[str, Any], object]
+
+
+class ParameterError(ValueError, TypeError):
+    """Users of scikit-learn catch a bad parameter as either."""
+
+
+def check(estimator: Any, own_rules: Mapping[str, Rule]) -> None:
+    """Refuses the first parameter that breaks its rule. Those that need the data wait for it."""
+    for name, value in estimator.get_params(deep=False).items():
+        if rule := own_rules.get(name, _RULES.get(name)):
+            try:
+                rule(f"The {name!r} parameter of {type(estimator).__name__}", value)
+            except (TypeError, ValueError) as error:
+                raise ParameterError(str(error)) from None
+
+
+def one_of(*options: object) -> Rule:
+    def rule(name: str, value: Any) -> None:
+        if not (isinstance(value, str | int | np.bool_ | None) and value in options):
+            raise ValueError(f"{name} must be one of {str(options)[1:-1]}, not {value!r}")
+
+    return rule
+
+
+def optional(rule: Rule) -> Rule:
+    return lambda name, value: value is None or rule(name, value)
+
+
+def each(rule: Rule) -> Rule:
+    """A rule for one value, or for several."""
+
+    def for_all(name: str, values: Any) -> None:
+        array = np.atleast_1d(values)
+        if array.ndim != 1 or array.size == 0:
+            raise ValueError(f"{name} must be a non-empty list of numbers, not {values!r}")
+        for value in array.tolist():
+            rule(name, value)
+
+    return for_all
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, numbers.Integral)
+
+
+def _grid(rule: Rule) -> Rule:
+    """A grid is given by its values, or by their number."""
+    return lambda name, value: (_checks.integer if is_count(value) else each(rule))(name, value)
+
+
+def _finite(name: str, value: Any) -> None:
+    if _checks.number(name, value) == math.inf:
+        raise ValueError(f"{name} must be finite")
+
+
+def _bound(name: str, value: Any) -> None:
+    if value is None or np.isnan(_checks.scalar_or_vector(name, value)).any():
+        raise ValueError(f"{name} cannot hold None or NaN; an infinite value sets no bound")
+
+
+def _class_weight(name: str, value: Any) -> None:
+    if isinstance(value, Mapping):
+        for weight in value.values():
+            _finite(f"{name}, in each weight,", weight)
+    elif not (isinstance(value, str) and value == "balanced"):
+        raise ValueError(f"{name} must be a dict, 'balanced' or None, not {value!r}")
+
+
+def _jobs(name: str, value: Any) -> None:
+    if not is_count(value) or value == 0:
+        raise ValueError(f"{name} must be None or an integer other than 0, not {value!r}")
+
+
+def _seed(name: str, value: Any) -> None:
+    if not isinstance(value, np.random.RandomState):
+        _checks.integer(name, value, 0, 2**32 - 1)
+
+
+share = partial(_checks.number, high=1.0)
+_positive = partial(_checks.number, above=True)
+_FLAGS = ("fit_intercept", "one_se", "positive", "refit", "standardize", "warm_start")
+
+_RULES: dict[str, Rule] = {
+    **dict.fromkeys(_FLAGS, _checks.flag),
+    "alpha": _finite,
+    "alphas": _grid(_finite),
+    "C": _positive,
+    "Cs": _grid(_positive),
+    "class_weight": optional(_class_weight),
+    "eps": partial(_checks.number, high=1.0, above=True),
+    "l1_ratio": share,
+    "l1_ratios": optional(each(share)),
+    "lower": _bound,
+    "max_iter": optional(_checks.integer),
+    "n_jobs": optional(_jobs),
+    "random_state": optional(_seed),
+    "selection": one_of("cyclic", "random"),
+    "solver": one_of("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga"),
+    "tol": _finite,
+    "upper": _bound,
+}
