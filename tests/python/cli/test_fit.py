@@ -1,0 +1,188 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import mmwrite
+from sklearn.datasets import dump_svmlight_file
+from sklearn.linear_model import ElasticNet
+from sklearn.svm import SVC
+
+import reapprox as ra
+from reapprox._cli.arguments import LOSSES, METHODS
+from reapprox._cli.losses import KINDS
+from reapprox._validation import k_folds
+
+
+def vector(coefficients):
+    return np.array([coefficients.get(name, 0.0) for name in "abcde"])
+
+
+@pytest.mark.parametrize(
+    ("target", "loss", "words"),
+    [
+        ("amount", "squared", "an amount"),
+        ("count", "squared", "--loss multinomial"),
+        ("two", "logistic", "2 classes"),
+        ("three", "multinomial", "3 classes"),
+    ],
+)
+def test_a_file_alone_gets_a_loss_and_a_penalty_and_is_told_so(cli, table, target, loss, words):
+    run = cli(f"fit {target}.csv")
+    for text in (f"Chose the {loss} loss", words, "5-fold", "120 rows x 5 columns", "gap"):
+        assert text in run.out
+    title = next(i for i, line in enumerate(run.lines) if "coefficients are not zero" in line)
+    assert run.lines[title + 1].split()[0] == "a"
+    assert run.err == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "loss"),
+    [
+        ("amount.csv", lambda t: ra.Squared(t.amount)),
+        ("amount.csv --loss huber --delta 0.3", lambda t: ra.Huber(t.amount, delta=0.3)),
+        ("count.csv --loss poisson", lambda t: ra.Poisson(t.count)),
+        ("two.csv", lambda t: ra.Logistic(t.two == "yes")),
+        ("two.csv --loss squared_hinge", lambda t: ra.SquaredHinge(t.two == "yes")),
+    ],
+)
+@pytest.mark.parametrize("plain", [False, True])
+def test_the_flags_state_the_librarys_problem(cli, table, flags, loss, plain):
+    shape = {"intercept": not plain, "standardize": not plain}
+    l1 = 0.2 * ra.Problem(table.A, loss(table), **shape).l1_max()
+    result = ra.solve(ra.Problem(table.A, loss(table), ra.Penalty(l1=l1, l2=2), **shape), tol=1e-12)
+    flags += " --no-intercept" if plain else " --standardize"
+    found = cli(f"fit {flags} --l1-share 0.2 --l2 2 --tol 1e-12 --json").json
+    assert (found["status"], found["rows"], found["columns"]) == ("converged", 120, 5)
+    assert found["objective"] == pytest.approx(result.objective, rel=1e-10)
+    assert found["intercept"] == pytest.approx(result.intercept, abs=1e-5)
+    assert len(found["coefficients"]) == np.count_nonzero(result.x)
+    np.testing.assert_allclose(vector(found["coefficients"]), result.x, atol=1e-5)
+
+
+def test_a_balanced_hinge_goes_one_against_the_rest(cli, table):
+    found = cli("fit three.csv --loss hinge --l2 0.5 --balanced --tol 1e-10 --json").json
+    weights = 40 / pd.Series(table.three).map(pd.Series(table.three).value_counts())
+    # No plane cuts off the middle class, so it is best to say "the rest" everywhere.
+    np.testing.assert_allclose(vector(found["coefficients"]["mid"]), 0, atol=1e-3)
+    assert found["intercept"]["mid"] == pytest.approx(-1, abs=1e-3)
+    for label in ("high", "low"):
+        svm = SVC(kernel="linear", C=2, tol=1e-8).fit(table.A, table.three == label, weights)
+        np.testing.assert_allclose(vector(found["coefficients"][label]), svm.coef_[0], atol=1e-3)
+        assert found["intercept"][label] == pytest.approx(svm.intercept_[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("l2", [0, 30])
+def test_cross_validation_picks_the_least_held_out_error(cli, table, l2):
+    def error(l1):
+        net = ElasticNet((l1 + l2) / 120, l1_ratio=l1 / (l1 + l2), tol=1e-10)
+        fits = ((net.fit(A[train], y[train]), test) for train, test in k_folds(120, 4))
+        return np.mean([np.mean((fit.predict(A[test]) - y[test]) ** 2) for fit, test in fits])
+
+    A, y = table.A, table.amount
+    grid = np.abs(A.T @ (y - y.mean())).max() * np.geomspace(1, 1e-3, 30)
+    found = cli(f"fit amount.csv --cv 4 --l2 {l2} --json").json
+    assert error(found["l1"]) == pytest.approx(min(map(error, grid)), rel=1e-4)
+    assert found["l2"] == l2
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_every_loss_is_tuned_and_read_back(cli, table, loss):
+    has_classes = KINDS[loss].has_classes
+    file = "count.csv" if not has_classes else "two.csv"
+    found = cli(f"fit {file} --loss {loss} --cv 3 --model m.json --json").json
+    assert found["l2" if loss == "hinge" else "l1"] > 0
+    lines = np.array(cli(f"predict m.json {file}").lines)
+    if has_classes:
+        assert found["accuracy"] == (lines == table.two).mean() > 0.9
+    else:
+        error = np.sqrt(np.mean((lines.astype(float) - table.count) ** 2))
+        assert found["rmse"] == pytest.approx(error)
+        assert error < 0.85 * table.count.std()
+
+
+def test_a_class_with_one_row_does_not_break_the_folds(cli, table, folder):
+    with (folder / "three.csv").open("a") as file:
+        file.write("9,9,9,9,9,rare\n")
+    assert "rare" in cli("fit three.csv --json").json["intercept"]
+
+
+def test_uneven_scales_are_evened_only_if_the_penalty_is_left_open(cli, table):
+    pd.read_csv("amount.csv").eval("c = 1e6 * c").to_csv("uneven.csv", index=False)
+    assert cli("fit uneven.csv --json").json["rmse"] < 0.6
+    found = cli("fit uneven.csv --l1 1 --json").json
+    assert not found["standardize"]
+    assert "--standardize" in found["notes"][-1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_reaches_the_optimum(cli, table, method):
+    mu = "--mu 0.01" if "mu" in method or method in ("apcg", "approx") else ""
+    best = cli("fit amount.csv --l1 5 --json").json["objective"]
+    found = cli(f"fit amount.csv --l1 5 --method {method} {mu} --threads 1 --json").json
+    assert found["objective"] == pytest.approx(best, rel=2e-6)
+
+
+def test_every_format_gives_the_same_model(cli, table):
+    frame = pd.read_csv("amount.csv").round(6)
+    A, y = frame.to_numpy()[:, :-1], frame["y"].to_numpy()
+    frame.to_csv("t.csv.gz", sep=";", decimal=",")
+    frame.to_excel("t.xlsx")
+    frame.to_parquet("t.parquet")
+    np.savez("t.npz", X=A, y=y)
+    dump_svmlight_file(A, y, "t.txt", zero_based=False)
+    mmwrite("t.mtx", A)
+    np.savetxt("y.txt", y)
+    files = ["t.csv.gz", "t.xlsx", "t.parquet", "t.npz", "t.txt", "t.mtx --target y.txt"]
+    expected = ElasticNet(5 / 120, l1_ratio=1, tol=1e-12).fit(A, y).predict(A)
+    for trained, tested in zip(files, files[1:] + files[:1], strict=True):
+        cli(f"fit {trained} --l1 5 --tol 1e-14 --model m.json")
+        predictions = np.array(cli(f"predict m.json {tested}").lines, float)
+        np.testing.assert_allclose(predictions, expected, atol=1e-6)
+
+
+def test_a_run_that_does_not_converge_still_writes_its_model(cli, table, folder):
+    run = cli("fit two.csv --l1 0.01 --method ista --max-epochs 2 --model m.json", status=1)
+    assert "did not converge" in run.out
+    assert json.loads((folder / "m.json").read_text())["fit"]["status"] == "max_epochs"
+
+
+@pytest.mark.parametrize(
+    "command", ["fit three.csv --loss hinge --l2 1", "fit two.csv", "path three.csv --count 5"]
+)
+def test_plots_are_drawn(cli, table, folder, command):
+    cli(f"{command} --plot p.svg")
+    label = "held-out log loss" if "two" in command else "high"
+    assert f"<!-- {label}" in (folder / "p.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("", "required: command"),
+        ("fit nowhere.csv", "nowhere.csv: No such file"),
+        ("fit .", "Is a directory"),
+        ("fit two.csv --l1 -1", "--l1: '-1' is not a finite number"),
+        ("fit two.csv --l1 1 --cv 3", "not allowed with"),
+        ("fit two.csv --cv 500", "too few rows"),
+        ("fit two.csv --target z", "no column 'z'; its columns are 'a'"),
+        ("fit two.csv --loss squared", "needs numbers"),
+        ("fit three.csv --loss logistic", "use --loss multinomial"),
+        ("fit amount.csv --loss hinge", "too many for classes"),
+        ("fit amount.csv --loss poisson", "negative"),
+        ("fit amount.csv --balanced", "weighs classes"),
+        ("fit two.csv --loss hinge --l1 1", "takes only --l2"),
+        ("fit two.csv --loss hinge --l2 1 --cv 3", "not both"),
+        ("fit two.csv --method apcg", "needs --mu"),
+        ("fit two.csv --mu 2", "mu must be in"),
+        ("fit two.csv --model two.csv", "would overwrite"),
+        ("fit two.csv --model no/m.json", "cannot be written"),
+        ("fit two.csv --plot p.txt", "--plot must end in"),
+        ("path two.csv --ratio 0", "--ratio must be"),
+        ("predict two.csv two.csv", "not a model file"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(cli, table, command, message):
+    run = cli(command, status=2)
+    assert message in run.err
+    assert (run.err.count("\n"), run.out) == (1, "")

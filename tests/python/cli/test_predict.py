@@ -1,0 +1,87 @@
+import json
+import math
+import os
+from pathlib import Path
+
+import pytest
+
+# Users have files like this one. It must stay as it is, and stay readable.
+VERSION_1 = Path(__file__).with_name("model_version_1.json").read_text()
+
+
+@pytest.fixture(autouse=True)
+def files(folder):
+    (folder / "m.json").write_text(VERSION_1)
+    (folder / "new.csv").write_text("Town;AGE;bought\nOslo;20;yes\nNice;20;yes\nRome;60;yes\n")
+
+
+def test_version_1_predicts_as_it_always_has(cli):
+    run = cli("predict m.json new.csv --probabilities")
+    rows = [line.split(",") for line in run.lines]
+    assert [row[0] for row in rows] == ["yes", "no", "yes"]
+    for (_, no, yes), output in zip(rows, [0.5, -1, 1], strict=True):
+        assert float(yes) == pytest.approx(1 / (1 + math.exp(-output)))
+        assert float(no) == pytest.approx(1 - float(yes))
+    assert "accuracy 66.67% (2 of 3)" in run.err
+    assert "'Rome'" in run.err
+
+
+def test_fit_writes_the_fields_of_version_1(cli, folder):
+    (folder / "t.csv").write_text("age,town,bought\n20,Oslo,no\n30,Nice,yes\n25,Nice,no\n")
+    cli("fit t.csv --l2 1 --model m.json")
+    written, sample = json.loads((folder / "m.json").read_text()), json.loads(VERSION_1)
+    assert written.pop("fit").keys() >= sample.pop("fit").keys()
+    assert written.pop("outputs")[0].keys() == sample.pop("outputs")[0].keys()
+    assert written == sample
+
+
+def test_a_file_without_the_target_gets_no_accuracy(cli, folder):
+    (folder / "new.csv").write_text("age,town\n20,Oslo\n")
+    run = cli("predict m.json new.csv")
+    assert (run.out, run.err) == ("yes\n", "")
+
+
+@pytest.mark.parametrize(
+    ("labels", "written"), [(("=1+1", "a;b"), ["'=1+1", '"a;b"']), (("-1", "+1"), ["-1", "1"])]
+)
+def test_labels_stay_what_they_are_in_a_spreadsheet(cli, folder, labels, written):
+    (folder / "t.csv").write_text("x,y\n0,{}\n1,{}\n".format(*labels))
+    cli("fit t.csv --l2 0.1 --model m.json")
+    assert cli("predict m.json t.csv").lines == written
+
+
+def test_only_some_losses_have_probabilities(cli, folder):
+    (folder / "m.json").write_text(VERSION_1.replace("logistic", "hinge"))
+    assert "no probabilities" in cli("predict m.json new.csv --probabilities", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": "1"', "'version'"),
+        ("reapprox-model", "other", "not a model file"),
+        ('"rows": 80\n  }', "", "not JSON"),
+        ("logistic", "squared", "'loss'"),
+        ('"columns": 3', '"columns": 4', "'columns'"),
+        ('"target": 2', '"target": 3', "'target'"),
+        ('["no", "yes"],', '["no"],', "'classes'"),
+        ("0.05", "NaN", "'coefficients'"),
+        ("-2.0", '"-2"', "'intercept'"),
+        ("town=Oslo", "town=Rome", "no column, for 'town=Rome'"),
+    ],
+)
+def test_a_damaged_model_is_refused(cli, folder, old, new, message):
+    (folder / "m.json").write_text(VERSION_1.replace(old, new))
+    assert message in cli("predict m.json new.csv", status=2).err
+
+
+def test_a_failed_write_leaves_the_old_model_whole(cli, table, folder, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    before = set(folder.iterdir())
+    monkeypatch.setattr(os, "fsync", full_disk)
+    assert "m.json: No space left" in cli("fit two.csv --l1 1 --model m.json", status=2).err
+    assert (folder / "m.json").read_text() == VERSION_1
+    assert set(folder.iterdir()) == before

@@ -1,0 +1,129 @@
+import os
+import signal
+import threading
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import sparse
+
+import reapprox as ra
+from reapprox._methods import hessians
+from reference import LOSSES, SMOOTH, random_spec
+
+UNEVEN = (30, 0, 1, 59, 0)
+
+pytestmark = pytest.mark.usefixtures("client")
+
+
+def on_dask(spec, heights=UNEVEN, *, is_sparse=False, lazy_rows=True):
+    A = da.from_array(spec.A, chunks=(heights, -1))
+    if is_sparse:
+        A = A.map_blocks(sparse.csr_matrix, meta=sparse.csr_matrix((0, 0)))
+    y, weights = (
+        v if v is None or not lazy_rows else da.from_array(v, 40) for v in (spec.y, spec.weights)
+    )
+    loss = LOSSES[spec.loss](y, weights=weights)
+    return ra.Problem(
+        A, loss, spec.penalty(), intercept=spec.intercept, standardize=spec.standardize
+    )
+
+
+@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("loss", SMOOTH)
+def test_every_loss_matches_cvxpy_and_the_solve_in_memory(loss, is_sparse):
+    weights = np.where(np.arange(90) == 30, 0, np.linspace(0.5, 2, 90))  # one block has no weight
+    penalty = {"groups": np.arange(12) // 3, "strength": 2.0} if is_sparse else {"lower": -0.3}
+    spec = random_spec(0, 90, loss=loss, l1=1.0, l2=0.1, weights=weights, **penalty)
+    spec = spec.but(intercept=True, standardize=True)
+    result = ra.solve(on_dask(spec, is_sparse=is_sparse, lazy_rows=is_sparse), tol=1e-9)
+    spec.assert_solved(result, 1e-9)
+    assert isinstance(result.dual, da.Array)
+    np.testing.assert_allclose(result.dual, ra.solve(spec.problem(), tol=1e-12).dual, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("loss", "l1"), [("squared", 0.3), ("logistic", 0.3), ("multinomial", 1.0)]
+)
+def test_a_support_too_large_for_a_gram_matrix(loss, l1, monkeypatch):
+    monkeypatch.setattr(hessians, "LARGEST_GRAM", 20)
+    spec = random_spec(1, 90, 150, loss, 0.05, l1=l1, l2=1.0)
+    result = ra.solve(on_dask(spec, (40, 50), is_sparse=True))
+    spec.assert_solved(result, 1e-6)
+    assert np.count_nonzero(result.x) > 30
+
+
+def test_paths_gaps_and_gradient_methods():
+    spec = random_spec(2, 90, 4, "logistic", l1=1.0, intercept=True)
+    problem, local = on_dask(spec), spec.problem()
+    ours, theirs = (ra.path(p, count=3, ratio=0.1, tol=1e-10) for p in (problem, local))
+    np.testing.assert_allclose(ours.strengths, theirs.strengths)
+    np.testing.assert_allclose(ours.x, theirs.x, atol=1e-4)
+    x = np.ones(4)
+    assert problem.objective(x, 0.5) == pytest.approx(spec.objective(x, 0.5))
+    assert spec.objective(x, 0.5) - spec.optimum <= problem.gap(x, 0.5) <= spec.objective(x, 0.5)
+    spec.assert_solved(ra.solve(problem, ra.Fista(ra.restart.StepNorm())), 1e-6)
+
+
+def test_a_tall_logistic_problem_takes_few_round_trips():
+    problem = on_dask(random_spec(3, 4000, 300, "logistic", 0.1, l1=2.0, intercept=True), 1000)
+    assert ra.solve(problem).converged
+    assert problem._form.smooth.shards.trips <= 40
+
+
+def test_a_worker_killed_in_the_middle_changes_nothing(client):
+    problem = on_dask(random_spec(4, 90, loss="logistic", l1=0.5), 10)
+    undisturbed, victims = ra.solve(problem, tol=1e-10), []
+
+    def kill(state):
+        if state.iterations and not victims:
+            holder = max(client.has_what().items(), key=lambda entry: len(entry[1]))[0]
+            victims.append(client.run(os.getpid, workers=[holder])[holder])
+            os.kill(victims[0], signal.SIGKILL)
+
+    result = ra.solve(problem, tol=1e-10, callback=kill)
+    assert len(victims) == 1
+    assert (result.x.tobytes(), result.gap) == (undisturbed.x.tobytes(), undisturbed.gap)
+    client.wait_for_workers(2, timeout=60)
+
+
+def test_ctrl_c_leaves_the_cluster_usable():
+    spec = random_spec(5, 90, l1=0.5)
+    problem = on_dask(spec)
+    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+
+    def arm(state):
+        if state.iterations == 1:
+            timer.start()
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
+    with pytest.raises(KeyboardInterrupt):
+        ra.solve(problem, ra.Ista(v=1e9), tol=0, max_time=20, callback=arm)
+    signal.signal(signal.SIGINT, previous)
+    spec.assert_solved(ra.solve(problem), 1e-6)
+
+
+def test_bad_values_are_named_with_their_block():
+    spec = random_spec(6, 90, loss="logistic", l1=1.0)
+    A, y = spec.A.copy(), spec.y.copy()
+    A[35, 2], y[40] = np.nan, 3
+    place = "in block 3, whose row 0 is row 31 of the whole: "
+    with pytest.raises(
+        ValueError, match=place + "A must be finite, but it holds NaN at row 4, column 2"
+    ):
+        on_dask(spec.but(A=A))
+    with pytest.raises(ValueError, match=place + r"y must be labels .* y\[9\] is 3"):
+        on_dask(spec.but(y=y))
+    with pytest.raises(ValueError, match="y must be labels"):  # each block is fine by itself
+        on_dask(spec.but(y=np.where(np.arange(90) < 30, spec.y > 0, spec.y)))
+    with pytest.raises(ValueError, match="column 11 of A underflow"):
+        on_dask(spec.but(A=spec.A * np.r_[np.ones(11), 1e-170]))
+    with pytest.raises(ValueError, match="A has 90 rows, but y"):
+        on_dask(spec.but(y=spec.y[1:]))
+
+
+def test_what_needs_columns_at_hand_is_refused():
+    with pytest.raises(ValueError, match="use SquaredHinge"):
+        on_dask(random_spec(0, 90, loss="hinge", l2=1.0))
+    with pytest.raises(ValueError, match="use the default method"):
+        ra.solve(on_dask(random_spec(0, 90, l1=1.0)), ra.Approx())

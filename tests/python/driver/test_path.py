@@ -1,0 +1,95 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.linear_model import lasso_path
+
+import reapprox as ra
+from reapprox._driver import stretches
+from reapprox._matrix.matrix import Matrix
+from reference import random_spec
+
+
+def test_the_default_grid_and_its_solutions_match_scikit_learn():
+    spec = random_spec(0, 60, 300, l1=2.0)
+    path = ra.path(spec.problem(), count=30, ratio=1e-2, tol=1e-12)
+    largest = np.abs(spec.A.T @ spec.y).max()
+    np.testing.assert_allclose(2 * path.strengths, np.geomspace(largest, largest / 100, 30))
+    alphas = 2 * path.strengths / 60
+    expected = lasso_path(spec.A, spec.y, alphas=alphas, tol=1e-13, max_iter=10**6)[1]
+    np.testing.assert_allclose(path.x, expected.T, atol=1e-6)
+    assert not path[0].x.any()
+    assert path[1].x.any()
+
+
+@pytest.mark.parametrize("method", [None, ra.Approx(ra.restart.StepNorm())])
+@pytest.mark.parametrize(("loss", "l1"), [("squared", 1), ("logistic", 1), ("hinge", 0)])
+def test_each_point_is_certified_in_any_order(loss, l1, method):
+    spec = random_spec(1, loss=loss, l1=l1, l2=0.5, intercept=True, standardize=True, storage="csc")
+    strengths = [3.0, 0.2, 1.0]
+    path = ra.path(spec.problem(), strengths, method=method, tol=1e-8)
+    for strength, result in zip(strengths, path, strict=True):
+        spec.but(l1=l1 * strength, l2=0.5 * strength).assert_solved(result, 1e-8)
+
+
+def test_the_first_strength_is_the_least_when_other_columns_have_l2():
+    spec = random_spec(2, l1=np.array([0, 0, 0, *np.ones(9)]), l2=2.0)
+    path = ra.path(spec.problem(), count=2, ratio=0.999, tol=1e-14)
+    assert np.abs(path[0].x[3:]).max() < 1e-9 < np.abs(path[1].x[3:]).max()
+
+
+def test_a_path_is_a_sequence_that_pickles():
+    path = pickle.loads(pickle.dumps(ra.path(random_spec(3, l1=1).problem(), count=5)))
+    assert (len(path), path.x.shape) == (5, (5, 12))
+    assert path[1:3].strengths.tolist() == path.strengths[1:3].tolist()
+    assert list(path)[-1] is path[-1]
+
+
+def test_failures_give_one_warning():
+    with pytest.warns(ra.ConvergenceWarning, match="4 of 5 strengths") as caught:
+        ra.path(random_spec(4, l1=1).problem(), count=5, max_epochs=0)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "give the strengths"),
+        ({"strengths": [1, -1]}, r"strengths\[1\] is -1"),
+        ({"ratio": 2}, "ratio must be in"),
+        ({"tolerance": 1}, "unexpected keyword argument 'tolerance'"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        ra.path(random_spec(5, l2=1).problem(), **options)
+
+
+@pytest.mark.parametrize("margin", [stretches._MARGIN, 0.5], ids=["foreseen", "missed"])
+@pytest.mark.parametrize("storage", ["single", "csc"])
+@pytest.mark.parametrize(
+    ("loss", "options"),
+    [
+        ("squared", {}),
+        ("squared", {"lower": np.where(np.arange(400) == 5, 0.1, 0), "l2": 0.1}),
+        ("logistic", {"intercept": True, "standardize": True, "weights": np.arange(40.0) % 3}),
+    ],
+)
+def test_stretches_of_a_wide_path_are_certified_on_all_columns(
+    loss, options, storage, margin, monkeypatch
+):
+    monkeypatch.setattr(stretches, "LEAST_COLUMNS", 0)
+    monkeypatch.setattr(stretches, "_MARGIN", margin)
+    spec = random_spec(0, 40, 400, loss, 0.3, l1=1.0, storage=storage, **options)
+    passes = []
+    tdot_range = Matrix.tdot_range
+    monkeypatch.setattr(Matrix, "tdot_range", lambda *a: passes.append(1) or tdot_range(*a))
+    path = ra.path(spec.problem(), count=40, ratio=0.1, tol=1e-9)
+    assert len(passes) >= 3
+    for strength, result in zip(path.strengths, path, strict=True):
+        scaled = spec.but(l1=strength * spec.l1, l2=strength * spec.l2)
+        optimum = ra.solve(scaled.problem(), tol=1e-13).objective
+        assert result.objective == pytest.approx(scaled.objective(result.x, result.intercept))
+        assert result.objective - optimum * (1 + 1e-13) <= result.gap <= 1e-9 * result.objective
+        assert (result.history.objective - optimum * (1 + 1e-13) <= result.history.gap).all()
+    scaled.assert_solved(path[-1], 1e-9)

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.linear_model import LassoLars
+from sklearn.svm import SVC
+
+import reapprox as ra
+from bench import data
+from bench.cases import CASES
+from reapprox._methods import hessians
+from reference import LOSSES, Spec, random_spec, specs
+
+INNERS = [
+    None,
+    ra.CoordinateDescent(sampling="cyclic"),
+    ra.Approx(ra.restart.Averaged(mu=1e-2), tau=3),
+]
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@settings(max_examples=100)
+@given(choices=st.data(), inner=st.sampled_from(INNERS))
+def test_optima_match_cvxpy(loss, choices, inner):
+    spec = choices.draw(specs(loss))
+    spec.assert_solved(ra.solve(spec.problem(), ra.WorkingSet(inner), tol=1e-9), 1e-9)
+
+
+@pytest.mark.parametrize("largest_gram", [0, 2000])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("loss", LOSSES)
+def test_sets_that_must_grow(loss, intercept, largest_gram, monkeypatch, eager_threads):
+    monkeypatch.setattr(hessians, "LARGEST_GRAM", largest_gram)
+    penalty = {"l2": 1.0} if loss == "hinge" else {"l1": 0.5, "upper": 0.8}
+    spec = random_spec(1, 300, 500, loss, 0.05, intercept=intercept, storage="csc", **penalty)
+    result = ra.solve(spec.problem(), tol=1e-9, threads=2)
+    spec.assert_solved(result, 1e-9)
+    assert np.count_nonzero(result.x) > 100
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_gap_and_optimum_on_the_benchmark_cases(name, public_data):
+    case = CASES[name]
+    for tol in (1e-2, 1e-9):
+        result = ra.solve(case.problem(), tol=tol)
+        assert result.converged
+        assert result.gap <= tol * result.objective
+        assert result.objective == pytest.approx(case.objective(result.x), rel=1e-12)
+        listed_error = 2e-10 * case.optimum
+        assert -listed_error <= result.objective - case.optimum <= result.gap + listed_error
+
+
+def test_nearly_collinear_columns_match_lars():
+    A, y = data.correlated(50, 600, 0.9999)
+    l1 = 1e-4 * np.abs(A.T @ y).max()
+    lars = LassoLars(l1 / 50, fit_intercept=False, max_iter=10_000).fit(A, y)
+    result = ra.solve(Spec(A, y, l1=l1).problem(), tol=1e-10)
+    np.testing.assert_allclose(result.x, lars.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("storage", ["rows", "csr"])
+@pytest.mark.parametrize("mean", [0, 1e4])
+def test_svm_with_an_intercept_matches_libsvm(mean, storage):
+    spec = random_spec(2, 120, 6, "hinge", l2=0.5, weights=np.linspace(0.5, 2, 120))
+    svc = SVC(kernel="linear", C=2, tol=1e-10).fit(spec.A, spec.y, sample_weight=spec.weights)
+    shifted = spec.but(A=spec.A + mean, intercept=True, storage=storage)
+    result = ra.solve(shifted.problem(), tol=1e-12)
+    predictions = shifted.A @ result.x + result.intercept
+    np.testing.assert_allclose(predictions, svc.decision_function(spec.A), atol=1e-4)
+    np.testing.assert_allclose(result.x, -spec.A.T @ result.dual / 0.5, atol=1e-6)
+
+
+def test_the_guard_redoes_rounds_that_an_inner_method_spoils(monkeypatch):
+    monkeypatch.setattr(hessians, "LARGEST_GRAM", 0)
+    spec = random_spec(3, l1=0.5)
+    result = ra.solve(spec.problem(), ra.WorkingSet(ra.Approx(v=1e-4)), tol=1e-8)
+    spec.assert_solved(result, 1e-8)
+    assert (np.diff(result.history.objective) <= 1e-12).all()
+
+
+def test_newton_steps_survive_a_start_with_no_curvature():
+    spec = random_spec(4, 100, 8, "logistic", l1=0.1, intercept=True)
+    spec.assert_solved(ra.solve(spec.problem(), x0=np.full(8, 3e3)), 1e-6)

@@ -1,0 +1,49 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from bench import data
+from reapprox._matrix.spectrum import eigenvalue_bound
+from reference import random_spec
+
+
+@pytest.mark.parametrize("tau", range(1, 8))
+@pytest.mark.parametrize("density", [0.15, 1.0])
+@pytest.mark.parametrize(("loss", "curvature"), [("squared", 1), ("logistic", 0.25)])
+def test_the_inequality_holds_over_every_subset(loss, curvature, density, tau):
+    spec = random_spec(tau, 15, 7, loss, density, weights=np.arange(15.0), storage="csc")
+    hessian = spec.A.T @ (curvature * spec.w[:, None] * spec.A)
+    masks = [np.isin(range(7), subset) for subset in itertools.combinations(range(7), tau)]
+    expectation = np.mean([hessian * np.outer(mask, mask) for mask in masks], axis=0)
+    slack = np.diag(spec.problem().eso(tau)) * tau / 7 - expectation
+    assert np.linalg.eigvalsh(slack)[0] >= -1e-13 * hessian.max()
+
+
+@pytest.mark.parametrize("tau", [1, 2, 3, 4])
+@pytest.mark.parametrize("storage", ["columns", "csc"])
+@pytest.mark.parametrize("sizes", [(1, 2, 2, 5), (70, 3, 3, 1)])
+def test_the_inequality_holds_over_every_subset_of_groups(sizes, storage, tau):
+    groups = np.random.default_rng(0).permutation(np.repeat(range(4), sizes))
+    spec = random_spec(tau, 15, groups.size, groups=groups, strength=1.0, storage=storage)
+    hessian = spec.A.T @ spec.A
+    masks = [np.isin(groups, subset) for subset in itertools.combinations(range(4), tau)]
+    expectation = np.mean([hessian * np.outer(mask, mask) for mask in masks], axis=0)
+    bound = np.diag(spec.problem().eso(tau)) * tau / 4
+    assert np.linalg.eigvalsh(bound - expectation)[0] >= -1e-13 * hessian.max()
+    assert np.linalg.eigvalsh(bound / 2 - expectation)[0] < 0
+
+
+def test_serial_steps_are_the_diagonal_and_full_ones_are_tight():
+    spec = random_spec(0, 30, 9, density=1.0)
+    diagonal = (spec.A**2).sum(axis=0)
+    np.testing.assert_allclose(spec.problem().eso(), diagonal)
+    largest = np.linalg.norm(spec.A / np.sqrt(diagonal), 2) ** 2
+    np.testing.assert_allclose(spec.problem().eso(9), largest * diagonal)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5, 0.99])
+def test_lanczos_bounds_the_largest_eigenvalue_closely(correlation):
+    A = data.correlated(400, 300, correlation)[0]
+    bound = eigenvalue_bound(lambda x: A.T @ (A @ x), 300)
+    assert 1 <= bound / np.linalg.norm(A, 2) ** 2 <= 1.03

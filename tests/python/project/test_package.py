@@ -1,0 +1,42 @@
+import importlib.metadata
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import reapprox as ra
+from reapprox._cli.iris import iris_lasso
+
+
+def python(*arguments):
+    options = {"capture_output": True, "text": True, "check": True, "timeout": 120}
+    return subprocess.run([sys.executable, *arguments], **options).stdout
+
+
+def test_the_demo_solves_both_problems_and_acceleration_pays():
+    lines = python("-m", "reapprox", "demo").splitlines()
+    for name in ("restarted APPROX", "the default"):
+        assert [line.split()[-1] for line in lines if name in line] == ["converged"] * 2
+    descent, approx = (
+        float(next(line for line in lines[::-1] if name in line).split()[-5])
+        for name in ("coordinate descent", "restarted APPROX")
+    )
+    assert approx < descent
+
+
+def test_the_embedded_iris_gives_the_known_lasso():
+    A, b, l1 = iris_lasso()
+    assert l1 == pytest.approx(0.8937826930977011, rel=1e-14)
+    result = ra.solve(ra.Problem(A, ra.Squared(b), ra.Penalty(l1=l1)), tol=1e-13)
+    assert result.objective == pytest.approx(33.31891541018523, rel=1e-13)
+    np.testing.assert_allclose(result.x, [0, 7.35248737, 0, -13.99413239], atol=1e-7)
+
+
+def test_importing_needs_no_extra():
+    loaded = python("-c", "import sys, reapprox; print(*sys.modules)").split()
+    assert not {"matplotlib", "sklearn", "pandas", "dask"} & set(loaded)
+
+
+def test_the_version_is_the_distributions():
+    assert ra.__version__ == importlib.metadata.version("reapprox")

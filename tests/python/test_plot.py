@@ -1,0 +1,34 @@
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import reapprox as ra
+from reference import random_spec
+
+PROBLEM = random_spec(0, l1=1).problem()
+
+
+def test_results_share_one_pair_of_axes():
+    first, second = ra.solve(PROBLEM, ra.Fista()), ra.solve(PROBLEM, ra.Ista())
+    ax = first.plot(label="FISTA")
+    assert second.plot(ax, label="ISTA") is ax
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("epochs", "gap", "log")
+    assert [text.get_text() for text in ax.get_legend().texts] == ["FISTA", "ISTA"]
+    assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
+    np.testing.assert_array_equal(ax.lines[1].get_ydata(), second.history.gap)
+    pyplot.close(ax.figure)
+
+
+def test_a_path_has_a_line_for_each_coefficient_that_enters():
+    path = ra.path(PROBLEM, count=5, ratio=0.3)
+    ax = path.plot()
+    assert len(ax.lines) == path.x.any(axis=0).sum() < 12
+    pyplot.close(ax.figure)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="extra 'plot'"):
+        ra.solve(PROBLEM).plot()

@@ -1,0 +1,99 @@
+"""Seeded problems over every option at once. REAPPROX_PROBLEMS sets how many."""
+
+import os
+import random
+import warnings
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import reapprox as ra
+from reapprox.restart import Averaged, Bounded, FunctionValue, StepNorm, Variable
+from reference import LOSSES, STORAGES, drawn_spec
+
+COUNT, BATCH = int(os.environ.get("REAPPROX_PROBLEMS", 300)), 50
+
+FOR_ANY_LOSS = [
+    *[None] * 5,
+    ra.WorkingSet(ra.CoordinateDescent(sampling="cyclic")),
+    ra.Fista(Bounded(FunctionValue(), 4, 500)),
+    ra.Apg(Averaged(mu=1e-2)),
+    ra.Ista(),
+]
+COORDINATE = [
+    ra.Approx(Averaged(mu=1e-2)),
+    ra.Approx(StepNorm(), sampling="shuffled"),
+    ra.Approx(Variable()),
+    ra.CoordinateDescent(),
+    ra.Apcg(1e-3),
+]
+
+
+def rescaled(spec, rng):
+    """The same problem in other units, which powers of 2 make exact, and its objective's factor."""
+    n, has_spread = spec.A.shape[1], np.ptp(spec.A[spec.w > 0], axis=0) > 0
+    scales = 2.0 ** rng.integers(-26, 27, n)
+    if spec.standardize:
+        scales, units = np.where(has_spread, scales, 1), 1.0
+    elif spec.groups is not None:
+        scales = np.full(n, units := scales[0])
+    else:
+        units = scales
+    factor = 2.0 ** rng.integers(-30, 31)
+    changes = {
+        "A": spec.A * scales,
+        "weights": factor * spec.w,
+        "l1": factor * spec.l1 * units,
+        "l2": factor * spec.l2 * units**2,
+        "strength": factor * spec.strength * (1 if spec.groups is None else units),
+        "lower": spec.lower / scales,
+        "upper": spec.upper / scales,
+    }
+    return spec.but(**changes), factor
+
+
+def check(seed):
+    pick = random.Random(-seed).choice
+    spec = drawn_spec(pick(list(LOSSES)), seed)
+    optimum = spec.optimum
+    if pick([False, True]):
+        spec, factor = rescaled(spec, np.random.default_rng(seed))
+        optimum *= factor
+    method = pick(FOR_ANY_LOSS + ([] if spec.loss == "poisson" else COORDINATE))
+    tol = pick([1e-2, 1e-6, 1e-9])
+    limit = pick([1, 10, 300]) if method else pick([2, None, None, None])
+
+    A = STORAGES[spec.storage](spec.A.copy())
+    arrays = [A.data if sparse.issparse(A) else A, spec.y, spec.w, np.asarray(spec.l1)]
+    before = [array.tobytes() for array in arrays]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = ra.solve(spec.problem(A), method, tol=tol, max_epochs=limit, seed=seed)
+    assert [array.tobytes() for array in arrays] == before, "the caller's arrays changed"
+    assert [w.category for w in caught] == [ra.ConvergenceWarning] * (not result.converged)
+
+    objective = spec.objective(result.x, result.intercept)
+    rounding = 1e-11 * objective + 1e-14 * spec.w.sum()
+    assert abs(result.objective - objective) <= rounding, "the objective is wrong"
+    assert objective - optimum <= result.gap + rounding, "the gap is no bound"
+    if result.converged:
+        assert result.gap <= tol * objective + rounding, "converged was claimed falsely"
+    else:
+        assert result.status == "max_epochs"
+
+
+@pytest.mark.parametrize("seed", [11018, 12828])
+def test_a_projection_that_goes_far_still_gives_a_bound(seed):
+    check(seed)
+
+
+@pytest.mark.parametrize("first", range(0, COUNT, BATCH))
+def test_gaps_are_bounds_statuses_are_earned_and_arrays_are_untouched(first):
+    failures = {}
+    for seed in range(first, min(first + BATCH, COUNT)):
+        try:
+            check(seed)
+        except (AssertionError, ArithmeticError, ValueError) as error:
+            failures[seed] = f"{type(error).__name__}: {error}".splitlines()[0]
+    assert failures == {}
