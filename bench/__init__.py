@@ -1,0 +1,1 @@
+"""Benchmarks. They run from the root of a checkout, and are not installed."""

@@ -1,0 +1,118 @@
+"""The public data sets, read from the folder REAPPROX_DATA, and generated stand-ins for them."""
+
+import functools
+import lzma
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+Data = tuple[Any, np.ndarray]
+
+STAND_IN_NOTE = "REAPPROX_DATA is not set, so generated stand-ins replace the public data sets."
+
+_FILES = {
+    "news20": "news20_tfidf.npz",
+    "leukemia": "leukemia.npz",
+    "arcene": "arcene.npz",
+    "gasoline": "gasoline_nir.npz",
+    "madelon": "madelon.npz",
+    "a9a": "a9a.libsvm.xz",
+    "w8a": "w8a.libsvm.xz",
+}
+
+
+def folder() -> Path | None:
+    setting = os.environ.get("REAPPROX_DATA")
+    return Path(setting) if setting else None
+
+
+@functools.cache
+def load(name: str) -> Data:
+    """A sparse set in CSC form, or a dense one with centred columns of unit norm."""
+    root = folder()
+    if name == "rcv1":
+        from libsvmdata import fetch_dataset
+
+        A, y = fetch_dataset("rcv1.binary")
+    elif root is None or name not in _FILES:
+        A, y = _GENERATED[name]()
+    else:
+        A, y = _read(root / _FILES[name])
+    if sparse.issparse(A):
+        A = sparse.csc_matrix(A)
+        A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
+        return A, y
+    A = A - A.mean(axis=0)
+    norms = np.linalg.norm(A, axis=0)
+    return np.asfortranarray(A / np.where(norms > 0, norms, 1)), y
+
+
+def _read(path: Path) -> Data:
+    if path.suffix == ".xz":
+        from sklearn.datasets import load_svmlight_file
+
+        with lzma.open(path) as file:
+            return load_svmlight_file(file)
+    with np.load(path) as file:
+        if "X" in file:
+            return file["X"], file["y"]
+        arrays = file["data"], file["indices"], file["indptr"]
+        return sparse.csc_matrix(arrays, shape=tuple(file["shape"])), file["y"]
+
+
+def text_like(rows: int, columns: int, per_row: int, skew: float = 1.0) -> Data:
+    """Rows of unit norm, whose words follow Zipf's law with this exponent."""
+    rng = np.random.default_rng(0)
+    frequencies = 1 / (np.arange(columns) + 30.0) ** skew
+    words = rng.choice(columns, rows * per_row, p=frequencies / frequencies.sum())
+    rarity = np.log(10 * frequencies[0] / frequencies)
+    values = (rarity[words] * rng.uniform(0.5, 1.5, words.size)).reshape(rows, per_row)
+    values /= np.linalg.norm(values, axis=1, keepdims=True)
+    starts = np.arange(rows + 1) * per_row
+    A = sparse.csr_matrix((values.ravel(), words, starts), shape=(rows, columns)).tocsc()
+    A.sum_duplicates()
+    return A, _labels(A, 0.1, rng)
+
+
+def correlated(rows: int, columns: int, correlation: float, informative: int = 20) -> Data:
+    """Dense columns, each with this correlation to the one before."""
+    rng = np.random.default_rng(0)
+    A = np.asfortranarray(rng.standard_normal((rows, columns)))
+    for i in range(1, columns):
+        A[:, i] = correlation * A[:, i - 1] + np.sqrt(1 - correlation**2) * A[:, i]
+    return A, _labels(A, informative / columns, rng)
+
+
+def census_like(rows: int, fields: int, levels: int) -> Data:
+    """Categorical fields with uneven levels, one-hot encoded."""
+    rng = np.random.default_rng(0)
+    chosen = np.minimum(rng.geometric(3 / levels, (rows, fields)) - 1, levels - 1)
+    indices = (chosen + levels * np.arange(fields)).ravel()
+    arrays = np.ones(indices.size), indices, np.arange(rows + 1) * fields
+    A = sparse.csr_matrix(arrays, shape=(rows, fields * levels))
+    return A, _labels(A, 0.5, rng)
+
+
+def _labels(A: Any, share: float, rng: np.random.Generator) -> np.ndarray:
+    scores = A @ (rng.standard_normal(A.shape[1]) * (rng.random(A.shape[1]) < share))
+    noisy = scores - np.median(scores) + 0.3 * scores.std() * rng.standard_normal(scores.size)
+    return np.where(noisy > 0, 1.0, -1.0)
+
+
+_GENERATED = {
+    "news20": lambda: text_like(18_845, 50_813, 85),
+    "leukemia": lambda: correlated(72, 7_129, 0.5),
+    "arcene": lambda: correlated(200, 10_000, 0.95),
+    "gasoline": lambda: correlated(60, 401, 0.998),
+    "madelon": lambda: correlated(2_000, 500, 0.7),
+    "a9a": lambda: census_like(32_561, 14, 9),
+    "w8a": lambda: census_like(49_749, 12, 25),
+    "collinear": lambda: correlated(300, 2_000, 0.9995),
+    "wide": lambda: correlated(500, 20_000, 0.6),
+    "tall": lambda: correlated(50_000, 100, 0.9),
+    "square": lambda: correlated(2_000, 2_000, 0.8, informative=300),
+    "flat_text": lambda: text_like(40_000, 100_000, 50, skew=0.5),
+}

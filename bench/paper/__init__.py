@@ -1,0 +1,1 @@
+"""Regenerates the table and the figures of the paper: `python -m bench.paper`."""

@@ -1,0 +1,1 @@
+"""Races reapprox against its peers: `python -m bench.peers --help`."""

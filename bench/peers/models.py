@@ -1,0 +1,190 @@
+"""The cases on which the estimators race."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from bench.cases import Case, by_name
+
+FOLDS = 5
+GROUP_SIZE = 10
+
+
+@dataclass(frozen=True)
+class ModelCase(Case):
+    """`goal` is the least wanted ratio of the peer's time to ours."""
+
+    task: ClassVar[str]
+    goal: ClassVar[float]
+
+    @property
+    def name(self) -> str:
+        return f"{self.task}-{self.dataset}-{self.level:g}"
+
+    @property
+    def targets(self) -> tuple[float, ...]:
+        return (1e-6,)
+
+
+class Validated(NamedTuple):
+    """A path on each fold, with a row for each alpha; the alpha chosen; and the fit there."""
+
+    paths: Iterable[Any]
+    alpha: float
+    x: Any
+
+
+class CrossValidation(ModelCase):
+    """Every solve counts: all the alphas on each fold, and the last one on all the rows."""
+
+    task, goal = "cv", 2
+
+    @cached_property
+    def alphas(self) -> np.ndarray:
+        return self.strengths * self.l1 / self.y.size
+
+    @cached_property
+    def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        rows = np.random.default_rng(0).permutation(self.y.size)
+        tests = [np.sort(test) for test in np.array_split(rows, FOLDS)]
+        return [(np.setdiff1d(rows, test), test) for test in tests]
+
+    def objectives(self, answer: Validated) -> list[float]:
+        """The folds' objectives, then the index of the chosen alpha and the objective there."""
+        values = []
+        for (train, _), path in zip(self.folds, answer.paths, strict=True):
+            path = sparse.csc_matrix(path)
+            used = np.flatnonzero(np.diff(path.indptr))
+            x = path[:, used].toarray()
+            residuals = (self.A[:, used] @ x.T - self.y[:, None])[train]
+            values += list((residuals**2).mean(axis=0) / 2 + self.alphas * np.abs(x).sum(axis=1))
+        chosen = int(np.abs(self.alphas - answer.alpha).argmin())
+        x = answer.x.toarray() if sparse.issparse(answer.x) else answer.x
+        return [*values, chosen, self.objective(x.ravel(), self.strengths[chosen]) / self.y.size]
+
+    def optima(self) -> np.ndarray:
+        import reapprox as ra
+
+        bounds = []
+        for rows in [*(train for train, _ in self.folds), np.arange(self.y.size)]:
+            problem = ra.Problem(self.A[rows], ra.Squared(self.y[rows]), ra.Penalty(l1=rows.size))
+            path = ra.path(problem, self.alphas, tol=1e-9)
+            bounds.append([(result.objective - result.gap) / rows.size for result in path])
+        return np.array(bounds)
+
+    def error(self, objectives: np.ndarray, optima: np.ndarray) -> float:
+        wanted = np.append(optima[:-1], optima[-1, int(objectives[-2])])
+        return super().error(np.delete(objectives, -2), wanted)
+
+
+class Grouped(ModelCase):
+    """The group Lasso on neighbouring columns. Here `l1` is the strength of each group's norm."""
+
+    task, goal = "group", 1
+
+    @property
+    def starts(self) -> np.ndarray:
+        return np.arange(0, self.A.shape[1], GROUP_SIZE)
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return np.diff(self.starts, append=self.A.shape[1]).tolist()
+
+    @cached_property
+    def l1(self) -> float:
+        return self.level * float(self._norms(self.A.T @ self.y).max())
+
+    def objective(self, x: np.ndarray, strength: float = 1.0) -> float:
+        return super().objective(x, 0.0) + strength * self.l1 * float(self._norms(x).sum())
+
+    def problem(self) -> Any:
+        import reapprox as ra
+
+        penalty = ra.GroupPenalty(np.arange(self.A.shape[1]) // GROUP_SIZE, self.l1)
+        return ra.Problem(self.A, ra.Squared(self.y), penalty)
+
+    def _norms(self, x: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.add.reduceat(x**2, self.starts))
+
+
+class Classification(ModelCase):
+    """Logistic regression with an intercept, whose `level` is C. An answer is a fitted model."""
+
+    l1_ratio: ClassVar[float]
+
+    @property
+    def l1(self) -> float:
+        return self.l1_ratio / self.level
+
+    @property
+    def l2(self) -> float:
+        return (1 - self.l1_ratio) / self.level
+
+    def objectives(self, answer: Any) -> list[float]:
+        x, scores = answer.coef_, self.A @ answer.coef_.T + answer.intercept_
+        if len(x) == 1:
+            losses = np.logaddexp(0, -self.y * scores[:, 0])
+        else:
+            losses = special.logsumexp(scores, axis=1) - scores[np.arange(self.y.size), self.y]
+        return [float(losses.sum() + self.l1 * np.abs(x).sum() + self.l2 * (x**2).sum() / 2)]
+
+    def problem(self) -> Any:
+        import reapprox as ra
+
+        loss = ra.Multinomial if self.y.max() > 1 else ra.Logistic
+        return ra.Problem(self.A, loss(self.y), ra.Penalty(l1=self.l1, l2=self.l2), intercept=True)
+
+
+class DefaultLogistic(Classification):
+    task, goal, l1_ratio = "l2-logistic", 1, 0.0
+
+
+class Digits(Classification):
+    task, goal, l1_ratio = "l1-multinomial", 5, 1.0
+
+    @cached_property
+    def A(self) -> np.ndarray:
+        return np.asfortranarray(self._digits.data / 16)
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        return self._digits.target
+
+    @property
+    def _digits(self) -> Any:
+        from sklearn.datasets import load_digits
+
+        return load_digits()
+
+    def corner(self) -> Case:
+        corner = super().corner()
+        vars(corner).update(A=self.A[:30], y=self.y[:30])  # three of each digit
+        return corner
+
+
+class Overhead(ModelCase):
+    """An estimator's `fit` against `solve`, which it may exceed by a tenth."""
+
+    task, goal = "fit", 1 / 1.1
+
+    @property
+    def name(self) -> str:
+        return f"{self.task}-{self.kind}-{self.dataset}-{self.level:g}"
+
+
+MODEL_CASES = by_name(
+    CrossValidation("lasso", "news20", 1e-2, is_path=True),
+    CrossValidation("lasso", "leukemia", 1e-3, is_path=True),
+    Grouped("lasso", "leukemia", 1e-2),
+    Grouped("lasso", "news20", 1e-2),
+    Digits("logistic", "digits", 1),
+    DefaultLogistic("logistic", "news20", 1),
+    DefaultLogistic("logistic", "a9a", 1),
+    DefaultLogistic("logistic", "leukemia", 1),
+    Overhead("lasso", "news20", 1e-2),
+    Overhead("logistic", "news20", 1e-2),
+)

@@ -1,0 +1,138 @@
+"""Runs entrants in processes of their own, so that their time and memory can be capped.
+
+One server for each interpreter keeps what is slow to get: imports, data and compiled code. It
+forks a child for each entrant, so a run that is cut short costs only a new fork.
+"""
+
+import json
+import multiprocessing
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench.cases import Case
+from bench.peers.catalogue import EVERY_CASE, entrants
+
+_MEMORY_BYTES = 12 * 2**30
+_WARM_UP_SECONDS = 60
+
+
+class Run(NamedTuple):
+    """`objectives` is None if the run failed or was cut short, or if they were not asked for."""
+
+    seconds: float
+    objectives: Any = None
+
+
+class Worker:
+    """The parent's handle on the server of one interpreter, which starts when it is needed."""
+
+    def __init__(self, python: Path, threads: int) -> None:
+        self._command = [str(python), "-m", "bench.peers.worker", str(threads)]
+        variables = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+        self._environment = os.environ | {f"{v}_NUM_THREADS": str(threads) for v in variables}
+        for pinned_kernel in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+            self._environment.pop(pinned_kernel, None)
+        self._process: subprocess.Popen[str] | None = None
+
+    def fit(self, entrant: str, case: Case, tol: float, cap: float, *, judged: bool = True) -> Run:
+        """A run that is cut short has the `cap` for its seconds, and one that fails has inf."""
+        if self._process is None:
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            self._process = subprocess.Popen(
+                self._command, env=self._environment, start_new_session=True, **pipes
+            )
+        request = [entrant, case.name, tol, cap, judged]
+        print(json.dumps(request), file=self._process.stdin, flush=True)
+        if not (line := self._process.stdout.readline()):
+            raise RuntimeError(f"{self._command[0]} could not prepare {entrant} for {case.name}")
+        return Run(*json.loads(line))
+
+    def close(self) -> None:
+        if self._process is not None:
+            os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.communicate()
+            self._process = None
+
+
+class _Child:
+    """One entrant on one case."""
+
+    def __init__(self, name: str, case: Case, threads: int) -> None:
+        self.key = name, case.name
+        self._case, entrant = case, entrants(case)[name]
+        _ = case.l1, case.l2
+        self._fit = entrant.prepare(case, threads)
+        self._warm_up = entrant.prepare(case.corner(), threads)
+        # The others warm up only in the child: GNU OpenMP would not survive the fork.
+        if entrant.compiles:
+            self._warm_up(1e-4)
+        self._process: Any = None
+
+    def run(self, tol: float, cap: float, judged: bool) -> Run:
+        try:
+            if self._process is None:
+                self._start()
+            self._pipe.send((tol, judged))
+            if self._pipe.poll(cap):
+                return Run(self._pipe.recv(), self._pipe.recv())
+        except (EOFError, TimeoutError):
+            cap = np.inf
+        self.close()
+        return Run(cap)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.join()
+            self._process = None
+
+    def _start(self) -> None:
+        self._pipe, far_end = multiprocessing.Pipe()
+        self._process = multiprocessing.get_context("fork").Process(
+            target=self._answer, args=(far_end,), daemon=True
+        )
+        self._process.start()
+        far_end.close()
+        if not self._pipe.poll(_WARM_UP_SECONDS):
+            raise TimeoutError
+        self._pipe.recv()
+
+    def _answer(self, pipe: Connection) -> None:
+        self._warm_up(1e-4)
+        pipe.send("ready")
+        while True:
+            tol, judged = pipe.recv()
+            start = time.perf_counter()
+            answer = self._fit(tol)
+            pipe.send(time.perf_counter() - start)
+            pipe.send(self._case.objectives(answer) if judged else None)
+            del answer
+
+
+def _serve(threads: int) -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
+    warnings.simplefilter("ignore")
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # some peers print
+    child = None
+    for line in sys.stdin:
+        name, case, *request = json.loads(line)
+        if child is None or child.key != (name, case):
+            if child is not None:
+                child.close()
+            child = _Child(name, EVERY_CASE[case], threads)
+        print(json.dumps(child.run(*request)), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))
