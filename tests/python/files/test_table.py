@@ -78,7 +78,7 @@ WAYS = {
     "utf-16": text(sep="\t").encode("utf-16"),
     "utf-16 unmarked": CSV.encode("utf-16-be"),
     "windows-1252": GERMAN.encode("cp1252"),
-    "gzip": gzip.compress(CSV.encode()),
+    "gzip": gzip.compress(CSV.encode(), mtime=0),
     "bzip2": bz2.compress(GERMAN.encode("utf-16")),
     "xz": lzma.compress(CSV.encode()),
     "excel": binary(FRAME.to_excel, index=False),
