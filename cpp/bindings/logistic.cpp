@@ -15,6 +15,11 @@ void bind_logistic(py::module_& module) {
                  return LogisticLoss::bracket(labels[j], p[j], source[j], scale, log_scale);
                });
              });
+  module.def("logistic_odds", [](const Vector& labels, const Vector& p) {
+    return vector_sum(labels.size(), [labels = labels.data(), p = data(p, labels.size())](Index j) {
+      return LogisticLoss::odds(labels[j], p[j]);
+    });
+  });
   module.def("expand_logistic", [](const Vector& labels, const Vector& predictions, int threads) {
     const Index size = labels.size();
     const LogisticLoss loss{labels.data()};

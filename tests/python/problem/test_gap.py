@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 from scipy.optimize import nnls
 from scipy.special import xlogy
 
@@ -119,3 +120,13 @@ def test_wide_data_that_cannot_be_fitted_is_certified_under_a_tiny_l2():
     assert result.converged
     assert problem.gap(result.x) <= 1e-9 * result.objective
     assert result.objective == pytest.approx(np.sum((y[:20] - y[20:]) ** 2) / 4, rel=1e-9)
+
+
+@pytest.mark.parametrize("epochs", [3, 10, 30, 100])
+def test_a_logistic_gap_is_just_above_that_of_its_dual_point(epochs):
+    spec = random_spec(5, 80, 12, "logistic", l1=1.0, weights=1 + np.arange(80) % 3)
+    result = ra.solve(spec.problem(), ra.CoordinateDescent(), tol=0, max_epochs=epochs)
+    assert np.abs(spec.A.T @ result.dual).max() <= 1 + 1e-12
+    chances = -spec.y * result.dual / spec.w
+    exact = result.objective - spec.w @ (special.entr(chances) + special.entr(1 - chances))
+    assert exact - 1e-12 <= result.gap <= 1.05 * exact + 1e-12

@@ -26,10 +26,10 @@ struct LogisticLoss {
   REAPPROX_INLINE static Expansion expand(double label, double prediction) {
     const double weight = std::abs(label);
     const double margin = std::copysign(1.0, label) * prediction;
-    const double odds = vector_exp(-std::abs(margin));
-    const double likelier = 1 / (1 + odds);
-    const double rarer = odds * likelier;
-    return {weight * (vector_log1p(odds) + (margin < 0 ? -margin : 0)),
+    const double ratio = vector_exp(-std::abs(margin));
+    const double likelier = 1 / (1 + ratio);
+    const double rarer = ratio * likelier;
+    return {weight * (vector_log1p(ratio) + (margin < 0 ? -margin : 0)),
             -label * (margin < 0 ? likelier : rarer), weight * likelier * rarer};
   }
 
@@ -44,6 +44,12 @@ struct LogisticLoss {
         chance * log_chance + (1 - chance) * vector_log1p(-chance * (1 - 0x1p-53));
     const double sum = entropy + expand(sign, p).value + chance * sign * p;
     return std::abs(label) * (sum + std::abs(sum)) / 2;
+  }
+
+  /// The weighted odds of an error. For source = p and a scale s in (0, 1], they bound the second
+  /// derivative of `bracket` in s, so that it is at most odds (1 - s)^2 / (2 s).
+  REAPPROX_INLINE static double odds(double label, double p) {
+    return std::abs(label) * vector_exp(-std::copysign(1.0, label) * p);
   }
 
   /// How much row j's loss grows as its state goes from `from` to `to`.

@@ -33,6 +33,11 @@ class Logistic(SmoothLoss):
         if dual is at and scale == 1:
             return 0.0
         labels = self._weighted_labels
+        if dual is at and scale > 0.9:
+            # A bound that costs a tenth as much serves, unless a grave error makes it loose.
+            odds = _core.logistic_odds(labels, at.predictions)
+            if (1 - scale) * odds < 0.1 * at.value:
+                return (1 - scale) ** 2 / (2 * scale) * odds
         return _core.logistic_brackets(labels, at.predictions, dual.predictions, scale)
 
     def _best_constant(self) -> float:
