@@ -70,6 +70,7 @@ class StallDetector:
         self._lower_bound = -math.inf
         self._last_progress = 0.0
         self._idle_stages = 0
+        self._lowest: Evaluation | None = None
 
     def count_stage(self) -> None:
         """The run has done enough, by its own measure, to be worth a check."""
@@ -78,7 +79,8 @@ class StallDetector:
     def has_stalled(self, certificate: Certificate, epochs: float) -> bool:
         rounding = 16 * EPS * abs(certificate.objective)
         if (
-            certificate.objective + rounding < self._objective
+            (certificate.is_dual and self._has_descended(certificate.at))
+            or certificate.objective + rounding < self._objective
             or certificate.objective - certificate.gap - rounding > self._lower_bound
             or certificate.gap < 0.99 * self._gap
             or certificate.stationarity < 0.99 * self._stationarity
@@ -89,3 +91,13 @@ class StallDetector:
             self._stationarity = min(self._stationarity, certificate.stationarity)
             self._last_progress, self._idle_stages = epochs, 0
         return self._idle_stages >= 12 and epochs >= 2 * self._last_progress
+
+    def _has_descended(self, at: Evaluation) -> bool:
+        """Under one multiplier a dual can fall for a long while, as its certificates get worse."""
+        lowest = self._lowest
+        if lowest is None or lowest.smooth is not at.smooth:
+            self._lowest = at
+            return False
+        if has_descended := at.value < lowest.value - 1e-12 * abs(lowest.value):
+            self._lowest = at
+        return has_descended

@@ -8,6 +8,8 @@ from reapprox._methods.run import Run, Staged
 from reapprox._problem.formulation import Formulation
 from reapprox._problem.smooth import Evaluation
 
+_LEAST_SLACK = 0.01
+
 
 def with_multipliers(form: Formulation, at: Evaluation, start: Callable[[Evaluation], Run]) -> Run:
     """The run `start(at)`, begun again with better multipliers if the problem has any."""
@@ -20,6 +22,7 @@ class _Stages(Staged):
     def __init__(self, form: Formulation, at: Evaluation, start: Callable[[Evaluation], Run]):
         super().__init__(start(at))
         self._form, self._start = form, start
+        self._slack, self._last_move = 0.5, 0.0
         self.reports_steps = self._stage.reports_steps
 
     def advance(self, budget: float) -> bool:
@@ -27,7 +30,11 @@ class _Stages(Staged):
             at = self._stage.point()
             v = at.smooth.hessian_bound.diagonal
             error = float(np.abs(v * (self._form.penalty.step(at.x, at.gradient, v) - at.x)).max())
-            if error <= 3 * at.smooth.coupling * abs(float(np.sum(at.x))):
+            move = at.smooth.coupling * float(np.sum(at.x))
+            if error <= self._slack * abs(move):
+                if move * self._last_move < 0:  # rough stages can make it swing for ever
+                    self._slack = max(self._slack / 2, _LEAST_SLACK)
+                self._last_move = move
                 self._begin(self._start(self._form.tighten(at)))
         return worth_checking
 

@@ -110,7 +110,7 @@ class HingeDual(Formulation, Certifier):
         objective = self.objective(at)
         if not gap <= objective:
             gap, beta = objective, np.zeros_like(beta)
-        return Certificate(at, objective, gap, beta)
+        return Certificate(at, objective, gap, beta, is_dual=True)
 
     def dual(self, certificate: Certificate) -> Vector:
         return -self._unit * np.asarray(certificate.witness, dtype=np.float64)

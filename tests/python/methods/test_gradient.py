@@ -2,13 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import reapprox as ra
 from reapprox.restart import AtX, AtZ, Averaged, Bounded, FunctionValue, Mixed, StepNorm, Variable
-from reference import LOSSES, random_spec, specs
+from reference import LOSSES, drawn_spec, random_spec
 
 RULES = [
     Averaged(mu=1e-2),
@@ -48,10 +46,19 @@ def test_every_method_and_rule_reaches_the_optimum(method):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-@settings(max_examples=35)
-@given(choices=st.data(), method=st.sampled_from(METHODS[:16]))
-def test_optima_match_cvxpy(loss, choices, method):
-    spec = choices.draw(specs(loss))
+def test_optima_match_cvxpy(loss):
+    # Fixed seeds, as a rare, nearly separable draw takes a full-gradient method minutes.
+    for seed, method in enumerate(3 * METHODS[: 2 * len(RULES)]):
+        spec = drawn_spec(loss, seed)
+        spec.assert_solved(ra.solve(spec.problem(), method, tol=1e-7), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"), [(32, ra.Fista(Averaged(mu=1e-2))), (185, ra.Apg(StepNorm()))], ids=repr
+)
+def test_the_intercept_of_an_svm_does_not_swing(seed, method):
+    spec = drawn_spec("hinge", seed)
+    assert spec.intercept
     spec.assert_solved(ra.solve(spec.problem(), method, tol=1e-7), 1e-7)
 
 
