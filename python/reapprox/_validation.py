@@ -133,7 +133,7 @@ def in_parallel(
     cancelled = threading.Event()
 
     threads = max(1, options.threads // workers)
-    own = replace(options, threads=threads, verbose=False, cancelled=cancelled)
+    own = replace(options, threads=threads, verbose=False, cancelled=cancelled, needs_duals=False)
 
     with _progress(solves, options.verbose) as count_one:
 

@@ -28,9 +28,16 @@ class Driver:
     """One solve, from a first point to its result."""
 
     def __init__(
-        self, form: Formulation, method: Method, at: Evaluation, options: Options, context: Context
+        self,
+        form: Formulation,
+        method: Method,
+        at: Evaluation,
+        options: Options,
+        context: Context,
+        started: float | None = None,
     ) -> None:
-        self._started = perf_counter()
+        """`started`, on `perf_counter`, is when the work began, if finding `at` was part of it."""
+        self._started = started or perf_counter()
         self._form, self._method, self._options = form, method, options
         self._run = method._start(form, at, context)
         self._certifier = form.certifier()
@@ -107,10 +114,11 @@ class Driver:
         return "max_time" if perf_counter() - self._started >= options.max_time else None
 
     def _may_skip_check(self) -> bool:
+        run, wanted = self._run, self._options.wanted_gap(self.best.objective)
         skip = (
-            self._run.checks_often
+            run.checks_often
             and self._skipped_checks < _MOST_SKIPPED_CHECKS
-            and self._is_premature(self._run.point())
+            and (run.likely_gap > 2 * wanted or self._is_premature(run.point()))
         )
         self._skipped_checks = self._skipped_checks + 1 if skip else 0
         return skip

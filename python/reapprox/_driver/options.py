@@ -31,6 +31,8 @@ class Options:
     max_rounds: float = math.inf
     # Ends a solve on another thread than the main one, which alone sees Ctrl-C.
     cancelled: threading.Event | None = None
+    # Cross-validation reads no dual point, so a path may leave them as None.
+    needs_duals: bool = True
 
     @classmethod
     def checked(

@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks
 from reapprox._checks import Vector
-from reapprox._driver import stretches
+from reapprox._driver import stretches, tall
 from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Options
 from reapprox._driver.solve import choose_method, complaint, first_guess, thread_limit
+from reapprox._driver.walk import Walk
+from reapprox._methods.forecast import Trail
 from reapprox._methods.run import Context, Method
 from reapprox._problem.composite import Composite
-from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import Primal
 from reapprox._problem.problem import Problem
 from reapprox._problem.result import ConvergenceWarning, Path, Result
-from reapprox._problem.smooth import Evaluation
 
 
 def path(
@@ -35,7 +36,7 @@ def path(
 ) -> Path:
     """Solves a problem with its l1, l2 and group terms multiplied by each strength in turn.
 
-    Each solve starts from the point, the working set and the Gram matrix of the one before.
+    Each solve builds on the point, the working set and the Gram matrix of the one before.
 
     Parameters
     ----------
@@ -95,22 +96,22 @@ def follow(
     """Solves at each strength in turn. The caller limits the threads, and warns."""
     method = choose_method(problem, method)
     context = Context(options.seed, len(strengths))
-
-    def drive(form: Formulation, at: Evaluation, context: Context) -> Driver:
-        return Driver(form, method, at, options, context)
-
-    whole = problem._form
-    if isinstance(whole, Primal) and stretches.serves(whole, method, options, len(strengths)):
-        yield from stretches.Stretches(whole, context, drive).follow(whole.start(guess), strengths)
+    if not isinstance(whole := problem._form, Primal):
+        for form in map(whole.scaled, strengths):
+            driver = Driver(form, method, form.start(guess), options, context)
+            result = driver.solve()
+            guess = Solution(result.x, result.intercept, result.dual)
+            yield Solved(result, driver.rounds)
         return
-    driver = None
-    for form in map(whole.scaled, strengths):
-        # f does not change with the strength, so its gradient carries over, but for Hinge's dual.
-        at = driver.best.at if driver and isinstance(form, Primal) else form.start(guess)
-        driver = drive(form, at, context)
-        result = driver.solve()
-        guess = Solution(result.x, result.intercept, result.dual)
-        yield Solved(result, driver.rounds)
+    at = whole.start(guess)
+    walk = Walk(whole, method, options, context, Trail(at, np.zeros(at.x.size)))
+    if compression := tall.compression_for(walk, len(strengths)):
+        yield from tall.follow(walk, compression, strengths)
+    elif stretches.serves(whole, method, options, len(strengths)):
+        yield from stretches.Stretches(walk).follow(strengths)
+    else:
+        for strength in strengths:
+            yield walk.step(strength)
 
 
 def complaints(found: Path, options: Options) -> str | None:

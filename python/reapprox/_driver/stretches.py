@@ -4,23 +4,22 @@ One pass over the matrix then checks the dual points of the whole stretch. Where
 other column at 0, those columns add nothing to a gap, so it is a gap of the whole problem.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from reapprox import _core
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._driver.loop import Driver, Solved
+from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
+from reapprox._driver.walk import Walk
 from reapprox._matrix.matrix import Matrix
-from reapprox._methods.run import Context, Method
+from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
-from reapprox._problem.formulation import Formulation
 from reapprox._problem.gap import MOST_PROJECTED
 from reapprox._problem.primal import Primal
 from reapprox._problem.result import Result
-from reapprox._problem.smooth import Evaluation
 
 LEAST_COLUMNS = 1000
 
@@ -46,53 +45,41 @@ def serves(form: Primal, method: Method, options: Options, count: int) -> bool:
 
 
 class Stretches:
-    def __init__(
-        self,
-        form: Primal,
-        context: Context,
-        drive: Callable[[Formulation, Evaluation, Context], Driver],
-    ) -> None:
-        assert isinstance(form.smooth.matrix, Matrix)
-        self._form, self._matrix, self._context, self._drive = (
-            form,
-            form.smooth.matrix,
-            context,
-            drive,
-        )
-        self._zeros = np.zeros(form.smooth.size)
-        self._is_needed = form.penalty.project(self._zeros) != 0
-        self._is_needed |= form.penalty.kinks == 0
+    def __init__(self, walk: Walk) -> None:
+        self._walk, self._form = walk, walk.form
+        assert isinstance(walk.form.smooth.matrix, Matrix)
+        self._matrix = walk.form.smooth.matrix
+        self._zeros = np.zeros(self._form.smooth.size)
+        self._is_needed = self._form.penalty.project(self._zeros) != 0
+        self._is_needed |= self._form.penalty.kinks == 0
 
-    def follow(self, at: Evaluation, strengths: Sequence[float]) -> Iterator[Solved]:
-        done = 0
+    def follow(self, strengths: Sequence[float]) -> Iterator[Solved]:
+        walk, done = self._walk, 0
         while done < len(strengths):
-            driver = self._drive(self._form.scaled(strengths[done]), at, self._context)
-            yield Solved(driver.solve(), driver.rounds)
-            at, done = driver.best.at, done + 1
+            yield walk.step(last := strengths[done])
+            done += 1
             # Each column's least and greatest slope of late, over the strength that it had then.
-            slopes = np.broadcast_to(at.gradient / (strengths[done - 1] or 1.0), (2, at.x.size))
+            slopes = np.broadcast_to(walk.trail.at.gradient / (last or 1.0), (2, self._zeros.size))
+            earlier = None
             while stretch := _next_stretch(strengths, done):
-                reach = _MARGIN * max(1.0, strengths[done - 1] / min(stretch))
-                is_inside = self._is_needed | (at.x != 0) | self._would_move(reach * slopes)
-                if not 0 < 2 * np.count_nonzero(is_inside[: self._form.columns]) <= at.x.size:
+                foreseen = _foreseen(slopes, earlier, strengths[done - 1] / min(stretch))
+                is_inside = self._is_needed | (walk.trail.at.x != 0) | self._would_move(foreseen)
+                if not 0 < 2 * np.count_nonzero(is_inside[: self._form.columns]) <= is_inside.size:
                     break
-                accepted, at, slopes = self._solve(at, stretch, is_inside)
+                earlier = slopes
+                accepted, slopes = self._solve(stretch, is_inside)
                 yield from accepted
                 done += len(accepted)
                 if len(accepted) < len(stretch):
                     break
 
-    def _solve(
-        self, at: Evaluation, stretch: list[float], is_inside: Mask
-    ) -> tuple[list[Solved], Evaluation, Vector]:
-        """The solves that hold for the whole problem, the point to go on from, and the slopes."""
+    def _solve(self, stretch: list[float], is_inside: Mask) -> tuple[list[Solved], Vector]:
+        """The solves that hold for the whole problem, and the slopes. The walk moves past them."""
         columns = is_inside.nonzero()[0]
-        part, context = self._form.restricted(columns), replace(self._context, memory=None)
-        points, solves = [Evaluation(part.smooth, at.x[columns], at.rows)], []
+        part, solves, trails = self._walk.on_columns(columns, len(stretch)), [], []
         for strength in stretch:
-            driver = self._drive(part.scaled(strength), points[-1], context)
-            solves.append(Solved(self._widened(driver.solve(), columns), driver.rounds))
-            points.append(driver.best.at)
+            solves.append(part.step(strength))
+            trails.append(part.trail)
 
         duals = [s.result.dual / strength for s, strength in zip(solves, stretch, strict=True)]
         slopes = self._matrix.tdot_range(duals)
@@ -101,9 +88,9 @@ class Stretches:
             matrix, penalty = self._matrix.take(missed), self._form.penalty.take(missed)
             misses = (penalty.violation(self._zeros[missed], matrix.tdot(u)).max() for u in duals)
             good = next((k for k, miss in enumerate(misses) if miss > 0), 0)
-        last, x = points[min(good + 1, len(stretch))], self._zeros.copy()
-        x[columns] = last.x
-        return solves[:good], Evaluation(self._form.smooth, x, last.rows), slopes
+        # A point that missed a column is still the best start for its strength.
+        self._walk.trail = trails[min(good, len(stretch) - 1)].widened(self._form.smooth, columns)
+        return [Solved(self._widened(s.result, columns), s.rounds) for s in solves[:good]], slopes
 
     def _would_move(self, slopes: Vector) -> Mask:
         """Which columns a strength of 1 does not hold at 0 against both of their slopes."""
@@ -114,8 +101,20 @@ class Stretches:
         x, history = np.zeros(self._form.columns), result.history
         x[columns[: result.x.size]] = result.x
         # Only the last dual point is checked on all columns, so the earlier gaps rest on it too.
-        gaps = np.maximum(history.gap, history.objective - result.objective + result.gap)
-        return replace(result, x=x, history=replace(history, gap=gaps))
+        if history.gap.size > 1:
+            gaps = np.maximum(history.gap, history.objective - result.objective + result.gap)
+            history = replace(history, gap=gaps)
+        return replace(result, x=x, history=history)
+
+
+def _foreseen(slopes: Vector, earlier: Vector | None, fall: float) -> Vector:
+    """The range of each slope over the next stretch, in which the strength falls by `fall`."""
+    if earlier is None:  # with no trend to follow, the gradient may stay as it is
+        return _MARGIN * max(1.0, fall) * slopes
+    ahead = 2 * slopes - earlier
+    np.minimum(ahead[0], slopes[0], out=ahead[0])
+    np.maximum(ahead[1], slopes[1], out=ahead[1])
+    return _MARGIN * ahead
 
 
 def _next_stretch(strengths: Sequence[float], done: int) -> list[float]:

@@ -1,8 +1,10 @@
 """A matrix as the solvers see it: centred, with an intercept, or cut down to some columns."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from operator import iadd
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +15,12 @@ from reapprox._matrix import storage
 from reapprox._matrix.blocks import Blocks
 
 # Nanoseconds, roughly, on one core. They steer choices, so only their ratios matter.
-_DENSE_ENTRY = 0.25
+DENSE_ENTRY = 0.25
 BLAS_PRODUCT = 0.03
 
 _BLOCK_ENTRIES = 2**20  # of the dense pieces that go to the BLAS
+
+_T = TypeVar("_T")
 
 
 class Matrix:
@@ -60,6 +64,19 @@ class Matrix:
     def tdot(self, u: Vector) -> Vector:
         return self.native.tdot(u, _threads.for_pass(self.work))
 
+    def dot_many(self, points: Vector) -> Vector:
+        """The product with each row of `points`."""
+        if self.is_sparse:
+            return np.array([self.dot(x) for x in points])
+        out, ones = np.empty((len(points), self.shape[0])), np.ones(self.shape[0])
+
+        def product(begin: int, end: int) -> None:
+            np.matmul(points, self.native.take_double(begin, end, ones), out=out[:, begin:end])
+
+        for _ in self._by_blocks(product, _threads.for_pass(self.work)):
+            pass
+        return out
+
     def tdot_range(self, vectors: list[Vector]) -> Vector:
         """Each column's least and greatest product with a few vectors, in one pass."""
         return self.native.tdot_range(vectors, _threads.for_pass(self.work))
@@ -81,7 +98,7 @@ class Matrix:
         """The cost of one pass, in sparse entries."""
         if self.is_sparse:
             return float(self._entries.sum())
-        return _DENSE_ENTRY * float(self.shape[0] * self.shape[1])
+        return DENSE_ENTRY * float(self.shape[0] * self.shape[1])
 
     def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
         """The rows from `known` on of A' diag(weights) A. A `rough` one may have only 6 digits."""
@@ -91,7 +108,6 @@ class Matrix:
 
         scales = np.ones(self.shape[0]) if weights is None else np.sqrt(weights)
         take = self.native.take_single if rough else self.native.take_double
-        rows, columns = self.shape
 
         def product(begin: int, end: int) -> Vector:
             block = take(begin, end, scales)
@@ -101,17 +117,7 @@ class Matrix:
                 return np.asarray(square, dtype=np.float64)
             return np.concatenate([new @ block[:known].T, square], axis=1, dtype=np.float64)
 
-        # Threads of ours each call a one-thread BLAS, whose own workers would spin afterwards.
-        threads = _threads.for_pass(by_blas / 200)
-        count = threads * -(-rows // (threads * max(256, _BLOCK_ENTRIES // columns)))
-        if count == 1:
-            return product(0, rows)
-        limits = [rows * block // count for block in range(count + 1)]
-        total = np.zeros((columns - known, columns))
-        with ThreadPoolExecutor(threads) as pool:
-            for term in (pool.map if threads > 1 else map)(product, limits[:-1], limits[1:]):
-                total += term
-        return total
+        return reduce(iadd, self._by_blocks(product, _threads.for_pass(by_blas / 200)))
 
     def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
         """A' diag(weights) A on the columns of each row of `table`."""
@@ -125,6 +131,18 @@ class Matrix:
 
     def gram_cost(self, known: int = 0) -> float:
         return min(self._gram_costs(known))
+
+    def _by_blocks(self, job: Callable[[int, int], _T], threads: int) -> Iterator[_T]:
+        """`job(begin, end)` for each block of rows, in order."""
+        rows, columns = self.shape
+        count = threads * -(-rows // (threads * max(256, _BLOCK_ENTRIES // columns)))
+        limits = [rows * block // count for block in range(count + 1)]
+        if threads == 1:
+            yield from map(job, limits[:-1], limits[1:])
+            return
+        # Threads of ours each call a one-thread BLAS, whose own workers would spin afterwards.
+        with ThreadPoolExecutor(threads) as pool:
+            yield from pool.map(job, limits[:-1], limits[1:])
 
     def _gram_costs(self, known: int) -> tuple[float, float]:
         """The costs by sparse rows, and through the BLAS."""

@@ -29,7 +29,7 @@ def dual_is_easier(form: Primal) -> bool:
     the weight of the columns beyond the first m, and the dual from that of the first m.
     """
     smooth, penalty, n = form.smooth, form.penalty, form.columns
-    if penalty.kinks.any() or penalty.has_bounds or n <= _FEW_COLUMNS or form.left_out:
+    if form.given is None or penalty.has_bounds or n <= _FEW_COLUMNS:
         return False
     if not isinstance(smooth.matrix, Matrix) or not smooth.loss._is_lipschitz:
         return False
@@ -65,13 +65,12 @@ class DualRun(Staged):
 
     def __init__(self, start: Start, form: Primal, at: Evaluation, context: Context) -> None:
         if context.dual is None:
-            matrix = form.smooth.matrix
-            assert isinstance(matrix, Matrix)
-            rows = over_rows(matrix.stored, form.penalty.l2[: form.columns], matrix.intercept)
+            rows = over_rows(form.given, form.penalty.l2[: form.columns], form.shifts is not None)
             context.dual = _Kept(rows, Context(context.seed, context.solves))
         self._start, self._form, self._context = start, form, context
         self._dual: SmoothDual | None = SmoothDual(form, context.dual.rows, at)
         self._best, self._least_energy, self._idle_rounds = at, math.inf, 0
+        self._fresh = at  # the best point, with predictions from a pass
         super().__init__(start(self._dual, self._dual.first, context.dual.context))
 
     def advance(self, budget: float) -> bool:
@@ -80,7 +79,8 @@ class DualRun(Staged):
             return round_ended
         at, objective = self._stage.point(), self._form.objective(self._best)
         energy = self._dual.error(at)
-        is_better = self._offer(self._dual.primal(at))
+        is_better = self._offer(primal := self._dual.primal(at))
+        self.likely_gap = self._dual.likely_gap(at, primal)
         has_fallen = self._form.objective(self._best) < objective * (1 - 1e-9)
         self._idle_rounds = (
             0 if has_fallen or energy < self._least_energy / 2 else self._idle_rounds + 1
@@ -88,12 +88,16 @@ class DualRun(Staged):
         self._least_energy = min(self._least_energy, energy)
         self.shortfall = math.inf
         if self._idle_rounds >= _MOST_IDLE_ROUNDS:
-            self._dual = None
-            self._begin(self._start(self._form, self._best, self._context))
+            self._begin(self._start(self._form, self.point(), self._context))
+            self._dual, self.likely_gap = None, 0.0
         return is_better
 
     def point(self) -> Evaluation:
-        return self._stage.point() if self._dual is None else self._best
+        if self._dual is None:
+            return self._stage.point()
+        if self._fresh.x is not self._best.x:
+            self._fresh = self._form.smooth.evaluate(self._best.x)
+        return self._fresh
 
     def finish(self, best: Evaluation) -> Evaluation:
         if self._dual is None:
@@ -101,7 +105,7 @@ class DualRun(Staged):
         last = self._stage.point()
         if (at := self._stage.finish(last)) is not last:
             self._offer(self._dual.primal(at))
-        return min(best, self._best, key=self._form.objective)
+        return min(best, self.point(), key=self._form.objective)
 
     def _offer(self, at: Evaluation) -> bool:
         """Keeps a point unless it is worse by more than rounding."""

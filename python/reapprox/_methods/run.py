@@ -39,6 +39,8 @@ class Run(ABC):
     shortfall: float = math.inf
     # Whether checks come so often that the driver may skip one that cannot succeed.
     checks_often = False
+    # A guess at the gap of `point()`, if one is free.
+    likely_gap = 0.0
     # Whether a callback is owed after every call of `advance`.
     reports_steps = False
 

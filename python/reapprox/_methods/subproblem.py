@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reapprox._checks import EPS, Vector
+from reapprox._checks import Vector
 from reapprox._methods.coordinate import CoordinateMethod
 from reapprox._methods.costs import CALL, Costs
 from reapprox._methods.hessians import Hessians
 from reapprox._methods.products import iterates
 from reapprox._methods.run import SLICE_WORK
 from reapprox._problem.groups import Grouped
-from reapprox._problem.newton import active_set, group_steps
+from reapprox._problem.newton import active_set, group_steps, least_damping
 from reapprox._problem.penalty import Separable
 from reapprox._problem.quadratic import Model, positive, serial_steps
 from reapprox._problem.smooth import Smooth
@@ -112,9 +112,10 @@ class Subproblem:
                 self._x = x
                 yield Progress(1, self.size, [], False)
             return
-        diagonal = positive(gram.diagonal().copy())
-        damping = 8 * EPS * self.size * diagonal
-        solver = active_set(self.model, gram, self.penalty, self.answer(), damping)
+        model, x, diagonal = self.model, self.answer(), positive(gram.diagonal().copy())
+        solver = active_set(
+            model.origin, model.gradient, gram, self.penalty, x, least_damping(gram)
+        )
         self._collect = solver.point
         target, piece = reduction * self.energy(diagonal), 1 + int(_SLICE / self.costs.exact_step)
         done, taken = False, 0

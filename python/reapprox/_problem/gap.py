@@ -28,8 +28,6 @@ from reapprox._problem.smooth import Evaluation, Smooth
 MOST_PROJECTED = 3000
 ALWAYS_PROJECTED = 50  # so few cost too little to heed a deadline
 
-_NO_COLUMNS: Indices = np.empty(0, np.intp)
-
 
 class DualPoint(NamedTuple):
     """`scale` times loss'(p) at `source`. `gradient` is A'loss'(p), with noise set to 0."""
@@ -47,10 +45,12 @@ class DualityGap:
         self._smooth = smooth
         self._penalty = penalty
         unpenalised = (penalty.kinks == 0) & (penalty.l2 == 0)
-        self.unheld = self._where(
-            unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
-        )
+        if penalty.has_bounds:
+            unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
+        self.unheld = self._where(unpenalised)
         self._barely_held = self._find_barely_held(baseline)
+        is_operator = not (smooth.matrix.has_entries or isinstance(smooth.matrix, RemoteMatrix))
+        self._most_projected = MOST_PROJECTED / (10 if is_operator else 1)
 
     def bound(
         self, at: Evaluation, objective: float, deadline: float = math.inf, earlier: float = 0.0
@@ -127,13 +127,14 @@ class DualityGap:
         """A dual point whose g_i is 0, or is held by a bound, for each of the loose coordinates."""
         if loose.size == 0:
             return DualPoint(at, at.gradient, 1.0)
+        if loose.size <= self._most_projected and self._is_noise(at, loose).all():
+            return _without_noise(at, loose)
         smooth, penalty, value = self._smooth, self._penalty.take(loose), at.value
         ahead = penalty.step(at.x[loose], at.gradient[loose], self._curvatures[loose])
         chosen = (ahead > penalty.lower) & (ahead < penalty.upper)
-        is_operator = not (smooth.matrix.has_entries or isinstance(smooth.matrix, RemoteMatrix))
         while True:
             columns = loose[chosen]
-            if columns.size > MOST_PROJECTED / (10 if is_operator else 1):
+            if columns.size > self._most_projected:
                 raise _TooCostly
             if columns.size:
                 limit = deadline if columns.size > ALWAYS_PROJECTED else math.inf
@@ -146,29 +147,29 @@ class DualityGap:
                 if has_vanished or not reached:
                     return None
             slopes = at.gradient[loose]
-            is_noise = chosen | (np.abs(slopes) <= at.gradient_noise * smooth.norms[loose])
+            is_noise = chosen | self._is_noise(at, loose)
             escaping = ~is_noise & penalty.is_open(-slopes) & (np.abs(slopes) > penalty.kinks)
             if not escaping.any():
-                gradient = at.gradient.copy()
-                gradient[loose[is_noise]] = 0
-                return DualPoint(at, gradient, 1.0)
+                return _without_noise(at, loose[is_noise])
             chosen |= escaping
+
+    def _is_noise(self, at: Evaluation, columns: Indices) -> Mask:
+        return np.abs(at.gradient[columns]) <= at.gradient_noise * self._smooth.norms[columns]
 
     def _find_barely_held(self, baseline: float) -> Indices:
         """Coordinates whose penalty is so weak that rounding in g_i could swamp their brackets."""
-        penalty, squares = self._penalty, self._smooth.squares
+        penalty, norms = self._penalty, self._smooth.norms
         weak_slope = 1e-8 * math.sqrt(baseline)
-        if penalty.kinks.min() > weak_slope * math.sqrt(squares.max()):
-            return _NO_COLUMNS
-        norms = self._smooth.norms
-        weak = (penalty.kinks <= weak_slope * norms) & (penalty.l2 <= 1e-9 * squares)
+        weak = penalty.kinks <= weak_slope * norms
+        if penalty.has_l2:
+            weak &= penalty.l2 <= 1e-9 * self._smooth.squares
         if penalty.has_bounds:
             weak &= penalty.upper / 2 - penalty.lower / 2 >= 1e14 * weak_slope / positive(norms)
         return self._where(weak)
 
     def _where(self, mask: Mask) -> Indices:
         """The coordinates in a mask, leaving out zero columns, whose g_i is always 0."""
-        return (mask & (self._smooth.squares > 0)).nonzero()[0] if mask.any() else _NO_COLUMNS
+        return (mask & (self._smooth.squares > 0)).nonzero()[0]
 
     @cached_property
     def _curvatures(self) -> Vector:
@@ -177,6 +178,12 @@ class DualityGap:
     @cached_property
     def _grams(self) -> GramCache:
         return GramCache(self._smooth.hessian_bound)
+
+
+def _without_noise(at: Evaluation, columns: Indices) -> DualPoint:
+    gradient = at.gradient.copy()
+    gradient[columns] = 0
+    return DualPoint(at, gradient, 1.0)
 
 
 class _TooCostly(Exception):

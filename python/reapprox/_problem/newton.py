@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
@@ -20,9 +19,9 @@ _SUFFICIENT_SHARE = 1e-4
 
 
 def active_set(
-    model: Model, gram: Vector, penalty: Separable, x: Vector, damping: Vector
+    origin: Vector, gradient: Vector, gram: Vector, penalty: Separable, x: Vector, damping: Vector
 ) -> _core.ActiveSet:
-    """A run from `x` to the exact minimiser of a model plus its penalty.
+    """A run from `x` to the exact minimiser of a quadratic, given at `origin`, plus a penalty.
 
     `damping` lets a singular Hessian be factorised. It grows if it is too small for that.
     """
@@ -34,11 +33,16 @@ def active_set(
         factor, failure = dpotrf(block.T, lower=1, overwrite_a=1, clean=0)
         if failure == 0:
             return _core.ActiveSet(
-                gram, model.origin, model.gradient, penalty.native, damping, x, free, factor.T
+                gram, origin, gradient, penalty.native, damping, x, free, factor.T
             )
         if not np.isfinite(damping).all():
             raise FloatingPointError("the Hessian is not finite; scale the data down")
         damping = damping * 30
+
+
+def least_damping(gram: Vector) -> Vector:
+    """What rounding can take off the diagonal while a Hessian is factorised."""
+    return 8 * EPS * len(gram) * positive(gram.diagonal())
 
 
 def group_steps(model: Model, gram: Vector, penalty: Grouped, x: Vector) -> Iterator[Vector]:
@@ -49,13 +53,12 @@ def group_steps(model: Model, gram: Vector, penalty: Grouped, x: Vector) -> Iter
             return
         gradient = model.gradient + gram @ (x - model.origin)
         hessian = gram.take(awake, axis=0).take(awake, axis=1) + curvature
-        part = replace(model, origin=x[awake], gradient=gradient[awake] + slopes)
-        damping = 8 * EPS * awake.size * positive(hessian.diagonal().copy())
-        solver = active_set(part, hessian, boxes, part.origin, damping)
+        origin, damping = x[awake], least_damping(hessian)
+        solver = active_set(origin, gradient[awake] + slopes, hessian, boxes, origin, damping)
         solver.advance(2 * awake.size + 10, 0.0)
 
         direction = np.zeros(x.size)
-        direction[awake] = solver.point() - part.origin
+        direction[awake] = solver.point() - origin
         slope, bend, before = gradient @ direction, direction @ gram @ direction, penalty.value(x)
         for t in 0.5 ** np.arange(30):
             fall = before - penalty.value(x + t * direction) - t * slope - t * t * bend / 2
@@ -136,9 +139,9 @@ def minimise_over(
     """
     smooth = at.smooth
     norms, squares = smooth.norms[columns], positive(smooth.squares[columns])
-    least_damping = 4 * EPS * columns.size
+    least = 4 * EPS * columns.size
     # Far from the minimiser a loss can lose all its curvature, so the damping starts higher.
-    damping = least_damping if smooth.is_quadratic else 1e-10
+    damping = least if smooth.is_quadratic else 1e-10
     for _ in range(100):
         model = smooth.model(at, columns)
         if (penalty.violation(model.origin, model.gradient) <= at.gradient_noise * norms).all():
@@ -147,11 +150,12 @@ def minimise_over(
             break
         if gram is None or not smooth.is_quadratic:
             gram = model.hessian.rows()
-        solver = active_set(model, gram, penalty, model.origin, damping * squares)
+        origin = model.origin
+        solver = active_set(origin, model.gradient, gram, penalty, origin, damping * squares)
         solver.advance(10 * columns.size + 10, 0.0)
         at, share = line_search(at, model, penalty, solver.point(), partial(smooth.moved, at))
         if share == 0:
             break
         if share == 1:
-            damping = max(damping / 10, least_damping)
+            damping = max(damping / 10, least)
     return at, False

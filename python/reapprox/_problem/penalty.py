@@ -103,7 +103,9 @@ class Separable:
     def scaled(self, l1_factor: float, l2_factor: float) -> "Separable":
         """`l1_factor` multiplies all the terms that are norms."""
         l2 = self.l2 * l2_factor if self.has_l2 else self.l2
-        return Separable(self.size, self.l1 * l1_factor, l2, self.lower, self.upper)
+        other = Separable(self.size, self.l1 * l1_factor, l2, self.lower, self.upper)
+        other.has_bounds, other.has_l2 = self.has_bounds, self.has_l2 and l2_factor > 0
+        return other
 
     def in_units(self, units: Vector, scales: Vector | float) -> "Separable":
         """The penalty of units * x, with the bounds on scales * x."""

@@ -24,6 +24,7 @@ class Prepared(NamedTuple):
     shifts: Vector | None  # what has come off each column, if there is an intercept
     scatters: Vector  # each column's sum of squares about its mean, if that was needed
     scales: Vector | None = None  # what each column was multiplied by, if any was
+    given: storage.Stored = None  # the matrix before it was stored by columns
 
 
 def prepare_matrix(
@@ -52,7 +53,7 @@ def prepare_matrix(
         return prepare_matrix(stored, loss, intercept, standardize, None)._replace(scales=scales)
     if intercept:
         matrix = Matrix(matrix.stored, shifts, intercept=True)
-    return Prepared(smooth_over(matrix, loss, squares), shifts, scatters)
+    return Prepared(smooth_over(matrix, loss, squares), shifts, scatters, given=stored)
 
 
 def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:

@@ -1,6 +1,5 @@
 """A problem with a smooth loss, in the coordinates that solvers like: centred, intercept last."""
 
-import copy
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -21,11 +20,13 @@ from reapprox._problem.smooth import Evaluation, Smooth
 
 class Primal(Formulation):
     def __init__(self, prepared: Prepared, penalty: Separable, standardize: bool) -> None:
-        self.smooth, self.shifts, scatters, scales = prepared
+        self.smooth, self.shifts, scatters, scales, given = prepared
         loss, intercept = self.smooth.loss, self.shifts is not None
         self.columns, self.width = penalty.size, loss._width
         self.coefficients = self.columns * self.width  # the coordinates before the intercepts
         self.has_columns = self.smooth.matrix.has_entries
+        # Only a dual has a use for rows, and a kink rules that out.
+        self.given = None if penalty.kinks.any() else given
         self.is_distributed = isinstance(self.smooth.matrix, RemoteMatrix)
 
         # The user's x is `_scales` times ours, and the penalty sees `_units` times ours.
@@ -81,15 +82,19 @@ class Primal(Formulation):
         return objective, self.certifier().gaps.bound(at, objective)[0]
 
     def scaled(self, strength: float) -> Self:
-        other = copy.copy(self)
-        other.penalty = self.penalty.scaled(strength, strength)
+        return self.with_parts(self.smooth, self.penalty.scaled(strength, strength))
+
+    def with_parts(self, smooth: Smooth, penalty: Separable) -> Self:
+        other = object.__new__(type(self))  # `copy.copy` would show in the time of a small path
+        vars(other).update(vars(self), smooth=smooth, penalty=penalty)
+        other.given = self.given if smooth is self.smooth else None
         return other
 
     def restricted(self, columns: Indices) -> Self:
         """With all other coordinates left out. `columns` rise, and include any intercept."""
-        other, smooth, kept = copy.copy(self), self.smooth, columns[columns < self.columns]
-        other.smooth = Smooth(smooth.matrix.take(columns), smooth.loss, smooth.squares[columns])
-        other.penalty = self.penalty.take(columns)
+        smooth, kept = self.smooth, columns[columns < self.columns]
+        part = Smooth(smooth.matrix.take(columns), smooth.loss, smooth.squares[columns])
+        other = self.with_parts(part, self.penalty.take(columns))
         other.left_out = self.left_out + smooth.size - columns.size
         other.columns = other.coefficients = kept.size
         other.shifts, other._units = (

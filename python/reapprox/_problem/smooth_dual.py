@@ -38,11 +38,16 @@ class SmoothDual(Program):
         return tightened(at, centres - self._centres)
 
     def primal(self, at: Evaluation) -> Evaluation:
-        """The primal point that belongs to the current dual one."""
+        """The primal point of a dual one. Its predictions are not exact enough for a gap."""
         x = at.rows.derivative
         if self._recentring is not None:
             x = np.append(x, self._next_intercept(at) + self._recentring @ x)
-        return self._primal.evaluate(x)
+        return self._primal.evaluate(x, at.gradient + self._centres)
+
+    def likely_gap(self, at: Evaluation, primal: Evaluation) -> float:
+        """The gap between the two points, if each row's loss were its parabola."""
+        misfits = at.x + primal.rows.derivative / self._unit
+        return self._unit * float(self.penalty.l2 @ misfits**2) / 2
 
     def error(self, at: Evaluation) -> float:
         """The squared violations."""

@@ -5,9 +5,9 @@ import pytest
 from sklearn.linear_model import lasso_path
 
 import reapprox as ra
-from reapprox._driver import stretches
+from reapprox._driver import stretches, tall
 from reapprox._matrix.matrix import Matrix
-from reference import random_spec
+from reference import SMOOTH, drawn_spec, random_spec
 
 
 def test_the_default_grid_and_its_solutions_match_scikit_learn():
@@ -30,6 +30,78 @@ def test_each_point_is_certified_in_any_order(loss, l1, method):
     path = ra.path(spec.problem(), strengths, method=method, tol=1e-8)
     for strength, result in zip(strengths, path, strict=True):
         spec.but(l1=l1 * strength, l2=0.5 * strength).assert_solved(result, 1e-8)
+
+
+def at_strength(spec, strength):
+    return spec.but(l1=strength * spec.l1, l2=strength * spec.l2, strength=strength * spec.strength)
+
+
+@pytest.mark.parametrize("loss", SMOOTH)
+def test_points_that_start_from_forecasts_match_cvxpy(loss):
+    strengths = [*np.geomspace(4, 1, 6), 1.0, 1.1, 1.2]
+    for seed in range(4):
+        spec = drawn_spec(loss, seed)
+        path = ra.path(spec.problem(), strengths, tol=1e-7)
+        for index in (3, 5, 8):
+            at_strength(spec, strengths[index]).assert_solved(path[index], 1e-7)
+
+
+def test_a_small_lasso_is_forecast_exactly_unless_epochs_are_limited():
+    problem = random_spec(6, l1=1.0, intercept=True).problem()
+    assert {result.epochs for result in ra.path(problem, count=20, tol=1e-10)} == {0}
+    assert ra.path(problem, count=20, tol=1e-10, max_epochs=1000)[-1].epochs > 0
+
+
+def test_following_a_line_saves_epochs():
+    problem = random_spec(7, 200, 50, "logistic", l1=1.0).problem()
+    forecast, plain = (
+        sum(result.epochs for result in ra.path(problem, ratio=0.05, max_epochs=limit))
+        for limit in (None, 1e9)
+    )
+    assert forecast < 0.8 * plain
+
+
+@pytest.fixture
+def compressions(monkeypatch):
+    """Lets small data be compressed, and lists the paths that were."""
+    monkeypatch.setattr(tall, "_LEAST_SAVING", 0)
+    used, follow = [], tall.follow
+    monkeypatch.setattr(tall, "follow", lambda *a: used.append(1) or follow(*a))
+    return used
+
+
+@pytest.mark.parametrize("storage", ["rows", "single", "csc"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"intercept": True, "standardize": True, "weights": np.arange(300.0) % 3},
+        {"l2": 0.3, "lower": 0.01, "upper": 0.2, "intercept": True},
+        {"groups": np.arange(8) // 3, "strength": 1.0},
+    ],
+    ids=["plain", "weighted", "bounded", "grouped"],
+)
+def test_a_tall_path_is_certified_on_all_its_rows(options, storage, compressions):
+    spec = random_spec(8, 300, 8, l1=1.0, storage=storage, **options)
+    spec.A[:, 2] = 0
+    strengths = np.geomspace(100, 1, 30)
+    path = ra.path(spec.problem(), strengths, tol=1e-9)
+    assert compressions
+    for index in (0, 12, 29):
+        at_strength(spec, strengths[index]).assert_solved(result := path[index], 1e-9)
+        residuals = spec.w * (spec.A @ result.x + result.intercept - spec.y)
+        np.testing.assert_allclose(result.dual, residuals, atol=1e-4)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-7])
+@pytest.mark.parametrize("dependent", ["column", "target"])
+def test_nearly_dependent_data_keeps_its_rows(dependent, noise, compressions):
+    spec = random_spec(9, 300, 8, l1=1e-3)
+    changed = spec.y if dependent == "target" else spec.A[:, 7]
+    changed[:] = spec.A[:, :3].sum(axis=1) + noise * np.sin(np.arange(300))
+    path = ra.path(spec.problem(), np.geomspace(100, 1, 30))
+    assert not compressions
+    spec.assert_solved(path[-1], 1e-6)
 
 
 def test_the_first_strength_is_the_least_when_other_columns_have_l2():
@@ -87,7 +159,7 @@ def test_stretches_of_a_wide_path_are_certified_on_all_columns(
     path = ra.path(spec.problem(), count=40, ratio=0.1, tol=1e-9)
     assert len(passes) >= 3
     for strength, result in zip(path.strengths, path, strict=True):
-        scaled = spec.but(l1=strength * spec.l1, l2=strength * spec.l2)
+        scaled = at_strength(spec, strength)
         optimum = ra.solve(scaled.problem(), tol=1e-13).objective
         assert result.objective == pytest.approx(scaled.objective(result.x, result.intercept))
         assert result.objective - optimum * (1 + 1e-13) <= result.gap <= 1e-9 * result.objective

@@ -1,0 +1,49 @@
+"""Solves a least-squares path on tall data with no pass over the rows at each strength."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from reapprox._checks import Vector
+from reapprox._driver.loop import Solved
+from reapprox._driver.walk import Walk
+from reapprox._matrix.matrix import DENSE_ENTRY, Matrix
+from reapprox._methods.hessians import LARGEST_GRAM
+from reapprox._problem.compression import Compression, compress
+
+_LEAST_SAVING = 2e4  # on one pass, in sparse entries
+_LARGEST_ERROR = 1e-6
+_BATCH = 25  # strengths whose dual points come from one product
+
+
+def compression_for(walk: Walk, count: int) -> Compression | None:
+    """The walk's loss on few rows, if `count` strengths repay that and it is exact enough."""
+    smooth, options = walk.form.smooth, walk.options
+    matrix = smooth.matrix
+    if not (smooth.is_quadratic and isinstance(matrix, Matrix) and walk.takes_shortcuts):
+        return None
+    n, saving = smooth.size, matrix.work - DENSE_ENTRY * smooth.size**2
+    if n > LARGEST_GRAM or saving < max(_LEAST_SAVING, matrix.work / 2):
+        return None
+    if matrix.gram_cost() + 0.05 * n**3 > 2 * count * saving:
+        return None
+    if (compression := compress(walk.trail.at)) is None:
+        return None
+    return compression if compression.error <= min(options.tol / 10, _LARGEST_ERROR) else None
+
+
+def follow(walk: Walk, compression: Compression, strengths: Sequence[float]) -> Iterator[Solved]:
+    """Each gap gains the compression's error, and so is a gap of the whole problem."""
+    short, error = walk.on_rows(compression.smooth, compression.error), compression.error
+    for first in range(0, len(strengths), _BATCH):
+        solves = [short.step(strength) for strength in strengths[first : first + _BATCH]]
+        duals: Sequence[Vector | None] | Vector = [None] * len(solves)
+        if walk.options.needs_duals:
+            duals = compression.duals([solved.result.dual for solved in solves])
+        for (result, rounds), dual in zip(solves, duals, strict=True):
+            history, objective = result.history, result.objective
+            gaps = np.minimum(history.gap + error * history.objective, history.objective)
+            gap = min(result.gap + error * objective, objective)
+            result = replace(result, gap=gap, dual=dual, history=replace(history, gap=gaps))
+            yield Solved(result, rounds)
