@@ -148,6 +148,15 @@ PATH_CASES = by_name(
     Case("logistic", "news20", 1e-2, is_path=True),
 )
 
+# Paths on more rows than columns, where some peers need no pass over the data at each point.
+TALL_PATH_CASES = by_name(
+    Case("lasso", "tall", 1e-3, is_path=True),
+    Case("lasso", "madelon", 1e-2, is_path=True),
+    Case("lasso", "a9a", 1e-3, is_path=True),
+    Case("logistic", "a9a", 1e-2, is_path=True),
+    Case("logistic", "madelon", 1e-2, is_path=True),
+)
+
 # Generated problems of other shapes, as a check against tuning for the public sets.
 GENERATED_CASES = by_name(
     Case("lasso", "collinear", 1e-3),
@@ -170,4 +179,4 @@ RCV1_CASES = by_name(
     Case("svm", "rcv1", 1),
 )
 
-ALL_CASES = CASES | PATH_CASES | GENERATED_CASES | RCV1_CASES
+ALL_CASES = CASES | PATH_CASES | TALL_PATH_CASES | GENERATED_CASES | RCV1_CASES

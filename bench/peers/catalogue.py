@@ -1,11 +1,17 @@
 """Every case, by the table that it appears in, and who enters it."""
 
-from bench.cases import ALL_CASES, CASES, GENERATED_CASES, PATH_CASES, Case
+from bench.cases import ALL_CASES, CASES, GENERATED_CASES, PATH_CASES, TALL_PATH_CASES, Case
 from bench.peers.model_solvers import MODEL_ENTRANTS
 from bench.peers.models import MODEL_CASES
 from bench.peers.solvers import ENTRANTS, Entrant
 
-GROUPS = {"cases": CASES, "paths": PATH_CASES, "generated": GENERATED_CASES, "models": MODEL_CASES}
+GROUPS = {
+    "cases": CASES,
+    "paths": PATH_CASES,
+    "tall-paths": TALL_PATH_CASES,
+    "generated": GENERATED_CASES,
+    "models": MODEL_CASES,
+}
 
 EVERY_CASE = ALL_CASES | MODEL_CASES
 

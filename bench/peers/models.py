@@ -179,6 +179,7 @@ class Overhead(ModelCase):
 MODEL_CASES = by_name(
     CrossValidation("lasso", "news20", 1e-2, is_path=True),
     CrossValidation("lasso", "leukemia", 1e-3, is_path=True),
+    CrossValidation("lasso", "tall", 1e-3, is_path=True),
     Grouped("lasso", "leukemia", 1e-2),
     Grouped("lasso", "news20", 1e-2),
     Digits("logistic", "digits", 1),
