@@ -77,7 +77,7 @@ class StallDetector:
         self._idle_stages += 1
 
     def has_stalled(self, certificate: Certificate, epochs: float) -> bool:
-        rounding = 16 * EPS * abs(certificate.objective)
+        rounding = 16 * EPS * abs(certificate.objective) + certificate.noise
         if (
             (certificate.is_dual and self._has_descended(certificate.at))
             or certificate.objective + rounding < self._objective

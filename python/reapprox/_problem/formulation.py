@@ -27,6 +27,7 @@ class Certificate:
     witness: object = None  # the dual point, in a form that only its certifier reads
     stationarity: float = float("inf")  # stands in for a gap that is not finite
     has_minimiser: bool = True
+    noise: float = 0.0  # in the objective, beyond its last digits
     is_dual: bool = False  # whether the method lowers `at.value`, and not the objective
 
 

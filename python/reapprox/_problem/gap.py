@@ -49,8 +49,6 @@ class DualityGap:
             unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
         self.unheld = self._where(unpenalised)
         self._barely_held = self._find_barely_held(baseline)
-        is_operator = not (smooth.matrix.has_entries or isinstance(smooth.matrix, RemoteMatrix))
-        self._most_projected = MOST_PROJECTED / (10 if is_operator else 1)
 
     def bound(
         self, at: Evaluation, objective: float, deadline: float = math.inf, earlier: float = 0.0
@@ -83,7 +81,7 @@ class DualityGap:
             self._penalty.take(columns).violation(at.x[columns], gradient[columns]), 0
         )
         gradient[columns] = 0
-        descent = float(slopes**2 @ (0.5 / self._curvatures[columns]))
+        descent = float(slopes @ (slopes / self._curvatures[columns])) / 2
         dual = DualPoint(at, gradient, 1.0)
         return max(descent, self._scale(at, dual, (math.inf, dual))[0])
 
@@ -127,14 +125,15 @@ class DualityGap:
         """A dual point whose g_i is 0, or is held by a bound, for each of the loose coordinates."""
         if loose.size == 0:
             return DualPoint(at, at.gradient, 1.0)
-        if loose.size <= self._most_projected and self._is_noise(at, loose).all():
+        if loose.size == 1 and self._is_noise(at, loose).all():  # an intercept that is exact
             return _without_noise(at, loose)
         smooth, penalty, value = self._smooth, self._penalty.take(loose), at.value
         ahead = penalty.step(at.x[loose], at.gradient[loose], self._curvatures[loose])
         chosen = (ahead > penalty.lower) & (ahead < penalty.upper)
+        is_operator = not (smooth.matrix.has_entries or isinstance(smooth.matrix, RemoteMatrix))
         while True:
             columns = loose[chosen]
-            if columns.size > self._most_projected:
+            if columns.size > MOST_PROJECTED / (10 if is_operator else 1):
                 raise _TooCostly
             if columns.size:
                 limit = deadline if columns.size > ALWAYS_PROJECTED else math.inf

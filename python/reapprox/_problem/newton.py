@@ -81,13 +81,21 @@ def line_search(
 ) -> tuple[Evaluation, float]:
     """Moves the model's coordinates towards `target`, as far as F falls enough.
 
-    Returns the new point and the share of the way, which is 0 if F does not fall.
+    Returns the new point and the share of the way, up to 1, which is 0 if F does not fall.
     """
 
     def place(values: Vector) -> Evaluation:
         x = at.x.copy()
         x[model.columns] = values
         return evaluate(x)
+
+    def further(best: Evaluation, fall: float) -> Evaluation:
+        for step in 4.0 ** np.arange(1, 30):
+            trial = place(values := penalty.project(model.origin + step * direction))
+            if not (trial_fall := before - trial.value - penalty.value(values)) > 1.5 * fall:
+                break
+            best, fall = trial, trial_fall
+        return best
 
     direction = target - model.origin
     old_penalty, new_penalty = penalty.value(model.origin), penalty.value(target)
@@ -98,7 +106,10 @@ def line_search(
     # A gap can still be large when F no longer changes in its last digit.
     excess = end.value + new_penalty - (before + slope)
     if excess <= 0 or excess <= at.value_noise + 8 * EPS * old_penalty:
-        return end, 1.0
+        fall = before - end.value - new_penalty
+        # If F is all but linear, the damping has cut short a step along nearly dependent columns.
+        is_short = fall > 0.9 * -predicted > 0 and fall > 8 * EPS * abs(before)
+        return further(end, fall) if is_short else end, 1.0
     if predicted < 0:
         for steps in 0.5 ** np.arange(1.0, 61.0).reshape(-1, 3):
             points = [penalty.project(model.origin + step * direction) for step in steps]
@@ -144,15 +155,22 @@ def minimise_over(
     damping = least if smooth.is_quadratic else 1e-10
     for _ in range(100):
         model = smooth.model(at, columns)
-        if (penalty.violation(model.origin, model.gradient) <= at.gradient_noise * norms).all():
+        origin, gradient = model.origin, model.gradient
+        is_level = (penalty.violation(origin, gradient) <= at.gradient_noise * norms).all()
+        if is_level and columns.size == 1:
             return at, True
         if perf_counter() > deadline:
             break
-        if gram is None or not smooth.is_quadratic:
+        if gram is None or not (smooth.is_quadratic or is_level):
             gram = model.hessian.rows()
-        origin = model.origin
-        solver = active_set(origin, model.gradient, gram, penalty, origin, damping * squares)
+        damping = least if is_level else damping
+        solver = active_set(origin, gradient, gram, penalty, origin, damping * squares)
         solver.advance(10 * columns.size + 10, 0.0)
+        # Along nearly dependent columns, slopes that are each mere noise can hide a long descent.
+        # It shows in what the damping holds back, beyond the rounding of the gradient's sums.
+        held_back = damping * float(np.square(np.sqrt(squares) * (solver.point() - origin)).sum())
+        if is_level and held_back <= EPS * (32 + smooth.matrix.shape[0] / 100) * at.value:
+            return at, True
         at, share = line_search(at, model, penalty, solver.point(), partial(smooth.moved, at))
         if share == 0:
             break

@@ -160,6 +160,8 @@ class PrimalCertifier(Certifier):
         if dual.source is not at and self._escapes(dual.source.x):
             return self.certify(at.smooth.evaluate(self._form.penalty.project(dual.source.x)))
         certificate = Certificate(at, objective, gap, dual)
+        if self.gaps.unheld.size > 1:  # their coefficients can be huge, and cancel
+            certificate.noise = at.value_noise
         if gap == math.inf:
             # One dominant direction can inflate the first violation, but not the objective now.
             scale = min(self._first_violation, math.sqrt(objective))

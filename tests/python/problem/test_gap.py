@@ -130,3 +130,25 @@ def test_a_logistic_gap_is_just_above_that_of_its_dual_point(epochs):
     chances = -spec.y * result.dual / spec.w
     exact = result.objective - spec.w @ (special.entr(chances) + special.entr(1 - chances))
     assert exact - 1e-12 <= result.gap <= 1.05 * exact + 1e-12
+
+
+def far_from_zero(loss, offset):
+    """A problem with a column of ones beside a far one, and the optimum of its centred twin."""
+    spec = random_spec(6, 200, 4, loss, 1.0, l1=np.array([0, 0, 2, 2]))
+    spec.A[:, :2] = np.c_[np.ones(200), np.round(64 * spec.A[:, 1] + 16 * spec.y) / 64]
+    return spec.but(A=spec.A + np.array([0, offset, 0, 0])).problem(), spec.optimum
+
+
+@pytest.mark.parametrize("offset", [1e6, 1e7, 1e8])
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_nearly_dependent_free_columns_are_solved(loss, offset):
+    problem, optimum = far_from_zero(loss, offset)
+    assert ra.solve(problem).objective == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_free_columns_too_near_to_tell_apart_stall_with_a_true_gap(loss):
+    problem, optimum = far_from_zero(loss, 1e11)
+    with pytest.warns(ra.ConvergenceWarning, match="stalled"):
+        result = ra.solve(problem)
+    assert result.objective - optimum <= result.gap
