@@ -1,7 +1,6 @@
 """The one loop behind `solve` and `path`. Only it handles limits, callbacks and history."""
 
 import math
-from concurrent.futures import CancelledError
 from time import perf_counter
 from typing import NamedTuple
 
@@ -37,6 +36,7 @@ class Driver:
         started: float | None = None,
     ) -> None:
         """`started`, on `perf_counter`, is when the work began, if finding `at` was part of it."""
+        options.heed_cancellation()
         self._started = started or perf_counter()
         self._form, self._method, self._options = form, method, options
         self._run = method._start(form, at, context)
@@ -107,8 +107,7 @@ class Driver:
 
     def _limit(self) -> Status | None:
         options = self._options
-        if options.cancelled is not None and options.cancelled.is_set():
-            raise CancelledError
+        options.heed_cancellation()
         if _has_reached(self._run.epochs, options.max_epochs) or self.rounds >= options.max_rounds:
             return "max_epochs"
         return "max_time" if perf_counter() - self._started >= options.max_time else None

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +67,10 @@ class Options:
             callback=callback,
             verbose=bool(verbose),
         )
+
+    def heed_cancellation(self) -> None:
+        if self.cancelled is not None and self.cancelled.is_set():
+            raise CancelledError
 
     def wanted_gap(self, objective: float) -> float:
         return max(self.tol * abs(objective) + self.atol, ROUNDING * abs(objective))

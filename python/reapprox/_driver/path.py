@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from inspect import signature
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -58,7 +60,7 @@ def path(
            [1.  , 0.  ],
            [2.  , 0.25]])
     """
-    if unknown := options.keys() - Options.__dataclass_fields__.keys():
+    if unknown := options.keys() - signature(Options.checked).parameters.keys():
         raise TypeError(f"path() got an unexpected keyword argument {min(unknown)!r}")
     checked = Options.checked(**options)
     method = choose_method(problem, method)
@@ -103,10 +105,10 @@ def follow(
             guess = Solution(result.x, result.intercept, result.dual)
             yield Solved(result, driver.rounds)
         return
-    at = whole.start(guess)
+    started, at = perf_counter(), whole.start(guess)
     walk = Walk(whole, method, options, context, Trail(at, np.zeros(at.x.size)))
     if compression := tall.compression_for(walk, len(strengths)):
-        yield from tall.follow(walk, compression, strengths)
+        yield from tall.follow(walk, compression, strengths, started)
     elif stretches.serves(whole, method, options, len(strengths)):
         yield from stretches.Stretches(walk).follow(strengths)
     else:

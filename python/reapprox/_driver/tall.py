@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 
@@ -26,24 +27,33 @@ def compression_for(walk: Walk, count: int) -> Compression | None:
     n, saving = smooth.size, matrix.work - DENSE_ENTRY * smooth.size**2
     if n > LARGEST_GRAM or saving < max(_LEAST_SAVING, matrix.work / 2):
         return None
-    if matrix.gram_cost() + 0.05 * n**3 > 2 * count * saving:
+    if matrix.gram_cost() + 0.05 * n**3 > min(2 * count * saving, 1e9 * options.max_time):
         return None
     if (compression := compress(walk.trail.at)) is None:
         return None
     return compression if compression.error <= min(options.tol / 10, _LARGEST_ERROR) else None
 
 
-def follow(walk: Walk, compression: Compression, strengths: Sequence[float]) -> Iterator[Solved]:
-    """Each gap gains the compression's error, and so is a gap of the whole problem."""
+def follow(
+    walk: Walk, compression: Compression, strengths: Sequence[float], started: float
+) -> Iterator[Solved]:
+    """Each gap gains the compression's error, and so is a gap of the whole problem.
+
+    The results of a batch share its time equally. That of the first runs from `started`.
+    """
     short, error = walk.on_rows(compression.smooth, compression.error), compression.error
     for first in range(0, len(strengths), _BATCH):
         solves = [short.step(strength) for strength in strengths[first : first + _BATCH]]
-        duals: Sequence[Vector | None] | Vector = [None] * len(solves)
+        duals: Sequence[Vector | None] = [None] * len(solves)
         if walk.options.needs_duals:
             duals = compression.duals([solved.result.dual for solved in solves])
+        seconds = (perf_counter() - started) / len(solves)
         for (result, rounds), dual in zip(solves, duals, strict=True):
             history, objective = result.history, result.objective
             gaps = np.minimum(history.gap + error * history.objective, history.objective)
             gap = min(result.gap + error * objective, objective)
-            result = replace(result, gap=gap, dual=dual, history=replace(history, gap=gaps))
-            yield Solved(result, rounds)
+            history = replace(history, gap=gaps)
+            yield Solved(
+                replace(result, gap=gap, dual=dual, seconds=seconds, history=history), rounds
+            )
+        started = perf_counter()

@@ -14,7 +14,6 @@ from reapprox._problem.rows import over_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._problem.smooth_dual import SmoothDual
 
-_FEW_COLUMNS = 200  # their own Gram matrix is cheap
 _LEAST_DATA = 30  # the trace of the loss's Hessian over l2; with less, any method is quick
 _MILD = 10  # a condition number
 _MOST_IDLE_ROUNDS = 5
@@ -29,9 +28,9 @@ def dual_is_easier(form: Primal) -> bool:
     the weight of the columns beyond the first m, and the dual from that of the first m.
     """
     smooth, penalty, n = form.smooth, form.penalty, form.columns
-    if form.given is None or penalty.has_bounds or n <= _FEW_COLUMNS:
-        return False
-    if not isinstance(smooth.matrix, Matrix) or not smooth.loss._is_lipschitz:
+    if form.for_dual is None or not (
+        isinstance(smooth.matrix, Matrix) and smooth.loss._is_lipschitz
+    ):
         return False
     m, l2, diagonal = smooth.matrix.shape[0], penalty.l2[:n], smooth.hessian_bound.diagonal[:n]
     if not l2.min() > 1e-12 * max(l2.max(), diagonal.max(), 1e-100):
@@ -65,7 +64,9 @@ class DualRun(Staged):
 
     def __init__(self, start: Start, form: Primal, at: Evaluation, context: Context) -> None:
         if context.dual is None:
-            rows = over_rows(form.given, form.penalty.l2[: form.columns], form.shifts is not None)
+            rows = over_rows(
+                form.for_dual, form.penalty.l2[: form.columns], form.shifts is not None
+            )
             context.dual = _Kept(rows, Context(context.seed, context.solves))
         self._start, self._form, self._context = start, form, context
         self._dual: SmoothDual | None = SmoothDual(form, context.dual.rows, at)

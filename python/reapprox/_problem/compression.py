@@ -25,14 +25,13 @@ class Compression:
     _origin: Evaluation
     _inverse: Vector  # of R
 
-    def duals(self, short: Sequence[Vector]) -> Vector:
+    def duals(self, short: Sequence[Vector]) -> list[Vector]:
         """A dual point on all the rows for each of these, which belong to `smooth`."""
         whole, mixes = self._origin.smooth, np.array(short) @ self._inverse.T
         assert isinstance(whole.matrix, Matrix)
-        duals = whole.loss._weigh(whole.matrix.dot_many(mixes[:, :-1]))
-        for dual, share in zip(duals, mixes[:, -1], strict=True):
-            dual += share * self._origin.rows.derivative
-        return duals
+        moves = whole.loss._weigh(whole.matrix.dot_many(mixes[:, :-1]))
+        first = self._origin.rows.derivative
+        return [move + share * first for move, share in zip(moves, mixes[:, -1], strict=True)]
 
 
 def compress(origin: Evaluation) -> Compression | None:

@@ -15,6 +15,7 @@ from reapprox._problem.newton import minimise_over
 from reapprox._problem.penalty import Separable
 from reapprox._problem.preparation import Prepared, deviations
 from reapprox._problem.quadratic import positive
+from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 
 
@@ -25,8 +26,7 @@ class Primal(Formulation):
         self.columns, self.width = penalty.size, loss._width
         self.coefficients = self.columns * self.width  # the coordinates before the intercepts
         self.has_columns = self.smooth.matrix.has_entries
-        # Only a dual has a use for rows, and a kink rules that out.
-        self.given = None if penalty.kinks.any() else given
+        self.for_dual = given if may_want_rows(penalty) else None  # the matrix, perhaps by rows
         self.is_distributed = isinstance(self.smooth.matrix, RemoteMatrix)
 
         # The user's x is `_scales` times ours, and the penalty sees `_units` times ours.
@@ -87,7 +87,7 @@ class Primal(Formulation):
     def with_parts(self, smooth: Smooth, penalty: Separable) -> Self:
         other = object.__new__(type(self))  # `copy.copy` would show in the time of a small path
         vars(other).update(vars(self), smooth=smooth, penalty=penalty)
-        other.given = self.given if smooth is self.smooth else None
+        other.for_dual = self.for_dual if smooth is self.smooth else None
         return other
 
     def restricted(self, columns: Indices) -> Self:

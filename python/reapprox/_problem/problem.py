@@ -29,8 +29,9 @@ class Problem:
     A
         An array, a SciPy sparse matrix or a data frame, with one row a sample. A float32 or
         float64 matrix that is stored by columns (for `Hinge`, by rows) is borrowed, and must
-        not change while the problem is in use. Any other is copied once. A SciPy
-        `LinearOperator` serves the full-gradient methods. A Dask array is solved where it lies.
+        not change while the problem is in use. Any other is copied once, but is borrowed as well
+        if the penalty is only l2. A SciPy `LinearOperator` serves the full-gradient methods.
+        A Dask array is solved where it lies.
     loss
         A loss such as `Squared(b)`, which holds the targets and the rows' weights.
     penalty

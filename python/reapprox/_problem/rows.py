@@ -15,7 +15,16 @@ from reapprox._checks import Vector
 from reapprox._matrix import storage
 from reapprox._matrix.matrix import Matrix
 from reapprox._problem.losses.squared import Squared
+from reapprox._problem.penalty import Separable
 from reapprox._problem.smooth import Evaluation, Smooth
+
+_FEW_COLUMNS = 200  # their own Gram matrix is cheap
+
+
+def may_want_rows(penalty: Separable) -> bool:
+    """Whether a smooth loss with this penalty has a dual that could be the easier problem."""
+    is_plain_l2 = penalty.l2.all() and not (penalty.kinks.any() or penalty.has_bounds)
+    return bool(is_plain_l2) and penalty.size > _FEW_COLUMNS
 
 
 def over_rows(stored: storage.Stored, l2: Vector, intercept: bool) -> tuple[Smooth, Vector]:

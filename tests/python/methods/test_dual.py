@@ -7,6 +7,7 @@ import pytest
 
 import reapprox as ra
 from reapprox._methods import dual, hessians, working_set
+from reapprox._problem import rows
 from reapprox._problem.smooth_dual import SmoothDual
 from reference import STORAGES, drawn_spec, random_spec
 
@@ -68,6 +69,7 @@ def test_optima_match_cvxpy(loss, seed, dual_runs):
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("loss", LOSSES)
 def test_a_wrong_choice_of_the_dual_still_solves(loss, seed, monkeypatch):
+    monkeypatch.setattr(rows, "_FEW_COLUMNS", 0)
     monkeypatch.setattr(working_set, "dual_is_easier", lambda form: True)
     spec = drawn_spec(loss, seed).but(l1=0.0, l2=1e-3, lower=-np.inf, upper=np.inf, groups=None)
     spec.assert_solved(ra.solve(spec.problem(), tol=1e-9), 1e-9)
