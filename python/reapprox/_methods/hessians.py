@@ -34,6 +34,10 @@ class Hessians:
             may_be_rough = 1e-20 < squares.min(where=squares > 0, initial=1) <= squares.max() < 1e30
         self._rough_rounds = _ROUGH_ROUNDS if may_be_rough else 0
 
+    def begin(self) -> None:
+        """Starts a solve, which inherits the matrix but judges it by its own progress."""
+        self._energy = math.inf
+
     def arrange(self, columns: Indices) -> Indices:
         """The columns, and perhaps a few more, in the order that the kept matrix has."""
         if self._cache is None or columns.size > LARGEST_GRAM:
@@ -52,8 +56,7 @@ class Hessians:
         progress, self._energy = energy / (self._energy or 1.0), energy
         if self._cache is None or self._smooth.is_quadratic:
             return
-        is_slow = progress > 0.05 and not (progress > 100 and self._uses > 1)  # not a new strength
-        if is_slow or self._cache.hessian.drift(model.hessian) > 0.1:
+        if progress > 0.05 or self._cache.hessian.drift(model.hessian) > 0.1:
             self._cache = None
 
     def distrust(self) -> None:

@@ -66,6 +66,7 @@ class WorkingSetRun(Run):
         if context.memory is None:
             context.memory = Strategy(form.smooth, context.solves)
         self._strategy: Strategy = context.memory
+        self._strategy.hessians.begin()
         self._restarts: list[float] = []
         self._floor = Floor(max(form.smooth.loss._first_floor, _LEAST_FLOOR), _CAUTIOUS_SLOPE)
         self._first_value = abs(at.value) or 1.0  # as a loss vanishes, so does its curvature

@@ -30,8 +30,9 @@ class Compression:
         whole, mixes = self._origin.smooth, np.array(short) @ self._inverse.T
         assert isinstance(whole.matrix, Matrix)
         moves = whole.loss._weigh(whole.matrix.dot_many(mixes[:, :-1]))
-        first = self._origin.rows.derivative
-        return [move + share * first for move, share in zip(moves, mixes[:, -1], strict=True)]
+        for move, share in zip(moves, mixes[:, -1], strict=True):
+            move += share * self._origin.rows.derivative
+        return list(moves)
 
 
 def compress(origin: Evaluation) -> Compression | None:

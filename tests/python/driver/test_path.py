@@ -52,6 +52,14 @@ def test_a_small_lasso_is_forecast_exactly_unless_epochs_are_limited():
     assert ra.path(problem, count=20, tol=1e-10, max_epochs=1000)[-1].epochs > 0
 
 
+def test_a_costly_hessian_serves_many_strengths(monkeypatch):
+    built, gram = [], Matrix.gram
+    monkeypatch.setattr(Matrix, "gram", lambda *a, **k: built.append(1) or gram(*a, **k))
+    problem = random_spec(0, 20_000, 60, "logistic", l1=1.0).problem()
+    assert all(result.converged for result in ra.path(problem, tol=1e-4))
+    assert 0 < len(built) <= 30
+
+
 def test_following_a_line_saves_epochs():
     problem = random_spec(7, 200, 50, "logistic", l1=1.0).problem()
     forecast, plain = (
