@@ -1,7 +1,7 @@
 """Races reapprox against scikit-learn, skglm, celer, glum and adelie.
 
-Without case names it runs the 18 cases, the paths, the generated problems and the estimators'
-models, and rewrites their tables in docs/performance.md. With names it only prints.
+Without case names it runs the 18 cases, the wide and the tall paths, the generated problems and
+the estimators' models, and rewrites their tables in docs/performance.md. With names it only prints.
 """
 
 import argparse
