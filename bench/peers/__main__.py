@@ -138,7 +138,9 @@ def plot(results: Results, path: Path) -> None:
                 (handles[entrant],) = ax.loglog(
                     *zip(*best, strict=True), marker=markers[entrant], **style
                 )
-        ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+        first, last = ax.get_xlim()
+        ticks = LogLocator(subs=(1, 2, 5) if last < 100 * first else (1,))
+        ax.xaxis.set(major_locator=ticks, major_formatter="{x:g}")
         ax.axhline(TARGETS[0], color="grey", linewidth=0.5, linestyle=":")
         ax.set(title=name, ylim=(3e-13, 10))
         ax.tick_params(which="minor", labelbottom=False)
