@@ -68,6 +68,13 @@ def vector(name: str, values: ArrayLike, size: int | None = None) -> Vector:
     return copy
 
 
+def non_negative(name: str, values: ArrayLike, size: int | None = None) -> Vector:
+    """A finite copy of a vector that has no negative entry."""
+    copy = vector(name, values, size)
+    require(name, copy, copy >= 0, "non-negative")
+    return copy
+
+
 def shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Vector:
     """A finite copy of a vector, or of a matrix, of this shape."""
     if len(shape) == 1:

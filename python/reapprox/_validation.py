@@ -17,12 +17,20 @@ from reapprox import _checks, _threads
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
-from reapprox._driver.path import checked_strengths, complaints, default_strengths, follow
+from reapprox._driver.path import complaints, default_strengths, follow
 from reapprox._methods.run import Method
 from reapprox._problem.problem import Problem
 from reapprox._problem.result import ConvergenceWarning, Path
 
-__all__ = ["Fold", "Scores", "cross_validate", "default_strengths", "in_parallel", "k_folds"]
+__all__ = [
+    "Fold",
+    "Scores",
+    "cross_validate",
+    "deal",
+    "default_strengths",
+    "in_parallel",
+    "k_folds",
+]
 
 Fold = tuple[Indices, Indices]  # the rows to train on, and those to test on
 # Solves a problem at each strength in turn, on the threads that one job may use.
@@ -64,8 +72,14 @@ class Scores:
 def k_folds(
     rows: int, count: int, *, classes: ArrayLike | None = None, seed: int = 0
 ) -> list[Fold]:
-    """Deals the shuffled rows into `count` folds, sharing each of the `classes` out evenly."""
+    """The rows to train and to test on, for each fold of `deal`."""
     count = _checks.integer("the number of folds", count, 2, rows)
+    fold_of = deal(rows, count, classes, seed)
+    return [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(count)]
+
+
+def deal(rows: int, count: int, classes: ArrayLike | None, seed: int) -> Indices:
+    """The fold of each row, at random, with each of the `classes` shared out evenly."""
     order = np.random.default_rng(seed).permutation(rows)
     if classes is not None:
         labels = np.asarray(classes)
@@ -74,7 +88,7 @@ def k_folds(
         order = order[np.argsort(labels[order], kind="stable")]
     fold_of = np.empty(rows, dtype=np.intp)
     fold_of[order] = np.arange(rows) % count
-    return [(np.flatnonzero(fold_of != k), np.flatnonzero(fold_of == k)) for k in range(count)]
+    return fold_of
 
 
 def cross_validate(
@@ -93,7 +107,7 @@ def cross_validate(
     Up to `jobs` folds run at once. The `options` are those of `solve`; `threads` is shared by
     all the jobs. Losses are sums, so `make_problem` should scale its penalty with its rows.
     """
-    grid = checked_strengths(strengths)
+    grid = _checks.non_negative("strengths", strengths)
     checked = Options.checked(verbose=verbose, **options)
     jobs = _checks.integer("jobs", jobs)
     if options.get("threads") is not None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import reapprox as ra
-from reapprox._checks import Vector, is_lazy
+from reapprox._checks import Mask, Vector, is_lazy
 from reapprox._cli import solving
 from reapprox._cli.losses import KINDS
 from reapprox._cli.rows import mapped, summaries
@@ -14,7 +14,7 @@ from reapprox._cli.task import Task
 from reapprox._files.model import Model
 from reapprox._matrix import storage
 from reapprox._matrix.matrix import Matrix
-from reapprox._validation import Fold, Scores, cross_validate, k_folds
+from reapprox._validation import Fold, Scores, cross_validate, deal, k_folds
 
 FOLDS = 5
 
@@ -98,13 +98,17 @@ def _errors(models: list[Model], delta: float, A: Any, y: Vector, weights: Vecto
 
 
 def _deal(count: int, has_classes: bool, y: Vector) -> Vector:
-    """The fold of each row of a block. The only row of its class there is in none."""
-    order = np.random.default_rng(y.size).permutation(y.size)
-    folds = np.empty(y.size)
-    folds[order[np.argsort(y[order] * has_classes, kind="stable")]] = np.arange(y.size) % count
-    if has_classes:
-        folds[np.bincount(codes := y.astype(np.intp))[codes] == 1] = -1
-    return folds
+    """The fold of each row of a block, or -1 for none."""
+    folds = deal(y.size, count, y if has_classes else None, seed=y.size)
+    return np.where(_is_lone(y, has_classes), -1.0, folds)
+
+
+def _is_lone(y: Vector, has_classes: bool) -> Mask:
+    """Every fold must train on every class, so the only row of a class is never held out."""
+    if not has_classes:
+        return np.zeros(y.size, dtype=bool)
+    codes = y.astype(np.intp)
+    return np.asarray(np.bincount(codes)[codes] == 1)
 
 
 def _folds(task: Task, count: int) -> list[Fold]:
@@ -112,12 +116,7 @@ def _folds(task: Task, count: int) -> list[Fold]:
     if is_lazy(task.y):
         places = mapped(partial(_deal, count, bool(task.classes)), task.y)
         return [(places != k, places == k) for k in range(count)]
-    rows = task.y.size
-    # Every fold must train on every class, so the only row of a class is never held out.
-    is_lone = np.zeros(rows, dtype=bool)
-    if task.classes:
-        codes = task.y.astype(np.intp)
-        is_lone = np.bincount(codes)[codes] == 1
+    is_lone = _is_lone(task.y, bool(task.classes))
     lone, others = np.flatnonzero(is_lone), np.flatnonzero(~is_lone)
     if count > others.size:
         raise ValueError(

@@ -74,7 +74,7 @@ def path(
             if guess is None and isinstance(form := problem._form.scaled(grid[0]), Primal):
                 guess = form.at_rest()
         else:
-            grid = checked_strengths(strengths)
+            grid = _checks.non_negative("strengths", strengths)
         solves = follow(problem, grid.tolist(), quiet, method, guess)
         try:
             results = [s.result for s in _with_progress(solves, grid.size, checked.verbose)]
@@ -126,12 +126,6 @@ def complaints(found: Path, options: Options) -> str | None:
         f"{len(failures)} of {len(found)} strengths did not converge. "
         f"At {failures[0][0]:.4g}, {failures[0][1]}"
     )
-
-
-def checked_strengths(strengths: ArrayLike) -> Vector:
-    grid = _checks.vector("strengths", strengths)
-    _checks.require("strengths", grid, grid >= 0, "non-negative")
-    return grid
 
 
 def default_strengths(problem: Problem | Composite, count: int, ratio: float) -> Vector:

@@ -20,11 +20,15 @@ def checked(A: Any) -> Stored:
     if not (sparse.issparse(A) or isinstance(A, LinearOperator)):
         A = _checks.real_array("A", A)
     _checks.require_real("A", np.dtype(A.dtype))
-    if A.ndim != 2 or 0 in A.shape:
-        raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
+    require_matrix(A)
     if max(A.shape) > MOST_COLUMNS:
         raise ValueError(f"A can have at most {MOST_COLUMNS} rows or columns, not {max(A.shape)}")
     return _checked_sparse(A) if sparse.issparse(A) else A
+
+
+def require_matrix(A: Any) -> None:
+    if A.ndim != 2 or 0 in A.shape:
+        raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
 
 
 def is_sparse(A: Any) -> bool:

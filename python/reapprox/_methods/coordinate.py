@@ -179,9 +179,7 @@ class CoordinateRun(Run):
     ) -> None:
         smooth = self._smooth = at.smooth
         self._native_form = smooth.native_form()
-        penalty = self._penalty = (
-            in_blocks(form.penalty, form.width) if form.width > 1 else form.penalty
-        )
+        penalty = self._penalty = form.sampled_penalty()
         n, work = penalty.count, smooth.matrix.work
         tau = _checks.integer("tau", method._choose_tau(smooth.hessian_bound, n), 1, n)
         v = step_sizes(form, method.v, tau, penalty.blocks)

@@ -11,6 +11,7 @@ from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._matrix.blocks import Blocks
 from reapprox._problem.formulation import Formulation, Program
+from reapprox._problem.penalty import checked_term
 from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic import positive
 from reapprox._problem.smooth import Evaluation
@@ -120,8 +121,7 @@ def frozen_step_sizes(v: Any) -> float | tuple[float, ...] | None:
     """A checked `v` that compares and hashes, as a field of a frozen dataclass must."""
     if v is None:
         return None
-    values = _checks.scalar_or_vector("v", v)
-    _checks.require("v", values, (values >= 0) & (values < math.inf), "finite and non-negative")
+    values = checked_term("v", v)
     return tuple(values.tolist()) if values.ndim else float(values)
 
 

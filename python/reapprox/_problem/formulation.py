@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from reapprox._checks import Vector
+from reapprox._problem.groups import in_blocks
 from reapprox._problem.penalty import Separable
 from reapprox._problem.smooth import Evaluation, Smooth
 
@@ -88,6 +89,10 @@ class Formulation(Program, ABC):
     def shape(self) -> tuple[int, ...]:
         """That of the user's x."""
         return (self.columns,) if self.width == 1 else (self.columns, self.width)
+
+    def sampled_penalty(self) -> Separable:
+        """The penalty as a coordinate method samples it: a column's coefficients move together."""
+        return in_blocks(self.penalty, self.width) if self.width > 1 else self.penalty
 
     @abstractmethod
     def start(self, guess: Solution | None) -> Evaluation:

@@ -10,7 +10,7 @@ from reapprox import _checks, _threads
 from reapprox._checks import Vector, is_lazy
 from reapprox._matrix import storage
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.groups import GroupPenalty, in_blocks
+from reapprox._problem.groups import GroupPenalty
 from reapprox._problem.hinge import HingeDual
 from reapprox._problem.losses.base import Loss, SmoothLoss
 from reapprox._problem.losses.hinge import Hinge
@@ -104,7 +104,7 @@ class Problem:
         form = self._form
         if not form.smooth.loss._is_lipschitz:
             raise ValueError("this loss has no bound on its curvature, so no step size is safe")
-        penalty = in_blocks(form.penalty, form.width) if form.width > 1 else form.penalty
+        penalty = form.sampled_penalty()
         v = form.smooth.hessian_bound.eso(
             _checks.integer("tau", tau, 1, penalty.count), penalty.blocks
         )
@@ -162,7 +162,6 @@ def _state_on_dask(
     from reapprox._problem.distributed.smooth import prepare
 
     A = _dask.sized(A)
-    if A.ndim != 2 or 0 in A.shape:
-        raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
+    storage.require_matrix(A)
     terms = penalty._on(A.shape[1])
     return Primal(prepare(A, loss, intercept), terms, standardize), A.shape[0]

@@ -49,7 +49,7 @@ class Evaluation:
 class Smooth:
     """f(x) = loss(A x) + linear'x + coupling (sum_i x_i)^2 / 2.
 
-    Only the dual of the hinge loss has the last two terms.
+    Only duals have the last two terms.
     """
 
     def __init__(self, matrix: AnyMatrix, loss: SmoothLoss, squares: Vector) -> None:

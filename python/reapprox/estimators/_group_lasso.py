@@ -68,7 +68,7 @@ class GroupLasso(LeastSquares):
             is_even = by_group[numbers] == factors
             _checks.require("penalty_factor", factors, is_even, "the same throughout a group")
         if self.weights is not None:
-            by_group *= _inputs.multipliers("weights", self.weights, by_group.size)
+            by_group *= _checks.non_negative("weights", self.weights, by_group.size)
         l1 = strength * l1_ratio * factors
         return GroupPenalty(numbers, strength * (1 - l1_ratio) * by_group, l1=l1)
 

@@ -38,8 +38,7 @@ def row_weights(sample_weight: ArrayLike | None, rows: int) -> Vector | None:
         return None
     if isinstance(sample_weight, numbers.Real):
         sample_weight = np.full(rows, sample_weight)
-    weights = _checks.vector("sample_weight", sample_weight, rows)
-    _checks.require("sample_weight", weights, weights >= 0, "non-negative")
+    weights = _checks.non_negative("sample_weight", sample_weight, rows)
     if not weights.any():
         raise ValueError("every sample_weight is zero; at least one sample must count")
     return weights
@@ -50,13 +49,9 @@ def total(weights: Vector | None, rows: int) -> float:
 
 
 def column_factors(penalty_factor: ArrayLike | None, columns: int) -> Vector | float:
-    return 1.0 if penalty_factor is None else multipliers("penalty_factor", penalty_factor, columns)
-
-
-def multipliers(name: str, values: ArrayLike, size: int) -> Vector:
-    checked = _checks.vector(name, values, size)
-    _checks.require(name, checked, checked >= 0, "non-negative")
-    return checked
+    if penalty_factor is None:
+        return 1.0
+    return _checks.non_negative("penalty_factor", penalty_factor, columns)
 
 
 def encode(y: NDArray[Any]) -> tuple[NDArray[Any], Indices]:

@@ -174,11 +174,7 @@ class SmoothLoss(Loss, ABC):
 
 
 def checked_weights(weights: ArrayLike | None, rows: int) -> Vector | None:
-    if weights is None:
-        return None
-    checked = _checks.vector("weights", weights, rows)
-    _checks.require("weights", checked, checked >= 0, "non-negative")
-    return checked
+    return None if weights is None else _checks.non_negative("weights", weights, rows)
 
 
 def signs(y: ArrayLike) -> Vector:

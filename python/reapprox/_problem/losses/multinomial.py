@@ -7,6 +7,7 @@ from reapprox import _checks, _core
 from reapprox._checks import EPS, Vector
 from reapprox._matrix.matrix import Matrix
 from reapprox._problem.losses.base import Expansion, SmoothLoss
+from reapprox._problem.quadratic import positive
 
 _DEMAND = "class numbers 0, ..., k - 1 (see numpy.unique)"
 
@@ -88,7 +89,7 @@ class Multinomial(SmoothLoss):
         """sqrt(w) times the chances: the b whose outer product a row's Hessian subtracts."""
         weighted = at.derivative.copy()
         weighted[self._own] += self._row_weights
-        roots = np.sqrt(np.where(self._row_weights > 0, self._row_weights, 1.0))
+        roots = np.sqrt(positive(self._row_weights))
         return (weighted.reshape(self._width, -1) / roots).ravel()
 
     def _best_constant(self) -> Vector:

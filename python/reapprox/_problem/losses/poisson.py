@@ -25,9 +25,7 @@ class Poisson(SmoothLoss):
         super().__init__(y, weights)
 
     def _checked_targets(self, targets: ArrayLike) -> Vector:
-        counts = super()._checked_targets(targets)
-        _checks.require("y", counts, counts >= 0, "non-negative")
-        return counts
+        return _checks.non_negative("y", targets)
 
     def _survey(self) -> None:
         super()._survey()
