@@ -6,19 +6,12 @@ namespace reapprox::python {
 
 void bind_logistic(py::module_& module) {
   module.def("logistic_form", &residual_form<LogisticLoss>);
-  module.def("logistic_brackets",
-             [](const Vector& labels, const Vector& p, const Vector& source, double scale) {
-               const Index size = labels.size();
-               const double log_scale = scale > 0 ? std::log(scale) : 0;
-               return vector_sum(size, [=, labels = labels.data(), p = data(p, size),
-                                        source = data(source, size)](Index j) {
-                 return LogisticLoss::bracket(labels[j], p[j], source[j], scale, log_scale);
-               });
-             });
-  module.def("logistic_odds", [](const Vector& labels, const Vector& p) {
-    return vector_sum(labels.size(), [labels = labels.data(), p = data(p, labels.size())](Index j) {
-      return LogisticLoss::odds(labels[j], p[j]);
-    });
+  module.def("logistic_conjugate_part", [](const Vector& labels, const Vector& p, const Vector& u) {
+    const Index size = labels.size();
+    return vector_sum(size,
+                      [labels = labels.data(), p = data(p, size), u = data(u, size)](Index j) {
+                        return LogisticLoss::conjugate_part(labels[j], p[j], u[j]);
+                      });
   });
   module.def("expand_logistic", [](const Vector& labels, const Vector& predictions, int threads) {
     const Index size = labels.size();

@@ -80,6 +80,13 @@ Vector transposed_product(const Matrix& matrix, const Vector& u, int threads) {
                   });
 }
 
+Vector product_magnitudes(const Matrix& matrix, const Vector& u, int threads) {
+  return computed(matrix, {matrix.cols()},
+                  [threads, u = data(u, matrix.rows())](const auto& design, double* out) {
+                    tdot_magnitudes(design, u, out, threads);
+                  });
+}
+
 Vector product_range(const Matrix& matrix, const std::vector<Vector>& vectors, int threads) {
   const Index rows = matrix.rows();
   const auto count = static_cast<Index>(vectors.size());
@@ -101,9 +108,10 @@ Vector column_squares(const Matrix& matrix, const OptionalVector& weights, int t
 }
 
 Vector column_moments(const Matrix& matrix, const OptionalVector& weights, int threads) {
-  return computed(matrix, {2, matrix.cols()},
+  return computed(matrix, {3, matrix.cols()},
                   [threads, w = data(weights, matrix.rows())](const auto& design, double* out) {
-                    moments(design.view(), w, out, out + design.cols(), threads);
+                    const Index size = design.cols();
+                    moments(design.view(), w, out, out + size, threads, out + 2 * size);
                   });
 }
 
@@ -147,6 +155,7 @@ void bind_matrix(py::module_& module) {
       .value("out_of_range", Indices::out_of_range);
 
   module.attr("batch_size") = batch_size;
+  module.attr("dwarfed_share") = dwarfed_share;
   py::class_<Matrix> matrix(module, "Matrix");
   bind_constructors<double>(matrix);
   bind_constructors<float>(matrix);
@@ -155,6 +164,7 @@ void bind_matrix(py::module_& module) {
       .def("inspect_indices", &inspect)
       .def("dot", &product)
       .def("tdot", &transposed_product)
+      .def("tdot_magnitudes", &product_magnitudes)
       .def("tdot_range", &product_range)
       .def("square_sums", &column_squares)
       .def("moments", &column_moments)

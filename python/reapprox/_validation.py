@@ -114,11 +114,12 @@ def cross_validate(
         jobs = min(jobs, checked.threads)
 
     def validate(train: Indices, test: Indices, solve: Follow) -> tuple[Vector, str | None]:
-        path = Path(grid, [solved.result for solved in solve(make_problem(train), grid)])
+        solves = list(solve(make_problem(train), grid))
+        path = Path(grid, [solved.result for solved in solves])
         values = np.asarray(score(path, test), dtype=np.float64)
         if values.shape != grid.shape:
             raise ValueError(f"score must give {grid.size} values, not the shape {values.shape}")
-        return values, complaints(path, checked)
+        return values, complaints(grid, solves, checked)
 
     tasks = [partial(validate, train, test) for train, test in folds]
     outcomes = in_parallel(tasks, checked, jobs=jobs, solves=len(tasks) * grid.size, method=method)

@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
 
     start = time.perf_counter()
     penalty, scores = _penalty(task, options, keywords, notes)
-    with solving.first_warning(notes):
+    with solving.first_warning(task, notes):
         results = [ra.solve(part.problem(**penalty), **keywords) for part in task.parts()]
     seconds = time.perf_counter() - start
 
@@ -75,7 +75,7 @@ def _penalty(
         return penalty, None
 
     folds = options.cv or max(2, min(tuning.FOLDS, task.y.size - len(task.classes or ())))
-    with solving.first_warning(notes, "in cross-validation, "):
+    with solving.first_warning(task, notes, "in cross-validation, "):
         scores = tuning.validate(task, folds, penalty["l2"], keywords)
     best, term = scores.best(), solving.tuned_term(task)
     penalty[term] = float(scores.strengths[best])

@@ -28,7 +28,7 @@ def run(options: Namespace) -> int:
 
     l2, term = options.l2 or 0.0, solving.tuned_term(task)
     strengths = tuning.strengths(task, options.count, options.ratio)
-    with solving.first_warning(notes):
+    with solving.first_warning(task, notes):
         paths = [solving.follow(part, strengths, l2, keywords) for part in task.parts()]
     solutions = list(zip(*paths, strict=True))
     points = [

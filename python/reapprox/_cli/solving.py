@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 import reapprox as ra
+from reapprox._certificate.causes import with_names
 from reapprox._checks import Vector, is_lazy
 from reapprox._cli.task import Task
 from reapprox._matrix import storage
@@ -82,12 +83,15 @@ def tuned_term(task: Task) -> str:
 
 
 @contextmanager
-def first_warning(notes: list[str], preface: str = "") -> Iterator[None]:
+def first_warning(task: Task, notes: list[str], preface: str = "") -> Iterator[None]:
     """Turns the first of the solver's warnings into a note."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ra.ConvergenceWarning)
         yield
-    notes += [f"Warning: {preface}{warning.message}." for warning in caught[:1]]
+    for warning in caught[:1]:
+        label = task.classes.__getitem__ if task.classes else None
+        message = with_names(str(warning.message), task.layout.name, label)
+        notes.append(f"Warning: {preface}{message}.")
 
 
 def outcome(results: Sequence[ra.Result]) -> dict[str, Any]:

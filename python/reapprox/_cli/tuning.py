@@ -128,4 +128,4 @@ def _folds(task: Task, count: int) -> list[Fold]:
 
 
 def _centred_squares(task: Task) -> float:
-    return float(Matrix(storage.checked(task.A)).column_stats(None)[1].sum())
+    return float(Matrix(storage.checked(task.A)).column_stats(None).scatters.sum())

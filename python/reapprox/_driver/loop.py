@@ -6,21 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reapprox._driver.options import ROUNDING, Options
+from reapprox._certificate.base import ROUNDING, Certificate
+from reapprox._certificate.certifiers import certifier_for
+from reapprox._driver.options import Options
 from reapprox._driver.progress import Bar, StallDetector, State
+from reapprox._methods.polish import polished
 from reapprox._methods.run import Context, Method
-from reapprox._problem.formulation import Certificate, Formulation
+from reapprox._problem.formulation import Formulation
 from reapprox._problem.result import History, Result, Status
 from reapprox._problem.smooth import Evaluation
 
 # Far beyond any overshoot of momentum.
 _DIVERGED = 1e12
 _MOST_SKIPPED_CHECKS = 5
+_CHECKS_BEFORE_DOUBT = 30  # of the user's own functions
+
+_SLOW = (
+    "the problem may be too badly conditioned for this method; "
+    "standardize the columns, strengthen the penalty, or try another method"
+)
 
 
 class Solved(NamedTuple):
     result: Result
     rounds: int
+    cause: str = ""  # of a stall, or of there being no minimiser
 
 
 class Driver:
@@ -40,32 +50,28 @@ class Driver:
         self._started = started or perf_counter()
         self._form, self._method, self._options = form, method, options
         self._run = method._start(form, at, context)
-        self._certifier = form.certifier()
-        self._stall = StallDetector()
+        self._goal = options.goal(self._started)
+        self._certifier = certifier_for(form, self._goal)
+        self._stall = StallDetector(self._certifier)
         self._bar = Bar() if options.verbose else None
         self._records: list[tuple[float, float, float, float]] = []
         self._working_seconds = perf_counter() - self._started
         self._skipped_checks = 0
         self.rounds = 0
-        # Far from the optimum, a tight first gap could cost as much as the whole solve.
-        self._certifier.deadline = (
-            0.0 if self._certifier.is_costly and self._is_premature(at) else math.inf
-        )
         self._first = self._certifier.certify(at)
-        self._certifier.deadline = self._started + options.max_time
         if self._first.objective == math.inf:
             raise ValueError("the objective is infinite at the starting point; give another x0")
         self.best = self._tightest = self._first
 
-    def solve(self) -> Result:
+    def solve(self) -> Solved:
         try:
             status = self._judge(self._first) or self._iterate()
         finally:
             if self._bar is not None:
                 self._bar.close()
-        status = self._finish(status)
+        status, cause = self._explain(self._finish(status))
         solution = self._form.solution(self.best.at)
-        return Result(
+        result = Result(
             x=solution.x,
             intercept=solution.intercept,
             objective=self.best.objective,
@@ -78,13 +84,14 @@ class Driver:
             restarts=np.array(self._run.restarts),
             history=History(*np.array(self._records).T),
         )
+        return Solved(result, self.rounds, cause)
 
     def _iterate(self) -> Status:
         options, run = self._options, self._run
         next_check = options.check_every
         status = self._limit()
         while status is None:
-            before = perf_counter()
+            before, earlier = perf_counter(), run.epochs
             suggested = run.advance(min(next_check, options.max_epochs) - run.epochs)
             self._working_seconds += perf_counter() - before
 
@@ -92,6 +99,8 @@ class Driver:
                 self.rounds += 1
                 self._stall.count_stage()
             limit = self._limit()
+            # The last gap is the one that users see, so it may cost as much as the whole run.
+            self._certifier.earn(run.epochs - (0.0 if limit else earlier))
             if options.check_every == math.inf:
                 due = suggested and not self._may_skip_check()
             elif due := _has_reached(run.epochs, next_check):
@@ -113,22 +122,21 @@ class Driver:
         return "max_time" if perf_counter() - self._started >= options.max_time else None
 
     def _may_skip_check(self) -> bool:
-        run, wanted = self._run, self._options.wanted_gap(self.best.objective)
+        run, wanted = self._run, self._goal.wanted_gap(self.best.objective)
         skip = (
             run.checks_often
             and self._skipped_checks < _MOST_SKIPPED_CHECKS
-            and (run.likely_gap > 2 * wanted or self._is_premature(run.point()))
+            and (run.likely_gap > 2 * wanted or self._certifier.is_premature(run.point()))
         )
         self._skipped_checks = self._skipped_checks + 1 if skip else 0
         return skip
-
-    def _is_premature(self, at: Evaluation) -> bool:
-        return self._certifier.is_premature(at, self._options.tol, self._options.atol)
 
     def _judge(self, certificate: Certificate) -> Status | None:
         """Records and reports a check, and tells whether it ends the run."""
         first = self._first.objective
         if not certificate.objective <= _DIVERGED * (abs(first) if first else 1e100):
+            if fault := self._certifier.fault(self.best):
+                raise ValueError(f"the run diverged, because {fault}")
             if getattr(self._method, "v", None) is not None:
                 raise ValueError("the run diverged, because v is too small; leave it as None")
             if getattr(self._form, "lipschitz", None) is not None:
@@ -145,17 +153,17 @@ class Driver:
             return status
         if stopped:
             return "stopped"
-        if not self._options.runs_to_limit and self._stall.has_stalled(
-            certificate, self._run.epochs
-        ):
-            return "stalled"
-        return None
+        if self._options.runs_to_limit:
+            return None
+        is_faulty = len(self._records) == _CHECKS_BEFORE_DOUBT and self._certifier.fault(self.best)
+        has_stalled = self._stall.has_stalled(certificate, self._run.epochs)
+        return "stalled" if is_faulty or has_stalled else None
 
     def _success(self, certificate: Certificate) -> Status | None:
-        if not certificate.has_minimiser:
+        if certificate.is_separated:
             return "no_minimiser"
-        wanted = self._options.wanted_gap(certificate.objective)
-        if certificate.gap <= wanted or certificate.objective <= self._form.negligible:
+        wanted = self._goal.wanted_gap(certificate.objective)
+        if certificate.gap <= wanted or certificate.is_exact_fit:
             return "converged"
         return (
             "stationary" if certificate.stationarity <= max(self._options.tol, ROUNDING) else None
@@ -168,7 +176,7 @@ class Driver:
             self.best = certificate
         if objective - gap >= self._tightest.objective - self._tightest.gap:
             self._tightest = certificate
-        wanted = self._options.wanted_gap(objective)
+        wanted = self._goal.wanted_gap(objective)
         run.shortfall = gap / wanted if wanted > 0 else math.inf
         if self._bar is not None:
             self._bar.show(certificate, run.shortfall, run.epochs)
@@ -190,10 +198,13 @@ class Driver:
     def _finish(self, status: Status) -> Status:
         """Sets `best` to the point that is returned, and gives the status that it has earned."""
         succeeded = status in ("converged", "stationary")
-        if status == "no_minimiser" or (self._run.iterations == 0 and succeeded):
+        if status == "no_minimiser":
             return status
         final = self.best
-        if self._run.iterations and (at := self._run.finish(final.at)) is not final.at:
+        at = self._run.finish(final.at) if self._run.iterations else final.at
+        if succeeded and self._options.polishes:
+            at = polished(self._form, at)
+        if at is not final.at:
             final = self._certifier.improve(self._certifier.certify(at), final)
         if not succeeded or not self._success(final):
             final = self._certifier.improve(final, self._tightest)
@@ -204,6 +215,20 @@ class Driver:
         ):
             self.best = final
         return status if status == "stopped" else earned or status
+
+    def _explain(self, status: Status) -> tuple[Status, str]:
+        """The last word on a run that ended by itself, and the cause if it failed."""
+        if status in ("max_epochs", "max_time", "stopped"):
+            return status, ""
+        if fault := self._certifier.fault(self.best):
+            return "stalled", fault
+        if escape := self._certifier.escape(self.best):
+            return "no_minimiser", escape
+        if status != "stalled":
+            return status, ""
+        if getattr(self._method, "v", None) is not None:
+            return status, "v may be too small or far too large; leave it as None"
+        return status, self._certifier.obstacle(self.best) or _SLOW
 
 
 def _has_reached(epochs: float, mark: float) -> bool:

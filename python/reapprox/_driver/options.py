@@ -8,11 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from reapprox import _checks, _threads
-from reapprox._checks import EPS
+from reapprox._certificate.base import Goal
 
 Callback = Callable[[Any], object]
-
-ROUNDING = 100 * EPS
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,8 @@ class Options:
     cancelled: threading.Event | None = None
     # Cross-validation reads no dual point, so a path may leave them as None.
     needs_duals: bool = True
+    # Whether cheap Newton steps follow convergence, since a gap says little of a rare column.
+    polishes: bool = False
 
     @classmethod
     def checked(
@@ -72,8 +72,8 @@ class Options:
         if self.cancelled is not None and self.cancelled.is_set():
             raise CancelledError
 
-    def wanted_gap(self, objective: float) -> float:
-        return max(self.tol * abs(objective) + self.atol, ROUNDING * abs(objective))
+    def goal(self, started: float) -> Goal:
+        return Goal(self.tol, self.atol, started + self.max_time)
 
     @property
     def runs_to_limit(self) -> bool:

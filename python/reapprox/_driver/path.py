@@ -77,15 +77,14 @@ def path(
             grid = _checks.non_negative("strengths", strengths)
         solves = follow(problem, grid.tolist(), quiet, method, guess)
         try:
-            results = [s.result for s in _with_progress(solves, grid.size, checked.verbose)]
+            solved = list(_with_progress(solves, grid.size, checked.verbose))
         except (
             RuntimeError
         ) as error:  # which is what a generator makes of a callback's StopIteration
             raise error.__cause__ if isinstance(error.__cause__, StopIteration) else error from None
-    found = Path(grid, results)
-    if message := complaints(found, checked):
+    if message := complaints(grid, solved, checked):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return found
+    return Path(grid, [each.result for each in solved])
 
 
 def follow(
@@ -97,13 +96,12 @@ def follow(
 ) -> Iterator[Solved]:
     """Solves at each strength in turn. The caller limits the threads, and warns."""
     method = choose_method(problem, method)
-    context = Context(options.seed, len(strengths))
+    context = Context(options.seed, len(strengths), options.tol)
     if not isinstance(whole := problem._form, Primal):
         for form in map(whole.scaled, strengths):
-            driver = Driver(form, method, form.start(guess), options, context)
-            result = driver.solve()
-            guess = Solution(result.x, result.intercept, result.dual)
-            yield Solved(result, driver.rounds)
+            solved = Driver(form, method, form.start(guess), options, context).solve()
+            guess = Solution(solved.result.x, solved.result.intercept, solved.result.dual)
+            yield solved
         return
     started, at = perf_counter(), whole.start(guess)
     walk = Walk(whole, method, options, context, Trail(at, np.zeros(at.x.size)))
@@ -116,14 +114,14 @@ def follow(
             yield walk.step(strength)
 
 
-def complaints(found: Path, options: Options) -> str | None:
+def complaints(strengths: Vector, solves: Sequence[Solved], options: Options) -> str | None:
     """Why a path deserves a warning, if it does."""
-    pairs = zip(found.strengths, found, strict=True)
-    failures = [(strength, c) for strength, result in pairs if (c := complaint(result, options))]
+    pairs = zip(strengths, solves, strict=True)
+    failures = [(strength, c) for strength, solved in pairs if (c := complaint(solved, options))]
     if not failures:
         return None
     return (
-        f"{len(failures)} of {len(found)} strengths did not converge. "
+        f"{len(failures)} of {len(solves)} strengths did not converge. "
         f"At {failures[0][0]:.4g}, {failures[0][1]}"
     )
 

@@ -4,10 +4,15 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
+from reapprox._certificate.base import Certificate, Certifier
 from reapprox._checks import EPS, Vector
 from reapprox._methods.run import Run
-from reapprox._problem.formulation import Certificate, Formulation
+from reapprox._problem.formulation import Formulation
 from reapprox._problem.smooth import Evaluation
+
+_LEAST_IDLE_STAGES = 12
+_PROGRESS = 0.9  # of the least gap or violation so far
+_MOST_STAGES = 1e5  # that closing the gap may take, at the objective's present pace
 
 
 class State:
@@ -62,11 +67,13 @@ class Bar:
 class StallDetector:
     """A run has stalled if it has gone without progress for as long as it ever made any.
 
-    That outlasts the ripples of an accelerated method, however long its periods are.
+    That outlasts the ripples of an accelerated method, however long its periods are. A creep that
+    could never close the gap is no progress.
     """
 
-    def __init__(self) -> None:
-        self._objective = self._gap = self._stationarity = math.inf
+    def __init__(self, certifier: Certifier) -> None:
+        self._certifier = certifier
+        self._objective = self._gap = self._violation = math.inf
         self._lower_bound = -math.inf
         self._last_progress = 0.0
         self._idle_stages = 0
@@ -77,20 +84,27 @@ class StallDetector:
         self._idle_stages += 1
 
     def has_stalled(self, certificate: Certificate, epochs: float) -> bool:
-        rounding = 16 * EPS * abs(certificate.objective) + certificate.noise
+        objective, gap = certificate.objective, certificate.gap
+        least_step = 16 * EPS * abs(objective)
+        if (least_gap := min(gap, self._gap)) < math.inf:
+            least_step += least_gap * self._idle_stages / _MOST_STAGES
         if (
             (certificate.is_dual and self._has_descended(certificate.at))
-            or certificate.objective + rounding < self._objective
-            or certificate.objective - certificate.gap - rounding > self._lower_bound
-            or certificate.gap < 0.99 * self._gap
-            or certificate.stationarity < 0.99 * self._stationarity
+            or objective + least_step < self._objective
+            or objective - gap - least_step > self._lower_bound
+            or gap < _PROGRESS * self._gap
+            or self._is_less_violated(certificate)
         ):
-            self._lower_bound = max(self._lower_bound, certificate.objective - certificate.gap)
-            self._objective = min(self._objective, certificate.objective)
-            self._gap = min(self._gap, certificate.gap)
-            self._stationarity = min(self._stationarity, certificate.stationarity)
+            self._lower_bound = max(self._lower_bound, objective - gap)
+            self._objective, self._gap = min(self._objective, objective), least_gap
             self._last_progress, self._idle_stages = epochs, 0
-        return self._idle_stages >= 12 and epochs >= 2 * self._last_progress
+        return self._idle_stages >= _LEAST_IDLE_STAGES and epochs >= 2 * self._last_progress
+
+    def _is_less_violated(self, certificate: Certificate) -> bool:
+        violation = self._certifier.violation(certificate)
+        if is_less := violation < _PROGRESS * self._violation:
+            self._violation = violation
+        return is_less
 
     def _has_descended(self, at: Evaluation) -> bool:
         """Under one multiplier a dual can fall for a long while, as its certificates get worse."""

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _threads
-from reapprox._driver.loop import Driver
+from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Callback, Options
 from reapprox._methods.gradient import Fista
 from reapprox._methods.run import Context, Method
@@ -23,8 +23,8 @@ _FOR_PRODUCTS = Fista(Bounded(FunctionValue(), 4, 2000, sigma=0.1))
 _ADVICE = {
     "max_epochs": "it reached max_epochs; raise that limit or tol",
     "max_time": "it reached max_time; raise that limit or tol",
-    "stalled": "it stalled; rounding may put this tol out of reach, or v may be too small",
-    "no_minimiser": "the classes are separable, so there is no minimiser; add a penalty",
+    "stalled": "it stalled, as {}",
+    "no_minimiser": "{}",
 }
 
 
@@ -95,10 +95,10 @@ def solve(
     form = problem._form
     with thread_limit(form, options):
         at = form.start(first_guess(x0, form))
-        result = Driver(form, method, at, options, Context(options.seed)).solve()
-    if advice := complaint(result, options):
+        solved = Driver(form, method, at, options, Context(options.seed, 1, options.tol)).solve()
+    if advice := complaint(solved, options):
         warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
-    return result
+    return solved.result
 
 
 def thread_limit(form: Formulation, options: Options) -> AbstractContextManager[None]:
@@ -125,9 +125,11 @@ def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | 
     return Solution(_checks.shaped("x0", x0, form.shape), None)
 
 
-def complaint(result: Result, options: Options) -> str | None:
+def complaint(solved: Solved, options: Options) -> str | None:
     """Why a result deserves a warning, if it does."""
+    result = solved.result
     asked_for = options.runs_to_limit and result.status in ("max_epochs", "max_time")
     if result.status not in _ADVICE or asked_for:
         return None
-    return f"{_ADVICE[result.status]} (gap {result.gap:.3g}, objective {result.objective:.6g})"
+    advice = _ADVICE[result.status].format(solved.cause)
+    return f"{advice} (gap {result.gap:.3g}, objective {result.objective:.6g})"

@@ -10,6 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from reapprox import _core
+from reapprox._certificate.allowance import MOST_CORRECTED
+from reapprox._certificate.transfer import from_fewer_columns
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
@@ -17,7 +19,6 @@ from reapprox._driver.walk import Walk
 from reapprox._matrix.matrix import Matrix
 from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
-from reapprox._problem.gap import MOST_PROJECTED
 from reapprox._problem.primal import Primal
 from reapprox._problem.result import Result
 
@@ -40,7 +41,7 @@ def serves(form: Primal, method: Method, options: Options, count: int) -> bool:
         and (method.inner is None or method.inner.v is None)
         and options.callback is None  # it would see gaps before they are checked
         # With more unpenalised columns, a solve may have no dual point to check.
-        and int(np.broadcast_to(form.penalty.kinks == 0, form.smooth.size).sum()) <= MOST_PROJECTED
+        and int(np.broadcast_to(form.penalty.kinks == 0, form.smooth.size).sum()) <= MOST_CORRECTED
     )
 
 
@@ -90,7 +91,7 @@ class Stretches:
             good = next((k for k, miss in enumerate(misses) if miss > 0), 0)
         # A point that missed a column is still the best start for its strength.
         self._walk.trail = trails[min(good, len(stretch) - 1)].widened(self._form.smooth, columns)
-        return [Solved(self._widened(s.result, columns), s.rounds) for s in solves[:good]], slopes
+        return [s._replace(result=self._widened(s.result, columns)) for s in solves[:good]], slopes
 
     def _would_move(self, slopes: Vector) -> Mask:
         """Which columns a strength of 1 does not hold at 0 against both of their slopes."""
@@ -98,13 +99,9 @@ class Stretches:
         return ~(np.maximum(low, high) <= 0)
 
     def _widened(self, result: Result, columns: Indices) -> Result:
-        x, history = np.zeros(self._form.columns), result.history
+        x = np.zeros(self._form.columns)
         x[columns[: result.x.size]] = result.x
-        # Only the last dual point is checked on all columns, so the earlier gaps rest on it too.
-        if history.gap.size > 1:
-            gaps = np.maximum(history.gap, history.objective - result.objective + result.gap)
-            history = replace(history, gap=gaps)
-        return replace(result, x=x, history=history)
+        return replace(from_fewer_columns(result), x=x)
 
 
 def _foreseen(slopes: Vector, earlier: Vector | None, fall: float) -> Vector:

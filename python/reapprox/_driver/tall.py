@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from time import perf_counter
 
-import numpy as np
-
+from reapprox._certificate.transfer import from_fewer_rows
 from reapprox._checks import Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.walk import Walk
@@ -48,12 +47,7 @@ def follow(
         if walk.options.needs_duals:
             duals = compression.duals([solved.result.dual for solved in solves])
         seconds = (perf_counter() - started) / len(solves)
-        for (result, rounds), dual in zip(solves, duals, strict=True):
-            history, objective = result.history, result.objective
-            gaps = np.minimum(history.gap + error * history.objective, history.objective)
-            gap = min(result.gap + error * objective, objective)
-            history = replace(history, gap=gaps)
-            yield Solved(
-                replace(result, gap=gap, dual=dual, seconds=seconds, history=history), rounds
-            )
+        for solved, dual in zip(solves, duals, strict=True):
+            result = replace(from_fewer_rows(solved.result, error), dual=dual, seconds=seconds)
+            yield solved._replace(result=result)
         started = perf_counter()

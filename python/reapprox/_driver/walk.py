@@ -35,13 +35,14 @@ class Walk:
         if self._forecaster is not None:
             at = self._forecaster.start(form, strength, self.trail)
         driver = Driver(form, self._method, at, self.options, self._context, started)
-        solved = Solved(driver.solve(), driver.rounds)
+        solved = driver.solve()
         self.trail = self.trail.then(driver.best.at, strength)
         return solved
 
     def on_columns(self, columns: Indices, solves: int) -> "Walk":
         """The next `solves` steps on some columns, which include all that are not 0."""
-        part, context = self.form.restricted(columns), Context(self._context.seed, solves)
+        part = self.form.restricted(columns)
+        context = Context(self._context.seed, solves, self.options.tol)
         trail = self.trail.narrowed(part.smooth, columns)
         return Walk(part, self._method, self.options, context, trail)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reapprox._checks import Indices, Vector
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrix.blocks import Blocks
 from reapprox._matrix.matrix import BLAS_PRODUCT, Matrix
 from reapprox._matrix.operator import Operator
@@ -48,6 +48,16 @@ class ClassMatrix:
         for places, part, rows in self._with_rows(u):
             out[places] = part.tdot(rows)
         return out
+
+    def tdot_and_magnitudes(self, u: Vector) -> Vector:
+        out = np.empty((2, self.shape[1]))
+        for places, part, rows in self._with_rows(u):
+            out[:, places] = part.tdot_and_magnitudes(rows)
+        return out
+
+    def has_outliers(self, weights: Vector | None) -> Mask:
+        """`weights` are those of the rows of `base`."""
+        return self.base.has_outliers(weights)[self._columns // self.classes]
 
     def square_sums(self, weights: Vector | None) -> Vector:
         out = np.empty(self.shape[1])

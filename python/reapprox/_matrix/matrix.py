@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, reduce
 from operator import iadd
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from reapprox import _threads
-from reapprox._checks import Indices, Vector
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrix import storage
 from reapprox._matrix.blocks import Blocks
 
@@ -20,7 +20,22 @@ BLAS_PRODUCT = 0.03
 
 _BLOCK_ENTRIES = 2**20  # of the dense pieces that go to the BLAS
 
+_LEAST_DWARFED = 3
+_DWARFED_BY_CHANCE = 1e-4  # a share of the entries, ten times that of a normal distribution
+
 _T = TypeVar("_T")
+
+
+class ColumnStats(NamedTuple):
+    means: Vector
+    scatters: Vector  # the sums of squares about the means
+    dwarfed: Vector  # how many non-zeros are tiny beside the column's root mean square
+    entries: Vector  # how many entries are stored
+
+    def has_outliers(self) -> Mask:
+        """Where more entries are dwarfed than chance would explain."""
+        enough = np.minimum(_LEAST_DWARFED + _DWARFED_BY_CHANCE * self.entries, self.entries / 4)
+        return self.dwarfed >= np.maximum(enough, 1)
 
 
 class Matrix:
@@ -64,6 +79,11 @@ class Matrix:
     def tdot(self, u: Vector) -> Vector:
         return self.native.tdot(u, _threads.for_pass(self.work))
 
+    def tdot_and_magnitudes(self, u: Vector) -> Vector:
+        """Two rows: A'u and |A|'|u|."""
+        magnitudes = self.native.tdot_magnitudes(u, _threads.for_pass(self.work))
+        return np.array([self.tdot(u), magnitudes])
+
     def dot_many(self, points: Vector) -> Vector:
         """The product with each row of `points`."""
         if self.is_sparse:
@@ -85,10 +105,20 @@ class Matrix:
         """sum_j w_j A_ji^2 for each column i."""
         return self.native.square_sums(weights, _threads.for_pass(self.work))
 
-    def column_stats(self, weights: Vector | None) -> tuple[Vector, Vector]:
-        """Each stored column's weighted mean, and its sum of squares about that mean."""
-        means, scatters = self.native.moments(weights, _threads.for_pass(self.work))
-        return means, scatters
+    def column_stats(self, weights: Vector | None) -> ColumnStats:
+        """Of the stored columns, before any shift."""
+        stored = self.stored
+        moments = storage.native(stored).moments(weights, _threads.for_pass(self.work))
+        rows, columns = stored.shape
+        entries = np.diff(stored.indptr) if self.is_sparse else np.full(columns, rows)
+        return ColumnStats(moments[0], moments[1], moments[2], entries)
+
+    def has_outliers(self, weights: Vector | None) -> Mask:
+        """For each column, whether some of its entries dwarf the others."""
+        if self._source is not None:
+            return self._source[0].has_outliers(weights)[self._source[1]]
+        found = self.column_stats(weights).has_outliers()
+        return np.append(found, False) if self.intercept else found
 
     def row_counts(self) -> Vector:
         return self.native.row_counts()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
-from reapprox._checks import Indices, Vector
+from reapprox._checks import Indices, Mask, Vector
 
 _EXACT_COLUMNS = 64
 _PROBES = 16
@@ -49,6 +49,14 @@ class Operator:
         if self.shifts is not None:
             image = np.append(image - self.shifts * u.sum(), u.sum())
         return image if self._is_whole else image[self._columns]
+
+    def tdot_and_magnitudes(self, u: Vector) -> Vector:
+        """Two rows: A'u and |A|'|u|, at one product a column."""
+        terms = (self.dot(unit) * u for unit in np.eye(self.shape[1]))
+        return np.array([(each.sum(), np.abs(each).sum()) for each in terms]).T
+
+    def has_outliers(self, weights: Vector | None) -> Mask:
+        return np.zeros(self.shape[1], dtype=bool)  # that is not known without the entries
 
     def square_sums(self, weights: Vector | None) -> Vector:
         """sum_j w_j A_ji^2 for each column i: exact for a few columns, else an estimate."""

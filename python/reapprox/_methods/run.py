@@ -26,6 +26,7 @@ class Context:
 
     seed: int
     solves: int = 1
+    tol: float = 0.0
     memory: Any = None  # what a method keeps from one run for the next
     dual: Any = None  # the same, for runs on the dual
 

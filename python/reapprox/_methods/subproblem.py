@@ -108,7 +108,8 @@ class Subproblem:
         Groups get Newton steps, which count as epochs and cannot wake a group.
         """
         if isinstance(self.penalty, Grouped):
-            for x in group_steps(self.model, gram, self.penalty, self.answer()):
+            origin, gradient = self.model.origin, self.model.gradient
+            for x in group_steps(origin, gradient, gram, self.penalty, self.answer()):
                 self._x = x
                 yield Progress(1, self.size, [], False)
             return

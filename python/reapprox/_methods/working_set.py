@@ -1,5 +1,6 @@
 """The default method: proximal Newton rounds on a changing set of columns."""
 
+import itertools
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from reapprox._checks import Indices, Vector
 from reapprox._methods.coordinate import Approx, CoordinateMethod
 from reapprox._methods.dual import DualRun, dual_is_easier
+from reapprox._methods.outliers import leap
 from reapprox._methods.run import Context, Method, Run, require_columns, step_sizes
 from reapprox._methods.selection import choose_set, slowest
 from reapprox._methods.subproblem import Inner, Progress, Strategy, Subproblem
@@ -25,6 +27,10 @@ _PROVED = Approx(Averaged(mu=1e-2))
 
 _LEAST_FLOOR = 1e-9
 _CAUTIOUS_SLOPE = 0.2
+# Most runs end before they would pay for the pass that finds huge entries.
+_ROUNDS_BEFORE_LEAPS = 8
+_LEAPS_A_ROUND = 10
+_LEAP_SLACK = 0.1  # the share of the tolerance that a round's leaps may give away
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,7 @@ class WorkingSetRun(Run):
         form, hessians = self._form, self._strategy.hessians
         inverse_norms = form.smooth.hessian_bound.inverse_norms
         task = None
-        while True:
+        for rounds in itertools.count():
             survey = form.penalty.survey(self._at.x, self._at.gradient, inverse_norms)
             columns, reduction = choose_set(form, survey, task, self._context.solves > 1)
             if self._context.solves > 1 and form.penalty.blocks is None:
@@ -125,12 +131,25 @@ class WorkingSetRun(Run):
                 hessians.distrust()
             if not form.smooth.is_quadratic:
                 self._at = stretch(self._at, form.penalty)
+            if rounds >= _ROUNDS_BEFORE_LEAPS and form.smooth.loss._sides is not None:
+                self._leap(rounds)
 
             self.iterations += 1
             gradient = form.smooth.size / self._epoch  # the next one
             self.epochs += min(gradient, max(self._budget, 0.0))
             self.shortfall = math.inf
             yield True
+
+    def _leap(self, rounds: int) -> None:
+        """Gives the next few columns that hold huge entries a search of their own."""
+        columns, before = self._at.smooth.outlying, self._at
+        share = _LEAP_SLACK * self._context.tol * (self._form.width > 1)  # only classes can tie
+        slack = share * self._form.objective(before) / (columns.size or 1)
+        for column in np.roll(columns, -rounds * _LEAPS_A_ROUND)[:_LEAPS_A_ROUND]:
+            self._at = leap(self._at, self._form.penalty, int(column), slack)
+        if self._at is not before:
+            self._at = before.smooth.evaluate(self._at.x)
+            self._strategy.hessians.distrust()
 
     def _subproblem(self, columns: Indices) -> Subproblem:
         model = self._at.smooth.model(self._at, columns, self._floor)

@@ -11,6 +11,9 @@ from reapprox._problem.losses.multinomial import Multinomial
 from reapprox._problem.quadratic import AnyMatrix, Hessian, positive
 from reapprox._problem.smooth import Evaluation, Smooth
 
+# How far a row's likeliest class may outweigh the others in its Hessian, where it cancels.
+_MOST_LOPSIDED = 1e4
+
 
 class ClassHessian(Hessian):
     """Row j adds diag(weights_j + b_j^2) - b_j b_j', whose own diagonal is `weights`."""
@@ -31,7 +34,7 @@ class ClassHessian(Hessian):
         rows -= self.matrix.folded_gram(self._b, known)
         return rows
 
-    def _curved(self, predictions: Vector) -> Vector:
+    def curved(self, predictions: Vector) -> Vector:
         b = self._b.reshape(self.matrix.classes, -1)
         products = (b * predictions.reshape(b.shape)).sum(axis=0)
         return np.asarray((self.weights + self._b**2) * predictions - (b * products).ravel())
@@ -50,23 +53,31 @@ class ClassSmooth(Smooth):
 
     def ray(self, at: Evaluation) -> tuple[float, float]:
         p, hessian = at.rows.predictions, self.hessian(at, self.matrix, None)
-        return float(at.rows.derivative @ p), float(hessian._curved(p) @ p)
+        return float(at.rows.derivative @ p), float(hessian.curved(p) @ p)
 
-    def dual(self, at: Evaluation) -> Vector:
-        return np.ascontiguousarray(at.rows.derivative.reshape(self.loss._width, -1).T)
+    def by_rows(self, values: Vector) -> Vector:
+        return np.ascontiguousarray(values.reshape(self.loss._width, -1).T)
 
     def native_form(self) -> _core.Form:
         assert isinstance(self.matrix.base, Matrix)
         return self.loss._native_form(self.matrix.base, None, 0.0)
 
-    def hessian(
-        self, at: Evaluation, matrix: AnyMatrix, floor: Floor | None, squares: Vector | None = None
-    ) -> Hessian:
-        b = self.loss._factors(at.rows)
+    def curvatures(self, at: Evaluation, floor: Floor | None) -> Vector:
+        """The weighted chances D, for which a row's Hessian is diag(D) - D D' / sum(D)."""
+        chances = self.loss._weighted_chances(at.rows)
         if not floor:
-            return ClassHessian(matrix, at.rows.curvatures, b)
-        # A propped-up row must still be flat along a shift of all its classes, as the loss is.
-        diagonal = (self.loss._model_curvature(at.rows, floor) + b**2).reshape(self.loss._width, -1)
-        totals = positive(diagonal.sum(axis=0))
-        weights = diagonal * (1 - diagonal / totals)
-        return ClassHessian(matrix, weights.ravel(), (diagonal / np.sqrt(totals)).ravel())
+            return chances
+        return chances + (self.loss._model_curvature(at.rows, floor) - at.rows.curvatures)
+
+    def hessian_with(
+        self, matrix: AnyMatrix, curvatures: Vector | None, squares: Vector | None = None
+    ) -> Hessian:
+        assert curvatures is not None
+        chances = curvatures.reshape(self.loss._width, -1).copy()
+        top = (chances.argmax(axis=0), np.arange(chances.shape[1]))
+        largest, chances[top] = chances[top], 0
+        others = chances.sum(axis=0)
+        chances[top] = largest = np.minimum(largest, _MOST_LOPSIDED * others)
+        totals = positive(others + largest)
+        weights = chances * (1 - chances / totals)
+        return ClassHessian(matrix, weights.ravel(), (chances / np.sqrt(totals)).ravel())

@@ -12,7 +12,7 @@ from scipy import sparse
 from reapprox import _checks
 from reapprox._checks import EPS, Vector
 from reapprox._matrix.matrix import Matrix
-from reapprox._problem.formulation import Certificate, Certifier, Formulation, Solution
+from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.groups import GroupPenalty
 from reapprox._problem.losses.base import Expansion, SmoothLoss
 from reapprox._problem.penalty import Penalty, Separable
@@ -68,14 +68,13 @@ class Composite:
     def objective(self, x: ArrayLike) -> float:
         """The objective at x, which is inf outside the bounds."""
         point = Solution(_checks.vector("x", x, self._form.columns))
-        return self._form.assess(point, with_gap=False)[0]
+        return self._form.objective_at(point)
 
 
 class OwnForm(Formulation):
     """The user's function is a loss of the predictions I x."""
 
     has_columns = False
-    negligible = -math.inf
 
     def __init__(self, function: Function, penalty: Separable, lipschitz: float | None) -> None:
         self.columns = size = penalty.size
@@ -91,13 +90,10 @@ class OwnForm(Formulation):
     def solution(self, at: Evaluation) -> Solution:
         return Solution(at.x + 0.0)
 
-    def certifier(self) -> Certifier:
-        return _StationarityCertifier(self)
-
-    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
+    def objective_at(self, point: Solution) -> float:
         if not self.penalty.contains(point.x):
-            return math.inf, math.inf
-        return self.objective(self.smooth.evaluate(point.x)), math.inf
+            return math.inf
+        return self.objective(self.smooth.evaluate(point.x))
 
     def scaled(self, strength: float) -> Self:
         other = copy.copy(self)
@@ -113,38 +109,6 @@ class OwnForm(Formulation):
         near = self.smooth.evaluate(at.x - length / np.linalg.norm(direction) * direction)
         estimate = float(np.linalg.norm(near.gradient - at.gradient)) / length
         return estimate if 0 < estimate < math.inf else 1.0
-
-
-class _StationarityCertifier(Certifier):
-    def __init__(self, form: OwnForm) -> None:
-        self._form = form
-        self._first: tuple[Vector, float, float] | None = None
-
-    def certify(self, at: Evaluation) -> Certificate:
-        objective = self._form.objective(at)
-        if not math.isfinite(objective):
-            return Certificate(at, math.inf, math.inf)
-        if self._first is None:
-            curvature = np.full(at.x.size, self._form.curvature(at))
-            self._first = (curvature, self._step(at, curvature), objective)
-        curvature, first_step, first_objective = self._first
-        if objective < -1e25 * (abs(first_objective) + curvature[0] * first_step**2):
-            raise ValueError("the run diverged: the objective seems to be unbounded below")
-        step = self._step(at, curvature)
-        is_rounding = step <= 4 * EPS * float(np.linalg.norm(at.x)) and objective == first_objective
-        # One dominant direction can inflate the first step, but not the objective now.
-        size = max(abs(objective), 1e-8 * (first_objective - objective))
-        scale = min(first_step, math.sqrt(size / curvature[0])) or first_step
-        stationarity = 0.0 if is_rounding else step / (scale or 1.0)
-        return Certificate(at, objective, math.inf, stationarity=stationarity)
-
-    def dual(self, certificate: Certificate) -> None:
-        return None
-
-    def _step(self, at: Evaluation, curvature: Vector) -> float:
-        """The length of a proximal gradient step, and never less than rounding could hide."""
-        step = float(np.linalg.norm(self._form.penalty.step(at.x, at.gradient, curvature) - at.x))
-        return max(step, EPS * float(np.linalg.norm(at.x)))
 
 
 class _OwnLoss(SmoothLoss):

@@ -1,7 +1,6 @@
 """What methods and the driver see of a problem: something to minimise, and a way back."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from reapprox._checks import Vector
@@ -16,41 +15,6 @@ class Solution(NamedTuple):
     x: Vector
     intercept: float | Vector | None = 0.0
     dual: Vector | None = None
-
-
-@dataclass
-class Certificate:
-    """A point with the user's objective, and a bound on how far that is above the optimum."""
-
-    at: Evaluation
-    objective: float
-    gap: float
-    witness: object = None  # the dual point, in a form that only its certifier reads
-    stationarity: float = float("inf")  # stands in for a gap that is not finite
-    has_minimiser: bool = True
-    noise: float = 0.0  # in the objective, beyond its last digits
-    is_dual: bool = False  # whether the method lowers `at.value`, and not the objective
-
-
-class Certifier(ABC):
-    """Certifies the points of one run."""
-
-    is_costly = False  # whether one gap can cost as much as a solve
-    deadline = float("inf")  # on `perf_counter`; after it, a loose gap is better than a costly one
-
-    @abstractmethod
-    def certify(self, at: Evaluation) -> Certificate: ...
-
-    def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
-        """The same point, with the dual point of another if that gives a smaller gap."""
-        return certificate
-
-    def is_premature(self, at: Evaluation, tol: float, atol: float) -> bool:
-        """Whether a certificate would be costly here, and unlikely to meet the tolerances."""
-        return False
-
-    @abstractmethod
-    def dual(self, certificate: Certificate) -> Vector | None: ...
 
 
 class Program:
@@ -78,7 +42,6 @@ class Formulation(Program, ABC):
     """A user's problem. The coordinates need not be theirs, but `objective` is."""
 
     columns: int  # the length of the user's x
-    negligible: float  # an objective at or below this is rounding
 
     # Whether the smooth part has a matrix whose columns are at hand.
     has_columns = True
@@ -102,11 +65,8 @@ class Formulation(Program, ABC):
     def solution(self, at: Evaluation) -> Solution: ...
 
     @abstractmethod
-    def certifier(self) -> Certifier: ...
-
-    @abstractmethod
-    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
-        """The objective at any point of the user's, and its gap if that is wanted."""
+    def objective_at(self, point: Solution) -> float:
+        """The objective at any point of the user's."""
 
     @abstractmethod
     def scaled(self, strength: float) -> Self:

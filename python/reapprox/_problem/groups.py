@@ -138,15 +138,22 @@ class Grouped(Separable):
         return self.native_groups.step(self.native, x, gradient, curvature)
 
     def violation(self, x: Vector, gradient: Vector) -> Vector:
+        return self._boxes.violation(x, gradient + self._norm_slopes(x, gradient))
+
+    def nearest_slope(self, x: Vector, force: Vector) -> Vector:
+        slopes = self._norm_slopes(x, -force)
+        return slopes + self._boxes.nearest_slope(x, force - slopes)
+
+    def _norm_slopes(self, x: Vector, gradient: Vector) -> Vector:
+        """The subgradient of the groups' norms at x that best opposes the gradient."""
         labels, pulls = self.blocks.labels, self._pulls(gradient)
         norms = self.blocks.norms(self._units * x)
         forces = self.blocks.norms(pulls / self._units)
-        slopes = np.where(
+        return np.where(
             norms[labels] > 0,
             (self._strengths / positive(norms))[labels] * self._units**2 * x,
             np.minimum(self._strengths / positive(forces), 1)[labels] * pulls,
         )
-        return self._boxes.violation(x, gradient + slopes)
 
     def expansion(self, x: Vector) -> tuple[Indices, Separable, Vector, Vector]:
         """Where the norms are smooth at x: the coordinates, their other terms, and derivatives."""

@@ -10,7 +10,7 @@ from reapprox import _core
 from reapprox._checks import EPS, Vector
 from reapprox._matrix import storage
 from reapprox._matrix.matrix import Matrix
-from reapprox._problem.formulation import Certificate, Certifier, Formulation, Solution
+from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.losses.hinge import Hinge
 from reapprox._problem.penalty import Separable
 from reapprox._problem.preparation import deviations
@@ -19,7 +19,7 @@ from reapprox._problem.rows import over_rows, tightened
 from reapprox._problem.smooth import Evaluation
 
 
-class HingeDual(Formulation, Certifier):
+class HingeDual(Formulation):
     starts_dense = True
 
     def __init__(
@@ -40,11 +40,11 @@ class HingeDual(Formulation, Certifier):
         self._weights = loss._weigh(np.ones(rows))
         self._zeros = np.zeros(rows)
         self._intercept = intercept
-        self.negligible = EPS * loss._total_weight
+        self.negligible = EPS * loss._total_weight  # the rounding of the rows' losses
 
         l2 = penalty.l2
         if standardize:
-            scatters = Matrix(stored).column_stats(loss._weights)[1]
+            scatters = Matrix(stored).column_stats(loss._weights).scatters
             if not math.isfinite(scatters.max()):
                 storage.refuse_values(stored)
             l2 = l2 * deviations(scatters, loss) ** 2
@@ -55,7 +55,7 @@ class HingeDual(Formulation, Certifier):
         self._set_l2(float(l2.max()))
 
     def _set_l2(self, unit: float) -> None:
-        self._unit = unit
+        self.unit = unit
         limits = self._labels * self._weights / unit
         none = np.zeros(1)
         self.penalty = Separable(
@@ -66,7 +66,7 @@ class HingeDual(Formulation, Certifier):
         if strength == 0:
             raise ValueError("Hinge needs l2 > 0, so its strengths must be positive")
         other = copy.copy(self)
-        other._set_l2(self._unit * strength)
+        other._set_l2(self.unit * strength)
         return other
 
     @property
@@ -78,12 +78,12 @@ class HingeDual(Formulation, Certifier):
         if guess is None:
             beta = np.zeros(smooth.size)
         else:
-            intercept = self._centred_intercept(guess)
+            intercept = self.centred_intercept(guess)
             smooth = smooth.plus(intercept - self._labels, smooth.coupling)
             if isinstance(guess.dual, np.ndarray) and guess.dual.size == smooth.size:
-                beta = self.penalty.project(-guess.dual / self._unit)
+                beta = self.penalty.project(-guess.dual / self.unit)
             else:
-                beta = self._dual_near(guess.x, intercept)
+                beta = self.dual_near(guess.x, intercept)
         if not self._intercept:  # a zero row always pays its whole loss
             beta = np.where(smooth.squares > 0, beta, self.penalty.lower + self.penalty.upper)
         return smooth.evaluate(beta)
@@ -92,7 +92,7 @@ class HingeDual(Formulation, Certifier):
         return tightened(at) if self._intercept else at
 
     def objective(self, at: Evaluation) -> float:
-        return self._loss(at.gradient) + self._unit * at.rows.value
+        return self._loss(at.gradient) + self.unit * at.rows.value
 
     def solution(self, at: Evaluation) -> Solution:
         x = at.rows.derivative + 0.0
@@ -101,64 +101,30 @@ class HingeDual(Formulation, Certifier):
         intercept = at.smooth.extra_gradient(at.x)[0] + self._labels[0]
         return Solution(x, float(intercept - self._shifts @ x))
 
-    def certifier(self) -> Self:
-        return copy.copy(self)  # a run sets its own deadline
+    def objective_at(self, point: Solution) -> float:
+        errors = self.errors(point.x, self.centred_intercept(point))
+        return self._loss(errors) + self.l2_term(point.x)
 
-    def certify(self, at: Evaluation) -> Certificate:
-        beta = self._balance(at.x)
-        gap = self._gap(at.rows.derivative, at.gradient, beta, exact=beta is at.x)
-        objective = self.objective(at)
-        if not gap <= objective:
-            gap, beta = objective, np.zeros_like(beta)
-        return Certificate(at, objective, gap, beta, is_dual=True)
-
-    def dual(self, certificate: Certificate) -> Vector:
-        return -self._unit * np.asarray(certificate.witness, dtype=np.float64)
-
-    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
-        intercept = self._centred_intercept(point)
-        errors = self._errors(point.x, intercept)
-        objective = self._loss(errors) + self._l2_term(point.x)
-        if not with_gap:
-            return objective, math.inf
-        beta = self._balance(self._dual_near(point.x, intercept))
-        return objective, min(objective, self._gap(point.x, errors, beta, exact=False))
-
-    def _centred_intercept(self, point: Solution) -> float:
+    def centred_intercept(self, point: Solution) -> float:
         if not self._intercept or point.intercept is None:
             return 0.0
         return float(point.intercept + self._shifts @ point.x)
 
-    def _errors(self, x: Vector, intercept: float) -> Vector:
+    def errors(self, x: Vector, intercept: float) -> Vector:
         """Predictions less labels, which is the dual's gradient."""
         return local(self.smooth.matrix).tdot(x) + intercept - self._labels
 
     def _loss(self, errors: Vector) -> float:
         """The hinge loss is the sum of the dual's brackets at beta = 0."""
-        return self._unit * self.penalty.brackets(self._zeros, errors, 1.0)
+        return self.unit * self.penalty.brackets(self._zeros, errors, 1.0)
 
-    def _l2_term(self, x: Vector) -> float:
+    def l2_term(self, x: Vector) -> float:
         weights = self.smooth.loss._weights
-        return self._unit * float(x @ (x if weights is None else x / weights)) / 2
+        return self.unit * float(x @ (x if weights is None else x / weights)) / 2
 
-    def _gap(self, x: Vector, errors: Vector, beta: Vector, *, exact: bool) -> float:
-        """The sum of the brackets. If x is `exact`ly beta's own primal point, psi's are 0."""
-        gap = self._unit * self.penalty.brackets(beta, errors, 1.0)
-        return gap if exact else gap + self._l2_term(x - self.smooth.evaluate(beta).rows.derivative)
-
-    def _balance(self, beta: Vector) -> Vector:
-        """Scales the heavier class down until the intercept's constraint holds."""
-        if not self._intercept:
-            return beta
-        above, below = np.maximum(beta, 0), np.minimum(beta, 0)
-        up, down = float(above.sum()), -float(below.sum())
-        if up == down:
-            return beta
-        return above * (down / up) + below if up > down else above + below * (up / down)
-
-    def _dual_near(self, x: Vector, intercept: float) -> Vector:
+    def dual_near(self, x: Vector, intercept: float) -> Vector:
         """A dual point for a primal one. Margins settle most rows; a short run does the others."""
-        slacks = -self._labels * self._errors(x, intercept)
+        slacks = -self._labels * self.errors(x, intercept)
         beta = np.where(slacks > 0, self.penalty.lower + self.penalty.upper, 0.0)
         unsure = (np.abs(slacks) < 0.05).nonzero()[0]
         beta[unsure] = 0

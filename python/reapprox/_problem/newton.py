@@ -1,9 +1,7 @@
 """Newton's method: exact steps on a model in Gram form, and the line search that follows them."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -11,11 +9,14 @@ from scipy.linalg.lapack import dpotrf
 from reapprox import _core
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.groups import Grouped
+from reapprox._problem.losses.base import Floor
 from reapprox._problem.penalty import Separable
 from reapprox._problem.quadratic import Model, positive
 from reapprox._problem.smooth import Evaluation
 
 _SUFFICIENT_SHARE = 1e-4
+_MOST_NEWTON_STEPS = 100
+_FIRST_DAMPING = 1e-10
 
 
 def active_set(
@@ -26,18 +27,26 @@ def active_set(
     `damping` lets a singular Hessian be factorised. It grows if it is too small for that.
     """
     free = penalty.is_free(x).nonzero()[0]
+    block = gram.take(free, axis=0).take(free, axis=1)
+    l2 = penalty.l2 if penalty.l2.size == 1 else penalty.l2[free]
+    factor, growth = damped_factor(block, l2, damping[free])
+    # A lower triangle in LAPACK's order is the upper one that the core wants in C's.
+    return _core.ActiveSet(
+        gram, origin, gradient, penalty.native, growth * damping, x, free, factor.T
+    )
+
+
+def damped_factor(gram: Vector, l2: Vector, damping: Vector) -> tuple[Vector, float]:
+    """The lower Cholesky factor of gram + diag(l2 + growth * damping), and the growth it took."""
+    growth = 1.0
     while True:
-        block = gram.take(free, axis=0).take(free, axis=1)
-        block.flat[:: free.size + 1] += (damping + penalty.l2)[free]
-        # A lower triangle in LAPACK's order is the upper one that the core wants in C's.
+        block = gram.copy()
+        block.flat[:: len(gram) + 1] += growth * damping + l2
         factor, failure = dpotrf(block.T, lower=1, overwrite_a=1, clean=0)
         if failure == 0:
-            return _core.ActiveSet(
-                gram, origin, gradient, penalty.native, damping, x, free, factor.T
-            )
-        if not np.isfinite(damping).all():
+            return factor, growth
+        if not (growth := 30 * growth) < 1e300:
             raise FloatingPointError("the Hessian is not finite; scale the data down")
-        damping = damping * 30
 
 
 def least_damping(gram: Vector) -> Vector:
@@ -45,13 +54,15 @@ def least_damping(gram: Vector) -> Vector:
     return 8 * EPS * len(gram) * positive(gram.diagonal())
 
 
-def group_steps(model: Model, gram: Vector, penalty: Grouped, x: Vector) -> Iterator[Vector]:
+def group_steps(
+    centre: Vector, slopes_there: Vector, gram: Vector, penalty: Grouped, x: Vector
+) -> Iterator[Vector]:
     """Newton's method for a model plus a penalty, on the groups that are not 0. Yields each x."""
     for _ in range(20):
         awake, boxes, slopes, curvature = penalty.expansion(x)
         if awake.size == 0:
             return
-        gradient = model.gradient + gram @ (x - model.origin)
+        gradient = slopes_there + gram @ (x - centre)
         hessian = gram.take(awake, axis=0).take(awake, axis=1) + curvature
         origin, damping = x[awake], least_damping(hessian)
         solver = active_set(origin, gradient[awake] + slopes, hessian, boxes, origin, damping)
@@ -70,6 +81,16 @@ def group_steps(model: Model, gram: Vector, penalty: Grouped, x: Vector) -> Iter
         yield x
         if fall <= 16 * EPS * before:
             return
+
+
+def minimiser(origin: Vector, gradient: Vector, gram: Vector, penalty: Separable) -> Vector:
+    """Of a quadratic, given at `origin`, plus a penalty."""
+    if isinstance(penalty, Grouped):
+        x = penalty.step(origin, gradient, positive(np.abs(gram).sum(axis=1)))  # it wakes groups
+        return [x, *group_steps(origin, gradient, gram, penalty, x)][-1]
+    solver = active_set(origin, gradient, gram, penalty, origin, least_damping(gram))
+    solver.advance(10 * origin.size + 10, 0.0)
+    return solver.point()
 
 
 def line_search(
@@ -105,7 +126,7 @@ def line_search(
     end = place(target)
     # A gap can still be large when F no longer changes in its last digit.
     excess = end.value + new_penalty - (before + slope)
-    if excess <= 0 or excess <= at.value_noise + 8 * EPS * old_penalty:
+    if excess <= 8 * EPS * abs(before) or excess <= at.value_noise + 8 * EPS * old_penalty:
         fall = before - end.value - new_penalty
         # If F is all but linear, the damping has cut short a step along nearly dependent columns.
         is_short = fall > 0.9 * -predicted > 0 and fall > 8 * EPS * abs(before)
@@ -138,42 +159,26 @@ def stretch(at: Evaluation, penalty: Separable) -> Evaluation:
 
 
 def minimise_over(
-    at: Evaluation,
-    columns: Indices,
-    penalty: Separable,
-    gram: Vector | None = None,
-    deadline: float = math.inf,
-) -> tuple[Evaluation, bool]:
-    """Minimises f plus `penalty` over a few columns, and tells whether it got down to rounding.
+    at: Evaluation, columns: Indices, penalty: Separable, precision: float = 0.0
+) -> Evaluation:
+    """Minimises f plus `penalty` over a few columns.
 
-    `gram` is their Hessian, if that is constant and known.
+    It ends at rounding, or after a step that changes no coordinate by the share `precision`.
     """
-    smooth = at.smooth
-    norms, squares = smooth.norms[columns], positive(smooth.squares[columns])
-    least = 4 * EPS * columns.size
+    smooth, gram = at.smooth, None
     # Far from the minimiser a loss can lose all its curvature, so the damping starts higher.
-    damping = least if smooth.is_quadratic else 1e-10
-    for _ in range(100):
-        model = smooth.model(at, columns)
-        origin, gradient = model.origin, model.gradient
-        is_level = (penalty.violation(origin, gradient) <= at.gradient_noise * norms).all()
-        if is_level and columns.size == 1:
-            return at, True
-        if perf_counter() > deadline:
-            break
-        if gram is None or not (smooth.is_quadratic or is_level):
+    floor = Floor(0.0 if smooth.is_quadratic or precision else _FIRST_DAMPING, 0.0)
+    for _ in range(_MOST_NEWTON_STEPS):
+        model = smooth.model(at, columns, floor)
+        if gram is None or not smooth.is_quadratic:
             gram = model.hessian.rows()
-        damping = least if is_level else damping
-        solver = active_set(origin, gradient, gram, penalty, origin, damping * squares)
-        solver.advance(10 * columns.size + 10, 0.0)
-        # Along nearly dependent columns, slopes that are each mere noise can hide a long descent.
-        # It shows in what the damping holds back, beyond the rounding of the gradient's sums.
-        held_back = damping * float(np.square(np.sqrt(squares) * (solver.point() - origin)).sum())
-        if is_level and held_back <= EPS * (32 + smooth.matrix.shape[0] / 100) * at.value:
-            return at, True
-        at, share = line_search(at, model, penalty, solver.point(), partial(smooth.moved, at))
-        if share == 0:
+        origin = model.origin
+        target = minimiser(origin, model.gradient, gram, penalty)
+        step, before = target - origin, at.value + penalty.value(origin)
+        at, share = line_search(at, model, penalty, target, partial(smooth.moved, at))
+        fall = before - at.value - penalty.value(at.x[columns])
+        if fall <= 8 * EPS * before or (np.abs(step) <= precision * np.abs(origin)).all():
             break
         if share == 1:
-            damping = max(damping / 10, least)
-    return at, False
+            floor = Floor(floor.of_bound / 10, 0.0)
+    return at

@@ -159,6 +159,13 @@ class Separable:
         """How steeply the objective falls along each coordinate; negative where a kink holds."""
         return self.native.violation(x, gradient)
 
+    def nearest_slope(self, x: Vector, force: Vector) -> Vector:
+        """The subgradient of psi at x that is nearest to `force`."""
+        smooth_part = self.l2 * x
+        least = np.where(x > self.lower, smooth_part + np.where(x > 0, 1, -1) * self.l1, -math.inf)
+        most = np.where(x < self.upper, smooth_part + np.where(x < 0, -1, 1) * self.l1, math.inf)
+        return np.clip(force, least, most)
+
     def is_free(self, x: Vector) -> Mask:
         """Where psi is differentiable at x."""
         return self.native.is_free(x)

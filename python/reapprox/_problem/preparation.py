@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reapprox._checks import Vector
+from reapprox._checks import Mask, Vector
 from reapprox._matrix import storage
 from reapprox._matrix.classes import ClassMatrix
 from reapprox._matrix.matrix import Matrix
@@ -35,10 +35,13 @@ def prepare_matrix(
     penalty: Separable | None,
 ) -> Prepared:
     """If a `penalty` is given, columns whose squares underflow are scaled up, in a copy."""
-    matrix, shifts = Matrix(stored), None
+    matrix, shifts, has_outliers = Matrix(stored), None, None
     if intercept or standardize:
-        means, scatters = matrix.column_stats(loss._weights)
-        shifts, squares = centring(means, scatters, loss._total_weight, matrix.is_sparse, intercept)
+        stats = matrix.column_stats(loss._weights)
+        scatters, has_outliers = stats.scatters, stats.has_outliers()
+        shifts, squares = centring(
+            stats.means, scatters, has_outliers, loss._total_weight, matrix.is_sparse, intercept
+        )
     else:
         squares, scatters = matrix.square_sums(loss._weights), np.empty(0)
     if not math.isfinite(squares.max()):
@@ -53,7 +56,10 @@ def prepare_matrix(
         return prepare_matrix(stored, loss, intercept, standardize, None)._replace(scales=scales)
     if intercept:
         matrix = Matrix(matrix.stored, shifts, intercept=True)
-    return Prepared(smooth_over(matrix, loss, squares), shifts, scatters, given=stored)
+    smooth = smooth_over(matrix, loss, squares)
+    if has_outliers is not None:
+        smooth.outlying = has_outliers.repeat(loss._width).nonzero()[0]
+    return Prepared(smooth, shifts, scatters, given=stored)
 
 
 def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
@@ -84,7 +90,12 @@ def prepare_operator(stored: storage.Stored, loss: SmoothLoss, intercept: bool) 
 
 
 def centring(
-    means: Vector, scatters: Vector, weight: float, is_sparse: bool, intercept: bool
+    means: Vector,
+    scatters: Vector,
+    has_outliers: Mask,
+    weight: float,
+    is_sparse: bool,
+    intercept: bool,
 ) -> tuple[Vector | None, Vector]:
     """The shifts that an intercept allows, and the sums of squares of the columns that result."""
     with np.errstate(over="ignore", invalid="ignore"):
@@ -94,6 +105,7 @@ def centring(
         # Centring makes a sparse column dense. It is kept for those whose mean exceeds their
         # spread, whose non-zeros must already hold over half the weight.
         centred = np.isfinite(squares) & (squares > 2 * scatters if is_sparse else True)
+        centred &= ~has_outliers  # a mean that huge entries set would round the others away
     return np.where(centred, means, 0.0), np.append(np.where(centred, scatters, squares), weight)
 
 

@@ -1,20 +1,16 @@
 """A problem with a smooth loss, in the coordinates that solvers like: centred, intercept last."""
 
 import math
-from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._matrix.remote import RemoteMatrix
-from reapprox._problem.formulation import Certificate, Certifier, Formulation, Solution
-from reapprox._problem.gap import ALWAYS_PROJECTED, DualityGap, DualPoint
+from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.newton import minimise_over
 from reapprox._problem.penalty import Separable
 from reapprox._problem.preparation import Prepared, deviations
-from reapprox._problem.quadratic import positive
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 
@@ -41,10 +37,14 @@ class Primal(Formulation):
         self._constants = np.full(self.width, loss._best_constant() if intercept else 0.0)
         with np.errstate(over="ignore"):
             self.baseline = self.smooth.constant_value(self._constants)
-            constant_noise = float(np.square(10 * EPS * self._constants).sum()) * loss._total_weight
-        if not math.isfinite(self.baseline + constant_noise):
+            constant_size = float(np.square(self._constants).sum()) * loss._total_weight
+        if not math.isfinite(self.baseline + constant_size):
             raise ValueError("the loss overflows at x = 0; scale the targets or weights down")
-        self.negligible = max(EPS * self.baseline, constant_noise * min(loss._curvature_bound, 1))
+        constant_size *= min(loss._curvature_bound, 1)
+        # The squared size of typical predictions, and an objective that may be an exact fit's.
+        self.magnitude = max(self.baseline, constant_size if loss._is_quadratic else 0.0)
+        self.negligible = max(EPS * self.baseline, (10 * EPS) ** 2 * constant_size)
+        self._origins: Indices | None = None  # the columns' numbers in a larger problem
 
     def start(self, guess: Solution | None) -> Evaluation:
         x = np.zeros(self.coefficients) if guess is None else (guess.x / self._scales).ravel()
@@ -62,24 +62,30 @@ class Primal(Formulation):
         x = at.x[: self.coefficients].reshape(self.shape) + 0.0  # a copy, without negative zeros
         if self.shifts is None:
             return Solution(x * self._scales, 0.0 if self.width == 1 else np.zeros(self.width))
-        intercepts = at.x[self.coefficients :] - self.shifts @ x
+        intercepts = self.uncentred(at.x)[self.coefficients :]
         return Solution(
             x * self._scales,
             float(intercepts[0]) if self.width == 1 else intercepts - intercepts.mean(),
         )
 
-    def certifier(self) -> "PrimalCertifier":
-        return PrimalCertifier(self)
-
-    def assess(self, point: Solution, *, with_gap: bool) -> tuple[float, float]:
+    def at(self, point: Solution) -> Evaluation | None:
+        """f at any point of the user's, or None outside the bounds."""
         x = self._centre(point.x / self._scales, point.intercept)
-        if not self.penalty.contains(x):
-            return math.inf, math.inf
-        at = self.smooth.evaluate(x)
-        objective = self.objective(at)
-        if not with_gap or objective == math.inf:
-            return objective, math.inf
-        return objective, self.certifier().gaps.bound(at, objective)[0]
+        return self.smooth.evaluate(x) if self.penalty.contains(x) else None
+
+    def objective_at(self, point: Solution) -> float:
+        return math.inf if (at := self.at(point)) is None else self.objective(at)
+
+    def uncentred(self, x: Vector) -> Vector:
+        """The coordinates that give the same predictions on the columns before centring."""
+        if self.shifts is None:
+            return x
+        coefficients = x[: self.coefficients]
+        intercepts = x[self.coefficients :] - self.shifts @ coefficients.reshape(self.shape)
+        return np.append(coefficients, intercepts)
+
+    def user_columns(self, columns: Indices) -> Indices:
+        return columns if self._origins is None else self._origins[columns]
 
     def scaled(self, strength: float) -> Self:
         return self.with_parts(self.smooth, self.penalty.scaled(strength, strength))
@@ -93,10 +99,10 @@ class Primal(Formulation):
     def restricted(self, columns: Indices) -> Self:
         """With all other coordinates left out. `columns` rise, and include any intercept."""
         smooth, kept = self.smooth, columns[columns < self.columns]
-        part = Smooth(smooth.matrix.take(columns), smooth.loss, smooth.squares[columns])
-        other = self.with_parts(part, self.penalty.take(columns))
+        other = self.with_parts(smooth.take(columns), self.penalty.take(columns))
         other.left_out = self.left_out + smooth.size - columns.size
         other.columns = other.coefficients = kept.size
+        other._origins = self.user_columns(kept)
         other.shifts, other._units = (
             v if v is None else v[kept] for v in (self.shifts, self._units)
         )
@@ -134,75 +140,9 @@ class Primal(Formulation):
     def _at_rest(self, held: Mask) -> Evaluation:
         """The `held` coordinates at 0, and all the others at their best."""
         at, others = self.start(None), (~held).nonzero()[0]
-        return minimise_over(at, others, self.penalty.take(others))[0] if others.size else at
+        return minimise_over(at, others, self.penalty.take(others)) if others.size else at
 
     def _centre(self, x: Vector, intercept: float | Vector | None) -> Vector:
         if self.shifts is None:
             return x.ravel()
         return np.append(x, self.shifts @ x + np.asarray(intercept))
-
-
-class PrimalCertifier(Certifier):
-    def __init__(self, form: Primal) -> None:
-        self._form = form
-        self.gaps = DualityGap(form.smooth, form.penalty, form.baseline)
-        self.is_costly = self.gaps.unheld.size > ALWAYS_PROJECTED
-        self._last_objective = math.inf
-
-    def certify(self, at: Evaluation) -> Certificate:
-        objective = self._form.objective(at)
-        if not math.isfinite(objective):
-            return Certificate(at, math.inf, math.inf)
-        if self._escapes(at.x):
-            return Certificate(at, objective, objective, has_minimiser=False)
-        gap, dual = self.gaps.bound(at, objective, self.deadline, self._last_objective)
-        self._last_objective = objective
-        if dual.source is not at and self._escapes(dual.source.x):
-            return self.certify(at.smooth.evaluate(self._form.penalty.project(dual.source.x)))
-        certificate = Certificate(at, objective, gap, dual)
-        if self.gaps.unheld.size > 1:  # their coefficients can be huge, and cancel
-            certificate.noise = at.value_noise
-        if gap == math.inf:
-            # One dominant direction can inflate the first violation, but not the objective now.
-            scale = min(self._first_violation, math.sqrt(objective))
-            certificate.stationarity = self._violation(at) / (scale or 1.0)
-        return certificate
-
-    def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
-        if isinstance(other.witness, DualPoint) and other.gap < math.inf:
-            gap = self.gaps.against(certificate.at, other.witness)
-            if gap < certificate.gap:
-                return replace(certificate, gap=gap, witness=other.witness)
-        return certificate
-
-    def is_premature(self, at: Evaluation, tol: float, atol: float) -> bool:
-        if self.gaps.unheld.size == 0:
-            return False
-        objective = self._form.objective(at)
-        wanted = max(tol, 100 * EPS) * objective + atol
-        return objective > self._form.negligible and self.gaps.estimate(at) > wanted
-
-    def dual(self, certificate: Certificate) -> Vector:
-        dual = certificate.witness
-        if isinstance(dual, DualPoint):
-            return dual.scale * self._form.smooth.dual(dual.source)
-        return 0.0 * self._form.smooth.dual(certificate.at)
-
-    def _escapes(self, x: Vector) -> bool:
-        """Whether the part of x that no penalty holds back separates the classes."""
-        smooth, columns = self._form.smooth, self.gaps.unheld
-        if smooth.is_quadratic or columns.size == 0 or columns[0] >= self._form.coefficients:
-            return False
-        direction = np.zeros_like(x)
-        direction[columns] = x[columns] * self._form.penalty.take(columns).is_open(x[columns])
-        return smooth.separates(direction)
-
-    def _violation(self, at: Evaluation) -> float:
-        """The longest proximal step of one coordinate, in units that ignore its column's scale."""
-        curvatures = positive(at.smooth.hessian_bound.diagonal)
-        steps = self._form.penalty.step(at.x, at.gradient, curvatures) - at.x
-        return float(np.abs(steps * np.sqrt(curvatures)).max())
-
-    @cached_property
-    def _first_violation(self) -> float:
-        return self._violation(self._form.start(None)) or 1.0

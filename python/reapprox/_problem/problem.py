@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from reapprox import _checks, _threads
+from reapprox._certificate.base import Goal
+from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
 from reapprox._matrix import storage
 from reapprox._problem.formulation import Formulation, Solution
@@ -80,11 +82,11 @@ class Problem:
 
     def objective(self, x: ArrayLike, intercept: ArrayLike | None = None) -> float:
         """The objective at x, which is inf outside the bounds."""
-        return self._form.assess(self._point(x, intercept), with_gap=False)[0]
+        return self._form.objective_at(self._point(x, intercept))
 
     def gap(self, x: ArrayLike, intercept: ArrayLike | None = None) -> float:
         """A duality gap at x: an upper bound on its objective less the optimum."""
-        return self._form.assess(self._point(x, intercept), with_gap=True)[1]
+        return certifier_for(self._form, Goal()).gap(self._point(x, intercept))
 
     def l1_max(self) -> float:
         """The least scalar l1 at which every penalised coefficient is 0.

@@ -73,7 +73,7 @@ class Hessian:
     def product(self, x: Vector) -> Vector:
         """M x."""
         matrix = local(self.matrix)
-        return matrix.tdot(self._curved(matrix.dot(x))) + self.coupling * float(x.sum())
+        return matrix.tdot(self.curved(matrix.dot(x))) + self.coupling * float(x.sum())
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         """The quadratic with this Hessian, and with these slopes of its rows at `origin`."""
@@ -105,7 +105,8 @@ class Hessian:
         """The mean of v over the diagonal: what a parallel step pays for its safety."""
         return float(np.mean(v / positive(self.diagonal)))
 
-    def _curved(self, predictions: Vector) -> Vector:
+    def curved(self, predictions: Vector) -> Vector:
+        """The change of the rows' slopes, for this change of their predictions."""
         return predictions if self.weights is None else self.weights * predictions
 
     def _square_sums(self) -> Vector:

@@ -1,7 +1,6 @@
 """The smooth part f of a problem: its values, gradients and quadratic models."""
 
 import copy
-import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -11,7 +10,10 @@ from reapprox import _core
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._matrix.matrix import Matrix
 from reapprox._problem.losses.base import Expansion, Floor, SmoothLoss
-from reapprox._problem.quadratic import AnyMatrix, Hessian, Model, local
+from reapprox._problem.placed import Here, Placed
+from reapprox._problem.quadratic import AnyMatrix, Hessian, Model, local, positive
+
+_ULPS = 8  # by which a computed prediction may be off, in the last place of its terms
 
 
 class Evaluation:
@@ -35,15 +37,9 @@ class Evaluation:
         return "gradient" in self.__dict__
 
     @cached_property
-    def gradient_noise(self) -> float:
-        """A bound on the rounding error of a partial derivative, over its column's norm."""
-        return self.smooth.loss._noise(self.rows, float(np.abs(self.x) @ self.smooth.norms))
-
-    @property
     def value_noise(self) -> float:
         """A bound on the rounding error of the value."""
-        slope = math.sqrt(2 * self.rows.value / self.smooth.loss._curvature_bound)
-        return slope * self.gradient_noise + 8 * EPS * abs(self.value)
+        return _ULPS * EPS * (self.smooth.sensitivity(self) + abs(self.value))
 
 
 class Smooth:
@@ -69,6 +65,15 @@ class Smooth:
         if coupling != self.coupling:
             other.__dict__.pop("hessian_bound", None)
         return other
+
+    def take(self, columns: Indices) -> "Smooth":
+        """With all other coordinates at 0."""
+        return Smooth(self.matrix.take(columns), self.loss, self.squares[columns])
+
+    @cached_property
+    def outlying(self) -> Indices:
+        """The coordinates in whose columns some entries dwarf the others."""
+        return local(self.matrix).has_outliers(self.loss._weights).nonzero()[0]
 
     @cached_property
     def norms(self) -> Vector:
@@ -133,21 +138,42 @@ class Smooth:
     def hessian(
         self, at: Evaluation, matrix: AnyMatrix, floor: Floor | None, squares: Vector | None = None
     ) -> Hessian:
-        curvature = at.rows.curvature
+        return self.hessian_with(matrix, self.curvatures(at, floor), squares)
+
+    def curvatures(self, at: Evaluation, floor: Floor | None) -> Vector | None:
+        """One for each prediction. None stands for ones."""
         if floor and not self.is_quadratic:
-            curvature = self.loss._model_curvature(at.rows, floor)
-        return Hessian(matrix, curvature, self.coupling, squares)
+            return self.loss._model_curvature(at.rows, floor)
+        return at.rows.curvature
 
-    def brackets(self, at: Evaluation, dual: Evaluation, scale: float) -> float:
-        """The loss's part of the gap at `at`, for `scale` times the dual point of `dual`."""
-        return self.loss._brackets(at.rows, dual.rows, scale)
+    def hessian_with(
+        self, matrix: AnyMatrix, curvatures: Vector | None, squares: Vector | None = None
+    ) -> Hessian:
+        return Hessian(matrix, curvatures, self.coupling, squares)
 
-    def dual(self, at: Evaluation) -> Vector:
-        """The dual point loss'(A x)."""
-        return at.rows.derivative
+    def sensitivity(self, at: Evaluation) -> float:
+        """|u|'|A||x|, or a bound on it: how far f moves for a relative change of each term."""
+        support, slopes = at.x.nonzero()[0], at.rows.derivative
+        if not self.matrix.has_entries:
+            size = float(np.sqrt(np.square(slopes) @ (1 / positive(self.loss._all_weights()))))
+            return size * float(np.abs(at.x) @ self.norms)
+        magnitudes = local(self.matrix.take(support)).tdot_and_magnitudes(slopes)[1]
+        return float(magnitudes @ np.abs(at.x[support]))
+
+    def placed(self, at: Evaluation) -> Placed[Evaluation]:
+        """The same point, as each block of rows sees it."""
+        return Here(at)
+
+    def by_rows(self, values: Vector) -> Vector:
+        """One value a prediction, in the user's layout."""
+        return values
 
     def separates(self, direction: Vector) -> bool:
-        return not self.is_quadratic and self.loss._separates(self.predict(direction))
+        """Whether ever larger multiples of a direction take the whole loss to 0."""
+        loss = self.loss
+        assert loss._sides is not None
+        is_raised = (loss._margins(self.predict(direction)) > 0) & (loss._sides != 0)
+        return bool((is_raised | ~loss._has_margin()).all())
 
     def native_form(self) -> _core.Form:
         assert isinstance(self.matrix, Matrix)

@@ -14,6 +14,7 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from reapprox import _checks, _threads
+from reapprox._certificate.causes import with_names
 from reapprox._checks import Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
@@ -29,9 +30,9 @@ from reapprox.estimators import _inputs, _parameters
 Seed = int | np.random.RandomState | None
 
 _TROUBLES = {
-    "max_epochs": "it reached max_iter at a relative gap of {:.3g}; raise max_iter or tol",
-    "stalled": "it stalled at a relative gap of {:.3g}; rounding may put this tol out of reach",
-    "no_minimiser": "the data are separable, so no coefficients are best; add a penalty",
+    "max_epochs": "it reached max_iter at a relative gap of {gap:.3g}; raise max_iter or tol",
+    "stalled": "it stalled at a relative gap of {gap:.3g}, as {cause}",
+    "no_minimiser": "{cause}",
 }
 
 
@@ -52,7 +53,8 @@ class Fit(NamedTuple):
     def of(cls, solved: Solved) -> "Fit":
         found, trouble = solved.result, None
         if not found.converged:
-            trouble = _TROUBLES[found.status].format(found.gap / (found.objective or 1.0))
+            gap = found.gap / (found.objective or 1.0)
+            trouble = _TROUBLES[found.status].format(gap=gap, cause=solved.cause)
         return cls(found.x, found.intercept, found.gap, max(1, solved.rounds), trouble)
 
 
@@ -125,7 +127,7 @@ class LinearModel(BaseEstimator):
         return replace(options, max_rounds=self.max_iter or math.inf)
 
     def _solve(self, problem: Problem, guess: Solution | None = None, strength: float = 1.0) -> Fit:
-        options = self._options()
+        options = replace(self._options(), polishes=True)
         with _threads.limit(options.threads):
             (solved,) = follow(problem, [strength], options, guess=guess)
         return Fit.of(solved)
@@ -145,12 +147,14 @@ class LinearModel(BaseEstimator):
             for x, b in zip(coef, intercepts, strict=True)
         ]
 
-    def _warn(self, troubles: Iterable[str | None]) -> None:
+    def _warn(self, troubles: Iterable[str | None], classes: Any = None) -> None:
         """Gives one warning for all the solves of a call of `fit`, from which it is called."""
         outcomes = list(troubles)
         if failures := [trouble for trouble in outcomes if trouble]:
             where = f" in {len(failures)} of {len(outcomes)} solves" if len(outcomes) > 1 else ""
-            message = f"{type(self).__name__} did not converge{where}: {failures[0]}"
+            names = (getattr(self, "feature_names_in_", None), classes)
+            trouble = with_names(failures[0], *(v if v is None else v.item for v in names))
+            message = f"{type(self).__name__} did not converge{where}: {trouble}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
     def _dense_coef(self) -> Any:

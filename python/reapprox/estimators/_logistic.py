@@ -145,7 +145,7 @@ class LogisticRegression(LogisticModel):
         fit = self._solve(problem, self._guess(live))
         self._adopt(self._table(fit, live, C, l1_ratio), fit.gap, C)
         self.n_iter_ = np.array([fit.rounds])
-        self._warn([fit.trouble])
+        self._warn([fit.trouble], self.classes_[live])
         return self
 
     def _guess(self, live: Mask) -> Solution | None:

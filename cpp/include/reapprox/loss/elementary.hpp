@@ -1,4 +1,4 @@
-// exp and log1p without branches or calls, so that loops over them vectorise.
+// exp and log without branches or calls, so that loops over them vectorise.
 #pragma once
 
 #include <cmath>
@@ -42,17 +42,17 @@ REAPPROX_INLINE double vector_exp(double x) {
   return series * bit_cast<double>(bit_cast<std::uint64_t>(rounded) << 52U);
 }
 
-/// log(1 + x) for x > -1, to a few units in the last place.
-REAPPROX_INLINE double vector_log1p(double x) {
+/// log(y) for y = offset + x > 0, without the rounding of that sum. `offset` is 0 or 1.
+REAPPROX_INLINE double vector_log(double x, double offset = 0) {
   constexpr double ln2 = 0.6931471805599453;
   constexpr double root2 = 1.4142135623730951;
   constexpr std::uint64_t exponent_mask = 0x7ff0000000000000U;
-  // With 2^k the power of two nearest to y = 1 + x, log(y) = k log(2) + 2 atanh(s), |s| < 0.18.
-  const std::uint64_t exponent = bit_cast<std::uint64_t>((1 + x) * root2) & exponent_mask;
+  // With 2^k the power of two nearest to y, log(y) = k log(2) + 2 atanh(s), |s| < 0.18.
+  const std::uint64_t exponent = bit_cast<std::uint64_t>((offset + x) * root2) & exponent_mask;
   const auto power = bit_cast<double>(exponent);
   const double k =
       bit_cast<double>(exponent >> 52U | bit_cast<std::uint64_t>(0x1p52)) - (0x1p52 + 1023);
-  const double s = (x + (1 - power)) / (x + (1 + power));
+  const double s = (x + (offset - power)) / (x + (offset + power));
   const double q = s * s;
   const double q2 = q * q;
   const double q4 = q2 * q2;
@@ -61,5 +61,8 @@ REAPPROX_INLINE double vector_log1p(double x) {
   const double high = 1.0 / 19 + q * (1.0 / 21);
   return k * ln2 + 2 * (s + s * q * (low + q4 * (middle + q4 * high)));
 }
+
+/// log(1 + x) for x > -1, to a few units in the last place.
+REAPPROX_INLINE double vector_log1p(double x) { return vector_log(x, 1); }
 
 }  // namespace reapprox

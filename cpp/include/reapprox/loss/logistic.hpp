@@ -1,6 +1,7 @@
 // The logistic loss, sum_j w_j log(1 + exp(-y_j p_j)).
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "reapprox/loss/elementary.hpp"
@@ -33,23 +34,14 @@ struct LogisticLoss {
             -label * (margin < 0 ? likelier : rarer), weight * likelier * rarer};
   }
 
-  /// loss(p) + loss*(u) - u p, for u = scale loss'(source): the Kullback-Leibler divergence from
-  /// the chance of an error that u stands for to that of p.
-  REAPPROX_INLINE static double bracket(double label, double p, double source, double scale,
-                                        double log_scale) {
-    const double sign = std::copysign(1.0, label);
-    const double chance = -scale * sign * derivative(sign, source);
-    const double log_chance = log_scale - expand(-sign, source).value;
+  /// loss*(u) - u p, which with loss(p) makes a row's bracket. u stands for a chance of an error.
+  REAPPROX_INLINE static double conjugate_part(double label, double p, double u) {
+    constexpr double tiny = 0x1p-1022;
+    const double weight = std::abs(label);
+    const double chance = std::min(std::abs(u) / (weight + tiny), 1.0);
     const double entropy =
-        chance * log_chance + (1 - chance) * vector_log1p(-chance * (1 - 0x1p-53));
-    const double sum = entropy + expand(sign, p).value + chance * sign * p;
-    return std::abs(label) * (sum + std::abs(sum)) / 2;
-  }
-
-  /// The weighted odds of an error. For source = p and a scale s in (0, 1], they bound the second
-  /// derivative of `bracket` in s, so that it is at most odds (1 - s)^2 / (2 s).
-  REAPPROX_INLINE static double odds(double label, double p) {
-    return std::abs(label) * vector_exp(-std::copysign(1.0, label) * p);
+        chance * vector_log(chance + tiny) + (1 - chance) * vector_log1p(-chance * (1 - 0x1p-53));
+    return weight * entropy - u * p;
   }
 
   /// How much row j's loss grows as its state goes from `from` to `to`.

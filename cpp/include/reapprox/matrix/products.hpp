@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <vector>
 
 #include "reapprox/matrix/design.hpp"
@@ -32,6 +33,16 @@ void tdot(const Design<View>& design, const double* u, double* out, int threads 
   const Range rows{0, design.rows()};
   for_each_index(design.cols(), threads, [=](Index i) {
     out[i] = sum_entries(design.col(i, rows), rows, [=](Index j, double a) { return a * u[j]; });
+  });
+}
+
+/// out = |A|' |u|: the size of the terms of `tdot`, by which its rounding is judged.
+template <class View>
+void tdot_magnitudes(const Design<View>& design, const double* u, double* out, int threads = 1) {
+  const Range rows{0, design.rows()};
+  for_each_index(design.cols(), threads, [=](Index i) {
+    out[i] = sum_entries(design.col(i, rows), rows,
+                         [=](Index j, double a) { return std::abs(a * u[j]); });
   });
 }
 

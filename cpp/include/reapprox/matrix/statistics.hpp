@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "reapprox/matrix/design.hpp"
@@ -21,7 +22,18 @@ REAPPROX_INLINE double power_sum(const Column& column, Range rows, const double*
   return sum_entries(column, rows, [=](Index j, double a) { return weights[j] * raise(a); });
 }
 
+template <class Column>
+REAPPROX_INLINE double count_non_zeros_below(const Column& column, Range rows, double limit) {
+  return sum_entries(column, rows, [=](Index /*j*/, double a) {
+    const double size = a != 0 ? std::abs(a) : limit;
+    return size < limit ? 1.0 : 0.0;
+  });
+}
+
 }  // namespace detail
+
+/// A non-zero entry below this share of its column's root mean square is dwarfed by others.
+inline constexpr double dwarfed_share = 1e-5;
 
 /// out_i = sum_j w_j A_ji^2. A NaN or an infinity in a column shows in its sum.
 template <class View>
@@ -33,9 +45,10 @@ void square_sums(const Design<View>& design, const double* weights, double* out,
 }
 
 /// Each column's mean, and its sum of squares about that mean: exactly 0 if it is constant.
+/// `dwarfed`, if given, gets each column's number of dwarfed entries.
 template <class View>
 void moments(const View& view, const double* weights, double* means, double* scatters,
-             int threads = 1) {
+             int threads = 1, double* dwarfed = nullptr) {
   const Range rows{0, view.rows()};
   const double total = weights != nullptr ? std::accumulate(weights, weights + rows.end, 0.0)
                                           : static_cast<double>(rows.end);
@@ -43,6 +56,10 @@ void moments(const View& view, const double* weights, double* means, double* sca
     auto column = view.col(i, rows);
     double mean = detail::power_sum<1>(column, rows, weights) / total;
     double squares = detail::power_sum<2>(column, rows, weights);
+    if (dwarfed != nullptr) {
+      const double limit = dwarfed_share * std::sqrt(squares / total);
+      dwarfed[i] = detail::count_non_zeros_below(column, rows, limit);
+    }
     double scatter = squares - total * mean * mean;
     if (scatter < 1e-3 * squares) {  // cancellation has cost digits: sum again about the mean
       column.shift = mean;

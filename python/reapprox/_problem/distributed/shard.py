@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from reapprox import _threads
-from reapprox._checks import Indices, Vector
+from reapprox import _core, _threads
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrix import storage
-from reapprox._matrix.matrix import Matrix
+from reapprox._matrix.matrix import ColumnStats, Matrix
 from reapprox._problem.losses.base import Floor, SmoothLoss, checked_weights
 from reapprox._problem.preparation import faint_sizes, smooth_over
 from reapprox._problem.quadratic import Hessian
@@ -45,17 +46,20 @@ class Shard:
         weights = np.ones(y.size) if self.weights is None else self.weights
         total = float(weights.sum())
         # Rows of no weight have no mean, but their values must still be finite.
-        means, scatters = matrix.column_stats(self.weights if total else None)
+        means, scatters, dwarfed, entries = matrix.column_stats(self.weights if total else None)
         if not math.isfinite(scatters.max()):
             storage.refuse_values(stored)
         arrays = (stored.data, stored.indices) if matrix.is_sparse else (stored,)
         size = sum(array.nbytes for array in arrays) + 16 * y.size
         digest = loss._digest(y, weights)
+        sizes = np.hypot(np.sqrt(scatters / (total or 1.0)), means)
         return Summary(
             total,
             means,
             scatters * (total > 0),
             faint_sizes(matrix, scatters),
+            np.array([dwarfed * (total > 0), entries]),
+            np.where((sizes > 0) & (total > 0), sizes, math.inf),
             *digest,
             matrix.is_sparse,
             matrix.work,
@@ -70,6 +74,8 @@ class Summary(NamedTuple):
     means: Vector
     scatters: Vector
     faint_sizes: Vector
+    counts: Vector  # two rows: the dwarfed entries of each column, and all its stored ones
+    least_sizes: Vector  # each column's least root mean square in a block, other than 0
     targets: Vector  # a few rows that stand for all, with their weights
     weights: Vector
     is_sparse: bool
@@ -78,8 +84,8 @@ class Summary(NamedTuple):
 
     @staticmethod
     def merged(parts: Iterable["Summary"]) -> "Summary":
-        weight, means, scatters, faint, targets, weights, is_sparse, work, size = zip(
-            *parts, strict=True
+        weight, means, scatters, faint, counts, sizes, targets, weights, is_sparse, work, size = (
+            zip(*parts, strict=True)
         )
         shares = np.array(weight) / (sum(weight) or 1.0)
         # About the heaviest part's mean, so that a constant column keeps a scatter of exactly 0.
@@ -90,9 +96,14 @@ class Summary(NamedTuple):
         distinct, places = np.unique(np.concatenate(targets), return_inverse=True)
         totals = np.asarray(np.bincount(places, np.concatenate(weights)), dtype=np.float64)
         rest = all(is_sparse), sum(work), sum(size)
-        return Summary(
-            sum(weight), origin + shift, scatter, np.sum(faint, axis=0), distinct, totals, *rest
-        )
+        by_column = np.sum(faint, axis=0), np.sum(counts, axis=0), np.min(sizes, axis=0)
+        return Summary(sum(weight), origin + shift, scatter, *by_column, distinct, totals, *rest)
+
+    def has_outliers(self) -> Mask:
+        """Where some entries dwarf others of their own block, or whole blocks."""
+        sizes = np.hypot(np.sqrt(self.scatters / (self.weight or 1.0)), self.means)
+        within = ColumnStats(self.means, self.scatters, *self.counts).has_outliers()
+        return within | (self.least_sizes < _core.dwarfed_share * sizes)
 
 
 class Job(NamedTuple):
@@ -109,25 +120,21 @@ class Job(NamedTuple):
             return self.function(smooth_over(matrix, loss, shard.summary.scatters[:0]))
 
 
-def evaluate(x: Vector, mean_prediction: float, smooth: Smooth) -> Vector:
-    """The gradient, then the value, the two derivatives along the ray, and the squared noise."""
+def evaluate(x: Vector, smooth: Smooth) -> Vector:
+    """The gradient, then the value, and the two derivatives along the ray."""
     at = smooth.evaluate(x)
     if at.value == math.inf:
-        return np.append(np.zeros(x.size), [math.inf, 0, 0, 0])
-    noise = smooth.loss._noise(at.rows, mean_prediction * math.sqrt(smooth.loss._total_weight))
-    return np.append(at.gradient, [at.value, *smooth.ray(at), noise**2])
+        return np.append(np.zeros(x.size), [math.inf, 0, 0])
+    return np.append(at.gradient, [at.value, *smooth.ray(at)])
 
 
 def values(x: Vector, to: Vector, steps: Vector, smooth: Smooth) -> Vector:
     return smooth.values(smooth.evaluate(x), smooth.evaluate(to), steps)
 
 
-def brackets(x: Vector, source: Vector, scale: float, smooth: Smooth) -> float:
-    return smooth.brackets(smooth.evaluate(x), smooth.evaluate(source), scale)
-
-
-def dual(x: Vector, smooth: Smooth) -> Vector:
-    return smooth.dual(smooth.evaluate(x))
+def replay(x: Vector, functions: Iterable[Callable[[Any], Any]], smooth: Smooth) -> Any:
+    """Applies each function to the result of the one before, starting with f at x."""
+    return reduce(lambda value, function: function(value), functions, smooth.evaluate(x))
 
 
 def count_mixed(direction: Vector, smooth: Smooth) -> int:

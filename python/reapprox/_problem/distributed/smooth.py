@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from operator import attrgetter, methodcaller
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from reapprox._matrix.remote import RemoteMatrix
 from reapprox._problem.distributed import shard
 from reapprox._problem.distributed.shards import Shards
 from reapprox._problem.losses.base import Expansion, Floor, SmoothLoss
+from reapprox._problem.placed import Placed, T, U
 from reapprox._problem.preparation import FAINT, Prepared, centring
 from reapprox._problem.quadratic import AnyMatrix, Hessian
 from reapprox._problem.smooth import Evaluation, Smooth
@@ -33,8 +34,9 @@ def prepare(A: Any, loss: SmoothLoss, intercept: bool) -> Prepared:
         loss = loss._with_rows(summary.targets, summary.weights)
     except ValueError as error:
         raise ValueError(f"among the distinct targets of all the blocks: {error}") from None
+    has_outliers = summary.has_outliers()
     shifts, squares = centring(
-        summary.means, summary.scatters, summary.weight, summary.is_sparse, intercept
+        summary.means, summary.scatters, has_outliers, summary.weight, summary.is_sparse, intercept
     )
     if not math.isfinite(squares.max()):
         raise ValueError(f"the squares of column {squares.argmax()} of A overflow; scale it down")
@@ -45,18 +47,18 @@ def prepare(A: Any, loss: SmoothLoss, intercept: bool) -> Prepared:
         summary.is_sparse,
         summary.work / squares.size,
     )
-    return Prepared(
-        RemoteSmooth(shards, matrix, loss, shifts, squares.repeat(width)), shifts, summary.scatters
-    )
+    smooth = RemoteSmooth(shards, matrix, loss, shifts, squares.repeat(width))
+    smooth.outlying = has_outliers.repeat(width).nonzero()[0]
+    return Prepared(smooth, shifts, summary.scatters)
 
 
 class RemoteEvaluation(Evaluation):
     """All that one pass can tell of a point."""
 
     def __init__(self, smooth: Smooth, x: Vector, sums: Vector) -> None:
-        value, slope, curvature, squared_noise = sums[x.size :].tolist()
+        value, slope, curvature = sums[x.size :].tolist()
         super().__init__(smooth, x, Expansion(_NO_ROWS, value, _NO_ROWS, None))
-        self.gradient, self.gradient_noise = sums[: x.size], math.sqrt(squared_noise)
+        self.gradient = sums[: x.size]
         self.ray = (slope, curvature)
 
 
@@ -80,6 +82,11 @@ class RemoteSmooth(Smooth):
         """The sum of `function(*arguments, smooth)` over the blocks' own smooth parts."""
         return self.shards.sum(self._job(partial(function, *arguments)))
 
+    def stack(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The same answers, which have an entry for each row, as a Dask array."""
+        width = self.loss._width
+        return self.shards.stack(self._job(partial(function, *arguments)), (width,) * (width > 1))
+
     @cached_property
     def hessian_bound(self) -> Hessian:
         return RemoteHessian(
@@ -92,10 +99,7 @@ class RemoteSmooth(Smooth):
     def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
         at = self._last
         if at is None or not np.array_equal(x, at.x):
-            mean_prediction = float(np.abs(x) @ self.norms) / math.sqrt(self.loss._total_weight)
-            at = self._last = RemoteEvaluation(
-                self, x, self.total(shard.evaluate, x, mean_prediction)
-            )
+            at = self._last = RemoteEvaluation(self, x, self.total(shard.evaluate, x))
         return at
 
     def constant_value(self, constants: Vector) -> float:
@@ -113,17 +117,32 @@ class RemoteSmooth(Smooth):
     ) -> Hessian:
         return RemoteHessian(self, matrix, None if self.is_quadratic else at.x, floor, squares)
 
-    def brackets(self, at: Evaluation, dual: Evaluation, scale: float) -> float:
-        if dual is at or scale == 0:  # they are convex in the scale, from f at 0 to 0 at 1
-            return (1 - scale) ** (2 if self.is_quadratic else 1) * at.value
-        return float(self.total(shard.brackets, at.x, dual.x, scale))
+    def sensitivity(self, at: Evaluation) -> float:
+        return self.placed(at).total(lambda part: part.smooth.sensitivity(part))
 
-    def dual(self, at: Evaluation) -> Any:
-        width = self.loss._width
-        return self.shards.stack(self._job(partial(shard.dual, at.x)), (width,) * (width > 1))
+    def placed(self, at: Evaluation) -> Placed[Evaluation]:
+        return Replayed(self, at.x, ())
 
     def separates(self, direction: Vector) -> bool:
         return bool(direction.any() and self.total(shard.count_mixed, direction) == 0)
+
+
+class Replayed(Placed[T]):
+    """Workers keep nothing between tasks, so each one repeats the functions that led here."""
+
+    def __init__(
+        self, smooth: RemoteSmooth, x: Vector, functions: tuple[Callable[[Any], Any], ...]
+    ) -> None:
+        self._smooth, self._x, self._functions = smooth, x, functions
+
+    def then(self, function: Callable[[T], U]) -> Placed[U]:
+        return Replayed(self._smooth, self._x, (*self._functions, function))
+
+    def total(self, function: Callable[[T], U]) -> U:
+        return cast(U, self._smooth.total(shard.replay, self._x, (*self._functions, function)))
+
+    def stacked(self, function: Callable[[T], Any]) -> Any:
+        return self._smooth.stack(shard.replay, self._x, (*self._functions, function))
 
 
 class RemoteHessian(Hessian):

@@ -3,15 +3,20 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
-from reapprox._checks import EPS, Vector, is_lazy
+from reapprox._checks import Mask, Vector, is_lazy
 from reapprox._matrix.matrix import Matrix
 from reapprox._problem.quadratic import positive
+
+# Beyond this margin a row's floor fades like a barrier's curvature. A constant one would let the
+# row of a huge entry freeze its column.
+_FAR_MARGIN = 30.0
 
 
 class Expansion(NamedTuple):
@@ -70,6 +75,7 @@ class Loss:
     def _set_rows(self, targets: Vector, weights: Vector | None) -> None:
         self._targets, self._weights = targets, weights
         self._total_weight = float(targets.size if weights is None else weights.sum())
+        vars(self).pop("_sides", None)
 
     def _survey(self) -> None:
         """Checks and notes what depends on all the rows together."""
@@ -105,6 +111,17 @@ class Loss:
     def _weigh(self, values: Vector) -> Vector:
         return values if self._weights is None else self._weights * values
 
+    def _unweigh(self, values: Vector) -> Vector:
+        """The inverse of `_weigh`, for values that are 0 where the weight is."""
+        return values if self._weights is None else values / positive(self._weights)
+
+    def _all_weights(self) -> Vector:
+        """One for each prediction."""
+        return np.tile(self._weigh(np.ones(self._targets.size)), self._width)
+
+    def _counted(self) -> Mask:
+        return self._all_weights() > 0
+
     def _class_weights(self) -> tuple[float, float]:
         """For labels of -1 and +1, the weight of each class, which an intercept needs."""
         signed = self._weigh(self._targets)
@@ -125,14 +142,40 @@ class SmoothLoss(Loss, ABC):
     _is_lipschitz: ClassVar[bool] = True
     _is_quadratic: ClassVar[bool] = False
     _is_parabolic: ClassVar[bool] = False  # whether `_parabolas` are the loss itself
+    _vanishes_at_infinity: ClassVar[bool] = False  # whether some rows never reach their least loss
     _first_floor: ClassVar[float] = 0.0  # as a share of the bound
 
     @abstractmethod
     def _expand(self, predictions: Vector) -> Expansion: ...
 
-    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
-        """The sum of loss(p) + loss*(u) - u p, for p of `at` and u = scale * dual.derivative."""
+    def _brackets(self, at: Expansion, u: Vector) -> float:
+        """The sum of loss(p) + loss*(u) - u p, for p of `at` and a u in the conjugate's domain."""
         return math.inf
+
+    @cached_property
+    def _sides(self) -> Vector | None:
+        """For each prediction, the direction in which its loss never rises, or 0 if there is none.
+
+        The conjugate's domain then ends at 0: side * u <= 0. None stands for zeros.
+        """
+        return None
+
+    def _reach(self, u: Vector) -> float:
+        """The largest ratio of an entry of u to an end of the conjugate's domain that is not 0."""
+        return 0.0
+
+    def _balanced(self, u: Vector) -> Vector:
+        """u, changed in place to meet any equations that the conjugate's domain has."""
+        return u
+
+    def _margins(self, predictions: Vector) -> Vector:
+        """What the loss depends on, signed so that it falls along its `_sides`."""
+        sides = self._sides
+        return predictions if sides is None else np.where(sides < 0, -predictions, predictions)
+
+    def _has_margin(self) -> Mask:
+        """The predictions whose margins matter."""
+        return self._counted()
 
     def _curvature_bounds(self) -> Vector | None:
         """For each prediction. None stands for ones."""
@@ -144,21 +187,25 @@ class SmoothLoss(Loss, ABC):
         """The curvatures for a Newton model."""
         curvature = floor.of_slope * np.abs(at.derivative)
         np.maximum(curvature, at.curvatures, out=curvature)
-        bounds = self._curvature_bounds()
-        return np.maximum(
-            curvature, floor.of_bound * (1 if bounds is None else bounds), out=curvature
-        )
+        return np.maximum(curvature, self._floors(at, floor.of_bound), out=curvature)
+
+    def _floors(self, at: Expansion, share: float) -> Vector | float:
+        """A share of each row's bound on its curvature, and less for a row that is far out."""
+        bounds, distances = self._curvature_bounds(), self._distances(at.predictions)
+        floors = share if bounds is None else share * bounds
+        if distances.max(initial=0) <= _FAR_MARGIN:
+            return floors
+        return floors * (_FAR_MARGIN / np.maximum(distances, _FAR_MARGIN)) ** 2
+
+    def _distances(self, predictions: Vector) -> Vector:
+        """How far each prediction is from where the loss curves."""
+        return np.abs(predictions)
 
     def _parabolas(self, predictions: Vector) -> Parabolas:
         """A model of the loss near these predictions."""
         at = self._expand(predictions)
         curvatures = self._model_curvature(at, Floor(1e-12, 0.05))
         return Parabolas(predictions - at.derivative / positive(curvatures), curvatures)
-
-    def _noise(self, at: Expansion, prediction_size: float) -> float:
-        """A bound on the rounding error of the derivative, in the norm of the inverse weights."""
-        bound = self._curvature_bound
-        return 8 * EPS * (math.sqrt(2 * bound * at.value) + bound * prediction_size)
 
     def _best_constant(self) -> float | Vector:
         """A good prediction that is the same for all rows, from which an intercept starts."""
@@ -167,10 +214,6 @@ class SmoothLoss(Loss, ABC):
     def _native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         """This loss of `matrix @ x`, for the coordinate methods."""
         raise ValueError("coordinate methods cannot run on this loss; use the default method")
-
-    def _separates(self, predictions: Vector) -> bool:
-        """Whether ever larger multiples of these predictions take the loss to 0 in vain."""
-        return False
 
 
 def checked_weights(weights: ArrayLike | None, rows: int) -> Vector | None:

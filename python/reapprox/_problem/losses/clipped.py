@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,10 +28,10 @@ class _Clipped(SmoothLoss):
             predictions, float(derivative @ (residual - clipped / 2)), derivative, curvature
         )
 
-    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
+    def _brackets(self, at: Expansion, u: Vector) -> float:
         residual = at.predictions - self._targets
         clipped = self._clip(residual)
-        excess = clipped - scale * self._clip(dual.predictions - self._targets)
+        excess = clipped - self._clip(self._unweigh(u) / self._curvature_bound)
         return self._curvature_bound * float(
             self._weigh(excess) @ (excess / 2 + (residual - clipped))
         )
@@ -64,10 +65,12 @@ class SquaredHinge(_Clipped):
     def _clip(self, residual: Vector) -> Vector:
         return self._targets * np.minimum(self._targets * residual, 0)
 
+    @cached_property
+    def _sides(self) -> Vector:
+        return self._targets
+
     def _model_curvature(self, at: Expansion, floor: Floor) -> Vector:
-        return np.maximum(
-            at.curvatures, self._weigh(np.full(self._targets.size, 2 * floor.of_bound))
-        )
+        return np.maximum(at.curvatures, self._floors(at, floor.of_bound))
 
     def _best_constant(self) -> float:
         negative, positive = self._class_weights()
@@ -100,6 +103,9 @@ class Huber(_Clipped):
         """With a floor of 1 the model lies above the loss, as in reweighted least squares."""
         excess = np.maximum(np.abs(at.predictions - self._targets) / self._delta, 1)
         return np.maximum(at.curvatures, self._weigh(floor.of_bound / excess))
+
+    def _reach(self, u: Vector) -> float:
+        return float(np.abs(self._unweigh(u)).max()) / self._delta
 
     def _digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
         median = self._on_rows(targets, weights)._best_constant()

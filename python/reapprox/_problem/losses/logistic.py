@@ -1,6 +1,7 @@
 """The logistic loss."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ class Logistic(SmoothLoss):
 
     _has_classes = True
     _curvature_bound = 0.25
+    _vanishes_at_infinity = True
 
     def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         super().__init__(y, weights)
@@ -29,16 +31,17 @@ class Logistic(SmoothLoss):
         rows = _core.expand_logistic(self._weighted_labels, predictions, threads)
         return Expansion(predictions, float(rows[0].sum()), rows[1], rows[2])
 
-    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
-        if dual is at and scale == 1:
-            return 0.0
-        labels = self._weighted_labels
-        if dual is at and scale > 0.9:
-            # A bound that costs a tenth as much serves, unless a grave error makes it loose.
-            odds = _core.logistic_odds(labels, at.predictions)
-            if (1 - scale) * odds < 0.1 * at.value:
-                return (1 - scale) ** 2 / (2 * scale) * odds
-        return _core.logistic_brackets(labels, at.predictions, dual.predictions, scale)
+    def _brackets(self, at: Expansion, u: Vector) -> float:
+        """The Kullback-Leibler divergence from the chances that u stands for to those of p."""
+        rest = _core.logistic_conjugate_part(self._weighted_labels, at.predictions, u)
+        return max(at.value + rest, 0.0)
+
+    @cached_property
+    def _sides(self) -> Vector:
+        return self._targets
+
+    def _reach(self, u: Vector) -> float:
+        return float(np.abs(self._unweigh(u)).max())
 
     def _best_constant(self) -> float:
         negative, positive = self._class_weights()
@@ -48,7 +51,3 @@ class Logistic(SmoothLoss):
         state, origin = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
         labels = self._weighted_labels
         return _core.logistic_form(matrix.native, labels, origin, state, linear, coupling)
-
-    def _separates(self, predictions: Vector) -> bool:
-        labels = self._weighted_labels
-        return bool(((labels * predictions > 0) | (labels == 0)).all())

@@ -1,13 +1,14 @@
 """The multinomial loss."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
-from reapprox._checks import EPS, Vector
+from reapprox._checks import EPS, Mask, Vector
 from reapprox._matrix.matrix import Matrix
 from reapprox._problem.losses.base import Expansion, SmoothLoss
-from reapprox._problem.quadratic import positive
 
 _DEMAND = "class numbers 0, ..., k - 1 (see numpy.unique)"
 
@@ -21,6 +22,7 @@ class Multinomial(SmoothLoss):
 
     _has_classes = True
     _curvature_bound = 0.5
+    _vanishes_at_infinity = True
 
     def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         super().__init__(y, weights)
@@ -49,8 +51,12 @@ class Multinomial(SmoothLoss):
     def _expand(self, predictions: Vector) -> Expansion:
         losses, chances = self._softmax(predictions)
         derivative, curvature = chances.copy(), chances * (1 - chances)
-        miss = np.expm1(-losses)  # the own chance less 1, without cancellation
-        derivative.flat[self._own], curvature.flat[self._own] = miss, -miss * (1 + miss)
+        derivative.flat[self._own] = 0
+        miss = -derivative.sum(axis=0)  # the own chance less 1, without cancellation
+        derivative.flat[self._own], curvature.flat[self._own] = (
+            miss,
+            -miss * chances.take(self._own),
+        )
         value = float(self._row_weights @ losses)
         return Expansion(
             predictions, value, self._weigh(derivative).ravel(), self._weigh(curvature).ravel()
@@ -67,30 +73,46 @@ class Multinomial(SmoothLoss):
         odds.flat[self._own] = own
         return top + np.log1p(others + (own - 1)), np.divide(odds, others + own, out=odds)
 
-    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
+    def _brackets(self, at: Expansion, u: Vector) -> float:
         """The Kullback-Leibler divergence from the chances that u stands for to those of p."""
-        if dual is at and scale == 1:
-            return 0.0
-        losses, chances = self._softmax(dual.predictions)
-        chances *= scale
-        miss = np.maximum(scale * np.expm1(-losses), EPS - 1)
+        chances = self._unweigh(u.reshape(self._width, -1)).copy()
+        miss = np.maximum(chances.take(self._own), EPS - 1)
         chances.flat[self._own] = 0
-        margins = at.predictions.reshape(chances.shape) - at.predictions[self._own]
-        others = (chances * (np.log(np.maximum(chances, 1e-300)) - margins)).sum(axis=0)
-        losses = losses if dual is at else self._softmax(at.predictions)[0]
-        return float(
-            self._row_weights @ np.maximum(others + (1 + miss) * np.log1p(miss) + losses, 0)
-        )
+        margins = self._margins(at.predictions).reshape(chances.shape)
+        others = (chances * (np.log(np.maximum(chances, 1e-300)) + margins)).sum(axis=0)
+        return max(at.value + float(self._row_weights @ (others + (1 + miss) * np.log1p(miss))), 0)
+
+    @cached_property
+    def _sides(self) -> Vector:
+        sides = np.full(self._width * self._labels.size, -1.0)
+        sides[self._own] = 0
+        return sides
+
+    def _reach(self, u: Vector) -> float:
+        return float(-self._unweigh(u[self._own]).min())
+
+    def _balanced(self, u: Vector) -> Vector:
+        u[self._own] = 0
+        u[self._own] = -u.reshape(self._width, -1).sum(axis=0)
+        return u
+
+    def _margins(self, predictions: Vector) -> Vector:
+        return np.ravel(predictions[self._own] - predictions.reshape(self._width, -1))
+
+    def _has_margin(self) -> Mask:
+        return np.logical_and(self._counted(), self._sides)
+
+    def _distances(self, predictions: Vector) -> Vector:
+        by_class = predictions.reshape(self._width, -1)
+        return np.ravel(by_class.max(axis=0) - by_class)
 
     def _curvature_bounds(self) -> Vector:
         return np.tile(self._curvature_bound * self._row_weights, self._width)
 
-    def _factors(self, at: Expansion) -> Vector:
-        """sqrt(w) times the chances: the b whose outer product a row's Hessian subtracts."""
-        weighted = at.derivative.copy()
-        weighted[self._own] += self._row_weights
-        roots = np.sqrt(positive(self._row_weights))
-        return (weighted.reshape(self._width, -1) / roots).ravel()
+    def _weighted_chances(self, at: Expansion) -> Vector:
+        chances = at.derivative.copy()
+        chances[self._own] = np.maximum(chances[self._own] + self._row_weights, 0)
+        return chances
 
     def _best_constant(self) -> Vector:
         totals = np.bincount(self._labels, self._row_weights)
@@ -104,7 +126,3 @@ class Multinomial(SmoothLoss):
 
     def _native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         return _core.softmax_form(matrix.native, self._width, self._labels, self._row_weights)
-
-    def _separates(self, predictions: Vector) -> bool:
-        rivals = predictions.reshape(self._width, -1) >= predictions[self._own]
-        return bool(((rivals.sum(axis=0) == 1) | (self._row_weights == 0)).all())

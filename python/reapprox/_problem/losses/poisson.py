@@ -1,14 +1,16 @@
 """The Poisson loss."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
-from reapprox._checks import EPS, Vector
+from reapprox._checks import Vector
 from reapprox._matrix.matrix import Matrix
 from reapprox._problem.losses.base import Expansion, SmoothLoss
+from reapprox._problem.quadratic import positive
 
 _LARGEST_EXPONENT = 600.0
 
@@ -20,6 +22,7 @@ class Poisson(SmoothLoss):
     """
 
     _is_lipschitz = False
+    _vanishes_at_infinity = True
 
     def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
         super().__init__(y, weights)
@@ -37,11 +40,15 @@ class Poisson(SmoothLoss):
         value = self._divergence(self._targets, predictions)
         return Expansion(predictions, value, self._weigh(means - self._targets), self._weigh(means))
 
-    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
-        if dual is at and scale == 1:
-            return 0.0
-        counts = scale * _exp(dual.predictions) + (1 - scale) * self._targets
-        return self._divergence(counts, at.predictions)
+    def _brackets(self, at: Expansion, u: Vector) -> float:
+        return self._divergence(np.maximum(self._targets + self._unweigh(u), 0), at.predictions)
+
+    @cached_property
+    def _sides(self) -> Vector:
+        return np.where(self._targets == 0, -1.0, 0.0)
+
+    def _reach(self, u: Vector) -> float:
+        return float((-self._unweigh(u) / positive(self._targets)).max())
 
     def _divergence(self, counts: Vector, predictions: Vector) -> float:
         """The loss that these counts would have, in a form whose terms do not cancel."""
@@ -52,12 +59,6 @@ class Poisson(SmoothLoss):
         )
         overflows = self._weigh(np.maximum(predictions - _LARGEST_EXPONENT, 0)).any()
         return math.inf if overflows else float(self._weigh(terms).sum())
-
-    def _noise(self, at: Expansion, prediction_size: float) -> float:
-        means = _exp(at.predictions) * (at.curvatures > 0)
-        largest = float(max(means.max(), self._targets.max())) or 1.0
-        rows = math.sqrt(self._weigh(((means + self._targets) / largest) ** 2).sum())
-        return 8 * EPS * (largest * rows + float(means.max()) * prediction_size)
 
     def _best_constant(self) -> float:
         if self._mean == 0:

@@ -28,11 +28,9 @@ class Squared(SmoothLoss):
         derivative = self._weigh(residual)
         return Expansion(predictions, float(derivative @ residual) / 2, derivative, self._weights)
 
-    def _brackets(self, at: Expansion, dual: Expansion, scale: float) -> float:
-        if dual is at:
-            return (1 - scale) ** 2 * at.value
-        excess = (at.predictions - self._targets) - scale * (dual.predictions - self._targets)
-        return float(self._weigh(excess) @ excess) / 2
+    def _brackets(self, at: Expansion, u: Vector) -> float:
+        excess = at.derivative - u
+        return float(excess @ self._unweigh(excess)) / 2
 
     def _parabolas(self, predictions: Vector) -> Parabolas:
         return Parabolas(self._targets, self._weigh(np.ones(predictions.size)))

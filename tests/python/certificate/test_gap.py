@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 from scipy.special import xlogy
 
 import reapprox as ra
-from reapprox._problem import gap
+from reapprox._certificate import allowance, correction
 from reference import LOSSES, Spec, random_spec, specs
 
 
@@ -61,8 +61,8 @@ def test_a_negligible_penalty_is_still_certified(penalty):
 
 
 def test_without_an_affordable_dual_point_the_status_is_stationary(monkeypatch):
-    monkeypatch.setattr(gap, "MOST_PROJECTED", 3)
-    spec = random_spec(4)
+    monkeypatch.setattr(allowance, "MOST_CORRECTED", 3)
+    spec = random_spec(4, 40, 30)
     result = ra.solve(spec.problem(), ra.Approx(ra.restart.StepNorm()), tol=1e-9)
     assert (result.status, result.converged, result.gap) == ("stationary", True, np.inf)
     np.testing.assert_allclose(result.x, np.linalg.lstsq(spec.A, spec.y)[0], atol=1e-6)
@@ -85,7 +85,7 @@ def test_a_point_outside_the_box_is_infinitely_bad():
 
 
 def test_one_dominant_direction_does_not_pass_for_stationary(monkeypatch):
-    monkeypatch.setattr(gap, "MOST_PROJECTED", 0)
+    monkeypatch.setattr(allowance, "MOST_CORRECTED", 0)
     spec = random_spec(0, 60, 6, density=1.0)
     A, b = spec.A + 100, spec.y + 1000
     least = np.linalg.lstsq(A, b)[1][0] / 2
@@ -98,7 +98,7 @@ def test_one_dominant_direction_does_not_pass_for_stationary(monkeypatch):
 
 def test_a_costly_projection_waits_for_a_point_that_is_worth_it(monkeypatch):
     problem = random_spec(0, 300, 80, "huber").problem()
-    monkeypatch.setattr(gap, "minimise_over", lambda *_: pytest.fail("it projected"))
+    monkeypatch.setattr(correction, "damped_factor", lambda *_: pytest.fail("it factorised"))
     with pytest.warns(ra.ConvergenceWarning):
         result = ra.solve(problem, max_time=0)
     assert result.gap == result.objective
@@ -106,7 +106,7 @@ def test_a_costly_projection_waits_for_a_point_that_is_worth_it(monkeypatch):
 
 @pytest.mark.parametrize("l2", [1e-10, 1e-14])
 def test_wide_separable_data_with_a_tiny_l2_needs_no_projection(l2, monkeypatch):
-    monkeypatch.setattr(gap, "minimise_over", lambda *_: pytest.fail("it projected"))
+    monkeypatch.setattr(correction, "damped_factor", lambda *_: pytest.fail("it factorised"))
     A = np.random.default_rng(0).standard_normal((40, 300))
     problem = ra.Problem(A, ra.Logistic(A[:, 0] > 0), ra.Penalty(l2=l2))
     assert ra.solve(problem).converged
@@ -123,13 +123,13 @@ def test_wide_data_that_cannot_be_fitted_is_certified_under_a_tiny_l2():
 
 
 @pytest.mark.parametrize("epochs", [3, 10, 30, 100])
-def test_a_logistic_gap_is_just_above_that_of_its_dual_point(epochs):
+def test_a_logistic_gap_is_that_of_its_dual_point(epochs):
     spec = random_spec(5, 80, 12, "logistic", l1=1.0, weights=1 + np.arange(80) % 3)
     result = ra.solve(spec.problem(), ra.CoordinateDescent(), tol=0, max_epochs=epochs)
     assert np.abs(spec.A.T @ result.dual).max() <= 1 + 1e-12
     chances = -spec.y * result.dual / spec.w
     exact = result.objective - spec.w @ (special.entr(chances) + special.entr(1 - chances))
-    assert exact - 1e-12 <= result.gap <= 1.05 * exact + 1e-12
+    assert result.gap == pytest.approx(exact, abs=1e-12)
 
 
 def far_from_zero(loss, offset):

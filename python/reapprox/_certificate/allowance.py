@@ -1,0 +1,55 @@
+"""How much work the certificates of one run may spend on factorisations."""
+
+from time import perf_counter
+
+from reapprox._certificate.base import Goal
+from reapprox._checks import Indices
+from reapprox._matrix.matrix import BLAS_PRODUCT
+from reapprox._problem.primal import Primal
+
+# The largest order of a factorisation. An operator's Gram matrix takes two products a column.
+MOST_CORRECTED = 3000
+_OPERATOR_SHARE = 0.1
+ALWAYS_CORRECTED = 50  # so few cost too little to heed a limit
+
+# In nanoseconds: what any run may spend, and what each of its epochs adds for an entry of A.
+_BASE = 2e7
+_PER_ENTRY = 4.0
+
+
+class Allowance:
+    """It grows with the run's own work.
+
+    A check that is likely to end the run may overdraw it, but heeds the deadline.
+    """
+
+    def __init__(self, form: Primal, goal: Goal) -> None:
+        self._matrix, self._deadline = form.smooth.matrix, goal.deadline
+        self._left = _BASE
+        is_operator = not (form.has_columns or form.is_distributed)
+        self._most = MOST_CORRECTED * (_OPERATOR_SHARE if is_operator else 1)
+        self.is_promising = self.is_open = True
+        self.was_too_large = False
+
+    def earn(self, epochs: float) -> None:
+        self._left += epochs * _PER_ENTRY * self._matrix.work
+
+    def cost(self, columns: Indices) -> float:
+        return self._matrix.take(columns).gram_cost() + BLAS_PRODUCT * columns.size**3 / 3
+
+    def is_brief(self, columns: Indices) -> bool:
+        return columns.size <= ALWAYS_CORRECTED or self.cost(columns) <= _BASE
+
+    def spend(self, columns: Indices) -> bool:
+        """Whether the Hessian on these columns may be formed and factorised."""
+        if columns.size > self._most:
+            self.was_too_large = True
+            return False
+        if columns.size <= ALWAYS_CORRECTED:
+            return True
+        cost = self.cost(columns)
+        is_covered = self.is_promising or (self.is_open and cost <= self._left)
+        if not is_covered or perf_counter() > self._deadline:
+            return False
+        self._left = max(self._left - cost, 0.0)
+        return True

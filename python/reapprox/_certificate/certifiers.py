@@ -1,0 +1,23 @@
+"""The certifier of each formulation."""
+
+from collections.abc import Callable
+from typing import Any
+
+from reapprox._certificate.base import Certifier, Goal
+from reapprox._certificate.hinge import HingeCertifier
+from reapprox._certificate.primal import PrimalCertifier
+from reapprox._certificate.stationarity import StationarityCertifier
+from reapprox._problem.composite import OwnForm
+from reapprox._problem.formulation import Formulation
+from reapprox._problem.hinge import HingeDual
+from reapprox._problem.primal import Primal
+
+_CERTIFIERS: dict[type[Formulation], Callable[[Any, Goal], Certifier]] = {
+    Primal: PrimalCertifier,
+    HingeDual: HingeCertifier,
+    OwnForm: StationarityCertifier,
+}
+
+
+def certifier_for(form: Formulation, goal: Goal) -> Certifier:
+    return _CERTIFIERS[type(form)](form, goal)

@@ -1,0 +1,176 @@
+"""Moves a dual point until some entries of g = A'u have the values that the penalty asks for.
+
+Scaling cannot give g_i = 0, nor undo rounding that a tiny penalty or a huge entry magnifies. A
+Newton step d does: u + h (A d) has the slopes g + H d. Further steps remove the step's rounding.
+
+How u is found never matters to the gap. An entry of g is taken for its target only if the two
+differ by the last digits of g's own terms, |g_i - target_i| <= c eps sum_j |A_ji u_j|. Then u
+meets the target exactly for a column that differs from A's by c eps in each entry.
+"""
+
+import math
+from collections.abc import Callable
+from operator import methodcaller
+
+import numpy as np
+from scipy.linalg.lapack import dpotrs
+from scipy.sparse.linalg import LinearOperator, cg
+
+from reapprox._certificate.dual_vector import DualVector
+from reapprox._checks import EPS, Indices, Vector
+from reapprox._problem.newton import damped_factor, least_damping, minimiser
+from reapprox._problem.penalty import Separable
+from reapprox._problem.placed import Placed
+from reapprox._problem.quadratic import positive
+
+_MOST_STEPS = 60
+_MOST_PLANS = 6
+_SLOW = 1e-3  # a step that leaves this share of the squared misses calls for a remedy
+_MOST_POLISHED_STEPS = 4
+_CONJUGATE_STEPS = 20
+_DAMPING = 4  # times the least that a factorisation needs
+
+# The Hessian of a dual point on some columns, or None if it is not worth its cost.
+GramSource = Callable[[Placed[DualVector], Indices], Vector | None]
+
+
+def rounding_of_sums(terms: int) -> float:
+    """c eps: the error of a computed sum, relative to the sum of its terms' magnitudes."""
+    return EPS * (6 + math.sqrt(terms) / 4)
+
+
+class Correction:
+    """`dual` is the latest point, and `slopes` its g on the columns, with rounding removed.
+
+    A coordinate that is free at x is aimed at the penalty's slope there. Any other may have any
+    slope that its kink holds.
+    """
+
+    def __init__(
+        self, dual: Placed[DualVector], columns: Indices, penalty: Separable, gram: GramSource
+    ) -> None:
+        """`penalty` is that of the columns."""
+        self.dual, self._columns, self._penalty, self._gram = dual, columns, penalty, gram
+        self.has_moved = False
+        self.slopes = self._targets = self._misses = self._x = np.zeros(columns.size)
+        self._is_aimed = self._was_considered = np.zeros(columns.size, dtype=bool)
+        self._l2 = np.broadcast_to(penalty.l2, columns.size)
+        self._factor: Vector | None = None
+        self._diagonal = np.ones(columns.size)
+        self._plans = _MOST_PLANS if penalty.has_bounds or penalty.kinks.any() else 0
+        self._polished_steps = 0
+
+    def run(self, x: Vector, gradient: Vector, rounding: float) -> None:
+        """Works from a point and its gradient, until it succeeds or a Hessian is denied."""
+        self._aim(x, gradient)
+        last_error, may_plan = math.inf, True
+        for _ in range(_MOST_STEPS):
+            if self._measure(rounding):
+                return
+            has_strays = self._misses[~self._is_aimed].any()
+            may_plan |= not self._misses[self._is_aimed].any()
+            if may_plan and self._plans and (has_strays or not self.has_moved):
+                goes_on, may_plan = self._plan(), False
+            elif may_plan and has_strays:
+                self._is_aimed, self._factor = self._is_aimed | (self._misses != 0), None
+                goes_on, may_plan = True, False
+            elif self._factor is not None and not self._error() < _SLOW * last_error:
+                goes_on, last_error = self._remedy(), math.inf
+            elif goes_on := self._factor is not None or self._factorise():
+                last_error, may_plan = self._error(), True
+                self._step()
+            if not goes_on:
+                return
+        self._measure(rounding)
+
+    def _aim(self, x: Vector, gradient: Vector) -> None:
+        self._x, self._is_aimed, self._factor = x, self._penalty.is_free(x), None
+        self._targets = -self._penalty.nearest_slope(x, -gradient)
+
+    def _measure(self, rounding: float) -> bool:
+        """Whether every slope is on target."""
+        slopes, magnitudes = self.dual.total(methodcaller("slopes", self._columns))
+        if not self._is_aimed.all():
+            nearest = -self._penalty.nearest_slope(self._x, -slopes)
+            self._targets = np.where(self._is_aimed, self._targets, nearest)
+        is_rounding = np.abs(slopes - self._targets) <= rounding * magnitudes
+        self.slopes = np.where(is_rounding, self._targets, slopes)
+        self._misses = self.slopes - self._targets
+        return bool(is_rounding.all())
+
+    def _plan(self) -> bool:
+        """Minimises the Newton model with its penalty, which says which kinks will hold."""
+        self._plans -= 1
+        self._was_considered = self._was_considered | self._is_aimed | (self._misses != 0)
+        some = self._penalty.whole_groups(self._was_considered.nonzero()[0])
+        if (gram := self._gram(self.dual, self._columns[some])) is None:
+            return False
+        x, gradient = self._x.copy(), self.slopes.copy()
+        x[some] = minimiser(x[some], gradient[some], gram, self._penalty.take(some))
+        step = (x - self._x)[some]
+        gradient[some] += gram @ step
+        self._move(self._columns[some], step)
+        self._aim(x, gradient)
+        return True
+
+    def _move(self, columns: Indices, step: Vector) -> None:
+        self.dual, self.has_moved = self.dual.then(methodcaller("moved", columns, step)), True
+
+    def _error(self) -> float:
+        misses = self._misses[self._is_aimed]
+        return float(misses @ (misses / self._diagonal))
+
+    def _remedy(self) -> bool:
+        """Tries the next cause of slow steps. Returns False if none is left."""
+        is_lenient = (self._penalty.kinks > 0) | (self._l2 > 0)
+        if self.dual.total(DualVector.count_sinking):  # the steps leave the conjugate's domain
+            self.dual, self._factor = self.dual.then(DualVector.pinned), None
+        elif self._polished_steps == 1 and self._misses[is_lenient].any():
+            # Dependent columns may have been given targets that contradict each other.
+            self._targets = np.where(is_lenient, self.slopes, self._targets)
+        else:  # nearly dependent columns feel the damping
+            self._polished_steps += 1
+        return self._polished_steps <= _MOST_POLISHED_STEPS
+
+    def _factorise(self) -> bool:
+        gram = self._gram(self.dual, self._columns[self._is_aimed])
+        if gram is None:
+            return False
+        l2 = self._l2[self._is_aimed]
+        self._diagonal = positive(gram.diagonal() + l2)
+        self._factor = damped_factor(gram, l2, _DAMPING * least_damping(gram))[0]
+        return True
+
+    def _step(self) -> None:
+        columns, l2 = self._columns[self._is_aimed], self._l2[self._is_aimed]
+        descent, factor = -self._misses[self._is_aimed], self._factor
+
+        def solve(slopes: Vector) -> Vector:
+            return np.asarray(dpotrs(factor, slopes, lower=1)[0])
+
+        def product(step: Vector) -> Vector:
+            hessian = self.dual.then(methodcaller("hessian", columns))
+            return np.asarray(hessian.total(methodcaller("product", step)) + l2 * step)
+
+        if self._polished_steps:
+            step = _conjugate_gradients(product, solve, descent, np.sqrt(self._diagonal))
+        else:
+            step = solve(descent)
+        if np.isfinite(step).all():
+            self._targets[self._is_aimed] -= l2 * step
+            self._move(columns, step)
+
+
+def _conjugate_gradients(
+    product: Callable[[Vector], Vector],
+    solve: Callable[[Vector], Vector],
+    descent: Vector,
+    norms: Vector,
+) -> Vector:
+    """Products with the rows resolve directions that the Gram matrix has rounded away."""
+    shape = (descent.size, descent.size)
+    matrix = LinearOperator(shape, lambda v: product(v / norms) / norms, dtype=np.float64)
+    inverse = LinearOperator(shape, lambda v: solve(v * norms) * norms, dtype=np.float64)
+    with np.errstate(all="ignore"):
+        scaled = cg(matrix, descent / norms, rtol=_SLOW, maxiter=_CONJUGATE_STEPS, M=inverse)[0]
+    return np.asarray(scaled / norms)

@@ -1,0 +1,191 @@
+"""Finds a direction along which the loss falls for ever, so that there is no minimiser.
+
+It moves only unheld columns. It raises the margins of some rows, the separated ones, and changes
+no other row. Every feasible dual point is 0 on those rows, so the last one says where to look.
+"""
+
+from dataclasses import dataclass, replace
+from operator import methodcaller
+from typing import Self
+
+import numpy as np
+from scipy.linalg import pinvh
+
+from reapprox._certificate import causes
+from reapprox._certificate.allowance import MOST_CORRECTED
+from reapprox._certificate.dual_vector import DualVector
+from reapprox._certificate.gap import DualPoint
+from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._problem.primal import Primal
+from reapprox._problem.quadratic import local, positive
+from reapprox._problem.smooth import Smooth
+
+_MOST_ATTEMPTS = 20
+# Of the mean magnitude of u. Rows with huge entries fall below it, and so cannot swamp the others.
+_ZERO_DUAL = 1e-5
+_LEAST_MARGIN = 1e-3  # that a separated row has gained at the end of a run
+_HUGE_MARGIN = 1e3
+_NULL = 64 * EPS  # an eigenvalue of a Gram matrix with a unit diagonal, for each column
+_NEARLY_NULL = 1e-10
+_NOISE = 1e-7  # in a direction's entries or margins, relative to the largest
+_LEAST_SHARE = 1e-9  # of a margin in its terms, below which it may be their rounding
+_NAMED_SHARE = 0.5  # of the largest class's part in a direction
+_MOST_SIMPLIFIED = 500  # columns
+
+
+@dataclass(frozen=True, eq=False)
+class _Suspects:
+    """The rows of one block that may be separated."""
+
+    smooth: Smooth
+    columns: Indices
+    mask: Mask
+
+    def count(self) -> int:
+        return int(np.count_nonzero(self.mask))
+
+    def gram_of_others(self) -> Vector:
+        others = (self.smooth.loss._counted() & ~self.mask).astype(np.float64)
+        return self.smooth.hessian_with(self.smooth.matrix.take(self.columns), others).rows()
+
+    def narrowed(self, direction: Vector) -> Self:
+        return replace(self, mask=self.mask & (self._margins(direction) > _LEAST_MARGIN))
+
+    def squared_margins(self, direction: Vector) -> Vector:
+        """Their sums: over the suspects, the same with huge ones capped, and over the others."""
+        squares = self._margins(direction) ** 2 * self.smooth.loss._counted()
+        own = squares[self.mask]
+        return np.array(
+            [own.sum(), np.minimum(own, _HUGE_MARGIN**2).sum(), squares[~self.mask].sum()]
+        )
+
+    def _margins(self, direction: Vector) -> Vector:
+        predictions = local(self.smooth.matrix.take(self.columns)).dot(direction)
+        return self.smooth.loss._margins(predictions)
+
+
+def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector | None:
+    """A direction on the unheld `columns`, from their values x at the end of a run."""
+    if columns.size > MOST_CORRECTED:
+        return None
+    mean = dual.vector.total(lambda v: np.abs(v.u).sum()) / form.smooth.matrix.shape[0]
+    limit = _ZERO_DUAL * mean if dual.scale > 0 else np.inf
+
+    def suspects_of(vector: DualVector) -> _Suspects:
+        smooth = vector.at.smooth
+        is_zero = (np.abs(vector.u) <= limit) & (smooth.loss._sides != 0) & smooth.loss._counted()
+        return _Suspects(smooth, columns, is_zero)
+
+    suspects, penalty = dual.vector.then(suspects_of), form.penalty.take(columns)
+    count, is_open = suspects.total(_Suspects.count), np.ones(columns.size, dtype=bool)
+    whole = None
+    for _ in range(_MOST_ATTEMPTS):
+        if count == 0:
+            return None
+        gram, direction = suspects.total(_Suspects.gram_of_others), np.zeros(columns.size)
+        whole = _whole_gram(form, columns) if whole is None else whole
+        while is_open.any():
+            direction[:] = 0
+            block = np.ix_(is_open, is_open)
+            direction[is_open] = _nearest_null(gram[block], whole[block], whole[is_open] @ x)
+            if not (is_blocked := (direction != 0) & ~penalty.is_open(direction)).any():
+                break
+            is_open &= ~is_blocked
+        else:
+            return None
+        suspects, before = suspects.then(methodcaller("narrowed", direction)), count
+        if (count := suspects.total(_Suspects.count)) == before:
+            raised, capped, others = suspects.total(methodcaller("squared_margins", direction))
+            terms = float(form.smooth.squares[columns] @ direction**2)
+            is_proved = others <= _NOISE**2 * capped and raised >= _LEAST_SHARE**2 * terms
+            return direction if is_proved else None
+    return None
+
+
+def explain(form: Primal, columns: Indices, direction: Vector) -> str:
+    """The warning for a direction of escape on some coordinates."""
+    sizes = np.zeros(form.smooth.size)
+    sizes[columns] = np.abs(_simplest(form, columns, direction))
+    sizes = sizes[: form.coefficients].reshape(form.columns, form.width)
+    sizes[sizes <= _NOISE * sizes.max()] = 0
+    by_column = sizes.max(axis=1)
+    named = np.argsort(-by_column, kind="stable")[: max(1, np.count_nonzero(by_column))]
+    if not form.smooth.loss._has_classes:
+        return causes.without_counts(form.user_columns(named))
+    by_class = sizes.sum(axis=0) * (form.width > 1)
+    classes = (by_class > _NAMED_SHARE * by_class.max()).nonzero()[0]
+    return causes.separable(form.user_columns(named), classes)
+
+
+def nearly_dependent(form: Primal, columns: Indices) -> Indices:
+    """The user's columns, among these coordinates, that some combination all but cancels."""
+    own = columns[(columns < form.coefficients) & (columns % form.width == 0)]
+    if not 1 < own.size <= _MOST_SIMPLIFIED:
+        return np.empty(0, np.intp)
+    gram = form.smooth.hessian_bound.on(form.smooth.matrix.take(own)).rows()
+    shares = np.square(_null_space(gram, _NEARLY_NULL)[0]).sum(axis=1)
+    return form.user_columns(own[shares > _NOISE] // form.width)
+
+
+def _null_space(gram: Vector, limit: float) -> tuple[Vector, Vector]:
+    """An orthonormal basis for columns of unit norm, and the columns' norms."""
+    norms = np.sqrt(positive(gram.diagonal()))
+    values, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+    return vectors[:, values <= limit], norms
+
+
+def _nearest_null(gram: Vector, whole: Vector, products: Vector) -> Vector:
+    """The null vector of `gram` whose predictions are nearest to those of a point.
+
+    `whole` is the Gram matrix of all the rows, and `products` is its product with the point.
+    """
+    basis, norms = _null_space(gram, _NULL * len(gram))
+    if basis.size == 0:
+        return np.zeros(len(gram))
+    # A huge entry in a suspect's row would turn the rounding of a 0 into a margin.
+    basis[np.linalg.norm(basis, axis=1) < _NOISE] = 0
+    sizes = np.sqrt(positive(whole.diagonal()))
+    basis = np.linalg.qr(basis * (sizes / norms)[:, None])[0] / sizes[:, None]
+    inverse = pinvh(basis.T @ whole @ basis, atol=_NULL * len(gram), rtol=0)
+    direction = basis @ (inverse @ (basis.T @ products))
+    scaled = np.abs(sizes * direction)
+    return np.where(scaled > _LEAST_SHARE * scaled.max(), direction, 0.0)
+
+
+def _whole_gram(form: Primal, columns: Indices) -> Vector:
+    """Of all the rows that count, as if their weights were equal."""
+    nobody = form.smooth.placed(form.start(None)).then(
+        lambda at: _Suspects(at.smooth, columns, np.zeros(at.rows.derivative.size, dtype=bool))
+    )
+    return nobody.total(_Suspects.gram_of_others)
+
+
+def _simplest(form: Primal, columns: Indices, direction: Vector) -> Vector:
+    """Of all directions with the same margins, that of least l1 norm on the user's columns.
+
+    It names the one level of a factor, or the one class, that stands apart from the others. Its
+    entries are in units of the columns' norms.
+    """
+    from scipy.optimize import linprog
+
+    smooth = form.smooth
+    if columns.size > _MOST_SIMPLIFIED:
+        return direction * smooth.norms[columns]
+    basis, norms = _null_space(_whole_gram(form, columns), _NULL * columns.size)
+    moves = np.zeros((1 + basis.shape[1], smooth.size))
+    moves[:, columns] = np.vstack([direction, basis.T / norms])
+    scaled = np.array([form.uncentred(move)[columns] for move in moves]) * smooth.norms[columns]
+    scaled /= positive(np.abs(scaled).max(axis=1))[:, None]
+    if len(scaled) == 1:
+        return np.asarray(scaled[0])
+    # direction + null z = up - down, with the least sum of up and down.
+    size, eye = columns.size, np.eye(columns.size)
+    answer = linprog(
+        np.append(np.ones(2 * size), np.zeros(len(scaled) - 1)),
+        A_eq=np.hstack([eye, -eye, -scaled[1:].T]),
+        b_eq=scaled[0],
+        bounds=[(0, None)] * (2 * size) + [(None, None)] * (len(scaled) - 1),
+    )
+    return np.asarray(
+        scaled[0] if answer.x is None else answer.x[:size] - answer.x[size : 2 * size]
+    )

@@ -1,0 +1,157 @@
+"""The duality gap of f + psi, from the conjugates of the loss and the penalty.
+
+For a dual point u and g = A'u, the gap is the sum of the brackets
+
+    loss_j(p_j) + loss_j*(u_j) - u_j p_j   and   psi_i(x_i) + psi_i*(-g_i) + g_i x_i.
+
+None is negative, so no two large numbers are subtracted. The work lies in finding a u at
+which all are finite. It starts as loss'(p); a correction serves the coordinates that need
+g_i = 0, and a scaling those that need |g_i| <= l1_i.
+"""
+
+import math
+from functools import cached_property
+from operator import methodcaller
+from typing import NamedTuple
+
+import numpy as np
+
+from reapprox._certificate.allowance import Allowance
+from reapprox._certificate.correction import Correction, rounding_of_sums
+from reapprox._certificate.dual_vector import DualVector
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._problem.gram_cache import GramCache
+from reapprox._problem.losses.base import Floor
+from reapprox._problem.placed import Placed
+from reapprox._problem.primal import Primal
+from reapprox._problem.quadratic import positive
+from reapprox._problem.smooth import Evaluation
+
+# The curvature of a flat row, which lets a correction move its entry if no other can serve.
+_FLOOR = 1e-9
+# Relative to the data, the slope, curvature and width from which a penalty barely holds a column.
+_WEAK_L1 = 1e-8
+_WEAK_L2 = 1e-9
+_WIDE_BOX = 1e14
+
+
+class DualPoint(NamedTuple):
+    """`scale` times the u of `vector`. `gradient` is A'u, with rounding removed."""
+
+    vector: Placed[DualVector]
+    gradient: Vector
+    scale: float
+
+
+class Bound(NamedTuple):
+    gap: float
+    dual: DualPoint
+
+
+class DualityGap:
+    """Computes gaps for one run, and keeps what its checks can share."""
+
+    def __init__(self, form: Primal, allowance: Allowance) -> None:
+        self._form, self._allowance = form, allowance
+        self._smooth, self._penalty = form.smooth, (penalty := form.penalty)
+        unpenalised = (penalty.kinks == 0) & (penalty.l2 == 0)
+        if penalty.has_bounds:
+            unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
+        self.unheld = self._where(unpenalised)
+
+    def trivial(self, at: Evaluation, objective: float) -> Bound:
+        """The gap at u = 0."""
+        zero = DualPoint(self._smooth.placed(at).then(DualVector.of), at.gradient, 0.0)
+        return Bound(self.against(at, zero) if self._penalty.has_bounds else objective, zero)
+
+    def tightened(self, at: Evaluation, best: Bound, columns: Indices) -> Bound:
+        """The better of `best` and the gap after a correction on these columns.
+
+        They must include the unheld ones, and be whole groups.
+        """
+        vector = self._smooth.placed(at).then(DualVector.of)
+        if columns.size == 0:
+            return self._scale(at, DualPoint(vector, at.gradient, 1.0), best)
+        share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
+        vector = vector.then(methodcaller("movable", Floor(_FLOOR * share, _FLOOR)))
+        correction = Correction(vector, columns, self._penalty.take(columns), self._gram)
+        rounding = rounding_of_sums(self._smooth.matrix.shape[0])
+        correction.run(at.x[columns], at.gradient[columns], rounding)
+        vector, gradient, scale = correction.dual, at.gradient.copy(), 1.0
+        if correction.has_moved:
+            if columns.size < gradient.size:
+                gradient = vector.total(DualVector.gradient)
+            scale = 1 / (1 + vector.total(DualVector.overshoot))
+        gradient[columns] = correction.slopes
+        return self._scale(at, DualPoint(vector, gradient, scale), best)
+
+    def estimate(self, at: Evaluation) -> float:
+        """What the gap might be, without the cost of a correction. It is no bound."""
+        gradient, columns, penalty = at.gradient.copy(), self.unheld, self._penalty
+        slopes = np.maximum(penalty.take(columns).violation(at.x[columns], gradient[columns]), 0)
+        gradient[columns] = 0
+        descent = float(slopes @ (slopes / self.curvatures[columns])) / 2
+        gaps = (
+            penalty.brackets(at.x, gradient, scale) + (1 - scale) ** 2 * at.value
+            for scale in penalty.dual_scales(at.x, gradient)
+        )
+        return max(descent, min(gaps))
+
+    def against(self, at: Evaluation, dual: DualPoint) -> float:
+        """The gap between a point and a given dual point."""
+        brackets = self._penalty.brackets(at.x, dual.gradient, dual.scale)
+        return brackets + self._loss_part(at, dual.vector, dual.scale)
+
+    @cached_property
+    def barely_held(self) -> Indices:
+        """Coordinates whose penalty is so weak that rounding in g_i could swamp their brackets."""
+        penalty, norms = self._penalty, self._smooth.norms
+        weak_slope = _WEAK_L1 * math.sqrt(self._form.magnitude)
+        weak = penalty.kinks <= weak_slope * norms
+        if penalty.has_l2:
+            weak &= penalty.l2 <= _WEAK_L2 * self._smooth.squares
+        if penalty.has_bounds:
+            half_widths = penalty.upper / 2 - penalty.lower / 2
+            weak &= half_widths >= _WIDE_BOX * weak_slope / positive(norms)
+        return penalty.whole_groups(self._where(weak))
+
+    def active(self, at: Evaluation) -> Indices:
+        """The coordinates that no kink holds, with those that are barely held."""
+        is_active = self._penalty.is_free(at.x) | (self._penalty.violation(at.x, at.gradient) > 0)
+        is_active[self.barely_held] = True
+        return self._penalty.whole_groups(self._where(is_active))
+
+    @cached_property
+    def curvatures(self) -> Vector:
+        return positive(self._smooth.hessian_bound.diagonal)
+
+    def _loss_part(self, at: Evaluation, vector: Placed[DualVector], scale: float) -> float:
+        if scale == 0:
+            return at.value
+        return float(vector.total(methodcaller("brackets", at.x, scale)))
+
+    def _scale(self, at: Evaluation, dual: DualPoint, best: Bound) -> Bound:
+        """The better of `best` and the feasible multiples of `dual`, up to its own scale."""
+        for largest in self._penalty.dual_scales(at.x, dual.gradient):
+            scale = min(largest, dual.scale)
+            gap = self._penalty.brackets(at.x, dual.gradient, scale)
+            if gap < best.gap:
+                gap += self._loss_part(at, dual.vector, scale)
+            if gap < best.gap:
+                best = Bound(gap, dual._replace(scale=scale))
+        return best
+
+    def _gram(self, vector: Placed[DualVector], columns: Indices) -> Vector | None:
+        if not self._allowance.spend(columns):
+            return None
+        if self._smooth.is_quadratic:
+            return self._grams.block(columns)
+        return np.asarray(vector.then(methodcaller("hessian", columns)).total(methodcaller("rows")))
+
+    def _where(self, mask: Mask) -> Indices:
+        """The coordinates in a mask, leaving out zero columns, whose g_i is always 0."""
+        return (mask & (self._smooth.squares > 0)).nonzero()[0]
+
+    @cached_property
+    def _grams(self) -> GramCache:
+        return GramCache(self._smooth.hessian_bound)

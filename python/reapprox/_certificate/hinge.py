@@ -1,0 +1,61 @@
+"""Certifies the hinge loss, whose methods work on the dual."""
+
+import math
+
+import numpy as np
+
+from reapprox._certificate import causes
+from reapprox._certificate.base import Certificate, Certifier, Goal
+from reapprox._checks import EPS, Vector
+from reapprox._problem.formulation import Solution
+from reapprox._problem.hinge import HingeDual
+from reapprox._problem.smooth import Evaluation
+
+_NEAR_ROUNDING = 1e3  # a gap within this many units in the last place of each row's loss
+
+
+class HingeCertifier(Certifier):
+    def __init__(self, form: HingeDual, goal: Goal) -> None:
+        self._form = form
+        self._last_objective = math.inf
+
+    def certify(self, at: Evaluation) -> Certificate:
+        form, beta = self._form, self._balanced(at.x)
+        gap = self._gap(at.rows.derivative, at.gradient, beta, exact=beta is at.x)
+        objective = form.objective(at)
+        if not gap <= objective:
+            gap, beta = objective, np.zeros_like(beta)
+        is_exact_fit = self._last_objective <= objective <= form.negligible
+        self._last_objective = objective
+        return Certificate(at, objective, gap, beta, is_exact_fit=is_exact_fit, is_dual=True)
+
+    def gap(self, point: Solution) -> float:
+        form = self._form
+        intercept = form.centred_intercept(point)
+        beta = self._balanced(form.dual_near(point.x, intercept))
+        gap = self._gap(point.x, form.errors(point.x, intercept), beta, exact=False)
+        return min(form.objective_at(point), gap)
+
+    def dual(self, certificate: Certificate) -> Vector:
+        return -self._form.unit * np.asarray(certificate.witness, dtype=np.float64)
+
+    def obstacle(self, certificate: Certificate) -> str:
+        rounding = EPS * certificate.objective + self._form.negligible
+        is_rounding = certificate.gap <= _NEAR_ROUNDING * rounding
+        return causes.ROUNDING if is_rounding else causes.HARD_MARGIN
+
+    def _gap(self, x: Vector, errors: Vector, beta: Vector, *, exact: bool) -> float:
+        """The sum of the brackets. If x is `exact`ly beta's own primal point, psi's are 0."""
+        form = self._form
+        gap = form.unit * form.penalty.brackets(beta, errors, 1.0)
+        return gap if exact else gap + form.l2_term(x - form.smooth.evaluate(beta).rows.derivative)
+
+    def _balanced(self, beta: Vector) -> Vector:
+        """Scales the heavier class down until the intercept's constraint holds."""
+        if not self._form.has_constraint:
+            return beta
+        above, below = np.maximum(beta, 0), np.minimum(beta, 0)
+        up, down = float(above.sum()), -float(below.sum())
+        if up == down:
+            return beta
+        return above * (down / up) + below if up > down else above + below * (up / down)

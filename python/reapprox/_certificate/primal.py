@@ -1,0 +1,214 @@
+"""Certifies a problem with a smooth loss."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from reapprox._certificate import causes, escape
+from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
+from reapprox._certificate.base import Certificate, Certifier, Goal
+from reapprox._certificate.gap import Bound, DualityGap
+from reapprox._checks import EPS, Indices, Vector
+from reapprox._problem.formulation import Solution
+from reapprox._problem.primal import Primal
+from reapprox._problem.smooth import Evaluation
+
+# The residuals of an exact fit, in units of the last place of their terms: at once, and when a
+# further check finds them no smaller.
+_EXACT_ULPS = 4
+_SETTLED_ULPS = 500
+_FALLING = 0.9  # of an objective or a gap, from one check to the next
+_VANISHED = 1e-9  # of the objective at the start
+_NEAR_ROUNDING = 1e3  # a gap within this multiple of the objective's own error
+
+
+class PrimalCertifier(Certifier):
+    def __init__(self, form: Primal, goal: Goal) -> None:
+        self._form, self._goal = form, goal
+        self._allowance = Allowance(form, goal)
+        self._gaps = DualityGap(form, self._allowance)
+        self._last_objective = self._last_gap = math.inf
+
+    def certify(self, at: Evaluation) -> Certificate:
+        objective = self._form.objective(at)
+        if not math.isfinite(objective):
+            return Certificate(at, math.inf, math.inf)
+        if self._separates(at.x):
+            return Certificate(at, objective, objective, is_separated=True)
+        if self._gaps.unheld.size > ALWAYS_CORRECTED:
+            # Far from the optimum, a tight first gap could cost as much as the whole solve.
+            self._allowance.is_open = self._last_objective < math.inf
+            self._allowance.is_promising = not self.is_premature(at)
+        else:
+            self._allowance.is_promising = False
+        gap, dual = self._bound(at, objective)
+        certificate = Certificate(at, objective, gap, dual)
+        certificate.is_exact_fit = self._is_exact_fit(at, objective, min(gap, objective))
+        if self._is_running_to_zero(certificate):
+            certificate.is_exact_fit = self._is_wide and objective <= self._form.negligible
+            certificate.is_separated = not certificate.is_exact_fit
+        self._last_objective, self._last_gap = objective, gap
+        if gap == math.inf:
+            # One dominant direction can inflate the first violation, but not the objective now.
+            scale = min(self._first_violation, math.sqrt(objective))
+            certificate.stationarity = self._violation(at) / (scale or 1.0)
+        return certificate
+
+    def gap(self, point: Solution) -> float:
+        at = self._form.at(point)
+        if at is None or (objective := self._form.objective(at)) == math.inf:
+            return math.inf
+        self._last_objective, self._last_gap = objective, 0.0  # so that no correction is spared
+        return self._bound(at, objective).gap
+
+    def dual(self, certificate: Certificate) -> Any:
+        dual = certificate.witness or self._gaps.trivial(certificate.at, certificate.objective).dual
+        return dual.vector.stacked(methodcaller("for_user", dual.scale))
+
+    def earn(self, epochs: float) -> None:
+        self._allowance.earn(epochs)
+
+    def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
+        if other.witness is not None and other.gap < math.inf:
+            gap = self._gaps.against(certificate.at, other.witness)
+            if gap < certificate.gap:
+                return replace(certificate, gap=gap, witness=other.witness)
+        return certificate
+
+    def is_premature(self, at: Evaluation) -> bool:
+        if self._gaps.unheld.size == 0:
+            return False
+        objective = self._form.objective(at)
+        wanted = self._goal.wanted_gap(objective)
+        return objective > self._form.negligible and self._gaps.estimate(at) > wanted
+
+    def violation(self, certificate: Certificate) -> float:
+        # The row of a huge entry owns its column's violation, which falls while nothing is gained.
+        return math.inf if self._form.smooth.outlying.size else self._violation(certificate.at)
+
+    def escape(self, certificate: Certificate) -> str | None:
+        if certificate.witness is None and certificate.is_separated:
+            direction: Vector | None = self._open_part(certificate.at.x)
+        elif certificate.is_exact_fit and self._is_wide:
+            return None
+        else:
+            direction = self._direction_of_escape(certificate)
+        return (
+            None if direction is None else escape.explain(self._form, self._gaps.unheld, direction)
+        )
+
+    def obstacle(self, certificate: Certificate) -> str | None:
+        form, at, unheld = self._form, certificate.at, self._gaps.unheld
+        if certificate.gap <= _NEAR_ROUNDING * EPS * certificate.objective:
+            return causes.ROUNDING
+        if (outlying := form.smooth.outlying).size:
+            return causes.huge_entries(np.unique(outlying // form.width))
+        if (dependent := escape.nearly_dependent(form, unheld)).size:
+            return causes.nearly_dependent(dependent)
+        if certificate.gap <= _NEAR_ROUNDING * at.value_noise:
+            return causes.ROUNDING
+        return causes.WEAK_PENALTY if self._gaps.barely_held.size > unheld.size else None
+
+    def _bound(self, at: Evaluation, objective: float) -> Bound:
+        gaps, wanted = self._gaps, self._goal.wanted_gap(objective)
+        self._allowance.was_too_large = False
+        trivial = gaps.trivial(at, objective)
+        best = gaps.tightened(at, trivial, gaps.unheld)
+        if self._allowance.was_too_large:
+            return Bound(math.inf, trivial.dual)
+        if best.gap > wanted:
+            for columns in self._wider_sets(at, objective, best.gap):
+                best = gaps.tightened(at, best, columns)
+                if best.gap <= wanted:
+                    break
+        return best
+
+    def _wider_sets(self, at: Evaluation, objective: float, gap: float) -> Iterator[Indices]:
+        """Columns that have a penalty, and yet may be worth a correction."""
+        tried, weak = self._gaps.unheld, self._gaps.barely_held
+        if weak.size > tried.size and not self._may_interpolate(at, objective):
+            yield (tried := weak)
+        # If the objective has settled and the gap has not, rounding in g is what holds the gap up.
+        has_settled = self._last_objective - objective <= self._goal.wanted_gap(objective)
+        if has_settled and gap >= _FALLING * self._last_gap:
+            active = self._gaps.active(at)
+            if active.size > tried.size and self._allowance.is_brief(active):
+                yield active
+
+    def _may_interpolate(self, at: Evaluation, objective: float) -> bool:
+        """Whether the barely held columns may fit every row, so that a correction only gives u = 0.
+
+        They do not, if what their own penalty leaves of the objective has stopped falling.
+        """
+        columns = self._gaps.barely_held
+        if columns.size <= max(at.smooth.matrix.shape[0], ALWAYS_CORRECTED):
+            return False
+        rest = objective - self._form.penalty.take(columns).value(at.x[columns])
+        return rest < _FALLING * self._last_objective
+
+    def _is_exact_fit(self, at: Evaluation, objective: float, gap: float) -> bool:
+        """Whether the gap is what the rounding of the predictions alone would leave."""
+        if objective > self._form.negligible:
+            return False
+        smooth, support = at.smooth, at.x.nonzero()[0]
+        terms = self._form.baseline
+        if support.size:
+            hessian = smooth.hessian(at, smooth.matrix.take(support), None)
+            terms += float(hessian.diagonal @ at.x[support] ** 2) / 2
+        ulps = _EXACT_ULPS if objective < _FALLING * self._last_objective else _SETTLED_ULPS
+        return gap <= (ulps * EPS) ** 2 * terms
+
+    def _is_running_to_zero(self, certificate: Certificate) -> bool:
+        """Whether the objective has all but reached an infimum of 0, which no relative gap fits."""
+        form, objective = self._form, certificate.objective
+        is_creeping = _FALLING * self._last_objective <= objective <= _VANISHED * form.baseline
+        return (
+            (objective <= form.negligible or is_creeping)
+            and certificate.gap >= _FALLING * objective
+            and self._direction_of_escape(certificate) is not None
+        )
+
+    def _direction_of_escape(self, certificate: Certificate) -> Vector | None:
+        if not self._may_escape or certificate.gap == math.inf:
+            return None
+        columns = self._gaps.unheld
+        return escape.find(self._form, columns, certificate.at.x[columns], certificate.witness)
+
+    @property
+    def _is_wide(self) -> bool:
+        """With more unheld columns than rows, no exact fit determines its coefficients anyway."""
+        return bool(self._gaps.unheld.size > self._form.smooth.matrix.shape[0] + 1)
+
+    @cached_property
+    def _may_escape(self) -> bool:
+        """Whether the loss can vanish at infinity, and more than the intercept is unheld."""
+        form, columns = self._form, self._gaps.unheld
+        is_open = columns.size > 0 and columns[0] < form.coefficients
+        return bool(is_open and form.smooth.loss._vanishes_at_infinity)
+
+    def _separates(self, x: Vector) -> bool:
+        if not self._may_escape:
+            return False
+        direction = np.zeros_like(x)
+        direction[self._gaps.unheld] = self._open_part(x)
+        return self._form.smooth.separates(direction)
+
+    def _open_part(self, x: Vector) -> Vector:
+        """The unheld coordinates of x, with 0 for those whose multiples would meet a bound."""
+        columns = self._gaps.unheld
+        return x[columns] * self._form.penalty.take(columns).is_open(x[columns])
+
+    def _violation(self, at: Evaluation) -> float:
+        """The longest proximal step of one coordinate, in units that ignore its column's scale."""
+        curvatures = self._gaps.curvatures
+        steps = self._form.penalty.step(at.x, at.gradient, curvatures) - at.x
+        return float(np.abs(steps * np.sqrt(curvatures)).max())
+
+    @cached_property
+    def _first_violation(self) -> float:
+        return self._violation(self._form.start(None)) or 1.0

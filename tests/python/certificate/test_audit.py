@@ -1,0 +1,86 @@
+"""Every gap follows from x, the dual point and the data. REAPPROX_PROBLEMS sets how many."""
+
+import os
+import random
+import warnings
+
+import numpy as np
+import pytest
+
+import reapprox as ra
+from audit import assert_reproduced
+from extremes import PENALTIES, ordinary
+from reference import LOSSES, SMOOTH
+
+COUNT, BATCH = int(os.environ.get("REAPPROX_PROBLEMS", 300)), 50
+
+
+def quietly(problem, *method, **options):
+    with warnings.catch_warnings(action="ignore", category=ra.ConvergenceWarning):
+        return ra.solve(problem, *method, **options)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("loss", LOSSES)
+def test_the_gap_is_reproduced_early_and_at_the_end(loss, intercept):
+    weights = np.arange(100.0) % 4
+    for terms in [{"l2": 0.5}] if loss == "hinge" else PENALTIES.values():
+        spec = ordinary(0, loss, intercept=intercept, weights=weights, **terms)
+        last = ra.solve(spec.problem())
+        early = quietly(spec.problem(), x0=0.9 * last.x, max_epochs=0)
+        assert_reproduced(spec, early)
+        assert assert_reproduced(spec, last) < 1e-11 * last.objective
+        assert early.gap > 1e-6 * early.objective >= last.gap
+
+
+def huge_cells(A, y, rng):
+    cells = rng.integers(5, len(A), rng.choice([1, 1, 3])), rng.integers(A.shape[1])
+    A[cells] = np.float32(rng.choice([-999999999, 1e14, -1e20, 1e30]))
+
+
+def huge_target(A, y, rng):
+    A[:, 1] = 1
+    y += 10.0 ** rng.integers(6, 13)
+
+
+def far_column(A, y, rng):
+    A[:, 1], A[:, 2] = 1, A[:, 2] + 10.0 ** rng.integers(3, 13)
+
+
+def odd_level(A, y, rng):
+    """The rows of one level all have the least target."""
+    A[:, 1] = np.isin(np.arange(y.size), rng.choice((y == y.min()).nonzero()[0], 3))
+    A[:, 2] = 1 - A[:, 1]
+
+
+def harsh_spec(seed):
+    rng, pick = np.random.default_rng(seed), random.Random(seed).choice
+    loss, terms = pick(SMOOTH), pick(list(PENALTIES.values()))
+    spec = ordinary(seed, loss, pick([30, 100]), intercept=pick([False, True]), **terms)
+    kinds = [huge_cells, huge_cells, far_column, odd_level]
+    pick(kinds + [huge_target] * 2 * (loss in ("squared", "huber", "poisson")))(spec.A, spec.y, rng)
+    factors = pick([1, 1e-7]) * pick([1, np.array([1, 0, 0, 1])])
+    if spec.groups is None:
+        spec = spec.but(l1=factors * spec.l1, l2=factors * spec.l2)
+    weights = pick([None, np.exp(2 * rng.standard_normal(spec.y.size))])
+    return spec.but(weights=weights, storage=pick(["rows", "csc"]))
+
+
+def check(seed):
+    spec, pick = harsh_spec(seed), random.Random(-seed).choice
+    tol = pick([1e-2, 1e-6, 1e-9])
+    result = quietly(spec.problem(), tol=tol, max_epochs=pick([3, 300, 300]))
+    rounding = assert_reproduced(spec, result)
+    if result.converged:
+        assert result.gap <= tol * result.objective + rounding, "converged was claimed falsely"
+
+
+@pytest.mark.parametrize("first", range(0, COUNT, BATCH))
+def test_harsh_problems_get_no_false_claim(first):
+    failures = {}
+    for seed in range(first, min(first + BATCH, COUNT)):
+        try:
+            check(seed)
+        except (AssertionError, ArithmeticError, ValueError) as error:
+            failures[seed] = f"{type(error).__name__}: {error}".splitlines()[0]
+    assert failures == {}
