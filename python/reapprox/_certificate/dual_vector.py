@@ -76,8 +76,6 @@ class DualVector:
     def brackets(self, x: Vector, scale: float) -> float:
         """The loss's part of the gap between x and `scale` times u."""
         rows = (self.at if x is self.at.x else self.at.smooth.evaluate(x)).rows
-        if scale == 1 and self.u is rows.derivative:
-            return 0.0
         return self.at.smooth.loss._brackets(rows, scale * self.u)
 
     def for_user(self, scale: float) -> Vector:

@@ -41,6 +41,7 @@ class DualPoint(NamedTuple):
     vector: Placed[DualVector]
     gradient: Vector
     scale: float
+    source: Evaluation | None = None  # the point at which u is loss'(p), if there is one
 
 
 class Bound(NamedTuple):
@@ -71,11 +72,17 @@ class DualityGap:
         """
         vector = self._smooth.placed(at).then(DualVector.of)
         if columns.size == 0:
-            return self._scale(at, DualPoint(vector, at.gradient, 1.0), best)
+            return self._scale(at, DualPoint(vector, at.gradient, 1.0, at), best)
+        rounding = rounding_of_sums(self._smooth.matrix.shape[0])
+        if columns is self.unheld and columns.size == 1:  # an intercept is often exact already
+            slope, magnitude = vector.total(methodcaller("slopes", columns))[:, 0]
+            if abs(slope) <= rounding * magnitude:
+                gradient = at.gradient.copy()
+                gradient[columns] = 0
+                return self._scale(at, DualPoint(vector, gradient, 1.0, at), best)
         share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
         vector = vector.then(methodcaller("movable", Floor(_FLOOR * share, _FLOOR)))
         correction = Correction(vector, columns, self._penalty.take(columns), self._gram)
-        rounding = rounding_of_sums(self._smooth.matrix.shape[0])
         correction.run(at.x[columns], at.gradient[columns], rounding)
         vector, gradient, scale = correction.dual, at.gradient.copy(), 1.0
         if correction.has_moved:
@@ -100,7 +107,7 @@ class DualityGap:
     def against(self, at: Evaluation, dual: DualPoint) -> float:
         """The gap between a point and a given dual point."""
         brackets = self._penalty.brackets(at.x, dual.gradient, dual.scale)
-        return brackets + self._loss_part(at, dual.vector, dual.scale)
+        return brackets + self._loss_part(at, dual, dual.scale)
 
     @cached_property
     def barely_held(self) -> Indices:
@@ -125,10 +132,10 @@ class DualityGap:
     def curvatures(self) -> Vector:
         return positive(self._smooth.hessian_bound.diagonal)
 
-    def _loss_part(self, at: Evaluation, vector: Placed[DualVector], scale: float) -> float:
-        if scale == 0:
-            return at.value
-        return float(vector.total(methodcaller("brackets", at.x, scale)))
+    def _loss_part(self, at: Evaluation, dual: DualPoint, scale: float) -> float:
+        if scale == 0 or (dual.source is at and (scale == 1 or self._smooth.is_quadratic)):
+            return (1 - scale) ** 2 * at.value
+        return float(dual.vector.total(methodcaller("brackets", at.x, scale)))
 
     def _scale(self, at: Evaluation, dual: DualPoint, best: Bound) -> Bound:
         """The better of `best` and the feasible multiples of `dual`, up to its own scale."""
@@ -136,7 +143,7 @@ class DualityGap:
             scale = min(largest, dual.scale)
             gap = self._penalty.brackets(at.x, dual.gradient, scale)
             if gap < best.gap:
-                gap += self._loss_part(at, dual.vector, scale)
+                gap += self._loss_part(at, dual, scale)
             if gap < best.gap:
                 best = Bound(gap, dual._replace(scale=scale))
         return best

@@ -23,6 +23,12 @@ int main() {
       CHECK(agrees(values[j], std::abs(labels[j]) * std::log1p(odds)));
       CHECK(agrees(derivatives[j], -labels[j] * chance));
       CHECK(agrees(LogisticLoss::derivative(labels[j], predictions[j]), -labels[j] * chance));
+      // The bracket vanishes at the loss's own slope, and is the loss at u = 0.
+      const double at_slope =
+          LogisticLoss::conjugate_part(labels[j], predictions[j], derivatives[j]);
+      CHECK(std::abs(values[j] + at_slope) <=
+            4e-15 * (values[j] + std::abs(at_slope)) * (1 + range) + 1e-300);
+      CHECK(LogisticLoss::conjugate_part(labels[j], predictions[j], 0) == 0);
       CHECK(agrees(curvatures[j], std::abs(labels[j]) * chance / (1 + odds)));
     }
   }

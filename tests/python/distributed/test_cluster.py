@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 from scipy import sparse
 
 import reapprox as ra
+from audit import assert_reproduced
+from extremes import ordinary, with_huge_cell
 from reapprox._methods import hessians
-from reference import LOSSES, SMOOTH, random_spec
+from reference import LOSSES, SMOOTH, Spec, random_spec
 
 UNEVEN = (30, 0, 1, 59, 0)
 
@@ -63,6 +66,23 @@ def test_paths_gaps_and_gradient_methods():
     assert problem.objective(x, 0.5) == pytest.approx(spec.objective(x, 0.5))
     assert spec.objective(x, 0.5) - spec.optimum <= problem.gap(x, 0.5) <= spec.objective(x, 0.5)
     spec.assert_solved(ra.solve(problem, ra.Fista(ra.restart.StepNorm())), 1e-6)
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_a_huge_cell_is_solved(loss):
+    spec = ordinary(0, loss, 90, l2=1.0, intercept=True)
+    spec, optimum = with_huge_cell(spec, spec.y.argmin(), -1e20)
+    result = ra.solve(on_dask(spec, (40, 50)))
+    assert result.converged
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert_reproduced(spec, replace(result, dual=result.dual.compute()))
+
+
+def test_a_level_without_counts_is_named():
+    levels = np.arange(90) % 3
+    spec = Spec(np.eye(3)[levels], (levels != 1) * (1.0 + np.arange(90) % 2), "poisson")
+    with pytest.warns(ra.ConvergenceWarning, match="by column 1, so"):
+        ra.solve(on_dask(spec.but(intercept=True), (40, 50)), tol=1e-3)
 
 
 def test_a_tall_logistic_problem_takes_few_round_trips():
