@@ -55,10 +55,10 @@ target_compile_options(reapprox_flags INTERFACE
 if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
-  pybind11_add_module(_core NO_EXTRAS cpp/bindings/io.cpp
-    cpp/bindings/quadratic.cpp cpp/bindings/logistic.cpp cpp/bindings/matrix.cpp
-    cpp/bindings/other_losses.cpp
-    cpp/bindings/solver.cpp cpp/bindings/penalty.cpp cpp/bindings/sampling.cpp cpp/bindings/module.cpp)
+  set(bindings quadratic logistic matrix rounds other_losses solver foreign own_loss penalty tuning
+    io sampling module)
+  list(TRANSFORM bindings REPLACE "(.+)" "cpp/bindings/\\1.cpp")
+  pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_link_libraries(_core PRIVATE reapprox reapprox_flags)
   install(TARGETS _core LIBRARY DESTINATION reapprox COMPONENT python)
 else()

@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from reapprox import theory
+from reapprox import _rates, theory
 
 N = 10
 
@@ -14,7 +14,7 @@ N = 10
 def _rate(mu: float, mu_f: float) -> float:
     """With the period of the paper's appendix, which its figures use."""
     period = math.ceil(N * (2 * math.sqrt(3 / mu) - 2))
-    return theory.rate(period, theory._sigma(period, mu, N), mu_f, N)
+    return theory.rate(period, _rates.sigma_of(period, mu, N), mu_f, N)
 
 
 def _draw(path: Path, axis: np.ndarray, pairs: list[tuple[float, float]], **labels: str) -> None:

@@ -77,7 +77,7 @@ def theorem_1(mu: float) -> LongFirstPeriod:
 
 def theorem_3(mu: float) -> LongFirstPeriod:
     period = math.ceil(2 * math.sqrt(3 / mu) - 2)
-    sigma = ra.theory._sigma(period, mu, 1)
+    sigma = ra._rates.sigma_of(period, mu, 1)
     return LongFirstPeriod(period, lambda s: sigma * s.x + (1 - sigma) * s.average)
 
 

@@ -1,4 +1,4 @@
-"""Races reapprox against scikit-learn, skglm, celer, glum and adelie.
+"""Races reapprox against scikit-learn, skglm, celer, glum, adelie and Cyanure.
 
 Without case names it runs the 18 cases, the wide and the tall paths, the generated problems and
 the estimators' models, and rewrites their tables in docs/performance.md. With names it only prints.
@@ -121,7 +121,7 @@ def with_means(results: Results) -> str:
 
 def plot(results: Results, path: Path) -> None:
     figure, axes = plt.subplots(6, 3, figsize=(11, 15), layout="constrained", sharey=True)
-    markers = dict(zip(ENTRANTS, "o*s^v<>DPX", strict=True))
+    markers = dict(zip(ENTRANTS, "o*s^v<>DPhX", strict=True))
     handles = {}
     for ax, (name, outcomes) in zip(axes.flat, results.items(), strict=True):
         for entrant, outcome in outcomes.items():

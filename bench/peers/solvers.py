@@ -158,6 +158,24 @@ def _glum(case: Case, threads: int) -> Fit:
     return estimator(lambda tol: GeneralizedLinearRegressor(gradient_tol=tol, **options), case.A, y)
 
 
+def _cyanure(case: Case, threads: int) -> Fit:
+    from cyanure.estimators import Classifier, Regression
+
+    A, y, rows = by_rows(case.A), case.y, case.y.size
+    model, loss = (Regression, "square") if case.kind == "lasso" else (Classifier, "logistic")
+    options = {
+        "loss": loss,
+        "penalty": "elasticnet" if case.l2 else "l1",
+        "lambda_1": case.l1 / rows,
+        "lambda_2": case.l2 / rows,
+        "fit_intercept": False,
+        "max_iter": 10**5,
+        "n_threads": threads,
+        "verbose": False,
+    }
+    return estimator(lambda tol: model(tol=tol, **options), A, y)
+
+
 def grpnet(case: Case, threads: int, **options: Any) -> Fit:
     import adelie
 
@@ -203,5 +221,6 @@ ENTRANTS = {
     "skglm": Entrant(_skglm("AndersonCD"), ("lasso", "svm"), fits_paths=True, compiles=True),
     "adelie": Entrant(grpnet, _SMOOTH, fits_paths=True, interpreter="adelie"),
     "glum": Entrant(_glum, _SMOOTH, most_columns=11_000),
+    "Cyanure": Entrant(_cyanure, _SMOOTH),
     "scikit-learn": Entrant(_sklearn_lasso, ("lasso",), fits_paths=True),
 }

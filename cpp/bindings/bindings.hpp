@@ -10,7 +10,6 @@
 #include "reapprox/matrix/dense.hpp"
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/sparse.hpp"
-#include "reapprox/penalty/groups.hpp"
 #include "reapprox/penalty/passes.hpp"
 
 namespace reapprox::python {
@@ -51,6 +50,16 @@ class Penalty {
   }
 
   [[nodiscard]] Index size() const { return size_; }
+
+  /// Whether any coordinate's term differs from a neutral value.
+  [[nodiscard]] bool has(double ElasticBox::* term) const {
+    const ElasticBox neutral;
+    for (Index i = 0; i < (is_uniform_ ? 1 : size_); ++i) {
+      if (boxes_[i].*term != neutral.*term) return true;
+    }
+    return false;
+  }
+
   ElasticBox operator[](Index i) const { return boxes_[is_uniform_ ? 0 : i]; }
 
   /// Calls `pass(boxes)` with the simplest type that can stand for this penalty.
@@ -66,12 +75,6 @@ class Penalty {
   VaryingBoxes boxes_{};
 };
 
-/// Groups, with the arrays that they borrow.
-struct OwnedGroups {
-  Groups groups;
-  py::object owner;
-};
-
 void bind_io(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_penalty(py::module_& module);
@@ -80,5 +83,6 @@ void bind_solver(py::module_& module);
 void bind_quadratic(py::module_& module);
 void bind_logistic(py::module_& module);
 void bind_other_losses(py::module_& module);
+void bind_own_loss(py::module_& module);
 
 }  // namespace reapprox::python

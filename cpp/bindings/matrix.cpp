@@ -1,6 +1,6 @@
 #include <type_traits>
 
-#include "bindings.hpp"
+#include "engine.hpp"
 #include "reapprox/matrix/gram.hpp"
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/statistics.hpp"
@@ -120,22 +120,31 @@ Vector count_rows(const Matrix& matrix) {
                   [](const auto& design, double* out) { row_counts(design, out); });
 }
 
-template <class Value>
-Array<Value> take_rows(const Matrix& matrix, Index begin, Index end, const Vector& scales) {
-  return computed<Value>(matrix, {matrix.cols(), end - begin},
-                         [=, scales = data(scales, matrix.rows())](const auto& design, Value* out) {
-                           take(design, {begin, end}, scales, out);
-                         });
+Vector take_rows(const Matrix& matrix, Index begin, Index end, const Vector& scales) {
+  return computed(matrix, {matrix.cols(), end - begin},
+                  [=, scales = data(scales, matrix.rows())](const auto& design, double* out) {
+                    take(design, {begin, end}, scales, out);
+                  });
 }
 
-Vector sparse_gram(const Matrix& matrix, const OptionalVector& weights, Index known, int threads) {
-  return computed(matrix, {matrix.cols() - known, matrix.cols()},
-                  [=, w = data(weights, matrix.rows())](const auto& design, double* out) {
-                    if constexpr (is_dense<decltype(design)>) {
-                      throw std::invalid_argument("dense Gram matrices are left to the BLAS");
-                    } else {
-                      gram_rows(design, w, known, out, threads);
-                    }
+std::shared_ptr<const ws::Matrix> with_threads(const Matrix& matrix, int threads = 1) {
+  return any_matrix(matrix, std::make_shared<ws::Resources>(ws::Resources{{}, blas(), threads}));
+}
+
+Vector gram(const Matrix& matrix, const OptionalVector& weights, Index known, bool rough,
+            int threads) {
+  const auto any = with_threads(matrix, threads);
+  return filled({matrix.cols() - known, matrix.cols()},
+                [&, w = data(weights, matrix.rows())](double* out) {
+                  const ws::Vector rows = any->gram(w, known, rough);
+                  std::copy(rows.begin(), rows.end(), out);
+                });
+}
+
+Vector score_outliers(const Matrix& matrix, const OptionalVector& weights, int threads) {
+  return computed(matrix, {matrix.cols()},
+                  [threads, w = data(weights, matrix.rows())](const auto& design, double* out) {
+                    outlier_scores(design, w, out, threads);
                   });
 }
 
@@ -169,9 +178,12 @@ void bind_matrix(py::module_& module) {
       .def("square_sums", &column_squares)
       .def("moments", &column_moments)
       .def("row_counts", &count_rows)
-      .def("take_double", &take_rows<double>)
-      .def("take_single", &take_rows<float>)
-      .def("gram_rows", &sparse_gram)
+      .def("outlier_scores", &score_outliers)
+      .def("take_rows", &take_rows)
+      .def("work", [](const Matrix& self) { return with_threads(self)->shape().work; })
+      .def("gram_cost",
+           [](const Matrix& self, Index known) { return with_threads(self)->gram_cost(known); })
+      .def("gram", &gram)
       .def("gram_blocks", &block_grams);
 }
 

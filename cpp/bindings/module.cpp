@@ -1,6 +1,6 @@
 #include <array>
 
-#include "bindings.hpp"
+#include "engine.hpp"
 #include "reapprox/platform/team.hpp"
 
 PYBIND11_MODULE(_core, module) {
@@ -15,8 +15,12 @@ PYBIND11_MODULE(_core, module) {
   bind_matrix(module);
   bind_penalty(module);
   bind_sampling(module);
+  bind_tuning(module);
+  bind_rounds(module);
+  bind_foreign(module);
   bind_solver(module);
   bind_quadratic(module);
   bind_logistic(module);
   bind_other_losses(module);
+  bind_own_loss(module);
 }

@@ -12,7 +12,7 @@ Form clipped_form(const Matrix& matrix, const Vector& labels, double lower, doub
     const ClippedLoss loss{data(labels, design.rows()), lower, upper};
     const ResidualForm<ViewOf<decltype(design)>, ClippedLoss> form{
         design, loss, data(origin, design.cols()), data(state, design.rows())};
-    return erased(form, py::make_tuple(matrix.owner, labels, origin, state));
+    return Form{erased(form), py::make_tuple(matrix.owner, labels, origin, state)};
   });
 }
 
@@ -21,7 +21,7 @@ Form softmax_form(const Matrix& matrix, Index classes, const Array<Index>& label
   return matrix.visit([&](const auto& design) {
     const SoftmaxForm<ViewOf<decltype(design)>> form{design, classes, data(labels, design.rows()),
                                                      data(weights, design.rows())};
-    return erased(form, py::make_tuple(matrix.owner, labels, weights));
+    return Form{erased(form), py::make_tuple(matrix.owner, labels, weights)};
   });
 }
 
@@ -34,7 +34,8 @@ Form softmax_model_form(const Matrix& matrix, const Array<Index>& class_of,
     const SoftmaxModelForm<ViewOf<decltype(design)>> form{
         design,        size / design.rows(), data(class_of, n),      curvatures.data(),
         data(b, size), data(origin, n),      data(derivatives, size)};
-    return erased(form, py::make_tuple(matrix.owner, class_of, curvatures, b, origin, derivatives));
+    return Form{erased(form),
+                py::make_tuple(matrix.owner, class_of, curvatures, b, origin, derivatives)};
   });
 }
 

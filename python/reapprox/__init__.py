@@ -3,10 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from reapprox import _legacy
+
 if TYPE_CHECKING:
     from reapprox._api import *  # noqa: F403
 
 __version__ = "0.1.0"
+
+_legacy.install()
 
 if not TYPE_CHECKING:
     # NumPy and SciPy load with the first public name, so that `reapprox --help` answers at once.
@@ -17,6 +21,7 @@ if not TYPE_CHECKING:
         if name == "__all__" or not name.startswith("_"):
             api = importlib.import_module("reapprox._api")
             globals().update({public: getattr(api, public) for public in ["__all__", *api.__all__]})
+            globals().update({each.__name__: each for each in api.PICKLED})
         if name in globals():
             return globals()[name]
         raise AttributeError(f"module 'reapprox' has no attribute {name!r}")

@@ -1,24 +1,25 @@
 """The public names of the package."""
 
 from reapprox import restart, theory
-from reapprox._driver.path import path
+from reapprox._driver.problem import Problem
+from reapprox._driver.result import ConvergenceWarning, History, Path, Result
 from reapprox._driver.solve import solve
-from reapprox._files.dataset import Dataset
+from reapprox._files.dataset import Column, Dataset, Layout, TableLayout
 from reapprox._files.read import read
+from reapprox._losses.clipped import Huber, SquaredHinge
+from reapprox._losses.hinge import Hinge
+from reapprox._losses.logistic import Logistic
+from reapprox._losses.multinomial import Multinomial
+from reapprox._losses.own import Loss
+from reapprox._losses.poisson import Poisson
+from reapprox._losses.squared import Squared
 from reapprox._methods.coordinate import Apcg, Approx, CoordinateDescent
 from reapprox._methods.gradient import Apg, ApgMu, DualApg, Fista, FistaMu, Ista
 from reapprox._methods.working_set import WorkingSet
+from reapprox._paths.path import path
+from reapprox._penalties.boxes import Penalty
+from reapprox._penalties.groups import GroupPenalty
 from reapprox._problem.composite import Composite
-from reapprox._problem.groups import GroupPenalty
-from reapprox._problem.losses.clipped import Huber, SquaredHinge
-from reapprox._problem.losses.hinge import Hinge
-from reapprox._problem.losses.logistic import Logistic
-from reapprox._problem.losses.multinomial import Multinomial
-from reapprox._problem.losses.poisson import Poisson
-from reapprox._problem.losses.squared import Squared
-from reapprox._problem.penalty import Penalty
-from reapprox._problem.problem import Problem
-from reapprox._problem.result import ConvergenceWarning, Path, Result
 
 __all__ = [
     "Apcg",
@@ -37,6 +38,7 @@ __all__ = [
     "Huber",
     "Ista",
     "Logistic",
+    "Loss",
     "Multinomial",
     "Path",
     "Penalty",
@@ -52,3 +54,10 @@ __all__ = [
     "solve",
     "theory",
 ]
+
+# Pickles name these classes by the package, so that private modules are free to move. The last
+# four are parts of the others.
+PICKLED = [Result, Path, Dataset, ConvergenceWarning, WorkingSet, Approx, Apcg, CoordinateDescent]
+PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, History, Layout, TableLayout, Column]
+for each in PICKLED:
+    each.__module__ = "reapprox"

@@ -4,7 +4,7 @@ import functools
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
@@ -12,10 +12,10 @@ from threadpoolctl import ThreadpoolController
 
 from reapprox import _core
 
-# Work is counted in sparse entries, which cost about a nanosecond each. These are the least
-# amounts that repay a thread: for waking it, and for the two barriers of a parallel step.
-PASS_WORK = 100_000
-STEP_WORK = 500
+# The core's constants. Work is counted in sparse entries, which cost about a nanosecond each.
+TUNING = _core.Tuning()
+
+_LEAST_BLAS_ENTRIES = 4096  # a BLAS wakes no worker for a smaller matrix
 
 _budget = ContextVar("threads", default=1)
 
@@ -41,12 +41,12 @@ def budget() -> int:
 
 def for_pass(work: float) -> int:
     """The threads for one pass over so much data."""
-    return max(1, min(_budget.get(), int(work / PASS_WORK)))
+    return max(1, min(_budget.get(), int(work / TUNING.pass_work)))
 
 
 def for_step(work: float) -> int:
     """The threads for a coordinate method whose steps each do so much work."""
-    return max(1, min(_budget.get(), int(work / STEP_WORK)))
+    return max(1, min(_budget.get(), int(work / TUNING.step_work)))
 
 
 @contextmanager
@@ -59,6 +59,11 @@ def limit(threads: int, blas_threads: int = 1) -> Iterator[None]:
     finally:
         _blas.release(blas_threads)
         _budget.reset(token)
+
+
+def limit_for(entries: int, threads: int) -> AbstractContextManager[None]:
+    """`limit`, unless a matrix is so small that no thread could serve it."""
+    return limit(threads) if entries >= _LEAST_BLAS_ENTRIES else nullcontext()
 
 
 class _BlasLimit:

@@ -17,10 +17,10 @@ from reapprox import _checks, _threads
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
-from reapprox._driver.path import complaints, default_strengths, follow
+from reapprox._driver.problem import Problem
+from reapprox._driver.result import ConvergenceWarning, Path
 from reapprox._methods.run import Method
-from reapprox._problem.problem import Problem
-from reapprox._problem.result import ConvergenceWarning, Path
+from reapprox._paths.path import complaints, default_strengths, follow
 
 __all__ = [
     "Fold",
@@ -148,7 +148,7 @@ def in_parallel(
     cancelled = threading.Event()
 
     threads = max(1, options.threads // workers)
-    own = replace(options, threads=threads, verbose=False, cancelled=cancelled, needs_duals=False)
+    own = replace(options, threads=threads, verbose=0, cancelled=cancelled, needs_duals=False)
 
     with _progress(solves, options.verbose) as count_one:
 
@@ -175,7 +175,7 @@ def in_parallel(
 
 
 @contextmanager
-def _progress(total: int, verbose: bool) -> Iterator[Callable[[], None]]:
+def _progress(total: int, verbose: int) -> Iterator[Callable[[], None]]:
     """Gives a function that any thread may call to count a solve."""
     if not verbose:
         yield lambda: None

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 
-from reapprox import _checks, _core, theory
+from reapprox import _checks, _core, _rates
 from reapprox._methods.plan import Plan
 
 __all__ = [
@@ -53,8 +53,8 @@ class Averaged(_Weighted):
 
     def _plan(self, R: float) -> Plan:
         mu = self.mu or 1.0
-        period = min(self.period or theory._period(mu, R), _core.never)
-        sigma = theory._sigma(period, mu, R) if self.sigma is None else self.sigma
+        period = min(self.period or _rates.period_of(mu, R), _core.never)
+        sigma = _rates.sigma_of(period, mu, R) if self.sigma is None else self.sigma
         return Plan(longest=period, point="averaged", sigma=sigma)
 
 
@@ -67,7 +67,7 @@ class Mixed(_Weighted):
         period = min(self.period or math.ceil(3.9606 / math.sqrt(mu) - 1), _core.never)
         sigma = self.sigma
         if sigma is None:
-            sigma = 1 / (1 + mu * theory._momentum(period, 1.0)[0] ** 2)
+            sigma = 1 / (1 + mu * _rates.momentum_of(period, 1.0)[0] ** 2)
         return Plan(longest=period, point="mixed", sigma=sigma)
 
 
@@ -186,7 +186,7 @@ def _plan_of(rule: object, R: float) -> Plan:
     if rule is None:
         return Plan()
     if isinstance(rule, _Rule):
-        return rule._plan(R)
+        return rule._plan(R)  # noqa: SLF001 (users' objects show no internals)
     if isinstance(rule, type) or not callable(getattr(rule, "due", None)):
         raise TypeError(f"restart must be a rule such as restart.Averaged(mu=1e-3), not {rule!r}")
     return Plan(trigger="custom", point="custom", custom=rule)
@@ -194,7 +194,7 @@ def _plan_of(rule: object, R: float) -> Plan:
 
 def _check_optional(mu: float | None, period: int | None) -> None:
     if mu is not None:
-        theory._estimate(mu)
+        _rates.checked_mu(mu)
     if period is not None:
         _check_period("period", period)
 

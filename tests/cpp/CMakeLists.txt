@@ -5,7 +5,7 @@ target_link_libraries(reapprox_checks INTERFACE reapprox reapprox_flags)
 # Each test runs on the widest instruction set, and again on the narrower ones.
 foreach(test io/libsvm
     loss/logistic matrix/eigen matrix/passes penalty/elastic_box penalty/groups platform/team
-    sampling/sampler solver/active_set solver/coordinate_solver)
+    sampling/sampler solver/active_set solver/coordinate_solver working_set/solve)
   get_filename_component(name ${test} NAME)
   add_executable(${name}_test ${test}_test.cpp)
   target_link_libraries(${name}_test PRIVATE reapprox_checks)
@@ -17,6 +17,7 @@ endforeach()
 
 find_package(Eigen3 REQUIRED NO_MODULE)
 target_link_libraries(eigen_test PRIVATE Eigen3::Eigen)
+target_link_libraries(solve_test PRIVATE Eigen3::Eigen)
 
 if(REAPPROX_SANITIZE)
   return()
@@ -37,5 +38,8 @@ add_test(NAME consumer
     --build-generator ${CMAKE_GENERATOR} --build-makeprogram ${CMAKE_MAKE_PROGRAM}
     --build-options -DCMAKE_PREFIX_PATH=${prefix} -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
     --test-command consumer)
+add_test(NAME consumer_solve COMMAND ${CMAKE_CURRENT_BINARY_DIR}/consumer/solve)
+set_tests_properties(consumer PROPERTIES FIXTURES_SETUP consumed)
+set_tests_properties(consumer_solve PROPERTIES FIXTURES_REQUIRED consumed)
 set_tests_properties(install PROPERTIES FIXTURES_SETUP installed)
 set_tests_properties(consumer PROPERTIES FIXTURES_REQUIRED installed)

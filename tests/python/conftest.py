@@ -5,7 +5,6 @@ from hypothesis import HealthCheck, Phase, settings
 
 from bench import data
 from reapprox import _threads
-from reapprox._methods import subproblem
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -32,6 +31,5 @@ def public_data():
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Makes even the smallest problem use every thread that it is allowed."""
-    monkeypatch.setattr(_threads, "PASS_WORK", 1e-3)
-    monkeypatch.setattr(_threads, "STEP_WORK", 1e-3)
-    monkeypatch.setattr(subproblem, "_PARALLEL_WORK", 1)
+    for name in ("pass_work", "step_work", "parallel_work"):
+        monkeypatch.setattr(_threads.TUNING, name, 1e-3)

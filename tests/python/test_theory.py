@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from reapprox import theory
+from reapprox import _rates, theory
 
 
 def literal_gain(period, mu, n, tau):
@@ -32,10 +32,10 @@ def test_the_rate_follows_the_papers_recursion(period, n, tau):
 
 
 def test_check_values():
-    assert theory._xi(1076, 10) == pytest.approx(153902.953245, rel=1e-11)
-    assert theory._xi(10**8, 1e6) == pytest.approx(1.33449994412486e15, rel=1e-12)
+    assert _rates.xi_of(1076, 10) == pytest.approx(153902.953245, rel=1e-11)
+    assert _rates.xi_of(10**8, 1e6) == pytest.approx(1.33449994412486e15, rel=1e-12)
     assert theory.parameters(1e-3, 10) == (1077, pytest.approx(0.39378, abs=5e-6))
-    assert theory._sigma(1076, 1e-3, 10) == pytest.approx(0.39421, abs=5e-6)
+    assert _rates.sigma_of(1076, 1e-3, 10) == pytest.approx(0.39421, abs=5e-6)
 
 
 def test_the_estimates_that_beat_coordinate_descent():

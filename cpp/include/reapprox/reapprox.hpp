@@ -10,6 +10,7 @@
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/statistics.hpp"
 #include "reapprox/penalty/passes.hpp"
+#include "reapprox/solve.hpp"
 #include "reapprox/solver/active_set.hpp"
 #include "reapprox/solver/coordinate_solver.hpp"
 #include "reapprox/solver/softmax_model_oracle.hpp"

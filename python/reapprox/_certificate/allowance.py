@@ -4,8 +4,8 @@ from time import perf_counter
 
 from reapprox._certificate.base import Goal
 from reapprox._checks import Indices
-from reapprox._matrix.matrix import BLAS_PRODUCT
 from reapprox._problem.primal import Primal
+from reapprox._threads import TUNING
 
 # The largest order of a factorisation. An operator's Gram matrix takes two products a column.
 MOST_CORRECTED = 3000
@@ -35,7 +35,7 @@ class Allowance:
         self._left += epochs * _PER_ENTRY * self._matrix.work
 
     def cost(self, columns: Indices) -> float:
-        return self._matrix.take(columns).gram_cost() + BLAS_PRODUCT * columns.size**3 / 3
+        return self._matrix.take(columns).gram_cost() + TUNING.blas_product * columns.size**3 / 3
 
     def is_brief(self, columns: Indices) -> bool:
         return columns.size <= ALWAYS_CORRECTED or self.cost(columns) <= _BASE

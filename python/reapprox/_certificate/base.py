@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from reapprox._checks import EPS
+from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution
 from reapprox._problem.smooth import Evaluation
 
@@ -50,6 +50,10 @@ class Certifier(ABC):
     @abstractmethod
     def dual(self, certificate: Certificate) -> Any:
         """The dual point behind a gap, as the user gets it."""
+
+    def certify_with(self, at: Evaluation, u: Vector) -> Certificate | None:
+        """A certificate from a method's own dual point, if that meets the goal."""
+        return None
 
     def earn(self, epochs: float) -> None:  # noqa: B027
         """Lets later certificates spend about as much work as these epochs took."""

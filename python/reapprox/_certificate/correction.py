@@ -16,12 +16,12 @@ import numpy as np
 from scipy.linalg.lapack import dpotrs
 from scipy.sparse.linalg import LinearOperator, cg
 
+from reapprox import _core
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import EPS, Indices, Vector
-from reapprox._problem.newton import damped_factor, least_damping, minimiser
-from reapprox._problem.penalty import Separable
+from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.placed import Placed
-from reapprox._problem.quadratic import positive
+from reapprox._vectors import positive
 
 _MOST_STEPS = 60
 _MOST_PLANS = 6
@@ -47,7 +47,7 @@ class Correction:
     """
 
     def __init__(
-        self, dual: Placed[DualVector], columns: Indices, penalty: Separable, gram: GramSource
+        self, dual: Placed[DualVector], columns: Indices, penalty: PenaltyTerms, gram: GramSource
     ) -> None:
         """`penalty` is that of the columns."""
         self.dual, self._columns, self._penalty, self._gram = dual, columns, penalty, gram
@@ -106,7 +106,8 @@ class Correction:
         if (gram := self._gram(self.dual, self._columns[some])) is None:
             return False
         x, gradient = self._x.copy(), self.slopes.copy()
-        x[some] = minimiser(x[some], gradient[some], gram, self._penalty.take(some))
+        terms = self._penalty.take(some).for_rounds
+        x[some] = _core.minimiser(x[some], gradient[some], gram, terms, 0.0)
         step = (x - self._x)[some]
         gradient[some] += gram @ step
         self._move(self._columns[some], step)
@@ -138,7 +139,7 @@ class Correction:
             return False
         l2 = self._l2[self._is_aimed]
         self._diagonal = positive(gram.diagonal() + l2)
-        self._factor = damped_factor(gram, l2, _DAMPING * least_damping(gram))[0]
+        self._factor = _core.damped_factor(gram, l2, _DAMPING).T
         return True
 
     def _step(self) -> None:

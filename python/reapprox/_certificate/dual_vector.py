@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._problem.losses.base import Floor
-from reapprox._problem.quadratic import Hessian, local
+from reapprox._losses.interface import Floor
+from reapprox._matrices.interface import local
+from reapprox._problem.local import LocalSmooth, here
+from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
 
 # An entry that one step shrinks by this factor is the step's rounding, and becomes 0.
@@ -32,21 +34,25 @@ class DualVector:
     def of(cls, at: Evaluation) -> Self:
         return cls(at, at.rows.derivative)
 
+    @property
+    def _smooth(self) -> LocalSmooth:
+        return here(self.at.smooth)
+
     def movable(self, floor: Floor) -> Self:
-        return replace(self, curvatures=self.at.smooth.curvatures(self.at, floor))
+        return replace(self, curvatures=self._smooth.curvatures(self.at, floor))
 
     def moved(self, columns: Indices, step: Vector) -> Self:
         """After a step on some columns. An entry stops at 0 if the domain ends there."""
-        hessian, loss = self.hessian(columns), self.at.smooth.loss
+        hessian, loss = self.hessian(columns), self._smooth.loss
         u = self.u + hessian.curved(local(hessian.matrix).dot(step))
         before, after = np.abs(self.u), np.abs(u)
         u[after <= _VANISHED * before] = 0
-        if (sides := loss._sides) is None:
+        if (sides := loss.sides) is None:
             return replace(self, u=u)
         is_outside = sides * u > 0
         u[is_outside] = 0
         sinking = is_outside | ((after < _SINKING * before) & (sides != 0))
-        return replace(self, u=loss._balanced(u), sinking=sinking)
+        return replace(self, u=loss.balanced(u), sinking=sinking)
 
     def count_sinking(self) -> int:
         return 0 if self.sinking is None else int(np.count_nonzero(self.sinking))
@@ -56,27 +62,27 @@ class DualVector:
         if self.sinking is None or self.curvatures is None:
             return self
         u, curvatures = (np.where(self.sinking, 0.0, v) for v in (self.u, self.curvatures))
-        return replace(self, u=self.at.smooth.loss._balanced(u), curvatures=curvatures)
+        return replace(self, u=self._smooth.loss.balanced(u), curvatures=curvatures)
 
     def hessian(self, columns: Indices) -> Hessian:
-        smooth = self.at.smooth
+        smooth = self._smooth
         return smooth.hessian_with(smooth.matrix.take(columns), self.curvatures)
 
     def slopes(self, columns: Indices) -> Vector:
         """Two rows: A'u on these columns, and |A|'|u|."""
-        return local(self.at.smooth.matrix.take(columns)).tdot_and_magnitudes(self.u)
+        return self._smooth.matrix.take(columns).tdot_and_magnitudes(self.u)
 
     def gradient(self) -> Vector:
-        return local(self.at.smooth.matrix).tdot(self.u)
+        return self._smooth.matrix.tdot(self.u)
 
     def overshoot(self) -> float:
         """The least t for which u / (1 + t) is in the domain of the loss's conjugate."""
-        return max(self.at.smooth.loss._reach(self.u) - 1, 0.0)
+        return max(self._smooth.loss.reach(self.u) - 1, 0.0)
 
     def brackets(self, x: Vector, scale: float) -> float:
         """The loss's part of the gap between x and `scale` times u."""
-        rows = (self.at if x is self.at.x else self.at.smooth.evaluate(x)).rows
-        return self.at.smooth.loss._brackets(rows, scale * self.u)
+        rows = (self.at if x is self.at.x else self._smooth.evaluate(x)).rows
+        return self._smooth.loss.brackets(rows, scale * self.u)
 
     def for_user(self, scale: float) -> Vector:
-        return self.at.smooth.by_rows(scale * self.u)
+        return self._smooth.by_rows(scale * self.u)

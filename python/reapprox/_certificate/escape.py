@@ -16,9 +16,9 @@ from reapprox._certificate.allowance import MOST_CORRECTED
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._certificate.gap import DualPoint
 from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import local, positive
-from reapprox._problem.smooth import Smooth
+from reapprox._vectors import positive
 
 _MOST_ATTEMPTS = 20
 # Of the mean magnitude of u. Rows with huge entries fall below it, and so cannot swamp the others.
@@ -37,7 +37,7 @@ _MOST_SIMPLIFIED = 500  # columns
 class _Suspects:
     """The rows of one block that may be separated."""
 
-    smooth: Smooth
+    smooth: LocalSmooth
     columns: Indices
     mask: Mask
 
@@ -45,7 +45,7 @@ class _Suspects:
         return int(np.count_nonzero(self.mask))
 
     def gram_of_others(self) -> Vector:
-        others = (self.smooth.loss._counted() & ~self.mask).astype(np.float64)
+        others = (self.smooth.loss.counted() & ~self.mask).astype(np.float64)
         return self.smooth.hessian_with(self.smooth.matrix.take(self.columns), others).rows()
 
     def narrowed(self, direction: Vector) -> Self:
@@ -53,15 +53,15 @@ class _Suspects:
 
     def squared_margins(self, direction: Vector) -> Vector:
         """Their sums: over the suspects, the same with huge ones capped, and over the others."""
-        squares = self._margins(direction) ** 2 * self.smooth.loss._counted()
+        squares = self._margins(direction) ** 2 * self.smooth.loss.counted()
         own = squares[self.mask]
         return np.array(
             [own.sum(), np.minimum(own, _HUGE_MARGIN**2).sum(), squares[~self.mask].sum()]
         )
 
     def _margins(self, direction: Vector) -> Vector:
-        predictions = local(self.smooth.matrix.take(self.columns)).dot(direction)
-        return self.smooth.loss._margins(predictions)
+        predictions = self.smooth.matrix.take(self.columns).dot(direction)
+        return self.smooth.loss.margins(predictions)
 
 
 def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector | None:
@@ -72,8 +72,8 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
     limit = _ZERO_DUAL * mean if dual.scale > 0 else np.inf
 
     def suspects_of(vector: DualVector) -> _Suspects:
-        smooth = vector.at.smooth
-        is_zero = (np.abs(vector.u) <= limit) & (smooth.loss._sides != 0) & smooth.loss._counted()
+        smooth = here(vector.at.smooth)
+        is_zero = (np.abs(vector.u) <= limit) & (smooth.loss.sides != 0) & smooth.loss.counted()
         return _Suspects(smooth, columns, is_zero)
 
     suspects, penalty = dual.vector.then(suspects_of), form.penalty.take(columns)
@@ -104,13 +104,13 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
 
 def explain(form: Primal, columns: Indices, direction: Vector) -> str:
     """The warning for a direction of escape on some coordinates."""
-    sizes = np.zeros(form.smooth.size)
-    sizes[columns] = np.abs(_simplest(form, columns, direction))
-    sizes = sizes[: form.coefficients].reshape(form.columns, form.width)
+    entries = np.zeros(form.smooth.size)
+    entries[columns] = np.abs(_simplest(form, columns, direction))
+    sizes = entries[: form.coefficients].reshape(form.columns, form.width)
     sizes[sizes <= _NOISE * sizes.max()] = 0
     by_column = sizes.max(axis=1)
     named = np.argsort(-by_column, kind="stable")[: max(1, np.count_nonzero(by_column))]
-    if not form.smooth.loss._has_classes:
+    if not form.smooth.loss.has_classes:
         return causes.without_counts(form.user_columns(named))
     by_class = sizes.sum(axis=0) * (form.width > 1)
     classes = (by_class > _NAMED_SHARE * by_class.max()).nonzero()[0]
@@ -155,7 +155,9 @@ def _nearest_null(gram: Vector, whole: Vector, products: Vector) -> Vector:
 def _whole_gram(form: Primal, columns: Indices) -> Vector:
     """Of all the rows that count, as if their weights were equal."""
     nobody = form.smooth.placed(form.start(None)).then(
-        lambda at: _Suspects(at.smooth, columns, np.zeros(at.rows.derivative.size, dtype=bool))
+        lambda at: _Suspects(
+            here(at.smooth), columns, np.zeros(at.rows.derivative.size, dtype=bool)
+        )
     )
     return nobody.total(_Suspects.gram_of_others)
 

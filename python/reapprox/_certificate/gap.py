@@ -20,12 +20,11 @@ from reapprox._certificate.allowance import Allowance
 from reapprox._certificate.correction import Correction, rounding_of_sums
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._problem.gram_cache import GramCache
-from reapprox._problem.losses.base import Floor
-from reapprox._problem.placed import Placed
+from reapprox._losses.interface import Floor
+from reapprox._problem.placed import Here, Placed
 from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import positive
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 # The curvature of a flat row, which lets a correction move its entry if no other can serve.
 _FLOOR = 1e-9
@@ -59,6 +58,7 @@ class DualityGap:
         if penalty.has_bounds:
             unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
         self.unheld = self._where(unpenalised)
+        self._kept: tuple[Indices, Vector] | None = None  # the last block of a constant Hessian
 
     def trivial(self, at: Evaluation, objective: float) -> Bound:
         """The gap at u = 0."""
@@ -71,20 +71,36 @@ class DualityGap:
         They must include the unheld ones, and be whole groups.
         """
         vector = self._smooth.placed(at).then(DualVector.of)
+        return self._made_feasible(at, DualPoint(vector, at.gradient, 1.0, at), best, columns)
+
+    def from_model(self, at: Evaluation, u: Vector, wanted: float) -> Bound | None:
+        """The gap at a Newton model's own dual point, if that is `wanted` or less."""
+        loss, vector = self._smooth.loss, DualVector(at, u)
+        if vector.overshoot() > 0 or (loss.sides is not None and (loss.sides * u > 0).any()):
+            return None
+        if not vector.brackets(at.x, 1.0) <= wanted:  # which needs no pass over the matrix
+            return None
+        dual = DualPoint(Here(vector), vector.gradient(), 1.0)
+        found = self._made_feasible(at, dual, Bound(math.inf, dual), self.unheld)
+        return found if found.gap <= wanted else None
+
+    def _made_feasible(
+        self, at: Evaluation, dual: DualPoint, best: Bound, columns: Indices
+    ) -> Bound:
         if columns.size == 0:
-            return self._scale(at, DualPoint(vector, at.gradient, 1.0, at), best)
+            return self._scale(at, dual, best)
+        vector, gradient = dual.vector, dual.gradient.copy()
         rounding = rounding_of_sums(self._smooth.matrix.shape[0])
         if columns is self.unheld and columns.size == 1:  # an intercept is often exact already
             slope, magnitude = vector.total(methodcaller("slopes", columns))[:, 0]
             if abs(slope) <= rounding * magnitude:
-                gradient = at.gradient.copy()
                 gradient[columns] = 0
-                return self._scale(at, DualPoint(vector, gradient, 1.0, at), best)
+                return self._scale(at, dual._replace(gradient=gradient), best)
         share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
         vector = vector.then(methodcaller("movable", Floor(_FLOOR * share, _FLOOR)))
         correction = Correction(vector, columns, self._penalty.take(columns), self._gram)
-        correction.run(at.x[columns], at.gradient[columns], rounding)
-        vector, gradient, scale = correction.dual, at.gradient.copy(), 1.0
+        correction.run(at.x[columns], gradient[columns], rounding)
+        vector, scale = correction.dual, 1.0
         if correction.has_moved:
             if columns.size < gradient.size:
                 gradient = vector.total(DualVector.gradient)
@@ -151,14 +167,12 @@ class DualityGap:
     def _gram(self, vector: Placed[DualVector], columns: Indices) -> Vector | None:
         if not self._allowance.spend(columns):
             return None
-        if self._smooth.is_quadratic:
-            return self._grams.block(columns)
-        return np.asarray(vector.then(methodcaller("hessian", columns)).total(methodcaller("rows")))
+        if self._kept is not None and np.array_equal(self._kept[0], columns):
+            return self._kept[1]
+        gram = np.asarray(vector.then(methodcaller("hessian", columns)).total(methodcaller("rows")))
+        self._kept = (columns, gram) if self._smooth.is_quadratic else None
+        return gram
 
     def _where(self, mask: Mask) -> Indices:
         """The coordinates in a mask, leaving out zero columns, whose g_i is always 0."""
         return (mask & (self._smooth.squares > 0)).nonzero()[0]
-
-    @cached_property
-    def _grams(self) -> GramCache:
-        return GramCache(self._smooth.hessian_bound)

@@ -24,6 +24,7 @@ _EXACT_ULPS = 4
 _SETTLED_ULPS = 500
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
 _VANISHED = 1e-9  # of the objective at the start
+_BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
 _NEAR_ROUNDING = 1e3  # a gap within this multiple of the objective's own error
 
 
@@ -59,6 +60,11 @@ class PrimalCertifier(Certifier):
             certificate.stationarity = self._violation(at) / (scale or 1.0)
         return certificate
 
+    def certify_with(self, at: Evaluation, u: Vector) -> Certificate | None:
+        objective, self._allowance.is_promising = self._form.objective(at), True
+        found = self._gaps.from_model(at, u, self._goal.wanted_gap(objective))
+        return None if found is None else Certificate(at, objective, *found)
+
     def gap(self, point: Solution) -> float:
         at = self._form.at(point)
         if at is None or (objective := self._form.objective(at)) == math.inf:
@@ -81,7 +87,8 @@ class PrimalCertifier(Certifier):
         return certificate
 
     def is_premature(self, at: Evaluation) -> bool:
-        if self._gaps.unheld.size == 0:
+        unheld = self._gaps.unheld.size
+        if unheld == 0 or (unheld == 1 and at.smooth.matrix.work < _BRIEF_PASS):
             return False
         objective = self._form.objective(at)
         wanted = self._goal.wanted_gap(objective)
@@ -158,7 +165,7 @@ class PrimalCertifier(Certifier):
         smooth, support = at.smooth, at.x.nonzero()[0]
         terms = self._form.baseline
         if support.size:
-            hessian = smooth.hessian(at, smooth.matrix.take(support), None)
+            hessian = smooth.model(at, support).hessian
             terms += float(hessian.diagonal @ at.x[support] ** 2) / 2
         ulps = _EXACT_ULPS if objective < _FALLING * self._last_objective else _SETTLED_ULPS
         return gap <= (ulps * EPS) ** 2 * terms
@@ -189,7 +196,7 @@ class PrimalCertifier(Certifier):
         """Whether the loss can vanish at infinity, and more than the intercept is unheld."""
         form, columns = self._form, self._gaps.unheld
         is_open = columns.size > 0 and columns[0] < form.coefficients
-        return bool(is_open and form.smooth.loss._vanishes_at_infinity)
+        return bool(is_open and form.smooth.loss.vanishes_at_infinity)
 
     def _separates(self, x: Vector) -> bool:
         if not self._may_escape:

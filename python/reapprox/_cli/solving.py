@@ -14,7 +14,7 @@ import reapprox as ra
 from reapprox._certificate.causes import with_names
 from reapprox._checks import Vector, is_lazy
 from reapprox._cli.task import Task
-from reapprox._matrix import storage
+from reapprox._matrices import storage
 from reapprox._methods.run import Method
 
 _Makers = dict[str, Callable[..., Method]]

@@ -14,7 +14,7 @@ from reapprox._cli import rows
 from reapprox._cli.arguments import is_on_dask
 from reapprox._cli.losses import KINDS
 from reapprox._files import memory
-from reapprox._files.dataset import Layout, Settings, listing
+from reapprox._files.dataset import Layout, Settings, layout_of, listing
 from reapprox._files.model import Label, Model, label_text
 from reapprox._files.read import read_with
 
@@ -131,7 +131,7 @@ def prepare(data: ra.Dataset, options: Namespace, notes: list[str]) -> Task:
         loss=loss,
         delta=1.0 if options.delta is None else options.delta,
         classes=classes,
-        layout=data._layout,
+        layout=layout_of(data),
         intercept=options.intercept,
         standardize=options.standardize,
     )

@@ -12,8 +12,8 @@ from reapprox._cli.losses import KINDS
 from reapprox._cli.rows import mapped, summaries
 from reapprox._cli.task import Task
 from reapprox._files.model import Model
-from reapprox._matrix import storage
-from reapprox._matrix.matrix import Matrix
+from reapprox._matrices import storage
+from reapprox._matrices.matrix import Matrix
 from reapprox._validation import Fold, Scores, cross_validate, deal, k_folds
 
 FOLDS = 5

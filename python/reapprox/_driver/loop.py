@@ -1,6 +1,7 @@
 """The one loop behind `solve` and `path`. Only it handles limits, callbacks and history."""
 
 import math
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -8,12 +9,13 @@ import numpy as np
 
 from reapprox._certificate.base import ROUNDING, Certificate
 from reapprox._certificate.certifiers import certifier_for
+from reapprox._driver import trace
 from reapprox._driver.options import Options
-from reapprox._driver.progress import Bar, StallDetector, State
+from reapprox._driver.progress import Bar, Glimpse, StallDetector
+from reapprox._driver.result import History, Result, Status
 from reapprox._methods.polish import polished
-from reapprox._methods.run import Context, Method
+from reapprox._methods.run import Context, Method, start_run
 from reapprox._problem.formulation import Formulation
-from reapprox._problem.result import History, Result, Status
 from reapprox._problem.smooth import Evaluation
 
 # Far beyond any overshoot of momentum.
@@ -49,7 +51,7 @@ class Driver:
         options.heed_cancellation()
         self._started = started or perf_counter()
         self._form, self._method, self._options = form, method, options
-        self._run = method._start(form, at, context)
+        self._run = start_run(method, form, at, context)
         self._goal = options.goal(self._started)
         self._certifier = certifier_for(form, self._goal)
         self._stall = StallDetector(self._certifier)
@@ -62,6 +64,12 @@ class Driver:
         if self._first.objective == math.inf:
             raise ValueError("the objective is infinite at the starting point; give another x0")
         self.best = self._tightest = self._first
+        self._steer(self._first)
+        # Rounds adapt to their own gaps, which `check_every` must neither add to nor withhold.
+        self._pilot = self._certifier
+        if options.check_every < math.inf and self._run.checks_often:
+            self._pilot = certifier_for(form, self._goal)
+            self._pilot.certify(at)
 
     def solve(self) -> Solved:
         try:
@@ -70,6 +78,8 @@ class Driver:
             if self._bar is not None:
                 self._bar.close()
         status, cause = self._explain(self._finish(status))
+        if self._options.verbose == 2:
+            trace.show(self._run.trace)
         solution = self._form.solution(self.best.at)
         result = Result(
             x=solution.x,
@@ -89,6 +99,7 @@ class Driver:
     def _iterate(self) -> Status:
         options, run = self._options, self._run
         next_check = options.check_every
+        own: Certificate | None = None  # of the last round
         status = self._limit()
         while status is None:
             before, earlier = perf_counter(), run.epochs
@@ -100,15 +111,20 @@ class Driver:
                 self._stall.count_stage()
             limit = self._limit()
             # The last gap is the one that users see, so it may cost as much as the whole run.
-            self._certifier.earn(run.epochs - (0.0 if limit else earlier))
+            for certifier in {self._certifier, self._pilot}:
+                certifier.earn(run.epochs - (0.0 if limit else earlier))
+            if suggested and (options.check_every == math.inf or run.checks_often):
+                own = self._own_check()
             if options.check_every == math.inf:
-                due = suggested and not self._may_skip_check()
+                due = suggested and own is not None
             elif due := _has_reached(run.epochs, next_check):
                 next_check = options.check_every * (
                     1 + int(run.epochs / options.check_every + 1e-9)
                 )
             if due or limit:
-                status = self._judge(self._certifier.certify(run.point())) or limit
+                is_current = suggested or (own is not None and own.at is run.point())
+                known = own if is_current else None
+                status = self._judge(known or self._certifier.certify(run.point())) or limit
             elif run.reports_steps and options.callback and self._report(run.glimpse(), None):
                 self._record(self._certifier.certify(run.point()))
                 status = "stopped"
@@ -121,15 +137,30 @@ class Driver:
             return "max_epochs"
         return "max_time" if perf_counter() - self._started >= options.max_time else None
 
-    def _may_skip_check(self) -> bool:
-        run, wanted = self._run, self._goal.wanted_gap(self.best.objective)
+    def _own_check(self) -> Certificate | None:
+        """The check that the run suggests, unless it cannot succeed and would cost extra work."""
+        run, pilot = self._run, self._pilot
+        # A gap of second order ends a run sooner, and so leaves its coefficients less settled.
+        u = None if self._options.polishes else run.dual_point()
+        if u is not None and (found := pilot.certify_with(run.point(), u)):
+            return found
+        wanted = self._goal.wanted_gap(self._steered_objective)
         skip = (
             run.checks_often
             and self._skipped_checks < _MOST_SKIPPED_CHECKS
-            and (run.likely_gap > 2 * wanted or self._certifier.is_premature(run.point()))
+            and (run.likely_gap > 2 * wanted or pilot.is_premature(run.point()))
         )
         self._skipped_checks = self._skipped_checks + 1 if skip else 0
-        return skip
+        return None if skip else self._steer(pilot.certify(run.point()))
+
+    def _steer(self, certificate: Certificate) -> Certificate:
+        self._steered_objective = certificate.objective
+        self._run.shortfall = self._shortfall(certificate)
+        return certificate
+
+    def _shortfall(self, certificate: Certificate) -> float:
+        wanted = self._goal.wanted_gap(certificate.objective)
+        return certificate.gap / wanted if wanted > 0 else math.inf
 
     def _judge(self, certificate: Certificate) -> Status | None:
         """Records and reports a check, and tells whether it ends the run."""
@@ -176,23 +207,24 @@ class Driver:
             self.best = certificate
         if objective - gap >= self._tightest.objective - self._tightest.gap:
             self._tightest = certificate
-        wanted = self._goal.wanted_gap(objective)
-        run.shortfall = gap / wanted if wanted > 0 else math.inf
         if self._bar is not None:
-            self._bar.show(certificate, run.shortfall, run.epochs)
+            self._bar.show(certificate, self._shortfall(certificate), run.epochs)
 
     def _report(self, at: Evaluation, known: Certificate | None) -> bool:
         """Calls the callback, and tells whether it asks to stop."""
         if self._options.callback is None:
             return False
 
-        def certify() -> Certificate:
-            return known or self._certifier.certify(
-                at.smooth.evaluate(self._form.penalty.project(at.x))
-            )
+        form, run = self._form, self._run
 
-        state = State(self._form, at, certify, self._run, self._working_seconds)
-        answer = self._options.callback(state)
+        def gap() -> float:
+            if known is not None:
+                return known.gap
+            return self._certifier.certify(at.smooth.evaluate(form.penalty.project(at.x))).gap
+
+        lazy = partial(form.solution, at), partial(form.objective, at), gap
+        counts = run.iterations, run.epochs, self._working_seconds
+        answer = self._options.callback(Glimpse(*lazy, *counts))
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def _finish(self, status: Status) -> Status:

@@ -9,6 +9,8 @@ from typing import Any
 
 from reapprox import _checks, _threads
 from reapprox._certificate.base import Goal
+from reapprox._driver.progress import Glimpse, State
+from reapprox._methods.run import Context
 
 Callback = Callable[[Any], object]
 
@@ -24,8 +26,8 @@ class Options:
     threads: int
     seed: int
     check_every: float
-    callback: Callback | None
-    verbose: bool
+    callback: Callable[[Glimpse], object] | None
+    verbose: int
     # The estimators' max_iter. A run that reaches it has the status of one that used its epochs.
     max_rounds: float = math.inf
     # Ends a solve on another thread than the main one, which alone sees Ctrl-C.
@@ -47,7 +49,7 @@ class Options:
         seed: int = 0,
         check_every: float | None = None,
         callback: Callback | None = None,
-        verbose: bool = False,
+        verbose: bool | int = False,
     ) -> "Options":
         def limit(name: str, value: float | None, above: bool = False) -> float:
             return math.inf if value is None else _checks.number(name, value, above=above)
@@ -64,13 +66,16 @@ class Options:
             else _checks.integer("threads", threads),
             seed=_checks.integer("seed", seed, 0),
             check_every=limit("check_every", check_every, above=True),
-            callback=callback,
-            verbose=bool(verbose),
+            callback=None if callback is None else lambda glimpse: callback(State(glimpse)),
+            verbose=2 if verbose == 2 else int(bool(verbose)),
         )
 
     def heed_cancellation(self) -> None:
         if self.cancelled is not None and self.cancelled.is_set():
             raise CancelledError
+
+    def context(self, solves: int = 1) -> Context:
+        return Context(self.seed, solves, self.tol, self.max_epochs)
 
     def goal(self, started: float) -> Goal:
         return Goal(self.tol, self.atol, started + self.max_time)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 from reapprox._certificate.base import Certificate, Certifier
 from reapprox._checks import EPS, Vector
-from reapprox._methods.run import Run
-from reapprox._problem.formulation import Formulation
+from reapprox._problem.formulation import Solution
 from reapprox._problem.smooth import Evaluation
 
 _LEAST_IDLE_STAGES = 12
@@ -15,33 +15,37 @@ _PROGRESS = 0.9  # of the least gap or violation so far
 _MOST_STAGES = 1e5  # that closing the gap may take, at the objective's present pace
 
 
+class Glimpse(NamedTuple):
+    """A point of a run. What costs anything is a function."""
+
+    solution: Callable[[], Solution]
+    objective: Callable[[], float]
+    gap: Callable[[], float]
+    iterations: int
+    epochs: float
+    seconds: float
+
+
 class State:
     """What a callback gets. `x`, `objective` and `gap` are computed when they are first read."""
 
-    def __init__(
-        self,
-        form: Formulation,
-        at: Evaluation,
-        certify: Callable[[], Certificate],
-        run: Run,
-        seconds: float,
-    ) -> None:
-        self._form, self._at, self._certify = form, at, certify
-        self.iterations = run.iterations
-        self.epochs = run.epochs
-        self.seconds = seconds
+    def __init__(self, glimpse: Glimpse) -> None:
+        self._glimpse = glimpse
+        self.iterations = glimpse.iterations
+        self.epochs = glimpse.epochs
+        self.seconds = glimpse.seconds
 
     @cached_property
     def x(self) -> Vector:
-        return self._form.solution(self._at).x
+        return self._glimpse.solution().x
 
     @cached_property
     def objective(self) -> float:
-        return self._form.objective(self._at)
+        return self._glimpse.objective()
 
     @cached_property
     def gap(self) -> float:
-        return self._certify().gap
+        return self._glimpse.gap()
 
 
 class Bar:

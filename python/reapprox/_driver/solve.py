@@ -1,5 +1,6 @@
 """`solve`."""
 
+import math
 import warnings
 from contextlib import AbstractContextManager
 
@@ -8,13 +9,13 @@ from numpy.typing import ArrayLike
 from reapprox import _checks, _threads
 from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Callback, Options
+from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.result import ConvergenceWarning, Result
 from reapprox._methods.gradient import Fista
-from reapprox._methods.run import Context, Method
+from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.problem import Problem
-from reapprox._problem.result import ConvergenceWarning, Result
 from reapprox.restart import Bounded, FunctionValue
 
 _FOR_MATRICES = WorkingSet()
@@ -41,7 +42,7 @@ def solve(
     seed: int = 0,
     check_every: float | None = None,
     callback: Callback | None = None,
-    verbose: bool = False,
+    verbose: bool | int = False,
 ) -> Result:
     """Minimises a problem until its duality gap is at most tol * objective + atol.
 
@@ -71,7 +72,7 @@ def solve(
         Gets a state with x, objective, gap, iterations, epochs and seconds at each check, or
         after each step of a full-gradient method. Returning True stops the run.
     verbose
-        Whether to show a progress bar of the gap.
+        Whether to show a progress bar of the gap. 2 also prints what each round did.
 
     Examples
     --------
@@ -92,10 +93,10 @@ def solve(
         verbose=verbose,
     )
     method = choose_method(problem, method)
-    form = problem._form
+    form = form_of(problem)
     with thread_limit(form, options):
         at = form.start(first_guess(x0, form))
-        solved = Driver(form, method, at, options, Context(options.seed, 1, options.tol)).solve()
+        solved = Driver(form, method, at, options, options.context()).solve()
     if advice := complaint(solved, options):
         warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
     return solved.result
@@ -104,16 +105,15 @@ def solve(
 def thread_limit(form: Formulation, options: Options) -> AbstractContextManager[None]:
     """A user's own products get the threads, through the BLAS, that our kernels would have had."""
     if form.has_columns or form.is_distributed:
-        return _threads.limit(options.threads)
+        return _threads.limit_for(math.prod(form.smooth.matrix.shape), options.threads)
     return _threads.limit(1, blas_threads=options.threads)
 
 
 def choose_method(problem: Problem | Composite, method: Method | None) -> Method:
-    if not isinstance(problem, Problem | Composite):
-        raise TypeError(f"problem must be a Problem or a Composite, not {type(problem).__name__}")
+    form = form_of(problem)
     if method is not None and not isinstance(method, Method):
         raise TypeError(f"method must be a method such as Approx(), or None, not {method!r}")
-    has_matrix = problem._form.has_columns or problem._form.is_distributed
+    has_matrix = form.has_columns or form.is_distributed
     return method or (_FOR_MATRICES if has_matrix else _FOR_PRODUCTS)
 
 

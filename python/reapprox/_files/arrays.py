@@ -13,7 +13,7 @@ from reapprox import _checks
 from reapprox._files import memory, numerals
 from reapprox._files.dataset import Dataset, Layout, Settings, excerpt, listing
 from reapprox._files.source import Source, opened, parsing
-from reapprox._matrix import storage
+from reapprox._matrices import storage
 
 MARKET_BANNER = re.compile(rb"%%MatrixMarket", re.IGNORECASE)
 

@@ -118,6 +118,10 @@ class Dataset:
         return f"Dataset({rows} x {columns}, {'sparse' if is_sparse else 'dense'})"
 
 
+def layout_of(data: Dataset) -> Layout:
+    return data._layout  # noqa: SLF001 (users' objects show no internals)
+
+
 def option(name: str, value: object) -> str:
     """A setting as a message names it, for Python and for the command line."""
     flag = f"--{name.replace('_', '-')}"

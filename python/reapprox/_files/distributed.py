@@ -12,10 +12,10 @@ from scipy import sparse
 
 from reapprox import _dask
 from reapprox._files import libsvm, memory
-from reapprox._files.dataset import Column, Dataset, Layout, Settings
+from reapprox._files.dataset import Column, Dataset, Layout, Settings, layout_of
 from reapprox._files.formats import is_libsvm, named, read_file
 from reapprox._files.source import BLOCK, opened
-from reapprox._matrix import storage
+from reapprox._matrices import storage
 
 RANGE_BYTES = 1 << 26
 
@@ -120,7 +120,7 @@ def _read_whole_files(files: list[Path], settings: Settings) -> Dataset:
 def _outline(file: Path, settings: Settings) -> tuple[int, Layout, list[str], bool, str | None]:
     data = read_file(file, settings)
     target = None if data.y is None else data.y.dtype.str
-    return data.A.shape[0], data._layout, data.notes, sparse.issparse(data.A), target
+    return data.A.shape[0], layout_of(data), data.notes, sparse.issparse(data.A), target
 
 
 def _merged(first: Layout, other: Layout) -> Layout:

@@ -13,7 +13,7 @@ from reapprox._checks import Vector
 from reapprox._files import memory
 from reapprox._files.dataset import Dataset, Layout, Settings, excerpt, option
 from reapprox._files.source import Source
-from reapprox._matrix.storage import MOST_COLUMNS
+from reapprox._matrices.storage import MOST_COLUMNS
 
 _ENTRY = re.compile(rb"(qid|-?\d+):[^,;:]*(,\d+)?")
 _FAULTS = {
@@ -77,7 +77,7 @@ def parse(blocks: Iterable[bytes], threads: int = 1, first_line: int = 1) -> Row
     labels, lengths, indices, values = buffers = [bytearray() for _ in Rows._fields]
     room, line = memory.free(), first_line
     for text in _whole_lines(blocks, room):
-        parts = max(1, min(threads, int(len(text) / _threads.PASS_WORK)))
+        parts = max(1, min(threads, int(len(text) / _threads.TUNING.pass_work)))
         for part in _core.parse_libsvm(text, parts):
             line += part.lines
             if fault := _FAULTS.get(part.fault.name):

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from reapprox._matrix.storage import MOST_COLUMNS
+from reapprox._matrices.storage import MOST_COLUMNS
 
 # A solve keeps about this many vectors of doubles for each side of the matrix.
 _VECTORS = 24

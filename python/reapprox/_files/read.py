@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from reapprox import _checks, _threads
-from reapprox._files.dataset import Dataset, Settings
+from reapprox._files.dataset import Dataset, Settings, layout_of
 from reapprox._files.formats import read_file
 
 
@@ -58,7 +58,7 @@ def read(
         raise TypeError(f"target must be a name, as a string, not {target!r}")
     settings = Settings(
         target=None if target is None else os.fspath(target),
-        like=None if like is None else like._layout,
+        like=None if like is None else layout_of(like),
         distributed=_checks.flag("distributed", distributed),
         separator=separator,
         decimal=decimal,

@@ -7,7 +7,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from reapprox import _checks, _core, _threads, theory
+from reapprox import _checks, _core, _rates, _threads
 from reapprox._checks import Vector
 from reapprox._methods.multipliers import with_multipliers
 from reapprox._methods.plan import Plan
@@ -21,14 +21,13 @@ from reapprox._methods.run import (
     require_columns,
     step_sizes,
 )
+from reapprox._penalties.groups import in_blocks
 from reapprox._problem.formulation import Formulation
-from reapprox._problem.groups import in_blocks
-from reapprox._problem.penalty import Separable
-from reapprox._problem.quadratic import Hessian, positive
+from reapprox._problem.local import here
+from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 from reapprox.restart import _plan_of, _Rule
-
-STEP_OVERHEAD = 15  # the work of one coordinate's step, beside that of its column
 
 
 class CoordinateMethod(Method):
@@ -36,13 +35,9 @@ class CoordinateMethod(Method):
     sampling: str
     v: ArrayLike | None
 
-    @property
-    def _mu(self) -> float:
-        return 1.0
-
     @abstractmethod
-    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
-        """The kind of step and its restarts, for epochs of R iterations."""
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan, float]:
+        """The kind of step, its restarts and its mu, for epochs of R iterations."""
 
     def _check(self, samplings: tuple[str, ...]) -> None:
         if not (isinstance(self.tau, str) and self.tau == "auto"):
@@ -54,44 +49,38 @@ class CoordinateMethod(Method):
         require_columns(form, self)
         return with_multipliers(form, at, lambda at: CoordinateRun(self, form, at, context.seed))
 
-    def _choose_tau(self, hessian: Hessian, count: int, *, quick: bool = False) -> int:
-        """For "auto": enough work in a step to hide its barriers, if v then grows by little.
 
-        `count` is the number of coordinates or blocks.
-        """
-        if self.tau != "auto":
-            return self.tau
-        work = hessian.matrix.work
-        threads = _threads.for_pass(work)
-        if threads == 1 or self.sampling == "cyclic":
-            return 1
-        column_work = work / count
-        wanted = math.ceil(8 * _threads.STEP_WORK * threads / column_work)
-        if wanted == 1:
-            return 1
-        inflation = hessian.inflation(hessian.majorant(quick=quick))
-        affordable = 1 + int(0.2 * (count - 1) / max(inflation - 1, 0.2))
-        tau = min(wanted, affordable)
-        return tau if _threads.for_step(tau * column_work / 2) > 1 else 1
+def choose_tau(
+    method: CoordinateMethod, hessian: Hessian, count: int, *, quick: bool = False
+) -> int:
+    """For "auto": enough work in a step to hide its barriers, if v then grows by little.
 
-    def _launch(
-        self,
-        smooth: _core.Form,
-        penalty: Separable,
-        x: Vector,
-        v: Vector,
-        tau: int,
-        seed: int,
-        work: float,
-    ) -> _core.Solver:
-        """A native run from x. `work` is what threads could share of an epoch."""
-        if smooth.needs_groups:
-            penalty = in_blocks(penalty, 1)
-        R = penalty.count / tau
-        scheme, plan = self._scheme(R)
-        sampling = _core.Sampling(tau, getattr(_core.Order, self.sampling), seed % 2**64)
-        settings = _core.Settings(sampling, plan.native(), _threads.for_step(work / R), self._mu)
-        return smooth.start(scheme, penalty.native, penalty.native_groups, x, v, settings)
+    `count` is the number of coordinates or blocks.
+    """
+    if method.tau != "auto":
+        return method.tau
+    work = hessian.matrix.work
+    threads = _threads.for_pass(work)
+    if threads == 1 or method.sampling == "cyclic":
+        return 1
+    column_work = work / count
+    wanted = math.ceil(8 * _threads.TUNING.step_work * threads / column_work)
+    if wanted == 1:
+        return 1
+    inflation = hessian.inflation(hessian.majorant(quick=quick))
+    affordable = 1 + int(0.2 * (count - 1) / max(inflation - 1, 0.2))
+    tau = min(wanted, affordable)
+    return tau if _threads.for_step(tau * column_work / 2) > 1 else 1
+
+
+def native_settings(
+    method: CoordinateMethod, count: int, tau: int, seed: int, work: float
+) -> tuple[_core.Scheme, _core.Settings]:
+    """For `count` coordinates or blocks. `work` is what threads could share of an epoch."""
+    R = count / tau
+    scheme, plan, mu = method._scheme(R)  # noqa: SLF001 (users' objects show no internals)
+    sampling = _core.Sampling(tau, getattr(_core.Order, method.sampling), seed % 2**64)
+    return scheme, _core.Settings(sampling, plan.native(), _threads.for_step(work / R), mu)
 
 
 @dataclass(frozen=True)
@@ -120,8 +109,8 @@ class Approx(CoordinateMethod):
         self._check(("independent", "shuffled"))
         _plan_of(self.restart, 1.0).native()
 
-    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
-        return _core.Scheme.approx, _plan_of(self.restart, R)
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan, float]:
+        return _core.Scheme.approx, _plan_of(self.restart, R), 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,8 +126,8 @@ class CoordinateDescent(CoordinateMethod):
         if self.sampling == "cyclic" and self.tau not in (1, "auto"):
             raise ValueError("a cyclic order is safe only with tau=1; use sampling='shuffled'")
 
-    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
-        return _core.Scheme.descent, Plan()
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan, float]:
+        return _core.Scheme.descent, Plan(), 1.0
 
 
 @dataclass(frozen=True)
@@ -156,16 +145,12 @@ class Apcg(CoordinateMethod):
     sampling = "independent"
 
     def __post_init__(self) -> None:
-        theory._estimate(self.mu)
+        _rates.checked_mu(self.mu)
         self._check(("independent",))
 
-    @property
-    def _mu(self) -> float:
-        return self.mu
-
-    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan]:
+    def _scheme(self, R: float) -> tuple[_core.Scheme, Plan, float]:
         has_momentum = math.sqrt(self.mu) < R
-        return _core.Scheme.apcg if has_momentum else _core.Scheme.descent, Plan()
+        return _core.Scheme.apcg if has_momentum else _core.Scheme.descent, Plan(), self.mu
 
 
 _SWEEP = CoordinateDescent(sampling="cyclic")
@@ -178,14 +163,15 @@ class CoordinateRun(Run):
         self, method: CoordinateMethod, form: Formulation, at: Evaluation, seed: int
     ) -> None:
         smooth = self._smooth = at.smooth
-        self._native_form = smooth.native_form()
+        self._native_form = here(smooth).native_form()
         penalty = self._penalty = form.sampled_penalty()
+        self._sampled = in_blocks(penalty, 1) if self._native_form.needs_groups else penalty
         n, work = penalty.count, smooth.matrix.work
-        tau = _checks.integer("tau", method._choose_tau(smooth.hessian_bound, n), 1, n)
+        tau = _checks.integer("tau", choose_tau(method, smooth.hessian_bound, n), 1, n)
         v = step_sizes(form, method.v, tau, penalty.blocks)
-        self._solver = method._launch(self._native_form, penalty, at.x, v, tau, seed, work)
+        self._solver = self._launch(at.x, v, *native_settings(method, n, tau, seed, work))
         self._n, self._tau = n, tau
-        epoch_work = work * (1 if smooth.is_quadratic else 3) + STEP_OVERHEAD * n
+        epoch_work = work * (1 if smooth.is_quadratic else 3) + _threads.TUNING.coordinate_step * n
         self._slice = max(1, int(SLICE_WORK / epoch_work * n / tau))
         self._check_cost = 1 + 3e4 / epoch_work
         self._next_check = self._steps(check_interval(0, self._check_cost))
@@ -207,12 +193,17 @@ class CoordinateRun(Run):
 
     def finish(self, best: Evaluation) -> Evaluation:
         serial = positive(self._smooth.hessian_bound.eso(1, self._penalty.blocks))
-        sweep = _SWEEP._launch(self._native_form, self._penalty, best.x, serial, 1, 0, 0).sweep
-        return self._smooth.evaluate(sweep(serial))
+        solver = self._launch(best.x, serial, *native_settings(_SWEEP, self._n, 1, 0, 0))
+        return self._smooth.evaluate(solver.sweep(serial))
 
     @property
     def restarts(self) -> list[float]:
         return [iteration * self._tau / self._n for iteration in self._solver.restarts]
+
+    def _launch(
+        self, x: Vector, v: Vector, scheme: _core.Scheme, settings: _core.Settings
+    ) -> _core.Solver:
+        return self._native_form.start(scheme, self._sampled.for_rounds, x, v, settings)
 
     def _steps(self, epochs: float) -> int:
         """The fewest iterations that cover so many epochs, but for rounding."""

@@ -5,14 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from reapprox._checks import EPS, Vector
-from reapprox._matrix.matrix import Matrix
-from reapprox._methods.hessians import LARGEST_GRAM
+from reapprox._matrices.matrix import Matrix
 from reapprox._methods.run import Context, Run, Staged
 from reapprox._problem.formulation import Program
+from reapprox._problem.local import LocalSmooth
 from reapprox._problem.primal import Primal
 from reapprox._problem.rows import over_rows
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.smooth import Evaluation
 from reapprox._problem.smooth_dual import SmoothDual
+from reapprox._threads import TUNING
 
 _LEAST_DATA = 30  # the trace of the loss's Hessian over l2; with less, any method is quick
 _MILD = 10  # a condition number
@@ -29,7 +30,7 @@ def dual_is_easier(form: Primal) -> bool:
     """
     smooth, penalty, n = form.smooth, form.penalty, form.columns
     if form.for_dual is None or not (
-        isinstance(smooth.matrix, Matrix) and smooth.loss._is_lipschitz
+        isinstance(smooth.matrix, Matrix) and smooth.loss.is_lipschitz
     ):
         return False
     m, l2, diagonal = smooth.matrix.shape[0], penalty.l2[:n], smooth.hessian_bound.diagonal[:n]
@@ -40,17 +41,19 @@ def dual_is_easier(form: Primal) -> bool:
     if total < _LEAST_DATA:
         return False
     if m >= n:
-        return n > LARGEST_GRAM and 1 + total / m <= _MILD
+        return n > TUNING.largest_gram and 1 + total / m <= _MILD
     weights.partition(n - m - 1)
     condition = (m + total) / (m + weights[: n - m].sum())
-    return bool(condition <= (1e8 if m <= LARGEST_GRAM else max(_MILD, 1 + weights[n - m - 1])))
+    return bool(
+        condition <= (1e8 if m <= TUNING.largest_gram else max(_MILD, 1 + weights[n - m - 1]))
+    )
 
 
 @dataclass
 class _Kept:
     """What the strengths of a path share."""
 
-    rows: tuple[Smooth, Vector]
+    rows: tuple[LocalSmooth, Vector]
     context: Context
 
 
@@ -67,7 +70,7 @@ class DualRun(Staged):
             rows = over_rows(
                 form.for_dual, form.penalty.l2[: form.columns], form.shifts is not None
             )
-            context.dual = _Kept(rows, Context(context.seed, context.solves))
+            context.dual = _Kept(rows, context.fresh(context.solves))
         self._start, self._form, self._context = start, form, context
         self._dual: SmoothDual | None = SmoothDual(form, context.dual.rows, at)
         self._best, self._least_energy, self._idle_rounds = at, math.inf, 0

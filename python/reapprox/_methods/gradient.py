@@ -5,14 +5,14 @@ Each takes `v`, the step sizes: a scalar, or one value a column. None takes `pro
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox import theory
+from reapprox import _rates
 from reapprox._methods.momentum import accelerate
 from reapprox._methods.multipliers import with_multipliers
 from reapprox._methods.run import Context, Method, Run, check_interval, frozen_step_sizes
@@ -36,7 +36,9 @@ class GradientMethod(Method):
         """Yields each x, and whether a restart followed it."""
 
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
-        return with_multipliers(form, at, lambda at: GradientRun(self, Space.of(form, at, self.v)))
+        return with_multipliers(
+            form, at, lambda at: GradientRun(self._iterates, Space.of(form, at, self.v))
+        )
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,16 @@ class _Restarted(GradientMethod):
         return accelerate(space, self._update, _plan_of(self.restart, 1.0))
 
 
+def fista_update(space: Space, x: Point, y: Point, z: Point, theta: float) -> tuple[Point, Point]:
+    new_x = space.descend(y)
+    return new_x, x + (new_x - x) / theta  # equal to z + (new_x - y) / theta
+
+
 @dataclass(frozen=True)
 class Fista(_Restarted):
     """FISTA (Algorithm 1). `restart` is a rule from `reapprox.restart`, your own, or None."""
 
-    @staticmethod
-    def _update(space: Space, x: Point, y: Point, z: Point, theta: float) -> tuple[Point, Point]:
-        new_x = space.descend(y)
-        return new_x, x + (new_x - x) / theta  # equal to z + (new_x - y) / theta
+    _update = staticmethod(fista_update)
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class _ToldMu(GradientMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        theory._estimate(self.mu)
+        _rates.checked_mu(self.mu)
 
     def _weights(self) -> Iterator[tuple[float, float]]:
         """Each step's a, which solves a^2 = (1 - a) gamma + a mu, and the share of z in y."""
@@ -180,9 +184,9 @@ class DualApg(_ToldMu):
 class GradientRun(Run):
     reports_steps = True
 
-    def __init__(self, method: GradientMethod, space: Space) -> None:
+    def __init__(self, iterates: Callable[[Space], Iterates], space: Space) -> None:
         self._space = space
-        self._iterates = method._iterates(space)
+        self._iterates = iterates(space)
         self._x = space.first
         self._restarts: list[float] = []
         self._next_check = check_interval(0, 1)

@@ -5,12 +5,11 @@ A gap bounds the objective, to which a rare level or a weak direction adds next 
 
 import numpy as np
 
-from reapprox._matrix.matrix import BLAS_PRODUCT
-from reapprox._methods.hessians import LARGEST_GRAM
+from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import Formulation
-from reapprox._problem.newton import minimise_over
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
+from reapprox._threads import TUNING
 
 # A step is cheap if it takes this many nanoseconds, or else this many passes over the matrix.
 _BRIEF = 1e8
@@ -21,8 +20,10 @@ _PRECISION = 1e-3  # the last step's share of any coefficient; the error is abou
 def polished(form: Formulation, at: Evaluation) -> Evaluation:
     """The minimiser, if the penalty is smooth and Newton's method is cheap; otherwise `at`."""
     matrix, size = form.smooth.matrix, form.smooth.size
-    if not isinstance(form, Primal) or form.penalty.kinks.any() or size > LARGEST_GRAM:
+    if not isinstance(form, Primal) or form.penalty.kinks.any() or size > TUNING.largest_gram:
         return at
-    if matrix.gram_cost() + BLAS_PRODUCT * size**3 / 3 > max(_BRIEF, _FEW_PASSES * matrix.work):
+    if matrix.gram_cost() + TUNING.blas_product * size**3 / 3 > max(
+        _BRIEF, _FEW_PASSES * matrix.work
+    ):
         return at
     return form.smooth.evaluate(minimise_over(at, np.arange(size), form.penalty, _PRECISION).x)

@@ -2,19 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from reapprox import _checks
+from reapprox import _checks, _core
 from reapprox._checks import Vector
-from reapprox._matrix.blocks import Blocks
+from reapprox._matrices.blocks import Blocks
+from reapprox._penalties.boxes import checked_term
 from reapprox._problem.formulation import Formulation, Program
-from reapprox._problem.penalty import checked_term
 from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import positive
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 # The work, in sparse entries, after which a run returns so that Ctrl-C and the clock are seen.
 SLICE_WORK = 4e6
@@ -27,8 +28,13 @@ class Context:
     seed: int
     solves: int = 1
     tol: float = 0.0
+    max_epochs: float = math.inf
     memory: Any = None  # what a method keeps from one run for the next
     dual: Any = None  # the same, for runs on the dual
+
+    def fresh(self, solves: int) -> "Context":
+        """For runs on another problem, which can share no memory."""
+        return Context(self.seed, solves, self.tol, self.max_epochs)
 
 
 class Run(ABC):
@@ -58,6 +64,10 @@ class Run(ABC):
         """The current iterate as cheaply as it can be had, which is not exact enough for a gap."""
         return self.point()
 
+    def dual_point(self) -> Vector | None:
+        """A dual point that may certify `point()` better than the loss's slopes there."""
+        return None
+
     @abstractmethod
     def finish(self, best: Evaluation) -> Evaluation:
         """Ends the run with a point that is as good as `best`, and has exact zeros."""
@@ -67,6 +77,11 @@ class Run(ABC):
     def restarts(self) -> list[float]:
         """The epoch of each restart."""
 
+    @property
+    def trace(self) -> Sequence[_core.RoundRecord]:
+        """What each round did, if the method has rounds."""
+        return []
+
 
 class Staged(Run):
     """One run after another, counted as one."""
@@ -74,6 +89,7 @@ class Staged(Run):
     def __init__(self, first: Run) -> None:
         self._stage = first
         self._earlier_restarts: list[float] = []
+        self._earlier_trace: Sequence[_core.RoundRecord] = []
         self._first_epoch, self._first_iteration = 0.0, 0
 
     def advance(self, budget: float) -> bool:
@@ -86,7 +102,12 @@ class Staged(Run):
     def restarts(self) -> list[float]:
         return self._earlier_restarts + [self._first_epoch + e for e in self._stage.restarts]
 
+    @property
+    def trace(self) -> Sequence[_core.RoundRecord]:
+        return [*self._earlier_trace, *self._stage.trace]
+
     def _begin(self, stage: Run) -> None:
+        self._earlier_trace = self.trace
         self._earlier_restarts = [*self.restarts, self.epochs]
         self._first_epoch, self._first_iteration = self.epochs, self.iterations
         self._stage = stage
@@ -95,6 +116,10 @@ class Staged(Run):
 class Method(ABC):
     @abstractmethod
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run: ...
+
+
+def start_run(method: Method, form: Formulation, at: Evaluation, context: Context) -> Run:
+    return method._start(form, at, context)  # noqa: SLF001 (users' objects show no internals)
 
 
 def require_columns(form: Formulation, method: Method) -> None:

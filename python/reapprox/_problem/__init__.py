@@ -1,1 +1,1 @@
-"""Problems: losses, penalties, step sizes, duality gaps and results."""
+"""What is minimised: the smooth part, its models and step sizes, and the dual forms."""

@@ -4,12 +4,15 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._checks import Vector
-from reapprox._matrix.classes import ClassMatrix
-from reapprox._matrix.matrix import Matrix
-from reapprox._problem.losses.base import Floor
-from reapprox._problem.losses.multinomial import Multinomial
-from reapprox._problem.quadratic import AnyMatrix, Hessian, positive
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._losses.interface import Floor
+from reapprox._losses.multinomial import MultinomialLoss
+from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.interface import AnyMatrix
+from reapprox._matrices.matrix import Matrix
+from reapprox._problem.local import LocalSmooth
+from reapprox._problem.quadratic import Hessian
+from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 # How far a row's likeliest class may outweigh the others in its Hessian, where it cancels.
 _MOST_LOPSIDED = 1e4
@@ -47,33 +50,33 @@ class ClassHessian(Hessian):
         )
 
 
-class ClassSmooth(Smooth):
+class ClassSmooth(LocalSmooth):
     matrix: ClassMatrix
-    loss: Multinomial
+    loss: MultinomialLoss
 
     def ray(self, at: Evaluation) -> tuple[float, float]:
         p, hessian = at.rows.predictions, self.hessian(at, self.matrix, None)
         return float(at.rows.derivative @ p), float(hessian.curved(p) @ p)
 
     def by_rows(self, values: Vector) -> Vector:
-        return np.ascontiguousarray(values.reshape(self.loss._width, -1).T)
+        return np.ascontiguousarray(values.reshape(self.loss.width, -1).T)
 
     def native_form(self) -> _core.Form:
         assert isinstance(self.matrix.base, Matrix)
-        return self.loss._native_form(self.matrix.base, None, 0.0)
+        return self.loss.native_form(self.matrix.base, None, 0.0)
 
     def curvatures(self, at: Evaluation, floor: Floor | None) -> Vector:
         """The weighted chances D, for which a row's Hessian is diag(D) - D D' / sum(D)."""
-        chances = self.loss._weighted_chances(at.rows)
+        chances = self.loss.weighted_chances(at.rows)
         if not floor:
             return chances
-        return chances + (self.loss._model_curvature(at.rows, floor) - at.rows.curvatures)
+        return chances + (self.loss.model_curvature(at.rows, floor) - at.rows.curvatures)
 
     def hessian_with(
         self, matrix: AnyMatrix, curvatures: Vector | None, squares: Vector | None = None
     ) -> Hessian:
         assert curvatures is not None
-        chances = curvatures.reshape(self.loss._width, -1).copy()
+        chances = curvatures.reshape(self.loss.width, -1).copy()
         top = (chances.argmax(axis=0), np.arange(chances.shape[1]))
         largest, chances[top] = chances[top], 0
         others = chances.sum(axis=0)

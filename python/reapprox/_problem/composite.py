@@ -11,12 +11,14 @@ from scipy import sparse
 
 from reapprox import _checks
 from reapprox._checks import EPS, Vector
-from reapprox._matrix.matrix import Matrix
+from reapprox._losses.interface import Expansion, SmoothLoss
+from reapprox._matrices.matrix import Matrix
+from reapprox._penalties.boxes import Boxes, Penalty
+from reapprox._penalties.groups import GroupPenalty
+from reapprox._penalties.interface import PenaltyTerms, terms_on
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.groups import GroupPenalty
-from reapprox._problem.losses.base import Expansion, SmoothLoss
-from reapprox._problem.penalty import Penalty, Separable
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.local import LocalSmooth
+from reapprox._problem.smooth import Evaluation
 
 Function = Callable[[Vector], tuple[float, ArrayLike]]
 
@@ -58,7 +60,7 @@ class Composite:
         if lipschitz is not None:
             lipschitz = _checks.number("lipschitz", lipschitz, 0, 1e300, above=True)
         if penalty is None or isinstance(penalty, Penalty | GroupPenalty):
-            terms = (penalty or Penalty())._on(size)
+            terms = terms_on(penalty or Penalty(), size)
         elif all(callable(getattr(penalty, name, None)) for name in ("value", "prox")):
             terms = _OwnPenalty(penalty, size)
         else:
@@ -76,10 +78,10 @@ class OwnForm(Formulation):
 
     has_columns = False
 
-    def __init__(self, function: Function, penalty: Separable, lipschitz: float | None) -> None:
+    def __init__(self, function: Function, penalty: PenaltyTerms, lipschitz: float | None) -> None:
         self.columns = size = penalty.size
         identity = Matrix(sparse.eye_array(size, format="csc"))
-        self.smooth = Smooth(identity, _OwnLoss(function, size), np.ones(size))
+        self.smooth = LocalSmooth(identity, _OwnLoss(function, size), np.ones(size))
         self.penalty = penalty
         self.lipschitz = lipschitz
 
@@ -112,13 +114,13 @@ class OwnForm(Formulation):
 
 
 class _OwnLoss(SmoothLoss):
-    _curvature_bound = 1.0
+    curvature_bound = 1.0
 
     def __init__(self, function: Function, size: int) -> None:
         super().__init__(np.zeros(size), None)
         self._function = function
 
-    def _expand(self, predictions: Vector) -> Expansion:
+    def expand(self, predictions: Vector) -> Expansion:
         answer = self._function(predictions.copy())
         if not isinstance(answer, tuple | list) or len(answer) != 2 or np.size(answer[0]) != 1:
             raise ValueError("smooth(x) must return a pair: a number, and the gradient")
@@ -134,17 +136,17 @@ class _OwnLoss(SmoothLoss):
         return Expansion(predictions, value, gradient, None)
 
 
-class _OwnPenalty(Separable):
+class _OwnPenalty(Boxes):
     """The user's penalty, times a strength."""
 
     def __init__(self, penalty: Any, size: int, strength: float = 1.0) -> None:
-        super().__init__(size, *Separable.zero(size).terms)
+        super().__init__(size, *np.array([[0.0], [0.0], [-math.inf], [math.inf]]))
         self._penalty, self._strength = penalty, strength
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _OwnPenalty, (self._penalty, self.size, self._strength)
 
-    def scaled(self, l1_factor: float, l2_factor: float) -> Separable:
+    def scaled(self, l1_factor: float, l2_factor: float) -> Boxes:
         return _OwnPenalty(self._penalty, self.size, self._strength * l1_factor)
 
     def value(self, x: Vector) -> float:

@@ -12,10 +12,11 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from reapprox._checks import EPS, Vector
-from reapprox._matrix.matrix import Matrix
-from reapprox._problem.losses.squared import Squared
-from reapprox._problem.quadratic import positive
+from reapprox._losses.squared import SquaredLoss
+from reapprox._matrices.matrix import Matrix
+from reapprox._problem.local import LocalSmooth
 from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._vectors import positive
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Compression:
         """A dual point on all the rows for each of these, which belong to `smooth`."""
         whole, mixes = self._origin.smooth, np.array(short) @ self._inverse.T
         assert isinstance(whole.matrix, Matrix)
-        moves = whole.loss._weigh(whole.matrix.dot_many(mixes[:, :-1]))
+        moves = whole.loss.weigh(whole.matrix.dot_many(mixes[:, :-1]))
         for move, share in zip(moves, mixes[:, -1], strict=True):
             move += share * self._origin.rows.derivative
         return list(moves)
@@ -52,6 +53,6 @@ def compress(origin: Evaluation) -> Compression | None:
     # The inverse's squared norm bounds that of the scaled Gram matrix's inverse.
     error = 8 * EPS * (n + 1) * float(np.vdot(inverse, inverse))
     columns, residual = np.hsplit(factor * norms, [n])
-    loss = Squared(columns @ origin.x - residual[:, 0])
-    smooth = Smooth(Matrix(columns), loss, whole.squares)
+    loss = SquaredLoss(columns @ origin.x - residual[:, 0], None)
+    smooth = LocalSmooth(Matrix(columns), loss, whole.squares)
     return Compression(smooth, error, origin, inverse / positive(norms)[:, None])

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
 from reapprox._checks import Vector
-from reapprox._problem.groups import in_blocks
-from reapprox._problem.penalty import Separable
+from reapprox._penalties.groups import in_blocks
+from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.smooth import Evaluation, Smooth
 
 
@@ -21,7 +21,7 @@ class Program:
     """Minimise smooth + penalty."""
 
     smooth: Smooth
-    penalty: Separable
+    penalty: PenaltyTerms
     width = 1  # the coefficients of a column
     left_out = 0  # the coordinates of a larger problem that still count in an epoch
 
@@ -53,7 +53,7 @@ class Formulation(Program, ABC):
         """That of the user's x."""
         return (self.columns,) if self.width == 1 else (self.columns, self.width)
 
-    def sampled_penalty(self) -> Separable:
+    def sampled_penalty(self) -> PenaltyTerms:
         """The penalty as a coordinate method samples it: a column's coefficients move together."""
         return in_blocks(self.penalty, self.width) if self.width > 1 else self.penalty
 

@@ -8,25 +8,28 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._checks import EPS, Vector
-from reapprox._matrix import storage
-from reapprox._matrix.matrix import Matrix
+from reapprox._losses.hinge import HingeLoss
+from reapprox._matrices import storage
+from reapprox._matrices.matrix import Matrix
+from reapprox._penalties.boxes import Boxes
+from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.losses.hinge import Hinge
-from reapprox._problem.penalty import Separable
+from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.preparation import deviations
-from reapprox._problem.quadratic import local, positive
 from reapprox._problem.rows import over_rows, tightened
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 
 class HingeDual(Formulation):
+    smooth: LocalSmooth
     starts_dense = True
 
     def __init__(
         self,
         stored: storage.Stored,
-        loss: Hinge,
-        penalty: Separable,
+        loss: HingeLoss,
+        penalty: PenaltyTerms,
         intercept: bool,
         standardize: bool,
     ) -> None:
@@ -36,29 +39,29 @@ class HingeDual(Formulation):
                 "for l1, groups, bounds or unpenalised columns use SquaredHinge"
             )
         rows, self.columns = stored.shape
-        self._labels = loss._targets
-        self._weights = loss._weigh(np.ones(rows))
+        self._labels = loss.targets
+        self._weights = loss.weigh(np.ones(rows))
         self._zeros = np.zeros(rows)
         self._intercept = intercept
-        self.negligible = EPS * loss._total_weight  # the rounding of the rows' losses
+        self.negligible = EPS * loss.total_weight  # the rounding of the rows' losses
 
         l2 = penalty.l2
         if standardize:
-            scatters = Matrix(stored).column_stats(loss._weights).scatters
+            scatters = Matrix(stored).column_stats(loss.weights).scatters
             if not math.isfinite(scatters.max()):
                 storage.refuse_values(stored)
             l2 = l2 * deviations(scatters, loss) ** 2
         smooth, self._shifts = over_rows(stored, l2, intercept)
         if intercept:
-            loss._class_weights()
+            loss.class_weights()
         self.smooth = smooth.plus(-self._labels, smooth.coupling)
-        self._set_l2(float(l2.max()))
+        self.set_l2(float(l2.max()))
 
-    def _set_l2(self, unit: float) -> None:
+    def set_l2(self, unit: float) -> None:
         self.unit = unit
         limits = self._labels * self._weights / unit
         none = np.zeros(1)
-        self.penalty = Separable(
+        self.penalty = Boxes(
             limits.size, none, none, np.minimum(limits, 0.0), np.maximum(limits, 0.0)
         )
 
@@ -66,7 +69,7 @@ class HingeDual(Formulation):
         if strength == 0:
             raise ValueError("Hinge needs l2 > 0, so its strengths must be positive")
         other = copy.copy(self)
-        other._set_l2(self.unit * strength)
+        other.set_l2(self.unit * strength)
         return other
 
     @property
@@ -98,7 +101,7 @@ class HingeDual(Formulation):
         x = at.rows.derivative + 0.0
         if not self._intercept:
             return Solution(x)
-        intercept = at.smooth.extra_gradient(at.x)[0] + self._labels[0]
+        intercept = here(at.smooth).extra_gradient(at.x)[0] + self._labels[0]
         return Solution(x, float(intercept - self._shifts @ x))
 
     def objective_at(self, point: Solution) -> float:
@@ -112,14 +115,14 @@ class HingeDual(Formulation):
 
     def errors(self, x: Vector, intercept: float) -> Vector:
         """Predictions less labels, which is the dual's gradient."""
-        return local(self.smooth.matrix).tdot(x) + intercept - self._labels
+        return self.smooth.matrix.tdot(x) + intercept - self._labels
 
     def _loss(self, errors: Vector) -> float:
         """The hinge loss is the sum of the dual's brackets at beta = 0."""
         return self.unit * self.penalty.brackets(self._zeros, errors, 1.0)
 
     def l2_term(self, x: Vector) -> float:
-        weights = self.smooth.loss._weights
+        weights = self.smooth.loss.weights
         return self.unit * float(x @ (x if weights is None else x / weights)) / 2
 
     def dual_near(self, x: Vector, intercept: float) -> Vector:
@@ -132,10 +135,9 @@ class HingeDual(Formulation):
         if unsure.size:
             model = smooth.model(smooth.evaluate(beta), unsure)
             restart = _core.Restart(1, _core.never, _core.Trigger.step_norm, 100.0, 1.0, False)
-            solver = model.residual_form().start(
+            solver = model.residual_form.start(
                 _core.Scheme.approx,
-                self.penalty.take(unsure).native,
-                None,
+                self.penalty.take(unsure).for_rounds,
                 model.origin,
                 positive(model.hessian.diagonal),
                 _core.Settings(_core.Sampling(1, _core.Order.shuffled, 0), restart, 1, 1.0),

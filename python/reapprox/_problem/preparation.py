@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reapprox._checks import Mask, Vector
-from reapprox._matrix import storage
-from reapprox._matrix.classes import ClassMatrix
-from reapprox._matrix.matrix import Matrix
-from reapprox._matrix.operator import Operator
+from reapprox._losses.interface import RowLoss, SmoothLoss
+from reapprox._matrices import storage
+from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.operator import Operator
+from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.classes import ClassSmooth
-from reapprox._problem.losses.base import Loss, SmoothLoss
-from reapprox._problem.penalty import Separable
-from reapprox._problem.quadratic import positive
+from reapprox._problem.local import LocalSmooth
 from reapprox._problem.smooth import Smooth
+from reapprox._vectors import positive
 
 FAINT = 1e-100
 
@@ -32,18 +33,18 @@ def prepare_matrix(
     loss: SmoothLoss,
     intercept: bool,
     standardize: bool,
-    penalty: Separable | None,
+    penalty: PenaltyTerms | None,
 ) -> Prepared:
     """If a `penalty` is given, columns whose squares underflow are scaled up, in a copy."""
     matrix, shifts, has_outliers = Matrix(stored), None, None
     if intercept or standardize:
-        stats = matrix.column_stats(loss._weights)
-        scatters, has_outliers = stats.scatters, stats.has_outliers()
+        stats = matrix.column_stats(loss.weights)
+        scatters, has_outliers = stats.scatters, stats.has_outliers
         shifts, squares = centring(
-            stats.means, scatters, has_outliers, loss._total_weight, matrix.is_sparse, intercept
+            stats.means, scatters, has_outliers, loss.total_weight, matrix.is_sparse, intercept
         )
     else:
-        squares, scatters = matrix.square_sums(loss._weights), np.empty(0)
+        squares, scatters = matrix.square_sums(loss.weights), np.empty(0)
     if not math.isfinite(squares.max()):
         storage.refuse_values(stored)
     if (
@@ -58,7 +59,7 @@ def prepare_matrix(
         matrix = Matrix(matrix.stored, shifts, intercept=True)
     smooth = smooth_over(matrix, loss, squares)
     if has_outliers is not None:
-        smooth.outlying = has_outliers.repeat(loss._width).nonzero()[0]
+        smooth.outlying = has_outliers.repeat(loss.width).nonzero()[0]
     return Prepared(smooth, shifts, scatters, given=stored)
 
 
@@ -66,14 +67,12 @@ def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
     """The 1-norm of each column whose squares may have underflowed, and 0 for the others."""
     sizes = np.zeros(matrix.shape[1])
     faint = (squares[: sizes.size] < FAINT**2).nonzero()[0]
-    if matrix.is_sparse:
-        faint = faint[np.diff(matrix.stored.indptr)[faint] > 0]
     if faint.size:
-        sizes[faint] = np.ravel(np.abs(matrix.stored[:, faint]).sum(axis=0, dtype=np.float64))
+        sizes[faint] = matrix.take(faint).tdot_and_magnitudes(np.ones(matrix.shape[0]))[1]
     return np.where(sizes < FAINT, sizes, 0.0)
 
 
-def _magnifiers(sizes: Vector, penalty: Separable | None) -> Vector:
+def _magnifiers(sizes: Vector, penalty: PenaltyTerms | None) -> Vector:
     """Powers of 2 that bring faint columns near 1, as far as their penalty can follow."""
     least = 0.0 if penalty is None else FAINT * np.maximum(penalty.kinks, np.sqrt(penalty.l2))
     exponents = np.clip(-np.frexp(np.maximum(sizes, least))[1], 0, 1000)
@@ -83,9 +82,9 @@ def _magnifiers(sizes: Vector, penalty: Separable | None) -> Vector:
 def prepare_operator(stored: storage.Stored, loss: SmoothLoss, intercept: bool) -> Prepared:
     operator = Operator(stored)
     if intercept:
-        means = operator.tdot(loss._weigh(np.ones(stored.shape[0]))) / loss._total_weight
+        means = operator.tdot(loss.weigh(np.ones(stored.shape[0]))) / loss.total_weight
         operator = Operator(stored, means, intercept=True)
-    smooth = smooth_over(operator, loss, operator.square_sums(loss._weights))
+    smooth = smooth_over(operator, loss, operator.square_sums(loss.weights))
     return Prepared(smooth, operator.shifts, np.empty(0))
 
 
@@ -109,12 +108,12 @@ def centring(
     return np.where(centred, means, 0.0), np.append(np.where(centred, scatters, squares), weight)
 
 
-def smooth_over(matrix: Matrix | Operator, loss: SmoothLoss, squares: Vector) -> Smooth:
-    if loss._width == 1:
-        return Smooth(matrix, loss, squares)
-    return ClassSmooth(ClassMatrix(matrix, loss._width), loss, squares.repeat(loss._width))
+def smooth_over(matrix: Matrix | Operator, loss: SmoothLoss, squares: Vector) -> LocalSmooth:
+    if loss.width == 1:
+        return LocalSmooth(matrix, loss, squares)
+    return ClassSmooth(ClassMatrix(matrix, loss.width), loss, squares.repeat(loss.width))
 
 
-def deviations(scatters: Vector, loss: Loss) -> Vector:
+def deviations(scatters: Vector, loss: RowLoss) -> Vector:
     """Each column's weighted standard deviation, or 1 if it is constant."""
-    return np.sqrt(positive(scatters / loss._total_weight))
+    return np.sqrt(positive(scatters / loss.total_weight))

@@ -6,20 +6,22 @@ from typing import Self
 import numpy as np
 
 from reapprox._checks import EPS, Indices, Mask, Vector
-from reapprox._matrix.remote import RemoteMatrix
+from reapprox._matrices.remote import RemoteMatrix
+from reapprox._penalties.interface import PenaltyTerms
+from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.newton import minimise_over
-from reapprox._problem.penalty import Separable
+from reapprox._problem.local import here
 from reapprox._problem.preparation import Prepared, deviations
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 
 
 class Primal(Formulation):
-    def __init__(self, prepared: Prepared, penalty: Separable, standardize: bool) -> None:
+    def __init__(self, prepared: Prepared, penalty: PenaltyTerms, standardize: bool) -> None:
         self.smooth, self.shifts, scatters, scales, given = prepared
         loss, intercept = self.smooth.loss, self.shifts is not None
-        self.columns, self.width = penalty.size, loss._width
+        self.columns, self.width = penalty.size, loss.width
+        self._has_scalar_l1 = penalty.has_scalar_l1
         self.coefficients = self.columns * self.width  # the coordinates before the intercepts
         self.has_columns = self.smooth.matrix.has_entries
         self.for_dual = given if may_want_rows(penalty) else None  # the matrix, perhaps by rows
@@ -34,15 +36,15 @@ class Primal(Formulation):
         if self.width > 1:
             self.penalty = self.penalty.take(np.arange(self.penalty.size).repeat(self.width))
 
-        self._constants = np.full(self.width, loss._best_constant() if intercept else 0.0)
+        self._constants = np.full(self.width, loss.best_constant() if intercept else 0.0)
         with np.errstate(over="ignore"):
             self.baseline = self.smooth.constant_value(self._constants)
-            constant_size = float(np.square(self._constants).sum()) * loss._total_weight
+            constant_size = float(np.square(self._constants).sum()) * loss.total_weight
         if not math.isfinite(self.baseline + constant_size):
             raise ValueError("the loss overflows at x = 0; scale the targets or weights down")
-        constant_size *= min(loss._curvature_bound, 1)
+        constant_size *= min(loss.curvature_bound, 1)
         # The squared size of typical predictions, and an objective that may be an exact fit's.
-        self.magnitude = max(self.baseline, constant_size if loss._is_quadratic else 0.0)
+        self.magnitude = max(self.baseline, constant_size if loss.is_quadratic else 0.0)
         self.negligible = max(EPS * self.baseline, (10 * EPS) ** 2 * constant_size)
         self._origins: Indices | None = None  # the columns' numbers in a larger problem
 
@@ -90,7 +92,7 @@ class Primal(Formulation):
     def scaled(self, strength: float) -> Self:
         return self.with_parts(self.smooth, self.penalty.scaled(strength, strength))
 
-    def with_parts(self, smooth: Smooth, penalty: Separable) -> Self:
+    def with_parts(self, smooth: Smooth, penalty: PenaltyTerms) -> Self:
         other = object.__new__(type(self))  # `copy.copy` would show in the time of a small path
         vars(other).update(vars(self), smooth=smooth, penalty=penalty)
         other.for_dual = self.for_dual if smooth is self.smooth else None
@@ -99,21 +101,23 @@ class Primal(Formulation):
     def restricted(self, columns: Indices) -> Self:
         """With all other coordinates left out. `columns` rise, and include any intercept."""
         smooth, kept = self.smooth, columns[columns < self.columns]
-        other = self.with_parts(smooth.take(columns), self.penalty.take(columns))
-        other.left_out = self.left_out + smooth.size - columns.size
-        other.columns = other.coefficients = kept.size
-        other._origins = self.user_columns(kept)
-        other.shifts, other._units = (
-            v if v is None else v[kept] for v in (self.shifts, self._units)
+        other = self.with_parts(here(smooth).take(columns), self.penalty.take(columns))
+        vars(other).update(
+            left_out=self.left_out + smooth.size - columns.size,
+            columns=kept.size,
+            coefficients=kept.size,
+            shifts=None if self.shifts is None else self.shifts[kept],
+            _origins=self.user_columns(kept),
+            _units=None if self._units is None else self._units[kept],
+            _scales=self._scales if isinstance(self._scales, float) else self._scales[kept],
         )
-        other._scales = self._scales if isinstance(self._scales, float) else self._scales[kept]
         return other
 
-    def least_l1(self, everywhere: bool) -> float:
-        """The least scalar l1 that gives zeros: `everywhere`, or where psi has a kink now."""
+    def least_l1(self) -> float:
+        """The least scalar l1 that gives zeros: everywhere, or where the user's l1 is positive."""
         factors = np.zeros(self.smooth.size)
         factors[: self.coefficients] = 1 if self._units is None else self._units.repeat(self.width)
-        if not everywhere:
+        if not self._has_scalar_l1:
             factors *= self.penalty.kinks > 0
         at = self._at_rest(factors > 0)
         return self.penalty.least_l1(at.x, at.gradient, factors)
@@ -125,7 +129,7 @@ class Primal(Formulation):
         is_circular = (~has_kink & (self.penalty.l2 > 0)).any()
         strength = 1.0
         for _ in range(50):
-            previous, at = strength, self.scaled(strength)._at_rest(has_kink)
+            previous, at = strength, self._at_rest(has_kink, strength)
             strength = self.penalty.least_strength(at.x, at.gradient)
             if not is_circular or math.isclose(strength, previous, rel_tol=1e-12):
                 break
@@ -137,10 +141,12 @@ class Primal(Formulation):
             self._at_rest(np.broadcast_to(self.penalty.kinks > 0, self.smooth.size))
         )
 
-    def _at_rest(self, held: Mask) -> Evaluation:
+    def _at_rest(self, held: Mask, strength: float = 1.0) -> Evaluation:
         """The `held` coordinates at 0, and all the others at their best."""
         at, others = self.start(None), (~held).nonzero()[0]
-        return minimise_over(at, others, self.penalty.take(others)) if others.size else at
+        if others.size == 0:
+            return at
+        return minimise_over(at, others, self.penalty.take(others).scaled(strength, strength))
 
     def _centre(self, x: Vector, intercept: float | Vector | None) -> Vector:
         if self.shifts is None:

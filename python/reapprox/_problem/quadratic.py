@@ -7,15 +7,12 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._checks import Indices, Vector
-from reapprox._matrix.blocks import Blocks
-from reapprox._matrix.classes import ClassMatrix
-from reapprox._matrix.matrix import Matrix
-from reapprox._matrix.operator import Operator
-from reapprox._matrix.remote import RemoteMatrix
-from reapprox._matrix.spectrum import LARGEST_STACKED, eigenvalue_bound, inflations
-
-LocalMatrix = Matrix | Operator | ClassMatrix
-AnyMatrix = LocalMatrix | RemoteMatrix
+from reapprox._matrices.blocks import Blocks
+from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.interface import AnyMatrix, local
+from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.spectrum import LARGEST_STACKED, eigenvalue_bound, inflations
+from reapprox._vectors import positive
 
 
 class Hessian:
@@ -84,7 +81,7 @@ class Hessian:
     def eso(self, tau: int, blocks: Blocks | None = None, *, quick: bool = False) -> Vector:
         """A v for which the ESO inequality holds under tau-nice samplings of columns or blocks."""
         if not self.matrix.has_entries:  # its diagonal is only an estimate
-            return self._by_spectrum
+            return self.by_spectrum
         count = self.size if blocks is None else blocks.count
         if tau == count > 1:
             return self.majorant(quick=quick)
@@ -99,7 +96,7 @@ class Hessian:
         if quick and self.matrix.is_sparse:
             return self._by_sparsity
         # Either is valid, but their elementwise minimum is not.
-        return min(self._by_sparsity, self._by_spectrum, key=self.inflation)
+        return min(self._by_sparsity, self.by_spectrum, key=self.inflation)
 
     def inflation(self, v: Vector) -> float:
         """The mean of v over the diagonal: what a parallel step pays for its safety."""
@@ -119,7 +116,7 @@ class Hessian:
         return self._slack * self.stored.square_sums(weights) + self.size * self.coupling
 
     @cached_property
-    def _by_spectrum(self) -> Vector:
+    def by_spectrum(self) -> Vector:
         scales = self.inverse_norms
         return (
             eigenvalue_bound(lambda x: scales * self.product(scales * x), self.size) * self.diagonal
@@ -130,15 +127,10 @@ class Hessian:
         v = self.diagonal.copy()
         for table in self.stored.orthogonal_parts(blocks).by_size():
             if table.shape[1] > LARGEST_STACKED:
-                v[table] = [self.on(self.matrix.take(columns))._by_spectrum for columns in table]
+                v[table] = [self.on(self.matrix.take(columns)).by_spectrum for columns in table]
             elif table.shape[1] > 1:
                 v[table] *= inflations(self.stored.gram_blocks(self.weights, table))[:, None]
         return self._slack * v
-
-
-def local(matrix: AnyMatrix) -> LocalMatrix:
-    assert not isinstance(matrix, RemoteMatrix)
-    return matrix
 
 
 def serial_steps(gram: Vector, blocks: Blocks | None) -> Vector:
@@ -149,11 +141,6 @@ def serial_steps(gram: Vector, blocks: Blocks | None) -> Vector:
     return v
 
 
-def positive(v: Vector) -> Vector:
-    """`v` with 1 for 0. f is linear along a zero column, so any step size is safe there."""
-    return v if v.all() else np.where(v > 0, v, 1.0)
-
-
 @dataclass
 class Model:
     """gradient'd + d' hessian d / 2, with d = x - origin, on some columns of a problem."""
@@ -162,13 +149,11 @@ class Model:
     origin: Vector
     gradient: Vector
     hessian: Hessian
-    _derivative: Vector
-    _linear: Vector | None
+    _derivative: Vector | None = None  # of the rows, at the origin
+    _linear: Vector | None = None
 
+    @cached_property
     def residual_form(self) -> _core.Form:
         """For coordinate methods, at the cost of a column's non-zeros a step."""
+        assert self._derivative is not None
         return self.hessian.native_form(self.origin, self._derivative, self._linear)
-
-    def gram_form(self, gram: Vector) -> _core.Form:
-        """For coordinate methods, at the cost of a row of the Hessian `gram` a step."""
-        return _core.gram_form(gram, self.origin, self.gradient)

@@ -12,22 +12,23 @@ import numpy as np
 from scipy import sparse
 
 from reapprox._checks import Vector
-from reapprox._matrix import storage
-from reapprox._matrix.matrix import Matrix
-from reapprox._problem.losses.squared import Squared
-from reapprox._problem.penalty import Separable
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._losses.squared import SquaredLoss
+from reapprox._matrices import storage
+from reapprox._matrices.matrix import Matrix
+from reapprox._penalties.interface import PenaltyTerms
+from reapprox._problem.local import LocalSmooth, here
+from reapprox._problem.smooth import Evaluation
 
 _FEW_COLUMNS = 200  # their own Gram matrix is cheap
 
 
-def may_want_rows(penalty: Separable) -> bool:
+def may_want_rows(penalty: PenaltyTerms) -> bool:
     """Whether a smooth loss with this penalty has a dual that could be the easier problem."""
     is_plain_l2 = penalty.l2.all() and not (penalty.kinks.any() or penalty.has_bounds)
     return bool(is_plain_l2) and penalty.size > _FEW_COLUMNS
 
 
-def over_rows(stored: storage.Stored, l2: Vector, intercept: bool) -> tuple[Smooth, Vector]:
+def over_rows(stored: storage.Stored, l2: Vector, intercept: bool) -> tuple[LocalSmooth, Vector]:
     """The dual's smooth part for z = 0, and what has come off each feature.
 
     The derivative of its loss is the primal point.
@@ -42,15 +43,16 @@ def over_rows(stored: storage.Stored, l2: Vector, intercept: bool) -> tuple[Smoo
     weights = None if l2.min() == l2.max() else l2.max() / l2
     if weights is not None or shifts.any():
         squares = matrix.square_sums(weights)
-    norm = Squared(np.zeros(features), weights=weights)
+    norm = SquaredLoss(np.zeros(features), weights)
     coupling = (float(squares.mean()) or 1.0) if intercept else 0.0
-    return Smooth(matrix, norm, squares).plus(np.zeros(rows), coupling), shifts
+    return LocalSmooth(matrix, norm, squares).plus(np.zeros(rows), coupling), shifts
 
 
 def tightened(at: Evaluation, shift: Vector | float = 0.0) -> Evaluation:
     """The same point after a step of the multiplier, with `shift` added to the linear part."""
-    smooth = at.smooth.plus(at.smooth.extra_gradient(at.x) + shift, at.smooth.coupling)
-    moved = Evaluation(smooth, at.x, at.rows)
+    before = here(at.smooth)
+    smooth = before.plus(before.extra_gradient(at.x) + shift, before.coupling)
+    moved = smooth.at(at.x, at.rows)
     moved.gradient = at.gradient + (smooth.coupling * float(at.x.sum()) + shift)
     return moved
 

@@ -3,24 +3,26 @@
 import numpy as np
 
 from reapprox._checks import Vector
+from reapprox._penalties.boxes import Boxes
 from reapprox._problem.formulation import Program
-from reapprox._problem.penalty import Separable
+from reapprox._problem.local import LocalSmooth
 from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import positive
 from reapprox._problem.rows import tightened
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 
 class SmoothDual(Program):
     """Each row's loss stands as a parabola. If that is only a model, `tighten` fits it again."""
 
+    smooth: LocalSmooth
     starts_dense = True
 
-    def __init__(self, primal: Primal, rows: tuple[Smooth, Vector], near: Evaluation) -> None:
+    def __init__(self, primal: Primal, rows: tuple[LocalSmooth, Vector], near: Evaluation) -> None:
         """`rows` is from `over_rows`. `first` becomes a dual point for the primal one, `near`."""
         self._primal = primal.smooth
         self._unit = float(primal.penalty.l2.max())
-        self.is_exact = primal.smooth.loss._is_parabolic
+        self.is_exact = primal.smooth.loss.is_parabolic
         self._fit(near.rows.predictions)
 
         smooth, shifts = rows
@@ -52,18 +54,18 @@ class SmoothDual(Program):
     def error(self, at: Evaluation) -> float:
         """The squared violations."""
         diagonal = self.smooth.hessian_bound.diagonal + self.penalty.l2
-        return self.penalty.energy(at.x, at.gradient, diagonal)
+        return self.penalty.error(at.x, at.gradient, diagonal)
 
     def _next_intercept(self, at: Evaluation) -> float:
         return self._intercept + self.smooth.coupling * float(at.x.sum())
 
     def _fit(self, predictions: Vector) -> None:
-        centres, curvatures, least, most = self._primal.loss._parabolas(predictions)
+        centres, curvatures, least, most = self._primal.loss.parabolas(predictions)
         counts = curvatures > 0
         self._centres: Vector = np.where(counts, centres, 0.0)
         lower, upper = (np.where(counts, -slopes / self._unit, 0.0) for slopes in (most, least))
         l2 = self._unit / positive(curvatures)
-        self.penalty = Separable(predictions.size, np.zeros(1), l2, lower, upper)
+        self.penalty = Boxes(predictions.size, np.zeros(1), l2, lower, upper)
 
     def _best_multiple(self, beta: Vector) -> Evaluation:
         """The slopes at a poor primal point overshoot by far."""

@@ -49,3 +49,6 @@ __all__ = [
     "LogisticRegressionCV",
     "PoissonRegressor",
 ]
+
+for _name in __all__:  # so that pickles name this package, and not its private modules
+    globals()[_name].__module__ = __name__

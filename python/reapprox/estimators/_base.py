@@ -16,15 +16,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from reapprox import _checks, _threads
 from reapprox._certificate.causes import with_names
 from reapprox._checks import Vector
+from reapprox._driver import result
 from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
-from reapprox._driver.path import follow
-from reapprox._matrix import storage
-from reapprox._problem import result
+from reapprox._driver.problem import Problem
+from reapprox._losses.interface import StatedLoss
+from reapprox._matrices import storage
+from reapprox._paths.path import follow
+from reapprox._penalties.boxes import Penalty
 from reapprox._problem.formulation import Solution
-from reapprox._problem.losses.base import Loss
-from reapprox._problem.penalty import Penalty
-from reapprox._problem.problem import Problem
 from reapprox.estimators import _inputs, _parameters
 
 Seed = int | np.random.RandomState | None
@@ -107,7 +107,7 @@ class LinearModel(BaseEstimator):
             upper=self.upper,
         )
 
-    def _problem(self, X: Any, loss: Loss, strength: float, l1_ratio: float) -> Problem:
+    def _problem(self, X: Any, loss: StatedLoss, strength: float, l1_ratio: float) -> Problem:
         penalty = self._penalty(strength, l1_ratio)
         try:
             return Problem(
@@ -123,7 +123,7 @@ class LinearModel(BaseEstimator):
         seed = self.random_state or 0
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31 - 1)
-        options = Options.checked(tol=self.tol, seed=seed, verbose=bool(self.verbose))
+        options = Options.checked(tol=self.tol, seed=seed, verbose=self.verbose)
         return replace(options, max_rounds=self.max_iter or math.inf)
 
     def _solve(self, problem: Problem, guess: Solution | None = None, strength: float = 1.0) -> Fit:

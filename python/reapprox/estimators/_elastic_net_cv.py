@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox._checks import Vector
-from reapprox._matrix.matrix import Matrix
-from reapprox._problem.losses.squared import Squared
-from reapprox._problem.problem import Problem
+from reapprox._driver.problem import Problem
+from reapprox._losses.squared import Squared
+from reapprox._matrices.matrix import Matrix
 from reapprox._validation import Fold, Follow, default_strengths
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Fit, Seed

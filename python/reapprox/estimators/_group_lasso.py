@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks
 from reapprox._checks import Indices
-from reapprox._problem.groups import GroupPenalty
+from reapprox._penalties.groups import GroupPenalty
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import LeastSquares

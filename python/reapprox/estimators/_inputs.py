@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
-from reapprox._matrix import storage
+from reapprox._matrices import storage
 
 
 def training_data(estimator: Any, X: Any, y: Any, **about_y: bool) -> tuple[Any, NDArray[Any]]:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._driver.problem import Problem
+from reapprox._losses.logistic import Logistic
+from reapprox._losses.multinomial import Multinomial
 from reapprox._problem.formulation import Solution
-from reapprox._problem.losses.logistic import Logistic
-from reapprox._problem.losses.multinomial import Multinomial
-from reapprox._problem.problem import Problem
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Fit, Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight, gap_times

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import d2_tweedie_score
 
 from reapprox._checks import Vector
-from reapprox._problem.losses.poisson import Poisson
+from reapprox._losses.poisson import Poisson
 from reapprox.estimators import _inputs
 from reapprox.estimators._regressor import Regressor
 

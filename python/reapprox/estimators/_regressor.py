@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from reapprox._checks import Vector
-from reapprox._problem.losses.squared import Squared
+from reapprox._losses.squared import Squared
 from reapprox.estimators import _inputs
 from reapprox.estimators._base import Fit, LinearModel
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox._problem.losses.clipped import SquaredHinge
-from reapprox._problem.losses.hinge import Hinge
+from reapprox._losses.clipped import SquaredHinge
+from reapprox._losses.hinge import Hinge
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight, gap_times

@@ -7,7 +7,8 @@ from scipy.optimize import nnls
 from scipy.special import xlogy
 
 import reapprox as ra
-from reapprox._certificate import allowance, correction
+from reapprox import _core
+from reapprox._certificate import allowance
 from reference import LOSSES, Spec, random_spec, specs
 
 
@@ -98,7 +99,7 @@ def test_one_dominant_direction_does_not_pass_for_stationary(monkeypatch):
 
 def test_a_costly_projection_waits_for_a_point_that_is_worth_it(monkeypatch):
     problem = random_spec(0, 300, 80, "huber").problem()
-    monkeypatch.setattr(correction, "damped_factor", lambda *_: pytest.fail("it factorised"))
+    monkeypatch.setattr(_core, "damped_factor", lambda *_: pytest.fail("it factorised"))
     with pytest.warns(ra.ConvergenceWarning):
         result = ra.solve(problem, max_time=0)
     assert result.gap == result.objective
@@ -106,7 +107,7 @@ def test_a_costly_projection_waits_for_a_point_that_is_worth_it(monkeypatch):
 
 @pytest.mark.parametrize("l2", [1e-10, 1e-14])
 def test_wide_separable_data_with_a_tiny_l2_needs_no_projection(l2, monkeypatch):
-    monkeypatch.setattr(correction, "damped_factor", lambda *_: pytest.fail("it factorised"))
+    monkeypatch.setattr(_core, "damped_factor", lambda *_: pytest.fail("it factorised"))
     A = np.random.default_rng(0).standard_normal((40, 300))
     problem = ra.Problem(A, ra.Logistic(A[:, 0] > 0), ra.Penalty(l2=l2))
     assert ra.solve(problem).converged

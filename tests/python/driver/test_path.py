@@ -1,12 +1,16 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from sklearn.linear_model import lasso_path
 
 import reapprox as ra
-from reapprox._driver import stretches, tall
-from reapprox._matrix.matrix import Matrix
+from reapprox._driver import loop, trace
+from reapprox._driver.options import Options
+from reapprox._matrices.matrix import Matrix
+from reapprox._paths import stretches, tall
+from reapprox._paths.path import default_strengths, follow
 from reference import SMOOTH, drawn_spec, random_spec
 
 
@@ -46,27 +50,51 @@ def test_points_that_start_from_forecasts_match_cvxpy(loss):
             at_strength(spec, strengths[index]).assert_solved(path[index], 1e-7)
 
 
-def test_a_small_lasso_is_forecast_exactly_unless_epochs_are_limited():
+def test_a_small_lasso_is_forecast_exactly():
     problem = random_spec(6, l1=1.0, intercept=True).problem()
     assert {result.epochs for result in ra.path(problem, count=20, tol=1e-10)} == {0}
-    assert ra.path(problem, count=20, tol=1e-10, max_epochs=1000)[-1].epochs > 0
+
+
+@pytest.mark.parametrize(
+    ("loss", "shape"),
+    [
+        ("squared", (40, 12)),
+        ("squared", (9000, 20)),
+        ("logistic", (200, 50)),
+        ("logistic", (40, 1200)),
+    ],
+    ids=["small", "tall", "logistic", "wide"],
+)
+def test_a_limit_or_a_callback_changes_neither_the_route_nor_the_counts(loss, shape):
+    spec, states = random_spec(6, *shape, loss, l1=1.0, intercept=True), []
+    plain, *others = (
+        ra.path(spec.problem(), count=30, ratio=0.1, **options)
+        for options in ({}, {"max_epochs": 1e9}, {"callback": states.append})
+    )
+    for other in others:
+        np.testing.assert_array_equal(other.x, plain.x)
+        assert [result.epochs for result in other] == [result.epochs for result in plain]
+    np.testing.assert_array_equal(states[-1].x, plain[-1].x)
+    assert 0 <= states[-1].gap < 1e-2 * states[-1].objective
 
 
 def test_a_costly_hessian_serves_many_strengths(monkeypatch):
-    built, gram = [], Matrix.gram
-    monkeypatch.setattr(Matrix, "gram", lambda *a, **k: built.append(1) or gram(*a, **k))
+    records = []
+    monkeypatch.setattr(trace, "show", records.extend)
     problem = random_spec(0, 20_000, 60, "logistic", l1=1.0).problem()
-    assert all(result.converged for result in ra.path(problem, tol=1e-4))
-    assert 0 < len(built) <= 30
+    options = Options.checked(tol=1e-4)
+    monkeypatch.setattr(loop, "Bar", lambda: None)
+    solves = follow(problem, default_strengths(problem, 100, 1e-3), replace(options, verbose=2))
+    assert all(solved.result.converged for solved in solves)
+    assert 0 < sum(record.gram_rows > 0 for record in records) <= 30
 
 
 def test_following_a_line_saves_epochs():
-    problem = random_spec(7, 200, 50, "logistic", l1=1.0).problem()
-    forecast, plain = (
-        sum(result.epochs for result in ra.path(problem, ratio=0.05, max_epochs=limit))
-        for limit in (None, 1e9)
-    )
-    assert forecast < 0.8 * plain
+    spec = random_spec(7, 200, 50, "logistic", l1=1.0)
+    path, plain = ra.path(spec.problem(), ratio=0.05), [None]
+    for strength in path.strengths:
+        plain.append(ra.solve(spec.but(l1=strength).problem(), x0=plain[-1]))
+    assert sum(result.epochs for result in path) < 0.9 * sum(result.epochs for result in plain[1:])
 
 
 @pytest.fixture

@@ -1,5 +1,8 @@
 import dataclasses
+import gc
 import pickle
+import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -32,6 +35,17 @@ def test_checks_never_change_the_iterates():
     np.testing.assert_allclose(often.history.epochs, np.arange(141) / 2)
     np.testing.assert_array_equal(often.history.objective[::70], rarely.history.objective)
     assert (np.diff(often.history.seconds) > 0).all()
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_check_every_changes_neither_the_iterates_nor_their_epochs(intercept):
+    problem = SPEC.but(intercept=intercept).problem()
+    plain, often = (ra.solve(problem, check_every=every) for every in (None, 0.01))
+    np.testing.assert_array_equal(often.x, plain.x)
+    assert (often.epochs, often.iterations) == (pytest.approx(plain.epochs), plain.iterations)
+    assert set(ra.solve(problem, check_every=7).history.objective[:2]) <= set(
+        often.history.objective
+    )
 
 
 def test_checks_never_change_the_rounds_of_the_default():
@@ -109,6 +123,39 @@ def test_a_result_is_frozen_pickles_and_prints():
     copy = pickle.loads(pickle.dumps(result))
     np.testing.assert_array_equal(copy.history.gap, result.history.gap)
     assert repr(copy).startswith("Result(converged: objective ")
+
+
+def test_verbose_2_lists_the_rounds(capsys):
+    result = ra.solve(PROBLEM, verbose=2)
+    _, *rounds = capsys.readouterr().err.partition("inner solver")[2].splitlines()
+    assert [int(line.split()[0]) for line in rounds] == list(range(1, result.history.gap.size))
+    assert float(rounds[-1].split()[5]) == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("l1", [1e9, 0.1], ids=["at once", "after some rounds"])
+@pytest.mark.parametrize("loss", ["squared", "huber", "multinomial"])
+def test_a_solve_lets_go_of_its_matrix_without_the_cycle_collector(loss, l1):
+    spec = random_spec(0, loss=loss, l1=l1, intercept=True)
+    A = np.asfortranarray(spec.A)
+    watcher = weakref.ref(A)
+    gc.disable()
+    try:
+        result = ra.solve(spec.problem(A))
+        del A
+        assert result.converged
+        assert watcher() is None
+    finally:
+        gc.enable()
+
+
+def test_zero_columns_cost_no_copy():
+    A = np.asfortranarray(np.random.default_rng(0).standard_normal((5000, 100)))
+    A[:, ::2] = 0
+    tracemalloc.start()
+    ra.Problem(A, ra.Squared(A[:, 1]))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < A.nbytes / 10
 
 
 def test_verbose_shows_the_gap(capsys):

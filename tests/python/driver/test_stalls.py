@@ -5,7 +5,7 @@ import pytest
 
 import reapprox as ra
 from extremes import ordinary, with_huge_cell
-from reapprox._matrix.matrix import Matrix
+from reapprox._matrices.matrix import Matrix
 from reference import random_spec
 
 FISTA = ra.Fista(ra.restart.StepNorm())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import reapprox as ra
-from reapprox._methods import dual, hessians, working_set
+from reapprox._methods import dual, working_set
 from reapprox._problem import rows
 from reapprox._problem.smooth_dual import SmoothDual
 from reference import STORAGES, drawn_spec, random_spec
@@ -37,12 +37,12 @@ def ridge(spec):
 @pytest.mark.parametrize("largest_gram", [0, 2000])
 @pytest.mark.parametrize("mean", [0, 1024])
 @pytest.mark.parametrize("storage", ["columns", "rows", "csc", "csr"])
-def test_wide_ridge_matches_its_closed_form(storage, mean, largest_gram, dual_runs, monkeypatch):
-    monkeypatch.setattr(hessians, "LARGEST_GRAM", largest_gram)
+def test_wide_ridge_matches_its_closed_form(storage, mean, largest_gram, dual_runs):
+    method = working_set.TunedWorkingSet(changes={"largest_gram": largest_gram})
     weights = np.linspace(0.5, 2, 30)
     spec = random_spec(0, 30, 400, l2=0.1, weights=weights, intercept=True, storage=storage)
     spec = spec.but(A=spec.A + mean)
-    result = ra.solve(spec.problem(), tol=1e-12)
+    result = ra.solve(spec.problem(), method, tol=1e-12)
     x, intercept = ridge(spec)
     np.testing.assert_allclose(result.x, x, atol=1e-6)
     np.testing.assert_allclose(

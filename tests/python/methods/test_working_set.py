@@ -8,7 +8,7 @@ from sklearn.svm import SVC
 import reapprox as ra
 from bench import data
 from bench.cases import CASES
-from reapprox._methods import hessians
+from reapprox._methods.working_set import TunedWorkingSet
 from reference import LOSSES, Spec, random_spec, specs
 
 INNERS = [
@@ -29,11 +29,11 @@ def test_optima_match_cvxpy(loss, choices, inner):
 @pytest.mark.parametrize("largest_gram", [0, 2000])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("loss", LOSSES)
-def test_sets_that_must_grow(loss, intercept, largest_gram, monkeypatch, eager_threads):
-    monkeypatch.setattr(hessians, "LARGEST_GRAM", largest_gram)
+def test_sets_that_must_grow(loss, intercept, largest_gram, eager_threads):
+    method = TunedWorkingSet(changes={"largest_gram": largest_gram})
     penalty = {"l2": 1.0} if loss == "hinge" else {"l1": 0.5, "upper": 0.8}
     spec = random_spec(1, 300, 500, loss, 0.05, intercept=intercept, storage="csc", **penalty)
-    result = ra.solve(spec.problem(), tol=1e-9, threads=2)
+    result = ra.solve(spec.problem(), method, tol=1e-9, threads=2)
     spec.assert_solved(result, 1e-9)
     assert np.count_nonzero(result.x) > 100
 
@@ -70,10 +70,11 @@ def test_svm_with_an_intercept_matches_libsvm(mean, storage):
     np.testing.assert_allclose(result.x, -spec.A.T @ result.dual / 0.5, atol=1e-6)
 
 
-def test_the_guard_redoes_rounds_that_an_inner_method_spoils(monkeypatch):
-    monkeypatch.setattr(hessians, "LARGEST_GRAM", 0)
+def test_the_guard_redoes_rounds_that_an_inner_method_spoils():
     spec = random_spec(3, l1=0.5)
-    result = ra.solve(spec.problem(), ra.WorkingSet(ra.Approx(v=1e-4)), tol=1e-8)
+    result = ra.solve(
+        spec.problem(), TunedWorkingSet(ra.Approx(v=1e-4), {"largest_gram": 0}), tol=1e-8
+    )
     spec.assert_solved(result, 1e-8)
     assert (np.diff(result.history.objective) <= 1e-12).all()
 

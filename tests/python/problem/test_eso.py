@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench import data
-from reapprox._matrix.spectrum import eigenvalue_bound
+from reapprox._matrices.spectrum import eigenvalue_bound
 from reference import random_spec
 
 

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import load_iris
 
 import reapprox as ra
-from reapprox._methods import hessians
+from reapprox._methods.working_set import TunedWorkingSet
 from reference import SMOOTH, random_spec
 
 GROUPS = np.array([*"cabcabcabddd"])
@@ -29,13 +29,13 @@ def test_a_path_starts_where_the_first_group_wakes(loss, options):
 @pytest.mark.parametrize("largest_gram", [0, 2000])
 @pytest.mark.parametrize("loss", ["squared", "multinomial"])
 @pytest.mark.parametrize("size", [4, 150])
-def test_sets_of_groups_that_must_grow(size, loss, largest_gram, monkeypatch, eager_threads):
-    monkeypatch.setattr(hessians, "LARGEST_GRAM", largest_gram)
+def test_sets_of_groups_that_must_grow(size, loss, largest_gram, eager_threads):
+    method = TunedWorkingSet(changes={"largest_gram": largest_gram})
     groups = np.random.default_rng(0).permutation(600) // size
     spec = random_spec(
         1, 100, 600, loss, 0.05, groups=groups, strength=size**0.5 / 2, storage="csc"
     )
-    spec.assert_solved(ra.solve(spec.problem(), tol=1e-9, threads=2), 1e-9)
+    spec.assert_solved(ra.solve(spec.problem(), method, tol=1e-9, threads=2), 1e-9)
 
 
 def test_whole_groups_are_exactly_zero_and_free_groups_are_not_penalised():

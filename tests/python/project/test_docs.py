@@ -1,3 +1,4 @@
+import ast
 import doctest
 import importlib
 import pkgutil
@@ -22,9 +23,9 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "docs"})
 
 
-def test_the_cpp_example_is_the_one_that_ctest_builds():
-    (shown,) = blocks(ROOT / "docs" / "architecture.md", "cpp")
-    assert shown == (ROOT / "tests/cpp/consumer/main.cpp").read_text()
+def test_the_cpp_examples_are_those_that_ctest_builds():
+    built = [(ROOT / "tests/cpp/consumer" / name).read_text() for name in ("solve.cpp", "main.cpp")]
+    assert blocks(ROOT / "docs" / "architecture.md", "cpp") == built
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -41,6 +42,14 @@ def test_the_api_page_has_every_public_name():
 
 def test_the_examples_in_docstrings_hold():
     names = [m.name for m in pkgutil.walk_packages(reapprox.__path__, "reapprox.")]
-    results = [doctest.testmod(importlib.import_module(n)) for n in names if "__main__" not in n]
-    assert sum(result.attempted for result in results) > 10
-    assert sum(result.failed for result in results) == 0
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    # Public classes name the package as their module, so each docstring is taken from its source.
+    parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
+    for module in modules:
+        source = Path(module.__file__).read_text() if module.__file__.endswith(".py") else ""
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+                text = ast.get_docstring(node) or ""
+                runner.run(parser.get_doctest(text, dict(vars(module)), module.__name__, None, 0))
+    assert runner.tries > 30
+    assert runner.failures == 0

@@ -34,8 +34,14 @@ def test_the_embedded_iris_gives_the_known_lasso():
 
 
 def test_importing_needs_no_extra():
-    loaded = python("-c", "import sys, reapprox; print(*sys.modules)").split()
-    assert not {"matplotlib", "sklearn", "pandas", "dask"} & set(loaded)
+    work = "ra.solve(ra.Problem([[1.0]], ra.Squared([1.0])))"  # the import itself is lazy
+    loaded = python("-c", f"import sys, reapprox as ra; {work}; print(*sys.modules)").split()
+    assert {"numpy", "reapprox._core"} <= set(loaded)
+    assert not {"matplotlib", "sklearn", "pandas", "dask", "pyarrow"} & set(loaded)
+
+
+def test_the_core_has_found_the_blas():
+    assert ra._core.has_blas
 
 
 def test_the_version_is_the_distributions():

@@ -29,6 +29,9 @@ struct DenseColumn {
     }
   }
 
+  /// How many entries a kernel visits.
+  [[nodiscard]] static Index size(Range rows) { return rows.size(); }
+
   REAPPROX_INLINE void prefetch() const { reapprox::prefetch(values); }
 };
 

@@ -28,8 +28,11 @@ class Design {
   [[nodiscard]] Index rows() const { return view_.rows(); }
   [[nodiscard]] Index cols() const { return cols_; }
 
+  /// A column's place in the whole design.
+  [[nodiscard]] Index source(Index i) const { return selected_ != nullptr ? selected_[i] : i; }
+
   [[nodiscard]] REAPPROX_INLINE Column col(Index i, Range rows) const {
-    const Index source = selected_ != nullptr ? selected_[i] : i;
+    const Index source = this->source(i);
     Column column;
     if (source == view_.cols()) {
       column.shift = -1;  // zeros less -1 are the intercept's ones

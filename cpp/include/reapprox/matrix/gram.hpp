@@ -122,6 +122,17 @@ REAPPROX_INLINE void add_outer_product(const Entry* begin, const Entry* end, dou
 
 }  // namespace detail
 
+/// Adds the other threads' lower triangles to the last rows of a Gram matrix, and mirrors them.
+inline void finish_gram_rows(const std::vector<double>& others, Index known, Index n, double* out) {
+  const Index size = (n - known) * n;
+  for (Index first = 0; first < static_cast<Index>(others.size()); first += size) {
+    vector_for(size, [out, sums = others.data() + first](Index k) { out[k] += sums[k]; });
+  }
+  for (Index i = known; i < n; ++i) {
+    for (Index k = known; k < i; ++k) out[(k - known) * n + i] = out[(i - known) * n + k];
+  }
+}
+
 /// The rows from `known` on of A' diag(weights) A, into a row-major array.
 template <class Value, class StorageIndex>
 void gram_rows(const Design<SparseView<Value, StorageIndex>>& design, const double* weights,
@@ -145,13 +156,7 @@ void gram_rows(const Design<SparseView<Value, StorageIndex>>& design, const doub
     });
   });
 
-  for (int part = 1; part < threads; ++part) {
-    const double* sums = others.data() + (part - 1) * size;
-    vector_for(size, [=](Index k) { out[k] += sums[k]; });
-  }
-  for (Index i = known; i < n; ++i) {
-    for (Index k = known; k < i; ++k) out[(k - known) * n + i] = out[(i - known) * n + k];
-  }
+  finish_gram_rows(others, known, n, out);
 }
 
 /// A' diag(weights) A on each run of `size` neighbouring columns, into row-major squares.

@@ -37,6 +37,9 @@ struct SparseColumn {
     }
   }
 
+  /// How many entries a kernel visits.
+  [[nodiscard]] Index size(Range rows) const { return shift == 0 ? stored.size : rows.size(); }
+
   REAPPROX_INLINE void prefetch() const {
     prefetch_start(stored.values, stored.size);
     prefetch_start(stored.rows, stored.size);

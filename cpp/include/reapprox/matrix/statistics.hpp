@@ -22,18 +22,43 @@ REAPPROX_INLINE double power_sum(const Column& column, Range rows, const double*
   return sum_entries(column, rows, [=](Index j, double a) { return weights[j] * raise(a); });
 }
 
-template <class Column>
-REAPPROX_INLINE double count_non_zeros_below(const Column& column, Range rows, double limit) {
-  return sum_entries(column, rows, [=](Index /*j*/, double a) {
-    const double size = a != 0 ? std::abs(a) : limit;
-    return size < limit ? 1.0 : 0.0;
-  });
+inline double total_weight(const double* weights, Index rows) {
+  return weights != nullptr ? std::accumulate(weights, weights + rows, 0.0)
+                            : static_cast<double>(rows);
 }
 
 }  // namespace detail
 
 /// A non-zero entry below this share of its column's root mean square is dwarfed by others.
 inline constexpr double dwarfed_share = 1e-5;
+
+/// 1 or more if some entries of a column dwarf the others: if more are dwarfed than chance would
+/// explain, or if half of them are far below the mean.
+template <class Column>
+double outlier_score(const Column& column, Range rows, double mean, double root_mean_square) {
+  constexpr double least_dwarfed = 3, by_chance = 10 * dwarfed_share, far_below = 1.0 / 32;
+  const auto size = static_cast<double>(column.size(rows));
+  const double enough = std::max(1.0, std::min(least_dwarfed + by_chance * size, size / 4));
+  return sum_entries(
+      column, rows,
+      [tiny = dwarfed_share * root_mean_square, small = far_below * std::abs(mean),
+       for_tiny = 1.001 / enough, for_small = 2 / (size + 1)](Index /*j*/, double a) {
+        const double magnitude = a != 0 ? std::abs(a) : tiny + small;
+        return (magnitude < tiny ? for_tiny : 0.0) + (magnitude < small ? for_small : 0.0);
+      });
+}
+
+template <class View>
+void outlier_scores(const Design<View>& design, const double* weights, double* out,
+                    int threads = 1) {
+  const Range rows{0, design.rows()};
+  const double total = detail::total_weight(weights, rows.end);
+  for_each_index(design.cols(), threads, [=](Index i) {
+    const auto column = design.col(i, rows);
+    out[i] = outlier_score(column, rows, detail::power_sum<1>(column, rows, weights) / total,
+                           std::sqrt(detail::power_sum<2>(column, rows, weights) / total));
+  });
+}
 
 /// out_i = sum_j w_j A_ji^2. A NaN or an infinity in a column shows in its sum.
 template <class View>
@@ -45,21 +70,18 @@ void square_sums(const Design<View>& design, const double* weights, double* out,
 }
 
 /// Each column's mean, and its sum of squares about that mean: exactly 0 if it is constant.
-/// `dwarfed`, if given, gets each column's number of dwarfed entries.
+/// `scores`, if given, gets each column's `outlier_score`.
 template <class View>
 void moments(const View& view, const double* weights, double* means, double* scatters,
-             int threads = 1, double* dwarfed = nullptr) {
+             int threads = 1, double* scores = nullptr) {
   const Range rows{0, view.rows()};
-  const double total = weights != nullptr ? std::accumulate(weights, weights + rows.end, 0.0)
-                                          : static_cast<double>(rows.end);
+  const double total = detail::total_weight(weights, rows.end);
   for_each_index(view.cols(), threads, [=](Index i) {
     auto column = view.col(i, rows);
     double mean = detail::power_sum<1>(column, rows, weights) / total;
     double squares = detail::power_sum<2>(column, rows, weights);
-    if (dwarfed != nullptr) {
-      const double limit = dwarfed_share * std::sqrt(squares / total);
-      dwarfed[i] = detail::count_non_zeros_below(column, rows, limit);
-    }
+    if (scores != nullptr)
+      scores[i] = outlier_score(column, rows, mean, std::sqrt(squares / total));
     double scatter = squares - total * mean * mean;
     if (scatter < 1e-3 * squares) {  // cancellation has cost digits: sum again about the mean
       column.shift = mean;

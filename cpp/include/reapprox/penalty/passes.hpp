@@ -47,6 +47,16 @@ DualScales dual_scales(Penalties penalties, Index size, const double* x, const d
   return scales;
 }
 
+/// The sum of the squared KKT violations, each over its curvature.
+template <class Penalties>
+double squared_violations(Penalties penalties, Index size, const double* x, const double* g,
+                          const double* curvatures) {
+  return vector_sum(size, [=](Index i) {
+    const double slope = std::max(penalties[i].violation(x[i], g[i]), 0.0);
+    return slope * slope / curvatures[i];
+  });
+}
+
 /// The state of the coordinates. An energy is a sum of squared violations, each over its curvature.
 struct Survey {
   Index free = 0;       ///< those not at a kink

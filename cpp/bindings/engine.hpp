@@ -1,0 +1,56 @@
+// What the bindings of the working-set method share.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "bindings.hpp"
+#include "reapprox/working_set/local_smooth.hpp"
+#include "reapprox/working_set/portfolio.hpp"
+
+namespace reapprox::python {
+
+namespace ws = working_set;
+
+/// A Python object that code without the GIL may copy and drop.
+using Held = std::shared_ptr<const py::object>;
+
+inline Held hold(py::object object) {
+  return {new py::object(std::move(object)), [](const py::object* held) {
+            const py::gil_scoped_acquire acquired;
+            delete held;
+          }};
+}
+
+inline ws::Vector copied(const OptionalVector& array) {
+  return array ? to_vector(*array, array->size()) : ws::Vector();
+}
+
+/// A copy, or None for an empty vector.
+inline py::object array_or_none(const ws::Vector& values) {
+  if (values.empty()) return py::none();
+  return to_array(values);
+}
+
+/// SciPy's routines.
+const Blas& blas();
+
+std::shared_ptr<const ws::Matrix> any_matrix(const Matrix& matrix,
+                                             std::shared_ptr<const ws::Resources> resources);
+
+/// pybind11 holds nothing constant, so each constant interface travels in one of these.
+template <class Interface>
+struct Shared {
+  std::shared_ptr<const Interface> value;
+};
+
+/// The method that asks `hooks` for its settings and step sizes, wherever the ESO is needed.
+std::shared_ptr<const ws::CoordinateMethod> foreign_method(py::object hooks, bool is_chosen);
+/// The inner solver of `hooks`, which needs only products with the Hessian.
+std::shared_ptr<ws::InnerSolver> foreign_solver(py::object hooks);
+
+void bind_foreign(py::module_& module);
+void bind_rounds(py::module_& module);
+void bind_tuning(py::module_& module);
+
+}  // namespace reapprox::python

@@ -1,0 +1,306 @@
+// The interfaces of the working-set method, implemented by Python objects.
+#include "engine.hpp"
+#include "form.hpp"
+
+namespace reapprox::python {
+namespace {
+
+using Acquired = py::gil_scoped_acquire;
+
+ws::Vector vector_of(const py::handle& array) { return copied(array.cast<OptionalVector>()); }
+
+/// Python's side is two methods of a `SmoothLoss`.
+class ForeignLoss final : public ws::Loss {
+ public:
+  ForeignLoss(py::object expand, py::object model_curvatures, ws::LossTraits traits)
+      : expand_(hold(std::move(expand))),
+        model_curvatures_(hold(std::move(model_curvatures))),
+        traits_(std::move(traits)) {}
+
+  [[nodiscard]] const ws::LossTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] ws::Rows expand(ws::Vector predictions, int /*threads*/) const override {
+    const Acquired acquired;
+    const py::object rows = (*expand_)(to_array(predictions));
+    return {std::move(predictions), rows.attr("value").cast<double>(),
+            vector_of(rows.attr("derivative")), vector_of(rows.attr("curvature"))};
+  }
+
+  [[nodiscard]] ws::Vector model_curvatures(const ws::Rows& at, ws::Floor floor) const override {
+    const Acquired acquired;
+    return vector_of(
+        (*model_curvatures_)(py::make_tuple(to_array(at.predictions), at.value,
+                                            to_array(at.derivatives), to_array(at.curvatures)),
+                             py::make_tuple(floor.of_bound, floor.of_slope)));
+  }
+
+ private:
+  Held expand_, model_curvatures_;
+  ws::LossTraits traits_;
+};
+
+struct ForeignPoint final : ws::Point {
+  explicit ForeignPoint(py::object at) : evaluation(hold(std::move(at))) {
+    x = vector_of(evaluation->attr("x"));
+    value = evaluation->attr("value").cast<double>();
+  }
+
+  static const py::object& of(const ws::Point& point) {
+    return *dynamic_cast<const ForeignPoint&>(point).evaluation;
+  }
+
+  Held evaluation;
+};
+
+ws::Shape shape_of(const py::object& matrix) {
+  const auto [rows, cols] = matrix.attr("shape").cast<std::pair<Index, Index>>();
+  return {rows, cols, matrix.attr("work").cast<double>(), matrix.attr("is_sparse").cast<bool>(),
+          matrix.attr("has_entries").cast<bool>()};
+}
+
+/// Python's side is `Hessian`. `whole` is the matrix with all its columns.
+class ForeignHessian final : public ws::Hessian {
+ public:
+  ForeignHessian(py::object hessian, Held whole)
+      : hessian_(hold(std::move(hessian))), whole_(std::move(whole)) {}
+
+  [[nodiscard]] const py::object& object() const { return *hessian_; }
+
+  [[nodiscard]] ws::Shape shape() const override {
+    const Acquired acquired;
+    return shape_of(object().attr("matrix"));
+  }
+
+  [[nodiscard]] ws::Vector diagonal() const override {
+    const Acquired acquired;
+    return vector_of(object().attr("diagonal"));
+  }
+
+  [[nodiscard]] ws::Vector rows(Index known, bool rough) const override {
+    const Acquired acquired;
+    return vector_of(object().attr("rows")(known, py::arg("rough") = rough));
+  }
+
+  [[nodiscard]] double rows_cost(Index known) const override {
+    const Acquired acquired;
+    return object().attr("matrix").attr("gram_cost")(known).cast<double>();
+  }
+
+  [[nodiscard]] std::shared_ptr<ws::Hessian> on(const ws::Columns& columns) const override {
+    const Acquired acquired;
+    return std::make_shared<ForeignHessian>(
+        object().attr("on")(whole_->attr("take")(to_array(columns))), whole_);
+  }
+
+  [[nodiscard]] double drift(const ws::Hessian& other) const override {
+    const Acquired acquired;
+    return object()
+        .attr("drift")(dynamic_cast<const ForeignHessian&>(other).object())
+        .cast<double>();
+  }
+
+  [[nodiscard]] ws::Vector dual_point(const ws::Point& /*from*/,
+                                      const ws::Point& /*to*/) const override {
+    return {};
+  }
+
+ private:
+  Held hessian_, whole_;
+};
+
+/// Python's side is `Smooth`.
+class ForeignSmooth final : public ws::Smooth {
+ public:
+  ForeignSmooth(py::object smooth, py::object floor_type, const ws::LossTraits& loss,
+                double mean_weight)
+      : smooth_(hold(std::move(smooth))),
+        floor_type_(hold(std::move(floor_type))),
+        matrix_(hold(smooth_->attr("matrix"))),
+        traits_{shape_of(*matrix_),
+                loss.is_quadratic,
+                loss.flattens,
+                loss.first_floor,
+                matrix_->attr("gram_cost")().cast<double>(),
+                mean_weight,
+                vector_of(smooth_->attr("squares")),
+                vector_of(smooth_->attr("hessian_bound").attr("diagonal"))} {}
+
+  [[nodiscard]] const ws::SmoothTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] ws::PointPtr evaluate(ws::Vector x) const override {
+    const Acquired acquired;
+    return std::make_shared<ForeignPoint>(smooth_->attr("evaluate")(to_array(x)));
+  }
+
+  [[nodiscard]] ws::PointPtr moved(const ws::Point& from, ws::Vector x) const override {
+    const Acquired acquired;
+    return std::make_shared<ForeignPoint>(
+        smooth_->attr("moved")(ForeignPoint::of(from), to_array(x)));
+  }
+
+  [[nodiscard]] ws::PointPtr stretched(const ws::Point& at, double factor) const override {
+    const Acquired acquired;
+    return std::make_shared<ForeignPoint>(smooth_->attr("stretched")(ForeignPoint::of(at), factor));
+  }
+
+  [[nodiscard]] ws::Vector values(const ws::Point& from, const ws::Point& to,
+                                  const ws::Vector& shares) const override {
+    const Acquired acquired;
+    return vector_of(
+        smooth_->attr("values")(ForeignPoint::of(from), ForeignPoint::of(to), to_array(shares)));
+  }
+
+  const ws::Vector& gradient(ws::Point& at) const override {
+    const Acquired acquired;
+    if (at.gradient.empty()) at.gradient = vector_of(ForeignPoint::of(at).attr("gradient"));
+    return at.gradient;
+  }
+
+  [[nodiscard]] ws::Ray ray(const ws::Point& at) const override {
+    const Acquired acquired;
+    const auto found = smooth_->attr("ray")(ForeignPoint::of(at)).cast<std::pair<double, double>>();
+    return {found.first, found.second};
+  }
+
+  [[nodiscard]] double value_error(const ws::Point& at) const override {
+    const Acquired acquired;
+    return ForeignPoint::of(at).attr("value_noise").cast<double>();
+  }
+
+  [[nodiscard]] ws::Model model(const ws::PointPtr& at, ws::Columns columns,
+                                ws::Floor floor) const override {
+    const Acquired acquired;
+    const Held model = hold(smooth_->attr("model")(ForeignPoint::of(*at), to_array(columns),
+                                                   (*floor_type_)(floor.of_bound, floor.of_slope)));
+    // The Python model keeps its form, and with it the arrays that the form borrows.
+    const auto form = [model](const ws::Model& /*copy*/) {
+      const Acquired again;
+      return model->attr("residual_form").cast<const Form&>().form;
+    };
+    return {std::move(columns), vector_of(model->attr("origin")),
+            vector_of(model->attr("gradient")),
+            std::make_shared<ForeignHessian>(model->attr("hessian"), matrix_), form};
+  }
+
+  [[nodiscard]] ws::Columns outlying() const override {
+    const Acquired acquired;
+    return smooth_->attr("outlying").cast<ws::Columns>();
+  }
+
+ private:
+  Held smooth_, floor_type_, matrix_;
+  ws::SmoothTraits traits_;
+};
+
+/// What Python needs to rebuild a model's Hessian: its own object, or else the rows' curvatures.
+py::object describe(const ws::Hessian& hessian) {
+  if (const auto* foreign = dynamic_cast<const ForeignHessian*>(&hessian)) return foreign->object();
+  return array_or_none(dynamic_cast<const ws::LocalHessian&>(hessian).curvatures());
+}
+
+class ForeignMethod final : public ws::CoordinateMethod {
+ public:
+  ForeignMethod(py::object hooks, bool is_chosen)
+      : hooks_(hold(std::move(hooks))), is_chosen_(is_chosen) {}
+
+  [[nodiscard]] bool is_chosen() const override { return is_chosen_; }
+
+  [[nodiscard]] ws::Launch launch(const ws::Task& task, bool on_gram,
+                                  const ws::Resources& resources) const override {
+    const bool is_parallel =
+        !on_gram && task.shape.is_sparse && task.shape.work >= resources.tuning.parallel_work;
+    const bool needs_eso = is_chosen_ || is_parallel || task.penalty->groups() != nullptr;
+    if (task.needs_proof || !needs_eso) {
+      return CoordinateMethod::launch(task, on_gram, resources);
+    }
+    const Acquired acquired;
+    py::object gram = py::none();
+    if (on_gram) gram = Vector({task.size(), task.size()}, task.gram.entries->data());
+    const auto [scheme, settings, v, serial] =
+        hooks_
+            ->attr("launch")(to_array(task.model.columns), describe(*task.model.hessian), gram,
+                             is_parallel, task.seed)
+            .cast<std::tuple<Scheme, Settings, Vector, Vector>>();
+    return {scheme, settings, to_vector(v, task.size()), to_vector(serial, task.size())};
+  }
+
+ private:
+  Held hooks_;
+  bool is_chosen_;
+};
+
+/// The last resort, where neither the columns nor a Gram matrix can be had.
+class ForeignSolver final : public ws::InnerSolver {
+ public:
+  explicit ForeignSolver(py::object hooks) : hooks_(hold(std::move(hooks))) {}
+
+  [[nodiscard]] const char* name() const override { return "products"; }
+  [[nodiscard]] bool needs_gram() const override { return false; }
+
+  [[nodiscard]] double cost(const ws::Task& task, bool /*is_warm*/) const override {
+    const bool is_needed = !task.shape.has_entries && task.gram_price == infinity;
+    return is_needed ? task.costs.column_epoch : infinity;
+  }
+
+  void start(const ws::Task& task, double /*allowance*/) override {
+    const Acquired acquired;
+    const ws::Model& model = task.model;
+    x_ = task.x;
+    steps_ = hold(hooks_->attr("descend")(to_array(model.columns), describe(*model.hessian),
+                                          to_array(model.origin), to_array(model.gradient),
+                                          task.reduction));
+  }
+
+  /// Each step counts as an epoch of the set.
+  ws::Progress advance(double /*most_updates*/) override {
+    const Acquired acquired;
+    const auto [x, restarted, has_ended] =
+        steps_->attr("__next__")().cast<std::tuple<Vector, bool, bool>>();
+    x_ = to_vector(x, ws::length(x_));
+    return {1, ws::real_length(x_), ws::Vector(restarted ? 1 : 0, ws::real_length(x_)), has_ended};
+  }
+
+  bool finish(ws::Task& task) override {
+    task.x = std::move(x_);
+    steps_.reset();
+    return true;
+  }
+
+ private:
+  Held hooks_, steps_;
+  ws::Vector x_;
+};
+
+}  // namespace
+
+std::shared_ptr<const ws::CoordinateMethod> foreign_method(py::object hooks, bool is_chosen) {
+  return std::make_shared<ForeignMethod>(std::move(hooks), is_chosen);
+}
+
+std::shared_ptr<ws::InnerSolver> foreign_solver(py::object hooks) {
+  return std::make_shared<ForeignSolver>(std::move(hooks));
+}
+
+void bind_foreign(py::module_& module) {
+  py::class_<ws::LossTraits>(module, "LossTraits")
+      .def(py::init([](double bound, bool is_quadratic, bool flattens, double first_floor,
+                       const OptionalVector& weights) {
+        return ws::LossTraits{bound, is_quadratic, flattens, first_floor, copied(weights)};
+      }));
+  module.def("foreign_loss",
+             [](py::object expand, py::object curvatures, const ws::LossTraits& traits) {
+               return Shared<ws::Loss>{
+                   std::make_shared<ForeignLoss>(std::move(expand), std::move(curvatures), traits)};
+             });
+  module.def("foreign_smooth", [](py::object smooth, py::object floor_type,
+                                  const ws::LossTraits& loss, double mean_weight) {
+    return Shared<ws::Smooth>{std::make_shared<ForeignSmooth>(
+        std::move(smooth), std::move(floor_type), loss, mean_weight)};
+  });
+  module.def("foreign_point", [](py::object at) -> ws::PointPtr {
+    return std::make_shared<ForeignPoint>(std::move(at));
+  });
+  module.def("foreign_evaluation", &ForeignPoint::of);
+}
+
+}  // namespace reapprox::python

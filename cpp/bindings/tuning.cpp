@@ -1,0 +1,115 @@
+#include <string_view>
+
+#include "engine.hpp"
+
+namespace reapprox::python {
+namespace {
+
+/// Null, which selects the portable code, unless the routine takes 32-bit integers.
+template <class Pointer>
+void load(const char* module, const char* name, Pointer& pointer) {
+  const auto capsule = py::module_::import(module).attr("__pyx_capi__")[name].cast<py::capsule>();
+  if (std::string_view(capsule.name()).find(" int *") == std::string_view::npos) return;
+  pointer = reinterpret_cast<Pointer>(capsule.get_pointer());
+}
+
+Blas routines;
+
+}  // namespace
+
+const Blas& blas() { return routines; }
+
+void bind_tuning(py::module_& module) {
+  load("scipy.linalg.cython_blas", "dsyrk", routines.dsyrk);
+  load("scipy.linalg.cython_blas", "ssyrk", routines.ssyrk);
+  load("scipy.linalg.cython_blas", "dgemm", routines.dgemm);
+  load("scipy.linalg.cython_blas", "sgemm", routines.sgemm);
+  load("scipy.linalg.cython_lapack", "dpotrf", routines.dpotrf);
+  module.attr("has_blas") = routines.dsyrk != nullptr && routines.dpotrf != nullptr;
+
+  using ws::Tuning;
+  py::class_<Tuning>(module, "Tuning")
+      .def(py::init())
+      .def("copy", [](const Tuning& tuning) { return tuning; })
+      .def_readwrite("pass_work", &Tuning::pass_work)
+      .def_readwrite("step_work", &Tuning::step_work)
+      .def_readwrite("parallel_work", &Tuning::parallel_work)
+      .def_readwrite("slice", &Tuning::slice)
+      .def_readwrite("dense_entry", &Tuning::dense_entry)
+      .def_readwrite("blas_product", &Tuning::blas_product)
+      .def_readwrite("packed_entry", &Tuning::packed_entry)
+      .def_readwrite("transposed_entry", &Tuning::transposed_entry)
+      .def_readwrite("cached_pair", &Tuning::cached_pair)
+      .def_readwrite("uncached_pair", &Tuning::uncached_pair)
+      .def_readwrite("cached_order", &Tuning::cached_order)
+      .def_readwrite("gram_entry", &Tuning::gram_entry)
+      .def_readwrite("single_precision_share", &Tuning::single_precision_share)
+      .def_readwrite("coordinate_step", &Tuning::coordinate_step)
+      .def_readwrite("sparse_step_entry", &Tuning::sparse_step_entry)
+      .def_readwrite("dense_step_entry", &Tuning::dense_step_entry)
+      .def_readwrite("cached_rows", &Tuning::cached_rows)
+      .def_readwrite("slowest_rows", &Tuning::slowest_rows)
+      .def_readwrite("gram_step_entry", &Tuning::gram_step_entry)
+      .def_readwrite("uncached_gram_step_entry", &Tuning::uncached_gram_step_entry)
+      .def_readwrite("factor_product", &Tuning::factor_product)
+      .def_readwrite("triangular_entry", &Tuning::triangular_entry)
+      .def_readwrite("refresh_entry", &Tuning::refresh_entry)
+      .def_readwrite("least_exact_steps", &Tuning::least_exact_steps)
+      .def_readwrite("exact_steps_share", &Tuning::exact_steps_share)
+      .def_readwrite("group_newton_steps", &Tuning::group_newton_steps)
+      .def_readwrite("inexact_charge", &Tuning::inexact_charge)
+      .def_readwrite("first_epochs_a_digit", &Tuning::first_epochs_a_digit)
+      .def_readwrite("caution", &Tuning::caution)
+      .def_readwrite("first_most_epochs", &Tuning::first_most_epochs)
+      .def_readwrite("gram_extra_digits", &Tuning::gram_extra_digits)
+      .def_readwrite("exact_extra_digits", &Tuning::exact_extra_digits)
+      .def_readwrite("largest_gram", &Tuning::largest_gram)
+      .def_readwrite("costly_gram", &Tuning::costly_gram)
+      .def_readwrite("cheap_gram", &Tuning::cheap_gram)
+      .def_readwrite("quadratic_uses", &Tuning::quadratic_uses)
+      .def_readwrite("path_uses", &Tuning::path_uses)
+      .def_readwrite("stale_progress", &Tuning::stale_progress)
+      .def_readwrite("stale_drift", &Tuning::stale_drift)
+      .def_readwrite("kept_surplus", &Tuning::kept_surplus)
+      .def_readwrite("path_surplus", &Tuning::path_surplus)
+      .def_readwrite("rough_products", &Tuning::rough_products)
+      .def_readwrite("rough_rounds", &Tuning::rough_rounds)
+      .def_readwrite("least_room", &Tuning::least_room)
+      .def_readwrite("first_share", &Tuning::first_share)
+      .def_readwrite("growth", &Tuning::growth)
+      .def_readwrite("spare_share", &Tuning::spare_share)
+      .def_readwrite("path_spare_share", &Tuning::path_spare_share)
+      .def_readwrite("least_spare", &Tuning::least_spare)
+      .def_readwrite("few_columns", &Tuning::few_columns)
+      .def_readwrite("whole_share", &Tuning::whole_share)
+      .def_readwrite("few_whole_share", &Tuning::few_whole_share)
+      .def_readwrite("focus", &Tuning::focus)
+      .def_readwrite("focus_epochs", &Tuning::focus_epochs)
+      .def_readwrite("focus_cost", &Tuning::focus_cost)
+      .def_readwrite("while_shrinking", &Tuning::while_shrinking)
+      .def_readwrite("while_growing", &Tuning::while_growing)
+      .def_readwrite("while_settling", &Tuning::while_settling)
+      .def_readwrite("of_a_newton_model", &Tuning::of_a_newton_model)
+      .def_readwrite("of_a_quadratic", &Tuning::of_a_quadratic)
+      .def_readwrite("of_a_small_quadratic", &Tuning::of_a_small_quadratic)
+      .def_readwrite("settled_share", &Tuning::settled_share)
+      .def_readwrite("last_margin", &Tuning::last_margin)
+      .def_readwrite("least_floor", &Tuning::least_floor)
+      .def_readwrite("raised_floor", &Tuning::raised_floor)
+      .def_readwrite("slope_floor", &Tuning::slope_floor)
+      .def_readwrite("floor_ratio", &Tuning::floor_ratio)
+      .def_readwrite("near_fall", &Tuning::near_fall)
+      .def_readwrite("rounds_before_leaps", &Tuning::rounds_before_leaps)
+      .def_readwrite("leaps_a_round", &Tuning::leaps_a_round)
+      .def_readwrite("leap_slack", &Tuning::leap_slack)
+      .def_readwrite("restart_factor", &Tuning::restart_factor)
+      .def_readwrite("proved_period", &Tuning::proved_period);
+
+  py::class_<Shared<ws::Resources>>(module, "Resources")
+      .def(py::init([](const Tuning& tuning, int threads) {
+        return Shared<ws::Resources>{
+            std::make_shared<ws::Resources>(ws::Resources{tuning, blas(), threads})};
+      }));
+}
+
+}  // namespace reapprox::python

@@ -1,0 +1,166 @@
+// Exact minimisers of a quadratic in Gram form plus a penalty.
+#pragma once
+
+#include <stdexcept>
+#include <utility>
+
+#include "reapprox/platform/blas.hpp"
+#include "reapprox/solver/active_set.hpp"
+#include "reapprox/working_set/penalty.hpp"
+
+namespace reapprox::working_set {
+
+/// What rounding can take off the diagonal while a Hessian is factorised.
+inline Vector least_damping(const double* gram, Index order) {
+  Vector damping = positive(square_diagonal(gram, order));
+  for (double& each : damping) each *= rounding * static_cast<double>(order);
+  return damping;
+}
+
+/// The upper Cholesky factor of gram + diag(l2 + growth damping). `growth` rises until there is
+/// one.
+inline Vector damped_factor(const Vector& gram, const Vector& l2, const Vector& damping,
+                            const Blas& blas, double& growth) {
+  constexpr double ratio = 30;
+  const Index order = length(l2);
+  while (growth < infinity) {
+    Vector factor = gram;
+    for (Index i = 0; i < order; ++i) factor[i * (order + 1)] += l2[i] + growth * damping[i];
+    if (blas.cholesky(factor.data(), order)) return factor;
+    growth *= ratio;
+  }
+  throw std::overflow_error("the Hessian is not finite; scale the data down");
+}
+
+/// A run of the active-set method from x, which ignores any groups. It borrows the form's arrays.
+inline ActiveSet active_set(const GramForm& form, const Penalty& penalty, Vector x,
+                            const Blas& blas) {
+  std::vector<ElasticBox> boxes;
+  Columns free;
+  Vector l2;
+  for (Index i = 0; i < form.size(); ++i) {
+    boxes.push_back(penalty.box(i));
+    if (!boxes[i].is_free(x[i])) continue;
+    free.push_back(i);
+    l2.push_back(boxes[i].l2);
+  }
+  Vector damping = least_damping(form.hessian, form.size());
+  double growth = 1;
+  const Vector factor = damped_factor(square_block(form.hessian, form.size(), free), l2,
+                                      gathered(damping.data(), free), blas, growth);
+  for (double& each : damping) each *= growth;
+  return {form,
+          std::move(boxes),
+          std::move(damping),
+          std::move(x),
+          free,
+          UpdatableCholesky(length(free), factor.data())};
+}
+
+/// The steps after which an active-set run on so many columns is taken to be cycling.
+inline Index most_exact_steps(Index size) { return 10 * size + 100; }
+
+/// Newton's method on the groups that are not 0, where their norms are smooth. It wakes none.
+class GroupNewton {
+ public:
+  /// It borrows all but x.
+  GroupNewton(const GramForm& form, const Penalty& penalty, Vector x, const Blas& blas)
+      : form_(form), penalty_(penalty), blas_(blas), x_(std::move(x)) {}
+
+  [[nodiscard]] const Vector& point() const { return x_; }
+
+  /// Takes one step. Returns true once no further one can lower the objective.
+  bool advance() {
+    const Vector origin(form_.origin, form_.origin + form_.size());
+    const Vector gradient = added(Vector(form_.gradient, form_.gradient + form_.size()), 1,
+                                  square_product(form_.hessian, added(x_, -1, origin)));
+    const Vector direction = newton_direction(gradient);
+    const double slope = inner(gradient, direction), before = penalty_.value(x_);
+    const double curvature = inner(direction, square_product(form_.hessian, direction));
+    for (int halvings = 0; halvings < most_halvings; ++halvings) {
+      const double t = std::ldexp(1.0, -halvings);
+      Vector trial = added(x_, t, direction);
+      const double fall = before - penalty_.value(trial) - t * slope - t * t * curvature / 2;
+      if (fall > -rounding / 2 * before) {
+        x_ = std::move(trial);
+        return fall <= 2 * rounding * before || ++steps_ == most_steps;
+      }
+    }
+    return true;
+  }
+
+ private:
+  static constexpr int most_steps = 20, most_halvings = 30;
+
+  [[nodiscard]] Vector newton_direction(const Vector& gradient) const {
+    const Groups& groups = *penalty_.groups();
+    Columns awake;
+    std::vector<std::pair<Range, double>> spans;  // of each group in `awake`, and its strength
+    for (Index group = 0; group < groups.count; ++group) {
+      const Index *first = groups.members + groups.starts[group],
+                  *last = groups.members + groups.starts[group + 1];
+      const bool is_zero = std::all_of(first, last, [&](Index i) { return x_[i] == 0; });
+      if (is_zero && groups.strengths[group] > 0) continue;
+      spans.push_back({{length(awake), length(awake) + (last - first)}, groups.strengths[group]});
+      awake.insert(awake.end(), first, last);
+    }
+    const Vector x = gathered(x_.data(), awake), units = gathered(groups.units, awake);
+    Vector slopes = gathered(gradient.data(), awake);
+    Vector hessian = square_block(form_.hessian, form_.size(), awake);
+    for (const auto& [span, strength] : spans) {
+      if (strength > 0) add_norm(span, strength, x, units, slopes, hessian);
+    }
+    const PenaltyPtr boxes =
+        box_penalty(length(awake), [&](Index k) { return penalty_.box(awake[k]); });
+    ActiveSet run =
+        active_set({length(awake), hessian.data(), x.data(), slopes.data()}, *boxes, x, blas_);
+    run.advance(most_exact_steps(length(awake)), 0);
+    return scattered(Vector(x_.size()), awake, added(run.point(), -1, x));
+  }
+
+  /// Adds the first two derivatives of strength |units x| on a span of the coordinates.
+  static void add_norm(Range span, double strength, const Vector& x, const Vector& units,
+                       Vector& slopes, Vector& hessian) {
+    double squares = 0;
+    for (Index i = span.begin; i < span.end; ++i) squares += std::pow(units[i] * x[i], 2);
+    if (squares == 0) return;  // they underflow
+    const double norm = std::sqrt(squares);
+    const auto normal = [&](Index i) { return units[i] * (units[i] * x[i] / norm); };
+    for (Index i = span.begin; i < span.end; ++i) {
+      slopes[i] += strength * normal(i);
+      for (Index k = span.begin; k < span.end; ++k) {
+        const double identity = i == k ? units[i] * units[i] : 0;
+        hessian[i * length(x) + k] += strength / norm * (identity - normal(i) * normal(k));
+      }
+    }
+  }
+
+  GramForm form_;
+  const Penalty& penalty_;
+  const Blas& blas_;
+  Vector x_;
+  int steps_ = 0;
+};
+
+/// From the form's origin, until the error is the share `reduction` of what it is there.
+inline Vector minimiser(const GramForm& form, const Penalty& penalty, const Blas& blas,
+                        double reduction = 0) {
+  const Index n = form.size();
+  const Vector origin(form.origin, form.origin + n), gradient(form.gradient, form.gradient + n);
+  if (penalty.groups() == nullptr) {
+    ActiveSet run = active_set(form, penalty, origin, blas);
+    const Vector diagonal = positive(square_diagonal(form.hessian, n));
+    run.advance(most_exact_steps(n), reduction * penalty.error(origin, gradient, diagonal));
+    return run.point();
+  }
+  Vector row_sums(n);  // safe step sizes, for one step that wakes groups
+  for (Index i = 0; i < n; ++i) {
+    row_sums[i] = vector_sum(n, [row = form.row(i)](Index k) { return std::abs(row[k]); });
+  }
+  GroupNewton run(form, penalty, penalty.step(origin, gradient, positive(row_sums)), blas);
+  while (!run.advance()) {
+  }
+  return run.point();
+}
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,93 @@
+// The inner solvers that factorise the Gram matrix.
+#pragma once
+
+#include <memory>
+
+#include "reapprox/working_set/coordinate_solvers.hpp"
+#include "reapprox/working_set/exact.hpp"
+
+namespace reapprox::working_set {
+
+/// The active-set method. Each of its steps counts as one update.
+class ByActiveSet final : public InnerSolver {
+ public:
+  explicit ByActiveSet(const Experience& experience) : shared_(experience) {}
+
+  [[nodiscard]] const char* name() const override { return "exact"; }
+  [[nodiscard]] bool needs_gram() const override { return true; }
+
+  [[nodiscard]] double cost(const Task& task, bool is_warm) const override {
+    if (task.penalty->groups() != nullptr) return infinity;
+    if (is_warm) return task.costs.warm_exact;
+    return shared_.method->is_chosen() ? infinity : task.costs.cold_exact;
+  }
+
+  void start(const Task& task, double /*allowance*/) override {
+    const Tuning& tuning = shared_.resources.tuning;
+    const GramForm form = task.gram_form();
+    run_ = std::make_unique<ActiveSet>(
+        active_set(form, *task.penalty, task.x, shared_.resources.blas));
+    // While the set is still changing, fewer digits are worth their steps.
+    const bool is_early = task.reduction > tuning.while_settling;
+    const double digits = is_early ? 2 * tuning.gram_extra_digits : tuning.exact_extra_digits;
+    target_ = task.reduction * std::pow(10, -digits) *
+              task.error(positive(square_diagonal(form.hessian, form.size())));
+    piece_ = 1 + tuning.slice / task.costs.exact_step;
+    last_ = most_exact_steps(task.size());
+  }
+
+  Progress advance(double most_updates) override {
+    const Index before = run_->steps();
+    const double steps = std::max(1.0, std::ceil(std::min(piece_, most_updates)));
+    has_converged_ = run_->advance(static_cast<Index>(steps), target_);
+    const Index taken = run_->steps() - before;
+    return {taken, static_cast<double>(taken), {}, has_converged_ || run_->steps() > last_};
+  }
+
+  bool finish(Task& task) override {
+    task.x = std::exchange(run_, nullptr)->point();
+    task.is_exact = has_converged_;
+    return true;
+  }
+
+ private:
+  const Experience& shared_;
+  std::unique_ptr<ActiveSet> run_;
+  double target_ = 0, piece_ = 0;
+  Index last_ = 0;
+  bool has_converged_ = false;
+};
+
+/// Newton steps on groups, each of which counts as an epoch. Another solver must wake the groups.
+class ByGroupNewton final : public InnerSolver {
+ public:
+  explicit ByGroupNewton(const Experience& experience) : resources_(experience.resources) {}
+
+  [[nodiscard]] const char* name() const override { return "newton"; }
+  [[nodiscard]] bool needs_gram() const override { return true; }
+
+  [[nodiscard]] double cost(const Task& task, bool is_warm) const override {
+    if (task.penalty->groups() == nullptr || !is_warm) return infinity;
+    return resources_.tuning.group_newton_steps * task.costs.warm_exact +
+           resources_.tuning.inexact_charge;
+  }
+
+  void start(const Task& task, double /*allowance*/) override {
+    run_ = std::make_unique<GroupNewton>(task.gram_form(), *task.penalty, task.x, resources_.blas);
+  }
+
+  Progress advance(double /*most_updates*/) override {
+    return {1, real_length(run_->point()), {}, run_->advance()};
+  }
+
+  bool finish(Task& task) override {
+    task.x = std::exchange(run_, nullptr)->point();
+    return true;
+  }
+
+ private:
+  const Resources& resources_;
+  std::unique_ptr<GroupNewton> run_;
+};
+
+}  // namespace reapprox::working_set

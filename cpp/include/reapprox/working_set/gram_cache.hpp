@@ -1,0 +1,159 @@
+// Supplies the Gram matrices of successive models, at the least cost.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "reapprox/penalty/passes.hpp"
+#include "reapprox/working_set/smooth.hpp"
+#include "reapprox/working_set/tuning.hpp"
+
+namespace reapprox::working_set {
+
+/// A Hessian that has been formed, and where it came from.
+struct Gram {
+  std::shared_ptr<const Vector> entries;
+  std::shared_ptr<const Hessian> source;
+  Index computed_rows = 0;
+};
+
+/// Keeps and extends one Gram matrix for as long as it serves.
+///
+/// Newton's method needs no exact Hessian, and the line search guards it. So a costly one may be
+/// computed in single precision, and may be kept while the rows' curvatures change little.
+class GramCache {
+ public:
+  GramCache(const SmoothTraits& smooth, Index solves, const Tuning& tuning)
+      : tuning_(tuning),
+        size_(smooth.shape.cols),
+        is_quadratic_(smooth.is_quadratic),
+        uses_((is_quadratic_ ? tuning.quadratic_uses : 1) *
+              std::min(static_cast<double>(solves), tuning.path_uses)),
+        rough_rounds_(solves == 1 && may_be_rough(smooth) ? tuning.rough_rounds : 0) {}
+
+  /// Starts a solve, which inherits the matrix but judges it by its own progress.
+  void begin() { last_error_ = infinity; }
+
+  /// The columns, and perhaps a few more, in the order that the kept matrix has.
+  [[nodiscard]] Columns arrange(const Columns& columns) const {
+    if (columns_.empty() || length(columns) > tuning_.largest_gram) return columns;
+    Columns wanted, fresh;
+    for (const Index i : columns) {
+      positions_[i] < 0 ? fresh.push_back(i) : wanted.push_back(positions_[i]);
+    }
+    // Columns that have left the set often come back, so a few are worth their keep.
+    Columns arranged = columns_;
+    if (has_surplus(length(wanted), tuning_.kept_surplus)) {
+      std::sort(wanted.begin(), wanted.end());
+      arranged = gathered(columns_.data(), wanted);
+    }
+    arranged.insert(arranged.end(), fresh.begin(), fresh.end());
+    return arranged;
+  }
+
+  /// The kept columns, if they include those with the `count` highest scores; otherwise none.
+  [[nodiscard]] Columns covering(const Vector& scores, Index count) const {
+    if (count > length(columns_) || has_surplus(count, tuning_.path_surplus)) return {};
+    Columns best(count);
+    highest(scores.data(), length(scores), count, best.data());
+    return count_known(best) == count ? columns_ : Columns();
+  }
+
+  /// Drops a matrix that no longer fits. `error` is that at the model's origin.
+  void review(const Model& model, double error) {
+    const bool is_slow = error > tuning_.stale_progress * std::exchange(last_error_, error);
+    if (is_quadratic_ || columns_.empty()) return;
+    if (is_slow || kept_.source->drift(*model.hessian) > tuning_.stale_drift) forget();
+  }
+
+  void distrust() {
+    forget();
+    rough_rounds_ = 0;
+  }
+
+  /// This round's share of what `gram` would cost.
+  [[nodiscard]] double price(const Model& model) const {
+    const Index size = length(model.columns), known = count_known(model.columns);
+    if (size > tuning_.largest_gram) return infinity;
+    double cost = known < size ? model.hessian->rows_cost(known) : 0;
+    if (rough_rounds_ > 0) cost *= tuning_.single_precision_share;
+    return (cost + tuning_.gram_entry * static_cast<double>(size * size)) / uses_;
+  }
+
+  Gram gram(const Model& model) {
+    if (!is_quadratic_ && model.hessian->rows_cost(0) < tuning_.costly_gram) return fresh(model);
+    const bool rough = rough_rounds_ > 0;
+    rough_rounds_ -= rough ? 1 : 0;
+    if (std::exchange(is_rough_, rough) != rough) forget();
+    if (columns_.empty()) kept_.source = model.hessian;
+    kept_.computed_rows = 0;
+    if (model.columns != columns_) extend(model.columns);
+    return kept_;
+  }
+
+  static Gram fresh(const Model& model) {
+    return {std::make_shared<Vector>(model.hessian->rows(0, false)), model.hessian,
+            length(model.columns)};
+  }
+
+ private:
+  /// Whether the problem is large and tall, and within the range of single precision.
+  [[nodiscard]] bool may_be_rough(const SmoothTraits& smooth) const {
+    const auto [m, n] = std::pair(smooth.shape.rows, smooth.shape.cols);
+    const double products = static_cast<double>(m) * std::pow(static_cast<double>(n), 2);
+    const auto is_in_range = [](double s) { return s == 0 || (s > 1e-20 && s < 1e30); };
+    return !smooth.shape.is_sparse && m >= 2 * std::min(n, tuning_.few_columns) &&
+           products > tuning_.rough_products &&
+           std::all_of(smooth.squares.begin(), smooth.squares.end(), is_in_range);
+  }
+
+  [[nodiscard]] bool has_surplus(Index wanted, double ratio) const {
+    return real_length(columns_) > ratio * static_cast<double>(wanted + 2 * tuning_.least_spare);
+  }
+
+  [[nodiscard]] Index count_known(const Columns& columns) const {
+    if (columns_.empty()) return 0;
+    return std::count_if(columns.begin(), columns.end(),
+                         [&](Index i) { return positions_[i] >= 0; });
+  }
+
+  void forget() {
+    for (const Index i : columns_) positions_[i] = -1;
+    columns_.clear();
+    kept_ = {};
+  }
+
+  /// Only the rows from the first unknown column on are computed.
+  void extend(const Columns& columns) {
+    positions_.resize(size_, -1);
+    Columns places;
+    for (Index k = 0; k < length(columns) && positions_[columns[k]] >= 0; ++k) {
+      places.push_back(positions_[columns[k]]);
+    }
+    const Index size = length(columns), known = length(places);
+    Vector entries = known < size ? kept_.source->on(columns)->rows(known, is_rough_) : Vector();
+    entries.insert(entries.begin(), known * size, 0.0);
+    for (Index i = 0; i < known; ++i) {
+      const double* old = kept_.entries->data() + places[i] * length(columns_);
+      for (Index k = 0; k < known; ++k) entries[i * size + k] = old[places[k]];
+      for (Index k = known; k < size; ++k) entries[i * size + k] = entries[k * size + i];
+    }
+    for (const Index i : columns_) positions_[i] = -1;
+    for (Index k = 0; k < size; ++k) positions_[columns[k]] = k;
+    columns_ = columns;
+    kept_.entries = std::make_shared<Vector>(std::move(entries));
+    kept_.computed_rows = size - known;
+  }
+
+  const Tuning& tuning_;
+  Index size_;
+  bool is_quadratic_;
+  double uses_;
+  Index rough_rounds_;
+  bool is_rough_ = false;
+  double last_error_ = infinity;
+  Gram kept_;
+  Columns columns_, positions_;
+};
+
+}  // namespace reapprox::working_set

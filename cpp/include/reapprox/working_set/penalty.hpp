@@ -1,0 +1,127 @@
+// What a round asks of the penalty psi, and the penalty of single coordinates.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <utility>
+
+#include "reapprox/penalty/groups.hpp"
+#include "reapprox/penalty/passes.hpp"
+#include "reapprox/working_set/vectors.hpp"
+
+namespace reapprox::working_set {
+
+class Penalty {
+ public:
+  virtual ~Penalty() = default;
+
+  [[nodiscard]] virtual Index size() const = 0;
+  /// A coordinate's own terms.
+  [[nodiscard]] virtual ElasticBox box(Index i) const = 0;
+  /// What coordinate methods sample, or null for single coordinates.
+  [[nodiscard]] virtual const Groups* groups() const = 0;
+  /// On some columns, which are whole groups.
+  [[nodiscard]] virtual std::shared_ptr<const Penalty> take(const Columns& columns) const = 0;
+  /// These columns, with all that are tied to them.
+  [[nodiscard]] virtual Columns whole_groups(Columns columns) const = 0;
+
+  /// psi(x), for an x in the box.
+  [[nodiscard]] virtual double value(const Vector& x) const = 0;
+  /// The part of that which is quadratic.
+  [[nodiscard]] virtual double l2_value(const Vector& x) const = 0;
+  [[nodiscard]] virtual Vector project(Vector x) const = 0;
+  /// prox(x - g / s, s).
+  [[nodiscard]] virtual Vector step(const Vector& x, const Vector& g, const Vector& s) const = 0;
+  /// The coordinates at which psi is differentiable.
+  [[nodiscard]] virtual Columns free(const Vector& x) const = 0;
+  /// The sum of the squared KKT violations, each over its curvature s.
+  [[nodiscard]] virtual double error(const Vector& x, const Vector& g, const Vector& s) const = 0;
+  /// Scores each coordinate by its scaled violation, or by infinity if it is free.
+  virtual Survey survey(const Vector& x, const Vector& g, const Vector& inverse_norms,
+                        Vector& scores) const = 0;
+};
+using PenaltyPtr = std::shared_ptr<const Penalty>;
+
+/// `Boxes` is `UniformBoxes` or `VaryingBoxes`, whose arrays `owner` keeps alive.
+template <class Boxes>
+class BoxPenalty final : public Penalty {
+ public:
+  BoxPenalty(Index size, Boxes boxes, std::shared_ptr<const void> owner = nullptr)
+      : size_(size), boxes_(boxes), owner_(std::move(owner)) {}
+
+  [[nodiscard]] Index size() const override { return size_; }
+  [[nodiscard]] ElasticBox box(Index i) const override { return boxes_[i]; }
+  [[nodiscard]] const Groups* groups() const override { return nullptr; }
+  [[nodiscard]] PenaltyPtr take(const Columns& columns) const override;
+  [[nodiscard]] Columns whole_groups(Columns columns) const override { return columns; }
+
+  [[nodiscard]] double value(const Vector& x) const override {
+    return vector_sum(size_,
+                      [boxes = boxes_, x = x.data()](Index i) { return boxes[i].value(x[i]); });
+  }
+
+  [[nodiscard]] double l2_value(const Vector& x) const override {
+    return vector_sum(
+        size_, [boxes = boxes_, x = x.data()](Index i) { return boxes[i].l2 * x[i] * x[i] / 2; });
+  }
+
+  [[nodiscard]] Vector project(Vector x) const override {
+    vector_for(size_, [boxes = boxes_, x = x.data()](Index i) { x[i] = boxes[i].clip(x[i]); });
+    return x;
+  }
+
+  [[nodiscard]] Vector step(const Vector& x, const Vector& g, const Vector& s) const override {
+    return generated(size_, [boxes = boxes_, x = x.data(), g = g.data(), s = s.data()](Index i) {
+      return boxes[i].step(x[i], g[i], s[i]);
+    });
+  }
+
+  [[nodiscard]] Columns free(const Vector& x) const override {
+    Columns found;
+    for (Index i = 0; i < size_; ++i) {
+      if (boxes_[i].is_free(x[i])) found.push_back(i);
+    }
+    return found;
+  }
+
+  [[nodiscard]] double error(const Vector& x, const Vector& g, const Vector& s) const override {
+    return squared_violations(boxes_, size_, x.data(), g.data(), s.data());
+  }
+
+  Survey survey(const Vector& x, const Vector& g, const Vector& inverse_norms,
+                Vector& scores) const override {
+    return reapprox::survey(boxes_, size_, x.data(), g.data(), inverse_norms.data(), scores.data());
+  }
+
+ private:
+  Index size_;
+  Boxes boxes_;
+  std::shared_ptr<const void> owner_;
+};
+
+/// A penalty that owns a copy of `box_of(i)` for each coordinate i.
+template <class BoxOf>
+PenaltyPtr box_penalty(Index size, const BoxOf& box_of) {
+  const auto terms = std::make_shared<Vector>(4 * size);
+  double *l1 = terms->data(), *l2 = l1 + size, *lower = l2 + size, *upper = lower + size;
+  for (Index i = 0; i < size; ++i) {
+    const ElasticBox box = box_of(i);
+    l1[i] = box.l1;
+    l2[i] = box.l2;
+    lower[i] = box.lower;
+    upper[i] = box.upper;
+  }
+  return std::make_shared<BoxPenalty<VaryingBoxes>>(size, VaryingBoxes{l1, l2, lower, upper},
+                                                    terms);
+}
+
+template <class Boxes>
+PenaltyPtr BoxPenalty<Boxes>::take(const Columns& columns) const {
+  if constexpr (std::is_same_v<Boxes, UniformBoxes>) {
+    return std::make_shared<BoxPenalty>(length(columns), boxes_);
+  } else {
+    return box_penalty(length(columns), [&](Index k) { return boxes_[columns[k]]; });
+  }
+}
+
+}  // namespace reapprox::working_set

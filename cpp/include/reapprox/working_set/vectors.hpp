@@ -1,0 +1,107 @@
+// Owned vectors, and the few operations on them that the rounds are written in.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <vector>
+
+#include "reapprox/platform/index.hpp"
+#include "reapprox/platform/simd.hpp"
+
+namespace reapprox::working_set {
+
+using Vector = std::vector<double>;
+using Columns = std::vector<Index>;
+
+inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
+/// The relative error that a computed objective is allowed.
+inline constexpr double rounding = 8 * epsilon;
+
+template <class T>
+Index length(const std::vector<T>& values) {
+  return static_cast<Index>(values.size());
+}
+
+template <class T>
+double real_length(const std::vector<T>& values) {
+  return static_cast<double>(values.size());
+}
+
+/// `formula(i)` for each i below `size`.
+template <class Formula>
+Vector generated(Index size, Formula formula) {
+  Vector values(size);
+  vector_for(size, [formula, out = values.data()](Index i) { out[i] = formula(i); });
+  return values;
+}
+
+template <class T>
+std::vector<T> gathered(const T* values, const Columns& places) {
+  std::vector<T> some(places.size());
+  std::transform(places.begin(), places.end(), some.begin(), [=](Index i) { return values[i]; });
+  return some;
+}
+
+/// `whole` with some of its entries replaced.
+inline Vector scattered(Vector whole, const Columns& places, const Vector& values) {
+  for (Index k = 0; k < length(places); ++k) whole[places[k]] = values[k];
+  return whole;
+}
+
+/// a + factor b.
+inline Vector added(const Vector& a, double factor, const Vector& b) {
+  return generated(length(a),
+                   [factor, a = a.data(), b = b.data()](Index i) { return a[i] + factor * b[i]; });
+}
+
+inline double inner(const Vector& a, const Vector& b) {
+  return vector_sum(length(a), [a = a.data(), b = b.data()](Index i) { return a[i] * b[i]; });
+}
+
+inline double total(const Vector& a) {
+  return vector_sum(length(a), [a = a.data()](Index i) { return a[i]; });
+}
+
+/// Whether every magnitude is below a limit, which no NaN is.
+inline bool all_below(const Vector& values, double limit) {
+  return std::all_of(values.begin(), values.end(), [=](double v) { return std::abs(v) < limit; });
+}
+
+/// With 1 for 0. f is linear along a zero column, so any step size is safe there.
+inline Vector positive(Vector values) {
+  vector_for(length(values), [v = values.data()](Index i) { v[i] = v[i] > 0 ? v[i] : 1.0; });
+  return values;
+}
+
+inline Columns all_columns(Index size) {
+  Columns columns(size);
+  std::iota(columns.begin(), columns.end(), Index{0});
+  return columns;
+}
+
+/// The rows and columns at `places` of a row-major square.
+inline Vector square_block(const double* square, Index order, const Columns& places) {
+  Vector block(places.size() * places.size());
+  auto entry = block.begin();
+  for (const Index i : places) {
+    for (const Index k : places) *entry++ = square[i * order + k];
+  }
+  return block;
+}
+
+inline Vector square_diagonal(const double* square, Index order) {
+  return generated(order, [=](Index i) { return square[i * (order + 1)]; });
+}
+
+inline Vector square_product(const double* square, const Vector& x) {
+  Vector product(x.size());
+  for (Index i = 0; i < length(x); ++i) {
+    product[i] = vector_sum(
+        length(x), [row = square + i * length(x), x = x.data()](Index k) { return row[k] * x[k]; });
+  }
+  return product;
+}
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,155 @@
+"""What a worker does with one block of rows. Each function is pure, so Dask can redo it."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from reapprox import _core, _threads
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._losses.interface import Floor, SmoothLoss, checked_weights
+from reapprox._matrices import storage
+from reapprox._matrices.matrix import Matrix
+from reapprox._problem.local import LocalSmooth
+from reapprox._problem.preparation import faint_sizes, smooth_over
+from reapprox._problem.quadratic import Hessian
+
+
+class Shard:
+    """A block's rows, checked, and in a layout that the core can read."""
+
+    def __init__(self, place: str, loss: SmoothLoss, pieces: list[Any], y: Any, w: Any) -> None:
+        """`pieces` are the block's parts from left to right. `loss` only lends its checks."""
+        try:
+            stack = sparse.hstack if any(map(sparse.issparse, pieces)) else np.hstack
+            self.stored = storage.by_columns(
+                storage.checked(stack(pieces) if pieces[1:] else pieces[0])
+            )
+            self.targets = loss.checked_targets(y)
+            self.weights = checked_weights(w, self.targets.size)
+            if self.stored.shape[0] != self.targets.size:
+                raise ValueError(
+                    f"A's chunks promise {self.targets.size} rows, not {self.stored.shape[0]}"
+                )
+            self.summary = self._summarise(loss, np.asarray(y, dtype=np.float64).ravel())
+        except ValueError as error:
+            raise ValueError(f"in {place}: {error}") from None
+
+    def __sizeof__(self) -> int:  # by which Dask decides what to spill to disk
+        return self.summary.size
+
+    def _summarise(self, loss: SmoothLoss, y: Vector) -> "Summary":
+        matrix, stored = Matrix(self.stored), self.stored
+        weights = np.ones(y.size) if self.weights is None else self.weights
+        total = float(weights.sum())
+        # Rows of no weight have no mean, but their values must still be finite.
+        means, scatters, has_outliers = matrix.column_stats(self.weights if total else None)
+        if not math.isfinite(scatters.max()):
+            storage.refuse_values(stored)
+        arrays = (stored.data, stored.indices) if matrix.is_sparse else (stored,)
+        size = sum(array.nbytes for array in arrays) + 16 * y.size
+        digest = loss.digest(y, weights)
+        sizes = np.hypot(np.sqrt(scatters / (total or 1.0)), means)
+        return Summary(
+            total,
+            means,
+            scatters * (total > 0),
+            faint_sizes(matrix, scatters),
+            has_outliers & (total > 0),
+            np.where((sizes > 0) & (total > 0), sizes, math.inf),
+            *digest,
+            matrix.is_sparse,
+            matrix.work,
+            size,
+        )
+
+
+class Summary(NamedTuple):
+    """What the set-up needs to know of some rows."""
+
+    weight: float
+    means: Vector
+    scatters: Vector
+    faint_sizes: Vector
+    has_outliers_within: Mask  # some block
+    least_sizes: Vector  # each column's least root mean square in a block, other than 0
+    targets: Vector  # a few rows that stand for all, with their weights
+    weights: Vector
+    is_sparse: bool
+    work: float
+    size: int  # in bytes
+
+    @staticmethod
+    def merged(parts: Iterable["Summary"]) -> "Summary":
+        weight, means, scatters, faint, within, sizes, targets, weights, is_sparse, work, size = (
+            zip(*parts, strict=True)
+        )
+        shares = np.array(weight) / (sum(weight) or 1.0)
+        # About the heaviest part's mean, so that a constant column keeps a scatter of exactly 0.
+        origin = means[int(shares.argmax())]
+        offsets = np.array(means) - origin
+        shift = shares @ offsets
+        scatter = sum(scatters) + np.array(weight) @ (offsets - shift) ** 2
+        distinct, places = np.unique(np.concatenate(targets), return_inverse=True)
+        totals = np.asarray(np.bincount(places, np.concatenate(weights)), dtype=np.float64)
+        rest = all(is_sparse), sum(work), sum(size)
+        by_column = np.sum(faint, axis=0), np.any(within, axis=0), np.min(sizes, axis=0)
+        return Summary(sum(weight), origin + shift, scatter, *by_column, distinct, totals, *rest)
+
+    def has_outliers(self) -> Mask:
+        """Where some entries dwarf others of their own block, or whole blocks."""
+        sizes = np.hypot(np.sqrt(self.scatters / (self.weight or 1.0)), self.means)
+        return self.has_outliers_within | (self.least_sizes < _core.dwarfed_share * sizes)
+
+
+class Job(NamedTuple):
+    """A function of a block's own smooth part, with what it takes to set that up."""
+
+    loss: SmoothLoss
+    shifts: Vector | None
+    function: Callable[[LocalSmooth], Any]
+
+    def run(self, shard: Shard) -> Any:
+        matrix = Matrix(shard.stored, self.shifts, self.shifts is not None)
+        loss = self.loss.on_rows(shard.targets, shard.weights)
+        with _threads.limit(1):  # Dask runs one block on each of its threads
+            return self.function(smooth_over(matrix, loss, shard.summary.scatters[:0]))
+
+
+def evaluate(x: Vector, smooth: LocalSmooth) -> Vector:
+    """The gradient, then the value, and the two derivatives along the ray."""
+    at = smooth.evaluate(x)
+    if at.value == math.inf:
+        return np.append(np.zeros(x.size), [math.inf, 0, 0])
+    return np.append(at.gradient, [at.value, *smooth.ray(at)])
+
+
+def values(x: Vector, to: Vector, steps: Vector, smooth: LocalSmooth) -> Vector:
+    return smooth.values(smooth.evaluate(x), smooth.evaluate(to), steps)
+
+
+def replay(x: Vector, functions: Iterable[Callable[[Any], Any]], smooth: LocalSmooth) -> Any:
+    """Applies each function to the result of the one before, starting with f at x."""
+    return reduce(lambda value, function: function(value), functions, smooth.evaluate(x))
+
+
+def count_mixed(direction: Vector, smooth: LocalSmooth) -> int:
+    """1 if the direction does not separate this block's classes."""
+    return int(not smooth.separates(direction))
+
+
+def of_hessian(
+    x: Vector | None,
+    floor: Floor | None,
+    columns: Indices,
+    read: Callable[[Hessian], Vector],
+    smooth: LocalSmooth,
+) -> Vector:
+    """Reads the Hessian on some columns at x, or for None the bound on it."""
+    matrix = smooth.matrix.take(columns)
+    if x is None:
+        return read(Hessian(matrix, smooth.loss.curvature_bounds()))
+    return read(smooth.hessian(smooth.evaluate(x), matrix, floor))

@@ -1,0 +1,71 @@
+"""The client's handle on all the blocks."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from reapprox import _checks, _dask
+from reapprox._distributed.shard import Job, Shard, Summary
+from reapprox._losses.interface import SmoothLoss
+
+_FAN_IN = 16
+
+
+class Shards:
+    """Checks and summarises the blocks, in one pass. They are then kept, if they fit in memory."""
+
+    def __init__(self, A: Any, loss: SmoothLoss) -> None:
+        self.trips = 0
+        self._heights = [height for height in A.chunks[0] if height]
+        self._shards = list(_shards_of(A, loss))
+        if is_kept := _dask.is_kept(A):
+            self._shards = _dask.keep(self._shards)
+        summaries = [_dask.task(attrgetter("summary"), shard) for shard in self._shards]
+        self.summary: Summary = self._reduce(Summary.merged, summaries)
+        if not is_kept and _dask.fits(self.summary.size):
+            self._shards = _dask.keep(self._shards)
+
+    def sum(self, job: Job) -> Any:
+        """The sum over the blocks of a job's answers, in one round trip and a fixed order."""
+        return self._reduce(sum, self._run(job))
+
+    def stack(self, job: Job, width: tuple[int, ...]) -> Any:
+        """A job's answers, which have an entry for each row, as a Dask array."""
+        return _dask.stack(self._run(job), self._heights, width, np.empty((0, *width)))
+
+    def _run(self, job: Job) -> list[Any]:
+        shared = _dask.task(partial(Job, *job))  # a task of its own, so that it is sent only once
+        return [_dask.task(Job.run, shared, shard) for shard in self._shards]
+
+    def _reduce(self, combine: Callable[[Any], Any], terms: Sequence[Any]) -> Any:
+        while True:
+            terms = [
+                _dask.task(combine, terms[k : k + _FAN_IN]) for k in range(0, len(terms), _FAN_IN)
+            ]
+            if len(terms) == 1:
+                self.trips += 1
+                return _dask.gather(terms)[0]
+
+
+def _shards_of(A: Any, loss: SmoothLoss) -> Iterator[Any]:
+    y, w = (_blocks_like(A, name, values) for name, values in loss.given_rows().items())
+    firsts = list(itertools.accumulate(A.chunks[0], initial=0))
+    checks = loss.on_rows(np.empty(0), None)
+    for index, pieces in enumerate(A.to_delayed()):
+        place = f"block {index}, whose row 0 is row {firsts[index]} of the whole"
+        if A.chunks[0][index]:
+            yield _dask.task(partial(Shard, place, checks), list(pieces), y[index], w[index])
+
+
+def _blocks_like(A: Any, name: str, values: Any) -> list[Any]:
+    """A vector cut into the blocks of A's rows."""
+    if values is None:
+        return [None] * len(A.chunks[0])
+    values = _dask.sized(values) if _checks.is_lazy(values) else np.asarray(values)
+    if values.shape not in (A.shape[:1], (A.shape[0], 1)):
+        raise ValueError(f"A has {A.shape[0]} rows, but {name} has the shape {values.shape}")
+    return _dask.cut(values[:, 0] if values.ndim == 2 else values, A.chunks[0])

@@ -1,0 +1,180 @@
+"""The problem that users state."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from reapprox import _checks, _threads
+from reapprox._certificate.base import Goal
+from reapprox._certificate.certifiers import certifier_for
+from reapprox._checks import Vector, is_lazy
+from reapprox._losses.hinge import HingeLoss
+from reapprox._losses.interface import RowLoss, SmoothLoss, StatedLoss, row_loss
+from reapprox._matrices import storage
+from reapprox._penalties.boxes import Penalty
+from reapprox._penalties.groups import GroupPenalty
+from reapprox._penalties.interface import StatedPenalty, terms_on
+from reapprox._problem.composite import Composite
+from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.hinge import HingeDual
+from reapprox._problem.preparation import prepare_matrix, prepare_operator
+from reapprox._problem.primal import Primal
+
+_NO_PENALTY = Penalty()
+
+
+class Problem:
+    """Minimise loss(A x + intercept) + penalty(x).
+
+    Parameters
+    ----------
+    A
+        An array, a SciPy sparse matrix or a data frame, with one row a sample. A float32 or
+        float64 matrix that is stored by columns (for `Hinge`, by rows) is borrowed, and must
+        not change while the problem is in use. Any other is copied once, but is borrowed as well
+        if the penalty is only l2. A SciPy `LinearOperator` serves the full-gradient methods.
+        A Dask array is solved where it lies.
+    loss
+        A loss such as `Squared(b)`, which holds the targets and the rows' weights.
+    penalty
+        A `Penalty`, a `GroupPenalty`, or None.
+    intercept
+        Whether to fit a constant, which is never penalised.
+    standardize
+        Whether to penalise each column as if it had unit variance. x keeps the data's units.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> problem = ra.Problem([[1, 0], [0, 2]], ra.Squared([3, 1]), ra.Penalty(l1=2))
+    >>> problem.objective([1, 0]), problem.gap([1, 0]), problem.l1_max()
+    (4.5, 0.0, 3.0)
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        loss: StatedLoss,
+        penalty: Penalty | GroupPenalty | None = None,
+        *,
+        intercept: bool = False,
+        standardize: bool = False,
+    ) -> None:
+        if penalty is None:
+            penalty = _NO_PENALTY
+        if not isinstance(loss, StatedLoss):
+            raise TypeError(f"loss must be a loss such as Squared(b), not {type(loss).__name__}")
+        if not isinstance(penalty, StatedPenalty):
+            raise TypeError(
+                f"penalty must be a Penalty, a GroupPenalty or None, not {type(penalty).__name__}"
+            )
+        self._intercept = _checks.flag("intercept", intercept)
+        standardize = _checks.flag("standardize", standardize)
+        # A BLAS worker, once woken, would spin through the solve.
+        entries = A.size if isinstance(A, np.ndarray) else sys.maxsize
+        with _threads.limit_for(entries, _threads.available() if is_lazy(A) else 1):
+            state = _state_on_dask if is_lazy(A) else _state
+            self._form, rows = state(A, row_loss(loss), penalty, self._intercept, standardize)
+        self._parts = (rows, self._form.columns, loss, penalty)
+
+    def __repr__(self) -> str:
+        rows, columns, loss, penalty = self._parts
+        return f"Problem({rows} x {columns}, {loss}, {penalty}, intercept={self._intercept})"
+
+    def objective(self, x: ArrayLike, intercept: ArrayLike | None = None) -> float:
+        """The objective at x, which is inf outside the bounds."""
+        return self._form.objective_at(self._point(x, intercept))
+
+    def gap(self, x: ArrayLike, intercept: ArrayLike | None = None) -> float:
+        """A duality gap at x: an upper bound on its objective less the optimum."""
+        return certifier_for(self._form, Goal()).gap(self._point(x, intercept))
+
+    def l1_max(self) -> float:
+        """The least scalar l1 at which every penalised coefficient is 0.
+
+        If l1 has one value a column, the columns where it is 0 stay unpenalised.
+        """
+        if not isinstance(self._form, Primal):
+            raise ValueError("Hinge takes no l1, so it has no l1_max; use SquaredHinge")
+        return self._form.least_l1()
+
+    def eso(self, tau: int = 1) -> Vector:
+        """Step sizes v that are safe when tau coordinates, drawn uniformly, move at once.
+
+        There is one for each column; for `Hinge`, whose dual is solved, one for each row. Under
+        a `GroupPenalty`, tau counts groups.
+        """
+        form = self._form
+        if not form.smooth.loss.is_lipschitz:
+            raise ValueError("this loss has no bound on its curvature, so no step size is safe")
+        penalty = form.sampled_penalty()
+        v = form.smooth.hessian_bound.eso(
+            _checks.integer("tau", tau, 1, penalty.count), penalty.blocks
+        )
+        return v[: form.coefficients if isinstance(form, Primal) else None : form.width].copy()
+
+    def _point(self, x: ArrayLike, intercept: ArrayLike | None) -> Solution:
+        if self._intercept and intercept is None:
+            raise ValueError("this problem has an intercept, so pass its value beside x")
+        form = self._form
+        given = np.zeros(form.width) if intercept is None else np.atleast_1d(intercept)
+        values = _checks.vector("intercept", given, form.width)
+        if not self._intercept and values.any():
+            raise ValueError("this problem has no intercept; state it with intercept=True")
+        return Solution(
+            _checks.shaped("x", x, form.shape), values[0] if form.width == 1 else values
+        )
+
+
+def form_of(problem: Problem | Composite) -> Formulation:
+    if not isinstance(problem, Problem | Composite):
+        raise TypeError(f"problem must be a Problem or a Composite, not {type(problem).__name__}")
+    return problem._form  # noqa: SLF001 (users' objects show no internals)
+
+
+def _state(
+    A: Any,
+    loss: RowLoss,
+    penalty: Penalty | GroupPenalty,
+    intercept: bool,
+    standardize: bool,
+) -> tuple[Formulation, int]:
+    """The formulation, and its number of rows."""
+    stored = storage.checked(A)
+    rows, columns = stored.shape
+    if loss.lazy_rows is not None:
+        loss = loss.with_rows(*loss.lazy_rows)
+    if loss.targets.size != rows:
+        raise ValueError(f"A has {rows} rows, but the loss has {loss.targets.size} targets")
+    terms = terms_on(penalty, columns)
+    if isinstance(stored, LinearOperator):
+        if standardize or not isinstance(loss, SmoothLoss):
+            raise ValueError("standardize and Hinge need a stored matrix, not a LinearOperator")
+        return Primal(prepare_operator(stored, loss, intercept), terms, False), rows
+    if isinstance(loss, HingeLoss):
+        return HingeDual(stored, loss, terms, intercept, standardize), rows
+    assert isinstance(loss, SmoothLoss)
+    return Primal(
+        prepare_matrix(stored, loss, intercept, standardize, terms), terms, standardize
+    ), rows
+
+
+def _state_on_dask(
+    A: Any,
+    loss: RowLoss,
+    penalty: Penalty | GroupPenalty,
+    intercept: bool,
+    standardize: bool,
+) -> tuple[Formulation, int]:
+    if not isinstance(loss, SmoothLoss):
+        raise ValueError("Hinge needs all its rows at hand; on Dask use SquaredHinge")
+    from reapprox import _dask
+    from reapprox._distributed.smooth import prepare
+
+    A = _dask.sized(A)
+    storage.require_matrix(A)
+    terms = terms_on(penalty, A.shape[1])
+    return Primal(prepare(A, loss, intercept), terms, standardize), A.shape[0]

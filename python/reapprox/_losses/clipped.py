@@ -1,0 +1,127 @@
+"""The losses whose derivative is a clipped residual: Huber's, and the squared hinge."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core
+from reapprox._checks import Vector
+from reapprox._losses.interface import BuiltInLoss, Expansion, Floor, Parabolas, SmoothLoss
+from reapprox._matrices.matrix import Matrix
+from reapprox._vectors import positive
+
+
+class _Clipped(SmoothLoss):
+    """`curvature_bound` times w r^2 / 2 while `_clip` leaves r = p - target alone, then linear."""
+
+    is_parabolic = True
+
+    def expand(self, predictions: Vector) -> Expansion:
+        residual = predictions - self.targets
+        clipped = self._clip(residual)
+        derivative = self.weigh(self.curvature_bound * clipped)
+        curvature = self.weigh(self.curvature_bound * (clipped == residual))
+        return Expansion(
+            predictions, float(derivative @ (residual - clipped / 2)), derivative, curvature
+        )
+
+    def brackets(self, at: Expansion, u: Vector) -> float:
+        residual = at.predictions - self.targets
+        clipped = self._clip(residual)
+        excess = clipped - self._clip(self.unweigh(u) / self.curvature_bound)
+        return self.curvature_bound * float(
+            self.weigh(excess) @ (excess / 2 + (residual - clipped))
+        )
+
+    def parabolas(self, predictions: Vector) -> Parabolas:
+        far = np.full(predictions.size, math.inf)
+        curvatures = self.weigh(np.full(far.size, self.curvature_bound))
+        least, most = (self._clip(end) * positive(curvatures) for end in (-far, far))
+        return Parabolas(self.targets, curvatures, least, most)
+
+    @abstractmethod
+    def _clip(self, residual: Vector) -> Vector: ...
+
+    def _clipped_form(
+        self, matrix: Matrix, sides: Vector, lower: float, upper: float
+    ) -> _core.Form:
+        """The native form, for a `_clip` that keeps `sides` * residual in [lower, upper]."""
+        labels, origin = self.weigh(self.curvature_bound * sides), np.zeros(matrix.shape[1])
+        return _core.clipped_form(matrix.native, labels, lower, upper, origin, -self.targets)
+
+
+class SquaredHinge(BuiltInLoss):
+    """The loss sum_j w_j max(0, 1 - y_j p_j)^2. Labels are -1 and +1, 0 and 1, or boolean."""
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(SquaredHingeLoss(y, weights))
+
+
+class SquaredHingeLoss(_Clipped):
+    has_classes = True
+    curvature_bound = 2.0
+
+    def _clip(self, residual: Vector) -> Vector:
+        return self.targets * np.minimum(self.targets * residual, 0)
+
+    @cached_property
+    def sides(self) -> Vector:
+        return self.targets
+
+    def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
+        return self._floored(at, floor._replace(of_slope=0.0))
+
+    def best_constant(self) -> float:
+        negative, positive = self.class_weights()
+        return (positive - negative) / (positive + negative)
+
+    def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
+        return self._clipped_form(matrix, self.targets, -math.inf, 0.0)
+
+
+class Huber(BuiltInLoss):
+    """The loss sum_j w_j h(p_j - b_j), which outliers cannot dominate.
+
+    h(r) is r^2 / 2 while |r| <= delta, and delta (|r| - delta / 2) beyond.
+    """
+
+    def __init__(
+        self, b: ArrayLike, *, delta: float = 1.0, weights: ArrayLike | None = None
+    ) -> None:
+        super().__init__(HuberLoss(b, weights, delta))
+
+
+class HuberLoss(_Clipped):
+    target_name = "b"
+    curvature_bound = 1.0
+    first_floor = 1.0  # at the start most rows may be outliers, which have no curvature
+
+    def __init__(self, b: ArrayLike, weights: ArrayLike | None, delta: float) -> None:
+        super().__init__(b, weights)
+        self._delta = _checks.number("delta", delta, above=True)
+
+    def _clip(self, residual: Vector) -> Vector:
+        return np.clip(residual, -self._delta, self._delta)
+
+    def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
+        """With a floor of 1 the model lies above the loss, as in reweighted least squares."""
+        excess = np.maximum(np.abs(at.predictions - self.targets) / self._delta, 1)
+        return np.maximum(at.curvatures, self.weigh(floor.of_bound / excess))
+
+    def reach(self, u: Vector) -> float:
+        return float(np.abs(self.unweigh(u)).max()) / self._delta
+
+    def digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
+        median = self.on_rows(targets, weights).best_constant()
+        return np.array([median]), weights.sum(keepdims=True)
+
+    def best_constant(self) -> float:
+        order = np.argsort(self.targets)
+        totals = np.cumsum(self.weigh(np.ones(order.size))[order])
+        return float(self.targets[order[np.searchsorted(totals, totals[-1] / 2)]])
+
+    def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
+        return self._clipped_form(matrix, np.ones(self.targets.size), -self._delta, self._delta)

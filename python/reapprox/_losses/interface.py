@@ -1,0 +1,255 @@
+"""What every loss has, and what solvers and the gap ask of a smooth one."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core
+from reapprox._checks import Mask, Vector, is_lazy
+from reapprox._matrices.matrix import Matrix
+from reapprox._vectors import positive
+
+
+class Expansion(NamedTuple):
+    """A loss and its first two derivatives at some predictions. None stands for ones."""
+
+    predictions: Vector
+    value: float
+    derivative: Vector
+    curvature: Vector | None
+
+    @property
+    def curvatures(self) -> Vector:
+        return np.ones(self.predictions.size) if self.curvature is None else self.curvature
+
+
+class Floor(NamedTuple):
+    """The least curvature that a Newton model gives a row."""
+
+    of_bound: float  # a share of the loss's bound
+    of_slope: float  # a multiple of the row's slope: Newton's step for it alone is 1 / this at most
+
+
+class Parabolas(NamedTuple):
+    """For each row, curvature (p - centre)^2 / 2, continued by lines at the bounds on its slope."""
+
+    centres: Vector
+    curvatures: Vector
+    least_slopes: Vector | float = -math.inf
+    most_slopes: Vector | float = math.inf
+
+
+class StatedLoss(ABC):
+    """A loss as users state it."""
+
+    @abstractmethod
+    def _state(self) -> "RowLoss": ...
+
+
+class BuiltInLoss(StatedLoss):
+    def __init__(self, rows: "RowLoss") -> None:
+        self._rows = rows
+
+    def __repr__(self) -> str:
+        targets, weights = self._rows.given_rows().values()
+        weighted = "" if weights is None else ", weighted"
+        return f"{type(self).__name__}({np.shape(targets)[0]} rows{weighted})"
+
+    def _state(self) -> "RowLoss":
+        return self._rows
+
+
+def row_loss(loss: StatedLoss) -> "RowLoss":
+    return loss._state()  # noqa: SLF001 (users' objects show no internals)
+
+
+class RowLoss:
+    """A sum over rows, with one target and one weight for each."""
+
+    width = 1  # the predictions of a row
+    target_name: ClassVar[str] = "y"
+    has_classes: ClassVar[bool] = False
+
+    def __init__(self, targets: ArrayLike, weights: ArrayLike | None) -> None:
+        # Dask arrays stay where they are. Each block is checked there, when a problem is stated.
+        self.lazy_rows = (targets, weights) if is_lazy(targets) or is_lazy(weights) else None
+        if self.lazy_rows is None:
+            self.set_rows(
+                checked := self.checked_targets(targets), checked_weights(weights, checked.size)
+            )
+            self.survey()
+
+    def checked_targets(self, targets: ArrayLike) -> Vector:
+        return signs(targets) if self.has_classes else _checks.vector(self.target_name, targets)
+
+    def set_rows(self, targets: Vector, weights: Vector | None) -> None:
+        self.targets, self.weights = targets, weights
+        self.total_weight = float(targets.size if weights is None else weights.sum())
+        vars(self).pop("sides", None)
+
+    def survey(self) -> None:
+        """Checks and notes what depends on all the rows together."""
+        if self.total_weight == 0:
+            raise ValueError("all weights are zero; at least one row must count")
+
+    def given_rows(self) -> dict[str, Any]:
+        targets, weights = self.lazy_rows or (self.targets, self.weights)
+        return {self.target_name: targets, "weights": weights}
+
+    def on_rows(self, targets: Vector, weights: Vector | None) -> Self:
+        """The same loss on some of its rows, which are already checked."""
+        part = copy.copy(self)
+        part.lazy_rows = None
+        part.set_rows(targets, weights)
+        return part
+
+    def with_rows(self, targets: ArrayLike, weights: ArrayLike | None) -> Self:
+        """A loss of the same kind on other rows."""
+        checked = self.checked_targets(targets)
+        other = self.on_rows(checked, checked_weights(weights, checked.size))
+        other.survey()
+        return other
+
+    def digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
+        """A few rows that stand for these in `survey` and `best_constant`."""
+        if self.has_classes:
+            classes, places = np.unique(targets, return_inverse=True)
+            return classes, np.asarray(np.bincount(places, weights), dtype=np.float64)
+        total = weights.sum(keepdims=True)
+        return weights @ targets / (total + (total == 0)), total
+
+    def weigh(self, values: Vector) -> Vector:
+        return values if self.weights is None else self.weights * values
+
+    def unweigh(self, values: Vector) -> Vector:
+        """The inverse of `weigh`, for values that are 0 where the weight is."""
+        return values if self.weights is None else values / positive(self.weights)
+
+    def all_weights(self) -> Vector:
+        """One for each prediction."""
+        return np.tile(self.weigh(np.ones(self.targets.size)), self.width)
+
+    def counted(self) -> Mask:
+        return self.all_weights() > 0
+
+    def class_weights(self) -> tuple[float, float]:
+        """For labels of -1 and +1, the weight of each class, which an intercept needs."""
+        signed = self.weigh(self.targets)
+        negative, positive = -float(np.minimum(signed, 0).sum()), float(np.maximum(signed, 0).sum())
+        if negative == 0 or positive == 0:
+            raise ValueError(
+                "y has a single class, for which no finite intercept is best; "
+                "give both classes some weight, or use intercept=False"
+            )
+        return negative, positive
+
+
+class SmoothLoss(RowLoss, ABC):
+    """A differentiable loss."""
+
+    # Of a row of weight 1. If the derivative is not Lipschitz, it is only a typical curvature.
+    curvature_bound: float
+    is_lipschitz = True
+    is_quadratic: ClassVar[bool] = False
+    is_parabolic: ClassVar[bool] = False  # whether `parabolas` are the loss itself
+    vanishes_at_infinity: ClassVar[bool] = False  # whether some rows never reach their least loss
+    first_floor: ClassVar[float] = 0.0  # as a share of the bound
+
+    @abstractmethod
+    def expand(self, predictions: Vector) -> Expansion: ...
+
+    def brackets(self, at: Expansion, u: Vector) -> float:
+        """The sum of loss(p) + loss*(u) - u p, for p of `at` and a u in the conjugate's domain."""
+        return math.inf
+
+    @cached_property
+    def sides(self) -> Vector | None:
+        """For each prediction, the direction in which its loss never rises, or 0 if there is none.
+
+        The conjugate's domain then ends at 0: side * u <= 0. None stands for zeros.
+        """
+        return None
+
+    def reach(self, u: Vector) -> float:
+        """The largest ratio of an entry of u to an end of the conjugate's domain that is not 0."""
+        return 0.0
+
+    def balanced(self, u: Vector) -> Vector:
+        """u, changed in place to meet any equations that the conjugate's domain has."""
+        return u
+
+    def margins(self, predictions: Vector) -> Vector:
+        """What the loss depends on, signed so that it falls along its `sides`."""
+        sides = self.sides
+        return predictions if sides is None else np.where(sides < 0, -predictions, predictions)
+
+    def has_margin(self) -> Mask:
+        """The predictions whose margins matter."""
+        return self.counted()
+
+    def curvature_bounds(self) -> Vector | None:
+        """For each prediction. None stands for ones."""
+        if self.curvature_bound == 1:
+            return self.weights
+        return self.weigh(np.full(self.targets.size, self.curvature_bound))
+
+    def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
+        """The curvatures for a Newton model."""
+        return self._floored(at, floor)
+
+    def curvature_or_weights(self, curvature: Vector | None) -> Vector | None:
+        """The core keeps no curvatures for a quadratic loss."""
+        return self.weights if self.is_quadratic else curvature
+
+    def traits(self) -> _core.LossTraits:
+        flattens = self.sides is not None
+        bound, weights = self.curvature_bound, self.weights
+        return _core.LossTraits(bound, self.is_quadratic, flattens, self.first_floor, weights)
+
+    def for_rounds(self) -> _core.Loss:
+        """The same loss in the core, which calls back once a pass unless it has its own."""
+
+        def curvatures(rows: tuple[Any, ...], floor: tuple[float, float]) -> Vector:
+            return self.model_curvature(Expansion(*rows), Floor(*floor))
+
+        return _core.foreign_loss(self.expand, curvatures, self.traits())
+
+    def _floored(self, at: Expansion, floor: Floor) -> Vector:
+        bounds, distances = self.curvature_bounds(), self._distances(at.predictions)
+        bounds = np.ones(distances.size) if bounds is None else bounds
+        return _core.floored(at.curvatures, at.derivative, bounds, distances, *floor)
+
+    def _distances(self, predictions: Vector) -> Vector:
+        """How far each prediction is from where the loss curves, in either direction."""
+        return predictions
+
+    def parabolas(self, predictions: Vector) -> Parabolas:
+        """A model of the loss near these predictions."""
+        at = self.expand(predictions)
+        curvatures = self.model_curvature(at, Floor(1e-12, 0.05))
+        return Parabolas(predictions - at.derivative / positive(curvatures), curvatures)
+
+    def best_constant(self) -> float | Vector:
+        """A good prediction that is the same for all rows, from which an intercept starts."""
+        return 0.0
+
+    def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
+        """This loss of `matrix @ x`, for the coordinate methods."""
+        raise ValueError("coordinate methods cannot run on this loss; use the default method")
+
+
+def checked_weights(weights: ArrayLike | None, rows: int) -> Vector | None:
+    return None if weights is None else _checks.non_negative("weights", weights, rows)
+
+
+def signs(y: ArrayLike) -> Vector:
+    labels = _checks.vector("y", y)
+    negative = -1 if labels.min() < 0 else 0
+    demand = "labels of -1 and +1, or of 0 and 1 (for two others, pass y == positive_label)"
+    _checks.require("y", labels, (labels == 1) | (labels == negative), demand)
+    return labels if negative else 2 * labels - 1

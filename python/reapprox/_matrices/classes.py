@@ -1,0 +1,134 @@
+"""A matrix with a copy of each column for each class: A (x) I, without the copies."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._matrices.blocks import Blocks
+from reapprox._matrices.interface import LocalMatrix
+from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.operator import Operator
+from reapprox._threads import TUNING
+
+
+class ClassMatrix(LocalMatrix):
+    """Column i k + c is column i of `base` in class c, of k.
+
+    Its rows are those of `base` for class 0, then those for class 1, and so on.
+    """
+
+    def __init__(self, base: Matrix | Operator, classes: int, columns: Indices | None = None):
+        self.base, self.classes = base, classes
+        self._columns = np.arange(base.shape[1] * classes) if columns is None else columns
+        self.class_of = self._columns % classes
+        self.shape = (base.shape[0] * classes, self._columns.size)
+        self.is_sparse, self.has_entries = base.is_sparse, base.has_entries
+
+    def take(self, columns: Indices) -> "ClassMatrix":
+        return ClassMatrix(self.base, self.classes, self._columns[columns])
+
+    @cached_property
+    def sources(self) -> Matrix:
+        """The column of `base` behind each column."""
+        assert isinstance(self.base, Matrix)
+        return self.base.take(self._columns // self.classes)
+
+    @cached_property
+    def work(self) -> float:
+        return sum(part.work for _, _, part in self._parts)
+
+    def dot(self, x: Vector) -> Vector:
+        out = np.zeros((self.classes, self.base.shape[0]))
+        for c, places, part in self._parts:
+            out[c] = part.dot(x[places])
+        return out.ravel()
+
+    def tdot(self, u: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        for places, part, rows in self._with_rows(u):
+            out[places] = part.tdot(rows)
+        return out
+
+    def tdot_and_magnitudes(self, u: Vector) -> Vector:
+        out = np.empty((2, self.shape[1]))
+        for places, part, rows in self._with_rows(u):
+            out[:, places] = part.tdot_and_magnitudes(rows)
+        return out
+
+    def has_outliers(self, weights: Vector | None) -> Mask:
+        """`weights` are those of the rows of `base`."""
+        return self.base.has_outliers(weights)[self._columns // self.classes]
+
+    def square_sums(self, weights: Vector | None) -> Vector:
+        out = np.empty(self.shape[1])
+        for places, part, rows in self._with_rows(weights):
+            out[places] = part.square_sums(rows)
+        return out
+
+    def row_counts(self) -> Vector:
+        counts = np.zeros((self.classes, self.base.shape[0]))
+        for c, places, _ in self._parts:
+            counts[c] = self.sources.take(places).row_counts()
+        return counts.ravel()
+
+    def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
+        size = self.shape[1]
+        out = np.zeros((size - known, size))
+        for places, part, rows in self._with_rows(weights):
+            if (old := int(np.searchsorted(places, known))) < places.size:
+                out[np.ix_(places[old:] - known, places)] = part.gram(rows, old)
+        return out
+
+    def folded_gram(self, factors: Vector, known: int) -> Vector:
+        """The rows from `known` on of B'B, where B sums the classes' rows, times `factors`."""
+        (rows, _), size = self.base.shape, self.shape[1]
+        by_class = factors.reshape(self.classes, rows)
+        if isinstance(self.base, Operator):
+            sums = (
+                self.dot(unit).reshape(by_class.shape) * by_class for unit in np.eye(size)[known:]
+            )
+            return np.array([self.tdot((by_class * p.sum(axis=0)).ravel()) for p in sums])
+        out, ones = np.zeros((size - known, size)), np.ones(rows)
+        step = max(256, 2**18 // size)
+        for begin in range(0, rows, step):
+            end = min(rows, begin + step)
+            block = self.sources.native.take_rows(begin, end, ones)
+            block *= by_class[self.class_of, begin:end]
+            out += (block[known:] if known else block) @ block.T
+        return out
+
+    def gram_cost(self, known: int = 0) -> float:
+        """Of `gram` and `folded_gram` together."""
+        size: int = self.shape[1]
+        return float(self.base.shape[0] * size) * (
+            3 + TUNING.blas_product * (size - known) * (1 + known / size)
+        )
+
+    def orthogonal_parts(self, blocks: Blocks) -> Blocks:
+        return Blocks(blocks.labels * self.classes + self.class_of)
+
+    def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
+        """Each row of `table` must lie within one class."""
+        out = np.empty((*table.shape, table.shape[1]))
+        for c, rows in enumerate(self._by_class(weights)):
+            if (chosen := self.class_of[table[:, 0]] == c).any():
+                out[chosen] = self.sources.gram_blocks(rows, table[chosen])
+        return out
+
+    @cached_property
+    def _parts(self) -> list[tuple[int, Indices, Matrix | Operator]]:
+        """For each class that has columns: the class, their places, and their matrix."""
+        places = ((self.class_of == c).nonzero()[0] for c in range(self.classes))
+        sources = self._columns // self.classes
+        return [(c, p, self.base.take(sources[p])) for c, p in enumerate(places) if p.size]
+
+    def _by_class(self, values: Vector | None) -> Vector:
+        return (np.ones(self.shape[0]) if values is None else values).reshape(self.classes, -1)
+
+    def _with_rows(
+        self, values: Vector | None
+    ) -> Iterator[tuple[Indices, Matrix | Operator, Vector]]:
+        by_class = self._by_class(values)
+        return ((places, part, by_class[c]) for c, places, part in self._parts)

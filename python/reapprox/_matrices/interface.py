@@ -1,0 +1,58 @@
+"""What is asked of a matrix."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+from reapprox._checks import Indices, Mask, Vector
+
+
+class AnyMatrix(ABC):
+    """Its shape and its costs, which are known wherever its rows are."""
+
+    shape: tuple[int, int]
+    is_sparse: bool
+    has_entries: bool  # whether coordinate methods can reach its columns
+
+    @property
+    @abstractmethod
+    def work(self) -> float:
+        """The cost of one pass, in sparse entries."""
+
+    @abstractmethod
+    def take(self, columns: Indices) -> Self:
+        """Some columns, by index."""
+
+    @abstractmethod
+    def gram_cost(self, known: int = 0) -> float:
+        """Of `gram`, in nanoseconds."""
+
+
+class LocalMatrix(AnyMatrix):
+    """Its products, in this process. None stands for weights of 1."""
+
+    @abstractmethod
+    def dot(self, x: Vector) -> Vector: ...
+
+    @abstractmethod
+    def tdot(self, u: Vector) -> Vector: ...
+
+    @abstractmethod
+    def tdot_and_magnitudes(self, u: Vector) -> Vector:
+        """Two rows: A'u and |A|'|u|."""
+
+    @abstractmethod
+    def square_sums(self, weights: Vector | None) -> Vector:
+        """sum_j w_j A_ji^2 for each column i."""
+
+    @abstractmethod
+    def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
+        """The rows from `known` on of A' diag(weights) A. A `rough` one may have only 6 digits."""
+
+    @abstractmethod
+    def has_outliers(self, weights: Vector | None) -> Mask:
+        """For each column, whether some of its entries are known to dwarf the others."""
+
+
+def local(matrix: AnyMatrix) -> LocalMatrix:
+    assert isinstance(matrix, LocalMatrix)
+    return matrix

@@ -1,0 +1,124 @@
+"""A matrix as the solvers see it: centred, with an intercept, or cut down to some columns."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from reapprox import _threads
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._matrices import storage
+from reapprox._matrices.blocks import Blocks
+from reapprox._matrices.interface import LocalMatrix
+
+_BLOCK_ENTRIES = 2**20  # of the dense pieces that go to the BLAS
+
+
+class ColumnStats(NamedTuple):
+    means: Vector
+    scatters: Vector  # the sums of squares about the means
+    has_outliers: Mask
+
+
+class Matrix(LocalMatrix):
+    """A view of stored columns. Nothing here copies the whole matrix or changes it."""
+
+    has_entries = True
+
+    def __init__(
+        self, stored: storage.Stored, shifts: Vector | None = None, intercept: bool = False
+    ) -> None:
+        """With an `intercept`, a column of ones comes last, and `shifts` come off the others."""
+        self.stored = storage.by_columns(stored)
+        self.is_sparse = sparse.issparse(self.stored)
+        self.shifts = shifts
+        self.intercept = intercept
+        self.shape = (self.stored.shape[0], self.stored.shape[1] + intercept)
+        self.native = storage.native(self.stored)
+        if intercept:
+            self.native = self.native.with_intercept(shifts)
+        self._source: tuple[Matrix, Indices] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._source is not None:
+            return Matrix.take, self._source
+        return Matrix, (self.stored, self.shifts, self.intercept)
+
+    def take(self, columns: Indices) -> "Matrix":
+        if self._source is not None:
+            return self._source[0].take(self._source[1][columns])
+        part = object.__new__(Matrix)
+        vars(part).update(
+            is_sparse=self.is_sparse,
+            shape=(self.shape[0], len(columns)),
+            native=self.native.select(columns),
+            _source=(self, columns),
+        )
+        return part
+
+    def dot(self, x: Vector) -> Vector:
+        return self.native.dot(x, _threads.for_pass(self.work / 4))  # x is often sparse
+
+    def tdot(self, u: Vector) -> Vector:
+        return self.native.tdot(u, _threads.for_pass(self.work))
+
+    def tdot_and_magnitudes(self, u: Vector) -> Vector:
+        magnitudes = self.native.tdot_magnitudes(u, _threads.for_pass(self.work))
+        return np.array([self.tdot(u), magnitudes])
+
+    def dot_many(self, points: Vector) -> Vector:
+        """The product with each row of `points`."""
+        if self.is_sparse:
+            return np.array([self.dot(x) for x in points])
+        out, ones = np.empty((len(points), self.shape[0])), np.ones(self.shape[0])
+
+        rows, height = self.shape[0], max(256, _BLOCK_ENTRIES // self.shape[1])
+
+        def product(begin: int) -> None:
+            end = min(rows, begin + height)
+            np.matmul(points, self.native.take_rows(begin, end, ones), out=out[:, begin:end])
+
+        # Threads of ours each call a one-thread BLAS, whose own workers would spin afterwards.
+        with ThreadPoolExecutor(_threads.for_pass(self.work)) as pool:
+            list(pool.map(product, range(0, rows, height)))
+        return out
+
+    def tdot_range(self, vectors: list[Vector]) -> Vector:
+        """Each column's least and greatest product with a few vectors, in one pass."""
+        return self.native.tdot_range(vectors, _threads.for_pass(self.work))
+
+    def square_sums(self, weights: Vector | None) -> Vector:
+        return self.native.square_sums(weights, _threads.for_pass(self.work))
+
+    def column_stats(self, weights: Vector | None) -> ColumnStats:
+        """Of a matrix that has no intercept."""
+        means, scatters, scores = self.native.moments(weights, _threads.for_pass(self.work))
+        return ColumnStats(means, scatters, scores >= 1)
+
+    def has_outliers(self, weights: Vector | None) -> Mask:
+        return self.native.outlier_scores(weights, _threads.for_pass(self.work)) >= 1
+
+    def row_counts(self) -> Vector:
+        return self.native.row_counts()
+
+    @cached_property
+    def work(self) -> float:
+        return self.native.work()
+
+    def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
+        return self.native.gram(weights, known, rough, _threads.budget())
+
+    def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
+        """A' diag(weights) A on the columns of each row of `table`."""
+        part, size = self.take(table.ravel()), table.shape[1]
+        weights = np.ones(self.shape[0]) if weights is None else weights
+        return part.native.gram_blocks(weights, size, _threads.for_pass(part.work * size / 2))
+
+    def orthogonal_parts(self, blocks: Blocks) -> Blocks:
+        """The blocks, cut wherever their columns are known to share no row."""
+        return blocks
+
+    def gram_cost(self, known: int = 0) -> float:
+        return self.native.gram_cost(known)

@@ -1,0 +1,58 @@
+"""What the core's rounds ask of Python: the ESO, and an inner solver for Dask's largest sets."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from reapprox import _core
+from reapprox._checks import Indices, Vector
+from reapprox._methods import products
+from reapprox._methods.coordinate import Approx, CoordinateMethod, choose_tau, native_settings
+from reapprox._methods.run import step_sizes
+from reapprox._problem.engine import Engine
+from reapprox._problem.formulation import Program
+from reapprox._problem.quadratic import Model, serial_steps
+from reapprox._vectors import positive
+from reapprox.restart import StepNorm
+
+_DEFAULT = Approx(StepNorm(), tau="auto", sampling="shuffled")
+_FIRST_MOST_STEPS = 64  # of FISTA in a round
+_MORE_STEPS = 16  # that each further round may take
+
+
+class Hooks:
+    """`engine` and `penalty` are those of the round that is under way."""
+
+    def __init__(self, inner: CoordinateMethod | None, form: Program, engine: Engine) -> None:
+        self.engine, self.penalty = engine, form.penalty
+        self._method = method = inner or _DEFAULT
+        self._v = None if method.v is None else step_sizes(form, method.v, 1, form.penalty.blocks)
+        self._most_steps = _FIRST_MOST_STEPS
+
+    def launch(
+        self, columns: Indices, described: Any, gram: Vector | None, is_large: bool, seed: int
+    ) -> tuple[_core.Scheme, _core.Settings, Vector, Vector]:
+        """The inner method's settings on a set, with its step sizes and the serial ones."""
+        hessian, penalty = self.engine.hessian(columns, described), self.penalty.take(columns)
+        method, count, blocks = self._method, penalty.count, penalty.blocks
+        serial = positive(hessian.eso(1, blocks) if gram is None else serial_steps(gram, blocks))
+        is_automatic, tau = method.tau == "auto", 1
+        if is_large or not is_automatic:
+            tau = min(count, choose_tau(method, hessian, count, quick=True))
+        if self._v is not None:
+            v = self._v[columns]
+        else:
+            v = serial if tau == 1 else positive(hessian.eso(tau, blocks, quick=is_automatic))
+        work = hessian.matrix.work if gram is None else 0.0
+        return *native_settings(method, count, tau, seed, work), v, serial
+
+    def descend(
+        self, columns: Indices, described: Any, origin: Vector, gradient: Vector, reduction: float
+    ) -> Iterator[tuple[Vector, bool, bool]]:
+        """Yields each x of FISTA, whether a restart followed it, and whether it is the last."""
+        model = Model(columns, origin, gradient, self.engine.hessian(columns, described))
+        penalty, most_steps = self.penalty.take(columns), self._most_steps
+        target = reduction * penalty.error(origin, gradient, positive(model.hessian.diagonal))
+        self._most_steps += _MORE_STEPS
+        iterates = products.iterates(self.engine.smooth, model, penalty)
+        for step, (x, error, restarted) in enumerate(iterates, 1):
+            yield penalty.project(x), restarted, error <= target or step >= most_steps

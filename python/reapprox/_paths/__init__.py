@@ -1,0 +1,1 @@
+"""Paths: one problem at many strengths, and the shortcuts between them."""

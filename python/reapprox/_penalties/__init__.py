@@ -1,0 +1,1 @@
+"""The penalties: as users state them, and as solvers and the gap use them."""

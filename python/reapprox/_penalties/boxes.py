@@ -1,0 +1,162 @@
+"""The penalty of single coordinates: l1 and l2 terms, and bounds."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._penalties.interface import PenaltyTerms, StatedPenalty
+
+_NEUTRAL = {"l1": 0.0, "l2": 0.0, "lower": -math.inf, "upper": math.inf}
+
+
+class Penalty(StatedPenalty):
+    """The sum of l1_i |x_i| + l2_i x_i^2 / 2, subject to lower_i <= x_i <= upper_i.
+
+    Each argument is a scalar, or has one value a column.
+
+    >>> Penalty(l1=0.5, lower=0)
+    Penalty(l1=0.5, lower=0.0)
+    """
+
+    def __init__(
+        self,
+        *,
+        l1: ArrayLike = 0,
+        l2: ArrayLike = 0,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
+    ) -> None:
+        given = {"l1": l1, "l2": l2, "lower": lower, "upper": upper}
+        self._terms = {name: checked_term(name, values) for name, values in given.items()}
+        low, high = self._terms["lower"], self._terms["upper"]
+        if low.ndim and high.ndim:
+            _checks.per_column("upper", high, low.size)
+        if (low > high).any():
+            low, high = np.broadcast_arrays(low, high)
+            _checks.require("lower", low, low <= high, "at most upper")
+
+    def __repr__(self) -> str:
+        return f"Penalty({', '.join(shown(self._terms))})"
+
+    def _on(self, columns: int) -> "Boxes":
+        return boxes_on(self._terms, columns)
+
+
+def shown(terms: dict[str, Vector]) -> list[str]:
+    return [
+        f"{name}={f'<{values.size} values>' if values.ndim else values}"
+        for name, values in terms.items()
+        if (values != _NEUTRAL[name]).any()
+    ]
+
+
+def boxes_on(terms: dict[str, Vector], columns: int) -> "Boxes":
+    """Terms that are not given are neutral."""
+    l1, l2, lower, upper = (
+        _checks.per_column(name, terms[name], columns) if name in terms else np.array([neutral])
+        for name, neutral in _NEUTRAL.items()
+    )
+    return Boxes(columns, l1, l2, lower, upper, terms["l1"].ndim == 0)
+
+
+def checked_term(name: str, given: ArrayLike) -> Vector:
+    if isinstance(given, float | int) and (given == _NEUTRAL.get(name) or 0 <= given < 1e300):
+        return np.array(float(given))  # checks on arrays would show in the time of a small solve
+    values = _checks.scalar_or_vector(name, given)
+    if name == "lower":
+        _checks.require(name, values, values < math.inf, "finite or -inf")
+    elif name == "upper":
+        _checks.require(name, values, values > -math.inf, "finite or inf")
+    else:
+        _checks.require(
+            name, values, (values >= 0) & (values < math.inf), "finite and non-negative"
+        )
+    return values
+
+
+class Boxes(PenaltyTerms):
+    """The sum of l1_i |x_i| + l2_i x_i^2 / 2, within bounds."""
+
+    blocks = None
+
+    def __init__(
+        self,
+        size: int,
+        l1: Vector,
+        l2: Vector,
+        lower: Vector,
+        upper: Vector,
+        has_scalar_l1: bool = False,
+    ) -> None:
+        self.size = self.count = size
+        self.l1, self.l2, self.lower, self.upper = self._terms = (l1, l2, lower, upper)
+        self.kinks, self.has_scalar_l1 = l1, has_scalar_l1
+        self._native = _core.Penalty(size, l1, l2, lower, upper)
+        self.has_l2, self.has_bounds = self._native.has_l2, self._native.has_bounds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Boxes, (self.size, *self._terms, self.has_scalar_l1)
+
+    @cached_property
+    def for_rounds(self) -> _core.Terms:
+        return _core.Terms(self._native)
+
+    def take(self, columns: Indices) -> "Boxes":
+        l1, l2, lower, upper = (t if t.size == 1 else t[columns] for t in self._terms)
+        return Boxes(len(columns), l1, l2, lower, upper)
+
+    def whole_groups(self, columns: Indices) -> Indices:
+        return columns
+
+    def scaled(self, l1_factor: float, l2_factor: float) -> "Boxes":
+        l2 = self.l2 * l2_factor if self.has_l2 else self.l2
+        return Boxes(self.size, self.l1 * l1_factor, l2, self.lower, self.upper)
+
+    def in_units(self, units: Vector, scales: Vector | float) -> "Boxes":
+        l2 = self.l2 * units * units if self.has_l2 else self.l2
+        return Boxes(self.size, self.l1 * units, l2, self.lower / scales, self.upper / scales)
+
+    def with_intercept(self) -> "Boxes":
+        def extend(term: Vector, neutral: float) -> Vector:
+            if term.size == 1 and term[0] == neutral:
+                return term
+            extended = np.empty(self.size + 1)
+            extended[:-1], extended[-1] = term, neutral
+            return extended
+
+        l1, l2, lower, upper = map(extend, self._terms, _NEUTRAL.values())
+        return Boxes(self.size + 1, l1, l2, lower, upper)
+
+    def value(self, x: Vector) -> float:
+        return self._native.value(x)
+
+    def step(self, x: Vector, gradient: Vector, curvature: Vector) -> Vector:
+        return self._native.step(x, gradient, curvature)
+
+    def violation(self, x: Vector, gradient: Vector) -> Vector:
+        return self._native.violation(x, gradient)
+
+    def nearest_slope(self, x: Vector, force: Vector) -> Vector:
+        return self._native.nearest_slope(x, force)
+
+    def is_free(self, x: Vector) -> Mask:
+        return self._native.is_free(x)
+
+    def dual_scales(self, x: Vector, gradient: Vector) -> tuple[float, ...]:
+        feasible, cautious = self._native.dual_scales(x, gradient)
+        return (feasible, cautious) if cautious < feasible else (feasible,)
+
+    def brackets(self, x: Vector, gradient: Vector, scale: float) -> float:
+        return self._native.brackets(x, gradient, scale)
+
+    def least_strength(self, x: Vector, gradient: Vector) -> float:
+        return self.least_l1(x, gradient, np.broadcast_to(self.l1, self.size))
+
+    def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:
+        slopes = self.scaled(0.0, 1.0).violation(x, gradient)
+        return float((slopes[factors > 0] / factors[factors > 0]).max(initial=0.0))

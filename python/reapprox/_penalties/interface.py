@@ -1,0 +1,122 @@
+"""What solvers and the gap ask of a penalty psi."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from reapprox import _core
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._matrices.blocks import Blocks
+
+
+class Proximable(ABC):
+    """All that the full-gradient methods need."""
+
+    size: int
+
+    @abstractmethod
+    def value(self, x: Vector) -> float:
+        """psi(x), for an x that it `contains`."""
+
+    @abstractmethod
+    def step(self, x: Vector, gradient: Vector, curvature: Vector) -> Vector:
+        """prox(x - gradient / curvature, curvature)."""
+
+    @abstractmethod
+    def project(self, x: Vector) -> Vector:
+        """The nearest point at which psi is finite."""
+
+    @abstractmethod
+    def contains(self, x: Vector) -> bool: ...
+
+
+class PenaltyTerms(Proximable):
+    """psi as terms on the coordinates. A term with a single entry holds for all of them."""
+
+    l1: Vector
+    l2: Vector
+    lower: Vector
+    upper: Vector
+    kinks: Vector  # the slope of psi as one coordinate leaves 0
+    has_scalar_l1: bool  # as the user gave it, so that `l1_max` covers every column
+    has_l2: bool
+    has_bounds: bool
+    blocks: Blocks | None  # what a coordinate method samples, if that is not single coordinates
+    count: int  # of the blocks, or else the coordinates
+
+    @property
+    @abstractmethod
+    def for_rounds(self) -> _core.Terms:
+        """The same penalty in the core."""
+
+    @abstractmethod
+    def take(self, columns: Indices) -> "PenaltyTerms": ...
+
+    @abstractmethod
+    def whole_groups(self, columns: Indices) -> Indices:
+        """These coordinates, with all that are tied to them."""
+
+    @abstractmethod
+    def scaled(self, l1_factor: float, l2_factor: float) -> "PenaltyTerms":
+        """`l1_factor` multiplies all the terms that are norms."""
+
+    @abstractmethod
+    def in_units(self, units: Vector, scales: Vector | float) -> "PenaltyTerms":
+        """The penalty of units * x, with the bounds on scales * x."""
+
+    @abstractmethod
+    def with_intercept(self) -> "PenaltyTerms":
+        """With one more coordinate, on which psi is 0."""
+
+    @abstractmethod
+    def violation(self, x: Vector, gradient: Vector) -> Vector:
+        """How steeply the objective falls along each coordinate; negative where a kink holds."""
+
+    @abstractmethod
+    def nearest_slope(self, x: Vector, force: Vector) -> Vector:
+        """The subgradient of psi at x that is nearest to `force`."""
+
+    @abstractmethod
+    def is_free(self, x: Vector) -> Mask:
+        """Where psi is differentiable at x."""
+
+    @abstractmethod
+    def dual_scales(self, x: Vector, gradient: Vector) -> tuple[float, ...]:
+        """The largest multiple of a dual point that is feasible, and a more cautious one."""
+
+    @abstractmethod
+    def brackets(self, x: Vector, gradient: Vector, scale: float) -> float:
+        """The sum of psi_i(x_i) + psi_i*(-g_i) + g_i x_i, for g = scale * gradient."""
+
+    @abstractmethod
+    def least_strength(self, x: Vector, gradient: Vector) -> float:
+        """The least multiple of this penalty that holds every coordinate with a kink at 0."""
+
+    @abstractmethod
+    def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:
+        """The least t for which l1 = t * factors holds every coordinate that has a factor."""
+
+    def project(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def contains(self, x: Vector) -> bool:
+        return not self.has_bounds or bool(((self.lower <= x) & (x <= self.upper)).all())
+
+    def is_open(self, direction: Vector) -> Mask:
+        """Where no bound lies in this direction."""
+        return np.isinf(np.where(direction < 0, self.lower, self.upper))
+
+    def error(self, x: Vector, gradient: Vector, curvature: Vector) -> float:
+        """The sum of the squared KKT violations, each over its curvature."""
+        return self.for_rounds.error(x, gradient, curvature)
+
+
+class StatedPenalty(ABC):
+    """A penalty as users state it, before it knows the number of columns."""
+
+    @abstractmethod
+    def _on(self, columns: int) -> PenaltyTerms: ...
+
+
+def terms_on(penalty: StatedPenalty, columns: int) -> PenaltyTerms:
+    return penalty._on(columns)  # noqa: SLF001 (users' objects show no internals)

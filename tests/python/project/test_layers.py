@@ -1,0 +1,48 @@
+"""Imports run one way, down the layers."""
+
+import ast
+from pathlib import Path
+
+import reapprox
+
+PACKAGE = Path(reapprox.__file__).parent
+# From the bottom. A module may import only from its own place in this list, and earlier ones.
+LAYERS = [
+    ["_core", "_checks", "_legacy"],
+    ["_vectors", "_threads", "_rates", "_plot"],
+    ["_dask", "theory"],
+    ["_matrices"],
+    ["_losses", "_penalties", "_files"],
+    ["_problem"],
+    ["_distributed", "_certificate"],
+    ["_methods", "restart"],
+    ["_driver"],
+    ["_paths"],
+    ["_validation"],
+    ["_api"],
+    ["__init__"],
+    ["estimators", "_cli"],
+    ["__main__"],
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+SIDEWAYS = {("_methods", "restart"), ("restart", "_methods")}  # rules are plain data of methods
+
+
+def imported(node):
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if isinstance(node, ast.ImportFrom):
+        return [f"{node.module}.{alias.name}" for alias in node.names]
+    return []
+
+
+def test_imports_run_down_the_layers():
+    edges = set()
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            for top, layer, *_ in (f"{name}.__init__".split(".") for name in imported(node)):
+                if top == "reapprox" and layer != own:
+                    edges.add((own, layer if layer in HEIGHT else "__init__"))
+    assert ("_driver", "_certificate") in edges
+    assert {(a, b) for a, b in edges - SIDEWAYS if HEIGHT[a] <= HEIGHT[b]} == set()
