@@ -37,6 +37,7 @@ void bind_smooth(py::module_& module) {
   module.def("logistic_loss", [](const Vector& labels, const OptionalVector& weights) {
     return Shared<ws::Loss>{std::make_shared<ws::Logistic>(copied(labels), copied(weights))};
   });
+  module.def("total", [](const Vector& x) { return ws::total(to_vector(x, x.size())); });
   module.def("floored", [](const Vector& curvatures, const Vector& slopes, const Vector& bounds,
                            const Vector& margins, double of_bound, double of_slope) {
     const Index m = curvatures.size();

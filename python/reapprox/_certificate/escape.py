@@ -17,6 +17,7 @@ from reapprox._certificate.dual_vector import DualVector
 from reapprox._certificate.gap import DualPoint
 from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._problem.local import LocalSmooth, here
+from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
 from reapprox._vectors import positive
 
@@ -24,7 +25,6 @@ _MOST_ATTEMPTS = 20
 # Of the mean magnitude of u. Rows with huge entries fall below it, and so cannot swamp the others.
 _ZERO_DUAL = 1e-5
 _LEAST_MARGIN = 1e-3  # that a separated row has gained at the end of a run
-_HUGE_MARGIN = 1e3
 _NULL = 64 * EPS  # an eigenvalue of a Gram matrix with a unit diagonal, for each column
 _NEARLY_NULL = 1e-10
 _NOISE = 1e-7  # in a direction's entries or margins, relative to the largest
@@ -52,12 +52,9 @@ class _Suspects:
         return replace(self, mask=self.mask & (self._margins(direction) > _LEAST_MARGIN))
 
     def squared_margins(self, direction: Vector) -> Vector:
-        """Their sums: over the suspects, the same with huge ones capped, and over the others."""
+        """Their sums over the suspects, and over the other rows."""
         squares = self._margins(direction) ** 2 * self.smooth.loss.counted()
-        own = squares[self.mask]
-        return np.array(
-            [own.sum(), np.minimum(own, _HUGE_MARGIN**2).sum(), squares[~self.mask].sum()]
-        )
+        return np.array([squares[self.mask].sum(), squares[~self.mask].sum()])
 
     def _margins(self, direction: Vector) -> Vector:
         predictions = self.smooth.matrix.take(self.columns).dot(direction)
@@ -95,11 +92,22 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
             return None
         suspects, before = suspects.then(methodcaller("narrowed", direction)), count
         if (count := suspects.total(_Suspects.count)) == before:
-            raised, capped, others = suspects.total(methodcaller("squared_margins", direction))
-            terms = float(form.smooth.squares[columns] @ direction**2)
-            is_proved = others <= _NOISE**2 * capped and raised >= _LEAST_SHARE**2 * terms
-            return direction if is_proved else None
+            return direction if _is_proved(form, columns, direction, suspects, gram) else None
     return None
+
+
+def _is_proved(
+    form: Primal, columns: Indices, direction: Vector, suspects: Placed[_Suspects], gram: Vector
+) -> bool:
+    """Whether its terms cancel on the other rows, whose Gram matrix is given, and not on these."""
+    if form.width > 1:  # a shift of all the classes has large terms, and changes no margin
+        by_class = direction.reshape(-1, form.width)
+        direction = np.ravel(by_class - by_class.mean(axis=1, keepdims=True))
+    sizes = np.abs(direction) * form.smooth.norms[columns]
+    direction = np.where(sizes > _LEAST_SHARE * sizes.max(), direction, 0.0)
+    raised, others = suspects.total(methodcaller("squared_margins", direction))
+    cancels = others <= _NOISE**2 * min(raised, gram.diagonal() @ direction**2)
+    return bool(cancels and raised > _LEAST_SHARE**2 * (sizes @ sizes))
 
 
 def explain(form: Primal, columns: Indices, direction: Vector) -> str:

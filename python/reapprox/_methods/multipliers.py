@@ -31,7 +31,7 @@ class _Stages(Staged):
             at = self._stage.point()
             v = at.smooth.hessian_bound.diagonal
             error = float(np.abs(v * (self._form.penalty.step(at.x, at.gradient, v) - at.x)).max())
-            move = here(at.smooth).coupling * float(np.sum(at.x))
+            move = here(at.smooth).pull(at.x)
             if error <= self._slack * abs(move):
                 if move * self._last_move < 0:  # rough stages can make it swing for ever
                     self._slack = max(self._slack / 2, _LEAST_SLACK)

@@ -145,9 +145,13 @@ class LocalSmooth(Smooth):
             return 0.0
         return float(self.linear @ x + self.coupling * x.sum() ** 2 / 2)
 
+    def pull(self, x: Vector) -> float:
+        """The coupling's slope. A large coupling magnifies rounding, so the sum is the core's."""
+        return self.coupling * _core.total(x)
+
     def extra_gradient(self, x: Vector) -> Vector:
         assert self.linear is not None
-        return self.linear + self.coupling * float(x.sum()) if self.coupling else self.linear
+        return self.linear + self.pull(x) if self.coupling else self.linear
 
 
 def here(smooth: Smooth) -> LocalSmooth:

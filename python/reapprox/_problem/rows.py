@@ -53,7 +53,7 @@ def tightened(at: Evaluation, shift: Vector | float = 0.0) -> Evaluation:
     before = here(at.smooth)
     smooth = before.plus(before.extra_gradient(at.x) + shift, before.coupling)
     moved = smooth.at(at.x, at.rows)
-    moved.gradient = at.gradient + (smooth.coupling * float(at.x.sum()) + shift)
+    moved.gradient = at.gradient + (smooth.pull(at.x) + shift)
     return moved
 
 

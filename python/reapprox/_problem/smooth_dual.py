@@ -57,7 +57,7 @@ class SmoothDual(Program):
         return self.penalty.error(at.x, at.gradient, diagonal)
 
     def _next_intercept(self, at: Evaluation) -> float:
-        return self._intercept + self.smooth.coupling * float(at.x.sum())
+        return self._intercept + self.smooth.pull(at.x)
 
     def _fit(self, predictions: Vector) -> None:
         centres, curvatures, least, most = self._primal.loss.parabolas(predictions)

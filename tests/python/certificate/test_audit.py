@@ -33,6 +33,22 @@ def test_the_gap_is_reproduced_early_and_at_the_end(loss, intercept):
         assert early.gap > 1e-6 * early.objective >= last.gap
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_hinge_gap_is_reproduced_on_columns_of_very_different_scales(seed):
+    spec = ordinary(seed, "hinge", l2=1.0, intercept=True)
+    spec = spec.but(A=spec.A * [1, 1e6, 1e-3, 1e4])
+    result = quietly(spec.problem(), max_epochs=100)
+    assert result.objective == pytest.approx(spec.objective(result.x, result.intercept), rel=1e-12)
+    assert result.objective - result.gap <= spec.but(A=spec.A[:, :1]).optimum
+
+
+def test_a_huge_cell_among_zeros_leaves_the_few_other_entries_whole():
+    spec = ordinary(0, "logistic", 12, l2=1e-3, intercept=True)
+    spec.A[:, 1], spec.y[:3] = [-1e9, 1.1, -1.1, *[0] * 9], [-1, 1, -1]
+    x = np.array([0.0, 1.0, 0.0, 0.0])
+    assert spec.problem().objective(x, 0.3) == pytest.approx(spec.objective(x, 0.3), rel=1e-14)
+
+
 def huge_cells(A, y, rng):
     cells = rng.integers(5, len(A), rng.choice([1, 1, 3])), rng.integers(A.shape[1])
     A[cells] = np.float32(rng.choice([-999999999, 1e14, -1e20, 1e30]))

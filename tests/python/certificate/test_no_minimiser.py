@@ -69,6 +69,13 @@ def test_a_saturated_table_with_an_empty_cell_has_no_minimiser():
     np.testing.assert_allclose(np.exp(result.x), [4, 0, 9], atol=1e-6)
 
 
+@pytest.mark.parametrize("value", [999999999, 1e14, 1e20, 1e37])
+def test_the_row_of_a_huge_cell_is_not_taken_for_a_separated_one(value):
+    spec = ordinary(1, "multinomial", intercept=True)
+    spec.A[spec.y.argmin(), 0] = value
+    assert ra.solve(spec.problem()).status == "converged"
+
+
 def test_the_least_penalty_brings_a_minimiser_back():
     A, y = load_iris(return_X_y=True)
     assert ra.solve(ra.Problem(A, ra.Multinomial(y), ra.Penalty(l2=1e-8), intercept=True)).converged

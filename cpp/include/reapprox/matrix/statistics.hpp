@@ -37,15 +37,23 @@ inline constexpr double dwarfed_share = 1e-5;
 template <class Column>
 double outlier_score(const Column& column, Range rows, double mean, double root_mean_square) {
   constexpr double least_dwarfed = 3, by_chance = 10 * dwarfed_share, far_below = 1.0 / 32;
+  const double tiny = dwarfed_share * root_mean_square, small = far_below * std::abs(mean);
+  const auto score_among = [&](double size) {
+    const double enough = std::max(1.0, std::min(least_dwarfed + by_chance * size, size / 4));
+    return sum_entries(column, rows,
+                       [tiny, small, for_tiny = 1.001 / enough, for_small = 2 / (size + 1)](
+                           Index /*j*/, double a) {
+                         const double magnitude = a != 0 ? std::abs(a) : tiny + small;
+                         return (magnitude < tiny ? for_tiny : 0.0) +
+                                (magnitude < small ? for_small : 0.0);
+                       });
+  };
+  // Zeros do not count. They are found only if the score is not negligible without that.
   const auto size = static_cast<double>(column.size(rows));
-  const double enough = std::max(1.0, std::min(least_dwarfed + by_chance * size, size / 4));
-  return sum_entries(
-      column, rows,
-      [tiny = dwarfed_share * root_mean_square, small = far_below * std::abs(mean),
-       for_tiny = 1.001 / enough, for_small = 2 / (size + 1)](Index /*j*/, double a) {
-        const double magnitude = a != 0 ? std::abs(a) : tiny + small;
-        return (magnitude < tiny ? for_tiny : 0.0) + (magnitude < small ? for_small : 0.0);
-      });
+  const double score = score_among(size);
+  if (score >= 1 || score * (least_dwarfed + by_chance * size) < 1) return score;
+  return score_among(
+      sum_entries(column, rows, [](Index /*j*/, double a) { return a != 0 ? 1.0 : 0.0; }));
 }
 
 template <class View>
