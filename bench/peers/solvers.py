@@ -7,6 +7,7 @@ returns x, or for a path one x a strength.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -162,9 +163,8 @@ def _cyanure(case: Case, threads: int) -> Fit:
     from cyanure.estimators import Classifier, Regression
 
     A, y, rows = by_rows(case.A), case.y, case.y.size
-    model, loss = (Regression, "square") if case.kind == "lasso" else (Classifier, "logistic")
+    model = Regression if case.kind == "lasso" else partial(Classifier, loss="logistic")
     options = {
-        "loss": loss,
         "penalty": "elasticnet" if case.l2 else "l1",
         "lambda_1": case.l1 / rows,
         "lambda_2": case.l2 / rows,

@@ -88,7 +88,7 @@ class PrimalCertifier(Certifier):
 
     def is_premature(self, at: Evaluation) -> bool:
         unheld = self._gaps.unheld.size
-        if unheld == 0 or (unheld == 1 and at.smooth.matrix.work < _BRIEF_PASS):
+        if unheld == 0 or (unheld == 1 and self._form.smooth.matrix.work < _BRIEF_PASS):
             return False
         objective = self._form.objective(at)
         wanted = self._goal.wanted_gap(objective)
@@ -153,7 +153,7 @@ class PrimalCertifier(Certifier):
         They do not, if what their own penalty leaves of the objective has stopped falling.
         """
         columns = self._gaps.barely_held
-        if columns.size <= max(at.smooth.matrix.shape[0], ALWAYS_CORRECTED):
+        if columns.size <= max(self._form.smooth.matrix.shape[0], ALWAYS_CORRECTED):
             return False
         rest = objective - self._form.penalty.take(columns).value(at.x[columns])
         return rest < _FALLING * self._last_objective
@@ -162,7 +162,7 @@ class PrimalCertifier(Certifier):
         """Whether the gap is what the rounding of the predictions alone would leave."""
         if objective > self._form.negligible:
             return False
-        smooth, support = at.smooth, at.x.nonzero()[0]
+        smooth, support = self._form.smooth, at.x.nonzero()[0]
         terms = self._form.baseline
         if support.size:
             hessian = smooth.model(at, support).hessian

@@ -18,7 +18,7 @@ from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
 from reapprox._penalties.interface import StatedPenalty, terms_on
 from reapprox._problem.composite import Composite
-from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.formulation import Formulation, MatrixForm, Solution
 from reapprox._problem.hinge import HingeDual
 from reapprox._problem.preparation import prepare_matrix, prepare_operator
 from reapprox._problem.primal import Primal
@@ -114,7 +114,7 @@ class Problem:
         v = form.smooth.hessian_bound.eso(
             _checks.integer("tau", tau, 1, penalty.count), penalty.blocks
         )
-        return v[: form.coefficients if isinstance(form, Primal) else None : form.width].copy()
+        return v[: form.given_steps * form.width : form.width].copy()
 
     def _point(self, x: ArrayLike, intercept: ArrayLike | None) -> Solution:
         if self._intercept and intercept is None:
@@ -141,7 +141,7 @@ def _state(
     penalty: Penalty | GroupPenalty,
     intercept: bool,
     standardize: bool,
-) -> tuple[Formulation, int]:
+) -> tuple[MatrixForm, int]:
     """The formulation, and its number of rows."""
     stored = storage.checked(A)
     rows, columns = stored.shape
@@ -168,7 +168,7 @@ def _state_on_dask(
     penalty: Penalty | GroupPenalty,
     intercept: bool,
     standardize: bool,
-) -> tuple[Formulation, int]:
+) -> tuple[MatrixForm, int]:
     if not isinstance(loss, SmoothLoss):
         raise ValueError("Hinge needs all its rows at hand; on Dask use SquaredHinge")
     from reapprox import _dask

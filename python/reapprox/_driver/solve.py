@@ -15,7 +15,7 @@ from reapprox._methods.gradient import Fista
 from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
 from reapprox._problem.composite import Composite
-from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.formulation import Formulation, MatrixForm, Solution
 from reapprox.restart import Bounded, FunctionValue
 
 _FOR_MATRICES = WorkingSet()
@@ -104,7 +104,7 @@ def solve(
 
 def thread_limit(form: Formulation, options: Options) -> AbstractContextManager[None]:
     """A user's own products get the threads, through the BLAS, that our kernels would have had."""
-    if form.has_columns or form.is_distributed:
+    if isinstance(form, MatrixForm) and (form.has_columns or form.is_distributed):
         return _threads.limit_for(math.prod(form.smooth.matrix.shape), options.threads)
     return _threads.limit(1, blas_threads=options.threads)
 

@@ -39,7 +39,8 @@ def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
     if is_sparse(stored):
         return stored.tocsc()
-    return np.require(stored, _float_type(stored.dtype), ["F", "A"])
+    array = np.asfortranarray(stored, _float_type(stored.dtype))
+    return array if array.flags.aligned else array.copy(order="F")
 
 
 def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:

@@ -18,11 +18,10 @@ from reapprox._methods.run import (
     Run,
     check_interval,
     frozen_step_sizes,
-    require_columns,
-    step_sizes,
+    with_columns,
 )
 from reapprox._penalties.groups import in_blocks
-from reapprox._problem.formulation import Formulation
+from reapprox._problem.formulation import Formulation, Program
 from reapprox._problem.local import here
 from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
@@ -46,8 +45,8 @@ class CoordinateMethod(Method):
         object.__setattr__(self, "v", frozen_step_sizes(self.v))
 
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
-        require_columns(form, self)
-        return with_multipliers(form, at, lambda at: CoordinateRun(self, form, at, context.seed))
+        program = with_columns(form, self)
+        return with_multipliers(form, at, lambda at: CoordinateRun(self, program, at, context.seed))
 
 
 def choose_tau(
@@ -159,16 +158,14 @@ _SWEEP = CoordinateDescent(sampling="cyclic")
 class CoordinateRun(Run):
     """A coordinate method on all the coordinates of a problem."""
 
-    def __init__(
-        self, method: CoordinateMethod, form: Formulation, at: Evaluation, seed: int
-    ) -> None:
-        smooth = self._smooth = at.smooth
-        self._native_form = here(smooth).native_form()
+    def __init__(self, method: CoordinateMethod, form: Program, at: Evaluation, seed: int) -> None:
+        smooth = self._smooth = here(at.smooth)
+        self._native_form = smooth.native_form()
         penalty = self._penalty = form.sampled_penalty()
         self._sampled = in_blocks(penalty, 1) if self._native_form.needs_groups else penalty
         n, work = penalty.count, smooth.matrix.work
         tau = _checks.integer("tau", choose_tau(method, smooth.hessian_bound, n), 1, n)
-        v = step_sizes(form, method.v, tau, penalty.blocks)
+        v = form.step_sizes(method.v, tau, penalty.blocks)
         self._solver = self._launch(at.x, v, *native_settings(method, n, tau, seed, work))
         self._n, self._tau = n, tau
         epoch_work = work * (1 if smooth.is_quadratic else 3) + _threads.TUNING.coordinate_step * n

@@ -7,7 +7,6 @@ from reapprox import _core
 from reapprox._checks import Indices, Vector
 from reapprox._methods import products
 from reapprox._methods.coordinate import Approx, CoordinateMethod, choose_tau, native_settings
-from reapprox._methods.run import step_sizes
 from reapprox._problem.engine import Engine
 from reapprox._problem.formulation import Program
 from reapprox._problem.quadratic import Model, serial_steps
@@ -25,7 +24,7 @@ class Hooks:
     def __init__(self, inner: CoordinateMethod | None, form: Program, engine: Engine) -> None:
         self.engine, self.penalty = engine, form.penalty
         self._method = method = inner or _DEFAULT
-        self._v = None if method.v is None else step_sizes(form, method.v, 1, form.penalty.blocks)
+        self._v = None if method.v is None else form.step_sizes(method.v, 1, form.penalty.blocks)
         self._most_steps = _FIRST_MOST_STEPS
 
     def launch(
@@ -53,6 +52,6 @@ class Hooks:
         penalty, most_steps = self.penalty.take(columns), self._most_steps
         target = reduction * penalty.error(origin, gradient, positive(model.hessian.diagonal))
         self._most_steps += _MORE_STEPS
-        iterates = products.iterates(self.engine.smooth, model, penalty)
+        iterates = products.iterates(model, penalty)
         for step, (x, error, restarted) in enumerate(iterates, 1):
             yield penalty.project(x), restarted, error <= target or step >= most_steps

@@ -29,7 +29,7 @@ class _Stages(Staged):
     def advance(self, budget: float) -> bool:
         if worth_checking := super().advance(budget):
             at = self._stage.point()
-            v = at.smooth.hessian_bound.diagonal
+            v = here(at.smooth).hessian_bound.diagonal
             error = float(np.abs(v * (self._form.penalty.step(at.x, at.gradient, v) - at.x)).max())
             move = here(at.smooth).pull(at.x)
             if error <= self._slack * abs(move):

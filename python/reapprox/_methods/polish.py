@@ -19,11 +19,15 @@ _PRECISION = 1e-3  # the last step's share of any coefficient; the error is abou
 
 def polished(form: Formulation, at: Evaluation) -> Evaluation:
     """The minimiser, if the penalty is smooth and Newton's method is cheap; otherwise `at`."""
+    if not isinstance(form, Primal) or form.penalty.kinks.any():
+        return at
     matrix, size = form.smooth.matrix, form.smooth.size
-    if not isinstance(form, Primal) or form.penalty.kinks.any() or size > TUNING.largest_gram:
+    if size > TUNING.largest_gram:
         return at
     if matrix.gram_cost() + TUNING.blas_product * size**3 / 3 > max(
         _BRIEF, _FEW_PASSES * matrix.work
     ):
         return at
-    return form.smooth.evaluate(minimise_over(at, np.arange(size), form.penalty, _PRECISION).x)
+    return form.smooth.evaluate(
+        minimise_over(form.smooth, at, np.arange(size), form.penalty, _PRECISION).x
+    )

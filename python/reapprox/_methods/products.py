@@ -12,29 +12,27 @@ from reapprox._methods.plan import Plan
 from reapprox._methods.space import Space
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.quadratic import Model
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.smooth import Differentiable, Evaluation
 from reapprox._vectors import positive
 
 _RESTARTS = Plan(trigger="step_norm", factor=30)
 
 
-def iterates(
-    whole: Smooth, model: Model, penalty: PenaltyTerms
-) -> Iterator[tuple[Vector, float, bool]]:
+def iterates(model: Model, penalty: PenaltyTerms) -> Iterator[tuple[Vector, float, bool]]:
     """Yields each x, its squared violations, and whether a restart followed it."""
-    smooth, diagonal = _ModelSmooth(model, whole), positive(model.hessian.diagonal)
+    smooth, diagonal = _ModelSmooth(model), positive(model.hessian.diagonal)
     at = smooth.evaluate(model.origin, np.zeros(model.origin.size))
-    space = Space(smooth, penalty, at, 4 * diagonal, backtracks=True)
+    space = Space(penalty, at, 4 * diagonal, backtracks=True)
     for point, restarted in accelerate(space, fista_update, _RESTARTS):
         at = space.evaluate(point)
         yield at.x, penalty.error(at.x, at.gradient, diagonal), restarted
 
 
-class _ModelSmooth:
+class _ModelSmooth(Differentiable):
     """Its predictions are the Hessian's products, so a step costs one, backtracking included."""
 
-    def __init__(self, model: Model, whole: Smooth) -> None:
-        self._model, self._whole = model, whole
+    def __init__(self, model: Model) -> None:
+        self._model = model
 
     def predict(self, x: Vector) -> Vector:
         return self._model.hessian.product(x - self._model.origin)
@@ -42,6 +40,7 @@ class _ModelSmooth:
     def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
         model, change = self._model, self.predict(x) if predictions is None else predictions
         value = float((model.gradient + change / 2) @ (x - model.origin))
-        at = Evaluation(self._whole, x, Expansion(change, value, change, None), value)
-        at.gradient = model.gradient + change
-        return at
+        return Evaluation(self, x, Expansion(change, value, change, None), value)
+
+    def gradient(self, at: Evaluation) -> Vector:
+        return self._model.gradient + at.rows.derivative

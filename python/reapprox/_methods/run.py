@@ -6,16 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from reapprox import _checks, _core
+from reapprox import _core
 from reapprox._checks import Vector
-from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.boxes import checked_term
-from reapprox._problem.formulation import Formulation, Program
-from reapprox._problem.primal import Primal
+from reapprox._problem.formulation import Formulation, MatrixForm
 from reapprox._problem.smooth import Evaluation
-from reapprox._vectors import positive
 
 # The work, in sparse entries, after which a run returns so that Ctrl-C and the clock are seen.
 SLICE_WORK = 4e6
@@ -122,17 +117,19 @@ def start_run(method: Method, form: Formulation, at: Evaluation, context: Contex
     return method._start(form, at, context)  # noqa: SLF001 (users' objects show no internals)
 
 
-def require_columns(form: Formulation, method: Method) -> None:
-    if form.is_distributed:
+def with_columns(form: Formulation, method: Method, *, or_blocks: bool = False) -> MatrixForm:
+    """The same form, if it has the columns that a method needs, or Dask's blocks serve as well."""
+    if form.is_distributed and not or_blocks:
         raise ValueError(
             f"{type(method).__name__} needs the columns of A at hand; on Dask use the default "
             "method, or a full-gradient one such as Fista"
         )
-    if not form.has_columns:
+    if not (isinstance(form, MatrixForm) and (form.has_columns or form.is_distributed)):
         raise ValueError(
             f"{type(method).__name__} needs the columns of a matrix; for a LinearOperator or a "
             "Composite use a full-gradient method such as Fista, or the default"
         )
+    return form
 
 
 def check_interval(epochs: float, cost: float) -> float:
@@ -149,18 +146,3 @@ def frozen_step_sizes(v: Any) -> float | tuple[float, ...] | None:
         return None
     values = checked_term("v", v)
     return tuple(values.tolist()) if values.ndim else float(values)
-
-
-def step_sizes(form: Program, v: Any, tau: int, blocks: Blocks | None = None) -> Vector:
-    """The user's `v`, or the ESO's, for every coordinate."""
-    hessian = form.smooth.hessian_bound
-    if v is None:
-        return positive(hessian.eso(tau, blocks))
-    columns = form.columns if isinstance(form, Primal) else hessian.size
-    given = np.broadcast_to(_checks.per_column("v", np.asarray(v, np.float64), columns), columns)
-    _checks.require(
-        "v", given, (given > 0) | (hessian.diagonal[:: form.width][:columns] == 0), "positive"
-    )
-    count = columns * form.width
-    intercepts = hessian.eso(tau, blocks)[count:] if count < hessian.size else np.empty(0)
-    return positive(np.append(given.repeat(form.width), intercepts))

@@ -1,14 +1,12 @@
 """The few operations from which the full-gradient methods are written."""
 
 import math
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from reapprox._checks import Vector
-from reapprox._methods.run import step_sizes
 from reapprox._penalties.interface import Proximable
-from reapprox._problem.composite import OwnForm
 from reapprox._problem.formulation import Formulation
 from reapprox._problem.smooth import Evaluation
 
@@ -17,21 +15,11 @@ from reapprox._problem.smooth import Evaluation
 Point = Vector
 
 
-class Function(Protocol):
-    """All that these methods ask of f, as `Smooth` describes it."""
-
-    def predict(self, x: Vector) -> Vector: ...
-
-    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation: ...
-
-
 class Space:
     """Points of one problem, with its step sizes v, which backtracking may change."""
 
-    def __init__(
-        self, smooth: Function, penalty: Proximable, at: Evaluation, v: Vector, backtracks: bool
-    ) -> None:
-        self._smooth, self._penalty = smooth, penalty
+    def __init__(self, penalty: Proximable, at: Evaluation, v: Vector, backtracks: bool) -> None:
+        self._smooth, self._penalty = at.smooth, penalty
         self._size = at.x.size
         self.v, self._backtracks = v, backtracks
         self._largest_need = 0.0
@@ -41,16 +29,7 @@ class Space:
     @classmethod
     def of(cls, form: Formulation, at: Evaluation, v: Any) -> "Space":
         """With the user's step sizes, or with safe ones, or with a guess that is then tested."""
-        if v is None and isinstance(form, OwnForm):
-            return cls(
-                at.smooth,
-                form.penalty,
-                at,
-                np.full(at.x.size, form.curvature(at)),
-                form.lipschitz is None,
-            )
-        backtracks = v is None and not at.smooth.loss.is_lipschitz
-        return cls(at.smooth, form.penalty, at, step_sizes(form, v, at.x.size), backtracks)
+        return cls(form.penalty, at, *form.gradient_steps(at, v))
 
     def x(self, point: Point) -> Vector:
         return point[: self._size]

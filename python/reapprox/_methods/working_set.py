@@ -10,9 +10,10 @@ from reapprox._checks import Vector
 from reapprox._methods.coordinate import CoordinateMethod
 from reapprox._methods.dual import DualRun, dual_is_easier
 from reapprox._methods.hooks import Hooks
-from reapprox._methods.run import Context, Method, Run, require_columns
+from reapprox._methods.run import Context, Method, Run, with_columns
 from reapprox._problem.engine import engine_for
 from reapprox._problem.formulation import Formulation, Program
+from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 
@@ -40,8 +41,7 @@ class WorkingSet(Method):
         return _threads.TUNING
 
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
-        if not form.is_distributed:
-            require_columns(form, self)
+        form = with_columns(form, self, or_blocks=True)
         start = partial(WorkingSetRun, self.inner, self._tuning)
         if self.inner is None and isinstance(form, Primal) and dual_is_easier(form):
             return DualRun(start, form, at, context)
@@ -114,7 +114,7 @@ class WorkingSetRun(Run):
         return self._at
 
     def dual_point(self) -> Vector | None:
-        if self._point is None or not self._is_between_rounds or self._at.smooth.is_quadratic:
+        if self._point is None or not self._is_between_rounds or self._form.smooth.is_quadratic:
             return None
         return self._rounds.dual_point()
 
@@ -141,7 +141,7 @@ class WorkingSetRun(Run):
         memory, form = self._context.memory, self._form
         hooks = memory.hooks
         if at.smooth is not hooks.engine.smooth:
-            hooks.engine = engine_for(at.smooth, memory.resources)
+            hooks.engine = engine_for(here(at.smooth), memory.resources)
         hooks.penalty, self._at, self._point = form.penalty, at, hooks.engine.point(at)
         traits = form.starts_dense, form.is_exact, form.width > 1, form.left_out
         return _core.Program(hooks.engine.native, form.penalty.for_rounds, *traits), self._point

@@ -29,6 +29,10 @@ class Proximable(ABC):
     @abstractmethod
     def contains(self, x: Vector) -> bool: ...
 
+    @abstractmethod
+    def scaled(self, l1_factor: float, l2_factor: float) -> "Proximable":
+        """`l1_factor` multiplies all the terms that are not quadratic."""
+
 
 class PenaltyTerms(Proximable):
     """psi as terms on the coordinates. A term with a single entry holds for all of them."""
@@ -57,8 +61,7 @@ class PenaltyTerms(Proximable):
         """These coordinates, with all that are tied to them."""
 
     @abstractmethod
-    def scaled(self, l1_factor: float, l2_factor: float) -> "PenaltyTerms":
-        """`l1_factor` multiplies all the terms that are norms."""
+    def scaled(self, l1_factor: float, l2_factor: float) -> "PenaltyTerms": ...
 
     @abstractmethod
     def in_units(self, units: Vector, scales: Vector | float) -> "PenaltyTerms":

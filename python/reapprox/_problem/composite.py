@@ -7,18 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from reapprox import _checks
 from reapprox._checks import EPS, Vector
-from reapprox._losses.interface import Expansion, SmoothLoss
-from reapprox._matrices.matrix import Matrix
-from reapprox._penalties.boxes import Boxes, Penalty
-from reapprox._penalties.groups import GroupPenalty
-from reapprox._penalties.interface import PenaltyTerms, terms_on
-from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.local import LocalSmooth
-from reapprox._problem.smooth import Evaluation
+from reapprox._losses.interface import Expansion
+from reapprox._penalties.boxes import Penalty
+from reapprox._penalties.interface import Proximable, StatedPenalty, terms_on
+from reapprox._problem.formulation import Formulation, Solution, checked_steps
+from reapprox._problem.smooth import Differentiable, Evaluation
 
 Function = Callable[[Vector], tuple[float, ArrayLike]]
 
@@ -59,8 +55,8 @@ class Composite:
         size = _checks.integer("size", size)
         if lipschitz is not None:
             lipschitz = _checks.number("lipschitz", lipschitz, 0, 1e300, above=True)
-        if penalty is None or isinstance(penalty, Penalty | GroupPenalty):
-            terms = terms_on(penalty or Penalty(), size)
+        if penalty is None or isinstance(penalty, StatedPenalty):
+            terms: Proximable = terms_on(penalty or Penalty(), size)
         elif all(callable(getattr(penalty, name, None)) for name in ("value", "prox")):
             terms = _OwnPenalty(penalty, size)
         else:
@@ -74,16 +70,16 @@ class Composite:
 
 
 class OwnForm(Formulation):
-    """The user's function is a loss of the predictions I x."""
-
     has_columns = False
 
-    def __init__(self, function: Function, penalty: PenaltyTerms, lipschitz: float | None) -> None:
-        self.columns = size = penalty.size
-        identity = Matrix(sparse.eye_array(size, format="csc"))
-        self.smooth = LocalSmooth(identity, _OwnLoss(function, size), np.ones(size))
-        self.penalty = penalty
+    def __init__(self, function: Function, penalty: Proximable, lipschitz: float | None) -> None:
+        self.smooth, self.penalty, self.columns = _OwnFunction(function), penalty, penalty.size
         self.lipschitz = lipschitz
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
+        if v is not None:
+            return checked_steps(v, np.ones(self.columns, dtype=bool)).copy(), False
+        return np.full(self.columns, self.curvature(at)), self.lipschitz is None
 
     def start(self, guess: Solution | None) -> Evaluation:
         x = np.zeros(self.columns) if guess is None else guess.x
@@ -113,40 +109,42 @@ class OwnForm(Formulation):
         return estimate if 0 < estimate < math.inf else 1.0
 
 
-class _OwnLoss(SmoothLoss):
-    curvature_bound = 1.0
-
-    def __init__(self, function: Function, size: int) -> None:
-        super().__init__(np.zeros(size), None)
+class _OwnFunction(Differentiable):
+    def __init__(self, function: Function) -> None:
         self._function = function
 
-    def expand(self, predictions: Vector) -> Expansion:
-        answer = self._function(predictions.copy())
+    def predict(self, x: Vector) -> Vector:
+        return np.empty(0)
+
+    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
+        value, gradient = self._call(x)
+        return Evaluation(self, x, Expansion(self.predict(x), value, gradient, None), value)
+
+    def gradient(self, at: Evaluation) -> Vector:
+        return at.rows.derivative
+
+    def _call(self, x: Vector) -> tuple[float, Vector]:
+        answer = self._function(x.copy())
         if not isinstance(answer, tuple | list) or len(answer) != 2 or np.size(answer[0]) != 1:
             raise ValueError("smooth(x) must return a pair: a number, and the gradient")
         value = float(np.reshape(answer[0], ()))
         if value == math.inf:
-            return Expansion(predictions, value, np.full(predictions.size, math.inf), None)
+            return value, np.full(x.size, math.inf)
         if not math.isfinite(value):
             raise ValueError(
                 f"smooth(x) returned {_checks.describe(value)}: the run diverged, or the function "
                 "is at fault; outside its domain it should return inf"
             )
-        gradient = _checks.vector("gradient", answer[1], predictions.size)
-        return Expansion(predictions, value, gradient, None)
+        return value, _checks.vector("gradient", answer[1], x.size)
 
 
-class _OwnPenalty(Boxes):
+class _OwnPenalty(Proximable):
     """The user's penalty, times a strength."""
 
     def __init__(self, penalty: Any, size: int, strength: float = 1.0) -> None:
-        super().__init__(size, *np.array([[0.0], [0.0], [-math.inf], [math.inf]]))
-        self._penalty, self._strength = penalty, strength
+        self._penalty, self.size, self._strength = penalty, size, strength
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _OwnPenalty, (self._penalty, self.size, self._strength)
-
-    def scaled(self, l1_factor: float, l2_factor: float) -> Boxes:
+    def scaled(self, l1_factor: float, l2_factor: float) -> Proximable:
         return _OwnPenalty(self._penalty, self.size, self._strength * l1_factor)
 
     def value(self, x: Vector) -> float:
@@ -154,6 +152,9 @@ class _OwnPenalty(Boxes):
         if math.isnan(value):
             raise ValueError("penalty.value(x) returned NaN")
         return value if value == math.inf else self._strength * value
+
+    def contains(self, x: Vector) -> bool:
+        return True  # as far as can be known; outside its domain, its value is inf
 
     def project(self, x: Vector) -> Vector:
         return x if self.value(x) < math.inf else self._prox(x.copy(), EPS)

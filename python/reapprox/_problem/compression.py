@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from reapprox._checks import EPS, Vector
 from reapprox._losses.squared import SquaredLoss
 from reapprox._matrices.matrix import Matrix
-from reapprox._problem.local import LocalSmooth
+from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._vectors import positive
 
@@ -28,7 +28,7 @@ class Compression:
 
     def duals(self, short: Sequence[Vector]) -> list[Vector]:
         """A dual point on all the rows for each of these, which belong to `smooth`."""
-        whole, mixes = self._origin.smooth, np.array(short) @ self._inverse.T
+        whole, mixes = here(self._origin.smooth), np.array(short) @ self._inverse.T
         assert isinstance(whole.matrix, Matrix)
         moves = whole.loss.weigh(whole.matrix.dot_many(mixes[:, :-1]))
         for move, share in zip(moves, mixes[:, -1], strict=True):
@@ -38,7 +38,7 @@ class Compression:
 
 def compress(origin: Evaluation) -> Compression | None:
     """None if the columns and the residual at `origin` are dependent."""
-    whole, n = origin.smooth, origin.x.size
+    whole, n = here(origin.smooth), origin.x.size
     gram = np.zeros((n + 1, n + 1))
     gram[:n, :n] = whole.hessian_bound.rows()
     gram[:n, n], gram[n, n] = origin.gradient, 2 * origin.value

@@ -36,11 +36,11 @@ def engine_for(smooth: Smooth, resources: _core.Resources) -> Engine:
 
 
 def minimise_over(
-    at: Evaluation, columns: Indices, penalty: PenaltyTerms, precision: float = 0.0
+    smooth: Smooth, at: Evaluation, columns: Indices, penalty: PenaltyTerms, precision: float = 0.0
 ) -> Evaluation:
     """Newton's method on a few columns, to rounding or until its steps are that small a share."""
     resources = _core.Resources(_threads.TUNING, _threads.budget())
-    engine = engine_for(at.smooth, resources)
+    engine = engine_for(smooth, resources)
     found = _core.minimise_over(
         engine.native, penalty.for_rounds, engine.point(at), columns, precision, resources
     )

@@ -1,12 +1,17 @@
 """What methods and the driver see of a problem: something to minimise, and a way back."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from reapprox._checks import Vector
+import numpy as np
+
+from reapprox import _checks
+from reapprox._checks import Mask, Vector
+from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.groups import in_blocks
-from reapprox._penalties.interface import PenaltyTerms
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._penalties.interface import PenaltyTerms, Proximable
+from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
+from reapprox._vectors import positive
 
 
 class Solution(NamedTuple):
@@ -17,18 +22,12 @@ class Solution(NamedTuple):
     dual: Vector | None = None
 
 
-class Program:
+class Objective:
     """Minimise smooth + penalty."""
 
-    smooth: Smooth
-    penalty: PenaltyTerms
+    smooth: Differentiable
+    penalty: Proximable
     width = 1  # the coefficients of a column
-    left_out = 0  # the coordinates of a larger problem that still count in an epoch
-
-    # Whether most coordinates are expected to move, so that a working set should start large.
-    starts_dense = False
-    # Whether it is more than a model, which `tighten` would fit again.
-    is_exact = True
 
     def objective(self, at: Evaluation) -> float:
         return at.value + self.penalty.value(at.x)
@@ -38,7 +37,46 @@ class Program:
         return at
 
 
-class Formulation(Program, ABC):
+class Program(Objective):
+    """One whose smooth part has a matrix, and whose penalty is made of terms."""
+
+    smooth: Smooth
+    penalty: PenaltyTerms
+    left_out = 0  # the coordinates of a larger problem that still count in an epoch
+
+    # Whether most coordinates are expected to move, so that a working set should start large.
+    starts_dense = False
+    # Whether it is more than a model, which `tighten` would fit again.
+    is_exact = True
+
+    @property
+    def given_steps(self) -> int:
+        """How many step sizes a user gives."""
+        return self.smooth.size
+
+    def sampled_penalty(self) -> PenaltyTerms:
+        """The penalty as a coordinate method samples it: a column's coefficients move together."""
+        return in_blocks(self.penalty, self.width) if self.width > 1 else self.penalty
+
+    def step_sizes(self, v: Any, tau: int, blocks: Blocks | None = None) -> Vector:
+        """The user's `v`, or the ESO's, for every coordinate."""
+        hessian, columns = self.smooth.hessian_bound, self.given_steps
+        if v is None:
+            return positive(hessian.eso(tau, blocks))
+        given = checked_steps(v, hessian.diagonal[:: self.width][:columns] > 0)
+        count = columns * self.width
+        intercepts = hessian.eso(tau, blocks)[count:] if count < hessian.size else np.empty(0)
+        return positive(np.append(given.repeat(self.width), intercepts))
+
+
+def checked_steps(v: Any, is_curved: Mask) -> Vector:
+    size = is_curved.size
+    given = np.broadcast_to(_checks.per_column("v", np.asarray(v, np.float64), size), size)
+    _checks.require("v", given, (given > 0) | ~is_curved, "positive")
+    return given
+
+
+class Formulation(Objective, ABC):
     """A user's problem. The coordinates need not be theirs, but `objective` is."""
 
     columns: int  # the length of the user's x
@@ -53,9 +91,9 @@ class Formulation(Program, ABC):
         """That of the user's x."""
         return (self.columns,) if self.width == 1 else (self.columns, self.width)
 
-    def sampled_penalty(self) -> PenaltyTerms:
-        """The penalty as a coordinate method samples it: a column's coefficients move together."""
-        return in_blocks(self.penalty, self.width) if self.width > 1 else self.penalty
+    @abstractmethod
+    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
+        """The full-gradient methods' step sizes, and whether backtracking must test them."""
 
     @abstractmethod
     def start(self, guess: Solution | None) -> Evaluation:
@@ -76,3 +114,10 @@ class Formulation(Program, ABC):
     def has_constraint(self) -> bool:
         """Whether the smooth part holds a multiplier that `tighten` must improve."""
         return False
+
+
+class MatrixForm(Program, Formulation):
+    """The formulation of a `Problem`."""
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
+        return self.step_sizes(v, at.x.size), v is None and not self.smooth.loss.is_lipschitz

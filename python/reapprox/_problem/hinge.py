@@ -13,7 +13,7 @@ from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.boxes import Boxes
 from reapprox._penalties.interface import PenaltyTerms
-from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.formulation import MatrixForm, Solution
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.preparation import deviations
 from reapprox._problem.rows import over_rows, tightened
@@ -21,7 +21,7 @@ from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
 
 
-class HingeDual(Formulation):
+class HingeDual(MatrixForm):
     smooth: LocalSmooth
     starts_dense = True
 

@@ -13,7 +13,7 @@ from reapprox._matrices.interface import AnyMatrix, LocalMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._problem.placed import Here, Placed
 from reapprox._problem.quadratic import Hessian, Model
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
 from reapprox._vectors import positive
 
 
@@ -154,7 +154,7 @@ class LocalSmooth(Smooth):
         return self.linear + self.pull(x) if self.coupling else self.linear
 
 
-def here(smooth: Smooth) -> LocalSmooth:
+def here(smooth: Differentiable) -> LocalSmooth:
     """For those that have made sure of the rows: duals, coordinate methods, and Dask's blocks."""
     assert isinstance(smooth, LocalSmooth)
     return smooth

@@ -9,14 +9,14 @@ from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._matrices.remote import RemoteMatrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import minimise_over
-from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.formulation import MatrixForm, Solution
 from reapprox._problem.local import here
 from reapprox._problem.preparation import Prepared, deviations
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 
 
-class Primal(Formulation):
+class Primal(MatrixForm):
     def __init__(self, prepared: Prepared, penalty: PenaltyTerms, standardize: bool) -> None:
         self.smooth, self.shifts, scatters, scales, given = prepared
         loss, intercept = self.smooth.loss, self.shifts is not None
@@ -47,6 +47,10 @@ class Primal(Formulation):
         self.magnitude = max(self.baseline, constant_size if loss.is_quadratic else 0.0)
         self.negligible = max(EPS * self.baseline, (10 * EPS) ** 2 * constant_size)
         self._origins: Indices | None = None  # the columns' numbers in a larger problem
+
+    @property
+    def given_steps(self) -> int:
+        return self.columns
 
     def start(self, guess: Solution | None) -> Evaluation:
         x = np.zeros(self.coefficients) if guess is None else (guess.x / self._scales).ravel()
@@ -146,7 +150,9 @@ class Primal(Formulation):
         at, others = self.start(None), (~held).nonzero()[0]
         if others.size == 0:
             return at
-        return minimise_over(at, others, self.penalty.take(others).scaled(strength, strength))
+        return minimise_over(
+            self.smooth, at, others, self.penalty.take(others).scaled(strength, strength)
+        )
 
     def _centre(self, x: Vector, intercept: float | Vector | None) -> Vector:
         if self.shifts is None:

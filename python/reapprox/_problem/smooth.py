@@ -18,7 +18,7 @@ _ULPS = 8  # by which a computed prediction may be off, in the last place of its
 class Evaluation:
     """f at one point. The gradient costs a pass over the matrix, so it waits until it is read."""
 
-    def __init__(self, smooth: "Smooth", x: Vector, rows: Expansion, value: float) -> None:
+    def __init__(self, smooth: "Differentiable", x: Vector, rows: Expansion, value: float) -> None:
         self.smooth, self.x, self.rows, self.value = smooth, x, rows, value
 
     @cached_property
@@ -35,7 +35,26 @@ class Evaluation:
         return _ULPS * EPS * (self.smooth.sensitivity(self) + abs(self.value))
 
 
-class Smooth(ABC):
+class Differentiable(ABC):
+    """All that the full-gradient methods need."""
+
+    @abstractmethod
+    def predict(self, x: Vector) -> Vector:
+        """The affine image of x, such as A x, that an evaluation keeps. It may be empty."""
+
+    @abstractmethod
+    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
+        """f at x. The `predictions` are computed afresh unless they are given."""
+
+    @abstractmethod
+    def gradient(self, at: Evaluation) -> Vector: ...
+
+    def sensitivity(self, at: Evaluation) -> float:
+        """|u|'|A||x|: how far f moves for a relative change of each term, where that is known."""
+        return 0.0
+
+
+class Smooth(Differentiable):
     """A loss of the predictions A x, wherever the rows are."""
 
     matrix: AnyMatrix
@@ -55,17 +74,6 @@ class Smooth(ABC):
         """The coordinates in whose columns some entries dwarf the others."""
 
     @abstractmethod
-    def predict(self, x: Vector) -> Vector:
-        """A x, or as much of it as an evaluation keeps."""
-
-    @abstractmethod
-    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
-        """f at x. The `predictions` are computed afresh unless they are given."""
-
-    @abstractmethod
-    def gradient(self, at: Evaluation) -> Vector: ...
-
-    @abstractmethod
     def constant_value(self, constants: Vector) -> float:
         """The loss when every row has these predictions."""
 
@@ -80,10 +88,6 @@ class Smooth(ABC):
     @abstractmethod
     def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
         """The second-order expansion of f on some columns. A `floor` props up flat rows."""
-
-    @abstractmethod
-    def sensitivity(self, at: Evaluation) -> float:
-        """|u|'|A||x|, or a bound on it: how far f moves for a relative change of each term."""
 
     @abstractmethod
     def placed(self, at: Evaluation) -> Placed[Evaluation]:

@@ -78,6 +78,27 @@ def test_a_huge_cell_is_solved(loss):
     assert_reproduced(spec, replace(result, dual=result.dual.compute()))
 
 
+def test_an_own_loss_is_solved_unless_it_is_no_sum_over_rows():
+    class Own(ra.Loss):
+        curvature_bound = 0.25
+
+        def value(self, p, y):
+            return np.logaddexp(0, -y * p)
+
+        def derivative(self, p, y):
+            return -y / (1 + np.exp(y * p))
+
+    class Coupled(Own):
+        def value(self, p, y):
+            return super().value(p - p.mean(), y)
+
+    spec = random_spec(0, 90, loss="logistic", l1=1.0, intercept=True)
+    A, y = da.from_array(spec.A, (45, -1)), da.from_array(spec.y, 45)
+    spec.assert_solved(ra.solve(ra.Problem(A, Own(y), spec.penalty(), intercept=True)), 1e-6)
+    with pytest.raises(ValueError, match="sum over rows"):
+        ra.Problem(A, Coupled(y))
+
+
 def test_a_level_without_counts_is_named():
     levels = np.arange(90) % 3
     spec = Spec(np.eye(3)[levels], (levels != 1) * (1.0 + np.arange(90) % 2), "poisson")
