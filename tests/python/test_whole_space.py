@@ -1,6 +1,5 @@
-"""Seeded problems over every option at once. REAPPROX_PROBLEMS sets how many."""
+"""Seeded problems over every option at once."""
 
-import os
 import random
 import warnings
 
@@ -11,8 +10,7 @@ from scipy import sparse
 import reapprox as ra
 from reapprox.restart import Averaged, Bounded, FunctionValue, StepNorm, Variable
 from reference import LOSSES, STORAGES, drawn_spec
-
-COUNT, BATCH = int(os.environ.get("REAPPROX_PROBLEMS", 300)), 50
+from seeded import BATCHES, failures
 
 FOR_ANY_LOSS = [
     *[None] * 5,
@@ -88,12 +86,6 @@ def test_a_projection_that_goes_far_still_gives_a_bound(seed):
     check(seed)
 
 
-@pytest.mark.parametrize("first", range(0, COUNT, BATCH))
-def test_gaps_are_bounds_statuses_are_earned_and_arrays_are_untouched(first):
-    failures = {}
-    for seed in range(first, min(first + BATCH, COUNT)):
-        try:
-            check(seed)
-        except (AssertionError, ArithmeticError, ValueError) as error:
-            failures[seed] = f"{type(error).__name__}: {error}".splitlines()[0]
-    assert failures == {}
+@pytest.mark.parametrize("seeds", BATCHES, ids=str)
+def test_gaps_are_bounds_statuses_are_earned_and_arrays_are_untouched(seeds):
+    assert failures(check, seeds) == {}

@@ -5,7 +5,6 @@ from time import perf_counter
 from reapprox._certificate.base import Goal
 from reapprox._checks import Indices
 from reapprox._problem.primal import Primal
-from reapprox._threads import TUNING
 
 # The largest order of a factorisation. An operator's Gram matrix takes two products a column.
 MOST_CORRECTED = 3000
@@ -34,11 +33,8 @@ class Allowance:
     def earn(self, epochs: float) -> None:
         self._left += epochs * _PER_ENTRY * self._matrix.work
 
-    def cost(self, columns: Indices) -> float:
-        return self._matrix.take(columns).gram_cost() + TUNING.blas_product * columns.size**3 / 3
-
     def is_brief(self, columns: Indices) -> bool:
-        return columns.size <= ALWAYS_CORRECTED or self.cost(columns) <= _BASE
+        return columns.size <= ALWAYS_CORRECTED or self._matrix.take(columns).factor_cost() <= _BASE
 
     def spend(self, columns: Indices) -> bool:
         """Whether the Hessian on these columns may be formed and factorised."""
@@ -47,7 +43,7 @@ class Allowance:
             return False
         if columns.size <= ALWAYS_CORRECTED:
             return True
-        cost = self.cost(columns)
+        cost = self._matrix.take(columns).factor_cost()
         is_covered = self.is_promising or (self.is_open and cost <= self._left)
         if not is_covered or perf_counter() > self._deadline:
             return False

@@ -10,6 +10,7 @@ Namer = Callable[[int], Any]
 
 _MOST_NAMED = 6
 
+NEAR_ROUNDING = 1e3  # a gap or a step within this multiple of its rounding error is blamed on that
 ROUNDING = "rounding puts this tol out of reach; raise tol"
 WEAK_PENALTY = (
     "the penalty is so weak beside the data that the problem is badly conditioned; "

@@ -75,12 +75,11 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
 
     suspects, penalty = dual.vector.then(suspects_of), form.penalty.take(columns)
     count, is_open = suspects.total(_Suspects.count), np.ones(columns.size, dtype=bool)
-    whole = None
+    if count == 0:
+        return None
+    whole = _whole_gram(form, columns)
     for _ in range(_MOST_ATTEMPTS):
-        if count == 0:
-            return None
         gram, direction = suspects.total(_Suspects.gram_of_others), np.zeros(columns.size)
-        whole = _whole_gram(form, columns) if whole is None else whole
         while is_open.any():
             direction[:] = 0
             block = np.ix_(is_open, is_open)
@@ -93,6 +92,8 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
         suspects, before = suspects.then(methodcaller("narrowed", direction)), count
         if (count := suspects.total(_Suspects.count)) == before:
             return direction if _is_proved(form, columns, direction, suspects, gram) else None
+        if count == 0:
+            break
     return None
 
 

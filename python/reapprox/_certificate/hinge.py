@@ -11,8 +11,6 @@ from reapprox._problem.formulation import Solution
 from reapprox._problem.hinge import HingeDual
 from reapprox._problem.smooth import Evaluation
 
-_NEAR_ROUNDING = 1e3  # a gap within this many units in the last place of each row's loss
-
 
 class HingeCertifier(Certifier):
     def __init__(self, form: HingeDual, goal: Goal) -> None:
@@ -33,15 +31,17 @@ class HingeCertifier(Certifier):
         form = self._form
         intercept = form.centred_intercept(point)
         beta = self._balanced(form.dual_near(point.x, intercept))
-        gap = self._gap(point.x, form.errors(point.x, intercept), beta, exact=False)
-        return min(form.objective_at(point), gap)
+        errors = form.errors(point.x, intercept)
+        return min(
+            form.objective_of(point.x, errors), self._gap(point.x, errors, beta, exact=False)
+        )
 
     def dual(self, certificate: Certificate) -> Vector:
         return -self._form.unit * np.asarray(certificate.witness, dtype=np.float64)
 
     def obstacle(self, certificate: Certificate) -> str:
         rounding = EPS * certificate.objective + self._form.negligible
-        is_rounding = certificate.gap <= _NEAR_ROUNDING * rounding
+        is_rounding = certificate.gap <= causes.NEAR_ROUNDING * rounding
         return causes.ROUNDING if is_rounding else causes.HARD_MARGIN
 
     def _gap(self, x: Vector, errors: Vector, beta: Vector, *, exact: bool) -> float:

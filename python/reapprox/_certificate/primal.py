@@ -25,7 +25,6 @@ _SETTLED_ULPS = 500
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
 _VANISHED = 1e-9  # of the objective at the start
 _BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
-_NEAR_ROUNDING = 1e3  # a gap within this multiple of the objective's own error
 
 
 class PrimalCertifier(Certifier):
@@ -111,13 +110,13 @@ class PrimalCertifier(Certifier):
 
     def obstacle(self, certificate: Certificate) -> str | None:
         form, at, unheld = self._form, certificate.at, self._gaps.unheld
-        if certificate.gap <= _NEAR_ROUNDING * EPS * certificate.objective:
+        if certificate.gap <= causes.NEAR_ROUNDING * EPS * certificate.objective:
             return causes.ROUNDING
         if (outlying := form.smooth.outlying).size:
             return causes.huge_entries(np.unique(outlying // form.width))
         if (dependent := escape.nearly_dependent(form, unheld)).size:
             return causes.nearly_dependent(dependent)
-        if certificate.gap <= _NEAR_ROUNDING * at.value_noise:
+        if certificate.gap <= causes.NEAR_ROUNDING * at.value_noise:
             return causes.ROUNDING
         return causes.WEAK_PENALTY if self._gaps.barely_held.size > unheld.size else None
 

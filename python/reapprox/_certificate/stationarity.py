@@ -16,7 +16,6 @@ _PROBES = (1e-1, 1e-3)  # as shares of the way between two points
 # What the check of a gradient forgives: a share of the change, and single precision in the value.
 _SLOPE_SLACK = 1e-2
 _VALUE_SLACK = 1e-6
-_NEAR_ROUNDING = 1e3  # a step within this many units in the last place of x
 
 
 class StationarityCertifier(Certifier):
@@ -67,7 +66,7 @@ class StationarityCertifier(Certifier):
 
     def obstacle(self, certificate: Certificate) -> str | None:
         at = certificate.at
-        is_rounding = self._step(at) <= _NEAR_ROUNDING * EPS * float(np.linalg.norm(at.x))
+        is_rounding = self._step(at) <= causes.NEAR_ROUNDING * EPS * float(np.linalg.norm(at.x))
         return causes.ROUNDING if is_rounding else None
 
     def _step(self, at: Evaluation) -> float:

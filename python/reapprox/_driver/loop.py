@@ -122,9 +122,9 @@ class Driver:
                     1 + int(run.epochs / options.check_every + 1e-9)
                 )
             if due or limit:
-                is_current = suggested or (own is not None and own.at is run.point())
-                known = own if is_current else None
-                status = self._judge(known or self._certifier.certify(run.point())) or limit
+                at = own.at if suggested and own else run.point()
+                latest = own if own and own.at is at else self._certifier.certify(at)
+                status = self._judge(latest) or limit
             elif run.reports_steps and options.callback and self._report(run.glimpse(), None):
                 self._record(self._certifier.certify(run.point()))
                 status = "stopped"

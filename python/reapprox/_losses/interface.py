@@ -56,12 +56,15 @@ class BuiltInLoss(StatedLoss):
         self._rows = rows
 
     def __repr__(self) -> str:
-        targets, weights = self._rows.given_rows().values()
-        weighted = "" if weights is None else ", weighted"
-        return f"{type(self).__name__}({np.shape(targets)[0]} rows{weighted})"
+        return described(self, *self._rows.given_rows().values())
 
     def _state(self) -> "RowLoss":
         return self._rows
+
+
+def described(loss: StatedLoss, targets: ArrayLike, weights: ArrayLike | None) -> str:
+    weighted = "" if weights is None else ", weighted"
+    return f"{type(loss).__name__}({np.shape(targets)[0]} rows{weighted})"
 
 
 def row_loss(loss: StatedLoss) -> "RowLoss":
@@ -163,9 +166,9 @@ class SmoothLoss(RowLoss, ABC):
     @abstractmethod
     def expand(self, predictions: Vector) -> Expansion: ...
 
+    @abstractmethod
     def brackets(self, at: Expansion, u: Vector) -> float:
         """The sum of loss(p) + loss*(u) - u p, for p of `at` and a u in the conjugate's domain."""
-        return math.inf
 
     @cached_property
     def sides(self) -> Vector | None:

@@ -15,7 +15,14 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
 from reapprox._checks import EPS, Indices, Vector
-from reapprox._losses.interface import Expansion, RowLoss, SmoothLoss, StatedLoss, checked_weights
+from reapprox._losses.interface import (
+    Expansion,
+    RowLoss,
+    SmoothLoss,
+    StatedLoss,
+    checked_weights,
+    described,
+)
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 
@@ -75,10 +82,7 @@ class Loss(StatedLoss):
         return np.asarray(np.minimum(rise / (2 * step), self.curvature_bound))
 
     def __repr__(self) -> str:
-        y, weights = self._given
-        return (
-            f"{type(self).__name__}({np.shape(y)[0]} rows{'' if weights is None else ', weighted'})"
-        )
+        return described(self, *self._given)
 
     def _state(self) -> RowLoss:
         if not hasattr(self, "_given"):

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._threads import TUNING
 
 
 class AnyMatrix(ABC):
@@ -25,6 +26,10 @@ class AnyMatrix(ABC):
     @abstractmethod
     def gram_cost(self, known: int = 0) -> float:
         """Of `gram`, in nanoseconds."""
+
+    def factor_cost(self) -> float:
+        """Of forming the Gram matrix and factorising it."""
+        return self.gram_cost() + TUNING.blas_product * self.shape[1] ** 3 / 3
 
 
 class LocalMatrix(AnyMatrix):

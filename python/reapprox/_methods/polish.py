@@ -22,11 +22,7 @@ def polished(form: Formulation, at: Evaluation) -> Evaluation:
     if not isinstance(form, Primal) or form.penalty.kinks.any():
         return at
     matrix, size = form.smooth.matrix, form.smooth.size
-    if size > TUNING.largest_gram:
-        return at
-    if matrix.gram_cost() + TUNING.blas_product * size**3 / 3 > max(
-        _BRIEF, _FEW_PASSES * matrix.work
-    ):
+    if size > TUNING.largest_gram or matrix.factor_cost() > max(_BRIEF, _FEW_PASSES * matrix.work):
         return at
     return form.smooth.evaluate(
         minimise_over(form.smooth, at, np.arange(size), form.penalty, _PRECISION).x

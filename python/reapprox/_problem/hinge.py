@@ -105,8 +105,10 @@ class HingeDual(MatrixForm):
         return Solution(x, float(intercept - self._shifts @ x))
 
     def objective_at(self, point: Solution) -> float:
-        errors = self.errors(point.x, self.centred_intercept(point))
-        return self._loss(errors) + self.l2_term(point.x)
+        return self.objective_of(point.x, self.errors(point.x, self.centred_intercept(point)))
+
+    def objective_of(self, x: Vector, errors: Vector) -> float:
+        return self._loss(errors) + self.l2_term(x)
 
     def centred_intercept(self, point: Solution) -> float:
         if not self._intercept or point.intercept is None:

@@ -1,6 +1,5 @@
-"""Every gap follows from x, the dual point and the data. REAPPROX_PROBLEMS sets how many."""
+"""Every gap follows from x, the dual point and the data."""
 
-import os
 import random
 import warnings
 
@@ -11,8 +10,7 @@ import reapprox as ra
 from audit import assert_reproduced
 from extremes import PENALTIES, ordinary
 from reference import LOSSES, SMOOTH
-
-COUNT, BATCH = int(os.environ.get("REAPPROX_PROBLEMS", 300)), 50
+from seeded import BATCHES, failures
 
 
 def quietly(problem, *method, **options):
@@ -91,12 +89,6 @@ def check(seed):
         assert result.gap <= tol * result.objective + rounding, "converged was claimed falsely"
 
 
-@pytest.mark.parametrize("first", range(0, COUNT, BATCH))
-def test_harsh_problems_get_no_false_claim(first):
-    failures = {}
-    for seed in range(first, min(first + BATCH, COUNT)):
-        try:
-            check(seed)
-        except (AssertionError, ArithmeticError, ValueError) as error:
-            failures[seed] = f"{type(error).__name__}: {error}".splitlines()[0]
-    assert failures == {}
+@pytest.mark.parametrize("seeds", BATCHES, ids=str)
+def test_harsh_problems_get_no_false_claim(seeds):
+    assert failures(check, seeds) == {}

@@ -82,7 +82,6 @@ class Rounds {
     accept();
   }
 
-  [[nodiscard]] bool is_between_rounds() const { return stage_ == Stage::between; }
   [[nodiscard]] const PointPtr& point() const { return at_; }
   [[nodiscard]] const Counts& counts() const { return counts_; }
   [[nodiscard]] const Trace& trace() const { return trace_; }
