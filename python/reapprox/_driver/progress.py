@@ -13,6 +13,7 @@ from reapprox._problem.smooth import Evaluation
 _LEAST_IDLE_STAGES = 12
 _PROGRESS = 0.9  # of the least gap or violation so far
 _MOST_STAGES = 1e5  # that closing the gap may take, at the objective's present pace
+_FIRST_REVIEW = 2048  # stages; each doubling of them from then on must halve the relative gap
 
 
 class Glimpse(NamedTuple):
@@ -80,11 +81,14 @@ class StallDetector:
         self._objective = self._gap = self._violation = math.inf
         self._lower_bound = -math.inf
         self._last_progress = 0.0
-        self._idle_stages = 0
+        self._stages = self._idle_stages = 0
+        self._next_review = _FIRST_REVIEW
+        self._relative_gap = self._reviewed_gap = math.inf
         self._lowest: Evaluation | None = None
 
     def count_stage(self) -> None:
         """The run has done enough, by its own measure, to be worth a check."""
+        self._stages += 1
         self._idle_stages += 1
 
     def has_stalled(self, certificate: Certificate, epochs: float) -> bool:
@@ -102,7 +106,19 @@ class StallDetector:
             self._lower_bound = max(self._lower_bound, objective - gap)
             self._objective, self._gap = min(self._objective, objective), least_gap
             self._last_progress, self._idle_stages = epochs, 0
-        return self._idle_stages >= _LEAST_IDLE_STAGES and epochs >= 2 * self._last_progress
+        is_idle = self._idle_stages >= _LEAST_IDLE_STAGES and epochs >= 2 * self._last_progress
+        return self._fails_review(certificate) or is_idle
+
+    def _fails_review(self, certificate: Certificate) -> bool:
+        """An objective that creeps towards 0 takes its gap along, and never meets tol."""
+        gap, objective = certificate.gap, certificate.objective
+        relative = gap / (objective or 1.0) if gap < math.inf else certificate.stationarity
+        self._relative_gap = min(self._relative_gap, relative)
+        if self._stages < self._next_review:
+            return False
+        self._next_review = 2 * self._stages
+        reviewed, self._reviewed_gap = self._reviewed_gap, self._relative_gap
+        return self._relative_gap > reviewed / 2
 
     def _is_less_violated(self, certificate: Certificate) -> bool:
         violation = self._certifier.violation(certificate)

@@ -1,10 +1,14 @@
 """Every run ends, and says why."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import reapprox as ra
 from extremes import ordinary, with_huge_cell
+from reapprox._certificate.base import Certificate
+from reapprox._driver.progress import StallDetector
 from reapprox._matrices.matrix import Matrix
 from reference import random_spec
 
@@ -26,6 +30,21 @@ def test_creeping_is_a_stall_that_names_the_huge_cell(method):
     assert "column 0 dwarf" in message
     assert "rounding" not in message
     assert 1 < result.objective - optimum <= result.gap
+
+
+def stages_until_a_stall(objective, gap):
+    detector = StallDetector(SimpleNamespace(violation=lambda certificate: np.inf))
+    for stage in range(1, 50_000):
+        detector.count_stage()
+        if detector.has_stalled(Certificate(None, objective(stage), gap(stage)), stage):
+            return stage
+    return None
+
+
+@pytest.mark.parametrize("power", [0.5, 1.3])
+def test_a_creep_towards_zero_is_a_stall_and_a_slowly_closing_gap_is_not(power):
+    assert stages_until_a_stall(lambda k: k**-power, lambda k: k**-power) == 4096
+    assert stages_until_a_stall(lambda k: 1 + k**-2.0, lambda k: k**-1.3) is None
 
 
 def test_nearly_dependent_columns_are_named():
