@@ -19,6 +19,8 @@ from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.smooth import Evaluation
 
+# A larger step of the multiplier would round the margins in an updated gradient, and so a gap.
+_MILD_PULL = 1e2
 _FEW_COLUMNS = 200  # their own Gram matrix is cheap
 
 
@@ -53,7 +55,8 @@ def tightened(at: Evaluation, shift: Vector | float = 0.0) -> Evaluation:
     before = here(at.smooth)
     smooth = before.plus(before.extra_gradient(at.x) + shift, before.coupling)
     moved = smooth.at(at.x, at.rows)
-    moved.gradient = at.gradient + (smooth.pull(at.x) + shift)
+    if abs(pull := smooth.pull(at.x)) <= _MILD_PULL:
+        moved.gradient = at.gradient + (pull + shift)
     return moved
 
 

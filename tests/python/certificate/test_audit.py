@@ -40,6 +40,16 @@ def test_a_hinge_gap_is_reproduced_on_columns_of_very_different_scales(seed):
     assert result.objective - result.gap <= spec.but(A=spec.A[:, :1]).optimum
 
 
+def test_a_hinge_objective_survives_a_huge_step_of_the_multiplier():
+    spec = ordinary(0, "hinge", l2=1.0, intercept=True)
+    form, beta, coupling = spec.problem()._form, 0.01 * (spec.y > 0), 1e12
+    pull = form.smooth.plus(-spec.y, coupling).pull(beta)
+    # The step takes the intercept from -pull to 0.
+    at = form.tighten(form.smooth.plus(-spec.y - 2 * pull, coupling).evaluate(beta))
+    x, intercept, _ = form.solution(at)
+    assert form.objective(at) == pytest.approx(spec.objective(x, intercept), rel=1e-12)
+
+
 def test_a_huge_cell_among_zeros_leaves_the_few_other_entries_whole():
     spec = ordinary(0, "logistic", 12, l2=1e-3, intercept=True)
     spec.A[:, 1], spec.y[:3] = [-1e9, 1.1, -1.1, *[0] * 9], [-1, 1, -1]
