@@ -32,11 +32,19 @@ inline py::object array_or_none(const ws::Vector& values) {
   return to_array(values);
 }
 
+/// An array that takes over a vector's memory.
+inline Vector adopted(ws::Vector values) {
+  auto* kept = new ws::Vector(std::move(values));
+  const py::capsule owner(kept, [](void* vector) { delete static_cast<ws::Vector*>(vector); });
+  return Vector(ws::length(*kept), kept->data(), owner);
+}
+
 /// SciPy's routines.
 const Blas& blas();
 
-std::shared_ptr<const ws::Matrix> any_matrix(const Matrix& matrix,
-                                             std::shared_ptr<const ws::Resources> resources);
+/// With several classes, each has a copy of every column.
+ws::MatrixPtr any_matrix(const Matrix& matrix, std::shared_ptr<const ws::Resources> resources,
+                         Index classes = 1);
 
 /// pybind11 holds nothing constant, so each constant interface travels in one of these.
 template <class Interface>
@@ -50,6 +58,8 @@ std::shared_ptr<const ws::CoordinateMethod> foreign_method(py::object hooks, boo
 std::shared_ptr<ws::InnerSolver> foreign_solver(py::object hooks);
 
 void bind_foreign(py::module_& module);
+void bind_losses(py::module_& module);
+void bind_path(py::module_& module);
 void bind_rounds(py::module_& module);
 void bind_tuning(py::module_& module);
 

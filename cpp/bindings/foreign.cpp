@@ -9,19 +9,20 @@ using Acquired = py::gil_scoped_acquire;
 
 ws::Vector vector_of(const py::handle& array) { return copied(array.cast<OptionalVector>()); }
 
-/// Python's side is two methods of a `SmoothLoss`.
+/// Python's side is a `SmoothLoss`. `rows` and `floor` make its tuples.
 class ForeignLoss final : public ws::Loss {
  public:
-  ForeignLoss(py::object expand, py::object model_curvatures, ws::LossTraits traits)
-      : expand_(hold(std::move(expand))),
-        model_curvatures_(hold(std::move(model_curvatures))),
+  ForeignLoss(py::object loss, py::object rows, py::object floor, ws::LossTraits traits)
+      : loss_(hold(std::move(loss))),
+        rows_(hold(std::move(rows))),
+        floor_(hold(std::move(floor))),
         traits_(std::move(traits)) {}
 
   [[nodiscard]] const ws::LossTraits& traits() const override { return traits_; }
 
   [[nodiscard]] ws::Rows expand(ws::Vector predictions, int /*threads*/) const override {
     const Acquired acquired;
-    const py::object rows = (*expand_)(to_array(predictions));
+    const py::object rows = loss_->attr("expand")(to_array(predictions));
     return {std::move(predictions), rows.attr("value").cast<double>(),
             vector_of(rows.attr("derivative")), vector_of(rows.attr("curvature"))};
   }
@@ -29,13 +30,26 @@ class ForeignLoss final : public ws::Loss {
   [[nodiscard]] ws::Vector model_curvatures(const ws::Rows& at, ws::Floor floor) const override {
     const Acquired acquired;
     return vector_of(
-        (*model_curvatures_)(py::make_tuple(to_array(at.predictions), at.value,
-                                            to_array(at.derivatives), to_array(at.curvatures)),
-                             py::make_tuple(floor.of_bound, floor.of_slope)));
+        loss_->attr("model_curvature")(expansion(at), (*floor_)(floor.of_bound, floor.of_slope)));
+  }
+
+  bool admit(ws::Vector& u) const override {
+    const Acquired acquired;
+    return loss_->attr("admits")(to_array(u)).cast<bool>();
+  }
+
+  [[nodiscard]] double brackets(const ws::Rows& at, const ws::Vector& u) const override {
+    const Acquired acquired;
+    return loss_->attr("brackets")(expansion(at), to_array(u)).cast<double>();
   }
 
  private:
-  Held expand_, model_curvatures_;
+  [[nodiscard]] py::object expansion(const ws::Rows& at) const {
+    return (*rows_)(to_array(at.predictions), at.value, to_array(at.derivatives),
+                    to_array(at.curvatures));
+  }
+
+  Held loss_, rows_, floor_;
   ws::LossTraits traits_;
 };
 
@@ -58,11 +72,10 @@ ws::Shape shape_of(const py::object& matrix) {
           matrix.attr("has_entries").cast<bool>()};
 }
 
-/// Python's side is `Hessian`. `whole` is the matrix with all its columns.
+/// Python's side is `Hessian`.
 class ForeignHessian final : public ws::Hessian {
  public:
-  ForeignHessian(py::object hessian, Held whole)
-      : hessian_(hold(std::move(hessian))), whole_(std::move(whole)) {}
+  explicit ForeignHessian(py::object hessian) : hessian_(hold(std::move(hessian))) {}
 
   [[nodiscard]] const py::object& object() const { return *hessian_; }
 
@@ -86,10 +99,10 @@ class ForeignHessian final : public ws::Hessian {
     return object().attr("matrix").attr("gram_cost")(known).cast<double>();
   }
 
-  [[nodiscard]] std::shared_ptr<ws::Hessian> on(const ws::Columns& columns) const override {
+  [[nodiscard]] std::shared_ptr<ws::Hessian> on(const ws::Hessian& other) const override {
     const Acquired acquired;
     return std::make_shared<ForeignHessian>(
-        object().attr("on")(whole_->attr("take")(to_array(columns))), whole_);
+        object().attr("on")(dynamic_cast<const ForeignHessian&>(other).object().attr("matrix")));
   }
 
   [[nodiscard]] double drift(const ws::Hessian& other) const override {
@@ -105,7 +118,7 @@ class ForeignHessian final : public ws::Hessian {
   }
 
  private:
-  Held hessian_, whole_;
+  Held hessian_;
 };
 
 /// Python's side is `Smooth`.
@@ -179,7 +192,7 @@ class ForeignSmooth final : public ws::Smooth {
     };
     return {std::move(columns), vector_of(model->attr("origin")),
             vector_of(model->attr("gradient")),
-            std::make_shared<ForeignHessian>(model->attr("hessian"), matrix_), form};
+            std::make_shared<ForeignHessian>(model->attr("hessian")), form};
   }
 
   [[nodiscard]] ws::Columns outlying() const override {
@@ -195,7 +208,7 @@ class ForeignSmooth final : public ws::Smooth {
 /// What Python needs to rebuild a model's Hessian: its own object, or else the rows' curvatures.
 py::object describe(const ws::Hessian& hessian) {
   if (const auto* foreign = dynamic_cast<const ForeignHessian*>(&hessian)) return foreign->object();
-  return array_or_none(dynamic_cast<const ws::LocalHessian&>(hessian).curvatures());
+  return array_or_none(ws::RowHessian::of(hessian).curvatures());
 }
 
 class ForeignMethod final : public ws::CoordinateMethod {
@@ -287,11 +300,11 @@ void bind_foreign(py::module_& module) {
                        const OptionalVector& weights) {
         return ws::LossTraits{bound, is_quadratic, flattens, first_floor, copied(weights)};
       }));
-  module.def("foreign_loss",
-             [](py::object expand, py::object curvatures, const ws::LossTraits& traits) {
-               return Shared<ws::Loss>{
-                   std::make_shared<ForeignLoss>(std::move(expand), std::move(curvatures), traits)};
-             });
+  module.def("foreign_loss", [](py::object loss, py::object rows, py::object floor,
+                                const ws::LossTraits& traits) {
+    return Shared<ws::Loss>{
+        std::make_shared<ForeignLoss>(std::move(loss), std::move(rows), std::move(floor), traits)};
+  });
   module.def("foreign_smooth", [](py::object smooth, py::object floor_type,
                                   const ws::LossTraits& loss, double mean_weight) {
     return Shared<ws::Smooth>{std::make_shared<ForeignSmooth>(

@@ -4,6 +4,7 @@
 #include "reapprox/matrix/gram.hpp"
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/statistics.hpp"
+#include "reapprox/matrix/transpose.hpp"
 
 namespace reapprox::python {
 namespace {
@@ -22,8 +23,17 @@ Matrix sparse(Index rows, const Array<StorageIndex>& outer, const Array<StorageI
 }
 
 template <class Value>
+Array<Value> transposed(const Array<Value>& values, int threads) {
+  const Index rows = values.shape(0), cols = values.shape(1);
+  return filled<Value>({cols, rows}, [=, by_rows = values.data()](Value* out) {
+    transpose(by_rows, rows, cols, out, threads);
+  });
+}
+
+template <class Value>
 void bind_constructors(py::class_<Matrix>& matrix) {
   const auto exact = [](const char* name) { return py::arg(name).noconvert(); };
+  matrix.def_static("transposed", &transposed<Value>, exact("values"), py::arg("threads"));
   matrix.def(py::init(&dense<Value>), exact("values"))
       .def(py::init(&sparse<Value, std::int32_t>), py::arg("rows"), exact("outer"), exact("inner"),
            exact("values"))
@@ -87,19 +97,6 @@ Vector product_magnitudes(const Matrix& matrix, const Vector& u, int threads) {
                   });
 }
 
-Vector product_range(const Matrix& matrix, const std::vector<Vector>& vectors, int threads) {
-  const Index rows = matrix.rows();
-  const auto count = static_cast<Index>(vectors.size());
-  if (count < 1 || count > batch_size) throw std::length_error("a batch has the wrong size");
-  std::array<const double*, batch_size> lanes{};
-  for (Index lane = 0; lane < batch_size; ++lane) lanes[lane] = data(vectors[lane % count], rows);
-  return computed(matrix, {2, matrix.cols()}, [=](const auto& design, double* out) {
-    AlignedVector<double> batch(rows * batch_size);
-    for (Index k = 0; k < rows * batch_size; ++k) batch[k] = lanes[k % batch_size][k / batch_size];
-    tdot_range(design, batch.data(), out, out + design.cols(), threads);
-  });
-}
-
 Vector column_squares(const Matrix& matrix, const OptionalVector& weights, int threads) {
   return computed(matrix, {matrix.cols()},
                   [threads, w = data(weights, matrix.rows())](const auto& design, double* out) {
@@ -123,7 +120,7 @@ Vector count_rows(const Matrix& matrix) {
 Vector take_rows(const Matrix& matrix, Index begin, Index end, const Vector& scales) {
   return computed(matrix, {matrix.cols(), end - begin},
                   [=, scales = data(scales, matrix.rows())](const auto& design, double* out) {
-                    take(design, {begin, end}, scales, out);
+                    take(design, {begin, end}, [scales](Index /*i*/) { return scales; }, out);
                   });
 }
 
@@ -163,7 +160,6 @@ void bind_matrix(py::module_& module) {
       .value("unordered", Indices::unordered)
       .value("out_of_range", Indices::out_of_range);
 
-  module.attr("batch_size") = batch_size;
   module.attr("dwarfed_share") = dwarfed_share;
   py::class_<Matrix> matrix(module, "Matrix");
   bind_constructors<double>(matrix);
@@ -174,7 +170,6 @@ void bind_matrix(py::module_& module) {
       .def("dot", &product)
       .def("tdot", &transposed_product)
       .def("tdot_magnitudes", &product_magnitudes)
-      .def("tdot_range", &product_range)
       .def("square_sums", &column_squares)
       .def("moments", &column_moments)
       .def("row_counts", &count_rows)

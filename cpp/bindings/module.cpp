@@ -16,7 +16,9 @@ PYBIND11_MODULE(_core, module) {
   bind_penalty(module);
   bind_sampling(module);
   bind_tuning(module);
+  bind_losses(module);
   bind_rounds(module);
+  bind_path(module);
   bind_foreign(module);
   bind_solver(module);
   bind_quadratic(module);

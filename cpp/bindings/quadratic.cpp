@@ -2,15 +2,20 @@
 
 #include "engine.hpp"
 #include "form.hpp"
+#include "reapprox/working_set/class_matrix.hpp"
 
 namespace reapprox::python {
 
 // It is here because it starts the same solvers, which then compile only once.
-std::shared_ptr<const ws::Matrix> any_matrix(const Matrix& matrix,
-                                             std::shared_ptr<const ws::Resources> resources) {
-  return matrix.visit([&](const auto& design) -> std::shared_ptr<const ws::Matrix> {
-    return std::make_shared<ws::DesignMatrix<ViewOf<decltype(design)>>>(
-        design, std::move(resources), hold(matrix.owner));
+ws::MatrixPtr any_matrix(const Matrix& matrix, std::shared_ptr<const ws::Resources> resources,
+                         Index classes) {
+  return matrix.visit([&](const auto& design) -> ws::MatrixPtr {
+    using View = ViewOf<decltype(design)>;
+    auto base =
+        std::make_shared<ws::DesignMatrix<View>>(design, std::move(resources), hold(matrix.owner));
+    if (classes == 1) return base;
+    return std::make_shared<ws::ClassDesign<View>>(base, classes,
+                                                   ws::all_columns(classes * design.cols()));
   });
 }
 

@@ -30,23 +30,8 @@ ws::PointPtr local_point(const Smooth& smooth, const Vector& x, const Vector& pr
 }
 
 void bind_smooth(py::module_& module) {
-  const py::class_<Shared<ws::Loss>> loss(module, "Loss");
-  module.def("squared_loss", [](const Vector& targets, const OptionalVector& weights) {
-    return Shared<ws::Loss>{std::make_shared<ws::Squared>(copied(targets), copied(weights))};
-  });
-  module.def("logistic_loss", [](const Vector& labels, const OptionalVector& weights) {
-    return Shared<ws::Loss>{std::make_shared<ws::Logistic>(copied(labels), copied(weights))};
-  });
   module.def("total", [](const Vector& x) { return ws::total(to_vector(x, x.size())); });
-  module.def("floored", [](const Vector& curvatures, const Vector& slopes, const Vector& bounds,
-                           const Vector& margins, double of_bound, double of_slope) {
-    const Index m = curvatures.size();
-    return filled({m}, [=, h = curvatures.data(), u = data(slopes, m), c = data(bounds, m),
-                        p = data(margins, m)](double* out) {
-      vector_for(
-          m, [=](Index j) { out[j] = ws::floored(h[j], u[j], c[j], p[j], {of_bound, of_slope}); });
-    });
-  });
+  module.def("rounding_of_sums", &ws::rounding_of_sums);
 
   py::class_<ws::Point, ws::PointPtr>(module, "Point").def("views", [](const py::object& self) {
     const auto& at = self.cast<const ws::Point&>();
@@ -56,12 +41,12 @@ void bind_smooth(py::module_& module) {
   });
 
   py::class_<Smooth>(module, "Smooth")
-      .def(py::init([](const Matrix& matrix, const Shared<ws::Loss>& loss,
+      .def(py::init([](const Matrix& matrix, Index classes, const Shared<ws::Loss>& loss,
                        const Resources& resources, const Vector& squares,
                        const OptionalVector& linear, double coupling) {
         return Smooth{std::make_shared<ws::LocalSmooth>(
-            any_matrix(matrix, resources.value), loss.value, resources.value,
-            to_vector(squares, matrix.cols()), copied(linear), coupling)};
+            any_matrix(matrix, resources.value, classes), loss.value, resources.value,
+            to_vector(squares, classes * matrix.cols()), copied(linear), coupling)};
       }))
       .def("point", &local_point)
       .def("gradient", [](const Smooth& smooth, const py::object& point) {
@@ -104,6 +89,22 @@ void bind_terms(py::module_& module) {
              const Index n = terms.value->size();
              return terms.value->error(to_vector(x, n), to_vector(g, n), to_vector(s, n));
            })
+      .def("dual_scales",
+           [](const Terms& terms, const Vector& x, const Vector& g) {
+             const Index n = terms.value->size();
+             const DualScales found = terms.value->dual_scales(to_vector(x, n), to_vector(g, n));
+             return std::pair(found.feasible, found.cautious);
+           })
+      .def("brackets",
+           [](const Terms& terms, const Vector& x, const Vector& g, double scale) {
+             const Index n = terms.value->size();
+             return terms.value->brackets(to_vector(x, n), to_vector(g, n), scale);
+           })
+      .def("largest_multiple",
+           [](const Terms& terms, const Vector& g) {
+             const auto& groups = dynamic_cast<const ws::GroupPenalty&>(*terms.value);
+             return groups.largest_multiple(to_vector(g, groups.size()), infinity);
+           })
       .def("norm_slopes", [](const Terms& terms, const Vector& x, const Vector& g) {
         const auto& groups = dynamic_cast<const ws::GroupPenalty&>(*terms.value);
         return to_array(
@@ -135,9 +136,6 @@ void bind_exact(py::module_& module) {
     const ws::Columns some = to_vector(columns, terms.value->size());
     const Released released;
     return ws::minimise_over(*smooth.value, *terms.value, at, some, precision, *resources.value);
-  });
-  module.def("exact_cost", [](Index rows, Index cols) {
-    return ws::Costs({rows, cols}, std::min(rows, cols), {}).warm_exact;
   });
 }
 

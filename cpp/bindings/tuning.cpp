@@ -102,6 +102,18 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("rounds_before_leaps", &Tuning::rounds_before_leaps)
       .def_readwrite("leaps_a_round", &Tuning::leaps_a_round)
       .def_readwrite("leap_slack", &Tuning::leap_slack)
+      .def_readwrite("near_strength", &Tuning::near_strength)
+      .def_readwrite("furthest_forecast", &Tuning::furthest_forecast)
+      .def_readwrite("path_margin", &Tuning::path_margin)
+      .def_readwrite("path_progress", &Tuning::path_progress)
+      .def_readwrite("path_idle_rounds", &Tuning::path_idle_rounds)
+      .def_readwrite("path_slice", &Tuning::path_slice)
+      .def_readwrite("forecast_uses", &Tuning::forecast_uses)
+      .def_readwrite("forecast_drift", &Tuning::forecast_drift)
+      .def_readwrite("forecast_steps", &Tuning::forecast_steps)
+      .def_readwrite("forecast_steps_share", &Tuning::forecast_steps_share)
+      .def_readwrite("round_work", &Tuning::round_work)
+      .def_readwrite("round_row", &Tuning::round_row)
       .def_readwrite("restart_factor", &Tuning::restart_factor)
       .def_readwrite("proved_period", &Tuning::proved_period);
 

@@ -2,7 +2,7 @@
 
 from reapprox import restart, theory
 from reapprox._driver.problem import Problem
-from reapprox._driver.result import ConvergenceWarning, History, Path, Result
+from reapprox._driver.result import ConvergenceWarning, History, Result
 from reapprox._driver.solve import solve
 from reapprox._files.dataset import Column, Dataset, Layout, TableLayout
 from reapprox._files.read import read
@@ -17,9 +17,12 @@ from reapprox._methods.coordinate import Apcg, Approx, CoordinateDescent
 from reapprox._methods.gradient import Apg, ApgMu, DualApg, Fista, FistaMu, Ista
 from reapprox._methods.working_set import WorkingSet
 from reapprox._paths.path import path
+from reapprox._paths.result import Path
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
 from reapprox._problem.composite import Composite
+from reapprox._validation.cross_validate import cross_validate
+from reapprox._validation.result import CrossValidation
 
 __all__ = [
     "Apcg",
@@ -29,6 +32,7 @@ __all__ = [
     "Composite",
     "ConvergenceWarning",
     "CoordinateDescent",
+    "CrossValidation",
     "Dataset",
     "DualApg",
     "Fista",
@@ -48,6 +52,7 @@ __all__ = [
     "Squared",
     "SquaredHinge",
     "WorkingSet",
+    "cross_validate",
     "path",
     "read",
     "restart",
@@ -58,6 +63,7 @@ __all__ = [
 # Pickles name these classes by the package, so that private modules are free to move. The last
 # four are parts of the others.
 PICKLED = [Result, Path, Dataset, ConvergenceWarning, WorkingSet, Approx, Apcg, CoordinateDescent]
-PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, History, Layout, TableLayout, Column]
+PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, CrossValidation]
+PICKLED += [History, Layout, TableLayout, Column]
 for each in PICKLED:
     each.__module__ = "reapprox"

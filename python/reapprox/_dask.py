@@ -53,11 +53,25 @@ def stack(blocks: Sequence[Any], heights: Sequence[int], width: tuple[int, ...],
     )
 
 
+def by_rows(A: Any, function: Callable[..., Any], argument: Any, shape: tuple[int, ...]) -> Any:
+    """`function(block, argument)` on each block of rows. Its last axis is the rows'."""
+    blocks = zip(A.rechunk({1: -1}).to_delayed().ravel(), A.chunks[0], strict=True)
+    shared, meta = task(lambda: argument), np.empty((*shape, 0))
+    parts = [
+        (task(function, block, shared), (*shape, height)) for block, height in blocks if height
+    ]
+    return dask.array.concatenate([dask.array.from_delayed(*p, meta=meta) for p in parts], axis=-1)
+
+
 def sized(values: Any) -> Any:
     """A Dask array or data frame as an array whose blocks have known sizes."""
     if hasattr(values, "to_dask_array"):
         values = values.to_dask_array(lengths=True)
     return values.copy().compute_chunk_sizes() if math.isnan(sum(values.shape)) else values
+
+
+def distinct(values: Any) -> Any:
+    return gather([dask.array.unique(values)])[0]
 
 
 def cut(values: Any, heights: tuple[int, ...]) -> list[Any]:

@@ -1,16 +1,20 @@
 """Draws plain arrays with Matplotlib, which is imported only then."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reapprox._checks import Vector
+from reapprox._checks import Indices, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 # Curves differ in their dashes as well as in colour, so that they can be told apart in grey.
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_NAMED_CURVES = 10  # as many as there are colours
+_SHOWN_COUNTS = 10
 
 
 def convergence(
@@ -26,13 +30,55 @@ def convergence(
     return ax
 
 
-def coefficients(ax: "Axes | None", strengths: Vector, x: Vector) -> "Axes":
+def coefficients(
+    ax: "Axes | None", strengths: Vector, x: Vector, names: Sequence[str] | None = None
+) -> "Axes":
+    """With `names`, one for each column of x, a legend has the largest, and the others are grey."""
     ax = _axes(ax)
-    ax.plot(strengths, x, linewidth=1)
+    if names is None:
+        ax.plot(strengths, x, linewidth=1)
+    else:
+        order = np.argsort(-np.abs(x).max(axis=0), kind="stable")
+        lines = ax.plot(strengths, x[:, order], linewidth=1)
+        for line in lines[_NAMED_CURVES:]:
+            line.set(color="lightgrey", zorder=1)
+        legend(ax, lines, [names[i] for i in order])
+    return _by_strength(ax, strengths, "coefficient")
+
+
+def validation(
+    ax: "Axes | None",
+    strengths: Vector,
+    curve: tuple[Vector, Vector],
+    marks: Mapping[str, int],
+    name: str,
+    counts: Indices | None = None,
+) -> "Axes":
+    """`curve` has the means and their standard errors. `counts` go along the top."""
+    ax = _by_strength(_axes(ax), strengths, name)
+    ax.errorbar(strengths, *curve, marker=".", linewidth=1, ecolor="lightgrey")
+    for dashes, (label, index) in zip(_DASHES[1:], marks.items(), strict=False):
+        ax.axvline(strengths[index], color="black", linestyle=dashes, linewidth=1, label=label)
+    ax.legend()
+    if counts is not None:
+        shown = np.unique(np.linspace(0, strengths.size - 1, _SHOWN_COUNTS).round().astype(int))
+        top = ax.secondary_xaxis("top", xlabel="non-zero coefficients")
+        top.set_xticks(strengths[shown], labels=map(str, counts[shown]))
+        top.minorticks_off()
+    return ax
+
+
+def legend(ax: "Axes", lines: Sequence["Line2D"], names: Sequence[str]) -> None:
+    """Names the first lines. A dollar sign would start a formula."""
+    if labels := [name.replace("$", r"\$") for name in names[:_NAMED_CURVES]]:
+        ax.legend(lines[: len(labels)], labels, fontsize="small")
+
+
+def _by_strength(ax: "Axes", strengths: Vector, name: str) -> "Axes":
     if (strengths > 0).all():
         ax.set_xscale("log")
     ax.xaxis.set_inverted(True)
-    ax.set(xlabel="strength", ylabel="coefficient")
+    ax.set(xlabel="strength", ylabel=name)
     return ax
 
 

@@ -50,15 +50,24 @@ def for_step(work: float) -> int:
 
 
 @contextmanager
-def limit(threads: int, blas_threads: int = 1) -> Iterator[None]:
-    """Lets the kernels use `threads`. The BLAS is held back, as its idle workers spin."""
+def budget_of(threads: int) -> Iterator[None]:
+    """Lets the kernels that this thread calls use `threads`."""
     token = _budget.set(threads)
-    _blas.hold(blas_threads)
     try:
         yield
     finally:
-        _blas.release(blas_threads)
         _budget.reset(token)
+
+
+@contextmanager
+def limit(threads: int, blas_threads: int = 1) -> Iterator[None]:
+    """The same, with the BLAS held back, as its idle workers spin."""
+    _blas.hold(blas_threads)
+    try:
+        with budget_of(threads):
+            yield
+    finally:
+        _blas.release(blas_threads)
 
 
 def limit_for(entries: int, threads: int) -> AbstractContextManager[None]:

@@ -1,5 +1,7 @@
 """Small operations on vectors that every layer needs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from reapprox._checks import Vector
@@ -8,3 +10,11 @@ from reapprox._checks import Vector
 def positive(v: Vector) -> Vector:
     """`v` with 1 for 0. f is linear along a zero column, so any step size is safe there."""
     return v if v.all() else np.where(v > 0, v, 1.0)
+
+
+def least_that(holds: Callable[[float], bool], most: float) -> float:
+    """The least number from 0 to `most` for which a monotone test holds, by bisection."""
+    low, high = 0.0, 0.0 if holds(0.0) else most
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

@@ -8,7 +8,10 @@
 #include <vector>
 
 #include "reapprox/matrix/eigen.hpp"
+#include "reapprox/working_set/design_matrix.hpp"
 #include "reapprox/working_set/local_smooth.hpp"
+#include "reapprox/working_set/losses/logistic.hpp"
+#include "reapprox/working_set/losses/squared.hpp"
 #include "reapprox/working_set/rounds.hpp"
 
 namespace reapprox {

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from reapprox import _core
 from reapprox._certificate.dual_vector import DualVector
-from reapprox._checks import EPS, Indices, Vector
+from reapprox._checks import Indices, Vector
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.placed import Placed
 from reapprox._vectors import positive
@@ -32,11 +32,6 @@ _DAMPING = 4  # times the least that a factorisation needs
 
 # The Hessian of a dual point on some columns, or None if it is not worth its cost.
 GramSource = Callable[[Placed[DualVector], Indices], Vector | None]
-
-
-def rounding_of_sums(terms: int) -> float:
-    """c eps: the error of a computed sum, relative to the sum of its terms' magnitudes."""
-    return EPS * (6 + math.sqrt(terms) / 4)
 
 
 class Correction:

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reapprox import _core
 from reapprox._certificate.allowance import Allowance
-from reapprox._certificate.correction import Correction, rounding_of_sums
+from reapprox._certificate.correction import Correction
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._losses.interface import Floor
@@ -48,16 +49,28 @@ class Bound(NamedTuple):
     dual: DualPoint
 
 
+def unheld_columns(form: Primal) -> Indices:
+    """The coordinates that need g_i = 0, which no scaling of a dual point can give."""
+    penalty = form.penalty
+    unpenalised = (penalty.kinks == 0) & (penalty.l2 == 0)
+    if penalty.has_bounds:
+        unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
+    return np.flatnonzero(unpenalised & (form.smooth.squares > 0))
+
+
+def may_escape(form: Primal, unheld: Indices) -> bool:
+    """Whether the loss can vanish at infinity, and more than the intercept is unheld."""
+    is_open = unheld.size > 0 and unheld[0] < form.coefficients
+    return bool(is_open and form.smooth.loss.vanishes_at_infinity)
+
+
 class DualityGap:
     """Computes gaps for one run, and keeps what its checks can share."""
 
     def __init__(self, form: Primal, allowance: Allowance) -> None:
         self._form, self._allowance = form, allowance
-        self._smooth, self._penalty = form.smooth, (penalty := form.penalty)
-        unpenalised = (penalty.kinks == 0) & (penalty.l2 == 0)
-        if penalty.has_bounds:
-            unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
-        self.unheld = self._where(unpenalised)
+        self._smooth, self._penalty = form.smooth, form.penalty
+        self.unheld = unheld_columns(form)
         self._kept: tuple[Indices, Vector] | None = None  # the last block of a constant Hessian
 
     def trivial(self, at: Evaluation, objective: float) -> Bound:
@@ -75,8 +88,9 @@ class DualityGap:
 
     def from_model(self, at: Evaluation, u: Vector, wanted: float) -> Bound | None:
         """The gap at a Newton model's own dual point, if that is `wanted` or less."""
-        loss, vector = self._smooth.loss, DualVector(at, u)
-        if vector.overshoot() > 0 or (loss.sides is not None and (loss.sides * u > 0).any()):
+        loss = self._smooth.loss
+        vector = DualVector(at, loss.balanced(u))
+        if not loss.admits(vector.u):
             return None
         if not vector.brackets(at.x, 1.0) <= wanted:  # which needs no pass over the matrix
             return None
@@ -90,7 +104,7 @@ class DualityGap:
         if columns.size == 0:
             return self._scale(at, dual, best)
         vector, gradient = dual.vector, dual.gradient.copy()
-        rounding = rounding_of_sums(self._smooth.matrix.shape[0])
+        rounding = _core.rounding_of_sums(self._smooth.matrix.shape[0])
         if columns is self.unheld and columns.size == 1:  # an intercept is often exact already
             slope, magnitude = vector.total(methodcaller("slopes", columns))[:, 0]
             if abs(slope) <= rounding * magnitude:

@@ -12,7 +12,7 @@ import numpy as np
 from reapprox._certificate import causes, escape
 from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
-from reapprox._certificate.gap import Bound, DualityGap
+from reapprox._certificate.gap import Bound, DualityGap, may_escape
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import Primal
@@ -192,10 +192,7 @@ class PrimalCertifier(Certifier):
 
     @cached_property
     def _may_escape(self) -> bool:
-        """Whether the loss can vanish at infinity, and more than the intercept is unheld."""
-        form, columns = self._form, self._gaps.unheld
-        is_open = columns.size > 0 and columns[0] < form.coefficients
-        return bool(is_open and form.smooth.loss.vanishes_at_infinity)
+        return may_escape(self._form, self._gaps.unheld)
 
     def _separates(self, x: Vector) -> bool:
         if not self._may_escape:

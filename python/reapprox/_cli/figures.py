@@ -4,8 +4,6 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 import reapprox as ra
 from reapprox import _plot
 from reapprox._checks import Vector
@@ -14,10 +12,9 @@ from reapprox._cli.solving import tuned_term
 from reapprox._cli.task import Task
 from reapprox._files.model import label_text
 from reapprox._files.output import write_whole
-from reapprox._validation import Scores
+from reapprox._validation.result import Curve
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
-_NAMED_CURVES = 10  # as many as there are colours
 
 
 class Figure:
@@ -38,31 +35,20 @@ class Figure:
         for result in results:
             result.plot(self._ax)
         if task.is_one_against_rest:
-            self._legend([label_text(label) for label in task.classes or ()])
+            _plot.legend(self._ax, self._ax.lines, list(map(label_text, task.classes or ())))
         self._save()
 
-    def validation(self, task: Task, scores: Scores) -> None:
-        mean, spread = -scores.mean, scores.standard_error
-        self._ax.errorbar(scores.strengths, mean, spread, marker=".", linewidth=1)
-        self._ax.axvline(scores.strengths[scores.best()], color="black", ls="--", label="chosen")
-        error = f"held-out {KINDS[task.loss].error_name}"
-        self._ax.set(xscale="log", xlabel=tuned_term(task), ylabel=error)
-        self._ax.xaxis.set_inverted(True)
-        self._ax.legend()
+    def validation(self, task: Task, curve: Curve) -> None:
+        error, marks = f"held-out {KINDS[task.loss].error_name}", {"chosen": curve.best()}
+        _plot.validation(
+            self._ax, curve.strengths, (curve.mean, curve.standard_error), marks, error
+        )
+        self._ax.set(xlabel=tuned_term(task))
         self._save()
 
     def path(self, task: Task, strengths: Vector, x: Vector, names: list[str]) -> None:
-        order = np.argsort(-np.abs(x).max(axis=0), kind="stable")
-        _plot.coefficients(self._ax, strengths, x[:, order]).set(xlabel=tuned_term(task))
-        for line in self._ax.lines[_NAMED_CURVES:]:
-            line.set(color="lightgrey", zorder=1)
-        self._legend([names[i] for i in order])
+        _plot.coefficients(self._ax, strengths, x, names).set(xlabel=tuned_term(task))
         self._save()
-
-    def _legend(self, names: list[str]) -> None:
-        """Names the first curves. A dollar sign would start a formula."""
-        if labels := [name.replace("$", r"\$") for name in names[:_NAMED_CURVES]]:
-            self._ax.legend(self._ax.lines[: len(labels)], labels, fontsize="small")
 
     def _save(self) -> None:
         self._figure.savefig(image := io.BytesIO(), format=self._format, dpi=150)

@@ -9,7 +9,7 @@ import reapprox as ra
 from reapprox._cli import figures, losses, report, solving, tuning
 from reapprox._cli.task import Task, prepare, read
 from reapprox._files.model import save
-from reapprox._validation import Scores
+from reapprox._validation.result import Curve
 
 
 def run(options: Namespace) -> int:
@@ -21,7 +21,7 @@ def run(options: Namespace) -> int:
     task = _with_scaling(prepare(data, options, notes), options, notes)
 
     start = time.perf_counter()
-    penalty, scores = _penalty(task, options, keywords, notes)
+    penalty, curve = _penalty(task, options, keywords, notes)
     with solving.first_warning(task, notes):
         results = [ra.solve(part.problem(**penalty), **keywords) for part in task.parts()]
     seconds = time.perf_counter() - start
@@ -33,8 +33,8 @@ def run(options: Namespace) -> int:
         fit["delta"] = task.delta
     if options.model:
         save(model, options.model, report.plain(fit))
-    if figure and scores:
-        figure.validation(task, scores)
+    if figure and curve:
+        figure.validation(task, curve)
     elif figure:
         figure.convergence(task, results)
 
@@ -65,7 +65,7 @@ def _leaves_penalty_open(options: Namespace) -> bool:
 
 def _penalty(
     task: Task, options: Namespace, keywords: dict[str, Any], notes: list[str]
-) -> tuple[dict[str, float], Scores | None]:
+) -> tuple[dict[str, float], Curve | None]:
     penalty = {"l1": options.l1 or 0.0, "l2": options.l2 or 0.0}
     if task.loss == "hinge":
         _check_hinge(options)
@@ -76,15 +76,15 @@ def _penalty(
 
     folds = options.cv or max(2, min(tuning.FOLDS, task.y.size - len(task.classes or ())))
     with solving.first_warning(task, notes, "in cross-validation, "):
-        scores = tuning.validate(task, folds, penalty["l2"], keywords)
-    best, term = scores.best(), solving.tuned_term(task)
-    penalty[term] = float(scores.strengths[best])
+        curve = tuning.validate(task, folds, penalty["l2"], keywords)
+    best, term = curve.best(), solving.tuned_term(task)
+    penalty[term] = float(curve.strengths[best])
     notes.append(
         f"Chose {term} by {folds}-fold cross-validation: the held-out "
-        f"{losses.KINDS[task.loss].error_name} is {abs(scores.mean[best]):.4g} "
-        f"+/- {scores.standard_error[best]:.2g}."
+        f"{losses.KINDS[task.loss].error_name} is {curve.mean[best]:.4g} "
+        f"+/- {curve.standard_error[best]:.2g}."
     )
-    return penalty, scores
+    return penalty, curve
 
 
 def _check_hinge(options: Namespace) -> None:

@@ -18,42 +18,23 @@ from reapprox._files.model import Model, label_text
 
 @dataclass(frozen=True)
 class Kind:
-    """`errors(outputs, y, delta)` is each held-out row's error, which cross-validation averages.
-
-    `outputs` has a column for each output, and classes are numbered from 0.
-    """
+    """Cross-validation reports `error_name`, which is `share` times the `metric`."""
 
     make: Callable[..., Any]
     has_classes: bool
     error_name: str
-    errors: Callable[[Vector, Vector, float], NDArray[Any]]
-
-
-def _margins(p: Vector, y: Vector) -> Vector:
-    return (2 * y - 1) * p[:, 0]
-
-
-def _deviance(p: Vector, y: Vector, _: float) -> Vector:
-    with np.errstate(over="ignore"):
-        return np.asarray(2 * (special.xlogy(y, y) - y * p[:, 0] - y + np.exp(p[:, 0])))
-
-
-def _cross_entropy(p: Vector, y: Vector, _: float) -> Vector:
-    return np.asarray(special.logsumexp(p, axis=1) - p[np.arange(y.size), y.astype(np.intp)])
+    metric: str = "deviance"
+    share: float = 1.0
 
 
 KINDS = {
-    "squared": Kind(ra.Squared, False, "squared error", lambda p, y, _: (p[:, 0] - y) ** 2),
-    "huber": Kind(ra.Huber, False, "Huber loss", lambda p, y, d: special.huber(d, p[:, 0] - y)),
-    "poisson": Kind(ra.Poisson, False, "deviance", _deviance),
-    "logistic": Kind(
-        ra.Logistic, True, "log loss", lambda p, y, _: np.logaddexp(0, -_margins(p, y))
-    ),
-    "multinomial": Kind(ra.Multinomial, True, "log loss", _cross_entropy),
-    "hinge": Kind(ra.Hinge, True, "error rate", lambda p, y, _: 1.0 * ((p[:, 0] > 0) != y)),
-    "squared-hinge": Kind(
-        ra.SquaredHinge, True, "loss", lambda p, y, _: np.maximum(0, 1 - _margins(p, y)) ** 2
-    ),
+    "squared": Kind(ra.Squared, False, "squared error"),
+    "huber": Kind(ra.Huber, False, "Huber loss", share=0.5),
+    "poisson": Kind(ra.Poisson, False, "deviance"),
+    "logistic": Kind(ra.Logistic, True, "log loss", share=0.5),
+    "multinomial": Kind(ra.Multinomial, True, "log loss", share=0.5),
+    "hinge": Kind(ra.Hinge, True, "error rate", "error"),
+    "squared-hinge": Kind(ra.SquaredHinge, True, "loss", share=0.5),
 }
 WITH_PROBABILITIES = ("logistic", "multinomial")
 

@@ -29,7 +29,8 @@ def run(options: Namespace) -> int:
     l2, term = options.l2 or 0.0, solving.tuned_term(task)
     strengths = tuning.strengths(task, options.count, options.ratio)
     with solving.first_warning(task, notes):
-        paths = [solving.follow(part, strengths, l2, keywords) for part in task.parts()]
+        problems, fixed = map(solving.unit_problem, task.parts()), solving.fixed_penalty(l2)
+        paths = [ra.path(problem, strengths, fixed=fixed, **keywords) for problem in problems]
     solutions = list(zip(*paths, strict=True))
     points = [
         {"l1": 0.0, "l2": l2, term: strength} | solving.outcome(results)

@@ -5,16 +5,11 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
-
-from tqdm import tqdm
 
 import reapprox as ra
 from reapprox._certificate.causes import with_names
-from reapprox._checks import Vector, is_lazy
 from reapprox._cli.task import Task
-from reapprox._matrices import storage
 from reapprox._methods.run import Method
 
 _Makers = dict[str, Callable[..., Method]]
@@ -59,23 +54,13 @@ def _method(name: str | None, mu: float | None) -> Method | None:
     return _RESTARTED[name or "approx"](rule)
 
 
-def follow(task: Task, strengths: Vector, l2: float, keywords: dict[str, Any]) -> ra.Path:
-    """Solves for each strength, which is l2 for a hinge, and otherwise l1 beside a fixed `l2`."""
-    if not l2:
-        return ra.path(unit_problem(task, 1), strengths, **keywords)
-    # `path` would scale l2 along with l1.
-    if not is_lazy(task.A):
-        task = replace(task, A=storage.by_columns(task.A))
-    results: list[ra.Result] = []
-    for l1 in tqdm(strengths.tolist(), unit="strength", disable=not keywords["verbose"]):
-        start: dict[str, Any] = {"x0": results[-1] if results else None, "verbose": False}
-        results.append(ra.solve(task.problem(l1, l2), **keywords | start))
-    return ra.Path(strengths, results)
+def unit_problem(task: Task) -> ra.Problem:
+    """The problem with only the term that is tuned, so that a path's strengths are its values."""
+    return task.problem(0, 1) if task.loss == "hinge" else task.problem(1, 0)
 
 
-def unit_problem(task: Task, strength: float) -> ra.Problem:
-    """The problem with only the term that is tuned."""
-    return task.problem(0, strength) if task.loss == "hinge" else task.problem(strength, 0)
+def fixed_penalty(l2: float) -> ra.Penalty | None:
+    return ra.Penalty(l2=l2) if l2 else None
 
 
 def tuned_term(task: Task) -> str:

@@ -51,13 +51,6 @@ class Task:
             for k, label in enumerate(self.classes or ())
         ]
 
-    def take(self, chosen: Any) -> Self:
-        """Some rows: by their indices, or on Dask by a mask, which zeroes the others' weights."""
-        if is_lazy(chosen):
-            return replace(self, weights=chosen * (1.0 if self.weights is None else self.weights))
-        weights = None if self.weights is None else self.weights[chosen]
-        return replace(self, A=self.A[chosen], y=self.y[chosen], weights=weights)
-
     def problem(self, l1: float, l2: float) -> ra.Problem:
         shape = {"delta": self.delta} if self.loss == "huber" else {}
         loss = KINDS[self.loss].make(self.y, weights=self.weights, **shape)

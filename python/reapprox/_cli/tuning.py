@@ -1,20 +1,19 @@
 """Ranges of penalties, and the choice among them by cross-validation."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 import reapprox as ra
-from reapprox._checks import Mask, Vector, is_lazy
+from reapprox._checks import Vector, is_lazy
 from reapprox._cli import solving
 from reapprox._cli.losses import KINDS
-from reapprox._cli.rows import mapped, summaries
+from reapprox._cli.rows import summaries
 from reapprox._cli.task import Task
-from reapprox._files.model import Model
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
-from reapprox._validation import Fold, Scores, cross_validate, deal, k_folds
+from reapprox._problem.folds import Fold, checked_folds
+from reapprox._validation.result import Curve
 
 FOLDS = 5
 
@@ -41,38 +40,19 @@ def has_uneven_scales(task: Task) -> bool:
     return bool(ranges.max() > _UNEVEN * ranges.min(where=ranges > 0, initial=np.inf))
 
 
-def validate(task: Task, count: int, l2: float, keywords: dict[str, Any]) -> Scores:
-    """The held-out errors, negated, on `count` folds. Those of several parts are averaged."""
+def validate(task: Task, count: int, l2: float, keywords: dict[str, Any]) -> Curve:
+    """The held-out errors on `count` folds. Those of several parts are averaged."""
     rows, columns = task.A.shape
     if task.loss == "hinge":
         grid, tol = strengths(task, _HINGE_COUNT, None), _HINGE_TOL
     else:
         grid, tol = strengths(task, _COUNT, 1e-3 if rows > columns else 1e-2), _TOL
     keywords = keywords | {"tol": max(tol, keywords["tol"])}
-    folds = _folds(task, count)
-    values = [_validate_part(part, folds, grid, l2, keywords) for part in task.parts()]
-    return Scores(grid, np.mean(values, axis=0))
-
-
-def _validate_part(
-    task: Task, folds: list[Fold], grid: Vector, l2: float, keywords: dict[str, Any]
-) -> Vector:
-    # A loss is a sum over the rows, so a fold takes its share of the penalty.
-    def problem(train: Any) -> ra.Problem:
-        return solving.unit_problem(task.take(train), _count(train) / task.y.size)
-
-    if not l2:
-        return cross_validate(problem, partial(_score, task), folds, grid, **keywords).values
-    scores = []
-    for train, test in folds:
-        share = _count(train) / task.y.size
-        path = solving.follow(task.take(train), share * grid, share * l2, keywords)
-        scores.append(_score(task, path, test))
-    return np.array(scores)
-
-
-def _count(chosen: Any) -> int:
-    return int(chosen.sum() if is_lazy(chosen) else chosen.size)
+    kind, fixed = KINDS[task.loss], solving.fixed_penalty(l2)
+    keywords |= {"folds": _folds(task, count), "metric": kind.metric, "fixed": fixed}
+    problems = map(solving.unit_problem, task.parts())
+    errors = np.mean([ra.cross_validate(p, grid, **keywords).errors for p in problems], axis=0)
+    return Curve(grid, kind.share * errors[~np.isnan(errors).all(axis=1)])
 
 
 def _extremes(A: Any) -> Vector:
@@ -83,48 +63,20 @@ def _extremes(A: Any) -> Vector:
     )
 
 
-def _score(task: Task, path: ra.Path, test: Any) -> Vector:
-    held, models = task.take(test), [task.model([result]) for result in path]
-    parts = summaries(partial(_errors, models, task.delta), held.A, held.y, held.weights)
-    sums = np.sum(parts, axis=0)
-    return np.asarray(-sums[:-1] / sums[-1])
-
-
-def _errors(models: list[Model], delta: float, A: Any, y: Vector, weights: Vector | None) -> Vector:
-    """Each model's weighted sum of errors, and then the sum of the weights."""
-    weights = np.ones(y.size) if weights is None else weights
-    errors = (KINDS[model.loss].errors(model.outputs(A), y, delta) for model in models)
-    return np.array([*(weights @ np.where(weights > 0, each, 0) for each in errors), weights.sum()])
-
-
-def _deal(count: int, has_classes: bool, y: Vector) -> Vector:
-    """The fold of each row of a block, or -1 for none."""
-    folds = deal(y.size, count, y if has_classes else None, seed=y.size)
-    return np.where(_is_lone(y, has_classes), -1.0, folds)
-
-
-def _is_lone(y: Vector, has_classes: bool) -> Mask:
-    """Every fold must train on every class, so the only row of a class is never held out."""
-    if not has_classes:
-        return np.zeros(y.size, dtype=bool)
-    codes = y.astype(np.intp)
-    return np.asarray(np.bincount(codes)[codes] == 1)
-
-
-def _folds(task: Task, count: int) -> list[Fold]:
-    """Indices, or on Dask masks."""
+def _folds(task: Task, count: int) -> list[Fold] | int:
+    """So that every fold trains on every class, the only row of a class is never held out."""
     if is_lazy(task.y):
-        places = mapped(partial(_deal, count, bool(task.classes)), task.y)
-        return [(places != k, places == k) for k in range(count)]
-    is_lone = _is_lone(task.y, bool(task.classes))
+        return count
+    codes = task.y.astype(np.intp) if task.classes else None
+    is_lone = np.zeros(task.y.size, bool) if codes is None else np.bincount(codes)[codes] == 1
     lone, others = np.flatnonzero(is_lone), np.flatnonzero(~is_lone)
     if count > others.size:
         raise ValueError(
             f"there are too few rows for {count} folds of cross-validation; "
             f"give --{solving.tuned_term(task)}, or a smaller --cv"
         )
-    folds = k_folds(others.size, count, classes=task.y[others] if task.classes else None)
-    return [(np.union1d(others[train], lone), others[test]) for train, test in folds]
+    folds = checked_folds(count, others.size, task.y[others] if task.classes else None, seed=0)
+    return [Fold(np.union1d(others[train], lone), others[test]) for train, test in folds]
 
 
 def _centred_squares(task: Task) -> float:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from reapprox import _core, _threads
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import Floor, SmoothLoss, checked_weights
+from reapprox._losses.interface import Floor, RowLoss, SmoothLoss, checked_weights
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
 from reapprox._problem.local import LocalSmooth
@@ -34,15 +34,16 @@ class Shard:
                 raise ValueError(
                     f"A's chunks promise {self.targets.size} rows, not {self.stored.shape[0]}"
                 )
-            self.summary = self._summarise(loss, np.asarray(y, dtype=np.float64).ravel())
+            self._given = np.asarray(y, dtype=np.float64).ravel()
+            self.summary = self.summarise(loss)
         except ValueError as error:
             raise ValueError(f"in {place}: {error}") from None
 
     def __sizeof__(self) -> int:  # by which Dask decides what to spill to disk
         return self.summary.size
 
-    def _summarise(self, loss: SmoothLoss, y: Vector) -> "Summary":
-        matrix, stored = Matrix(self.stored), self.stored
+    def summarise(self, loss: RowLoss) -> "Summary":
+        matrix, stored, y = Matrix(self.stored), self.stored, self._given
         weights = np.ones(y.size) if self.weights is None else self.weights
         total = float(weights.sum())
         # Rows of no weight have no mean, but their values must still be finite.

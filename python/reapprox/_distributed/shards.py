@@ -1,6 +1,7 @@
 """The client's handle on all the blocks."""
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from operator import attrgetter
@@ -15,33 +16,43 @@ from reapprox._losses.interface import SmoothLoss
 _FAN_IN = 16
 
 
-class Shards:
+class Blocks(ABC):
+    summary: Summary
+
+    @abstractmethod
+    def sum(self, job: Job) -> Any:
+        """The sum over the blocks of a job's answers, in one round trip and a fixed order."""
+
+    @abstractmethod
+    def stack(self, job: Job, width: tuple[int, ...]) -> Any:
+        """A job's answers, which have an entry for each row, as a Dask array."""
+
+
+class Shards(Blocks):
     """Checks and summarises the blocks, in one pass. They are then kept, if they fit in memory."""
 
     def __init__(self, A: Any, loss: SmoothLoss) -> None:
         self.trips = 0
-        self._heights = [height for height in A.chunks[0] if height]
-        self._shards = list(_shards_of(A, loss))
+        self.heights = [height for height in A.chunks[0] if height]
+        self.tasks = list(_shards_of(A, loss))
         if is_kept := _dask.is_kept(A):
-            self._shards = _dask.keep(self._shards)
-        summaries = [_dask.task(attrgetter("summary"), shard) for shard in self._shards]
-        self.summary: Summary = self._reduce(Summary.merged, summaries)
+            self.tasks = _dask.keep(self.tasks)
+        summaries = [_dask.task(attrgetter("summary"), shard) for shard in self.tasks]
+        self.summary = self.reduce(Summary.merged, summaries)
         if not is_kept and _dask.fits(self.summary.size):
-            self._shards = _dask.keep(self._shards)
+            self.tasks = _dask.keep(self.tasks)
 
     def sum(self, job: Job) -> Any:
-        """The sum over the blocks of a job's answers, in one round trip and a fixed order."""
-        return self._reduce(sum, self._run(job))
+        return self.reduce(sum, self._run(job))
 
     def stack(self, job: Job, width: tuple[int, ...]) -> Any:
-        """A job's answers, which have an entry for each row, as a Dask array."""
-        return _dask.stack(self._run(job), self._heights, width, np.empty((0, *width)))
+        return _dask.stack(self._run(job), self.heights, width, np.empty((0, *width)))
 
     def _run(self, job: Job) -> list[Any]:
         shared = _dask.task(partial(Job, *job))  # a task of its own, so that it is sent only once
-        return [_dask.task(Job.run, shared, shard) for shard in self._shards]
+        return [_dask.task(Job.run, shared, shard) for shard in self.tasks]
 
-    def _reduce(self, combine: Callable[[Any], Any], terms: Sequence[Any]) -> Any:
+    def reduce(self, combine: Callable[[Any], Any], terms: Sequence[Any]) -> Any:
         while True:
             terms = [
                 _dask.task(combine, terms[k : k + _FAN_IN]) for k in range(0, len(terms), _FAN_IN)

@@ -10,7 +10,7 @@ import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._distributed import shard
-from reapprox._distributed.shards import Shards
+from reapprox._distributed.shards import Blocks, Shards
 from reapprox._losses.interface import Expansion, Floor, SmoothLoss
 from reapprox._matrices.interface import AnyMatrix
 from reapprox._matrices.remote import RemoteMatrix
@@ -23,7 +23,10 @@ _NO_ROWS = np.empty(0)
 
 
 def prepare(A: Any, loss: SmoothLoss, intercept: bool) -> Prepared:
-    shards = Shards(A, loss)
+    return prepare_blocks(Shards(A, loss), A.shape[0], loss, intercept)
+
+
+def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool) -> Prepared:
     summary = shards.summary
     if (
         is_faint := (summary.faint_sizes > 0)
@@ -43,7 +46,7 @@ def prepare(A: Any, loss: SmoothLoss, intercept: bool) -> Prepared:
         raise ValueError(f"the squares of column {squares.argmax()} of A overflow; scale it down")
     width = loss.width
     matrix = RemoteMatrix(
-        A.shape[0] * width,
+        rows * width,
         np.arange(squares.size * width),
         summary.is_sparse,
         summary.work / squares.size,
@@ -69,7 +72,7 @@ class RemoteSmooth(Smooth):
 
     def __init__(
         self,
-        shards: Shards,
+        shards: Blocks,
         matrix: RemoteMatrix,
         loss: SmoothLoss,
         shifts: Vector | None,
@@ -78,10 +81,15 @@ class RemoteSmooth(Smooth):
     ) -> None:
         self.matrix, self.loss, self.squares = matrix, loss, squares
         self.size, self.is_quadratic = matrix.shape[1], loss.is_quadratic
-        self._has_outliers = has_outliers
+        self._shifts, self._has_outliers = shifts, has_outliers
         self.shards = shards
         self._job = partial(shard.Job, loss, shifts)
         self._last: Evaluation | None = None
+
+    def on(self, shards: Blocks) -> "RemoteSmooth":
+        """The same f, through another handle on its blocks."""
+        arguments = self._shifts, self.squares, self._has_outliers
+        return RemoteSmooth(shards, cast(RemoteMatrix, self.matrix), self.loss, *arguments)
 
     def total(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The sum of `function(*arguments, smooth)` over the blocks' own smooth parts."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from reapprox._certificate.base import ROUNDING, Certificate
 from reapprox._certificate.certifiers import certifier_for
+from reapprox._checks import Vector
 from reapprox._driver import trace
 from reapprox._driver.options import Options
 from reapprox._driver.progress import Bar, Glimpse, StallDetector
@@ -45,11 +46,11 @@ class Driver:
         at: Evaluation,
         options: Options,
         context: Context,
-        started: float | None = None,
+        u: Vector | None = None,
     ) -> None:
-        """`started`, on `perf_counter`, is when the work began, if finding `at` was part of it."""
+        """`u` is a dual point that may certify `at`."""
         options.heed_cancellation()
-        self._started = started or perf_counter()
+        self._started = perf_counter()
         self._form, self._method, self._options = form, method, options
         self._run = start_run(method, form, at, context)
         self._goal = options.goal(self._started)
@@ -63,6 +64,8 @@ class Driver:
         self._first = self._certifier.certify(at)
         if self._first.objective == math.inf:
             raise ValueError("the objective is infinite at the starting point; give another x0")
+        if u is not None and self._shortfall(self._first) > 1:
+            self._first = self._certifier.certify_with(at, u) or self._first
         self.best = self._tightest = self._first
         self._steer(self._first)
         # Rounds adapt to their own gaps, which `check_every` must neither add to nor withhold.
@@ -78,7 +81,7 @@ class Driver:
             if self._bar is not None:
                 self._bar.close()
         status, cause = self._explain(self._finish(status))
-        if self._options.verbose == 2:
+        if self._options.traces:
             trace.show(self._run.trace)
         solution = self._form.solution(self.best.at)
         result = Result(
@@ -86,7 +89,7 @@ class Driver:
             intercept=solution.intercept,
             objective=self.best.objective,
             gap=self.best.gap,
-            dual=self._certifier.dual(self.best),
+            dual=self._certifier.dual(self.best) if self._options.needs_duals else None,
             status=status,
             iterations=self._run.iterations,
             epochs=self._run.epochs,

@@ -1,6 +1,7 @@
 """The checked options of a solve."""
 
 import math
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -27,13 +28,16 @@ class Options:
     seed: int
     check_every: float
     callback: Callable[[Glimpse], object] | None
-    verbose: int
+    verbose: bool  # whether to show a bar
+    traces: bool  # whether to print what each round did
     # The estimators' max_iter. A run that reaches it has the status of one that used its epochs.
     max_rounds: float = math.inf
     # Ends a solve on another thread than the main one, which alone sees Ctrl-C.
     cancelled: threading.Event | None = None
-    # Cross-validation reads no dual point, so a path may leave them as None.
+    # Cross-validation reads no dual point, so a solve may leave it as None.
     needs_duals: bool = True
+    # How many points of a path may be made at once.
+    most_points: int = sys.maxsize
     # Whether cheap Newton steps follow convergence, since a gap says little of a rare column.
     polishes: bool = False
 
@@ -67,7 +71,8 @@ class Options:
             seed=_checks.integer("seed", seed, 0),
             check_every=limit("check_every", check_every, above=True),
             callback=None if callback is None else lambda glimpse: callback(State(glimpse)),
-            verbose=2 if verbose == 2 else int(bool(verbose)),
+            verbose=bool(verbose),
+            traces=verbose == 2,
         )
 
     def heed_cancellation(self) -> None:

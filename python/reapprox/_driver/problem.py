@@ -135,6 +135,10 @@ def form_of(problem: Problem | Composite) -> Formulation:
     return problem._form  # noqa: SLF001 (users' objects show no internals)
 
 
+def stated_loss(problem: Problem) -> RowLoss:
+    return row_loss(problem._parts[2])  # noqa: SLF001 (users' objects show no internals)
+
+
 def _state(
     A: Any,
     loss: RowLoss,

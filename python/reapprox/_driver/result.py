@@ -1,8 +1,8 @@
 """What a solve returns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -51,6 +51,18 @@ class Result:
     restarts: Vector
     history: History
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "dual" or "_make_dual" not in vars(self):
+                raise AttributeError(f"'Result' object has no attribute {name!r}")
+            vars(self)["dual"] = vars(self)["_make_dual"]()
+            del vars(self)["_make_dual"]
+            return self.dual
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"dual": self.dual} | vars(self)
+
     @property
     def converged(self) -> bool:
         return self.status in ("converged", "stationary")
@@ -77,39 +89,8 @@ class Result:
         return _plot.convergence(ax, *values, names=(x, y), label=label)
 
 
-class Path(Sequence[Result]):
-    """One `Result` for each of the `strengths`."""
-
-    def __init__(self, strengths: Vector, results: Sequence[Result]) -> None:
-        self.strengths = strengths
-        self._results = tuple(results)
-
-    @property
-    def x(self) -> Vector:
-        """The coefficients, with one row a strength."""
-        return np.array([result.x for result in self])
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    def __iter__(self) -> Iterator[Result]:
-        return iter(self._results)
-
-    @overload
-    def __getitem__(self, index: int) -> Result: ...
-    @overload
-    def __getitem__(self, index: slice) -> "Path": ...
-    def __getitem__(self, index: int | slice) -> "Result | Path":
-        if isinstance(index, slice):
-            return Path(self.strengths[index], self._results[index])
-        return self._results[index]
-
-    def __repr__(self) -> str:
-        converged = sum(result.converged for result in self)
-        seconds = sum(result.seconds for result in self)
-        return f"Path({len(self)} strengths, {converged} converged, {seconds:.3g} s)"
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws each coefficient that is ever non-zero against the strength."""
-        x = self.x.reshape(len(self), -1)
-        return _plot.coefficients(ax, self.strengths, x[:, x.any(axis=0)])
+def with_lazy_dual(result: Result, make: Callable[[], Any]) -> Result:
+    """The same result, whose `dual` is made when it is first read."""
+    del vars(result)["dual"]
+    vars(result)["_make_dual"] = make
+    return result

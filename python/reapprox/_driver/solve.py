@@ -16,6 +16,7 @@ from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, MatrixForm, Solution
+from reapprox._problem.hinge import HingeDual
 from reapprox.restart import Bounded, FunctionValue
 
 _FOR_MATRICES = WorkingSet()
@@ -95,8 +96,9 @@ def solve(
     method = choose_method(problem, method)
     form = form_of(problem)
     with thread_limit(form, options):
-        at = form.start(first_guess(x0, form))
-        solved = Driver(form, method, at, options, options.context()).solve()
+        guess = first_guess(x0, form)
+        u = None if guess is None else form.own_dual(guess.dual)
+        solved = Driver(form, method, form.start(guess), options, options.context(), u).solve()
     if advice := complaint(solved, options):
         warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
     return solved.result
@@ -121,7 +123,9 @@ def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | 
     if x0 is None:
         return None
     if isinstance(x0, Result):
-        return Solution(_checks.shaped("x0", x0.x, form.shape), x0.intercept, x0.dual)
+        # Only the hinge's start is worth a dual point that a path would have to make.
+        dual = x0.dual if isinstance(form, HingeDual) else vars(x0).get("dual")
+        return Solution(_checks.shaped("x0", x0.x, form.shape), x0.intercept, dual)
     return Solution(_checks.shaped("x0", x0, form.shape), None)
 
 

@@ -9,32 +9,16 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss, Expansion, Floor, Parabolas, SmoothLoss
+from reapprox._losses.interface import BuiltInLoss, Parabolas
+from reapprox._losses.native import NativeLoss
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 
 
-class _Clipped(SmoothLoss):
+class _Clipped(NativeLoss):
     """`curvature_bound` times w r^2 / 2 while `_clip` leaves r = p - target alone, then linear."""
 
     is_parabolic = True
-
-    def expand(self, predictions: Vector) -> Expansion:
-        residual = predictions - self.targets
-        clipped = self._clip(residual)
-        derivative = self.weigh(self.curvature_bound * clipped)
-        curvature = self.weigh(self.curvature_bound * (clipped == residual))
-        return Expansion(
-            predictions, float(derivative @ (residual - clipped / 2)), derivative, curvature
-        )
-
-    def brackets(self, at: Expansion, u: Vector) -> float:
-        residual = at.predictions - self.targets
-        clipped = self._clip(residual)
-        excess = clipped - self._clip(self.unweigh(u) / self.curvature_bound)
-        return self.curvature_bound * float(
-            self.weigh(excess) @ (excess / 2 + (residual - clipped))
-        )
 
     def parabolas(self, predictions: Vector) -> Parabolas:
         far = np.full(predictions.size, math.inf)
@@ -62,6 +46,7 @@ class SquaredHinge(BuiltInLoss):
 
 class SquaredHingeLoss(_Clipped):
     has_classes = True
+    metrics = ("deviance", "error", "auc")
     curvature_bound = 2.0
 
     def _clip(self, residual: Vector) -> Vector:
@@ -71,8 +56,8 @@ class SquaredHingeLoss(_Clipped):
     def sides(self) -> Vector:
         return self.targets
 
-    def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
-        return self._floored(at, floor._replace(of_slope=0.0))
+    def _make_native(self) -> _core.Loss:
+        return _core.squared_hinge_loss(self.targets, self.weights)
 
     def best_constant(self) -> float:
         negative, positive = self.class_weights()
@@ -96,7 +81,9 @@ class Huber(BuiltInLoss):
 
 class HuberLoss(_Clipped):
     target_name = "b"
+    metrics = ("deviance", "absolute")
     curvature_bound = 1.0
+    has_exact_constant = False
     first_floor = 1.0  # at the start most rows may be outliers, which have no curvature
 
     def __init__(self, b: ArrayLike, weights: ArrayLike | None, delta: float) -> None:
@@ -106,10 +93,8 @@ class HuberLoss(_Clipped):
     def _clip(self, residual: Vector) -> Vector:
         return np.clip(residual, -self._delta, self._delta)
 
-    def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
-        """With a floor of 1 the model lies above the loss, as in reweighted least squares."""
-        excess = np.maximum(np.abs(at.predictions - self.targets) / self._delta, 1)
-        return np.maximum(at.curvatures, self.weigh(floor.of_bound / excess))
+    def _make_native(self) -> _core.Loss:
+        return _core.huber_loss(self.targets, self.weights, self._delta)
 
     def reach(self, u: Vector) -> float:
         return float(np.abs(self.unweigh(u)).max()) / self._delta

@@ -1,7 +1,9 @@
 """The hinge loss."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from reapprox._checks import Vector
 from reapprox._losses.interface import BuiltInLoss, RowLoss
 
 
@@ -18,3 +20,7 @@ class Hinge(BuiltInLoss):
 
 class HingeLoss(RowLoss):
     has_classes = True
+    metrics = ("deviance", "error", "auc")
+
+    def values(self, predictions: Vector) -> Vector:
+        return np.asarray(self.weigh(np.maximum(1 - self.targets * predictions, 0)).sum(axis=1))

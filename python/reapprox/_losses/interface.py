@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
-from reapprox._checks import Mask, Vector, is_lazy
+from reapprox._checks import Indices, Mask, Vector, is_lazy
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 
@@ -71,12 +71,13 @@ def row_loss(loss: StatedLoss) -> "RowLoss":
     return loss._state()  # noqa: SLF001 (users' objects show no internals)
 
 
-class RowLoss:
+class RowLoss(ABC):
     """A sum over rows, with one target and one weight for each."""
 
     width = 1  # the predictions of a row
     target_name: ClassVar[str] = "y"
     has_classes: ClassVar[bool] = False
+    metrics: ClassVar[tuple[str, ...]] = ("deviance",)  # that suit it in cross-validation
 
     def __init__(self, targets: ArrayLike, weights: ArrayLike | None) -> None:
         # Dask arrays stay where they are. Each block is checked there, when a problem is stated.
@@ -86,6 +87,7 @@ class RowLoss:
                 checked := self.checked_targets(targets), checked_weights(weights, checked.size)
             )
             self.survey()
+            self._has_label_zero = self.has_classes and np.min(targets) == 0
 
     def checked_targets(self, targets: ArrayLike) -> Vector:
         return signs(targets) if self.has_classes else _checks.vector(self.target_name, targets)
@@ -118,6 +120,11 @@ class RowLoss:
         other.survey()
         return other
 
+    def reweighted(self, weights: Vector) -> Self:
+        other = self.on_rows(self.targets, weights)
+        other.survey()
+        return other
+
     def digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
         """A few rows that stand for these in `survey` and `best_constant`."""
         if self.has_classes:
@@ -125,6 +132,31 @@ class RowLoss:
             return classes, np.asarray(np.bincount(places, weights), dtype=np.float64)
         total = weights.sum(keepdims=True)
         return weights @ targets / (total + (total == 0)), total
+
+    def lowest_label(self) -> float:
+        """The number by which the user named the first of two classes, which is -1 here."""
+        if self.lazy_rows is not None:
+            return 0.0 if np.min(self.lazy_rows[0]) == 0 else -1.0
+        return 0.0 if self._has_label_zero else -1.0
+
+    def class_numbers(self) -> Indices:
+        """The class of each row, counted from 0."""
+        return (self.targets > 0).astype(np.intp)
+
+    def among(self, classes: Mask) -> Self:
+        """The loss of a model that has only these classes. The others' rows have no weight."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def values(self, predictions: Vector) -> Vector:
+        """The loss at each row of `predictions`."""
+
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        """How far each target is from the mean that each row of `predictions` stands for."""
+        return np.abs(predictions - self.targets)
+
+    def predicted_classes(self, predictions: Vector) -> Indices:
+        return (predictions > 0).astype(np.intp)
 
     def weigh(self, values: Vector) -> Vector:
         return values if self.weights is None else self.weights * values
@@ -152,7 +184,7 @@ class RowLoss:
         return negative, positive
 
 
-class SmoothLoss(RowLoss, ABC):
+class SmoothLoss(RowLoss):
     """A differentiable loss."""
 
     # Of a row of weight 1. If the derivative is not Lipschitz, it is only a typical curvature.
@@ -161,6 +193,7 @@ class SmoothLoss(RowLoss, ABC):
     is_quadratic: ClassVar[bool] = False
     is_parabolic: ClassVar[bool] = False  # whether `parabolas` are the loss itself
     vanishes_at_infinity: ClassVar[bool] = False  # whether some rows never reach their least loss
+    has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     first_floor: ClassVar[float] = 0.0  # as a share of the bound
 
     @abstractmethod
@@ -181,6 +214,10 @@ class SmoothLoss(RowLoss, ABC):
     def reach(self, u: Vector) -> float:
         """The largest ratio of an entry of u to an end of the conjugate's domain that is not 0."""
         return 0.0
+
+    def admits(self, u: Vector) -> bool:
+        """Whether a u that is `balanced` lies in the conjugate's domain."""
+        return self.reach(u) <= 1 and (self.sides is None or not (self.sides * u > 0).any())
 
     def balanced(self, u: Vector) -> Vector:
         """u, changed in place to meet any equations that the conjugate's domain has."""
@@ -203,7 +240,11 @@ class SmoothLoss(RowLoss, ABC):
 
     def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
         """The curvatures for a Newton model."""
-        return self._floored(at, floor)
+        bounds = self.weigh(np.full(self.targets.size, self.curvature_bound))
+        return _core.floored(at, bounds, *floor)
+
+    def values(self, predictions: Vector) -> Vector:
+        return self.for_rounds.values(predictions)
 
     def curvature_or_weights(self, curvature: Vector | None) -> Vector | None:
         """The core keeps no curvatures for a quadratic loss."""
@@ -214,22 +255,10 @@ class SmoothLoss(RowLoss, ABC):
         bound, weights = self.curvature_bound, self.weights
         return _core.LossTraits(bound, self.is_quadratic, flattens, self.first_floor, weights)
 
+    @property
     def for_rounds(self) -> _core.Loss:
         """The same loss in the core, which calls back once a pass unless it has its own."""
-
-        def curvatures(rows: tuple[Any, ...], floor: tuple[float, float]) -> Vector:
-            return self.model_curvature(Expansion(*rows), Floor(*floor))
-
-        return _core.foreign_loss(self.expand, curvatures, self.traits())
-
-    def _floored(self, at: Expansion, floor: Floor) -> Vector:
-        bounds, distances = self.curvature_bounds(), self._distances(at.predictions)
-        bounds = np.ones(distances.size) if bounds is None else bounds
-        return _core.floored(at.curvatures, at.derivative, bounds, distances, *floor)
-
-    def _distances(self, predictions: Vector) -> Vector:
-        """How far each prediction is from where the loss curves, in either direction."""
-        return predictions
+        return _core.foreign_loss(self, Expansion, Floor, self.traits())
 
     def parabolas(self, predictions: Vector) -> Parabolas:
         """A model of the loss near these predictions."""

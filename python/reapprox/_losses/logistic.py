@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from reapprox import _core, _threads
+from reapprox import _core
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss, Expansion, SmoothLoss
+from reapprox._losses.interface import BuiltInLoss
+from reapprox._losses.native import NativeLoss
 from reapprox._matrices.matrix import Matrix
 
 
@@ -19,24 +21,15 @@ class Logistic(BuiltInLoss):
         super().__init__(LogisticLoss(y, weights))
 
 
-class LogisticLoss(SmoothLoss):
+class LogisticLoss(NativeLoss):
     has_classes = True
+    metrics = ("deviance", "absolute", "error", "auc")
     curvature_bound = 0.25
     vanishes_at_infinity = True
 
-    def set_rows(self, targets: Vector, weights: Vector | None) -> None:
-        super().set_rows(targets, weights)
-        self._weighted_labels = self.weigh(self.targets)
-
-    def expand(self, predictions: Vector) -> Expansion:
-        threads = _threads.for_pass(2 * predictions.size)
-        rows = _core.expand_logistic(self._weighted_labels, predictions, threads)
-        return Expansion(predictions, float(rows[0].sum()), rows[1], rows[2])
-
-    def brackets(self, at: Expansion, u: Vector) -> float:
-        """The Kullback-Leibler divergence from the chances that u stands for to those of p."""
-        rest = _core.logistic_conjugate_part(self._weighted_labels, at.predictions, u)
-        return max(at.value + rest, 0.0)
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        """Summed over both classes."""
+        return np.asarray(2 * special.expit(-self.targets * predictions))
 
     @cached_property
     def sides(self) -> Vector:
@@ -49,10 +42,10 @@ class LogisticLoss(SmoothLoss):
         negative, positive = self.class_weights()
         return math.log(positive / negative)
 
-    def for_rounds(self) -> _core.Loss:
+    def _make_native(self) -> _core.Loss:
         return _core.logistic_loss(self.targets, self.weights)
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         state, origin = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-        labels = self._weighted_labels
+        labels = self.weigh(self.targets)
         return _core.logistic_form(matrix.native, labels, origin, state, linear, coupling)

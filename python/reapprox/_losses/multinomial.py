@@ -1,13 +1,17 @@
 """The multinomial loss."""
 
+import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from reapprox import _checks, _core
-from reapprox._checks import EPS, Mask, Vector
-from reapprox._losses.interface import BuiltInLoss, Expansion, SmoothLoss
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._losses.interface import BuiltInLoss
+from reapprox._losses.native import NativeLoss
 from reapprox._matrices.matrix import Matrix
 
 _DEMAND = "class numbers 0, ..., k - 1 (see numpy.unique)"
@@ -24,10 +28,12 @@ class Multinomial(BuiltInLoss):
         super().__init__(MultinomialLoss(y, weights))
 
 
-class MultinomialLoss(SmoothLoss):
+class MultinomialLoss(NativeLoss):
     has_classes = True
     curvature_bound = 0.5
     vanishes_at_infinity = True
+    metrics = ("deviance", "absolute", "error")
+    _numbers: Indices | None = None  # what each of the user's classes is called here
 
     def checked_targets(self, targets: ArrayLike) -> Vector:
         labels = _checks.vector("y", targets)
@@ -38,6 +44,8 @@ class MultinomialLoss(SmoothLoss):
     def set_rows(self, targets: Vector, weights: Vector | None) -> None:
         super().set_rows(targets, weights)
         self._labels = targets.astype(np.intp)
+        if self._numbers is not None:
+            self._labels = self._numbers[self._labels]
         self._row_weights = self.weigh(np.ones(targets.size))
         # Predictions are stored class by class. These are the places of each row's own class.
         self._own = self._labels * targets.size + np.arange(targets.size)
@@ -50,39 +58,24 @@ class MultinomialLoss(SmoothLoss):
         if self.width > 2 * self._labels.size + 100:
             raise ValueError(f"y must be {_DEMAND}, but it holds {self.width - 1}")
 
-    def expand(self, predictions: Vector) -> Expansion:
-        losses, chances = self._softmax(predictions)
-        derivative, curvature = chances.copy(), chances * (1 - chances)
-        derivative.flat[self._own] = 0
-        miss = -derivative.sum(axis=0)  # the own chance less 1, without cancellation
-        derivative.flat[self._own], curvature.flat[self._own] = (
-            miss,
-            -miss * chances.take(self._own),
-        )
-        value = float(self._row_weights @ losses)
-        return Expansion(
-            predictions, value, self.weigh(derivative).ravel(), self.weigh(curvature).ravel()
-        )
+    def _make_native(self) -> _core.Loss:
+        return _core.multinomial_loss(self._labels, self.width, self.weights)
 
-    def _softmax(self, predictions: Vector) -> tuple[Vector, Vector]:
-        """Each row's loss, and its chance of each class."""
-        odds = predictions.reshape(self.width, -1) - predictions[self._own]
-        top = odds.max(axis=0)
-        np.exp(np.subtract(odds, top, out=odds), out=odds)
-        own = odds.take(self._own)
-        odds.flat[self._own] = 0
-        others = odds.sum(axis=0)
-        odds.flat[self._own] = own
-        return top + np.log1p(others + (own - 1)), np.divide(odds, others + own, out=odds)
+    def class_numbers(self) -> Indices:
+        return self._labels
 
-    def brackets(self, at: Expansion, u: Vector) -> float:
-        """The Kullback-Leibler divergence from the chances that u stands for to those of p."""
-        chances = self.unweigh(u.reshape(self.width, -1)).copy()
-        miss = np.maximum(chances.take(self._own), EPS - 1)
-        chances.flat[self._own] = 0
-        margins = self.margins(at.predictions).reshape(chances.shape)
-        others = (chances * (np.log(np.maximum(chances, 1e-300)) + margins)).sum(axis=0)
-        return max(at.value + float(self._row_weights @ (others + (1 + miss) * np.log1p(miss))), 0)
+    def among(self, classes: Mask) -> Self:
+        other = copy.copy(self)
+        vars(other)["_numbers"] = np.maximum(np.cumsum(classes) - 1, 0)
+        return other.reweighted(self._row_weights)
+
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        """Summed over the classes."""
+        chances = special.softmax(predictions.reshape(len(predictions), self.width, -1), axis=1)
+        return np.asarray(2 * (1 - chances.reshape(predictions.shape)[:, self._own]))
+
+    def predicted_classes(self, predictions: Vector) -> Indices:
+        return np.asarray(predictions.reshape(len(predictions), self.width, -1).argmax(axis=1))
 
     @cached_property
     def sides(self) -> Vector:
@@ -104,17 +97,8 @@ class MultinomialLoss(SmoothLoss):
     def has_margin(self) -> Mask:
         return np.logical_and(self.counted(), self.sides)
 
-    def _distances(self, predictions: Vector) -> Vector:
-        by_class = predictions.reshape(self.width, -1)
-        return np.ravel(by_class.max(axis=0) - by_class)
-
     def curvature_bounds(self) -> Vector:
         return np.tile(self.curvature_bound * self._row_weights, self.width)
-
-    def weighted_chances(self, at: Expansion) -> Vector:
-        chances = at.derivative.copy()
-        chances[self._own] = np.maximum(chances[self._own] + self._row_weights, 0)
-        return chances
 
     def best_constant(self) -> Vector:
         totals = np.bincount(self._labels, self._row_weights)

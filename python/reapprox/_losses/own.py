@@ -96,6 +96,8 @@ class Loss(StatedLoss):
 
 
 class OwnLoss(SmoothLoss):
+    has_exact_constant = False
+
     def __init__(self, own: Loss, y: ArrayLike, weights: ArrayLike | None) -> None:
         self._own, self._name = own, type(own).__name__
         self.is_lipschitz = own.curvature_bound is not None

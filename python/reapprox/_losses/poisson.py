@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss, Expansion, SmoothLoss
+from reapprox._losses.interface import BuiltInLoss
+from reapprox._losses.native import NativeLoss
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
-
-_LARGEST_EXPONENT = 600.0
 
 
 class Poisson(BuiltInLoss):
@@ -25,7 +24,8 @@ class Poisson(BuiltInLoss):
         super().__init__(PoissonLoss(y, weights))
 
 
-class PoissonLoss(SmoothLoss):
+class PoissonLoss(NativeLoss):
+    metrics = ("deviance", "absolute")
     is_lipschitz = False
     vanishes_at_infinity = True
 
@@ -37,13 +37,12 @@ class PoissonLoss(SmoothLoss):
         self._mean = float(self.weigh(self.targets).sum()) / self.total_weight
         self.curvature_bound = self._mean or 1.0
 
-    def expand(self, predictions: Vector) -> Expansion:
-        means = _exp(predictions)
-        value = self._divergence(self.targets, predictions)
-        return Expansion(predictions, value, self.weigh(means - self.targets), self.weigh(means))
+    def _make_native(self) -> _core.Loss:
+        return _core.poisson_loss(self.targets, self.weights, self.curvature_bound)
 
-    def brackets(self, at: Expansion, u: Vector) -> float:
-        return self._divergence(np.maximum(self.targets + self.unweigh(u), 0), at.predictions)
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        with np.errstate(over="ignore"):
+            return super().absolute_errors(np.exp(predictions))
 
     @cached_property
     def sides(self) -> Vector:
@@ -51,16 +50,6 @@ class PoissonLoss(SmoothLoss):
 
     def reach(self, u: Vector) -> float:
         return float((-self.unweigh(u) / positive(self.targets)).max())
-
-    def _divergence(self, counts: Vector, predictions: Vector) -> float:
-        """The loss that these counts would have, in a form whose terms do not cancel."""
-        excess = predictions - np.log(np.maximum(counts, 1e-300))
-        near = np.minimum(excess, 1)
-        terms = np.where(
-            excess < 1, counts * (np.expm1(near) - near), _exp(predictions) - counts * (1 + excess)
-        )
-        overflows = self.weigh(np.maximum(predictions - _LARGEST_EXPONENT, 0)).any()
-        return math.inf if overflows else float(self.weigh(terms).sum())
 
     def best_constant(self) -> float:
         if self._mean == 0:
@@ -72,7 +61,3 @@ class PoissonLoss(SmoothLoss):
             "Poisson has no bound on its curvature, which a coordinate method needs; "
             "use the default method, WorkingSet(method), or Fista"
         )
-
-
-def _exp(predictions: Vector) -> Vector:
-    return np.exp(np.minimum(predictions, _LARGEST_EXPONENT))

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from reapprox import _core
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss, Expansion, Parabolas, SmoothLoss
+from reapprox._losses.interface import BuiltInLoss, Parabolas
+from reapprox._losses.native import NativeLoss
 from reapprox._matrices.matrix import Matrix
 
 
@@ -20,19 +21,11 @@ class Squared(BuiltInLoss):
         super().__init__(SquaredLoss(b, weights))
 
 
-class SquaredLoss(SmoothLoss):
+class SquaredLoss(NativeLoss):
     target_name = "b"
+    metrics = ("deviance", "absolute")
     curvature_bound = 1.0
     is_quadratic = is_parabolic = True
-
-    def expand(self, predictions: Vector) -> Expansion:
-        residual = predictions - self.targets
-        derivative = self.weigh(residual)
-        return Expansion(predictions, float(derivative @ residual) / 2, derivative, self.weights)
-
-    def brackets(self, at: Expansion, u: Vector) -> float:
-        excess = at.derivative - u
-        return float(excess @ self.unweigh(excess)) / 2
 
     def parabolas(self, predictions: Vector) -> Parabolas:
         return Parabolas(self.targets, self.weigh(np.ones(predictions.size)))
@@ -40,7 +33,7 @@ class SquaredLoss(SmoothLoss):
     def best_constant(self) -> float:
         return float(self.weigh(self.targets).sum()) / self.total_weight
 
-    def for_rounds(self) -> _core.Loss:
+    def _make_native(self) -> _core.Loss:
         return _core.squared_loss(self.targets, self.weights)
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:

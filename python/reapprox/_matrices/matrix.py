@@ -85,10 +85,6 @@ class Matrix(LocalMatrix):
             list(pool.map(product, range(0, rows, height)))
         return out
 
-    def tdot_range(self, vectors: list[Vector]) -> Vector:
-        """Each column's least and greatest product with a few vectors, in one pass."""
-        return self.native.tdot_range(vectors, _threads.for_pass(self.work))
-
     def square_sums(self, weights: Vector | None) -> Vector:
         return self.native.square_sums(weights, _threads.for_pass(self.work))
 

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from reapprox import _checks, _core
+from reapprox import _checks, _core, _threads
+from reapprox._checks import Indices, Vector
 
 # A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
 Stored = Any
@@ -35,12 +36,43 @@ def is_sparse(A: Any) -> bool:
     return sparse.issparse(A)
 
 
+def is_operator(A: Any) -> bool:
+    return isinstance(A, LinearOperator)
+
+
 def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
     if is_sparse(stored):
         return stored.tocsc()
+    is_by_rows = (
+        stored.flags.c_contiguous and stored.flags.aligned and not stored.flags.f_contiguous
+    )
+    if is_by_rows and stored.dtype == _float_type(stored.dtype):
+        return _core.Matrix.transposed(stored, _threads.for_pass(stored.size)).T
     array = np.asfortranarray(stored, _float_type(stored.dtype))
     return array if array.flags.aligned else array.copy(order="F")
+
+
+def some_rows(stored: Stored, rows: Indices) -> Stored:
+    """A copy of some rows of a matrix that is stored by columns, in the same layout."""
+    return _checked_sparse(stored[rows]) if is_sparse(stored) else stored.T.take(rows, axis=1).T
+
+
+def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vector) -> Vector:
+    """A x on some rows, or all, for each x in `points`, whose entries are those of `columns`."""
+    if is_operator(stored):
+        whole = np.zeros((stored.shape[1], len(points)))
+        whole[columns] = points.T
+        found = np.asarray(stored @ whole, dtype=np.float64)
+        return np.ascontiguousarray((found if rows is None else found[rows]).T)
+    if columns.size < stored.shape[1] and (is_sparse(stored) or rows is None):
+        stored = stored[:, columns]
+    if is_sparse(stored):
+        return np.ascontiguousarray(((stored if rows is None else stored[rows]) @ points.T).T)
+    if rows is not None:
+        is_whole = columns.size == stored.shape[1] and stored.flags.f_contiguous
+        stored = some_rows(stored, rows) if is_whole else stored.T[np.ix_(columns, rows)].T
+    return np.asarray(points @ stored.T)
 
 
 def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:

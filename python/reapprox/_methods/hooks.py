@@ -26,11 +26,13 @@ class Hooks:
         self._method = method = inner or _DEFAULT
         self._v = None if method.v is None else form.step_sizes(method.v, 1, form.penalty.blocks)
         self._most_steps = _FIRST_MOST_STEPS
+        self.columns: Indices | None = None  # to which the core has narrowed the problem
 
     def launch(
         self, columns: Indices, described: Any, gram: Vector | None, is_large: bool, seed: int
     ) -> tuple[_core.Scheme, _core.Settings, Vector, Vector]:
         """The inner method's settings on a set, with its step sizes and the serial ones."""
+        columns = columns if self.columns is None else self.columns[columns]
         hessian, penalty = self.engine.hessian(columns, described), self.penalty.take(columns)
         method, count, blocks = self._method, penalty.count, penalty.blocks
         serial = positive(hessian.eso(1, blocks) if gram is None else serial_steps(gram, blocks))

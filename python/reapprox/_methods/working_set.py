@@ -42,7 +42,7 @@ class WorkingSet(Method):
 
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
         form = with_columns(form, self, or_blocks=True)
-        start = partial(WorkingSetRun, self.inner, self._tuning)
+        start = partial(WorkingSetRun, self)
         if self.inner is None and isinstance(form, Primal) and dual_is_easier(form):
             return DualRun(start, form, at, context)
         return start(form, at, context)
@@ -62,17 +62,20 @@ class TunedWorkingSet(WorkingSet):
         return tuning
 
 
+def parts_for(method: WorkingSet, form: Program) -> tuple[_core.Resources, Hooks]:
+    """What the core's rounds need, to run a method on a problem."""
+    resources = _core.Resources(method._tuning, _threads.budget())  # noqa: SLF001 (it is public)
+    return resources, Hooks(method.inner, form, engine_for(form.smooth, resources))
+
+
 class _Memory:
     """What the solves of a path share: above all, the Gram matrix that the rounds keep."""
 
-    def __init__(
-        self, inner: CoordinateMethod | None, tuning: _core.Tuning, form: Program, context: Context
-    ) -> None:
-        self.resources = _core.Resources(tuning, _threads.budget())
-        self.hooks = hooks = Hooks(inner, form, engine_for(form.smooth, self.resources))
-        seed, is_chosen = context.seed % 2**64, inner is not None
+    def __init__(self, method: WorkingSet, form: Program, context: Context) -> None:
+        self.resources, self.hooks = resources, hooks = parts_for(method, form)
+        seed, is_chosen = context.seed % 2**64, method.inner is not None
         self.rounds = _core.Rounds(
-            self.resources, hooks.engine.native, hooks, is_chosen, context.solves, seed
+            resources, hooks.engine.native, hooks, is_chosen, context.solves, seed
         )
 
 
@@ -81,17 +84,16 @@ class WorkingSetRun(Run):
 
     def __init__(
         self,
-        inner: CoordinateMethod | None,
-        tuning: _core.Tuning,
+        method: WorkingSet,
         form: Program,
         at: Evaluation,
         context: Context,
     ) -> None:
         self._form, self._at, self._context = form, at, context
-        self._new_memory = partial(_Memory, inner, tuning, form, context)
+        self._new_memory = partial(_Memory, method, form, context)
         self._point: _core.Point | None = None  # the core's, once there is work to do
         self._is_between_rounds = True
-        if inner is not None:  # so that bad step sizes are refused even at an optimal start
+        if method.inner is not None:  # so that bad step sizes are refused even at an optimal start
             context.memory = context.memory or self._new_memory()
 
     def advance(self, budget: float) -> bool:

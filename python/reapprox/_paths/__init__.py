@@ -1,1 +1,1 @@
-"""Paths: one problem at many strengths, and the shortcuts between them."""
+"""Paths, which solve one problem at many strengths, and their cross-validation."""

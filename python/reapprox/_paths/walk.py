@@ -1,92 +1,230 @@
-"""Solves at one strength after another. f does not change, so its gradient carries over."""
+"""Follows a path with the core's walk, a stretch at a time, and has each stretch certified.
 
-from collections.abc import Callable
+A point that the walk gives up on, or that fails its certificate twice, gets a solve of its own,
+with all the remedies and explanations that the driver has.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
-from reapprox._certificate.base import Goal
-from reapprox._certificate.certifiers import certifier_for
-from reapprox._certificate.transfer import from_fewer_rows
-from reapprox._checks import Indices, Vector
-from reapprox._driver.loop import Driver, Solved
+from reapprox import _core
+from reapprox._certificate.base import ROUNDING
+from reapprox._certificate.stretch import Stretch, StretchCertifier, Verdict
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._driver import trace
+from reapprox._driver.loop import Driver
 from reapprox._driver.options import Options
-from reapprox._driver.progress import Glimpse
-from reapprox._methods.run import Context, Method
-from reapprox._methods.working_set import WorkingSet
-from reapprox._paths.forecast import Forecaster, Trail
+from reapprox._methods.working_set import WorkingSet, parts_for
+from reapprox._paths.points import Points
+from reapprox._paths.screening import Screening
 from reapprox._problem.formulation import Solution
+from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
-from reapprox._problem.smooth import Smooth
+from reapprox._threads import TUNING
 
-# Turns what a callback would see of a smaller problem, at a strength, into the whole problem's.
-Relay = Callable[[Glimpse, float], Glimpse]
+_ENTRIES_AT_ONCE = 2**17  # of a stretch's points and dual points, unless that is under one batch
+_MOST_MISSES = 3  # of columns at one strength, after which all are taken
+_LEAST_TRUSTED_TOL = 1e-10  # below it, the rounding of an exact step can show in a gap
 
 
 class Walk:
     def __init__(
         self,
         form: Primal,
-        method: Method,
+        method: WorkingSet,
         options: Options,
-        context: Context,
-        trail: Trail,
-        relay: Relay | None = None,
+        guess: Solution | None,
+        strengths: Vector,
+        guide: Callable[[int], Solution] | None,
     ) -> None:
-        self.form, self.options, self.trail = form, options, trail
-        self._method, self._context, self._relay = method, context, relay
-        is_default = isinstance(method, WorkingSet) and method.inner is None
-        # Their work counts as no epoch, so only a limit that leaves room for none rules them out.
-        has_room = options.max_epochs > 0 and options.max_rounds > 1
-        self.takes_shortcuts = context.solves > 1 and is_default and form.has_columns and has_room
-        self._forecaster = Forecaster(form, context.solves) if self.takes_shortcuts else None
+        self._form, self._method, self._options = form, method, options
+        self._strengths, self._guide = strengths, guide
+        self._clock = perf_counter()
+        self._context = options.context(strengths.size)
+        resources, self._hooks = parts_for(method, form.scaled(1.0))
+        smooth, penalties = self._hooks.engine.native, form.penalty_path()
+        self._certifier = StretchCertifier(form, smooth, penalties)
+        self._screening = Screening(form, penalties)
+        limits = options.max_epochs, options.max_rounds, options.max_time
+        self._core = _core.Walk(
+            resources,
+            self._hooks,
+            method.inner is not None,
+            smooth,
+            penalties,
+            self._certifier.unheld,
+            _core.Goal(max(options.tol, ROUNDING), options.atol, *limits),
+            strengths.size,
+            form.left_out,
+            options.seed % 2**64,
+        )
+        self._columns: Indices = np.empty(0, np.intp)
+        self._is_trusting = options.tol >= _LEAST_TRUSTED_TOL
+        self._may_lack_minimiser = self._certifier.may_lack_minimiser
+        self._done = 0
+        self._last = form.coordinates(guess)
+        self._last_strength = math.nan
+        self._is_placed = False  # whether the core knows the last point
 
-    def step(self, strength: float) -> Solved:
-        started, form, at = perf_counter(), self.form.scaled(strength), self.trail.at
-        if self._forecaster is not None:
-            at = self._forecaster.start(form, strength, self.trail)
-        options, callback, relay = self.options, self.options.callback, self._relay
-        if callback is not None and relay is not None:
-            options = replace(options, callback=lambda seen: callback(relay(seen, strength)))
-        driver = Driver(form, self._method, at, options, self._context, started)
-        solved = driver.solve()
-        self.trail = self.trail.then(driver.best.at, strength)
-        return solved
+    def stretches(self) -> Iterator[Points]:
+        missed: Mask | None = None
+        misses = 0
+        while self._done < self._strengths.size:
+            if self._strengths[self._done] == 0 or self._may_lack_minimiser:
+                yield self._solve_alone()
+                continue
+            stretch, facts, restarts = self._walk(missed)
+            has_given_up = self._core.has_given_up()
+            verdict = self._certifier.certify(stretch, self._screening.pays)
+            is_good = verdict.gaps <= self._wanted_gaps(verdict.objectives)
+            is_good[-1] &= not has_given_up
+            good = is_good.size if is_good.all() else int(is_good.argmin())
+            if self._screening.pays and good:
+                self._screening.note(verdict.slopes, float(stretch.strengths[-1]))
+            if good:
+                yield self._hand_in(stretch, verdict, facts, restarts, good)
+                missed, misses = None, 0
+            if good == is_good.size:
+                continue
+            self._step_back(stretch, good)
+            if has_given_up and good == is_good.size - 1:
+                yield self._solve_alone(facts[:, good])
+            elif verdict.missed is not None:
+                misses += 1
+                missed = verdict.missed | (misses >= _MOST_MISSES)
+                missed[stretch.columns] = True
+            elif self._is_trusting:
+                self._is_trusting = False
+            else:
+                yield self._solve_alone(facts[:, good])
 
-    def on_columns(self, columns: Indices, solves: int) -> "Walk":
-        """The next `solves` steps on some columns, which include all that are not 0."""
-        whole, part = self.form, self.form.restricted(columns)
+    def _wanted_gaps(self, objectives: Vector) -> Vector:
+        options = self._options
+        wanted = np.maximum(options.tol * objectives + options.atol, ROUNDING * objectives)
+        return np.where(np.isfinite(objectives), wanted, -1.0)
 
-        def relay(seen: Glimpse, strength: float) -> Glimpse:
-            def solution() -> Solution:
-                found = seen.solution()
-                return found._replace(x=widened(found.x, columns, whole.columns))
+    def _walk(self, missed: Mask | None) -> tuple[Stretch, Vector, dict[int, Vector]]:
+        """The next stretch, with its rounds, iterations, epochs and seconds, and its restarts."""
+        ahead = self._strengths[self._done :]
+        if not ahead.all():
+            ahead = ahead[: ahead.argmin()]
+        ahead = ahead[: self._screening.length(ahead)]
+        guides = self._guides(ahead.size)
+        self._narrow(ahead, missed, guides)
+        rows = self._form.smooth.matrix.shape[0]
+        batches = max(1, _ENTRIES_AT_ONCE // (rows + self._columns.size) // _core.batch_size)
+        ahead = ahead[: min(batches * _core.batch_size, self._options.most_points)]
+        if guides is not None:
+            guides = guides[: ahead.size].take(self._columns, axis=1)
+        duals = np.empty((ahead.size, rows))
+        self._options.heed_cancellation()
+        self._core.begin(ahead, guides, duals, self._is_trusting)
+        while not self._core.advance():
+            self._options.heed_cancellation()
+        if self._options.traces:
+            trace.show(self._core.trace())
+        x, facts, restarts = self._core.arrivals()
+        stretch = Stretch(ahead[: len(x)], self._columns, x, duals[: len(x)], facts[0], facts[1])
+        return stretch, facts[2:], restarts
 
-            def gap() -> float:
-                return certifier_for(whole.scaled(strength), Goal()).gap(solution())
+    def _guides(self, count: int) -> Vector | None:
+        """For the next strengths, if they are too far apart for a forecast."""
+        if self._guide is None or self._done == 0:
+            return None
+        low, high = sorted(self._strengths[self._done - 1 : self._done + 1].tolist())
+        if low >= TUNING.near_strength * high:
+            return None
+        numbers = range(self._done, self._done + count)
+        return np.array([self._form.coordinates(self._guide(number)) for number in numbers])
 
-            return seen._replace(solution=solution, gap=gap)
+    def _narrow(self, strengths: Vector, missed: Mask | None, guides: Vector | None) -> None:
+        support = self._core.support()
+        if not self._is_placed:
+            support = np.append(support, self._last.nonzero()[0])
+            if self._screening.pays:
+                known = strengths[0] if math.isnan(self._last_strength) else self._last_strength
+                self._screening.restart(self._form.smooth.evaluate(self._last).gradient, known)
+        if guides is not None:
+            support = np.append(support, np.flatnonzero(guides.any(axis=0)))
+        self._hooks.columns = self._columns = self._screening.columns(strengths, support, missed)
+        self._core.narrow(self._columns)
+        if not self._is_placed:
+            self._core.visit(self._last_strength, self._last[self._columns])
+            self._is_placed = True
 
-        trail = self.trail.narrowed(part.smooth, columns)
-        return Walk(part, self._method, self.options, self._context.fresh(solves), trail, relay)
+    def _step_back(self, stretch: Stretch, failure: int) -> None:
+        """A point that failed is still the best start for its own strength."""
+        if failure < len(stretch.x) - 1:
+            for row in range(max(failure - 1, 0), failure + 1):
+                self._core.visit(float(stretch.strengths[row]), stretch.x[row])
+        self._note_last(stretch, failure)
 
-    def on_rows(self, smooth: Smooth, error: float) -> "Walk":
-        """The same walk with a stand-in for f, leaving room in the tolerance for its error."""
-        options = replace(self.options, tol=self.options.tol - error)
-        trail = self.trail._replace(at=smooth.evaluate(self.trail.at.x))
-        form = self.form.with_parts(smooth, self.form.penalty)
+    def _note_last(self, stretch: Stretch, row: int) -> None:
+        self._last = np.zeros(self._last.size)
+        self._last[stretch.columns] = stretch.x[row]
 
-        def relay(seen: Glimpse, strength: float) -> Glimpse:
-            return seen._replace(
-                gap=lambda: float(from_fewer_rows(seen.gap(), seen.objective(), error))
-            )
+    def _hand_in(
+        self,
+        stretch: Stretch,
+        verdict: Verdict,
+        facts: Vector,
+        restarts: dict[int, Vector],
+        good: int,
+    ) -> Points:
+        form, (rounds, iterations, epochs, seconds) = self._form, facts[:, :good]
+        duals = None
+        if self._options.needs_duals:
+            duals = here(form.smooth).by_rows(verdict.scales[:good, None] * stretch.duals[:good])
+        # The points share the time of screening and of the certificate equally.
+        seconds = seconds + max(perf_counter() - self._clock - float(seconds.sum()), 0.0) / good
+        points = Points(
+            form.shape,
+            *form.solutions(stretch.columns, stretch.x[:good]),
+            verdict.objectives[:good],
+            verdict.gaps[:good],
+            rounds,
+            iterations,
+            np.minimum(epochs, self._options.max_epochs),
+            seconds,
+            restarts,
+            duals,
+        )
+        self._done += good
+        if self._done < self._strengths.size and self._strengths[self._done] == 0:
+            self._note_last(stretch, good - 1)
+        if callback := self._options.callback:
+            for row in range(good):
+                callback(points.glimpse(row))
+        self._clock = perf_counter()
+        return points
 
-        return Walk(form, self._method, options, self._context, trail, relay)
-
-
-def widened(x: Vector, columns: Indices, size: int) -> Vector:
-    """The user's x, from its entries on some columns, which may go on to an intercept."""
-    whole = np.zeros(size)
-    whole[columns[: x.size]] = x
-    return whole
+    def _solve_alone(self, spent: Vector | None = None) -> Points:
+        """From the last point, within what the walk has left of the limits."""
+        rounds, iterations, epochs, seconds = np.zeros(4) if spent is None else spent
+        strength, given = float(self._strengths[self._done]), self._options
+        options = replace(
+            given,
+            max_rounds=given.max_rounds - rounds,
+            max_epochs=max(given.max_epochs - epochs, 0.0),
+            max_time=max(given.max_time - seconds, 0.0),
+        )
+        form, self._context.max_epochs = self._form.scaled(strength), options.max_epochs
+        driver = Driver(
+            form, self._method, form.smooth.evaluate(self._last), options, self._context
+        )
+        points = Points.of(driver.solve())
+        self._may_lack_minimiser &= strength == 0 or points.status != "converged"
+        self._last, self._last_strength, self._is_placed = driver.best.at.x, strength, False
+        self._done += 1
+        self._clock = perf_counter()
+        return points._replace(
+            rounds=points.rounds + rounds,
+            iterations=points.iterations + iterations,
+            epochs=np.minimum(points.epochs + epochs, given.max_epochs),
+            seconds=points.seconds + seconds,
+            duals=points.duals if given.needs_duals else None,
+        )

@@ -117,6 +117,18 @@ class Boxes(PenaltyTerms):
         l2 = self.l2 * l2_factor if self.has_l2 else self.l2
         return Boxes(self.size, self.l1 * l1_factor, l2, self.lower, self.upper)
 
+    def plus(self, other: PenaltyTerms) -> PenaltyTerms:
+        if other.blocks is not None:
+            return other.plus(self)
+        return self.with_terms_of(other)
+
+    def with_terms_of(self, other: PenaltyTerms) -> "Boxes":
+        """With the terms that another penalty has on single coordinates."""
+        lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
+        if (lower > upper).any():
+            raise ValueError("the bounds of the two penalties leave no room for a coefficient")
+        return Boxes(self.size, self.l1 + other.l1, self.l2 + other.l2, lower, upper)
+
     def in_units(self, units: Vector, scales: Vector | float) -> "Boxes":
         l2 = self.l2 * units * units if self.has_l2 else self.l2
         return Boxes(self.size, self.l1 * units, l2, self.lower / scales, self.upper / scales)

@@ -1,6 +1,5 @@
 """The group penalty: as users state it, and as solvers and the gap use it."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +11,7 @@ from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.boxes import Boxes, boxes_on, checked_term, shown
 from reapprox._penalties.interface import PenaltyTerms, StatedPenalty
-from reapprox._vectors import positive
-
-_JUST_BELOW_ONE = 1 - 2**-50
+from reapprox._vectors import least_that
 
 
 class GroupPenalty(StatedPenalty):
@@ -85,43 +82,49 @@ def in_blocks(penalty: PenaltyTerms, width: int) -> PenaltyTerms:
 
 
 class Grouped(PenaltyTerms):
-    """psi plus the sum of strength_g |units_g x_g|. A group with a strength has no bounds.
-
-    A pull is what is left of -g_i beyond its l1 term. A group at 0 stays there for as long as the
-    norm of its pulls, each over its unit, is within its strength.
-    """
+    """psi plus the sum of strength_g |units_g x_g|. A group with a strength has no bounds."""
 
     blocks: Blocks
 
     def __init__(self, boxes: Boxes, blocks: Blocks, strengths: Vector, units: Vector) -> None:
-        self._boxes, self.blocks, self._strengths, self._units = boxes, blocks, strengths, units
+        self._boxes, self.blocks, self.strengths, self._units = boxes, blocks, strengths, units
         self.size, self.count, self.has_scalar_l1 = boxes.size, blocks.count, boxes.has_scalar_l1
         self.l1, self.l2, self.lower, self.upper = boxes.l1, boxes.l2, boxes.lower, boxes.upper
         self.has_l2, self.has_bounds = boxes.has_l2, boxes.has_bounds
         self.kinks = self.l1 + strengths[blocks.labels] * units
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Grouped, (self._boxes, self.blocks, self._strengths, self._units)
+        return Grouped, (self._boxes, self.blocks, self.strengths, self._units)
 
     def take(self, columns: Indices) -> PenaltyTerms:
         boxes, blocks = self._boxes.take(columns), Blocks(self.blocks.labels[columns])
-        strengths = self._strengths[blocks.names]
+        strengths = self.strengths[blocks.names]
         return Grouped(boxes, blocks, strengths, self._units[columns]) if strengths.any() else boxes
 
     def scaled(self, l1_factor: float, l2_factor: float) -> PenaltyTerms:
         boxes = self._boxes.scaled(l1_factor, l2_factor)
-        return Grouped(boxes, self.blocks, l1_factor * self._strengths, self._units)
+        return Grouped(boxes, self.blocks, l1_factor * self.strengths, self._units)
+
+    def plus(self, other: PenaltyTerms) -> PenaltyTerms:
+        if other.has_bounds:
+            raise ValueError("a group penalty cannot be combined with bounds")
+        strengths = self.strengths
+        if isinstance(other, Grouped):
+            if not np.array_equal(self.blocks.labels, other.blocks.labels):
+                raise ValueError("two group penalties must have the same groups, in the same order")
+            strengths = strengths + other.strengths
+        return Grouped(self._boxes.with_terms_of(other), self.blocks, strengths, self._units)
 
     def in_units(self, units: Vector, scales: Vector | float) -> PenaltyTerms:
         # A group's largest unit moves into its strength, so that no square of one overflows.
         blocks, ours = self.blocks, self._units * units
         largest = np.maximum.reduceat(ours[blocks.members], blocks.starts[:-1])
         ours = np.maximum(ours / largest[blocks.labels], 1e-100)
-        return Grouped(self._boxes.in_units(units, scales), blocks, self._strengths * largest, ours)
+        return Grouped(self._boxes.in_units(units, scales), blocks, self.strengths * largest, ours)
 
     def with_intercept(self) -> PenaltyTerms:
         blocks = Blocks(np.append(self.blocks.labels, self.count))
-        strengths, units = np.append(self._strengths, 0.0), np.append(self._units, 1.0)
+        strengths, units = np.append(self.strengths, 0.0), np.append(self._units, 1.0)
         return Grouped(self._boxes.with_intercept(), blocks, strengths, units)
 
     def whole_groups(self, columns: Indices) -> Indices:
@@ -131,7 +134,7 @@ class Grouped(PenaltyTerms):
 
     @cached_property
     def for_rounds(self) -> _core.Terms:
-        return self._native_with(self._strengths)
+        return self._boxes.for_rounds.grouped(self.blocks.labels, self.strengths, self._units)
 
     def value(self, x: Vector) -> float:
         return self.for_rounds.value(x)
@@ -150,73 +153,23 @@ class Grouped(PenaltyTerms):
         return self._boxes.is_free(x) & ~self._is_asleep(x)
 
     def dual_scales(self, x: Vector, gradient: Vector) -> tuple[float, ...]:
-        feasible = self._largest_multiple(gradient * (self.l2 == 0), 1.0)
-        if not self.has_l2:
-            return (feasible,)
-        cautious = self._largest_multiple(gradient * (self.kinks > 0), feasible)
+        feasible, cautious = self.for_rounds.dual_scales(x, gradient)
         return (feasible, cautious) if cautious < feasible else (feasible,)
 
     def brackets(self, x: Vector, gradient: Vector, scale: float) -> float:
-        """Splits -g into a slope of the groups' norms and a rest, and adds their brackets."""
-        gradient = scale * gradient
-        blocks, units, is_rigid = self.blocks, self._units, self.l2 == 0
-        slopes, rest = self._pulls(gradient), np.clip(gradient, -self.l1, self.l1)
-        # Where there is no l2 the norm must take the whole pull.
-        used = blocks.norms(slopes * is_rigid / units)
-        if not (used <= self._strengths).all():
-            return math.inf
-        if self.has_l2:  # the others share what is left, as at the y that attains the conjugate
-            left = np.sqrt((self._strengths - used) * (self._strengths + used))
-            zeros = np.zeros(self.size)
-            y = self._native_with(left).step(zeros, gradient * ~is_rigid, zeros + is_rigid)
-            norms = blocks.norms(units * y)
-            is_shared = ~is_rigid & (norms[blocks.labels] > 0)
-            slopes = np.where(
-                is_shared, (left / positive(norms))[blocks.labels] * units**2 * y, slopes
-            )
-            rest = np.where(is_shared, gradient + slopes, rest)
-        joint = self._strengths * blocks.norms(units * x) - blocks.sums(slopes * x)
-        return float(np.maximum(joint, 0).sum()) + self._boxes.brackets(x, rest, 1.0)
+        return self.for_rounds.brackets(x, gradient, scale)
 
     def least_strength(self, x: Vector, gradient: Vector) -> float:
-        return 1 / self._largest_multiple(gradient * (self.kinks > 0), math.inf)
+        return 1 / self.for_rounds.largest_multiple(gradient * (self.kinks > 0))
 
     def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:
         def holds(l1: float) -> bool:
             pulls = np.maximum(np.abs(gradient) - l1 * factors, 0) * (factors > 0)
-            return bool((self.blocks.norms(pulls / self._units) <= self._strengths).all())
+            return bool((self.blocks.norms(pulls / self._units) <= self.strengths).all())
 
-        low, high = 0.0, 0.0 if holds(0.0) else self._boxes.least_l1(x, gradient, factors)
-        while low < (middle := (low + high) / 2) < high:
-            low, high = (low, middle) if holds(middle) else (middle, high)
-        return high
-
-    def _native_with(self, strengths: Vector) -> _core.Terms:
-        return self._boxes.for_rounds.grouped(self.blocks.labels, strengths, self._units)
-
-    def _pulls(self, gradient: Vector) -> Vector:
-        return np.clip(gradient, -self.l1, self.l1) - gradient
+        return least_that(holds, self._boxes.least_l1(x, gradient, factors))
 
     def _is_asleep(self, x: Vector) -> Mask:
         """The members of the groups that are at the kink of their norm."""
-        is_asleep: Mask = (self.blocks.sums(np.abs(x)) == 0) & (self._strengths > 0)
+        is_asleep: Mask = (self.blocks.sums(np.abs(x)) == 0) & (self.strengths > 0)
         return is_asleep[self.blocks.labels]
-
-    def _largest_multiple(self, gradient: Vector, most: float) -> float:
-        """The largest multiple of a gradient, up to `most`, under which all groups stay at 0.
-
-        A group's force is convex in the multiple, so Newton's method comes down to it.
-        """
-        moves = gradient != 0
-        with np.errstate(over="ignore"):
-            scale = float((self.kinks[moves] / np.abs(gradient[moves])).min(initial=most))
-        while 0 < scale < math.inf:
-            pulls = self._pulls(scale * gradient) / self._units
-            forces = self.blocks.norms(pulls)
-            if not (over := forces > self._strengths).any():
-                break
-            rates = -self.blocks.sums(pulls * gradient / self._units)[over] / forces[over]
-            scale = (
-                scale - float(((forces - self._strengths)[over] / rates).max())
-            ) * _JUST_BELOW_ONE
-        return scale if scale > 0 else 0.0

@@ -64,6 +64,10 @@ class PenaltyTerms(Proximable):
     def scaled(self, l1_factor: float, l2_factor: float) -> "PenaltyTerms": ...
 
     @abstractmethod
+    def plus(self, other: "PenaltyTerms") -> "PenaltyTerms":
+        """The sum of two penalties, within the bounds of both."""
+
+    @abstractmethod
     def in_units(self, units: Vector, scales: Vector | float) -> "PenaltyTerms":
         """The penalty of units * x, with the bounds on scales * x."""
 

@@ -12,10 +12,6 @@ from reapprox._matrices.matrix import Matrix
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
-from reapprox._vectors import positive
-
-# How far a row's likeliest class may outweigh the others in its Hessian, where it cancels.
-_MOST_LOPSIDED = 1e4
 
 
 class ClassHessian(Hessian):
@@ -59,7 +55,8 @@ class ClassSmooth(LocalSmooth):
         return float(at.rows.derivative @ p), float(hessian.curved(p) @ p)
 
     def by_rows(self, values: Vector) -> Vector:
-        return np.ascontiguousarray(values.reshape(self.loss.width, -1).T)
+        by_class = values.reshape(*values.shape[:-1], self.loss.width, -1)
+        return np.ascontiguousarray(by_class.swapaxes(-1, -2))
 
     def native_form(self) -> _core.Form:
         assert isinstance(self.matrix.base, Matrix)
@@ -67,20 +64,10 @@ class ClassSmooth(LocalSmooth):
 
     def curvatures(self, at: Evaluation, floor: Floor | None) -> Vector:
         """The weighted chances D, for which a row's Hessian is diag(D) - D D' / sum(D)."""
-        chances = self.loss.weighted_chances(at.rows)
-        if not floor:
-            return chances
-        return chances + (self.loss.model_curvature(at.rows, floor) - at.rows.curvatures)
+        return self.loss.model_curvature(at.rows, floor or Floor(0.0, 0.0))
 
     def hessian_with(
         self, matrix: AnyMatrix, curvatures: Vector | None, squares: Vector | None = None
     ) -> Hessian:
         assert curvatures is not None
-        chances = curvatures.reshape(self.loss.width, -1).copy()
-        top = (chances.argmax(axis=0), np.arange(chances.shape[1]))
-        largest, chances[top] = chances[top], 0
-        others = chances.sum(axis=0)
-        chances[top] = largest = np.minimum(largest, _MOST_LOPSIDED * others)
-        totals = positive(others + largest)
-        weights = chances * (1 - chances / totals)
-        return ClassHessian(matrix, weights.ravel(), (chances / np.sqrt(totals)).ravel())
+        return ClassHessian(matrix, *_core.class_curvature(curvatures, self.loss.targets.size))

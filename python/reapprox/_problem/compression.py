@@ -5,7 +5,6 @@ With r the residual at a point x0, and R'R the weighted Gram matrix of [A r], th
 which is small if [A r] is well conditioned.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,36 +22,57 @@ from reapprox._vectors import positive
 class Compression:
     smooth: Smooth
     error: float  # a bound on how far `smooth` is from the loss, relatively
-    _origin: Evaluation
+    gram: Vector  # of [A r]
+    _origin: Vector
     _inverse: Vector  # of R
 
-    def duals(self, short: Sequence[Vector]) -> list[Vector]:
-        """A dual point on all the rows for each of these, which belong to `smooth`."""
-        whole, mixes = here(self._origin.smooth), np.array(short) @ self._inverse.T
-        assert isinstance(whole.matrix, Matrix)
-        moves = whole.loss.weigh(whole.matrix.dot_many(mixes[:, :-1]))
-        for move, share in zip(moves, mixes[:, -1], strict=True):
-            move += share * self._origin.rows.derivative
-        return list(moves)
+    def duals(self, whole: Smooth, short: Vector) -> Vector:
+        """A dual point on all the rows for each row of `short`, which belong to `smooth`."""
+        matrix, mixes = here(whole).matrix, short @ self._inverse.T
+        assert isinstance(matrix, Matrix)
+        duals = whole.loss.weigh(matrix.dot_many(mixes[:, :-1]))
+        slopes = whole.evaluate(self._origin).rows.derivative
+        for dual, share in zip(duals, mixes[:, -1], strict=True):
+            dual += share * slopes
+        return duals
+
+    def without(self, rows: Smooth) -> "Compression | None":
+        """That of the loss less a part of it, by subtracting that part's Gram matrix."""
+        rest = self.gram - _bordered_gram(rows.evaluate(self._origin))
+        # The difference keeps the rounding errors of both.
+        return _factorised(self._origin, rest, np.sqrt(2 * self.gram.diagonal()))
 
 
 def compress(origin: Evaluation) -> Compression | None:
     """None if the columns and the residual at `origin` are dependent."""
-    whole, n = here(origin.smooth), origin.x.size
-    gram = np.zeros((n + 1, n + 1))
-    gram[:n, :n] = whole.hessian_bound.rows()
-    gram[:n, n], gram[n, n] = origin.gradient, 2 * origin.value
-    norms = np.sqrt(gram.diagonal())
-    gram /= positive(norms)
-    gram /= positive(norms)[:, None]
-    np.fill_diagonal(gram, 1.0)  # so that a zero column does no harm
-    factor, failure = dpotrf(gram)
+    gram = _bordered_gram(origin)
+    return _factorised(origin.x, gram, np.sqrt(gram.diagonal()))
+
+
+def _bordered_gram(at: Evaluation) -> Vector:
+    n = at.x.size
+    gram = np.empty((n + 1, n + 1))
+    gram[:n, :n] = here(at.smooth).hessian_bound.rows()
+    gram[:n, n] = gram[n, :n] = at.gradient
+    gram[n, n] = 2 * at.value
+    return gram
+
+
+def _factorised(origin: Vector, gram: Vector, norms: Vector) -> Compression | None:
+    """`norms` bound the columns' own, and set the size of the rounding errors."""
+    n, inverse_norms = origin.size, 1 / positive(norms)
+    scaled = gram * inverse_norms
+    scaled *= inverse_norms[:, None]
+    empty = (norms == 0).nonzero()[0]
+    scaled[empty, empty] = 1  # so that a zero column does no harm
+    factor, failure = dpotrf(scaled.T, overwrite_a=True)
     if failure:
         return None
     inverse = dtrtri(factor)[0]
     # The inverse's squared norm bounds that of the scaled Gram matrix's inverse.
-    error = 8 * EPS * (n + 1) * float(np.vdot(inverse, inverse))
-    columns, residual = np.hsplit(factor * norms, [n])
-    loss = SquaredLoss(columns @ origin.x - residual[:, 0], None)
-    smooth = LocalSmooth(Matrix(columns), loss, whole.squares)
-    return Compression(smooth, error, origin, inverse / positive(norms)[:, None])
+    error = 8 * EPS * (n + 1) * float(np.vdot(inverse.T, inverse.T))
+    factor *= norms
+    columns, residual = factor[:, :n], factor[:, n]
+    loss = SquaredLoss(columns @ origin - residual, None)
+    smooth = LocalSmooth(Matrix(columns), loss, gram.diagonal()[:n].copy())
+    return Compression(smooth, error, gram, origin, inverse * inverse_norms[:, None])

@@ -7,6 +7,7 @@ from typing import Any
 from reapprox import _core, _threads
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion, Floor
+from reapprox._matrices.classes import ClassMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.local import LocalSmooth, here
@@ -30,9 +31,18 @@ class Engine(ABC):
 
 
 def engine_for(smooth: Smooth, resources: _core.Resources) -> Engine:
-    if isinstance(smooth.matrix, Matrix):
-        return _Native(here(smooth), smooth.matrix, resources)
+    if (matrix := _stored_columns(smooth)) is not None:
+        return _Native(here(smooth), matrix, resources)
     return _Foreign(smooth)
+
+
+def runs_natively(smooth: Smooth) -> bool:
+    return _stored_columns(smooth) is not None
+
+
+def _stored_columns(smooth: Smooth) -> Matrix | None:
+    matrix = smooth.matrix.base if isinstance(smooth.matrix, ClassMatrix) else smooth.matrix
+    return matrix if isinstance(matrix, Matrix) else None
 
 
 def minimise_over(
@@ -69,8 +79,8 @@ class _Native(Engine):
 
     def __init__(self, smooth: LocalSmooth, matrix: Matrix, resources: _core.Resources) -> None:
         self.smooth = smooth
-        loss, extra = smooth.loss.for_rounds(), (smooth.linear, smooth.coupling)
-        self.native = _core.Smooth(matrix.native, loss, resources, smooth.squares, *extra)
+        loss, terms = smooth.loss, (smooth.squares, smooth.linear, smooth.coupling)
+        self.native = _core.Smooth(matrix.native, loss.width, loss.for_rounds, resources, *terms)
 
     def point(self, at: Evaluation) -> _core.Point:
         if isinstance(at, _CoreEvaluation):
@@ -90,7 +100,7 @@ class _Native(Engine):
 
 
 class _Foreign(Engine):
-    """The core calls back once a pass: for Dask, several classes, or an operator."""
+    """The core calls back once a pass: for Dask, or an operator."""
 
     def __init__(self, smooth: Smooth) -> None:
         self.smooth, loss = smooth, smooth.loss

@@ -81,6 +81,7 @@ class Formulation(Objective, ABC):
 
     columns: int  # the length of the user's x
 
+    has_intercept = False
     # Whether the smooth part has a matrix whose columns are at hand.
     has_columns = True
     # Whether its rows are on Dask. With neither, its products are the user's code.
@@ -109,6 +110,14 @@ class Formulation(Objective, ABC):
     @abstractmethod
     def scaled(self, strength: float) -> Self:
         """With the user's l1 and l2 terms multiplied by `strength`."""
+
+    def own_dual(self, dual: Any) -> Vector | None:
+        """The dual point of some `Result`, as one that a certifier could try here."""
+        return None
+
+    def holding(self, fixed: PenaltyTerms) -> Self:
+        """With one more penalty, which `scaled` adds as it is."""
+        raise ValueError("only a Problem takes a fixed penalty; for a Composite, add it to f")
 
     @property
     def has_constraint(self) -> bool:

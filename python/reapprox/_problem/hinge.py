@@ -32,7 +32,11 @@ class HingeDual(MatrixForm):
         penalty: PenaltyTerms,
         intercept: bool,
         standardize: bool,
+        fixed: PenaltyTerms | None = None,
     ) -> None:
+        self.stored = stored = storage.by_columns(stored.T).T
+        self.loss, self._stated = loss, (penalty, standardize, fixed)
+        penalty = penalty if fixed is None else penalty.plus(fixed)
         if penalty.kinks.any() or penalty.has_bounds or not penalty.l2.all():
             raise ValueError(
                 "Hinge takes only Penalty(l2=...) with l2 > 0 on every column; "
@@ -42,7 +46,7 @@ class HingeDual(MatrixForm):
         self._labels = loss.targets
         self._weights = loss.weigh(np.ones(rows))
         self._zeros = np.zeros(rows)
-        self._intercept = intercept
+        self.has_intercept = intercept
         self.negligible = EPS * loss.total_weight  # the rounding of the rows' losses
 
         l2 = penalty.l2
@@ -66,15 +70,29 @@ class HingeDual(MatrixForm):
         )
 
     def scaled(self, strength: float) -> Self:
+        penalty, standardize, fixed = self._stated
+        if fixed is not None:  # the columns' shares of l2 change, and with them the smooth part
+            both = penalty.scaled(strength, strength).plus(fixed)
+            return type(self)(self.stored, self.loss, both, self.has_intercept, standardize)
         if strength == 0:
             raise ValueError("Hinge needs l2 > 0, so its strengths must be positive")
         other = copy.copy(self)
         other.set_l2(self.unit * strength)
         return other
 
+    def holding(self, fixed: PenaltyTerms) -> Self:
+        penalty, standardize, _ = self._stated
+        return type(self)(self.stored, self.loss, penalty, self.has_intercept, standardize, fixed)
+
+    def restated(self, loss: HingeLoss, share: float) -> Self:
+        """With other weights on the same rows, and this share of the penalties."""
+        penalty, standardize, fixed = self._stated
+        terms, fixed = penalty.scaled(share, share), fixed and fixed.scaled(share, share)
+        return type(self)(self.stored, loss, terms, self.has_intercept, standardize, fixed)
+
     @property
     def has_constraint(self) -> bool:
-        return self._intercept
+        return self.has_intercept
 
     def start(self, guess: Solution | None) -> Evaluation:
         smooth = self.smooth
@@ -87,19 +105,19 @@ class HingeDual(MatrixForm):
                 beta = self.penalty.project(-guess.dual / self.unit)
             else:
                 beta = self.dual_near(guess.x, intercept)
-        if not self._intercept:  # a zero row always pays its whole loss
+        if not self.has_intercept:  # a zero row always pays its whole loss
             beta = np.where(smooth.squares > 0, beta, self.penalty.lower + self.penalty.upper)
         return smooth.evaluate(beta)
 
     def tighten(self, at: Evaluation) -> Evaluation:
-        return tightened(at) if self._intercept else at
+        return tightened(at) if self.has_intercept else at
 
     def objective(self, at: Evaluation) -> float:
         return self._loss(at.gradient) + self.unit * at.rows.value
 
     def solution(self, at: Evaluation) -> Solution:
         x = at.rows.derivative + 0.0
-        if not self._intercept:
+        if not self.has_intercept:
             return Solution(x)
         intercept = here(at.smooth).extra_gradient(at.x)[0] + self._labels[0]
         return Solution(x, float(intercept - self._shifts @ x))
@@ -111,7 +129,7 @@ class HingeDual(MatrixForm):
         return self._loss(errors) + self.l2_term(x)
 
     def centred_intercept(self, point: Solution) -> float:
-        if not self._intercept or point.intercept is None:
+        if not self.has_intercept or point.intercept is None:
             return 0.0
         return float(point.intercept + self._shifts @ point.x)
 

@@ -63,6 +63,22 @@ def prepare_matrix(
     return Prepared(smooth, shifts, scatters, given=stored)
 
 
+def prepare_again(prepared: Prepared, loss: SmoothLoss, standardize: bool) -> Prepared:
+    """The same matrix, which is not copied, under a loss with other weights."""
+    stored, intercept = stored_of(prepared.smooth), prepared.shifts is not None
+    if storage.is_operator(stored):
+        return prepare_operator(stored, loss, intercept)
+    fresh = prepare_matrix(stored, loss, intercept, standardize, None)
+    return fresh._replace(scales=prepared.scales, given=prepared.given)
+
+
+def stored_of(smooth: Smooth) -> storage.Stored:
+    """The matrix or the operator behind a smooth part whose rows are at hand."""
+    matrix = smooth.matrix.base if isinstance(smooth.matrix, ClassMatrix) else smooth.matrix
+    assert isinstance(matrix, Matrix | Operator)
+    return matrix.stored
+
+
 def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
     """The 1-norm of each column whose squares may have underflowed, and 0 for the others."""
     sizes = np.zeros(matrix.shape[1])

@@ -1,10 +1,11 @@
 """A problem with a smooth loss, in the coordinates that solvers like: centred, intercept last."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from reapprox import _core
 from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._matrices.remote import RemoteMatrix
 from reapprox._penalties.interface import PenaltyTerms
@@ -14,27 +15,40 @@ from reapprox._problem.local import here
 from reapprox._problem.preparation import Prepared, deviations
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._vectors import least_that
+
+_MOST_CIRCLES = 50
 
 
 class Primal(MatrixForm):
-    def __init__(self, prepared: Prepared, penalty: PenaltyTerms, standardize: bool) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        penalty: PenaltyTerms,
+        standardize: bool,
+        fixed: PenaltyTerms | None = None,
+    ) -> None:
+        """A `fixed` penalty is part of the problem only once that is `scaled`."""
         self.smooth, self.shifts, scatters, scales, given = prepared
         loss, intercept = self.smooth.loss, self.shifts is not None
+        self.has_intercept = intercept
         self.columns, self.width = penalty.size, loss.width
         self._has_scalar_l1 = penalty.has_scalar_l1
         self.coefficients = self.columns * self.width  # the coordinates before the intercepts
         self.has_columns = self.smooth.matrix.has_entries
-        self.for_dual = given if may_want_rows(penalty) else None  # the matrix, perhaps by rows
+        wants_rows = may_want_rows(penalty if fixed is None else penalty.plus(fixed))
+        self.for_dual = given if wants_rows else None  # the matrix, perhaps by rows
         self.is_distributed = isinstance(self.smooth.matrix, RemoteMatrix)
+        self.prepared, self.standardize = prepared._replace(given=self.for_dual), standardize
+        self._stated = (penalty, fixed)
 
         # The user's x is `_scales` times ours, and the penalty sees `_units` times ours.
         self._units = deviations(scatters, loss) if standardize else scales
         self._scales = 1.0 if scales is None else scales if self.width == 1 else scales[:, None]
-        if self._units is not None:
-            penalty = penalty.in_units(self._units, 1.0 if scales is None else scales)
-        self.penalty = penalty.with_intercept() if intercept else penalty
-        if self.width > 1:
-            self.penalty = self.penalty.take(np.arange(self.penalty.size).repeat(self.width))
+        if fixed is not None:  # for its bounds and its groups
+            penalty = penalty.plus(fixed.scaled(0.0, 0.0))
+        self.penalty = self._on_coordinates(penalty)
+        self._fixed = None if fixed is None else self._on_coordinates(fixed)
 
         self._constants = np.full(self.width, loss.best_constant() if intercept else 0.0)
         with np.errstate(over="ignore"):
@@ -53,6 +67,10 @@ class Primal(MatrixForm):
         return self.columns
 
     def start(self, guess: Solution | None) -> Evaluation:
+        return self.smooth.evaluate(self.coordinates(guess))
+
+    def coordinates(self, guess: Solution | None) -> Vector:
+        """A feasible point near the user's."""
         x = np.zeros(self.coefficients) if guess is None else (guess.x / self._scales).ravel()
         if guess is not None:  # psi alone decides along a zero column
             x = np.where(self.smooth.squares[: x.size] > 0, x, 0.0)
@@ -62,7 +80,28 @@ class Primal(MatrixForm):
             x = self.penalty.project(x)
         if guess is not None and guess.intercept is not None:
             x = self._centre(x[: self.coefficients].reshape(self.shape), guess.intercept)
-        return self.smooth.evaluate(x)
+        return x
+
+    def solutions(self, coordinates: Indices, points: Vector) -> tuple[Indices, Vector, Vector]:
+        """`solution` for many points, whose entries are those of some coordinates.
+
+        It gives the places in the flattened x that any point uses, the values there, and the
+        intercepts. The coordinates rise, and include the intercepts.
+        """
+        count = coordinates.size - (0 if self.shifts is None else self.width)
+        used = np.flatnonzero(points[:, :count].any(axis=0))
+        places, values = coordinates[used], points.take(used, axis=1) + 0.0
+        columns, classes = np.divmod(places, self.width)
+        intercepts = np.zeros((len(points), self.width))
+        if self.shifts is not None:
+            shifts = np.zeros((places.size, self.width))
+            shifts[np.arange(places.size), classes] = self.shifts[columns]
+            intercepts = points[:, count:] - values @ shifts
+        if self.prepared.scales is not None:
+            values *= np.ravel(self._scales)[columns]
+        if self.width == 1:
+            return places, values, intercepts[:, 0]
+        return places, values, intercepts - intercepts.mean(axis=1, keepdims=True)
 
     def solution(self, at: Evaluation) -> Solution:
         x = at.x[: self.coefficients].reshape(self.shape) + 0.0  # a copy, without negative zeros
@@ -94,7 +133,30 @@ class Primal(MatrixForm):
         return columns if self._origins is None else self._origins[columns]
 
     def scaled(self, strength: float) -> Self:
-        return self.with_parts(self.smooth, self.penalty.scaled(strength, strength))
+        other = self.with_parts(self.smooth, self._penalty_at(strength))
+        vars(other).update(_fixed=None)
+        return other
+
+    def own_dual(self, dual: Any) -> Vector | None:
+        loss = self.smooth.loss
+        shape = (loss.targets.size, *self.shape[1:])
+        if self.is_distributed or not isinstance(dual, np.ndarray) or dual.shape != shape:
+            return None
+        return np.where(loss.counted(), dual.T.ravel(), 0.0)
+
+    def holding(self, fixed: PenaltyTerms) -> Self:
+        return type(self)(self.prepared, self._stated[0], self.standardize, fixed)
+
+    def restated(self, prepared: Prepared, share: float) -> Self:
+        """With another smooth part on the same columns, and this share of the penalties."""
+        penalty, fixed = (each and each.scaled(share, share) for each in self._stated)
+        assert penalty is not None
+        return type(self)(prepared, penalty, self.standardize, fixed)
+
+    def penalty_path(self) -> _core.PenaltyPath:
+        """The penalties at all strengths, for the core."""
+        fixed = None if self._fixed is None else self._fixed.for_rounds
+        return _core.PenaltyPath(self.penalty.for_rounds, fixed)
 
     def with_parts(self, smooth: Smooth, penalty: PenaltyTerms) -> Self:
         other = object.__new__(type(self))  # `copy.copy` would show in the time of a small path
@@ -111,6 +173,7 @@ class Primal(MatrixForm):
             columns=kept.size,
             coefficients=kept.size,
             shifts=None if self.shifts is None else self.shifts[kept],
+            _fixed=self._fixed and self._fixed.take(columns),
             _origins=self.user_columns(kept),
             _units=None if self._units is None else self._units[kept],
             _scales=self._scales if isinstance(self._scales, float) else self._scales[kept],
@@ -123,36 +186,53 @@ class Primal(MatrixForm):
         factors[: self.coefficients] = 1 if self._units is None else self._units.repeat(self.width)
         if not self._has_scalar_l1:
             factors *= self.penalty.kinks > 0
-        at = self._at_rest(factors > 0)
+        at = self._at_rest(factors > 0, 1.0)
         return self.penalty.least_l1(at.x, at.gradient, factors)
 
-    def least_strength(self) -> float:
-        """The least multiple of the penalty at which every coefficient with a kink is 0."""
+    def least_strength(self) -> tuple[float, Solution]:
+        """The least multiple of the penalty that holds all its kinks at 0, and the answer there."""
         has_kink = np.broadcast_to(self.penalty.kinks > 0, self.smooth.size)
         # The other coefficients, and so the answer, depend on the strength if they have an l2 term.
-        is_circular = (~has_kink & (self.penalty.l2 > 0)).any()
+        is_circular = self.penalty.has_l2 and (~has_kink & (self.penalty.l2 > 0)).any()
         strength = 1.0
-        for _ in range(50):
+        for _ in range(_MOST_CIRCLES):
             previous, at = strength, self._at_rest(has_kink, strength)
-            strength = self.penalty.least_strength(at.x, at.gradient)
+            strength = self._least_holding(at, has_kink)
             if not is_circular or math.isclose(strength, previous, rel_tol=1e-12):
                 break
-        return strength
+        return strength, self.solution(at)
 
-    def at_rest(self) -> Solution:
-        """The best point at which every coefficient with a kink is 0."""
-        return self.solution(
-            self._at_rest(np.broadcast_to(self.penalty.kinks > 0, self.smooth.size))
-        )
+    def _least_holding(self, at: Evaluation, held: Mask) -> float:
+        def holds(strength: float) -> bool:
+            x = self._penalty_at(strength).step(at.x, at.gradient, np.ones(at.x.size))
+            return bool((x == at.x)[held].all())
 
-    def _at_rest(self, held: Mask, strength: float = 1.0) -> Evaluation:
+        most = self.penalty.least_strength(at.x, at.gradient)
+        if self._fixed is None or not self._fixed.kinks.any():
+            return most
+        return least_that(holds, most)
+
+    def _at_rest(self, held: Mask, strength: float) -> Evaluation:
         """The `held` coordinates at 0, and all the others at their best."""
         at, others = self.start(None), (~held).nonzero()[0]
-        if others.size == 0:
+        is_constant = others.size == 0 or (others[0] >= self.coefficients and not at.x[held].any())
+        if is_constant and (others.size == 0 or self.smooth.loss.has_exact_constant):
             return at
-        return minimise_over(
-            self.smooth, at, others, self.penalty.take(others).scaled(strength, strength)
-        )
+        return minimise_over(self.smooth, at, others, self._penalty_at(strength).take(others))
+
+    def _penalty_at(self, strength: float) -> PenaltyTerms:
+        penalty = self.penalty.scaled(strength, strength)
+        return penalty if self._fixed is None else penalty.plus(self._fixed)
+
+    def _on_coordinates(self, penalty: PenaltyTerms) -> PenaltyTerms:
+        scales = self.prepared.scales
+        if self._units is not None:
+            penalty = penalty.in_units(self._units, 1.0 if scales is None else scales)
+        if self.shifts is not None:
+            penalty = penalty.with_intercept()
+        if self.width > 1:
+            penalty = penalty.take(np.arange(penalty.size).repeat(self.width))
+        return penalty
 
     def _centre(self, x: Vector, intercept: float | Vector | None) -> Vector:
         if self.shifts is None:

@@ -17,12 +17,12 @@ from reapprox import _checks, _threads
 from reapprox._certificate.causes import with_names
 from reapprox._checks import Vector
 from reapprox._driver import result
-from reapprox._driver.loop import Solved
+from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Options
-from reapprox._driver.problem import Problem
+from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.solve import choose_method
 from reapprox._losses.interface import StatedLoss
 from reapprox._matrices import storage
-from reapprox._paths.path import follow
 from reapprox._penalties.boxes import Penalty
 from reapprox._problem.formulation import Solution
 from reapprox.estimators import _inputs, _parameters
@@ -127,10 +127,12 @@ class LinearModel(BaseEstimator):
         return replace(options, max_rounds=self.max_iter or math.inf)
 
     def _solve(self, problem: Problem, guess: Solution | None = None, strength: float = 1.0) -> Fit:
-        options = replace(self._options(), polishes=True)
+        options, form = replace(self._options(), polishes=True), form_of(problem).scaled(strength)
+        method = choose_method(problem, None)
         with _threads.limit(options.threads):
-            (solved,) = follow(problem, [strength], options, guess=guess)
-        return Fit.of(solved)
+            return Fit.of(
+                Driver(form, method, form.start(guess), options, options.context()).solve()
+            )
 
     def _earlier(self, rows: int) -> list[Solution | None]:
         """Where each row of `coef_` starts: under `warm_start`, at the last fit if that fits."""

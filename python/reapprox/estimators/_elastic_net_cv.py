@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox._checks import Vector
-from reapprox._driver.problem import Problem
+from reapprox._driver.problem import Problem, form_of
 from reapprox._losses.squared import Squared
-from reapprox._matrices.matrix import Matrix
-from reapprox._validation import Fold, Follow, default_strengths
+from reapprox._paths.follow import default_strengths
 from reapprox.estimators import _inputs, _parameters
-from reapprox.estimators._base import Fit, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import Regressor
-from reapprox.estimators._search import Candidates, Search
+from reapprox.estimators._search import Candidates, Search, point_of, troubles_of
 
 
 class LeastSquaresCV(Regressor, Search):
@@ -38,15 +36,15 @@ class LeastSquaresCV(Regressor, Search):
     ) -> Self:
         """Chooses the penalty, and then fits all the rows. `groups` goes to the splitter."""
         X, targets, weights = self._check(X, y, sample_weight, y_numeric=True)
-        X = _inputs.shared(X)
         folds = self._folds(X, targets, groups)
         ratios = np.array(self.l1_ratio, dtype=np.float64, ndmin=1).tolist()
+        X = _inputs.shared(X) if len(ratios) > 1 else X
         problems = [self._unit_problem(X, targets, weights, ratio) for ratio in ratios]
         grid = list(map(self._candidates, problems, ratios))
 
-        outcomes = self._validate(partial(self._errors, X, targets, weights), grid, folds)
-        errors = np.reshape([errors for errors, _ in outcomes], (len(grid), len(folds), -1))
-        ratio, place = self._choose(grid, -errors)
+        validations = self._validate(grid, folds, "deviance")
+        errors = np.array([validation.errors for validation in validations])
+        ratio, place = self._choose([candidates.strengths for candidates in grid], errors)
         self.mse_path_ = errors.transpose(0, 2, 1).squeeze()
         self.alphas_ = grid[0].strengths
         if len(grid) > 1 and _parameters.is_count(self.alphas):
@@ -55,9 +53,9 @@ class LeastSquaresCV(Regressor, Search):
         if "l1_ratio" in vars(self):
             self.l1_ratio_ = ratios[ratio]
 
-        fit = self._solve(problems[ratio], strength=self.alpha_)
+        fit = self._solve(problems[ratio], point_of(validations[ratio], place), self.alpha_)
         self._adopt(fit, _inputs.total(weights, len(targets)))
-        self._warn([fit.trouble, *(trouble for _, troubles in outcomes for trouble in troubles)])
+        self._warn([fit.trouble, *troubles_of(validations)])
         return self
 
     def _unit_problem(self, X: Any, y: Vector, weights: Vector | None, l1_ratio: float) -> Problem:
@@ -68,38 +66,10 @@ class LeastSquaresCV(Regressor, Search):
     def _candidates(self, problem: Problem, l1_ratio: float) -> Candidates:
         if not _parameters.is_count(self.alphas):
             alphas = np.array(self.alphas, dtype=np.float64, ndmin=1)
-            return Candidates(l1_ratio, -np.sort(-alphas))
+            return Candidates(problem, -np.sort(-alphas))
         if l1_ratio == 0:
             raise ValueError("l1_ratio=0 has no largest alpha to start from; give alphas as a list")
-        return Candidates(l1_ratio, default_strengths(problem, self.alphas, self.eps))
-
-    def _errors(
-        self,
-        X: Any,
-        y: Vector,
-        weights: Vector | None,
-        candidates: Candidates,
-        fold: Fold,
-        solve: Follow,
-    ) -> tuple[list[float], list[str | None]]:
-        """The mean squared error on a fold at each alpha, and what troubled each solve."""
-        train, test = fold
-        shares = np.ones(test.size) if weights is None else weights[test]
-        if not shares.any():
-            raise ValueError("a test fold has no sample of positive weight; choose another cv")
-        shares = shares / shares.sum()
-        held_out, targets = Matrix(_inputs.take_rows(X, test)), y[test]
-        problem = self._unit_problem(
-            _inputs.take_rows(X, train),
-            y[train],
-            None if weights is None else weights[train],
-            candidates.l1_ratio,
-        )
-        errors, troubles = [], []
-        for fit in map(Fit.of, solve(problem, candidates.strengths)):
-            errors.append(float(shares @ (held_out.dot(fit.x) + fit.intercept - targets) ** 2))
-            troubles.append(fit.trouble)
-        return errors, troubles
+        return Candidates(problem, default_strengths(form_of(problem), self.alphas, self.eps)[0])
 
 
 class ElasticNetCV(LeastSquaresCV):
@@ -118,7 +88,7 @@ class ElasticNetCV(LeastSquaresCV):
     cv
         A number of folds (None is 5), a splitter, or pairs of training and test rows.
     n_jobs
-        How many folds to run at once; -1 is one for each core.
+        How many folds to run at once; -1 is one for each core. None chooses by the size.
     one_se
         Whether to take the largest alpha whose error is within one standard error of the least.
 

@@ -28,11 +28,6 @@ def shared(X: Any, *, by_rows: bool = False) -> storage.Stored:
     return storage.by_columns(stored.T).T if by_rows else storage.by_columns(stored)
 
 
-def take_rows(X: storage.Stored, rows: Indices) -> storage.Stored:
-    """Some rows of a `shared` matrix, still stored by columns."""
-    return X[rows] if storage.is_sparse(X) else X.T.take(rows, axis=1).T
-
-
 def row_weights(sample_weight: ArrayLike | None, rows: int) -> Vector | None:
     if sample_weight is None:
         return None

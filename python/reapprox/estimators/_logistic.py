@@ -66,17 +66,24 @@ class LogisticModel(Classifier):
 
     def _table(self, fit: Fit, live: Mask, C: float, l1_ratio: float) -> Vector:
         """The rows of `coef_`, each followed by its intercept."""
+        x, intercepts = fit.x.reshape(len(fit.x), -1).T, np.atleast_1d(fit.intercept)
+        return np.asarray(self._tables(x[None], intercepts[None], live, np.array([C]), l1_ratio)[0])
+
+    def _tables(
+        self, x: Vector, intercepts: Vector, live: Mask, Cs: Vector, l1_ratio: float
+    ) -> Vector:
+        """The same for each C, from coefficients by C, live class and column."""
         if live.size == 2:
-            return np.append(fit.x, fit.intercept)[None]
+            return np.concatenate([x, intercepts[..., None]], axis=2)
         # Adding one number to a column's coefficients changes no probability. Unless an l1 term or
         # a bound says otherwise, a mean of 0 is best, or else as good and what users expect.
         factors = _inputs.column_factors(self.penalty_factor, self.n_features_in_)
-        is_loose = (factors * l1_ratio / C == 0) & ~self._is_bounded()
-        x = fit.x.T - np.where(is_loose, fit.x.mean(axis=1), 0.0)
+        is_loose = (factors * l1_ratio / Cs[:, None, None] == 0) & ~self._is_bounded()
+        x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
         absent = self._ruled_out()
-        table = np.tile(np.append(absent.x, absent.intercept), (live.size, 1))
-        table[live, :-1], table[live, -1] = x, fit.intercept
-        return table
+        tables = np.tile(np.append(absent.x, absent.intercept), (len(x), live.size, 1))
+        tables[:, live, :-1], tables[:, live, -1] = x, intercepts
+        return tables
 
     def _adopt(self, table: Vector, gap: float, C: float) -> None:
         self.coef_, self.intercept_ = table[:, :-1].copy(), table[:, -1].copy()

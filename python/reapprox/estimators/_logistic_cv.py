@@ -1,32 +1,25 @@
 """Logistic regression with a penalty that is chosen by cross-validation."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import get_scorer
 
-from reapprox._checks import Indices, Vector
-from reapprox._validation import Fold, Follow
-from reapprox.estimators import _inputs, _parameters
-from reapprox.estimators._base import Fit, Seed
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._matrices import storage
+from reapprox._paths.points import Points, Table
+from reapprox._problem.folds import Fold
+from reapprox._validation.validation import CERTAIN
+from reapprox.estimators import _inputs, _parameters, _scorers
+from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import ClassWeight
 from reapprox.estimators._logistic import LogisticModel, LogisticRegression
-from reapprox.estimators._search import Candidates, Search
+from reapprox.estimators._search import Candidates, Search, point_of, troubles_of
 
 # These scorers learn the classes from the labels that they are given, so they must see them all.
 _OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss_score", "d2_brier_score")
-
-
-class FoldPath(NamedTuple):
-    """One entry for each of `Cs_`."""
-
-    tables: Vector
-    rounds: list[int]
-    troubles: list[str | None]
 
 
 class LogisticRegressionCV(LogisticModel, Search):
@@ -45,7 +38,7 @@ class LogisticRegressionCV(LogisticModel, Search):
     scoring
         A scorer or its name; None is accuracy. `score` uses it too.
     n_jobs
-        How many folds to run at once; -1 is one for each core.
+        How many folds to run at once; -1 is one for each core. None chooses by the size.
     refit
         Whether to fit all the rows at the end. If not, the folds' best models are averaged.
     one_se
@@ -108,28 +101,34 @@ class LogisticRegressionCV(LogisticModel, Search):
         X = _inputs.shared(X)
         folds = self._folds(X, labels, groups)
         self.Cs_, self.l1_ratios_ = self._values_of_c(), self._ratios(self.l1_ratios)
-        grid = [Candidates(ratio, 1 / self.Cs_) for ratio in self.l1_ratios_]
+        order = np.argsort(self.Cs_, kind="stable")  # a path runs from the strongest penalty
+        places, live = np.argsort(order), self._live_classes(codes, weights)
+        problems = [self._state(X, codes, weights, 1.0, ratio)[0] for ratio in self.l1_ratios_]
+        validations = self._validate(
+            [Candidates(p, 1 / self.Cs_[order]) for p in problems], folds, None
+        )
 
-        paths = self._validate(partial(self._follow, X, codes, weights), grid, folds)
-        shape = (len(grid), len(folds), self.Cs_.size)
-        tables = np.reshape([path.tables for path in paths], shape + paths[0].tables.shape[1:])
-        tables = tables.swapaxes(0, 1)
+        paths = [[each.folds[k].stretches for each in validations] for k in range(len(folds))]
+        tables = np.array([self._fold_tables(fold, places, live) for fold in paths])
         self.coefs_paths_ = tables if self.fit_intercept else tables[..., :-1]
-        self.n_iter_ = np.reshape([path.rounds for path in paths], shape).swapaxes(0, 1)
-        # Scorers change the process's warning filters, so they stay out of the threads.
-        score = partial(self._scores, scorer, X, codes, row_weights)
-        self.scores_ = np.array(list(map(score, folds, tables)))
+        rounds = [[np.concatenate([p.rounds for p in path]) for path in fold] for fold in paths]
+        self.n_iter_ = np.maximum(np.array(rounds, dtype=int)[..., places], 1)
+        scores = (
+            self._scores(scorer, X, codes, row_weights, *each)
+            for each in zip(folds, tables, strict=True)
+        )
+        self.scores_ = np.array(list(scores))
 
-        troubles = [trouble for path in paths for trouble in path.troubles]
+        troubles = list(troubles_of(validations))
         if self.refit:
-            ratio, place = self._choose(grid, self.scores_.swapaxes(0, 1))
+            ratio, place = self._best(self.scores_.swapaxes(0, 1))
             self.C_, self.l1_ratio_ = float(self.Cs_[place]), float(self.l1_ratios_[ratio])
-            problem, live = self._state(X, codes, weights, self.C_, self.l1_ratio_)
-            fit = self._solve(problem)
+            start = point_of(validations[ratio], places[place])
+            fit = self._solve(problems[ratio], start, 1 / self.C_)
             self._adopt(self._table(fit, live, self.C_, self.l1_ratio_), fit.gap, self.C_)
             troubles.insert(0, fit.trouble)
         else:
-            self._average(X, codes, weights, grid, tables)
+            self._average(X, codes, weights, tables)
         self._warn(troubles)
         return self
 
@@ -148,28 +147,23 @@ class LogisticRegressionCV(LogisticModel, Search):
             return np.logspace(-4, 4, self.Cs)
         return np.array(self.Cs, dtype=np.float64, ndmin=1)
 
-    def _follow(
-        self,
-        X: Any,
-        codes: Indices,
-        weights: Vector | None,
-        candidates: Candidates,
-        fold: Fold,
-        solve: Follow,
-    ) -> FoldPath:
-        rows, weights = _with_every_class(fold[0], codes, weights)
-        X = _inputs.take_rows(X, rows)
-        problem, live = self._state(X, codes[rows], weights, 1.0, candidates.l1_ratio)
-        order = np.argsort(-candidates.strengths, kind="stable")
-        solved = list(map(Fit.of, solve(problem, candidates.strengths[order])))
-        fits = [solved[place] for place in np.argsort(order)]
-        tables = np.array(
-            [
-                self._table(fit, live, C, candidates.l1_ratio)
-                for fit, C in zip(fits, self.Cs_, strict=True)
-            ]
-        )
-        return FoldPath(tables, [fit.rounds for fit in fits], [fit.trouble for fit in fits])
+    def _best(self, scores: Vector) -> tuple[int, int]:
+        """The indices of l1_ratio and C, for scores by l1_ratio, fold and C."""
+        return self._choose([1 / self.Cs_] * len(scores), -scores)
+
+    def _fold_tables(self, paths: list[list[Points]], places: Indices, live: Mask) -> list[Vector]:
+        """A fold's tables for each l1_ratio and C. `places` has each C's place along a path."""
+        tables = []
+        for stretches, l1_ratio in zip(paths, self.l1_ratios_, strict=True):
+            columns, coefficients, intercepts = Table.of(stretches)
+            x = np.zeros((*intercepts.shape, self.n_features_in_))
+            x[..., columns] = coefficients
+            # A class that the fold lacks is ruled out, like one that has no weight at all.
+            is_seen, seen = (intercepts[0] > -math.inf) | (live.size == 2), live.copy()
+            seen[live] = is_seen
+            parts = x[places][:, is_seen], intercepts[places][:, is_seen]
+            tables.append(self._tables(*parts, seen, self.Cs_, l1_ratio))
+        return tables
 
     def _scores(
         self,
@@ -181,12 +175,22 @@ class LogisticRegressionCV(LogisticModel, Search):
         tables: Vector,
     ) -> Vector:
         """A fold's score for each l1_ratio and C."""
-        rows = fold[1]
+        rows, tables = fold.test, tables.copy()
+        if len(self.classes_) == 2:  # a fold with one class is certain of it
+            tables[..., -1] = np.nan_to_num(tables[..., -1], posinf=CERTAIN, neginf=-CERTAIN)
+        if isinstance(self.scoring, str | None) and self.scoring in _scorers.ON_PATHS:
+            own = np.ones(rows.size) if weights is None else weights[rows]
+            models = tables.reshape(-1, *tables.shape[2:])
+            columns = np.flatnonzero(models[..., :-1].any(axis=(0, 1)))
+            table = Table(columns, models[..., columns], models[..., -1])
+            found = _scorers.ON_PATHS[self.scoring](codes[rows], table.predictions(X, rows), own)
+            if found is not None:
+                return found.reshape(tables.shape[:2])
         if self.scoring in _OF_PROBABILITIES:
             rows, weights = _with_every_class(rows, codes, weights)
         elif weights is not None:
             weights = weights[rows]
-        X, labels = _inputs.take_rows(X, rows), self.classes_[codes[rows]]
+        X, labels = storage.some_rows(X, rows), self.classes_[codes[rows]]
         weighted = {} if weights is None else {"sample_weight": weights}
         scores = np.empty(tables.shape[:2])
         for ratio, place in np.ndindex(scores.shape):
@@ -205,11 +209,10 @@ class LogisticRegressionCV(LogisticModel, Search):
         X: Any,
         codes: Indices,
         weights: Vector | None,
-        grid: Sequence[Candidates],
         tables: Vector,
     ) -> None:
         """Adopts the mean of each fold's best model, with its gap on all the rows."""
-        ratios, places = np.transpose([self._choose(grid, s[:, None]) for s in self.scores_])
+        ratios, places = np.transpose([self._best(s[:, None]) for s in self.scores_])
         self.C_ = float(self.Cs_[places].mean())
         self.l1_ratio_ = float(self.l1_ratios_[ratios].mean())
         best = tables[np.arange(len(tables)), ratios, places]

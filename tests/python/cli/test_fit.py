@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 import reapprox as ra
 from reapprox._cli.arguments import LOSSES, METHODS
 from reapprox._cli.losses import KINDS
-from reapprox._validation import k_folds
+from reapprox._problem.folds import checked_folds
 
 
 def vector(coefficients):
@@ -76,7 +76,9 @@ def test_a_balanced_hinge_goes_one_against_the_rest(cli, table):
 def test_cross_validation_picks_the_least_held_out_error(cli, table, l2):
     def error(l1):
         net = ElasticNet((l1 + l2) / 120, l1_ratio=l1 / (l1 + l2), tol=1e-10)
-        fits = ((net.fit(A[train], y[train]), test) for train, test in k_folds(120, 4))
+        fits = (
+            (net.fit(A[train], y[train]), test) for train, test in checked_folds(4, 120, None, 0)
+        )
         return np.mean([np.mean((fit.predict(A[test]) - y[test]) ** 2) for fit, test in fits])
 
     A, y = table.A, table.amount

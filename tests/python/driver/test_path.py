@@ -1,16 +1,14 @@
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from sklearn.linear_model import lasso_path
 
 import reapprox as ra
-from reapprox._driver import loop, trace
-from reapprox._driver.options import Options
-from reapprox._matrices.matrix import Matrix
-from reapprox._paths import stretches, tall
-from reapprox._paths.path import default_strengths, follow
+from reapprox import _core
+from reapprox._driver import trace
+from reapprox._paths import screening, smaller
+from reapprox._paths.walk import Walk
 from reference import SMOOTH, drawn_spec, random_spec
 
 
@@ -50,9 +48,32 @@ def test_points_that_start_from_forecasts_match_cvxpy(loss):
             at_strength(spec, strengths[index]).assert_solved(path[index], 1e-7)
 
 
-def test_a_small_lasso_is_forecast_exactly():
-    problem = random_spec(6, l1=1.0, intercept=True).problem()
-    assert {result.epochs for result in ra.path(problem, count=20, tol=1e-10)} == {0}
+@pytest.fixture
+def lone_solves(monkeypatch):
+    """Lists the points that the walk left to the driver."""
+    seen, solve = [], Walk._solve_alone
+    monkeypatch.setattr(Walk, "_solve_alone", lambda *a: seen.append(1) or solve(*a))
+    return seen
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("storage", ["rows", "csc"])
+@pytest.mark.parametrize("loss", SMOOTH)
+def test_the_walk_serves_every_smooth_loss(loss, storage, grouped, lone_solves):
+    penalty = {"groups": np.arange(30) // 3, "strength": 1.0} if grouped else {"l1": 1.0}
+    spec = random_spec(6, 80, 30, loss, intercept=True, storage=storage, **penalty)
+    path = ra.path(spec.problem(), ratio=0.05, tol=1e-7)
+    assert not lone_solves
+    for index in (10, 99):
+        result, scaled = path[index], at_strength(spec, path.strengths[index])
+        scaled.assert_solved(result, 1e-7)
+
+
+def test_a_logistic_point_takes_about_one_round(monkeypatch):
+    records = []
+    monkeypatch.setattr(trace, "show", records.extend)
+    ra.path(random_spec(6, 300, 40, "logistic", l1=1.0).problem(), ratio=0.01, verbose=2)
+    assert 50 <= len(records) <= 120
 
 
 @pytest.mark.parametrize(
@@ -82,10 +103,7 @@ def test_a_costly_hessian_serves_many_strengths(monkeypatch):
     records = []
     monkeypatch.setattr(trace, "show", records.extend)
     problem = random_spec(0, 20_000, 60, "logistic", l1=1.0).problem()
-    options = Options.checked(tol=1e-4)
-    monkeypatch.setattr(loop, "Bar", lambda: None)
-    solves = follow(problem, default_strengths(problem, 100, 1e-3), replace(options, verbose=2))
-    assert all(solved.result.converged for solved in solves)
+    assert all(result.converged for result in ra.path(problem, tol=1e-4, verbose=2))
     assert 0 < sum(record.gram_rows > 0 for record in records) <= 30
 
 
@@ -100,9 +118,9 @@ def test_following_a_line_saves_epochs():
 @pytest.fixture
 def compressions(monkeypatch):
     """Lets small data be compressed, and lists the paths that were."""
-    monkeypatch.setattr(tall, "_LEAST_SAVING", 0)
-    used, follow = [], tall.follow
-    monkeypatch.setattr(tall, "follow", lambda *a: used.append(1) or follow(*a))
+    monkeypatch.setattr(smaller, "_LEAST_SAVING", 0)
+    used, shorten = [], smaller.on_fewer_rows
+    monkeypatch.setattr(smaller, "on_fewer_rows", lambda *a: used.append(1) or shorten(*a))
     return used
 
 
@@ -173,7 +191,7 @@ def test_bad_options_are_named(options, message):
         ra.path(random_spec(5, l2=1).problem(), **options)
 
 
-@pytest.mark.parametrize("margin", [stretches._MARGIN, 0.5], ids=["foreseen", "missed"])
+@pytest.mark.parametrize("margin", [screening._MARGIN, 0.5], ids=["foreseen", "missed"])
 @pytest.mark.parametrize("storage", ["single", "csc"])
 @pytest.mark.parametrize(
     ("loss", "options"),
@@ -186,12 +204,12 @@ def test_bad_options_are_named(options, message):
 def test_stretches_of_a_wide_path_are_certified_on_all_columns(
     loss, options, storage, margin, monkeypatch
 ):
-    monkeypatch.setattr(stretches, "LEAST_COLUMNS", 0)
-    monkeypatch.setattr(stretches, "_MARGIN", margin)
+    monkeypatch.setattr(screening, "_LEAST_WORK", 0)
+    monkeypatch.setattr(screening, "_MARGIN", margin)
     spec = random_spec(0, 40, 400, loss, 0.3, l1=1.0, storage=storage, **options)
     passes = []
-    tdot_range = Matrix.tdot_range
-    monkeypatch.setattr(Matrix, "tdot_range", lambda *a: passes.append(1) or tdot_range(*a))
+    extremes = _core.extremes
+    monkeypatch.setattr(_core, "extremes", lambda *a: passes.append(1) or extremes(*a))
     path = ra.path(spec.problem(), count=40, ratio=0.1, tol=1e-9)
     assert len(passes) >= 3
     for strength, result in zip(path.strengths, path, strict=True):

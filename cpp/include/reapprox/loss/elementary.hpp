@@ -16,6 +16,20 @@ REAPPROX_INLINE To bit_cast(From from) {
   return to;
 }
 
+inline constexpr double exp_tail_reach = 0.35;
+
+/// exp(r) - 1 - r within that reach: Taylor's series to r^13, in Estrin's order for a short chain
+/// of dependent steps.
+REAPPROX_INLINE double exp_tail(double r) {
+  const double r2 = r * r;
+  const double r4 = r2 * r2;
+  const double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+  const double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+  const double high =
+      (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
+  return r2 * (low + r4 * (middle + r4 * high));
+}
+
 /// exp(x) to a few units in the last place. x is first clamped to [-708, 708].
 REAPPROX_INLINE double vector_exp(double x) {
   constexpr double log2_e = 1.4426950408889634;
@@ -29,15 +43,7 @@ REAPPROX_INLINE double vector_exp(double x) {
   const double rounded = x * log2_e + rounder;
   const double k = rounded - rounder;
   const double r = (x - k * ln2_high) - k * ln2_low;
-
-  // Taylor's series to r^13, in Estrin's order for a short chain of dependent steps.
-  const double r2 = r * r;
-  const double r4 = r2 * r2;
-  const double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
-  const double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
-  const double high =
-      (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
-  const double series = 1 + (r + r2 * (low + r4 * (middle + r4 * high)));
+  const double series = 1 + (r + exp_tail(r));
 
   return series * bit_cast<double>(bit_cast<std::uint64_t>(rounded) << 52U);
 }

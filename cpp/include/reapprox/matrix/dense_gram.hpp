@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <memory>
 #include <vector>
 
@@ -12,19 +11,19 @@
 
 namespace reapprox {
 
-/// The rows from `known` on of A' diag(weights) A, into a row-major array. Each block's product is
-/// taken in `Precision`, and their sum in double.
+/// For each column, a factor for each row.
+using Scales = std::vector<const double*>;
+
+/// The rows from `known` on of B'B, into a row-major array, where B is A with each entry times its
+/// scale. Each block's product is taken in `Precision`, and their sum in double.
 template <class Precision, class View>
-void dense_gram_rows(const Design<View>& design, const double* weights, Index known,
+void dense_gram_rows(const Design<View>& design, const Scales& scales, Index known,
                      const Blas& blas, double* out, int threads = 1) {
   constexpr Index block_entries = 262'144, least_block_rows = 512;
   const Index m = design.rows(), n = design.cols(), size = (n - known) * n;
   if (size == 0) return;
   const Index height = std::min(m, std::max(least_block_rows, block_entries / n));
-  std::vector<double> scales(m, 1.0), others((threads - 1) * size);
-  if (weights != nullptr) {
-    vector_for(m, [weights, to = scales.data()](Index j) { to[j] = std::sqrt(weights[j]); });
-  }
+  std::vector<double> others((threads - 1) * size);
   // NOLINTNEXTLINE(modernize-avoid-c-arrays): a vector would fill what is only overwritten
   const std::unique_ptr<Precision[]> scratch(new Precision[threads * (height * n + size)]);
   std::fill_n(out, size, 0.0);
@@ -36,7 +35,7 @@ void dense_gram_rows(const Design<View>& design, const double* weights, Index kn
     const Range own = even_part(m, part, threads);
     for (Index first = own.begin; first < own.end; first += height) {
       const Range rows{first, std::min(own.end, first + height)};
-      take(design, rows, scales.data(), block);
+      take(design, rows, [&](Index i) { return scales[i]; }, block);
       blas.lower_gram(block, rows.size(), n, known, product);
       for (Index i = known; i < n; ++i) {
         vector_for(i + 1, [to = sums + (i - known) * n, from = product + (i - known) * n](Index k) {

@@ -19,6 +19,12 @@
 #define REAPPROX_VECTOR_LOOP
 #endif
 
+#ifdef __GNUC__
+#define REAPPROX_UNROLLED _Pragma("GCC unroll 8")
+#else
+#define REAPPROX_UNROLLED
+#endif
+
 // INLINE is for the few lines around a kernel, where a call would cost as much as a short column.
 // FLATTEN makes a hot loop one function, with all the registers to itself.
 #if defined(__GNUC__) && !defined(REAPPROX_NO_FORCED_INLINING)

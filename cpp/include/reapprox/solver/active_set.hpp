@@ -56,6 +56,14 @@ class ActiveSet {
   [[nodiscard]] const std::vector<double>& point() const { return x_; }
   [[nodiscard]] Index steps() const { return steps_; }
 
+  /// Ends the run, and hands over the free coordinates with their factor.
+  std::pair<std::vector<Index>, UpdatableCholesky> release() {
+    std::vector<Index> free(free_.size());
+    std::transform(free_.begin(), free_.end(), free.begin(),
+                   [](const Piece& piece) { return piece.index; });
+    return {std::move(free), std::move(factor_)};
+  }
+
  private:
   /// A free coordinate, on an interval over which its l1 term is linear.
   struct Piece {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 
 #include "reapprox/platform/blas.hpp"
@@ -32,29 +33,88 @@ inline Vector damped_factor(const Vector& gram, const Vector& l2, const Vector& 
   throw std::overflow_error("the Hessian is not finite; scale the data down");
 }
 
-/// A run of the active-set method from x, which ignores any groups. It borrows the form's arrays.
+/// Starts runs of the active-set method, and keeps the factor of each for the next.
+class Factors {
+ public:
+  /// A run from x, which ignores any groups. It borrows the form's arrays. `serials`, if there are
+  /// any, number the rows of the Hessian as `Gram` does.
+  ActiveSet start(const GramForm& form, const Penalty& penalty, Vector x, const Columns& serials,
+                  const Blas& blas) {
+    std::vector<ElasticBox> boxes(form.size());
+    Columns free;
+    l2_.resize(form.size());
+    for (Index i = 0; i < form.size(); ++i) {
+      boxes[i] = penalty.box(i);
+      l2_[i] = boxes[i].l2;
+      if (boxes[i].is_free(x[i])) free.push_back(i);
+    }
+    Vector damping = least_damping(form.hessian, form.size());
+    if (!update(form, serials, damping, free)) {
+      growth_ = 1;
+      const Vector factor =
+          damped_factor(square_block(form.hessian, form.size(), free), gathered(l2_.data(), free),
+                        gathered(damping.data(), free), blas, growth_);
+      factor_ = UpdatableCholesky(length(free), factor.data());
+    }
+    for (double& each : damping) each *= growth_;
+    members_.clear();
+    return {form, std::move(boxes), std::move(damping), std::move(x), free, std::move(factor_)};
+  }
+
+  /// Ends a run that was started with these serials.
+  void keep(ActiveSet& run, const Columns& serials) {
+    if (serials.empty()) return;
+    Columns free;
+    std::tie(free, factor_) = run.release();
+    for (const Index i : free) members_.push_back({serials[i], l2_[i]});
+  }
+
+ private:
+  struct Member {
+    Index serial;
+    double l2;
+  };
+
+  /// Brings the kept factor to the `free` coordinates, and puts them in its order, unless a new
+  /// factor would be cheaper.
+  bool update(const GramForm& form, const Columns& serials, const Vector& damping, Columns& free) {
+    constexpr Index least_changes = 3, order_a_change = 16;
+    if (members_.empty() || serials.empty()) return false;
+    std::vector<std::pair<Index, Index>> wanted;
+    for (const Index i : free) wanted.emplace_back(serials[i], i);
+    std::sort(wanted.begin(), wanted.end());
+    Columns order, leaving;
+    std::vector<char> is_known(form.size());
+    for (Index k = 0; k < length(members_); ++k) {
+      const auto found =
+          std::lower_bound(wanted.begin(), wanted.end(), std::pair(members_[k].serial, Index{0}));
+      const bool stays = found != wanted.end() && found->first == members_[k].serial &&
+                         l2_[found->second] == members_[k].l2;
+      stays ? order.push_back(found->second) : leaving.push_back(k);
+      if (stays) is_known[found->second] = 1;
+    }
+    const Index changes = length(leaving) + length(free) - length(order);
+    if (changes > least_changes + length(free) / order_a_change) return false;
+    std::for_each(leaving.rbegin(), leaving.rend(), [&](Index k) { factor_.remove(k); });
+    for (const Index i : free) {
+      if (is_known[i] != 0) continue;
+      const double least = growth_ * damping[i];
+      factor_.append(gathered(form.row(i), order), form.row(i)[i] + l2_[i] + least, least);
+      order.push_back(i);
+    }
+    free = std::move(order);
+    return true;
+  }
+
+  UpdatableCholesky factor_{0, nullptr};
+  std::vector<Member> members_;
+  Vector l2_;
+  double growth_ = 1;
+};
+
 inline ActiveSet active_set(const GramForm& form, const Penalty& penalty, Vector x,
                             const Blas& blas) {
-  std::vector<ElasticBox> boxes;
-  Columns free;
-  Vector l2;
-  for (Index i = 0; i < form.size(); ++i) {
-    boxes.push_back(penalty.box(i));
-    if (!boxes[i].is_free(x[i])) continue;
-    free.push_back(i);
-    l2.push_back(boxes[i].l2);
-  }
-  Vector damping = least_damping(form.hessian, form.size());
-  double growth = 1;
-  const Vector factor = damped_factor(square_block(form.hessian, form.size(), free), l2,
-                                      gathered(damping.data(), free), blas, growth);
-  for (double& each : damping) each *= growth;
-  return {form,
-          std::move(boxes),
-          std::move(damping),
-          std::move(x),
-          free,
-          UpdatableCholesky(length(free), factor.data())};
+  return Factors().start(form, penalty, std::move(x), {}, blas);
 }
 
 /// The steps after which an active-set run on so many columns is taken to be cycling.

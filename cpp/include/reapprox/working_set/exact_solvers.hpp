@@ -18,6 +18,7 @@ class ByActiveSet final : public InnerSolver {
 
   [[nodiscard]] double cost(const Task& task, bool is_warm) const override {
     if (task.penalty->groups() != nullptr) return infinity;
+    if (task.is_forecast && !shared_.method->is_chosen()) return task.costs.kept_exact;
     if (is_warm) return task.costs.warm_exact;
     return shared_.method->is_chosen() ? infinity : task.costs.cold_exact;
   }
@@ -26,9 +27,9 @@ class ByActiveSet final : public InnerSolver {
     const Tuning& tuning = shared_.resources.tuning;
     const GramForm form = task.gram_form();
     run_ = std::make_unique<ActiveSet>(
-        active_set(form, *task.penalty, task.x, shared_.resources.blas));
+        factors_.start(form, *task.penalty, task.x, task.gram.serials, shared_.resources.blas));
     // While the set is still changing, fewer digits are worth their steps.
-    const bool is_early = task.reduction > tuning.while_settling;
+    const bool is_early = task.reduction > tuning.while_settling && !task.is_forecast;
     const double digits = is_early ? 2 * tuning.gram_extra_digits : tuning.exact_extra_digits;
     target_ = task.reduction * std::pow(10, -digits) *
               task.error(positive(square_diagonal(form.hessian, form.size())));
@@ -45,13 +46,15 @@ class ByActiveSet final : public InnerSolver {
   }
 
   bool finish(Task& task) override {
-    task.x = std::exchange(run_, nullptr)->point();
+    task.x = run_->point();
+    factors_.keep(*std::exchange(run_, nullptr), task.gram.serials);
     task.is_exact = has_converged_;
     return true;
   }
 
  private:
   const Experience& shared_;
+  Factors factors_;
   std::unique_ptr<ActiveSet> run_;
   double target_ = 0, piece_ = 0;
   Index last_ = 0;

@@ -15,6 +15,8 @@ struct Gram {
   std::shared_ptr<const Vector> entries;
   std::shared_ptr<const Hessian> source;
   Index computed_rows = 0;
+  /// Each row's number. Two matrices have the same entry wherever they share two numbers.
+  Columns serials;
 };
 
 /// Keeps and extends one Gram matrix for as long as it serves.
@@ -25,14 +27,28 @@ class GramCache {
  public:
   GramCache(const SmoothTraits& smooth, Index solves, const Tuning& tuning)
       : tuning_(tuning),
-        size_(smooth.shape.cols),
         is_quadratic_(smooth.is_quadratic),
-        uses_((is_quadratic_ ? tuning.quadratic_uses : 1) *
-              std::min(static_cast<double>(solves), tuning.path_uses)),
+        solves_(static_cast<double>(solves)),
+        size_(smooth.shape.cols),
         rough_rounds_(solves == 1 && may_be_rough(smooth) ? tuning.rough_rounds : 0) {}
 
   /// Starts a solve, which inherits the matrix but judges it by its own progress.
-  void begin() { last_error_ = infinity; }
+  void begin(bool is_forecast) {
+    last_error_ = infinity;
+    is_forecast_ = is_forecast;
+  }
+
+  /// Column i of the problem becomes `places[i]` of `size`, or leaves if that is negative.
+  void relabel(const Columns& places, Index size) {
+    Columns staying;
+    std::copy_if(columns_.begin(), columns_.end(), std::back_inserter(staying),
+                 [&](Index i) { return places[i] >= 0; });
+    if (staying != columns_) extend(staying, nullptr);
+    columns_ = gathered(places.data(), staying);
+    size_ = size;
+    positions_.assign(size, -1);
+    for (Index k = 0; k < length(columns_); ++k) positions_[columns_[k]] = k;
+  }
 
   /// The columns, and perhaps a few more, in the order that the kept matrix has.
   [[nodiscard]] Columns arrange(const Columns& columns) const {
@@ -61,9 +77,18 @@ class GramCache {
 
   /// Drops a matrix that no longer fits. `error` is that at the model's origin.
   void review(const Model& model, double error) {
-    const bool is_slow = error > tuning_.stale_progress * std::exchange(last_error_, error);
+    const double before = std::exchange(last_error_, error);
     if (is_quadratic_ || columns_.empty()) return;
-    if (is_slow || kept_.source->drift(*model.hessian) > tuning_.stale_drift) forget();
+    // Along a path, a matrix is renewed once the further rounds have cost as much as that would.
+    if (is_forecast_ && before < infinity) {
+      const Shape shape = model.hessian->shape();
+      waste_ += tuning_.round_work * shape.work + tuning_.round_row * static_cast<double>(shape.rows);
+    }
+    const double most_drift = is_forecast_ ? tuning_.forecast_drift : tuning_.stale_drift;
+    if (error > tuning_.stale_progress * before || waste_ > model.hessian->rows_cost(0) ||
+        kept_.source->drift(*model.hessian) > most_drift) {
+      forget();
+    }
   }
 
   void distrust() {
@@ -77,23 +102,27 @@ class GramCache {
     if (size > tuning_.largest_gram) return infinity;
     double cost = known < size ? model.hessian->rows_cost(known) : 0;
     if (rough_rounds_ > 0) cost *= tuning_.single_precision_share;
-    return (cost + tuning_.gram_entry * static_cast<double>(size * size)) / uses_;
+    const double uses = (is_quadratic_ ? tuning_.quadratic_uses : 1) *
+                        std::min(solves_, is_forecast_ ? tuning_.forecast_uses : tuning_.path_uses);
+    return (cost + tuning_.gram_entry * static_cast<double>(size * size)) / uses;
   }
 
   Gram gram(const Model& model) {
-    if (!is_quadratic_ && model.hessian->rows_cost(0) < tuning_.costly_gram) return fresh(model);
+    if (!is_quadratic_ && !is_forecast_ && model.hessian->rows_cost(0) < tuning_.costly_gram) {
+      return fresh(model);
+    }
     const bool rough = rough_rounds_ > 0;
     rough_rounds_ -= rough ? 1 : 0;
     if (std::exchange(is_rough_, rough) != rough) forget();
     if (columns_.empty()) kept_.source = model.hessian;
     kept_.computed_rows = 0;
-    if (model.columns != columns_) extend(model.columns);
+    if (model.columns != columns_) extend(model.columns, model.hessian.get());
     return kept_;
   }
 
   static Gram fresh(const Model& model) {
     return {std::make_shared<Vector>(model.hessian->rows(0, false)), model.hessian,
-            length(model.columns)};
+            length(model.columns), {}};
   }
 
  private:
@@ -121,17 +150,18 @@ class GramCache {
     for (const Index i : columns_) positions_[i] = -1;
     columns_.clear();
     kept_ = {};
+    waste_ = 0;
   }
 
-  /// Only the rows from the first unknown column on are computed.
-  void extend(const Columns& columns) {
+  /// Only the rows from the first unknown column on are computed, on the columns of `hessian`.
+  void extend(const Columns& columns, const Hessian* hessian) {
     positions_.resize(size_, -1);
     Columns places;
     for (Index k = 0; k < length(columns) && positions_[columns[k]] >= 0; ++k) {
       places.push_back(positions_[columns[k]]);
     }
     const Index size = length(columns), known = length(places);
-    Vector entries = known < size ? kept_.source->on(columns)->rows(known, is_rough_) : Vector();
+    Vector entries = known < size ? kept_.source->on(*hessian)->rows(known, is_rough_) : Vector();
     entries.insert(entries.begin(), known * size, 0.0);
     for (Index i = 0; i < known; ++i) {
       const double* old = kept_.entries->data() + places[i] * length(columns_);
@@ -143,15 +173,18 @@ class GramCache {
     columns_ = columns;
     kept_.entries = std::make_shared<Vector>(std::move(entries));
     kept_.computed_rows = size - known;
+    kept_.serials = gathered(kept_.serials.data(), places);
+    while (length(kept_.serials) < size) kept_.serials.push_back(next_serial_++);
   }
 
   const Tuning& tuning_;
-  Index size_;
   bool is_quadratic_;
-  double uses_;
+  double solves_;
+  Index size_;
   Index rough_rounds_;
-  bool is_rough_ = false;
-  double last_error_ = infinity;
+  bool is_rough_ = false, is_forecast_ = false;
+  double last_error_ = infinity, waste_ = 0;
+  Index next_serial_ = 0;
   Gram kept_;
   Columns columns_, positions_;
 };

@@ -51,6 +51,15 @@ class GroupPenalty final : public Penalty {
                                           gathered(units_.data(), columns));
   }
 
+  /// The same groups, with other terms.
+  [[nodiscard]] PenaltyPtr with(PenaltyPtr boxes, const Vector& strengths) const {
+    return std::make_shared<GroupPenalty>(std::move(boxes), labels_, strengths, units_);
+  }
+
+  [[nodiscard]] PenaltyPtr scaled(double factor) const override {
+    return with(boxes_->scaled(factor), added(Vector(groups_.count), factor, strengths_));
+  }
+
   [[nodiscard]] Columns whole_groups(Columns columns) const override {
     std::vector<bool> is_touched(groups_.count);
     for (const Index i : columns) is_touched[labels_[i]] = true;
@@ -68,13 +77,7 @@ class GroupPenalty final : public Penalty {
   [[nodiscard]] Vector project(Vector x) const override { return boxes_->project(std::move(x)); }
 
   [[nodiscard]] Vector step(const Vector& x, const Vector& g, const Vector& s) const override {
-    std::vector<Proximal> problems;
-    for (const Index i : members_) problems.push_back({x[i], g[i], s[i], box(i)});
-    Vector answers(size());
-    for (Index group = 0; group < groups_.count; ++group) {
-      groups_.minimise(group, &problems[starts_[group]], &answers[starts_[group]]);
-    }
-    return scattered(Vector(size()), members_, answers);
+    return step_with(groups_, x, g, s);
   }
 
   [[nodiscard]] Columns free(const Vector& x) const override {
@@ -112,6 +115,85 @@ class GroupPenalty final : public Penalty {
     return found;
   }
 
+  [[nodiscard]] DualScales dual_scales(const Vector& /*x*/, const Vector& g) const override {
+    Vector rigid = g, held = g;
+    for (Index i = 0; i < size(); ++i) {
+      if (box(i).l2 > 0) rigid[i] = 0;
+      if (kink(i) == 0) held[i] = 0;
+    }
+    const double feasible = largest_multiple(rigid, 1);
+    return {feasible, rigid == held ? feasible : largest_multiple(held, feasible)};
+  }
+
+  /// Splits -g into a slope of the groups' norms and a rest, and adds their brackets.
+  [[nodiscard]] double brackets(const Vector& x, const Vector& g, double scale) const override {
+    Vector slopes(size()), rest(size()), is_rigid(size()), shared(size());
+    for (Index i = 0; i < size(); ++i) {
+      const ElasticBox own = box(i);
+      const double slope = scale * g[i];
+      rest[i] = std::clamp(slope, -own.l1, own.l1);
+      slopes[i] = rest[i] - slope;
+      (own.l2 == 0 ? is_rigid[i] : shared[i]) = own.l2 == 0 ? 1 : slope;
+    }
+    // Where there is no l2 the norm must take the whole pull.
+    Vector left = norms([&](Index i) { return slopes[i] * is_rigid[i] / units_[i]; });
+    for (Index group = 0; group < groups_.count; ++group) {
+      if (!(left[group] <= strengths_[group])) return infinity;
+      left[group] =
+          std::sqrt((strengths_[group] - left[group]) * (strengths_[group] + left[group]));
+    }
+    if (total(is_rigid) < real_length(is_rigid)) {
+      // The others share what is left, as at the y that attains the conjugate.
+      Groups reduced = groups_;
+      reduced.strengths = left.data();
+      const Vector y = step_with(reduced, Vector(size()), shared, is_rigid);
+      const Vector sizes = norms([&](Index i) { return units_[i] * y[i]; });
+      for (Index i = 0; i < size(); ++i) {
+        if (is_rigid[i] > 0 || sizes[labels_[i]] == 0) continue;
+        slopes[i] = left[labels_[i]] / sizes[labels_[i]] * units_[i] * units_[i] * y[i];
+        rest[i] = shared[i] + slopes[i];
+      }
+    }
+    Vector joint = norms([&](Index i) { return units_[i] * x[i]; });
+    for (Index group = 0; group < groups_.count; ++group) joint[group] *= strengths_[group];
+    for (Index i = 0; i < size(); ++i) joint[labels_[i]] -= slopes[i] * x[i];
+    for (double& each : joint) each = std::max(each, 0.0);
+    return total(joint) + boxes_->brackets(x, rest, 1);
+  }
+
+  void wake(const double* low, const double* high, bool* is_awake) const override {
+    const Vector forces =
+        norms([&](Index i) { return box(i).excess(std::max(-low[i], high[i])) / units_[i]; });
+    for (Index i = 0; i < size(); ++i) {
+      is_awake[i] = !(forces[labels_[i]] <= strengths_[labels_[i]]);
+    }
+  }
+
+  /// The largest multiple of a gradient, up to `most`, under which all groups stay at 0. A
+  /// group's force is convex in the multiple, so Newton's method comes down to it.
+  [[nodiscard]] double largest_multiple(const Vector& g, double most) const {
+    constexpr double just_below_one = 1 - 0x1p-50;
+    double scale = most;
+    for (Index i = 0; i < size(); ++i) {
+      if (g[i] != 0) scale = std::min(scale, kink(i) / std::abs(g[i]));
+    }
+    while (scale > 0 && scale < infinity) {
+      const Vector multiple = added(Vector(size()), scale, g), forces = forces_of(multiple);
+      Vector rates(groups_.count);
+      for (Index i = 0; i < size(); ++i) {
+        rates[labels_[i]] += box(i).excess(multiple[i]) / units_[i] * g[i] / units_[i];
+      }
+      double step = -1;
+      for (Index group = 0; group < groups_.count; ++group) {
+        const double excess = forces[group] - strengths_[group];
+        if (excess > 0) step = std::max(step, excess / (rates[group] / forces[group]));
+      }
+      if (step < 0) break;
+      scale = (scale - step) * just_below_one;
+    }
+    return scale > 0 ? scale : 0;
+  }
+
   /// The subgradient of the groups' norms at x that best opposes the gradient g.
   [[nodiscard]] Vector norm_slopes(const Vector& x, const Vector& g) const {
     const Vector sizes = norms([&](Index i) { return units_[i] * x[i]; }), forces = forces_of(g);
@@ -128,6 +210,20 @@ class GroupPenalty final : public Penalty {
   }
 
  private:
+  /// The slope of psi as a coordinate leaves 0.
+  [[nodiscard]] double kink(Index i) const { return box(i).l1 + strengths_[labels_[i]] * units_[i]; }
+
+  [[nodiscard]] Vector step_with(const Groups& groups, const Vector& x, const Vector& g,
+                                 const Vector& s) const {
+    std::vector<Proximal> problems;
+    for (const Index i : members_) problems.push_back({x[i], g[i], s[i], box(i)});
+    Vector answers(size());
+    for (Index group = 0; group < groups.count; ++group) {
+      groups.minimise(group, &problems[starts_[group]], &answers[starts_[group]]);
+    }
+    return scattered(Vector(size()), members_, answers);
+  }
+
   template <class Entry>
   [[nodiscard]] Vector norms(const Entry& entry) const {
     Vector sums(groups_.count);

@@ -11,6 +11,7 @@ namespace reapprox::working_set {
 struct Move {
   PointPtr to;
   double share;  ///< of the way to the target, up to 1; 0 if the objective does not fall
+  bool is_further = false;  ///< whether it went beyond the target
 };
 
 /// Moves some coordinates of a point towards a target, as far as the objective falls enough.
@@ -39,7 +40,8 @@ class LineSearch {
         -fall - slope <= smooth_.value_error(*at_) + rounding * old_penalty_) {
       // If the objective is all but linear, damping has cut short a step along dependent columns.
       const bool is_short = predicted < 0 && fall > linear_share * -predicted && fall > noise;
-      return {is_short ? further(end, fall) : end, 1};
+      const PointPtr to = is_short ? further(end, fall) : end;
+      return {to, 1, to != end};
     }
     return predicted < 0 ? shorter(*end, slope) : Move{at_, 0};
   }

@@ -1,20 +1,12 @@
-// A loss on whole vectors of predictions, and the two that the core computes itself.
+// What the rounds ask of a loss, on whole vectors of predictions.
 #pragma once
 
+#include <memory>
 #include <utility>
 
-#include "reapprox/loss/logistic.hpp"
-#include "reapprox/working_set/smooth.hpp"
+#include "reapprox/working_set/hessian.hpp"
 
 namespace reapprox::working_set {
-
-/// A loss and its first two derivatives at some predictions.
-struct Rows {
-  Vector predictions;
-  double value = 0;
-  Vector derivatives;
-  Vector curvatures;  ///< empty for a quadratic loss, whose curvatures are its weights
-};
 
 struct LossTraits {
   double curvature_bound = 1;  ///< of a row of weight 1; or a typical one, if there is no bound
@@ -32,7 +24,36 @@ class Loss {
   [[nodiscard]] virtual Rows expand(Vector predictions, int threads) const = 0;
   /// The curvatures of a Newton model. A quadratic loss is never asked.
   [[nodiscard]] virtual Vector model_curvatures(const Rows& at, Floor floor) const = 0;
+
+  /// Makes u meet any equations of the conjugate's domain, and tells whether it is then inside.
+  virtual bool admit(Vector& u) const = 0;
+  /// The sum of loss(p) + loss*(u) - u p, for a u in that domain.
+  [[nodiscard]] virtual double brackets(const Rows& at, const Vector& u) const = 0;
+
+  /// The Hessian that a model's curvatures give on a matrix.
+  [[nodiscard]] virtual std::shared_ptr<RowHessian> hessian(MatrixPtr matrix,
+                                                            Vector curvatures) const {
+    return std::make_shared<DiagonalHessian>(std::move(matrix),
+                                             std::make_shared<Vector>(std::move(curvatures)));
+  }
+
+  /// The second derivative of t -> loss(t p), at t = 1.
+  [[nodiscard]] virtual double ray_curvature(const Rows& at) const {
+    return vector_sum(length(at.curvatures), [p = at.predictions.data(), h = at.curvatures.data()](
+                                                 Index j) { return h[j] * p[j] * p[j]; });
+  }
 };
+
+/// A weight for each of `size` rows.
+inline Vector weights_or_ones(const Vector& weights, Index size) {
+  return weights.empty() ? Vector(size, 1.0) : weights;
+}
+
+/// Whether `holds(j)` for every j below `size`.
+template <class Test>
+bool for_all_rows(Index size, Test holds) {
+  return vector_sum(size, [holds](Index j) { return holds(j) ? 0.0 : 1.0; }) == 0;
+}
 
 /// Beyond this margin a row's floor fades like a barrier's curvature. A constant floor would let
 /// the row of a huge entry freeze its column.
@@ -46,67 +67,12 @@ REAPPROX_INLINE double floored(double curvature, double slope, double bound, dou
   return std::max(curvature, propped);
 }
 
-/// sum_j w_j (p_j - b_j)^2 / 2.
-class Squared final : public Loss {
- public:
-  explicit Squared(Vector targets, Vector weights = {})
-      : targets_(std::move(targets)), traits_{1, true, false, 0, std::move(weights)} {}
-
-  [[nodiscard]] Index size() const { return length(targets_); }
-  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    Vector residuals = added(predictions, -1, targets_);
-    if (traits_.weights.empty()) {
-      return {std::move(predictions), inner(residuals, residuals) / 2, std::move(residuals), {}};
-    }
-    Vector slopes = generated(size(), [r = residuals.data(), w = traits_.weights.data()](Index j) {
-      return w[j] * r[j];
-    });
-    return {std::move(predictions), inner(slopes, residuals) / 2, std::move(slopes), {}};
-  }
-
-  [[nodiscard]] Vector model_curvatures(const Rows& /*at*/, Floor /*floor*/) const override {
-    return traits_.weights;
-  }
-
- private:
-  Vector targets_;
-  LossTraits traits_;
-};
-
-/// sum_j w_j log(1 + exp(-y_j p_j)). A label is +1 if it is positive, and otherwise -1.
-class Logistic final : public Loss {
- public:
-  explicit Logistic(Vector labels, Vector weights = {})
-      : labels_(std::move(labels)), traits_{0.25, false, true, 0, std::move(weights)} {
-    for (Index j = 0; j < size(); ++j) {
-      const double weight = traits_.weights.empty() ? 1.0 : traits_.weights.at(j);
-      labels_[j] = labels_[j] > 0 ? weight : -weight;
-    }
-  }
-
-  [[nodiscard]] Index size() const { return length(labels_); }
-  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int threads) const override {
-    Vector values(size()), derivatives(size()), curvatures(size());
-    expand_rows(LogisticLoss{labels_.data()}, size(), predictions.data(), values.data(),
-                derivatives.data(), curvatures.data(), threads);
-    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
-  }
-
-  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
-    return generated(size(), [floor, bound = traits_.curvature_bound, labels = labels_.data(),
-                              h = at.curvatures.data(), u = at.derivatives.data(),
-                              p = at.predictions.data()](Index j) {
-      return floored(h[j], u[j], bound * std::abs(labels[j]), p[j], floor);
-    });
-  }
-
- private:
-  Vector labels_;  // times the weights
-  LossTraits traits_;
-};
+/// `floored` for each row, whose margin is its prediction. Only the weights' magnitudes count.
+inline Vector floored_rows(const Rows& at, double bound, const Vector& weights, Floor floor) {
+  return generated(length(weights), [floor, bound, w = weights.data(), h = at.curvatures.data(),
+                                     u = at.derivatives.data(), p = at.predictions.data()](Index j) {
+    return floored(h[j], u[j], bound * std::abs(w[j]), p[j], floor);
+  });
+}
 
 }  // namespace reapprox::working_set

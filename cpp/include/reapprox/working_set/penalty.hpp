@@ -25,6 +25,9 @@ class Penalty {
   /// These columns, with all that are tied to them.
   [[nodiscard]] virtual Columns whole_groups(Columns columns) const = 0;
 
+  /// With every term but the bounds multiplied.
+  [[nodiscard]] virtual std::shared_ptr<const Penalty> scaled(double factor) const = 0;
+
   /// psi(x), for an x in the box.
   [[nodiscard]] virtual double value(const Vector& x) const = 0;
   /// The part of that which is quadratic.
@@ -39,6 +42,12 @@ class Penalty {
   /// Scores each coordinate by its scaled violation, or by infinity if it is free.
   virtual Survey survey(const Vector& x, const Vector& g, const Vector& inverse_norms,
                         Vector& scores) const = 0;
+
+  [[nodiscard]] virtual DualScales dual_scales(const Vector& x, const Vector& g) const = 0;
+  /// The sum of psi_i(x_i) + psi_i*(-g_i) + g_i x_i, with g multiplied by `scale`.
+  [[nodiscard]] virtual double brackets(const Vector& x, const Vector& g, double scale) const = 0;
+  /// Marks the coordinates that may not stay at 0 if each g_i lies between `low` and `high`.
+  virtual void wake(const double* low, const double* high, bool* is_awake) const = 0;
 };
 using PenaltyPtr = std::shared_ptr<const Penalty>;
 
@@ -54,6 +63,7 @@ class BoxPenalty final : public Penalty {
   [[nodiscard]] const Groups* groups() const override { return nullptr; }
   [[nodiscard]] PenaltyPtr take(const Columns& columns) const override;
   [[nodiscard]] Columns whole_groups(Columns columns) const override { return columns; }
+  [[nodiscard]] PenaltyPtr scaled(double factor) const override;
 
   [[nodiscard]] double value(const Vector& x) const override {
     return vector_sum(size_,
@@ -93,6 +103,24 @@ class BoxPenalty final : public Penalty {
     return reapprox::survey(boxes_, size_, x.data(), g.data(), inverse_norms.data(), scores.data());
   }
 
+  [[nodiscard]] DualScales dual_scales(const Vector& x, const Vector& g) const override {
+    return reapprox::dual_scales(boxes_, size_, x.data(), g.data());
+  }
+
+  [[nodiscard]] double brackets(const Vector& x, const Vector& g, double scale) const override {
+    return vector_sum(size_, [scale, boxes = boxes_, x = x.data(), g = g.data()](Index i) {
+      return boxes[i].bracket(x[i], scale * g[i]);
+    });
+  }
+
+  void wake(const double* low, const double* high, bool* is_awake) const override {
+    vector_for(size_, [=, boxes = boxes_](Index i) {
+      const ElasticBox box = boxes[i];
+      const double falls = box.lower < 0 ? high[i] : 0.0, rises = box.upper > 0 ? -low[i] : 0.0;
+      is_awake[i] = !(std::max(falls, rises) <= box.l1);
+    });
+  }
+
  private:
   Index size_;
   Boxes boxes_;
@@ -104,6 +132,7 @@ template <class BoxOf>
 PenaltyPtr box_penalty(Index size, const BoxOf& box_of) {
   const auto terms = std::make_shared<Vector>(4 * size);
   double *l1 = terms->data(), *l2 = l1 + size, *lower = l2 + size, *upper = lower + size;
+  REAPPROX_VECTOR_LOOP
   for (Index i = 0; i < size; ++i) {
     const ElasticBox box = box_of(i);
     l1[i] = box.l1;
@@ -121,6 +150,19 @@ PenaltyPtr BoxPenalty<Boxes>::take(const Columns& columns) const {
     return std::make_shared<BoxPenalty>(length(columns), boxes_);
   } else {
     return box_penalty(length(columns), [&](Index k) { return boxes_[columns[k]]; });
+  }
+}
+
+template <class Boxes>
+PenaltyPtr BoxPenalty<Boxes>::scaled(double factor) const {
+  const auto box_of = [factor, boxes = boxes_](Index i) {
+    const ElasticBox box = boxes[i];
+    return ElasticBox{factor * box.l1, factor * box.l2, box.lower, box.upper};
+  };
+  if constexpr (std::is_same_v<Boxes, UniformBoxes>) {
+    return std::make_shared<BoxPenalty>(size_, UniformBoxes{box_of(0)});
+  } else {
+    return box_penalty(size_, box_of);
   }
 }
 

@@ -19,6 +19,14 @@ struct Counts {
   Vector restarts;  ///< the epoch of each
 };
 
+/// A round's step, if it went all the way to its model's answer. Otherwise it has no Hessian.
+struct Step {
+  std::shared_ptr<const Hessian> hessian;
+  PointPtr from, to;
+  Columns columns;
+  bool is_exact = false;
+};
+
 /// Each round takes a gradient, chooses a set, minimises a quadratic model on it, and searches
 /// along the step. One object serves all the solves of a path, which inherit its Gram matrix.
 class Rounds {
@@ -29,13 +37,8 @@ class Rounds {
         tuning_(resources_->tuning),
         is_on_path_(solves > 1),
         seed_(seed),
-        inverse_norms_(positive(smooth.bounds)),
-        scores_(smooth.shape.cols),
         grams_(smooth, solves, tuning_),
-        portfolio_(*resources_, std::move(method), grams_) {
-    vector_for(length(scores_),
-               [v = inverse_norms_.data()](Index i) { v[i] = 1 / std::sqrt(v[i]); });
-  }
+        portfolio_(*resources_, std::move(method), grams_) {}
 
   void add(std::shared_ptr<InnerSolver> solver) { portfolio_.add(std::move(solver)); }
 
@@ -44,12 +47,28 @@ class Rounds {
     finish();
     restate(std::move(program), std::move(at));
     tol_ = tol;
-    floor_ = {std::max(smooth().traits().first_floor, tuning_.least_floor), tuning_.slope_floor};
+    if (!program_.is_forecast || floor_.of_bound == 0) {
+      floor_ = {std::max(smooth().traits().first_floor, tuning_.least_floor), tuning_.slope_floor};
+    }
+    if (inverse_norms_.empty()) {
+      inverse_norms_ = positive(smooth().traits().bounds);
+      vector_for(length(inverse_norms_),
+                 [v = inverse_norms_.data()](Index i) { v[i] = 1 / std::sqrt(v[i]); });
+      scores_.resize(inverse_norms_.size());
+    }
     first_value_ = at_->value != 0 ? std::abs(at_->value) : 1;
     task_.reset();
     counts_ = {};
     trace_.clear();
-    grams_.begin();
+    grams_.begin(program_.is_forecast);
+  }
+
+  /// Between two solves, column i becomes `places[i]` of another smooth part with the same rows.
+  /// It leaves if that is negative.
+  void relabel(const SmoothTraits& smooth, const Columns& places) {
+    inverse_norms_.clear();
+    outlying_.reset();
+    grams_.relabel(places, smooth.shape.cols);
   }
 
   /// Between two rounds, changes the linear terms or the penalty.
@@ -85,6 +104,7 @@ class Rounds {
   [[nodiscard]] const PointPtr& point() const { return at_; }
   [[nodiscard]] const Counts& counts() const { return counts_; }
   [[nodiscard]] const Trace& trace() const { return trace_; }
+  [[nodiscard]] const Step& last_step() const { return last_step_; }
 
   /// The sum of the squared KKT violations at the point, each over its column's curvature.
   double error() {
@@ -95,18 +115,13 @@ class Rounds {
   /// The dual point of the last round's model, if that was minimised exactly; otherwise empty. It
   /// meets the optimality conditions on the set, so its gap is of second order in the step.
   [[nodiscard]] Vector dual_point() const {
-    const auto& [hessian, from, to] = last_step_;
-    return hessian ? hessian->dual_point(*from, *to) : Vector();
+    const bool is_known = last_step_.is_exact && !smooth().traits().is_quadratic;
+    return is_known ? last_step_.hessian->dual_point(*last_step_.from, *last_step_.to) : Vector();
   }
 
  private:
   /// A round may focus on the slowest coordinates first, and may have to repeat its main task.
   enum class Stage { between, focusing, solving, repeating, ending };
-
-  struct ExactStep {
-    std::shared_ptr<const Hessian> hessian;
-    PointPtr from, to;
-  };
 
   [[nodiscard]] const Smooth& smooth() const { return *program_.smooth; }
   [[nodiscard]] const Penalty& penalty() const { return *program_.penalty; }
@@ -157,6 +172,7 @@ class Rounds {
 
   void pose_main_task(Stage stage) {
     pose(stage, grams_.arrange(choice_.columns), choice_.reduction);
+    task_->is_forecast = program_.is_forecast;
     task_->needs_proof = stage == Stage::repeating;
     trace_.back().set_size = task_->size();
     grams_.review(task_->model, error_);
@@ -200,8 +216,9 @@ class Rounds {
         LineSearch(smooth(), from, task_->model, *task_->penalty, stage_ == Stage::focusing)
             .towards(task_->x);
     at_ = move.to;
-    if (task_->is_exact && move.share == 1 && !smooth().traits().is_quadratic) {
-      last_step_ = {task_->gram.source, from, at_};
+    if (move.share == 1 && !move.is_further) {
+      last_step_ = {task_->gram.entries ? task_->gram.source : task_->model.hessian, from, at_,
+                    task_->model.columns, task_->is_exact};
     }
     adapt_floor(move.share == 1, from->value);
     return move.share > 0;
@@ -225,7 +242,9 @@ class Rounds {
   void end_round() {
     const Stopwatch stopwatch(trace_.back().search);
     stage_ = Stage::between;
-    if (!smooth().traits().is_quadratic) at_ = stretch(smooth(), penalty(), at_);
+    if (!smooth().traits().is_quadratic && !program_.is_forecast) {
+      at_ = stretch(smooth(), penalty(), at_);
+    }
     if (counts_.rounds >= tuning_.rounds_before_leaps && smooth().traits().flattens) take_leaps();
     trace_.back().objective = at_->value + penalty().value(at_->x);
     ++counts_.rounds;
@@ -273,7 +292,7 @@ class Rounds {
   bool is_solved_ = false;
   Choice choice_{};
   double error_ = 0;
-  ExactStep last_step_;
+  Step last_step_;
 };
 
 }  // namespace reapprox::working_set

@@ -15,6 +15,7 @@ struct Program {
   bool is_exact = true;       ///< false if it is itself a model, which will be fitted again
   bool may_tie = false;       ///< whether coordinates belong to classes, which a huge entry can tie
   Index left_out = 0;         ///< the coordinates of a larger problem that still count in an epoch
+  bool is_forecast = false;   ///< whether it starts near its answer, as along a path
 };
 
 struct Choice {

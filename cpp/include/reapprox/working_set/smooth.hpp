@@ -43,8 +43,8 @@ class Hessian {
   /// Its rows from `known` on. A `rough` one may have only 6 digits.
   [[nodiscard]] virtual Vector rows(Index known, bool rough) const = 0;
   [[nodiscard]] virtual double rows_cost(Index known) const = 0;
-  /// The same rows' curvatures on other columns of the whole problem.
-  [[nodiscard]] virtual std::shared_ptr<Hessian> on(const Columns& columns) const = 0;
+  /// The same rows' curvatures on the columns of another Hessian of the same smooth part.
+  [[nodiscard]] virtual std::shared_ptr<Hessian> on(const Hessian& other) const = 0;
   /// The relative change of the rows' curvatures to another Hessian of the same smooth part.
   [[nodiscard]] virtual double drift(const Hessian& other) const = 0;
   /// loss'(p) + h (A d), for the step d between two points; empty if the rows are not at hand.

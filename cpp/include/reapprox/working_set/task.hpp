@@ -28,6 +28,7 @@ struct Costs {
                  (t.refresh_entry * support + t.gram_entry) * size;
     warm_exact = (t.factor_product * support + t.gram_entry) * support * support +
                  (t.least_exact_steps + t.exact_steps_share * size) * exact_step;
+    kept_exact = (t.forecast_steps + t.forecast_steps_share * size) * exact_step;
     cold_exact = warm_exact + 2 * std::min(size - static_cast<double>(free), rank) * exact_step;
   }
 
@@ -35,6 +36,7 @@ struct Costs {
   double exact_step;  ///< one change of the support
   double warm_exact;  ///< an active-set run from nearly the right support
   double cold_exact;
+  double kept_exact;  ///< one from a forecast, with the last point's factor
 };
 
 /// Minimise a model plus its penalty, until the share `reduction` of its error is left.
@@ -68,6 +70,7 @@ struct Task {
   Gram gram;                 ///< once a solver has needed it
   double gram_price = 0;     ///< until then
   bool is_warm = false;      ///< whether a solver has found nearly the right support
+  bool is_forecast = false;  ///< whether it started so
   bool is_exact = false;     ///< whether x is the minimiser, up to rounding
   double column_epochs = 0;
 };

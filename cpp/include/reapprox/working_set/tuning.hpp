@@ -96,6 +96,20 @@ struct Tuning {
   Index leaps_a_round = 10;
   double leap_slack = 0.1;  ///< the share of the tolerance that a round's leaps may give away
 
+  // Paths. A forecast is a start that lies near the answer.
+  double near_strength = 0.5;      ///< the least ratio of two strengths that allows a forecast
+  double furthest_forecast = 1.5;  ///< in lengths of the last step
+  double path_margin = 0.9;        ///< of the wanted gap, at which a point is handed in
+  double path_progress = 0.5;      ///< of the least gap, that a round must leave not to be idle
+  Index path_idle_rounds = 8;      ///< after which a point is left to a solve of its own
+  double path_slice = 0.02;        ///< seconds after which a call returns
+  double forecast_uses = 8;        ///< the points over which a Hessian's cost is spread
+  double forecast_drift = 0.5;     ///< of the rows' curvatures, at which it is always renewed
+  double forecast_steps = 5;       ///< that an active-set run from a forecast takes
+  double forecast_steps_share = 0.01;  ///< and those for each column
+  double round_work = 3;           ///< the cost of a round, over the work of one pass
+  double round_row = 10;           ///< and for each row
+
   // Restarts of the inner APPROX.
   double restart_factor = 100;  ///< by which the squared steps fall in a period
   double proved_period = 33;    ///< in epochs: Proposition 5's for mu = 0.01

@@ -19,6 +19,11 @@ inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
 /// The relative error that a computed objective is allowed.
 inline constexpr double rounding = 8 * epsilon;
 
+/// The error of a computed sum, relative to the sum of its terms' magnitudes.
+inline double rounding_of_sums(Index terms) {
+  return epsilon * (6 + std::sqrt(static_cast<double>(terms)) / 4);
+}
+
 template <class T>
 Index length(const std::vector<T>& values) {
   return static_cast<Index>(values.size());
@@ -54,6 +59,14 @@ inline Vector scattered(Vector whole, const Columns& places, const Vector& value
 inline Vector added(const Vector& a, double factor, const Vector& b) {
   return generated(length(a),
                    [factor, a = a.data(), b = b.data()](Index i) { return a[i] + factor * b[i]; });
+}
+
+inline void add_to(Vector& a, double factor, const Vector& b) {
+  vector_for(length(a), [factor, a = a.data(), b = b.data()](Index i) { a[i] += factor * b[i]; });
+}
+
+inline const double* data_or_null(const Vector& values) {
+  return values.empty() ? nullptr : values.data();
 }
 
 inline double inner(const Vector& a, const Vector& b) {

@@ -1,0 +1,157 @@
+// The matrix of a `Design`, dense or sparse.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "reapprox/loss/quadratic.hpp"
+#include "reapprox/matrix/batches.hpp"
+#include "reapprox/matrix/dense_gram.hpp"
+#include "reapprox/matrix/gram.hpp"
+#include "reapprox/matrix/products.hpp"
+#include "reapprox/matrix/statistics.hpp"
+#include "reapprox/working_set/matrix.hpp"
+#include "reapprox/working_set/tuning.hpp"
+
+namespace reapprox::working_set {
+
+template <class View>
+class DesignMatrix final : public Matrix {
+ public:
+  /// `owner`, if any, keeps the design's arrays alive.
+  DesignMatrix(const Design<View>& design, std::shared_ptr<const Resources> resources,
+               std::shared_ptr<const void> owner = nullptr, Columns sources = {})
+      : sources_(std::move(sources)),
+        design_(sources_.empty() ? design : design.select(sources_.data(), length(sources_))),
+        resources_(std::move(resources)),
+        owner_(std::move(owner)),
+        shape_{design_.rows(), design_.cols(), work(), !is_dense} {}
+  DesignMatrix(const DesignMatrix&) = delete;
+  DesignMatrix& operator=(const DesignMatrix&) = delete;
+
+  [[nodiscard]] const Shape& shape() const override { return shape_; }
+
+  [[nodiscard]] const Design<View>& design() const { return design_; }
+  [[nodiscard]] int threads(double work) const { return resources_->for_pass(work); }
+
+  [[nodiscard]] MatrixPtr take(const Columns& columns) const override { return some(columns); }
+
+  [[nodiscard]] std::shared_ptr<const DesignMatrix> some(const Columns& columns) const {
+    Columns sources(columns.size());
+    std::transform(columns.begin(), columns.end(), sources.begin(),
+                   [&](Index i) { return design_.source(i); });
+    return std::make_shared<DesignMatrix>(design_.select(nullptr, 0), resources_, owner_,
+                                          std::move(sources));
+  }
+
+  [[nodiscard]] Vector dot(const Vector& x) const override {
+    constexpr double likely_support = 0.25;
+    Vector out(shape_.rows);
+    reapprox::dot(design_, x.data(), out.data(), threads(likely_support * shape_.work));
+    return out;
+  }
+
+  [[nodiscard]] Vector tdot(const Vector& u) const override {
+    Vector out(shape_.cols);
+    reapprox::tdot(design_, u.data(), out.data(), threads(shape_.work));
+    return out;
+  }
+
+  void tdot_batch(const double* batch, double* out) const override {
+    reapprox::tdot_batch(design_, batch, out, threads(shape_.work));
+  }
+
+  [[nodiscard]] Vector tdot_magnitudes(const Vector& u) const override {
+    Vector out(shape_.cols);
+    reapprox::tdot_magnitudes(design_, u.data(), out.data(), threads(shape_.work));
+    return out;
+  }
+
+  [[nodiscard]] Vector square_sums(const double* weights) const override {
+    Vector out(shape_.cols);
+    reapprox::square_sums(design_, weights, out.data(), threads(shape_.work));
+    return out;
+  }
+
+  [[nodiscard]] Vector gram(const double* weights, Index known, bool rough) const override {
+    if constexpr (!is_dense) {
+      if (const double cost = cost_by_rows(known); cost < cost_by_blas(known)) {
+        Vector out((shape_.cols - known) * shape_.cols);
+        gram_rows(design_, weights, known, out.data(), threads(sparse_share * cost));
+        return out;
+      }
+    }
+    const Vector roots =
+        weights == nullptr
+            ? Vector(shape_.rows, 1.0)
+            : generated(shape_.rows, [weights](Index j) { return std::sqrt(weights[j]); });
+    return scaled_gram(Scales(shape_.cols, roots.data()), known, rough);
+  }
+
+  [[nodiscard]] Vector scaled_gram(const Scales& scales, Index known, bool rough) const {
+    Vector out((shape_.cols - known) * shape_.cols);
+    const auto product = rough ? dense_gram_rows<float, View> : dense_gram_rows<double, View>;
+    product(design_, scales, known, resources_->blas, out.data(),
+            threads(dense_share * cost_by_blas(known)));
+    return out;
+  }
+
+  [[nodiscard]] double cost_by_blas(Index known) const {
+    const Tuning& t = resources_->tuning;
+    const auto m = static_cast<double>(shape_.rows), n = static_cast<double>(shape_.cols);
+    const auto old = static_cast<double>(known);
+    return m * (t.packed_entry * n + t.blas_product * (n - old) * (n + old));
+  }
+
+  [[nodiscard]] double gram_cost(Index known) const override {
+    return is_dense ? cost_by_blas(known) : std::min(cost_by_rows(known), cost_by_blas(known));
+  }
+
+  [[nodiscard]] Columns outlying(const double* weights) const override {
+    Vector scores(shape_.cols);
+    outlier_scores(design_, weights, scores.data(), threads(shape_.work));
+    Columns found;
+    for (Index i = 0; i < shape_.cols; ++i) {
+      if (scores[i] >= 1) found.push_back(i);
+    }
+    return found;
+  }
+
+  [[nodiscard]] AnyForm form(const RowQuadratic& q) const override {
+    return specialised(ResidualForm<View, QuadraticLoss>{
+        design_, {q.curvatures}, q.origin, q.derivatives, q.linear, q.coupling});
+  }
+
+ private:
+  static constexpr bool is_dense = View::Column::is_dense;
+  // Each thread sums into a result of its own, so it takes more work than a pass to repay one.
+  static constexpr double sparse_share = 0.25, dense_share = 0.2;
+
+  [[nodiscard]] double work() const {
+    const Range rows{0, design_.rows()};
+    if constexpr (is_dense) {
+      return resources_->tuning.dense_entry * static_cast<double>(rows.end * design_.cols());
+    } else {
+      Index entries = 0;
+      for (Index i = 0; i < design_.cols(); ++i) entries += design_.col(i, rows).size(rows);
+      return static_cast<double>(entries);
+    }
+  }
+
+  [[nodiscard]] double cost_by_rows(Index known) const {
+    const Tuning& t = resources_->tuning;
+    const auto m = static_cast<double>(shape_.rows), n = static_cast<double>(shape_.cols);
+    const double fresh = n - static_cast<double>(known);
+    const double pairs = shape_.work * shape_.work / m * std::min(1.0, 2 * fresh / n);
+    return t.transposed_entry * shape_.work + t.gram_entry * fresh * n +
+           (n < t.cached_order ? t.cached_pair : t.uncached_pair) * pairs;
+  }
+
+  Columns sources_;
+  Design<View> design_;
+  std::shared_ptr<const Resources> resources_;
+  std::shared_ptr<const void> owner_;
+  Shape shape_;
+};
+
+}  // namespace reapprox::working_set

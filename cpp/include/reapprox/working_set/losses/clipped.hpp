@@ -1,0 +1,106 @@
+// The losses whose derivative is a clipped residual: Huber's, and the squared hinge.
+#pragma once
+
+#include <utility>
+
+#include "reapprox/working_set/loss.hpp"
+
+namespace reapprox::working_set {
+
+/// c_j r^2 / 2 while the residual r = p - b lies in [lower_j, upper_j], and linear beyond.
+class Clipped : public Loss {
+ public:
+  [[nodiscard]] Index size() const { return length(targets_); }
+  [[nodiscard]] const LossTraits& traits() const final { return traits_; }
+
+  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const final {
+    Vector values(size()), derivatives(size()), curvatures(size());
+    vector_for(size(), [rows = view(), p = predictions.data(), values = values.data(),
+                        u = derivatives.data(), h = curvatures.data()](Index j) {
+      const double residual = p[j] - rows.b[j], clipped = rows.clip(j, residual);
+      u[j] = rows.c[j] * clipped;
+      values[j] = u[j] * (residual - clipped / 2);
+      h[j] = clipped == residual ? rows.c[j] : 0.0;
+    });
+    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
+  }
+
+  bool admit(Vector& u) const final {
+    return for_all_rows(size(), [rows = view(), u = u.data()](Index j) {
+      const double c = rows.c[j] > 0 ? rows.c[j] : 1.0;
+      return std::min(u[j] - c * rows.lower[j], c * rows.upper[j] - u[j]) >= 0;
+    });
+  }
+
+  [[nodiscard]] double brackets(const Rows& at, const Vector& u) const final {
+    return vector_sum(size(), [rows = view(), p = at.predictions.data(), u = u.data()](Index j) {
+      const double residual = p[j] - rows.b[j], clipped = rows.clip(j, residual);
+      const double excess = clipped - rows.clip(j, u[j] / (rows.c[j] > 0 ? rows.c[j] : 1.0));
+      return rows.c[j] * excess * (excess / 2 + (residual - clipped));
+    });
+  }
+
+ protected:
+  struct View {
+    const double *b, *c, *lower, *upper;
+
+    [[nodiscard]] REAPPROX_INLINE double clip(Index j, double residual) const {
+      return std::min(std::max(residual, lower[j]), upper[j]);
+    }
+  };
+
+  /// `limits(b_j)` gives lower_j and upper_j.
+  template <class Limits>
+  Clipped(Vector targets, LossTraits traits, Limits limits)
+      : targets_(std::move(targets)),
+        bounds_(weights_or_ones(traits.weights, size())),
+        lower_(size()),
+        upper_(size()),
+        traits_(std::move(traits)) {
+    for (Index j = 0; j < size(); ++j) {
+      bounds_[j] *= traits_.curvature_bound;
+      std::tie(lower_[j], upper_[j]) = limits(targets_[j]);
+    }
+  }
+
+  [[nodiscard]] const Vector& bounds() const { return bounds_; }
+  [[nodiscard]] View view() const {
+    return {targets_.data(), bounds_.data(), lower_.data(), upper_.data()};
+  }
+
+ private:
+  Vector targets_, bounds_, lower_, upper_;
+  LossTraits traits_;
+};
+
+/// sum_j w_j max(0, 1 - y_j p_j)^2, for labels of -1 and +1.
+class SquaredHinge final : public Clipped {
+ public:
+  explicit SquaredHinge(Vector labels, Vector weights = {})
+      : Clipped(std::move(labels), {2, false, true, 0, std::move(weights)}, [](double label) {
+          return label > 0 ? std::pair(-infinity, 0.0) : std::pair(0.0, infinity);
+        }) {}
+
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    return floored_rows(at, 1, bounds(), {floor.of_bound, 0});
+  }
+};
+
+/// At the start most rows may be outliers, which have no curvature, so the first floor is 1.
+class Huber final : public Clipped {
+ public:
+  Huber(Vector targets, Vector weights, double delta)
+      : Clipped(std::move(targets), {1, false, false, 1, std::move(weights)},
+                [delta](double /*target*/) { return std::pair(-delta, delta); }) {}
+
+  /// With a floor of 1 the model lies above the loss, as in reweighted least squares.
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    return generated(
+        size(), [floor, rows = view(), p = at.predictions.data(), h = at.curvatures.data()](Index j) {
+          const double excess = std::max(std::abs(p[j] - rows.b[j]) / rows.upper[j], 1.0);
+          return std::max(h[j], rows.c[j] * (floor.of_bound / excess));
+        });
+  }
+};
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,58 @@
+// The logistic loss, sum_j w_j log(1 + exp(-y_j p_j)).
+#pragma once
+
+#include <utility>
+
+#include "reapprox/loss/logistic.hpp"
+#include "reapprox/working_set/loss.hpp"
+
+namespace reapprox::working_set {
+
+/// A label is +1 if it is positive, and otherwise -1.
+class Logistic final : public Loss {
+ public:
+  explicit Logistic(Vector labels, Vector weights = {})
+      : labels_(std::move(labels)), traits_{0.25, false, true, 0, std::move(weights)} {
+    for (Index j = 0; j < size(); ++j) {
+      const double weight = traits_.weights.empty() ? 1.0 : traits_.weights.at(j);
+      labels_[j] = labels_[j] > 0 ? weight : -weight;
+    }
+  }
+
+  [[nodiscard]] Index size() const { return length(labels_); }
+  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] Rows expand(Vector predictions, int threads) const override {
+    Vector values(size()), derivatives(size()), curvatures(size());
+    expand_rows(LogisticLoss{labels_.data()}, size(), predictions.data(), values.data(),
+                derivatives.data(), curvatures.data(), threads);
+    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
+  }
+
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    return floored_rows(at, traits_.curvature_bound, labels_, floor);
+  }
+
+  /// u over its label lies between -1 and 0.
+  bool admit(Vector& u) const override {
+    return for_all_rows(size(), [labels = labels_.data(), u = u.data()](Index j) {
+      const double chance = -std::copysign(1.0, labels[j]) * u[j];
+      return std::min(chance, std::abs(labels[j]) - chance) >= 0;
+    });
+  }
+
+  /// The Kullback-Leibler divergence from the chances that u stands for to those of p.
+  [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
+    const double rest = vector_sum(
+        size(), [labels = labels_.data(), p = at.predictions.data(), u = u.data()](Index j) {
+          return LogisticLoss::conjugate_part(labels[j], p[j], u[j]);
+        });
+    return std::max(at.value + rest, 0.0);
+  }
+
+ private:
+  Vector labels_;  // times the weights
+  LossTraits traits_;
+};
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,139 @@
+// The multinomial loss, sum_j w_j (logsumexp(p_j) - p_j[y_j]).
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "reapprox/loss/elementary.hpp"
+#include "reapprox/working_set/class_hessian.hpp"
+#include "reapprox/working_set/loss.hpp"
+
+namespace reapprox::working_set {
+
+/// Predictions are stored class by class, and its matrix is a `ClassMatrix`.
+class Multinomial final : public Loss {
+ public:
+  Multinomial(const Columns& labels, Index classes, Vector weights)
+      : rows_(length(labels)),
+        classes_(classes),
+        own_(rows_),
+        weights_(weights_or_ones(weights, rows_)),
+        traits_{0.5, false, true, 0, std::move(weights)} {
+    for (Index j = 0; j < rows_; ++j) own_[j] = labels[j] * rows_ + j;
+  }
+
+  [[nodiscard]] Index size() const { return classes_ * rows_; }
+  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
+    const Vector top = largest(predictions);
+    Vector derivatives(size()), curvatures(size()), own_odds(rows_);
+    for_each_entry([p = predictions.data(), top = top.data(), odds = derivatives.data()](
+                       Index k, Index j) { odds[k] = flushed_exp(p[k] - top[j]); });
+    for (Index j = 0; j < rows_; ++j) own_odds[j] = std::exchange(derivatives[own_[j]], 0.0);
+    const Vector others = class_sums(derivatives, rows_), own = gathered(predictions.data(), own_);
+    const Vector inverses = generated(rows_, [a = others.data(), b = own_odds.data()](Index j) {
+      return 1 / (a[j] + b[j]);
+    });
+    for_each_entry([w = weights_.data(), inverses = inverses.data(), u = derivatives.data(),
+                    h = curvatures.data()](Index k, Index j) {
+      const double chance = u[k] * inverses[j];
+      u[k] = w[j] * chance;
+      h[k] = u[k] * (1 - chance);
+    });
+    // The own chance less 1 is taken from the other chances, which do not cancel.
+    for (Index j = 0; j < rows_; ++j) {
+      const double miss = weights_[j] * others[j] * inverses[j];
+      derivatives[own_[j]] = -miss;
+      curvatures[own_[j]] = miss * own_odds[j] * inverses[j];
+    }
+    const double value =
+        vector_sum(rows_, [w = weights_.data(), top = top.data(), own = own.data(),
+                           others = others.data(), odds = own_odds.data()](Index j) {
+          return w[j] * ((top[j] - own[j]) + vector_log1p(others[j] + (odds[j] - 1)));
+        });
+    return {std::move(predictions), value, std::move(derivatives), std::move(curvatures)};
+  }
+
+  /// The weighted chances D, for which a row's Hessian is diag(D) - D D' / sum(D).
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    Vector chances = at.derivatives;
+    for (Index j = 0; j < rows_; ++j) {
+      chances[own_[j]] = std::max(chances[own_[j]] + weights_[j], 0.0);
+    }
+    const Vector top = largest(at.predictions);
+    for_each_entry([floor, bound = traits_.curvature_bound, w = weights_.data(), top = top.data(),
+                    p = at.predictions.data(), u = at.derivatives.data(), h = at.curvatures.data(),
+                    chances = chances.data()](Index k, Index j) {
+      chances[k] += floored(h[k], u[k], bound * w[j], top[j] - p[k], floor) - h[k];
+    });
+    return chances;
+  }
+
+  /// The entries of a row sum to 0, and those of the other classes stand for chances.
+  bool admit(Vector& u) const override {
+    for (const Index k : own_) u[k] = 0;
+    const bool has_chances = for_all_rows(size(), [u = u.data()](Index k) { return u[k] >= 0; });
+    const Vector others = class_sums(u, rows_);
+    for (Index j = 0; j < rows_; ++j) u[own_[j]] = -others[j];
+    return has_chances && for_all_rows(rows_, [w = weights_.data(), others = others.data()](
+                                                  Index j) { return others[j] <= w[j]; });
+  }
+
+  /// The Kullback-Leibler divergence from the chances that u stands for to those of p.
+  [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
+    const Vector own = gathered(at.predictions.data(), own_), misses = gathered(u.data(), own_);
+    const Vector inverses =
+        generated(rows_, [w = weights_.data()](Index j) { return w[j] > 0 ? 1 / w[j] : 1.0; });
+    Vector terms(size());
+    for_each_entry([u = u.data(), p = at.predictions.data(), own = own.data(),
+                    inverses = inverses.data(), terms = terms.data()](Index k, Index j) {
+      terms[k] = u[k] * (vector_log(std::max(u[k] * inverses[j], 1e-300)) + (own[j] - p[k]));
+    });
+    for (const Index k : own_) terms[k] = 0;
+    const double own_terms = vector_sum(
+        rows_, [w = weights_.data(), u = misses.data(), inverses = inverses.data()](Index j) {
+          const double miss = std::max(u[j] * inverses[j], epsilon - 1);
+          return w[j] * (1 + miss) * vector_log1p(miss);
+        });
+    return std::max(at.value + total(terms) + own_terms, 0.0);
+  }
+
+  [[nodiscard]] std::shared_ptr<RowHessian> hessian(MatrixPtr matrix,
+                                                    Vector curvatures) const override {
+    return std::make_shared<ClassHessian>(std::move(matrix), std::move(curvatures), rows_);
+  }
+
+  [[nodiscard]] double ray_curvature(const Rows& at) const override {
+    return inner(ClassCurvature(model_curvatures(at, {}), rows_).times(at.predictions),
+                 at.predictions);
+  }
+
+ private:
+  /// Without the subnormal numbers that products of the least odds would give.
+  REAPPROX_INLINE static double flushed_exp(double x) {
+    constexpr double least_exponent = -690;
+    const double odds = vector_exp(x);
+    return x < least_exponent ? 0.0 : odds;
+  }
+
+  template <class Action>
+  void for_each_entry(Action action) const {
+    for_each_class_entry(classes_, rows_, action);
+  }
+
+  [[nodiscard]] Vector largest(const Vector& predictions) const {
+    Vector top(rows_, -infinity);
+    for_each_entry([p = predictions.data(), top = top.data()](Index k, Index j) {
+      top[j] = std::max(top[j], p[k]);
+    });
+    return top;
+  }
+
+  Index rows_, classes_;
+  Columns own_;  // the place of each row's own class
+  Vector weights_;
+  LossTraits traits_;
+};
+
+}  // namespace reapprox::working_set

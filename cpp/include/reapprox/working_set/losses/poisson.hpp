@@ -1,0 +1,74 @@
+// Half the Poisson deviance, sum_j w_j (exp(p_j) - y_j p_j + y_j log y_j - y_j).
+#pragma once
+
+#include <utility>
+
+#include "reapprox/loss/elementary.hpp"
+#include "reapprox/working_set/loss.hpp"
+
+namespace reapprox::working_set {
+
+class Poisson final : public Loss {
+ public:
+  /// `typical` stands in for the bound on the curvature that this loss lacks.
+  Poisson(Vector counts, Vector weights, double typical)
+      : counts_(std::move(counts)),
+        logs_(generated(size(), [y = counts_.data()](Index j) { return log_of(y[j]); })),
+        weights_(weights_or_ones(weights, size())),
+        traits_{typical, false, true, 0, std::move(weights)} {}
+
+  [[nodiscard]] Index size() const { return length(counts_); }
+  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
+    Vector values(size()), derivatives(size()), curvatures(size());
+    vector_for(size(), [p = predictions.data(), y = counts_.data(), logs = logs_.data(),
+                        w = weights_.data(), values = values.data(), u = derivatives.data(),
+                        h = curvatures.data()](Index j) {
+      const double mean = vector_exp(std::min(p[j], largest_exponent));
+      const double value = w[j] * divergence(y[j], mean, p[j] - logs[j]);
+      values[j] = w[j] * (p[j] - largest_exponent) > 0 ? infinity : value;
+      u[j] = w[j] * (mean - y[j]);
+      h[j] = w[j] * mean;
+    });
+    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
+  }
+
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    return floored_rows(at, traits_.curvature_bound, weights_, floor);
+  }
+
+  /// u stands for the counts y + u / w, which cannot be negative.
+  bool admit(Vector& u) const override {
+    return for_all_rows(size(), [y = counts_.data(), w = weights_.data(), u = u.data()](Index j) {
+      return w[j] * y[j] + u[j] >= 0;
+    });
+  }
+
+  /// The loss that those counts would have.
+  [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
+    if (!(at.value < infinity)) return infinity;
+    return vector_sum(size(), [p = at.predictions.data(), h = at.curvatures.data(),
+                               y = counts_.data(), w = weights_.data(), u = u.data()](Index j) {
+      const double weight = w[j] > 0 ? w[j] : 1.0;
+      const double count = std::max(y[j] + u[j] / weight, 0.0);
+      return w[j] * divergence(count, h[j] / weight, p[j] - log_of(count));
+    });
+  }
+
+ private:
+  static constexpr double largest_exponent = 600;
+
+  REAPPROX_INLINE static double log_of(double count) { return vector_log(std::max(count, 1e-300)); }
+
+  /// mean - count (1 + excess), for excess = log(mean / count), in a form that does not cancel.
+  REAPPROX_INLINE static double divergence(double count, double mean, double excess) {
+    const bool is_near = std::abs(excess) < exp_tail_reach;
+    return is_near ? count * exp_tail(excess) : mean - count * (1 + excess);
+  }
+
+  Vector counts_, logs_, weights_;
+  LossTraits traits_;
+};
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,47 @@
+// The penalties along a path: a strength times one penalty, plus another that is fixed.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "reapprox/working_set/group_penalty.hpp"
+
+namespace reapprox::working_set {
+
+/// If both penalties have groups, they are the same ones, in the same units.
+class PenaltyPath {
+ public:
+  /// `fixed` may be null.
+  PenaltyPath(PenaltyPtr varying, PenaltyPtr fixed)
+      : varying_(std::move(varying)), fixed_(std::move(fixed)) {}
+
+  [[nodiscard]] Index size() const { return varying_->size(); }
+
+  /// On some columns, which are whole groups.
+  [[nodiscard]] PenaltyPath take(const Columns& columns) const {
+    return {varying_->take(columns), fixed_ ? fixed_->take(columns) : nullptr};
+  }
+
+  [[nodiscard]] PenaltyPtr at(double strength) const {
+    if (!fixed_) return varying_->scaled(strength);
+    PenaltyPtr boxes = box_penalty(size(), [&](Index i) {
+      const ElasticBox a = varying_->box(i), b = fixed_->box(i);
+      return ElasticBox{strength * a.l1 + b.l1, strength * a.l2 + b.l2, std::max(a.lower, b.lower),
+                        std::min(a.upper, b.upper)};
+    });
+    const Groups *ours = varying_->groups(), *theirs = fixed_->groups();
+    if (ours == nullptr && theirs == nullptr) return boxes;
+    const auto& grouped = dynamic_cast<const GroupPenalty&>(ours != nullptr ? *varying_ : *fixed_);
+    Vector strengths(grouped.groups()->count);
+    for (Index group = 0; group < length(strengths); ++group) {
+      if (ours != nullptr) strengths[group] = strength * ours->strengths[group];
+      if (theirs != nullptr) strengths[group] += theirs->strengths[group];
+    }
+    return grouped.with(std::move(boxes), strengths);
+  }
+
+ private:
+  PenaltyPtr varying_, fixed_;
+};
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,70 @@
+"""The gaps of a whole stretch of a path, from one pass over the matrix for each batch of points.
+
+Each point comes with a dual point u in the domain of the loss's conjugate, and with the rows'
+brackets there. Those are convex in u, and at most the loss at u = 0. So for the multiple s u that
+the penalty allows, they are at most s brackets + (1 - s) loss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reapprox import _core
+from reapprox._certificate.gap import may_escape, unheld_columns
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._problem.primal import Primal
+
+
+class Stretch(NamedTuple):
+    """Each array but `columns` has a row for each point."""
+
+    strengths: Vector
+    columns: Indices  # outside which every x is 0; they rise, and include the unheld ones
+    x: Vector
+    duals: Vector
+    losses: Vector
+    brackets: Vector
+
+
+class Verdict(NamedTuple):
+    objectives: Vector
+    gaps: Vector
+    scales: Vector  # the multiple of each dual point that is behind its gap
+    slopes: Vector  # each column's least and greatest, over the strength; if they were asked for
+    missed: Mask | None  # the other columns that may want to move, if there are any
+
+
+class StretchCertifier:
+    def __init__(self, form: Primal, smooth: _core.Smooth, penalties: _core.PenaltyPath) -> None:
+        self._smooth, self._penalties, self._size = smooth, penalties, form.smooth.size
+        self._rounding = _core.rounding_of_sums(form.smooth.matrix.shape[0])
+        self.unheld = unheld_columns(form.scaled(1.0))
+        # A small gap does not rule that out, but it is the same at every strength.
+        self.may_lack_minimiser = may_escape(form, self.unheld)
+
+    def certify(self, stretch: Stretch, wants_slopes: bool) -> Verdict:
+        strengths, columns, x, duals, losses, brackets = stretch
+        slopes, missed = np.empty((2, 0)), None
+        if columns.size < self._size:
+            # A column that the strongest penalty holds at 0 against these adds nothing to any gap.
+            top = float(strengths.max())
+            slopes = _core.extremes(self._smooth, duals, top / strengths)
+            is_moved = self._penalties.woken(top, slopes)
+            is_moved[columns] = False
+            slopes /= top
+            if is_moved.any():
+                missed, columns = is_moved, np.union1d(columns, is_moved.nonzero()[0])
+                x = np.zeros((len(x), columns.size))
+                x[:, columns.searchsorted(stretch.columns)] = stretch.x
+        gradients = _core.products(self._smooth, columns, duals)
+        if wants_slopes and not slopes.size:
+            relative = gradients / strengths[:, None]
+            slopes = np.array([relative.min(axis=0), relative.max(axis=0)])
+        if self.unheld.size:
+            sums, sizes = _core.products_and_magnitudes(self._smooth, self.unheld, duals)
+            sums[np.abs(sums) <= self._rounding * sizes] = 0
+            gradients[:, columns.searchsorted(self.unheld)] = sums
+        values, scales, own = self._penalties.terms(columns, strengths, x, gradients)
+        with np.errstate(invalid="ignore"):
+            gaps = scales * brackets + (1 - scales) * losses + own
+        return Verdict(losses + values, gaps, scales, slopes, missed)

@@ -1,0 +1,152 @@
+"""How predictions on held-out rows are judged, at all the strengths of a path at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from reapprox import _checks
+from reapprox._checks import Vector
+from reapprox._losses.interface import RowLoss
+
+# Of the targets, the linear predictions and the weights of some rows. Lower is better.
+OwnMetric = Callable[[Vector, Vector, Vector], float]
+
+
+class Metric(ABC):
+    """A fold's rows may come in blocks. Each gives a summary, and the summaries give the errors."""
+
+    name: str
+    is_gain = False  # whether higher is better
+    needs_both_classes = False
+    skips_unseen_classes = False  # the rows of a class that a fold has not trained on
+
+    @abstractmethod
+    def summary(self, loss: RowLoss, predictions: Vector) -> Any:
+        """`loss` holds the block's rows, and `predictions` has a row for each strength."""
+
+    @abstractmethod
+    def errors(self, summaries: list[Any]) -> Vector:
+        """One for each strength."""
+
+
+class _Mean(Metric):
+    """For each unit of weight."""
+
+    @abstractmethod
+    def _totals(self, loss: RowLoss, predictions: Vector) -> Vector: ...
+
+    def summary(self, loss: RowLoss, predictions: Vector) -> Vector:
+        return np.append(self._totals(loss, predictions), loss.total_weight)
+
+    def errors(self, summaries: list[Vector]) -> Vector:
+        sums = np.sum(summaries, axis=0)
+        return np.asarray(sums[:-1] / sums[-1])
+
+
+class _Deviance(_Mean):
+    name = "deviance"
+    skips_unseen_classes = True  # their loss is infinite at every strength
+
+    def _totals(self, loss: RowLoss, predictions: Vector) -> Vector:
+        return 2 * loss.values(predictions)
+
+
+class _Absolute(_Mean):
+    name = "absolute"
+
+    def _totals(self, loss: RowLoss, predictions: Vector) -> Vector:
+        return loss.absolute_errors(predictions) @ _weights(loss)
+
+
+class _Error(_Mean):
+    name = "error"
+
+    def _totals(self, loss: RowLoss, predictions: Vector) -> Vector:
+        return np.asarray(
+            (loss.predicted_classes(predictions) != loss.class_numbers()) @ _weights(loss)
+        )
+
+
+class _OfAllRows(Metric):
+    @abstractmethod
+    def _errors(self, targets: Vector, predictions: Vector, weights: Vector) -> Vector:
+        """`predictions` are indexed by strength, class and row."""
+
+    def summary(self, loss: RowLoss, predictions: Vector) -> tuple[Vector, Vector, Vector]:
+        return loss.targets, predictions.reshape(len(predictions), loss.width, -1), _weights(loss)
+
+    def errors(self, summaries: list[tuple[Vector, Vector, Vector]]) -> Vector:
+        return self._errors(
+            *(np.concatenate(each, axis=-1) for each in zip(*summaries, strict=True))
+        )
+
+
+class _Auc(_OfAllRows):
+    name = "auc"
+    is_gain = needs_both_classes = True
+
+    def _errors(self, targets: Vector, predictions: Vector, weights: Vector) -> Vector:
+        return areas_under_roc(targets > 0, predictions[:, 0], weights)
+
+
+class _Own(_OfAllRows):
+    def __init__(self, function: OwnMetric, lowest_label: float | None) -> None:
+        self._function, self._lowest_label = function, lowest_label
+        self.name = getattr(function, "__name__", "metric").strip("<>")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A block needs only `summary`, and the function may not pickle."""
+        return _Auc, ()
+
+    def _errors(self, targets: Vector, predictions: Vector, weights: Vector) -> Vector:
+        if self._lowest_label is not None:
+            targets = np.where(targets > 0, 1.0, self._lowest_label)
+        by_row = predictions[:, 0] if predictions.shape[1] == 1 else predictions.swapaxes(1, 2)
+        answers = [self._function(targets.copy(), each, weights.copy()) for each in by_row]
+        errors = _checks.real_array("the metric's answer", answers).astype(np.float64)
+        if errors.ndim != 1:
+            raise ValueError(
+                f"metric must return a number, not an array of shape {errors.shape[1:]}"
+            )
+        return errors
+
+
+_NAMED = {metric.name: metric for metric in (_Deviance(), _Absolute(), _Error(), _Auc())}
+
+
+def metric_for(loss: RowLoss, metric: str | OwnMetric) -> Metric:
+    if callable(metric):
+        is_binary = loss.has_classes and "auc" in loss.metrics
+        return _Own(metric, loss.lowest_label() if is_binary else None)
+    if not isinstance(metric, str) or metric not in loss.metrics:
+        problem = (
+            "does not suit this loss"
+            if isinstance(metric, str) and metric in _NAMED
+            else "is unknown"
+        )
+        raise ValueError(
+            f"the metric {metric!r} {problem}; use {', '.join(map(repr, loss.metrics))}, or a "
+            "function of targets, predictions and weights"
+        )
+    return _NAMED[metric]
+
+
+def areas_under_roc(is_positive: Any, scores: Vector, weights: Vector) -> Vector:
+    """For each row of `scores`: how often a positive outranks a negative. A tie counts half."""
+    order = scores.argsort(axis=1)
+    is_new = np.diff(np.take_along_axis(scores, order, axis=1), axis=1) != 0
+    positives, negatives = weights * is_positive, weights * ~is_positive
+    upto = negatives[order].cumsum(axis=1)
+    # Tied rows share the weight of the negatives before their run, and of those up to its end.
+    below = np.zeros_like(upto)
+    np.maximum.accumulate(upto[:, :-1] * is_new, axis=1, out=below[:, 1:])
+    upto[:, :-1][~is_new] = np.inf
+    upto = np.minimum.accumulate(upto[:, ::-1], axis=1)[:, ::-1]
+    wins = (positives[order] * (below + upto)).sum(axis=1) / 2
+    return np.asarray(wins / (positives.sum() * negatives.sum()))
+
+
+def _weights(loss: RowLoss) -> Vector:
+    return loss.weigh(np.ones(loss.targets.size))

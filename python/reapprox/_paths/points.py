@@ -1,0 +1,133 @@
+"""Points of a path, in the compact form in which they are made and kept."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reapprox._checks import Indices, Vector
+from reapprox._driver.loop import Solved
+from reapprox._driver.progress import Glimpse
+from reapprox._driver.result import History, Result, Status, with_lazy_dual
+from reapprox._matrices import storage
+from reapprox._problem.formulation import Solution
+
+_NO_RESTARTS = np.empty(0)
+
+
+class Points(NamedTuple):
+    """Consecutive points. Each array but `places` has a row for each of them.
+
+    Only a single point can have a history of its own, or another status than "converged".
+    """
+
+    shape: tuple[int, ...]  # of x
+    places: Indices  # rising, in the flattened x; all its other entries are 0
+    values: Vector
+    intercepts: Vector
+    objectives: Vector
+    gaps: Vector
+    rounds: Vector
+    iterations: Vector
+    epochs: Vector
+    seconds: Vector
+    restarts: dict[int, Vector]  # of the points that had any
+    duals: Sequence[Any] | Vector | Callable[[int], Any] | None = None  # or what makes each
+    status: Status = "converged"
+    cause: str = ""
+    history: History | None = None
+
+    @classmethod
+    def of(cls, solved: Solved) -> "Points":
+        found = solved.result
+        places = np.flatnonzero(found.x)
+        facts = (found.objective, found.gap, solved.rounds, found.iterations, found.epochs)
+        objectives, gaps, rounds, iterations, epochs = np.array(facts)[:, None]
+        return cls(
+            found.x.shape,
+            places,
+            found.x.ravel()[None, places],
+            np.array([found.intercept]),
+            objectives,
+            gaps,
+            rounds,
+            iterations,
+            epochs,
+            np.array([found.seconds]),
+            {0: found.restarts},
+            [found.dual],
+            found.status,
+            solved.cause,
+            found.history,
+        )
+
+    def solution(self, row: int) -> Solution:
+        x = np.zeros(self.shape)
+        x.ravel()[self.places] = self.values[row]
+        intercept = self.intercepts[row]
+        return Solution(x, intercept.copy() if intercept.ndim else float(intercept))
+
+    def glimpse(self, row: int) -> Glimpse:
+        return Glimpse(
+            partial(self.solution, row),
+            partial(self.objectives.item, row),
+            partial(self.gaps.item, row),
+            int(self.iterations[row]),
+            self.epochs.item(row),
+            self.seconds.item(row),
+        )
+
+    def dual(self, row: int) -> Any:
+        if callable(self.duals):
+            return self.duals(row)
+        return None if self.duals is None else self.duals[row]
+
+    def solved(self, row: int) -> Solved:
+        x, intercept, _ = self.solution(row)
+        records = (self.epochs, self.seconds, self.objectives, self.gaps)
+        result = Result(
+            x=x,
+            intercept=intercept,
+            objective=float(self.objectives[row]),
+            gap=float(self.gaps[row]),
+            dual=None if callable(self.duals) else self.dual(row),
+            status=self.status,
+            iterations=int(self.iterations[row]),
+            epochs=float(self.epochs[row]),
+            seconds=float(self.seconds[row]),
+            restarts=self.restarts.get(row, _NO_RESTARTS),
+            history=self.history or History(*(each[row : row + 1] for each in records)),
+        )
+        if callable(self.duals):
+            result = with_lazy_dual(result, partial(self.dual, row))
+        return Solved(result, int(self.rounds[row]), self.cause)
+
+
+class Table(NamedTuple):
+    """The models of a whole path, on the columns that any of them uses."""
+
+    columns: Indices
+    coefficients: Vector  # by strength, class and column
+    intercepts: Vector  # by strength and class
+
+    @classmethod
+    def of(cls, stretches: Sequence[Points]) -> "Table":
+        width = math.prod(stretches[0].shape[1:])
+        columns = np.unique(np.concatenate([points.places for points in stretches]) // width)
+        intercepts = np.concatenate([points.intercepts for points in stretches])
+        coefficients, first = np.zeros((len(intercepts), width, columns.size)), 0
+        for points in stretches:
+            own, classes = np.divmod(points.places, width)
+            rows = slice(first, first := first + len(points.values))
+            coefficients[rows, classes, columns.searchsorted(own)] = points.values
+        return cls(columns, coefficients, intercepts.reshape(len(intercepts), -1))
+
+    def predictions(self, stored: storage.Stored, rows: Indices | None = None) -> Vector:
+        """By strength, class and row, from one product."""
+        count, width, size = self.coefficients.shape
+        points = self.coefficients.reshape(count * width, size)
+        products = storage.products(stored, rows, self.columns, points).reshape(count, width, -1)
+        products += self.intercepts[:, :, None]
+        return products

@@ -1,0 +1,93 @@
+"""Makes a path's dual points when they are asked for, by following the path again.
+
+The same seed and threads give the same bits, so they are the points behind the path's gaps.
+"""
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from reapprox._driver.solve import thread_limit
+from reapprox._methods.working_set import WorkingSet
+from reapprox._paths.follow import Course
+from reapprox._paths.points import Points
+from reapprox._problem.primal import Primal
+
+_ENTRIES_A_WORK = 2  # dual points with more entries than this take about the matrix's room
+
+
+def without_large_duals(course: Course) -> Course:
+    """The same course, which keeps no dual points if they are large and can be made again."""
+    form, options, method = course.form, course.options, course.method
+    if not (isinstance(form, Primal) and form.has_columns and isinstance(method, WorkingSet)):
+        return course
+    matrix = form.smooth.matrix
+    is_large = course.strengths.size * matrix.shape[0] > _ENTRIES_A_WORK * matrix.work
+    is_repeatable = options.callback is None and options.max_time == math.inf
+    return replace(course, options=replace(options, needs_duals=not (is_large and is_repeatable)))
+
+
+def with_duals(course: Course, stretches: Sequence[Points]) -> list[Points]:
+    if course.options.needs_duals:
+        return list(stretches)
+    replay, ends = _Replay(course), np.cumsum([len(points.values) for points in stretches])
+    return [
+        points._replace(duals=_Duals(replay, points, end))
+        for points, end in zip(stretches, ends.tolist(), strict=True)
+    ]
+
+
+class _Replay:
+    """Read in order, it holds one stretch at a time. Once it has had to go back, it keeps all."""
+
+    def __init__(self, course: Course) -> None:
+        options = replace(course.options, needs_duals=True, cancelled=None, traces=False)
+        self._course = replace(course, options=options)
+        self._stretches: Iterator[Points] | None = None
+        self._kept: dict[int, tuple[float, Any]] = {}  # the objective and the dual point
+        self._next, self._keeps_all = 0, False
+        self._lock = threading.Lock()
+
+    def dual(self, number: int, objective: float) -> Any:
+        with self._lock, thread_limit(self._course.form, self._course.options):
+            if number not in self._kept:
+                self._run_to(number)
+            found, dual = self._kept[number]
+        if found != objective:
+            raise ValueError(
+                "the path's matrix or loss has changed since it was solved, so its dual points "
+                "are lost; read them before the change, or give the problem a copy"
+            )
+        return dual
+
+    def _run_to(self, number: int) -> None:
+        stretches, self._stretches = self._stretches, None  # an interrupt ends a generator
+        if stretches is None or number < self._next:
+            self._keeps_all = stretches is not None
+            stretches, self._next = self._course.follow(), 0
+        while self._next <= number:
+            points = next(stretches)
+            if not self._keeps_all:
+                self._kept.clear()
+            for row, objective in enumerate(points.objectives.tolist()):
+                self._kept[self._next + row] = objective, points.dual(row)
+            self._next += len(points.values)
+        self._stretches = stretches
+
+
+class _Duals:
+    """Those of one stretch, which ends before the point with the number `end`."""
+
+    def __init__(self, replay: _Replay, points: Points, end: int) -> None:
+        self._replay, self._objectives, self._first = (
+            replay,
+            points.objectives,
+            end - len(points.values),
+        )
+
+    def __call__(self, row: int) -> Any:
+        return self._replay.dual(self._first + row, float(self._objectives[row]))

@@ -1,0 +1,116 @@
+"""Folds of the rows: as users state them, and what one does to a loss."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reapprox import _checks
+from reapprox._checks import Indices, Vector
+from reapprox._losses.interface import RowLoss
+
+AnyLoss = TypeVar("AnyLoss", bound=RowLoss)
+
+_FORMS = "a number, one label a row, or pairs of training and test rows"
+
+
+class Fold(NamedTuple):
+    """The rows to train on, which may repeat, and those to test on."""
+
+    train: Indices
+    test: Indices
+
+    def training_weights(self, rows: int, weights: Vector | None) -> Vector:
+        """A fold is a weight of 0 on the other rows, so it needs no copy of the matrix."""
+        counts = np.bincount(self.train, minlength=rows).astype(np.float64)
+        return counts if weights is None else counts * weights
+
+    def within(self, first: int, end: int) -> "Fold":
+        """On a block of rows, counted from its first."""
+        return Fold(*(rows[(first <= rows) & (rows < end)] - first for rows in self))
+
+
+def on_some_rows(loss: AnyLoss, rows: Indices) -> AnyLoss:
+    return loss.on_rows(loss.targets[rows], None if loss.weights is None else loss.weights[rows])
+
+
+def deal(rows: int, count: int, classes: ArrayLike | None, seed: Any) -> Indices:
+    """The fold of each row, at random, with each of the `classes` shared out evenly."""
+    order = np.random.default_rng(seed).permutation(rows)
+    if classes is not None:
+        order = order[np.argsort(np.asarray(classes)[order], kind="stable")]
+    fold_of = np.empty(rows, dtype=np.intp)
+    fold_of[order] = np.arange(rows) % count
+    return fold_of
+
+
+def by_labels(labels: NDArray[Any], names: Iterable[Any]) -> list[Fold]:
+    """Each fold tests on the rows that have its name, and trains on the others."""
+    masks = (labels == name for name in names)
+    return [Fold((~is_held).nonzero()[0], is_held.nonzero()[0]) for is_held in masks]
+
+
+def is_count(folds: Any) -> bool:
+    return np.isscalar(folds) or folds is None
+
+
+def checked_count(folds: Any, rows: int) -> int:
+    if isinstance(folds, bool) or not isinstance(folds, int | np.integer):
+        raise TypeError(f"folds must be {_FORMS}, not {folds!r}")
+    return _checks.integer("the number of folds", folds, 2, rows)
+
+
+def checked_folds(folds: Any, rows: int, classes: Vector | None, seed: int) -> list[Fold]:
+    if is_count(folds):
+        count = checked_count(folds, rows)
+        return by_labels(deal(rows, count, classes, seed), range(count))
+    if hasattr(folds, "get_n_splits"):
+        raise TypeError(f"folds must be {_FORMS}; for a splitter, pass splitter.split(A, y)")
+    if not isinstance(folds, Iterable):
+        raise TypeError(f"folds must be {_FORMS}, not {folds!r}")
+    entries = np.asarray(folds) if hasattr(folds, "__array__") else list(folds)
+    if len(entries) == 0:
+        raise ValueError(f"folds is empty; it must be {_FORMS}")
+    if is_count(entries[0]) or not isinstance(entries[0], Iterable):
+        labels = np.asarray(entries)
+        return by_labels(labels, checked_names(labels, labels.shape, rows))
+    return [_checked_pair(pair, number, rows) for number, pair in enumerate(entries, 1)]
+
+
+def checked_names(labels: NDArray[Any], shape: tuple[int, ...], rows: int) -> NDArray[Any]:
+    """The distinct labels. `shape` is that of all the labels, of which these may be a sample."""
+    if shape != (rows,):
+        raise ValueError(f"folds must have one label for each of the {rows} rows, not {shape[0]}")
+    try:
+        names = np.unique(labels) if (labels == labels).all() else None
+    except TypeError:
+        names = None
+    if names is None:
+        raise ValueError("the labels in folds must be all numbers or all text, with none missing")
+    if names.size < 2:
+        raise ValueError("folds gives every row the same label, which leaves none to train on")
+    return names
+
+
+def _checked_pair(pair: Any, number: int, rows: int) -> Fold:
+    if not isinstance(pair, Iterable) or len(pair := list(pair)) != 2:
+        raise ValueError(f"fold {number} must be a pair: its training rows and its test rows")
+    names = (f"the {role} rows of fold {number}" for role in ("training", "test"))
+    return Fold(*(_checked_rows(name, part, rows) for name, part in zip(names, pair, strict=True)))
+
+
+def _checked_rows(name: str, given: Any, rows: int) -> Indices:
+    chosen = np.asarray(given)
+    if chosen.dtype == bool:
+        if chosen.shape != (rows,):
+            raise ValueError(f"as a mask, {name} must have {rows} entries, not {chosen.size}")
+        chosen = chosen.nonzero()[0]
+    if chosen.size == 0:
+        raise ValueError(f"{name} are empty")
+    if chosen.ndim != 1 or chosen.dtype.kind not in "iu":
+        raise ValueError(f"{name} must be a vector of row numbers, or a mask")
+    if chosen.min() < 0 or chosen.max() >= rows:
+        culprit = chosen.min() if chosen.min() < 0 else chosen.max()
+        raise ValueError(f"{name} include {culprit}, which is out of the range 0..{rows - 1}")
+    return chosen.astype(np.intp, copy=False)

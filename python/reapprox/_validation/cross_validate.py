@@ -1,0 +1,139 @@
+"""`cross_validate`."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks
+from reapprox._checks import Vector
+from reapprox._driver.options import Options
+from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.result import ConvergenceWarning, Result
+from reapprox._driver.solve import choose_method, first_guess, thread_limit
+from reapprox._losses.metrics import OwnMetric
+from reapprox._methods.run import Method
+from reapprox._paths.follow import default_strengths
+from reapprox._paths.path import checked_options, complaints, holding, progress
+from reapprox._paths.result import path_of
+from reapprox._penalties.boxes import Penalty
+from reapprox._penalties.groups import GroupPenalty
+from reapprox._validation.result import CrossValidation, Curve
+from reapprox._validation.validation import Validation
+
+_DECADES = 3  # of the default range, and of how far it may go on
+
+
+def cross_validate(
+    problem: Problem,
+    strengths: ArrayLike | None = None,
+    *,
+    folds: Any = 5,
+    metric: str | OwnMetric = "deviance",
+    count: int = 100,
+    ratio: float | None = None,
+    fixed: Penalty | GroupPenalty | None = None,
+    method: Method | None = None,
+    x0: ArrayLike | Result | None = None,
+    **options: Any,
+) -> CrossValidation:
+    """Follows a path on all the rows and on each fold, and judges each fold on its test rows.
+
+    A fold's penalty is the problem's, times that fold's share of the weight, and a fold
+    standardises on its own rows. Threads take folds, and on Dask the folds share each pass.
+
+    Parameters
+    ----------
+    problem, strengths, count, fixed
+        As for `path`.
+    folds
+        A number of folds, one label a row, or pairs of training and test rows. With a number,
+        the rows are shuffled by `seed`, and each class is shared out evenly.
+    metric
+        "deviance" (twice the loss for each unit of weight), "absolute", "error" or "auc". Or a
+        function of the targets, linear predictions and weights of a fold, to be minimised.
+    ratio
+        The last strength over the first. By default it is 1e-3, and the path goes on for up to
+        three more decades while its weakest strength is the best. If that still wins, it warns.
+    method, x0, **options
+        As for `solve`.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((100, 30))
+    >>> b = 3 * A[:, 4] + rng.standard_normal(100)
+    >>> found = ra.cross_validate(ra.Problem(A, ra.Squared(b), ra.Penalty(l1=1), intercept=True))
+    >>> found.path[found.one_se].x.nonzero()[0]
+    array([4])
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, which has rows, not {type(problem).__name__}")
+    checked = checked_options("cross_validate", options)
+    method = choose_method(problem, method)
+    count = _checks.integer("count", count)
+    may_go_on = strengths is None and ratio is None and count > 1
+    ratio = 10.0**-_DECADES if ratio is None else _checks.number("ratio", ratio, 0, 1, above=True)
+    grid = None if strengths is None else _checks.non_negative("strengths", strengths)
+    guess = first_guess(x0, form_of(problem))
+    with thread_limit(form_of(problem), checked):
+        form = holding(form_of(problem), fixed)
+        validation = Validation(problem, form, folds, metric, method, checked)
+        if grid is None:
+            grid, at_rest = default_strengths(form, count, ratio)
+            guess = guess or at_rest
+        for part in [grid, *(_further(grid) if may_go_on else ())]:
+            fits = (len(validation.folds) + 1) * part.size
+            with progress(checked.verbose, fits, unit="fit", desc="cross-validation") as counter:
+                validation.extend(part, guess, counter)
+            found = _result(validation)
+            if not (is_at_edge := may_go_on and found.best == len(found.path) - 1):
+                break
+    for category, message in _warnings(validation, checked, is_at_edge):
+        warnings.warn(message, category, stacklevel=2)
+    return found
+
+
+def _further(grid: Vector) -> list[Vector]:
+    """The next decades, at the same spacing."""
+    beyond = grid[1:] * (grid[-1] / grid[0])
+    return [part for part in np.array_split(beyond, _DECADES) if part.size]
+
+
+def _result(validation: Validation) -> CrossValidation:
+    metric, errors = validation.metric, validation.errors
+    assert metric is not None
+    sign = -1 if metric.is_gain else 1
+    curve = Curve(validation.strengths, sign * errors, validation.weights)
+    path, mean = path_of(validation.strengths, validation.whole), sign * curve.mean
+    best, one_se = curve.best(), curve.best(one_se=True)
+    return CrossValidation(path, errors, mean, curve.standard_error, best, one_se, metric.name)
+
+
+def _warnings(
+    validation: Validation, options: Options, is_at_edge: bool
+) -> Iterator[tuple[type[Warning], str]]:
+    strengths, numbers = validation.strengths, range(len(validation.folds))
+    paths = {"on all the rows": validation.whole}
+    paths |= {f"in fold {k + 1}": validation.folds[k].stretches for k in numbers}
+    for where, stretches in paths.items():
+        if message := complaints(strengths, stretches, options):
+            yield ConvergenceWarning, f"{where}, {message}"
+            break
+    if lacking := [k for k in numbers if validation.lacking_classes(k) is not None]:
+        assert validation.metric is not None
+        effect = "leaves out" if validation.metric.skips_unseen_classes else "counts"
+        yield (
+            UserWarning,
+            f"fold {lacking[0] + 1} has no training row of some class, so it can never predict "
+            f"that class; its {validation.metric.name} {effect} the test rows that have it",
+        )
+    if is_at_edge:
+        yield (
+            UserWarning,
+            f"the weakest strength, {strengths[-1]:.4g}, is still the best, so the problem may "
+            "need no penalty; give ratio or strengths to choose the range yourself",
+        )

@@ -1,0 +1,112 @@
+"""The folds of a problem whose rows are in this process. They all share its matrix."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from reapprox import _threads
+from reapprox._checks import Mask, Vector
+from reapprox._driver.options import Options
+from reapprox._losses.interface import SmoothLoss
+from reapprox._matrices import storage
+from reapprox._matrices.matrix import Matrix
+from reapprox._paths import smaller
+from reapprox._problem.compression import Compression
+from reapprox._problem.folds import Fold
+from reapprox._problem.hinge import HingeDual
+from reapprox._problem.local import LocalSmooth, here
+from reapprox._problem.preparation import prepare_again, stored_of
+from reapprox._problem.primal import Primal
+from reapprox._validation.splits import Judge, Outcome, Splits, Training, Weights, weights_of
+from reapprox._validation.threads import in_threads
+
+_LEAST_SHARED_WORK = 2000  # of a pass; with less, threads would only wait for the interpreter
+
+
+class _LocalSplits(Splits):
+    follows_whole = True
+
+    def __init__(self, form: Primal | HingeDual, folds: Sequence[Fold], jobs: int | None) -> None:
+        self._folds, self._jobs = folds, jobs
+        # A user's own products may not be safe to call from several threads.
+        self._may_share = form.has_columns and form.smooth.matrix.work >= _LEAST_SHARED_WORK
+        self.weights = [Weights(*(weights_of(self.loss, rows) for rows in fold)) for fold in folds]
+
+    def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
+        workers = self._jobs or (options.threads if self._may_share and not options.callback else 1)
+        workers = min(workers, len(tasks), _threads.cores())
+        return in_threads(tasks, options, workers, max(1, options.threads // workers))
+
+    def _training_weights(self, fold: int) -> Vector:
+        return self._folds[fold].training_weights(self.loss.targets.size, self.loss.weights)
+
+
+class PrimalSplits(_LocalSplits):
+    loss: SmoothLoss
+
+    def __init__(self, form: Primal, folds: Sequence[Fold], jobs: int | None) -> None:
+        self._form, self.loss, self._stored = form, form.smooth.loss, stored_of(form.smooth)
+        self._compression: Compression | None = None
+        super().__init__(form, folds, jobs)
+
+    def whole(self, options: Options, strengths: Vector) -> Training:
+        if self._compression is None and self._form.has_columns:
+            stage = smaller.Stage(self._form, options, None, None)
+            self._compression = smaller.compression_for(stage, strengths.size * len(self._folds))
+        return Training(self._form, self._compression)
+
+    def training(self, fold: int, share: float, classes: Mask | None, options: Options) -> Training:
+        form, weights = self._form, self._training_weights(fold)
+        loss = self.loss.reweighted(weights)
+        loss = loss if classes is None else loss.among(classes)
+        compression = smaller.if_exact_enough(self._subtracted(weights), options)
+        if compression is None or (form.standardize and form.shifts is None):
+            prepared = prepare_again(form.prepared, loss, form.standardize)
+        else:  # the Gram matrix has the columns' statistics too
+            squares = compression.smooth.squares
+            scatters = (
+                squares[:-1] - compression.gram[:-2, -2] ** 2 / squares[-1]
+                if form.standardize
+                else squares[:0]
+            )
+            smooth = LocalSmooth(here(form.smooth).matrix, loss, squares)
+            prepared = form.prepared._replace(smooth=smooth, scatters=scatters)
+        return Training(form.restated(prepared, share), compression)
+
+    def summaries(self, fold: int, judge: Judge) -> list[Any]:
+        if (scales := self._form.prepared.scales) is not None:  # which the stored columns have
+            table = judge.table
+            judge = judge._replace(
+                table=table._replace(coefficients=table.coefficients / scales[table.columns])
+            )
+        return judge.summaries(self._stored, self.loss, self._folds[fold].test)
+
+    def _subtracted(self, weights: Vector) -> Compression | None:
+        """A fold's compression, from that of all the rows and the few that it leaves out."""
+        if self._compression is None:
+            return None
+        left_out = self.loss.all_weights() - weights
+        rows = left_out.nonzero()[0]
+        if not 0 < 2 * rows.size <= weights.size or left_out.min() < 0:
+            return None
+        shifts = self._form.shifts
+        matrix = Matrix(storage.some_rows(self._stored, rows), shifts, shifts is not None)
+        loss = self.loss.on_rows(self.loss.targets[rows], left_out[rows])
+        return self._compression.without(LocalSmooth(matrix, loss, np.zeros(matrix.shape[1])))
+
+
+class HingeSplits(_LocalSplits):
+    def __init__(self, form: HingeDual, folds: Sequence[Fold], jobs: int | None) -> None:
+        self._form, self.loss = form, form.loss
+        super().__init__(form, folds, jobs)
+
+    def whole(self, options: Options, strengths: Vector) -> Training:
+        return Training(self._form)
+
+    def training(self, fold: int, share: float, classes: Mask | None, options: Options) -> Training:
+        loss = self._form.loss.reweighted(self._training_weights(fold))
+        return Training(self._form.restated(loss, share))
+
+    def summaries(self, fold: int, judge: Judge) -> list[Any]:
+        return judge.summaries(self._form.stored, self.loss, self._folds[fold].test)

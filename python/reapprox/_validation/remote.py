@@ -1,0 +1,71 @@
+"""The folds of a problem on Dask."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reapprox._checks import Mask, Vector
+from reapprox._distributed.folds import FoldBlocks, SharedPasses
+from reapprox._distributed.shard import Shard
+from reapprox._distributed.shards import Shards
+from reapprox._distributed.smooth import RemoteSmooth, prepare_blocks
+from reapprox._driver.options import Options
+from reapprox._losses.interface import RowLoss, SmoothLoss
+from reapprox._problem.folds import Fold
+from reapprox._problem.primal import Primal
+from reapprox._validation.splits import Judge, Outcome, Splits, Training, Weights, weights_of
+from reapprox._validation.threads import in_threads
+
+_MOST_AT_ONCE = 32  # solves that share a pass
+
+
+class RemoteSplits(Splits):
+    loss: SmoothLoss
+    follows_whole = False
+
+    def __init__(self, form: Primal, folds: Any, stated: RowLoss, seed: int) -> None:
+        smooth = form.smooth
+        assert isinstance(smooth, RemoteSmooth)
+        assert isinstance(smooth.shards, Shards)
+        self._form, self._smooth, self.loss = form, smooth, smooth.loss
+        self._passes = SharedPasses(smooth.shards, folds, stated, seed)
+        totals = self._passes.total(partial(_weights, self.loss))
+        self.weights = [Weights(*fold) for fold in totals]
+
+    def whole(self, options: Options, strengths: Vector) -> Training:
+        smooth = self._smooth.on(FoldBlocks(self._passes, None, self.loss))
+        return Training(self._form.with_parts(smooth, self._form.penalty))
+
+    def training(self, fold: int, share: float, classes: Mask | None, options: Options) -> Training:
+        blocks = FoldBlocks(self._passes, fold, self.loss)
+        rows, intercept = sum(self._passes.shards.heights), self._form.shifts is not None
+        loss = self.loss if classes is None else self.loss.among(classes)
+        return Training(self._form.restated(prepare_blocks(blocks, rows, loss, intercept), share))
+
+    def summaries(self, fold: int, judge: Judge) -> list[Any]:
+        return list(self._passes.total(partial(_summaries, fold, judge, self.loss)))
+
+    def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
+        def as_member(task: Callable[[Options], Outcome], own: Options) -> Outcome:
+            with self._passes.member():
+                return task(own)
+
+        outcomes: list[Outcome] = []
+        for first in range(0, len(tasks), _MOST_AT_ONCE):
+            group = [partial(as_member, task) for task in tasks[first : first + _MOST_AT_ONCE]]
+            self._passes.expect(len(group))
+            outcomes += in_threads(group, options, len(group), options.threads)
+        return outcomes
+
+
+def _weights(loss: RowLoss, shard: Shard, folds: list[Fold]) -> Vector:
+    own = loss.on_rows(shard.targets, shard.weights)
+    return np.array([[weights_of(own, rows) for rows in fold] for fold in folds])
+
+
+def _summaries(fold: int, judge: Judge, loss: RowLoss, shard: Shard, folds: list[Fold]) -> Any:
+    return judge.summaries(
+        shard.stored, loss.on_rows(shard.targets, shard.weights), folds[fold].test
+    )

@@ -1,0 +1,88 @@
+"""What `cross_validate` returns, and the choice of a strength from the folds' errors."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reapprox import _plot
+from reapprox._checks import Vector
+from reapprox._paths.result import Path
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Curve:
+    """`errors` has a row for each fold, and lower is better. Folds count by their weights."""
+
+    def __init__(self, strengths: Vector, errors: Vector, weights: Vector | None = None) -> None:
+        weights = np.ones(len(errors)) if weights is None else weights
+        errors, shares = errors[weights > 0], weights[weights > 0] / weights.sum()
+        self.strengths = strengths
+        with np.errstate(invalid="ignore", over="ignore"):  # an error may be infinite
+            self.mean: Vector = (shares[:, None] * errors).sum(axis=0)
+            variance = (shares[:, None] * (errors - self.mean) ** 2).sum(axis=0)
+        self.standard_error: Vector = np.sqrt(variance / max(1, len(errors) - 1))
+
+    def best(self, one_se: bool = False) -> int:
+        """The index of the least mean; of several, that of the strongest penalty.
+
+        With `one_se`, every mean within one standard error of the least is as good as the least.
+        """
+        if not np.isfinite(self.mean).any():
+            raise ValueError("no strength has a finite error on every fold; use larger folds")
+        best = self._strongest_within(float(np.nanmin(self.mean)))
+        return (
+            self._strongest_within(self.mean[best] + self.standard_error[best]) if one_se else best
+        )
+
+    def _strongest_within(self, most: float) -> int:
+        return int(np.argmax(np.where(self.mean <= most, self.strengths, -math.inf)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """The held-out errors along a path.
+
+    Attributes
+    ----------
+    path
+        The `Path` on all the rows, so that `path[best]` is the chosen model.
+    errors
+        The metric, with a row for each fold and a column for each of the `strengths`.
+    mean, standard_error
+        Over the folds, which count by the weight of their test rows.
+    best
+        The index of the best mean: the least, or for "auc" the greatest.
+    one_se
+        The index of the strongest penalty whose mean is within one standard error of that.
+    metric
+        Its name.
+    """
+
+    path: Path
+    errors: Vector
+    mean: Vector
+    standard_error: Vector
+    best: int
+    one_se: int
+    metric: str
+
+    @property
+    def strengths(self) -> Vector:
+        return self.path.strengths
+
+    def __repr__(self) -> str:
+        return (
+            f"CrossValidation({len(self.errors)} folds, {len(self.path)} strengths: {self.metric} "
+            f"{self.mean[self.best]:.4g} +/- {self.standard_error[self.best]:.2g} "
+            f"at {self.strengths[self.best]:.4g}, with {self.path.nonzeros[self.best]} non-zero)"
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the mean with its error bars, both choices, and the counts of non-zeros."""
+        curve, marks = (self.mean, self.standard_error), {"best": self.best, "one SE": self.one_se}
+        name = f"held-out {self.metric}"
+        return _plot.validation(ax, self.strengths, curve, marks, name, self.path.nonzeros)

@@ -1,0 +1,88 @@
+"""What cross-validation asks of a problem's rows, wherever they are."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._driver.options import Options
+from reapprox._losses.interface import RowLoss
+from reapprox._losses.metrics import Metric
+from reapprox._matrices import storage
+from reapprox._paths.points import Table
+from reapprox._problem.compression import Compression
+from reapprox._problem.folds import on_some_rows
+from reapprox._problem.formulation import Formulation
+
+Outcome = TypeVar("Outcome")
+
+_PREDICTIONS_AT_ONCE = 2**21
+
+
+class Weights(NamedTuple):
+    """Of a fold's rows: one for each class, or else one for all."""
+
+    train: Vector
+    test: Vector
+
+
+class Training(NamedTuple):
+    form: Formulation
+    compression: Compression | None = None
+
+
+class Splits(ABC):
+    """A problem with its folds. The fold None stands for all the rows."""
+
+    loss: RowLoss  # of all the rows, or on Dask a digest of them
+    weights: list[Weights]
+
+    # Whether the folds wait for the path on all the rows, and start from its points.
+    follows_whole: bool
+
+    @abstractmethod
+    def whole(self, options: Options, strengths: Vector) -> Training: ...
+
+    @abstractmethod
+    def training(self, fold: int, share: float, classes: Mask | None, options: Options) -> Training:
+        """With this share of the penalty, and only these classes if they are given."""
+
+    @abstractmethod
+    def summaries(self, fold: int, judge: "Judge") -> list[Any]:
+        """The judge's summaries of the fold's test rows."""
+
+    @abstractmethod
+    def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
+        """Runs tasks together, each with its share of the threads."""
+
+
+class Judge(NamedTuple):
+    """Summarises a path's errors on some rows. Only the rows of `classes` count, if it is given."""
+
+    table: Table
+    metric: Metric
+    classes: Mask | None
+
+    def summaries(self, stored: storage.Stored, loss: RowLoss, rows: Indices) -> list[Any]:
+        if loss.weights is not None:
+            rows = rows[loss.weights[rows] > 0]
+        if self.classes is not None:
+            rows = rows[self.classes[loss.class_numbers()[rows]]]
+        count, width, _ = self.table.coefficients.shape
+        height = max(1, _PREDICTIONS_AT_ONCE // (count * width))
+        return [
+            self.metric.summary(
+                on_some_rows(loss, part), self.table.predictions(stored, part).reshape(count, -1)
+            )
+            for part in (rows[first : first + height] for first in range(0, rows.size, height))
+        ]
+
+
+def weights_of(loss: RowLoss, rows: Indices) -> Vector:
+    weights = None if loss.weights is None else loss.weights[rows]
+    if not loss.has_classes:
+        return np.array([rows.size if weights is None else weights.sum()], dtype=np.float64)
+    totals = np.bincount(loss.class_numbers()[rows], weights, max(2, loss.width))
+    return totals.astype(np.float64)

@@ -1,0 +1,36 @@
+"""Runs the folds on threads. The core releases the interpreter's lock while it works."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from typing import TypeVar
+
+from reapprox import _threads
+from reapprox._driver.options import Options
+
+Outcome = TypeVar("Outcome")
+
+
+def in_threads(
+    tasks: Sequence[Callable[[Options], Outcome]], options: Options, workers: int, threads: int
+) -> list[Outcome]:
+    """Up to `workers` tasks at once, each of which may use `threads`. The first error ends all."""
+    cancelled = threading.Event()
+    own = replace(options, threads=threads, cancelled=cancelled)
+
+    def run(task: Callable[[Options], Outcome]) -> Outcome:
+        with _threads.budget_of(threads):
+            return task(own)
+
+    if workers == 1:
+        return [run(task) for task in tasks]
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = [pool.submit(run, task) for task in tasks]
+        for future in as_completed(futures):
+            future.result()
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+    return [future.result() for future in futures]
