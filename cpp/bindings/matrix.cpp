@@ -124,6 +124,19 @@ Vector take_rows(const Matrix& matrix, Index begin, Index end, const Vector& sca
                   });
 }
 
+/// Of a dense matrix without an intercept, column by column.
+Vector some_rows(const Matrix& matrix, const Array<Index>& rows) {
+  return computed(matrix, {matrix.cols(), rows.size()},
+                  [count = rows.size(), rows = rows.data()](const auto& design, double* out) {
+                    if constexpr (is_dense<decltype(design)>) {
+                      for (Index i = 0; i < design.cols(); ++i) {
+                        const auto* values = design.col(i, {0, design.rows()}).values;
+                        for (Index k = 0; k < count; ++k) *out++ = values[rows[k]];
+                      }
+                    }
+                  });
+}
+
 std::shared_ptr<const ws::Matrix> with_threads(const Matrix& matrix, int threads = 1) {
   return any_matrix(matrix, std::make_shared<ws::Resources>(ws::Resources{{}, blas(), threads}));
 }
@@ -175,6 +188,7 @@ void bind_matrix(py::module_& module) {
       .def("row_counts", &count_rows)
       .def("outlier_scores", &score_outliers)
       .def("take_rows", &take_rows)
+      .def("some_rows", &some_rows)
       .def("work", [](const Matrix& self) { return with_threads(self)->shape().work; })
       .def("gram_cost",
            [](const Matrix& self, Index known) { return with_threads(self)->gram_cost(known); })

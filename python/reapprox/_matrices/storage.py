@@ -55,7 +55,7 @@ def by_columns(stored: Stored) -> Stored:
 
 def some_rows(stored: Stored, rows: Indices) -> Stored:
     """A copy of some rows of a matrix that is stored by columns, in the same layout."""
-    return _checked_sparse(stored[rows]) if is_sparse(stored) else stored.T.take(rows, axis=1).T
+    return _checked_sparse(stored[rows]) if is_sparse(stored) else native(stored).some_rows(rows).T
 
 
 def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vector) -> Vector:
@@ -70,8 +70,7 @@ def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vec
     if is_sparse(stored):
         return np.ascontiguousarray(((stored if rows is None else stored[rows]) @ points.T).T)
     if rows is not None:
-        is_whole = columns.size == stored.shape[1] and stored.flags.f_contiguous
-        stored = some_rows(stored, rows) if is_whole else stored.T[np.ix_(columns, rows)].T
+        stored = native(stored).select(columns).some_rows(rows).T if stored.flags.f_contiguous else stored[rows][:, columns]
     return np.asarray(points @ stored.T)
 
 

@@ -17,7 +17,9 @@ from reapprox._paths.follow import Course
 from reapprox._paths.points import Points
 from reapprox._problem.primal import Primal
 
-_ENTRIES_A_WORK = 2  # dual points with more entries than this take about the matrix's room
+# Dual points are kept if they have so few entries, or so few for each unit of a pass's work.
+_FEW_ENTRIES = 2**16
+_FEW_A_WORK = 0.1
 
 
 def without_large_duals(course: Course) -> Course:
@@ -26,7 +28,7 @@ def without_large_duals(course: Course) -> Course:
     if not (isinstance(form, Primal) and form.has_columns and isinstance(method, WorkingSet)):
         return course
     matrix = form.smooth.matrix
-    is_large = course.strengths.size * matrix.shape[0] > _ENTRIES_A_WORK * matrix.work
+    is_large = course.strengths.size * matrix.shape[0] > max(_FEW_ENTRIES, _FEW_A_WORK * matrix.work)
     is_repeatable = options.callback is None and options.max_time == math.inf
     return replace(course, options=replace(options, needs_duals=not (is_large and is_repeatable)))
 

@@ -23,7 +23,7 @@ class Path(Sequence[Result]):
     """One `Result` for each of the `strengths`.
 
     It stores only the coefficients that are not 0, and makes a `Result` when one is asked for.
-    Where the dual points would take more room than the matrix, it keeps the problem in their
+    Where the dual points would take much room, it keeps the problem in their
     place, and solves it again when one of them is first read.
     """
 

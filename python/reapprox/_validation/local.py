@@ -13,7 +13,7 @@ from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
-from reapprox._problem.folds import Fold
+from reapprox._problem.folds import Fold, on_some_rows
 from reapprox._problem.hinge import HingeDual
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.preparation import prepare_again, stored_of
@@ -48,6 +48,7 @@ class PrimalSplits(_LocalSplits):
     def __init__(self, form: Primal, folds: Sequence[Fold], jobs: int | None) -> None:
         self._form, self.loss, self._stored = form, form.smooth.loss, stored_of(form.smooth)
         self._compression: Compression | None = None
+        self._held_out: dict[int, storage.Stored] = {}  # the test rows of folds that are under way
         super().__init__(form, folds, jobs)
 
     def whole(self, options: Options, strengths: Vector) -> Training:
@@ -60,7 +61,7 @@ class PrimalSplits(_LocalSplits):
         form, weights = self._form, self._training_weights(fold)
         loss = self.loss.reweighted(weights)
         loss = loss if classes is None else loss.among(classes)
-        compression = smaller.if_exact_enough(self._subtracted(weights), options)
+        compression = smaller.if_exact_enough(self._subtracted(fold, weights), options)
         if compression is None or (form.standardize and form.shifts is None):
             prepared = prepare_again(form.prepared, loss, form.standardize)
         else:  # the Gram matrix has the columns' statistics too
@@ -80,9 +81,12 @@ class PrimalSplits(_LocalSplits):
             judge = judge._replace(
                 table=table._replace(coefficients=table.coefficients / scales[table.columns])
             )
-        return judge.summaries(self._stored, self.loss, self._folds[fold].test)
+        rows = self._folds[fold].test
+        if (held_out := self._held_out.pop(fold, None)) is None:
+            return judge.summaries(self._stored, self.loss, rows)
+        return judge.summaries(held_out, on_some_rows(self.loss, rows), np.arange(rows.size))
 
-    def _subtracted(self, weights: Vector) -> Compression | None:
+    def _subtracted(self, fold: int, weights: Vector) -> Compression | None:
         """A fold's compression, from that of all the rows and the few that it leaves out."""
         if self._compression is None:
             return None
@@ -92,6 +96,8 @@ class PrimalSplits(_LocalSplits):
             return None
         shifts = self._form.shifts
         matrix = Matrix(storage.some_rows(self._stored, rows), shifts, shifts is not None)
+        if np.array_equal(rows, self._folds[fold].test):
+            self._held_out[fold] = matrix.stored
         loss = self.loss.on_rows(self.loss.targets[rows], left_out[rows])
         return self._compression.without(LocalSmooth(matrix, loss, np.zeros(matrix.shape[1])))
 

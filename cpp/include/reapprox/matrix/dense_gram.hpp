@@ -19,7 +19,7 @@ using Scales = std::vector<const double*>;
 template <class Precision, class View>
 void dense_gram_rows(const Design<View>& design, const Scales& scales, Index known,
                      const Blas& blas, double* out, int threads = 1) {
-  constexpr Index block_entries = 262'144, least_block_rows = 512;
+  constexpr Index block_entries = 49'152, least_block_rows = 384;
   const Index m = design.rows(), n = design.cols(), size = (n - known) * n;
   if (size == 0) return;
   const Index height = std::min(m, std::max(least_block_rows, block_entries / n));

@@ -151,8 +151,8 @@ void gram_rows(const Design<SparseView<Value, StorageIndex>>& design, const doub
   for_each_part(threads, [&](int part) {
     double* sums = part == 0 ? out : others.data() + (part - 1) * size;
     blocks[part].for_each_row([=](Index j, const auto* begin, const auto* end) {
-      detail::add_outer_product(begin, end, weights != nullptr ? weights[j] : 1.0, {known, n},
-                                sums);
+      const double weight = weights != nullptr ? weights[j] : 1.0;
+      if (weight != 0) detail::add_outer_product(begin, end, weight, {known, n}, sums);
     });
   });
 

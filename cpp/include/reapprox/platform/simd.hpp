@@ -106,11 +106,10 @@ void vector_for(Index size, Action action) {
   });
 }
 
-/// The sum of `term(k)` for k below `size`, in an order that depends on nothing but the width.
-template <class Term>
-double vector_sum(Index size, Term term) {
-  return vectorised([=](auto width) {
-    constexpr Index lanes = decltype(width)::value;
+/// `vector_sum`, for a kernel that is already `vectorised`.
+template <class Lanes, class Term>
+REAPPROX_INLINE double sum_in_lanes(Lanes /*width*/, Index size, Term term) {
+    constexpr Index lanes = Lanes::value;
     // Four registers of sums hide the latency of an addition.
     std::array<double, lanes> first{}, second{}, third{}, fourth{};
     Index k = 0;
@@ -133,7 +132,12 @@ double vector_sum(Index size, Term term) {
       sum += (first[lane] + second[lane]) + (third[lane] + fourth[lane]);
     }
     return sum;
-  });
+}
+
+/// The sum of `term(k)` for k below `size`, in an order that depends on nothing but the width.
+template <class Term>
+double vector_sum(Index size, Term term) {
+  return vectorised([=](auto width) { return sum_in_lanes(width, size, term); });
 }
 
 REAPPROX_INLINE void prefetch([[maybe_unused]] const void* address) {

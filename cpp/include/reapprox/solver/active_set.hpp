@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -14,7 +15,8 @@ namespace reapprox {
 
 /// A coordinate is either held at a kink of its penalty, or free on a piece where the penalty is
 /// smooth. A Newton step on the free ones stops at the first kink, which then holds its
-/// coordinate; after a whole step, the held coordinate that most wants to move is freed.
+/// coordinate; after a whole step, the held coordinates that most want to move are freed: more of
+/// them at a time, for as long as all those do move.
 ///
 /// The factor is that of the free block of H + diag(l2 + damping). The damping lets dependent
 /// columns in: their step is long, runs along the null space, and ends at a kink.
@@ -27,28 +29,29 @@ class ActiveSet {
         penalties_(std::move(penalties)),
         damping_(std::move(damping)),
         x_(std::move(x)),
-        gradient_(form.gradient, form.gradient + form.size()),
-        gradient_point_(form.origin, form.origin + form.size()),
-        factor_(std::move(factor)) {
-    for (Index i = 0; i < form.size(); ++i) inverse_curvatures_.push_back(1 / curvature(i));
+        gradient_(form.size()),
+        is_free_(form.size()),
+        factor_(std::move(factor)),
+        batch_(1 + factor_.order() / order_a_newcomer) {
+    inverse_curvatures_.resize(form.size());
+    for (Index i = 0; i < form.size(); ++i) inverse_curvatures_[i] = 1 / curvature(i);
     refresh_gradient();
-    for (const Index i : free) free_.push_back(piece(i, x_[i] > 0));
+    free_.reserve(form.size());
+    for (const Index i : free) add(piece(i, x_[i] > 0));
   }
 
   /// Takes up to `steps` steps. Returns true once the squared violations, each over its
   /// coordinate's curvature, sum to `target` or less, or no step can lower them.
   bool advance(Index steps, double target) {
     for (; steps > 0; --steps, ++steps_) {
-      const double length = newton_step();
-      if (length < 1) {
-        // The coordinate just freed was pushed straight back: rounding now decides the step.
-        if (length == 0 && std::exchange(just_freed_, false)) return true;
-        just_freed_ = false;
-        continue;
-      }
+      find_direction();
+      if (turn_back_newcomers()) continue;
+      const double length = move();
+      // If the one coordinate just freed was pushed straight back, rounding now decides the step.
+      if (std::exchange(newcomers_, 0) == 1 && length == 0) return true;
+      if (length < 1) continue;
       refresh_gradient();
       if (!free_worst(target)) return true;
-      just_freed_ = true;
     }
     return false;
   }
@@ -65,6 +68,9 @@ class ActiveSet {
   }
 
  private:
+  static constexpr Index order_a_newcomer = 16, most_newcomers = 64;
+  static constexpr double least_pivot_share = 1e-4;  // of a newcomer that joins beside others
+
   /// A free coordinate, on an interval over which its l1 term is linear.
   struct Piece {
     Index index;
@@ -92,17 +98,43 @@ class ActiveSet {
     return form_.row(i)[i] + penalties_[i].l2 + damping_[i];
   }
 
-  /// Returns the share of the step that was taken.
-  double newton_step() {
-    const Index count = factor_.order();
-    direction_.resize(count);
-    for (Index k = 0; k < count; ++k) direction_[k] = -free_[k].slope;
+  void add(const Piece& piece) {
+    free_.push_back(piece);
+    is_free_[piece.index] = 1;
+  }
+
+  void hold(Index k) {
+    is_free_[free_[k].index] = 0;
+    factor_.remove(k);
+    free_.erase(free_.begin() + k);
+  }
+
+  void find_direction() {
+    direction_.resize(factor_.order());
+    for (Index k = 0; k < factor_.order(); ++k) direction_[k] = -free_[k].slope;
     factor_.forward(direction_.data());
     factor_.backward(direction_.data());
+  }
 
-    const auto end_of = [&](Index k) {
-      return direction_[k] > 0 ? free_[k].upper : free_[k].lower;
-    };
+  [[nodiscard]] double end_of(Index k) const {
+    return direction_[k] > 0 ? free_[k].upper : free_[k].lower;
+  }
+
+  /// Holds the newcomers that the direction pushes against their kinks, but never the last one.
+  bool turn_back_newcomers() {
+    const Index count = factor_.order(), before = newcomers_;
+    for (Index k = count - 1; k >= count - before && newcomers_ > 1; --k) {
+      if (end_of(k) != x_[free_[k].index]) continue;
+      hold(k);
+      --newcomers_;
+    }
+    if (newcomers_ < before) batch_ = newcomers_;
+    return newcomers_ < before;
+  }
+
+  /// Returns the share of the step that was taken.
+  double move() {
+    const Index count = factor_.order();
     double length = 1;
     Index blocker = -1;
     for (Index k = 0; k < count; ++k) {
@@ -119,58 +151,94 @@ class ActiveSet {
                        : std::clamp(x + length * direction_[k], piece.lower, piece.upper);
       piece.slope *= 1 - length;  // so a step that is cut short needs no product with H
     }
-    if (blocker >= 0) {
-      factor_.remove(blocker);
-      free_.erase(free_.begin() + blocker);
-    }
+    if (blocker >= 0) hold(blocker);
     return length;
   }
 
+  /// That of the held coordinates: from their own rows, or from those of the ones that have moved.
   void refresh_gradient() {
-    for (Index i = 0; i < form_.size(); ++i) {
-      const double move = x_[i] - std::exchange(gradient_point_[i], x_[i]);
-      if (move == 0) continue;
-      vector_for(form_.size(), [move, row = form_.row(i), gradient = gradient_.data()](Index k) {
-        gradient[k] += move * row[k];
-      });
-    }
+    const Index n = form_.size();
+    moves_.resize(n);
+    const double moved = vector_sum(n, [d = moves_.data(), x = x_.data(), from = form_.origin](Index i) {
+      d[i] = x[i] - from[i];
+      return x[i] != from[i] ? 1.0 : 0.0;
+    });
+    std::copy_n(form_.gradient, n, gradient_.begin());
+    const bool is_by_held = static_cast<double>(n) - static_cast<double>(free_.size()) < moved;
+    vectorised([=, form = form_, d = moves_.data(), g = gradient_.data(),
+                is_free = is_free_.data()](auto width) {
+      for (Index i = 0; i < n; ++i) {
+        const double* row = form.row(i);
+        if (is_by_held && is_free[i] == 0) {
+          g[i] += sum_in_lanes(width, n, [=](Index k) { return row[k] * d[k]; });
+        } else if (!is_by_held && d[i] != 0) {
+          const double move = d[i];
+          REAPPROX_VECTOR_LOOP
+          for (Index k = 0; k < n; ++k) g[k] += move * row[k];
+        }
+      }
+    });
   }
 
-  /// Frees the held coordinate with the largest violation, unless all of them are small enough.
+  /// Frees the held coordinates with the largest violations, unless all of them are small enough.
   bool free_worst(double target) {
-    scores_.resize(form_.size());
-    vector_for(form_.size(), [scores = scores_.data(), boxes = penalties_.data(), x = x_.data(),
-                              g = gradient_.data(), weights = inverse_curvatures_.data()](Index i) {
-      const double violation = boxes[i].violation(x[i], g[i]);
-      scores[i] = violation > 0 ? violation * violation * weights[i] : 0.0;
-    });
-    for (const Piece& piece : free_) scores_[piece.index] = 0;
-    const double total = vector_sum(form_.size(), [s = scores_.data()](Index i) { return s[i]; });
+    std::vector<std::pair<double, Index>> violators;
+    double total = 0;
+    for (Index i = 0; i < form_.size(); ++i) {
+      if (is_free_[i] != 0) continue;
+      const double violation = penalties_[i].violation(x_[i], gradient_[i]);
+      if (!(violation > 0)) continue;
+      violators.emplace_back(violation * violation * inverse_curvatures_[i], i);
+      total += violators.back().first;
+    }
     if (!(total > target)) return false;
 
-    const Index i = std::max_element(scores_.begin(), scores_.end()) - scores_.begin();
-    std::vector<double> column(free_.size());
-    std::transform(free_.begin(), free_.end(), column.begin(),
-                   [&](const Piece& piece) { return form_.row(i)[piece.index]; });
-    factor_.append(std::move(column), curvature(i), damping_[i]);
-    const bool rises = gradient_[i] + penalties_[i].slope_above(x_[i]) < 0;
-    free_.push_back(piece(i, rises ? x_[i] >= 0 : x_[i] > 0));
+    const Index count = std::min(batch_, static_cast<Index>(violators.size()));
+    std::partial_sort(violators.begin(), violators.begin() + count, violators.end(),
+                      std::greater<>());
+    for (Index taken = UpdatableCholesky::lanes;
+         count > 1 && newcomers_ < count && taken == UpdatableCholesky::lanes;) {
+      const auto* next = violators.data() + newcomers_;
+      const Index old = factor_.order();
+      const auto entry = [&](Index c, Index k) {
+        const Index i = next[c].second;
+        if (k == old + c) return curvature(i);
+        return form_.row(i)[k < old ? free_[k].index : next[k - old].second];
+      };
+      taken = factor_.append_several(std::min(count - newcomers_, UpdatableCholesky::lanes), entry,
+                                     least_pivot_share);
+      for (Index c = 0; c < taken; ++c) admit(next[c].second);
+    }
+    if (newcomers_ == 0) {  // alone, even a dependent column may join
+      const Index i = violators[0].second;
+      std::vector<double> column(free_.size());
+      std::transform(free_.begin(), free_.end(), column.begin(),
+                     [&](const Piece& piece) { return form_.row(i)[piece.index]; });
+      factor_.append(std::move(column), curvature(i), damping_[i]);
+      admit(i);
+    }
+    batch_ = newcomers_ < count ? newcomers_ : std::min(2 * batch_, most_newcomers);
     return true;
+  }
+
+  void admit(Index i) {
+    const bool rises = gradient_[i] + penalties_[i].slope_above(x_[i]) < 0;
+    add(piece(i, rises ? x_[i] >= 0 : x_[i] > 0));
+    ++newcomers_;
   }
 
   GramForm form_;
   std::vector<ElasticBox> penalties_;
   std::vector<double> damping_;
   std::vector<double> x_;
-  std::vector<double> gradient_;
-  std::vector<double> gradient_point_;  // where `gradient_` was last brought up to date
+  std::vector<double> gradient_;  // which is kept only for the held coordinates
+  std::vector<char> is_free_;
   UpdatableCholesky factor_;
   std::vector<Piece> free_;
-  std::vector<double> direction_;
-  std::vector<double> scores_;
-  std::vector<double> inverse_curvatures_;
+  std::vector<double> direction_, moves_, inverse_curvatures_;
   Index steps_ = 0;
-  bool just_freed_ = false;
+  Index batch_;          // how many to free next
+  Index newcomers_ = 0;  // the last of the free ones, which have not yet moved
 };
 
 }  // namespace reapprox

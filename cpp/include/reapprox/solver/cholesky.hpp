@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -38,13 +39,14 @@ class UpdatableCholesky {
 
   /// b <- U^-1 b.
   void backward(double* b) const {
-    for (Index i = order() - 1; i >= 0; --i) {
-      const double* row = rows_[i].data();
-      const double* solved = b + i;
-      const double known =
-          vector_sum(order() - i - 1, [=](Index k) { return row[k + 1] * solved[k + 1]; });
-      b[i] = (b[i] - known) / row[0];
-    }
+    vectorised([=](auto width) {
+      for (Index i = order() - 1; i >= 0; --i) {
+        const double* row = rows_[i].data();
+        const double known = sum_in_lanes(
+            width, order() - i - 1, [=](Index k) { return row[k + 1] * b[i + k + 1]; });
+        b[i] = (b[i] - known) / row[0];
+      }
+    });
   }
 
   /// Borders M with a column and a diagonal entry. The pivot is kept at `least_pivot` or above.
@@ -55,6 +57,48 @@ class UpdatableCholesky {
       diagonal -= column[i] * column[i];
     }
     rows_.push_back({std::sqrt(std::max(diagonal, least_pivot))});
+  }
+
+  static constexpr Index lanes = 8;
+
+  /// Borders M with up to `lanes` columns, in one pass over U. `entry(c, i)` is that of newcomer c
+  /// in row i, where the newcomers' own rows follow the old ones. It ends before a newcomer whose
+  /// pivot is under the share `least_share` of its diagonal entry, and returns how many it took.
+  template <class Entry>
+  Index append_several(Index count, const Entry& entry, double least_share) {
+    const Index old = order();
+    std::vector<std::array<double, lanes>> solved(old + count);
+    for (Index c = 0; c < count; ++c) {
+      for (Index i = 0; i <= old + c; ++i) solved[i][c] = entry(c, i);
+    }
+    const auto eliminate = [&](Index i) {
+      vectorised([row = rows_[i].data(), b = solved.data() + i, length = old - i](auto /*width*/) {
+        std::array<double, lanes> own = b[0];
+        for (double& each : own) each /= row[0];
+        b[0] = own;
+        for (Index k = 1; k < length; ++k) {
+          REAPPROX_VECTOR_LOOP
+          for (Index c = 0; c < lanes; ++c) b[k][c] -= own[c] * row[k];
+        }
+      });
+    };
+    for (Index i = 0; i < old; ++i) eliminate(i);
+    Index taken = 0;
+    for (; taken < count; ++taken) {
+      const Index own = old + taken;
+      std::array<double, lanes> rest = solved[own];
+      for (Index i = 0; i < own; ++i) {
+        for (Index c = 0; c < lanes; ++c) rest[c] -= solved[i][taken] * solved[i][c];
+      }
+      if (!(rest[taken] > least_share * solved[own][taken])) break;
+      for (Index c = 0; c < lanes; ++c) solved[own][c] = rest[c] / std::sqrt(rest[taken]);
+    }
+    rows_.resize(old + taken);
+    for (Index i = 0; i < order(); ++i) {
+      const auto first = solved[i].begin() + std::max<Index>(0, i - old);
+      rows_[i].insert(rows_[i].end(), first, solved[i].begin() + taken);
+    }
+    return taken;
   }
 
   /// Deletes a row and column of M. Givens rotations fold the row of U into those below it.

@@ -49,7 +49,8 @@ class Factors {
       if (boxes[i].is_free(x[i])) free.push_back(i);
     }
     Vector damping = least_damping(form.hessian, form.size());
-    if (!update(form, serials, damping, free)) {
+    was_renewed_ = !update(form, serials, damping, free);
+    if (was_renewed_) {
       growth_ = 1;
       const Vector factor =
           damped_factor(square_block(form.hessian, form.size(), free), gathered(l2_.data(), free),
@@ -60,6 +61,9 @@ class Factors {
     members_.clear();
     return {form, std::move(boxes), std::move(damping), std::move(x), free, std::move(factor_)};
   }
+
+  /// Whether the last run needed a new factor.
+  [[nodiscard]] bool was_renewed() const { return was_renewed_; }
 
   /// Ends a run that was started with these serials.
   void keep(ActiveSet& run, const Columns& serials) {
@@ -110,6 +114,7 @@ class Factors {
   std::vector<Member> members_;
   Vector l2_;
   double growth_ = 1;
+  bool was_renewed_ = false;
 };
 
 inline ActiveSet active_set(const GramForm& form, const Penalty& penalty, Vector x,

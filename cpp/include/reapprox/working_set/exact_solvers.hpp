@@ -18,7 +18,9 @@ class ByActiveSet final : public InnerSolver {
 
   [[nodiscard]] double cost(const Task& task, bool is_warm) const override {
     if (task.penalty->groups() != nullptr) return infinity;
-    if (task.is_forecast && !shared_.method->is_chosen()) return task.costs.kept_exact;
+    if (task.is_forecast && !shared_.method->is_chosen()) {
+      return steps_ * task.costs.exact_step + renewals_ * task.costs.factor;
+    }
     if (is_warm) return task.costs.warm_exact;
     return shared_.method->is_chosen() ? infinity : task.costs.cold_exact;
   }
@@ -47,6 +49,11 @@ class ByActiveSet final : public InnerSolver {
 
   bool finish(Task& task) override {
     task.x = run_->point();
+    if (task.is_forecast) {
+      const double news = 1 - shared_.resources.tuning.forecast_memory;
+      steps_ += news * (static_cast<double>(run_->steps() + 1) - steps_);
+      renewals_ += news * ((factors_.was_renewed() ? 1 : 0) - renewals_);
+    }
     factors_.keep(*std::exchange(run_, nullptr), task.gram.serials);
     task.is_exact = has_converged_;
     return true;
@@ -57,6 +64,7 @@ class ByActiveSet final : public InnerSolver {
   Factors factors_;
   std::unique_ptr<ActiveSet> run_;
   double target_ = 0, piece_ = 0;
+  double steps_ = 2, renewals_ = 0;  // of late, in a run from a forecast
   Index last_ = 0;
   bool has_converged_ = false;
 };

@@ -29,7 +29,10 @@ class Trail {
   /// A point for the next strength. A coordinate that would change its sign stops at 0.
   [[nodiscard]] PointPtr forecast(const LocalSmooth& smooth, const Penalty& penalty,
                                   double strength, const Tuning& tuning) const {
-    const double steps = (strength - last_.strength) / (last_.strength - earlier_.strength);
+    // A Lasso's path is linear in the strength. Where a loss flattens, it is so in the logarithm.
+    const auto scale = [&](double s) { return smooth.traits().flattens && tuning.try_log > 0 ? std::log(s) : s; };
+    const double steps = (scale(strength) - scale(last_.strength)) /
+                         (scale(last_.strength) - scale(earlier_.strength));
     const bool is_ahead = steps > 0 && steps < tuning.furthest_forecast;
     if (!is_ahead) return last();
     const Vector& x = last()->x;

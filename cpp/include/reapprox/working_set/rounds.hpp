@@ -149,6 +149,7 @@ class Rounds {
     const double enough = std::min(tuning_.while_shrinking,
                                    std::pow(tuning_.last_margin / std::max(shortfall, 1.0), 2));
     if (enough > choice_.reduction * std::sqrt(choice_.reduction)) choice_.reduction = enough;
+    if (program_.is_forecast) choice_.reduction = std::max(enough, tuning_.of_a_forecast);
 
     Columns slowest = selection.slowest(inverse_norms_);
     slowest.empty() ? pose_main_task(Stage::solving) : pose_focus(std::move(slowest));

@@ -26,17 +26,16 @@ struct Costs {
     gram_epoch = (entry * support + t.coordinate_step) * size;
     exact_step = (t.triangular_entry * support + t.coordinate_step) * support +
                  (t.refresh_entry * support + t.gram_entry) * size;
-    warm_exact = (t.factor_product * support + t.gram_entry) * support * support +
-                 (t.least_exact_steps + t.exact_steps_share * size) * exact_step;
-    kept_exact = (t.forecast_steps + t.forecast_steps_share * size) * exact_step;
+    factor = (t.factor_product * support + t.gram_entry) * support * support;
+    warm_exact = factor + (t.least_exact_steps + t.exact_steps_share * size) * exact_step;
     cold_exact = warm_exact + 2 * std::min(size - static_cast<double>(free), rank) * exact_step;
   }
 
   double column_epoch, gram_epoch;
   double exact_step;  ///< one change of the support
+  double factor;
   double warm_exact;  ///< an active-set run from nearly the right support
   double cold_exact;
-  double kept_exact;  ///< one from a forecast, with the last point's factor
 };
 
 /// Minimise a model plus its penalty, until the share `reduction` of its error is left.
