@@ -14,25 +14,17 @@ TARGETS = (1e-6, 1e-9)
 
 @dataclass(frozen=True)
 class Case:
-    """`level` is l1 as a share of the least that gives x = 0, or the SVM's C.
-
-    A path has 100 points, from x = 0 down to that level.
-    """
+    """`level` is l1 as a share of the least that gives x = 0, or the SVM's C."""
 
     kind: str
     dataset: str
     level: float
     listed_optimum: float | None = None
-    is_path: bool = False
 
     @property
     def name(self) -> str:
         level = f"{self.level:g}" if self.kind == "svm" else f"1e{round(np.log10(self.level))}"
-        return f"{'path-' if self.is_path else ''}{self.kind}-{self.dataset}-{level}"
-
-    @cached_property
-    def strengths(self) -> np.ndarray:
-        return np.geomspace(1 / self.level, 1, 100) if self.is_path else np.ones(1)
+        return f"{self.kind}-{self.dataset}-{level}"
 
     @cached_property
     def A(self) -> Any:
@@ -66,7 +58,7 @@ class Case:
             return None
         return self.listed_optimum * (self.l2 if self.kind == "svm" else 1)
 
-    def objective(self, x: np.ndarray, strength: float = 1.0) -> float:
+    def objective(self, x: np.ndarray) -> float:
         p = self.A @ x
         if self.kind == "lasso":
             loss = ((p - self.y) ** 2).sum() / 2
@@ -74,21 +66,24 @@ class Case:
             loss = np.maximum(0, 1 - self.y * p).sum()
         else:
             loss = np.logaddexp(0, -self.y * p).sum()
-        return float(loss + strength * (self.l1 * np.abs(x).sum() + self.l2 * (x @ x) / 2))
+        return float(loss + self.l1 * np.abs(x).sum() + self.l2 * (x @ x) / 2)
 
     def objectives(self, answer: Any) -> list[float]:
-        """Of an entrant's answer, which is x, or for a path one x a strength."""
-        points = answer.toarray() if sparse.issparse(answer) else np.atleast_2d(answer)
-        return list(map(self.objective, points, self.strengths))
+        """Of an entrant's answer, which is x."""
+        return [self.objective(np.ravel(answer.toarray() if sparse.issparse(answer) else answer))]
+
+    def prepare(self) -> None:
+        """Computes what no entrant is to be timed for."""
+        _ = self.l1, self.l2
 
     def optima(self) -> np.ndarray:
-        """The listed optimum, or else lower bounds that a duality gap puts within 1e-11 of it."""
+        """The listed optimum, or else a lower bound that a duality gap puts within 1e-11 of it."""
         import reapprox as ra
 
         if self.optimum is not None:
             return np.array([self.optimum])
-        results = ra.path(self.problem(), self.strengths, tol=1e-11)
-        return np.array([result.objective - result.gap for result in results])
+        result = ra.solve(self.problem(), tol=1e-11)
+        return np.array([result.objective - result.gap])
 
     def error(self, objectives: np.ndarray, optima: np.ndarray) -> float:
         """The worst relative distance from the optimum."""
@@ -96,7 +91,7 @@ class Case:
 
     @property
     def targets(self) -> tuple[float, ...]:
-        return (1e-6,) if self.is_path else TARGETS
+        return TARGETS
 
     def corner(self) -> "Case":
         """A small, easy part of the case, on which an entrant warms up."""
@@ -141,22 +136,6 @@ CASES = by_name(
     Case("svm", "w8a", 1, 6604.886621150),
 )
 
-PATH_CASES = by_name(
-    Case("lasso", "news20", 1e-2, is_path=True),
-    Case("lasso", "leukemia", 1e-2, is_path=True),
-    Case("lasso", "arcene", 1e-2, is_path=True),
-    Case("logistic", "news20", 1e-2, is_path=True),
-)
-
-# Paths on more rows than columns, where some peers need no pass over the data at each point.
-TALL_PATH_CASES = by_name(
-    Case("lasso", "tall", 1e-3, is_path=True),
-    Case("lasso", "madelon", 1e-2, is_path=True),
-    Case("lasso", "a9a", 1e-3, is_path=True),
-    Case("logistic", "a9a", 1e-2, is_path=True),
-    Case("logistic", "madelon", 1e-2, is_path=True),
-)
-
 # Generated problems of other shapes, as a check against tuning for the public sets.
 GENERATED_CASES = by_name(
     Case("lasso", "collinear", 1e-3),
@@ -179,4 +158,4 @@ RCV1_CASES = by_name(
     Case("svm", "rcv1", 1),
 )
 
-ALL_CASES = CASES | PATH_CASES | TALL_PATH_CASES | GENERATED_CASES | RCV1_CASES
+ALL_CASES = CASES | GENERATED_CASES | RCV1_CASES

@@ -22,6 +22,12 @@ _FILES = {
     "a9a": "a9a.libsvm.xz",
     "w8a": "w8a.libsvm.xz",
 }
+_BUNDLED = {
+    "cancer": "load_breast_cancer",
+    "diabetes": "load_diabetes",
+    "digits": "load_digits",
+    "wine": "load_wine",
+}
 
 
 def folder() -> Path | None:
@@ -30,13 +36,17 @@ def folder() -> Path | None:
 
 
 @functools.cache
-def load(name: str) -> Data:
-    """A sparse set in CSC form, or a dense one with centred columns of unit norm."""
+def as_it_comes(name: str) -> Data:
+    """With its own units, and if it is sparse with narrow indices."""
     root = folder()
     if name == "rcv1":
         from libsvmdata import fetch_dataset
 
         A, y = fetch_dataset("rcv1.binary")
+    elif name in _BUNDLED:
+        from sklearn import datasets
+
+        A, y = getattr(datasets, _BUNDLED[name])(return_X_y=True)
     elif root is None or name not in _FILES:
         A, y = _GENERATED[name]()
     else:
@@ -44,6 +54,14 @@ def load(name: str) -> Data:
     if sparse.issparse(A):
         A = sparse.csc_matrix(A)
         A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
+    return A.astype(np.float64, copy=False), y.astype(np.float64)
+
+
+@functools.cache
+def load(name: str) -> Data:
+    """A sparse set in CSC form, or a dense one with centred columns of unit norm."""
+    A, y = as_it_comes(name)
+    if sparse.issparse(A):
         return A, y
     A = A - A.mean(axis=0)
     norms = np.linalg.norm(A, axis=0)
@@ -86,6 +104,14 @@ def correlated(rows: int, columns: int, correlation: float, informative: int = 2
     return A, _labels(A, informative / columns, rng)
 
 
+def with_response(rows: int, columns: int, *, counts: bool = False) -> Data:
+    """Neighbouring columns correlated at 0.5, of which 20 at most bear on an amount or a count."""
+    A, rng = correlated(rows, columns, 0.5)[0], np.random.default_rng(1)
+    signal = A @ (rng.standard_normal(columns) * (rng.random(columns) < min(0.2, 20 / columns)))
+    signal /= signal.std()
+    return A, rng.poisson(np.exp(0.7 * signal)) if counts else signal + rng.standard_normal(rows)
+
+
 def census_like(rows: int, fields: int, levels: int) -> Data:
     """Categorical fields with uneven levels, one-hot encoded."""
     rng = np.random.default_rng(0)
@@ -114,5 +140,8 @@ _GENERATED = {
     "wide": lambda: correlated(500, 20_000, 0.6),
     "tall": lambda: correlated(50_000, 100, 0.9),
     "square": lambda: correlated(2_000, 2_000, 0.8, informative=300),
+    "long": lambda: with_response(100_000, 100),
+    "genes": lambda: with_response(200, 1_000),
+    "counts": lambda: with_response(500, 50, counts=True),
     "flat_text": lambda: text_like(40_000, 100_000, 50, skew=0.5),
 }

@@ -1,7 +1,7 @@
-"""Races reapprox against scikit-learn, skglm, celer, glum, adelie and Cyanure.
+"""Races reapprox against glmnet, scikit-learn, skglm, celer, glum, adelie and Cyanure.
 
-Without case names it runs the 18 cases, the wide and the tall paths, the generated problems and
-the estimators' models, and rewrites their tables in docs/performance.md. With names it only prints.
+Without case names it runs every group of cases, and rewrites their tables in docs/performance.md.
+With names it only prints.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from matplotlib.ticker import LogLocator
 from bench import data, report
 from bench.cases import TARGETS
 from bench.peers.catalogue import EVERY_CASE, GROUPS
+from bench.peers.job_solvers import NO_R_NOTE, RSCRIPT
 from bench.peers.models import MODEL_CASES
 from bench.peers.race import Outcome, fastest_peer, race
 from bench.peers.solvers import ENTRANTS, OURS
@@ -37,6 +38,8 @@ def main() -> None:
         parser.error(f"there is no case {min(unknown)}; see --help")
     if data.folder() is None:
         print(data.STAND_IN_NOTE)
+    if RSCRIPT is None:
+        print(NO_R_NOTE)
 
     pythons = {
         "ours": Path(sys.executable),

@@ -1,16 +1,14 @@
 """The cases on which the estimators race."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from bench.cases import Case, by_name
 
-FOLDS = 5
 GROUP_SIZE = 10
 
 
@@ -30,57 +28,6 @@ class ModelCase(Case):
         return (1e-6,)
 
 
-class Validated(NamedTuple):
-    """A path on each fold, with a row for each alpha; the alpha chosen; and the fit there."""
-
-    paths: Iterable[Any]
-    alpha: float
-    x: Any
-
-
-class CrossValidation(ModelCase):
-    """Every solve counts: all the alphas on each fold, and the last one on all the rows."""
-
-    task, goal = "cv", 2
-
-    @cached_property
-    def alphas(self) -> np.ndarray:
-        return self.strengths * self.l1 / self.y.size
-
-    @cached_property
-    def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        rows = np.random.default_rng(0).permutation(self.y.size)
-        tests = [np.sort(test) for test in np.array_split(rows, FOLDS)]
-        return [(np.setdiff1d(rows, test), test) for test in tests]
-
-    def objectives(self, answer: Validated) -> list[float]:
-        """The folds' objectives, then the index of the chosen alpha and the objective there."""
-        values = []
-        for (train, _), path in zip(self.folds, answer.paths, strict=True):
-            path = sparse.csc_matrix(path)
-            used = np.flatnonzero(np.diff(path.indptr))
-            x = path[:, used].toarray()
-            residuals = (self.A[:, used] @ x.T - self.y[:, None])[train]
-            values += list((residuals**2).mean(axis=0) / 2 + self.alphas * np.abs(x).sum(axis=1))
-        chosen = int(np.abs(self.alphas - answer.alpha).argmin())
-        x = answer.x.toarray() if sparse.issparse(answer.x) else answer.x
-        return [*values, chosen, self.objective(x.ravel(), self.strengths[chosen]) / self.y.size]
-
-    def optima(self) -> np.ndarray:
-        import reapprox as ra
-
-        bounds = []
-        for rows in [*(train for train, _ in self.folds), np.arange(self.y.size)]:
-            problem = ra.Problem(self.A[rows], ra.Squared(self.y[rows]), ra.Penalty(l1=rows.size))
-            path = ra.path(problem, self.alphas, tol=1e-9)
-            bounds.append([(result.objective - result.gap) / rows.size for result in path])
-        return np.array(bounds)
-
-    def error(self, objectives: np.ndarray, optima: np.ndarray) -> float:
-        wanted = np.append(optima[:-1], optima[-1, int(objectives[-2])])
-        return super().error(np.delete(objectives, -2), wanted)
-
-
 class Grouped(ModelCase):
     """The group Lasso on neighbouring columns. Here `l1` is the strength of each group's norm."""
 
@@ -98,8 +45,8 @@ class Grouped(ModelCase):
     def l1(self) -> float:
         return self.level * float(self._norms(self.A.T @ self.y).max())
 
-    def objective(self, x: np.ndarray, strength: float = 1.0) -> float:
-        return super().objective(x, 0.0) + strength * self.l1 * float(self._norms(x).sum())
+    def objective(self, x: np.ndarray) -> float:
+        return float(((self.A @ x - self.y) ** 2).sum() / 2 + self.l1 * self._norms(x).sum())
 
     def problem(self) -> Any:
         import reapprox as ra
@@ -177,9 +124,6 @@ class Overhead(ModelCase):
 
 
 MODEL_CASES = by_name(
-    CrossValidation("lasso", "news20", 1e-2, is_path=True),
-    CrossValidation("lasso", "leukemia", 1e-3, is_path=True),
-    CrossValidation("lasso", "tall", 1e-3, is_path=True),
     Grouped("lasso", "leukemia", 1e-2),
     Grouped("lasso", "news20", 1e-2),
     Digits("logistic", "digits", 1),

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bench.cases import Case
-from bench.peers.catalogue import entrants
+from bench.peers.catalogue import AnyCase, entrants
 from bench.peers.solvers import OURS
 from bench.peers.worker import Worker
 
@@ -28,7 +27,7 @@ class Outcome:
     seconds: dict[float, float] = field(default_factory=dict)
 
 
-def race(case: Case, workers: dict[str, Worker]) -> dict[str, Outcome]:
+def race(case: AnyCase, workers: dict[str, Worker]) -> dict[str, Outcome]:
     optima = case.optima()
     climbs = {
         name: _Climb(name, case, workers[entrant.interpreter], optima, entrant.has_tolerance)
@@ -66,7 +65,7 @@ class _Climb:
     """One entrant's runs on the ladder. It takes a tighter rung to be no faster and no worse."""
 
     def __init__(
-        self, name: str, case: Case, worker: Worker, optima: np.ndarray, has_tolerance: bool
+        self, name: str, case: AnyCase, worker: Worker, optima: np.ndarray, has_tolerance: bool
     ) -> None:
         self._name, self._case, self._worker, self._optima = name, case, worker, optima
         self._height = len(LADDER) if has_tolerance else 1

@@ -2,7 +2,7 @@
 
 An entrant takes a case and a number of threads, and does what is not timed: imports, and the
 storage order that suits it. It returns the function of a tolerance that is timed. That function
-returns x, or for a path one x a strength.
+returns x.
 """
 
 from collections.abc import Callable
@@ -24,17 +24,16 @@ MANY = 10**7
 class Entrant:
     prepare: Callable[[Case, int], Fit]
     kinds: tuple[str, ...] = ("lasso", "logistic")
-    fits_paths: bool = False
     dense_only: bool = False
     most_columns: float = np.inf
     has_tolerance: bool = True
     interpreter: str = "peers"
     compiles: bool = False  # just in time, which is not timed
+    times_itself: bool = False  # in another process, and gives the seconds with its answer
 
     def takes(self, case: Case) -> bool:
         return (
             case.kind in self.kinds
-            and (self.fits_paths or not case.is_path)
             and case.A.shape[1] <= self.most_columns
             and not (self.dense_only and sparse.issparse(case.A))
         )
@@ -43,8 +42,6 @@ class Entrant:
 def _reapprox(case: Case, threads: int) -> Fit:
     import reapprox as ra
 
-    if case.is_path:
-        return lambda tol: ra.path(case.problem(), case.strengths, tol=tol, threads=threads).x
     return lambda tol: ra.solve(case.problem(), tol=tol, threads=threads).x
 
 
@@ -57,34 +54,19 @@ def by_rows(A: Any) -> Any:
 
 
 def _sklearn_lasso(case: Case, threads: int) -> Fit:
-    from sklearn.linear_model import Lasso, lasso_path
+    from sklearn.linear_model import Lasso
 
     A, y, alpha = case.A, case.y, case.l1 / case.y.size
-    if case.is_path:
-        alphas = alpha * case.strengths
-        return lambda tol: lasso_path(A, y, alphas=alphas, tol=tol, max_iter=MANY)[1].T
     gram = not sparse.issparse(A) and A.shape[0] > A.shape[1]
     options = {"fit_intercept": False, "precompute": gram, "copy_X": False, "max_iter": MANY}
     return estimator(lambda tol: Lasso(alpha, tol=tol, **options), A, y)
 
 
 def _sklearn_lars(case: Case, threads: int) -> Fit:
-    from sklearn.linear_model import LassoLars, lars_path
+    from sklearn.linear_model import LassoLars
 
-    A, y, alpha = case.A, case.y, case.l1 / case.y.size
-    if not case.is_path:
-        return estimator(lambda _: LassoLars(alpha, fit_intercept=False, max_iter=MANY), A, y)
-
-    def fit(_: float) -> np.ndarray:
-        knots, _, x = lars_path(A, y, method="lasso", alpha_min=alpha, max_iter=5000)
-        used = x.any(axis=1)
-        path = np.zeros((case.strengths.size, A.shape[1]))
-        path[:, used] = np.transpose(
-            [np.interp(-alpha * case.strengths, -knots, c) for c in x[used]]
-        )
-        return path
-
-    return fit
+    alpha = case.l1 / case.y.size
+    return estimator(lambda _: LassoLars(alpha, fit_intercept=False, max_iter=MANY), case.A, case.y)
 
 
 def _liblinear(case: Case, threads: int) -> Fit:
@@ -97,12 +79,8 @@ def _liblinear(case: Case, threads: int) -> Fit:
         return estimator(
             lambda tol: LinearSVC(C=case.level, loss="hinge", tol=tol, **options), A, y
         )
-
-    def fit(tol: float, l1: float = case.l1) -> np.ndarray:
-        model = LogisticRegression(C=1 / l1, l1_ratio=1, solver="liblinear", tol=tol, **options)
-        return model.fit(A, y).coef_[0]
-
-    return (lambda tol: [fit(tol, case.l1 * s) for s in case.strengths]) if case.is_path else fit
+    options |= {"C": 1 / case.l1, "l1_ratio": 1, "solver": "liblinear"}
+    return estimator(lambda tol: LogisticRegression(tol=tol, **options), A, y)
 
 
 def _skglm(solver_name: str) -> Callable[[Case, int], Fit]:
@@ -118,17 +96,12 @@ def _skglm(solver_name: str) -> Callable[[Case, int], Fit]:
         def fit(tol: float) -> Any:
             solver = getattr(solvers, solver_name)(tol=tol, max_iter=10**5, fit_intercept=False)
             datafit = datafits.Quadratic() if case.kind == "lasso" else datafits.Logistic()
-            x, path = np.zeros(A.shape[1]), []
-            for strength in case.strengths:
-                alpha = strength * total / rows
-                penalty = (
-                    penalties.L1_plus_L2(alpha, case.l1 / total) if case.l2 else penalties.L1(alpha)
-                )
-                x = solver.solve(
-                    A, y, None if solver_name == "GramCD" else datafit, penalty, x.copy(), A @ x
-                )[0]
-                path.append(x)
-            return path
+            x, alpha = np.zeros(A.shape[1]), total / rows
+            penalty = (
+                penalties.L1_plus_L2(alpha, case.l1 / total) if case.l2 else penalties.L1(alpha)
+            )
+            datafit = None if solver_name == "GramCD" else datafit
+            return solver.solve(A, y, datafit, penalty, x, np.zeros(rows))[0]
 
         return fit
 
@@ -139,7 +112,7 @@ def _celer(case: Case, threads: int) -> Fit:
     from celer import celer_path
 
     is_lasso = case.kind == "lasso"
-    alphas = case.strengths * case.l1 / (case.y.size if is_lasso else 1)
+    alphas = [case.l1 / (case.y.size if is_lasso else 1)]
     options = {"pb": "lasso" if is_lasso else "logreg", "max_iter": 1000, "prune": True}
     return lambda tol: celer_path(case.A, case.y, alphas=alphas, tol=tol, **options)[1].T
 
@@ -181,8 +154,7 @@ def grpnet(case: Case, threads: int, **options: Any) -> Fit:
 
     total = case.l1 + case.l2
     # It is fastest when it comes down a short path.
-    strengths = case.strengths if case.is_path else np.geomspace(1 / case.level, 1, 8)
-    lambdas = strengths * total / case.y.size
+    lambdas = np.geomspace(1 / case.level, 1, 8) * total / case.y.size
 
     def fit(tol: float) -> np.ndarray:
         wrap = adelie.matrix.sparse if sparse.issparse(case.A) else adelie.matrix.dense
@@ -201,7 +173,7 @@ def grpnet(case: Case, threads: int, **options: Any) -> Fit:
             n_threads=threads,
             **options,
         )
-        return state.betas[-case.strengths.size :]
+        return state.betas[-1:]
 
     return fit
 
@@ -212,15 +184,15 @@ OURS = "reapprox"
 
 # The likeliest winners come first, because the others are stopped when they fall far behind.
 ENTRANTS = {
-    OURS: Entrant(_reapprox, (*_SMOOTH, "svm"), fits_paths=True, interpreter="ours"),
-    "scikit-learn LARS": Entrant(_sklearn_lars, ("lasso",), True, True, has_tolerance=False),
-    "LIBLINEAR": Entrant(_liblinear, ("logistic", "svm"), fits_paths=True),
-    "skglm ProxNewton": Entrant(_skglm("ProxNewton"), ("logistic", "enet"), True, compiles=True),
+    OURS: Entrant(_reapprox, (*_SMOOTH, "svm"), interpreter="ours"),
+    "scikit-learn LARS": Entrant(_sklearn_lars, ("lasso",), True, has_tolerance=False),
+    "LIBLINEAR": Entrant(_liblinear, ("logistic", "svm")),
+    "skglm ProxNewton": Entrant(_skglm("ProxNewton"), ("logistic", "enet"), compiles=True),
     "skglm GramCD": Entrant(_skglm("GramCD"), ("lasso",), most_columns=1000, compiles=True),
-    "celer": Entrant(_celer, ("lasso", "logistic"), fits_paths=True),
-    "skglm": Entrant(_skglm("AndersonCD"), ("lasso", "svm"), fits_paths=True, compiles=True),
-    "adelie": Entrant(grpnet, _SMOOTH, fits_paths=True, interpreter="adelie"),
+    "celer": Entrant(_celer, ("lasso", "logistic")),
+    "skglm": Entrant(_skglm("AndersonCD"), ("lasso", "svm"), compiles=True),
+    "adelie": Entrant(grpnet, _SMOOTH, interpreter="adelie"),
     "glum": Entrant(_glum, _SMOOTH, most_columns=11_000),
     "Cyanure": Entrant(_cyanure, _SMOOTH),
-    "scikit-learn": Entrant(_sklearn_lasso, ("lasso",), fits_paths=True),
+    "scikit-learn": Entrant(_sklearn_lasso, ("lasso",)),
 }

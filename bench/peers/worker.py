@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.cases import Case
-from bench.peers.catalogue import EVERY_CASE, entrants
+from bench.peers.catalogue import EVERY_CASE, AnyCase, entrants
 
 _MEMORY_BYTES = 12 * 2**30
 _WARM_UP_SECONDS = 60
+_GRACE_SECONDS = 8
 
 
 class Run(NamedTuple):
@@ -44,7 +44,9 @@ class Worker:
             self._environment.pop(pinned_kernel, None)
         self._process: subprocess.Popen[str] | None = None
 
-    def fit(self, entrant: str, case: Case, tol: float, cap: float, *, judged: bool = True) -> Run:
+    def fit(
+        self, entrant: str, case: AnyCase, tol: float, cap: float, *, judged: bool = True
+    ) -> Run:
         """A run that is cut short has the `cap` for its seconds, and one that fails has inf."""
         if self._process is None:
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -59,19 +61,20 @@ class Worker:
 
     def close(self) -> None:
         if self._process is not None:
-            os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.communicate()
+            self._process.communicate()  # at the end of its input, it ends its child
             self._process = None
 
 
 class _Child:
     """One entrant on one case."""
 
-    def __init__(self, name: str, case: Case, threads: int) -> None:
+    def __init__(self, name: str, case: AnyCase, threads: int) -> None:
         self.key = name, case.name
         self._case, entrant = case, entrants(case)[name]
-        _ = case.l1, case.l2
+        case.prepare()
         self._fit = entrant.prepare(case, threads)
+        # R takes a while to start and to write its answer, which it does not count.
+        self._grace = _GRACE_SECONDS if entrant.times_itself else 0
         self._warm_up = entrant.prepare(case.corner(), threads)
         # The others warm up only in the child: GNU OpenMP would not survive the fork.
         if entrant.compiles:
@@ -83,7 +86,7 @@ class _Child:
             if self._process is None:
                 self._start()
             self._pipe.send((tol, judged))
-            if self._pipe.poll(cap):
+            if self._pipe.poll(cap + self._grace):
                 return Run(self._pipe.recv(), self._pipe.recv())
         except (EOFError, TimeoutError):
             cap = np.inf
@@ -92,7 +95,7 @@ class _Child:
 
     def close(self) -> None:
         if self._process is not None:
-            self._process.kill()
+            os.killpg(self._process.pid, signal.SIGKILL)  # with any R that it has started
             self._process.join()
             self._process = None
 
@@ -102,6 +105,7 @@ class _Child:
             target=self._answer, args=(far_end,), daemon=True
         )
         self._process.start()
+        os.setpgid(self._process.pid, 0)
         far_end.close()
         if not self._pipe.poll(_WARM_UP_SECONDS):
             raise TimeoutError
@@ -114,7 +118,7 @@ class _Child:
             tol, judged = pipe.recv()
             start = time.perf_counter()
             answer = self._fit(tol)
-            pipe.send(time.perf_counter() - start)
+            pipe.send(getattr(answer, "seconds", None) or time.perf_counter() - start)
             pipe.send(self._case.objectives(answer) if judged else None)
             del answer
 
@@ -132,6 +136,8 @@ def _serve(threads: int) -> None:
                 child.close()
             child = _Child(name, EVERY_CASE[case], threads)
         print(json.dumps(child.run(*request)), file=answers, flush=True)
+    if child is not None:
+        child.close()
 
 
 if __name__ == "__main__":

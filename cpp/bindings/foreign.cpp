@@ -300,11 +300,11 @@ void bind_foreign(py::module_& module) {
                        const OptionalVector& weights) {
         return ws::LossTraits{bound, is_quadratic, flattens, first_floor, copied(weights)};
       }));
-  module.def("foreign_loss", [](py::object loss, py::object rows, py::object floor,
-                                const ws::LossTraits& traits) {
-    return Shared<ws::Loss>{
-        std::make_shared<ForeignLoss>(std::move(loss), std::move(rows), std::move(floor), traits)};
-  });
+  module.def("foreign_loss",
+             [](py::object loss, py::object rows, py::object floor, const ws::LossTraits& traits) {
+               return Shared<ws::Loss>{std::make_shared<ForeignLoss>(
+                   std::move(loss), std::move(rows), std::move(floor), traits)};
+             });
   module.def("foreign_smooth", [](py::object smooth, py::object floor_type,
                                   const ws::LossTraits& loss, double mean_weight) {
     return Shared<ws::Smooth>{std::make_shared<ForeignSmooth>(

@@ -74,11 +74,11 @@ void bind_losses(py::module_& module) {
     Vector diagonal = adopted(curvature.diagonal());
     return std::pair(diagonal, adopted(std::move(curvature.b)));
   });
-  module.def("floored", [](const Expansion& at, const Vector& bounds, double of_bound,
-                           double of_slope) {
-    return adopted(ws::floored_rows(rows_of(at), 1, to_vector(bounds, std::get<0>(at).size()),
-                                    {of_bound, of_slope}));
-  });
+  module.def(
+      "floored", [](const Expansion& at, const Vector& bounds, double of_bound, double of_slope) {
+        return adopted(ws::floored_rows(rows_of(at), 1, to_vector(bounds, std::get<0>(at).size()),
+                                        {of_bound, of_slope}));
+      });
 }
 
 }  // namespace reapprox::python

@@ -62,7 +62,8 @@ Vector products(const Smooth& smooth, const Array<Index>& columns, const Vector&
     for_each_batch(*local(smooth)->matrix().take(some), u, nullptr,
                    [&](Index first, const double* sums) {
                      for (Index k = first; k < std::min(first + batch_size, u.count); ++k) {
-                       for (Index i = 0; i < n; ++i) out[k * n + i] = sums[i * batch_size + k - first];
+                       for (Index i = 0; i < n; ++i)
+                         out[k * n + i] = sums[i * batch_size + k - first];
                      }
                    });
   });
@@ -111,18 +112,18 @@ Vector products_and_magnitudes(const Smooth& smooth, const Array<Index>& columns
 Vector penalty_terms(const ws::PenaltyPath& whole, const Array<Index>& columns,
                      const Vector& strengths, const Vector& points, const Vector& gradients) {
   const Table x(points, columns.size()), g(gradients, columns.size());
-  return filled({3, x.count}, [&, some = columns_of(columns),
-                               s = data(strengths, g.count)](double* out) {
-    const ws::PenaltyPath penalties = whole.take(some);
-    for (Index k = 0; k < x.count; ++k) {
-      const ws::PenaltyPtr penalty = penalties.at(s[k]);
-      const ws::Vector point = x.row(k), gradient = g.row(k);
-      const double scale = penalty->dual_scales(point, gradient).feasible;
-      out[k] = penalty->value(point);
-      out[x.count + k] = scale;
-      out[2 * x.count + k] = penalty->brackets(point, gradient, scale);
-    }
-  });
+  return filled({3, x.count},
+                [&, some = columns_of(columns), s = data(strengths, g.count)](double* out) {
+                  const ws::PenaltyPath penalties = whole.take(some);
+                  for (Index k = 0; k < x.count; ++k) {
+                    const ws::PenaltyPtr penalty = penalties.at(s[k]);
+                    const ws::Vector point = x.row(k), gradient = g.row(k);
+                    const double scale = penalty->dual_scales(point, gradient).feasible;
+                    out[k] = penalty->value(point);
+                    out[x.count + k] = scale;
+                    out[2 * x.count + k] = penalty->brackets(point, gradient, scale);
+                  }
+                });
 }
 
 Array<bool> woken(const ws::PenaltyPath& penalties, double strength, const Vector& extremes) {
@@ -142,9 +143,12 @@ py::tuple arrivals(const ws::Walk& walk) {
   for (Index k = 0; k < count; ++k) {
     const auto& [point, loss, brackets, counts, seconds] = walk.arrivals()[k];
     std::copy(point.begin(), point.end(), x.mutable_data() + k * n);
-    const std::array<double, kinds> own{
-        loss,          brackets, static_cast<double>(counts.rounds), static_cast<double>(counts.iterations),
-        counts.epochs, seconds};
+    const std::array<double, kinds> own{loss,
+                                        brackets,
+                                        static_cast<double>(counts.rounds),
+                                        static_cast<double>(counts.iterations),
+                                        counts.epochs,
+                                        seconds};
     for (Index kind = 0; kind < kinds; ++kind) facts.mutable_data()[kind * count + k] = own[kind];
     if (!counts.restarts.empty()) restarts[py::int_(k)] = to_array(counts.restarts);
   }

@@ -112,7 +112,6 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("forecast_uses", &Tuning::forecast_uses)
       .def_readwrite("forecast_drift", &Tuning::forecast_drift)
       .def_readwrite("forecast_memory", &Tuning::forecast_memory)
-      .def_readwrite("try_log", &Tuning::try_log)
       .def_readwrite("round_work", &Tuning::round_work)
       .def_readwrite("round_row", &Tuning::round_row)
       .def_readwrite("restart_factor", &Tuning::restart_factor)

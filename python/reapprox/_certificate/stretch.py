@@ -36,9 +36,10 @@ class Verdict(NamedTuple):
 
 class StretchCertifier:
     def __init__(self, form: Primal, smooth: _core.Smooth, penalties: _core.PenaltyPath) -> None:
+        """`form` is the problem at any positive strength."""
         self._smooth, self._penalties, self._size = smooth, penalties, form.smooth.size
         self._rounding = _core.rounding_of_sums(form.smooth.matrix.shape[0])
-        self.unheld = unheld_columns(form.scaled(1.0))
+        self.unheld = unheld_columns(form)
         # A small gap does not rule that out, but it is the same at every strength.
         self.may_lack_minimiser = may_escape(form, self.unheld)
 

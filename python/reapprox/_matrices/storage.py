@@ -70,7 +70,11 @@ def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vec
     if is_sparse(stored):
         return np.ascontiguousarray(((stored if rows is None else stored[rows]) @ points.T).T)
     if rows is not None:
-        stored = native(stored).select(columns).some_rows(rows).T if stored.flags.f_contiguous else stored[rows][:, columns]
+        stored = (
+            native(stored).select(columns).some_rows(rows).T
+            if stored.flags.f_contiguous
+            else stored[rows][:, columns]
+        )
     return np.asarray(points @ stored.T)
 
 

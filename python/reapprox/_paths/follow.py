@@ -35,29 +35,25 @@ class Course:
     compression: Compression | None = None  # of the form's loss, if that is at hand
 
     def follow(self) -> Iterator[Points]:
-        if not self.is_walked:
+        method = self.method
+        if not (isinstance(self.form, Primal) and isinstance(method, WorkingSet)):
             return self._one_by_one()
-        assert isinstance(self.form, Primal)
         stage = smaller.Stage(self.form, self.options, self.guess, self.guide)
+        stage = stage if self.compression else smaller.without_empty_columns(stage)
+        if not self._is_walked(stage.form, method):
+            return self._one_by_one()
         if compression := self.compression or smaller.compression_for(stage, self.strengths.size):
             stage = smaller.on_fewer_rows(stage, compression)
-        else:
-            stage = smaller.without_empty_columns(stage)
-        assert isinstance(self.method, WorkingSet)
-        walk = Walk(
-            stage.form, self.method, stage.options, stage.guess, self.strengths, stage.guide
-        )
+        walk = Walk(stage.form, method, stage.options, stage.guess, self.strengths, stage.guide)
         return stage.restore(walk.stretches())
 
-    @property
-    def is_walked(self) -> bool:
-        form, method, options = self.form, self.method, self.options
-        if not (isinstance(form, Primal) and isinstance(method, WorkingSet)):
-            return False
-        positive = self.strengths[self.strengths > 0]
+    def _is_walked(self, form: Primal, method: WorkingSet) -> bool:
+        positive, options = self.strengths[self.strengths > 0], self.options
         has_work = positive.size > 1 and options.max_epochs > 0 and options.tol + options.atol > 0
         if not (has_work and runs_natively(form.smooth)):
             return False
+        if form.for_dual is None and form.smooth.size <= MOST_CORRECTED:
+            return True
         weakest = form.scaled(float(positive.min()))
         is_by_dual = method.inner is None and dual_is_easier(weakest)
         return not is_by_dual and unheld_columns(weakest).size <= MOST_CORRECTED

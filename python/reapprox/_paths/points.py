@@ -105,6 +105,14 @@ class Points(NamedTuple):
         return Solved(result, int(self.rounds[row]), self.cause)
 
 
+def solution_at(stretches: Sequence[Points], index: int) -> Solution:
+    for points in stretches:
+        if index < len(points.values):
+            break
+        index -= len(points.values)
+    return points.solution(index)
+
+
 class Table(NamedTuple):
     """The models of a whole path, on the columns that any of them uses."""
 

@@ -28,7 +28,9 @@ def without_large_duals(course: Course) -> Course:
     if not (isinstance(form, Primal) and form.has_columns and isinstance(method, WorkingSet)):
         return course
     matrix = form.smooth.matrix
-    is_large = course.strengths.size * matrix.shape[0] > max(_FEW_ENTRIES, _FEW_A_WORK * matrix.work)
+    is_large = course.strengths.size * matrix.shape[0] > max(
+        _FEW_ENTRIES, _FEW_A_WORK * matrix.work
+    )
     is_repeatable = options.callback is None and options.max_time == math.inf
     return replace(course, options=replace(options, needs_duals=not (is_large and is_repeatable)))
 

@@ -19,17 +19,15 @@ _MOST_SHARE = 0.6  # of the columns, beyond which all are taken
 
 class Screening:
     def __init__(self, form: Primal, penalties: _core.PenaltyPath) -> None:
-        self._penalties, self._penalty = penalties, form.scaled(1.0).penalty
+        """`form` is the problem at any positive strength."""
+        self._penalties, self._penalty = penalties, form.penalty
         self._all = np.arange(form.smooth.size)
-        kinks = np.broadcast_to(self._penalty.kinks, self._all.shape)
-        self._is_needed = kinks == 0
-        if self._penalty.has_bounds:
-            self._is_needed |= (self._penalty.lower > 0) | (self._penalty.upper < 0)
-        self.pays = bool(
-            form.smooth.matrix.work >= _LEAST_WORK
-            and self._all.size >= _LEAST_COLUMNS
-            and np.count_nonzero(self._is_needed) < _MOST_SHARE * self._all.size
-        )
+        self.pays = form.smooth.matrix.work >= _LEAST_WORK and self._all.size >= _LEAST_COLUMNS
+        if self.pays:
+            penalty = form.penalty
+            is_needed = (penalty.kinks == 0) | (penalty.lower > 0) | (penalty.upper < 0)
+            self._is_needed = np.broadcast_to(is_needed, self._all.shape)
+            self.pays = bool(np.count_nonzero(self._is_needed) < _MOST_SHARE * self._all.size)
         # Each column's least and greatest slope of late, over the strength that it had then.
         self._slopes = self._earlier = np.empty((2, 0))
         self._strength = 1.0  # the last of those

@@ -83,7 +83,7 @@ def on_fewer_rows(stage: Stage, compression: Compression) -> Stage:
     if stage.options.needs_duals:
         options = replace(options, most_points=most_points)
     form = whole.with_parts(compression.smooth, whole.penalty)
-    return stage._replace(form=form, options=options, restore=restore)
+    return stage._replace(form=form, options=options, restore=lambda p: stage.restore(restore(p)))
 
 
 def used_columns(form: Primal) -> Indices | None:
@@ -91,7 +91,7 @@ def used_columns(form: Primal) -> Indices | None:
     squares, penalty = form.smooth.squares, form.penalty
     used = int(np.count_nonzero(squares))
     is_mostly_empty = squares.size - used > max(_LEAST_EMPTY, used) and used > 1
-    if not (is_mostly_empty and form.width == 1 and form.has_columns):
+    if not (is_mostly_empty and form.width == 1 and form.has_columns and form.for_dual is None):
         return None
     is_used = squares > 0
     if penalty.has_bounds:

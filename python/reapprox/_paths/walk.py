@@ -45,10 +45,11 @@ class Walk:
         self._strengths, self._guide = strengths, guide
         self._clock = perf_counter()
         self._context = options.context(strengths.size)
-        resources, self._hooks = parts_for(method, form.scaled(1.0))
+        unit = form.scaled(1.0)  # it has every kink that any strength has
+        resources, self._hooks = parts_for(method, unit)
         smooth, penalties = self._hooks.engine.native, form.penalty_path()
-        self._certifier = StretchCertifier(form, smooth, penalties)
-        self._screening = Screening(form, penalties)
+        self._certifier = StretchCertifier(unit, smooth, penalties)
+        self._screening = Screening(unit, penalties)
         limits = options.max_epochs, options.max_rounds, options.max_time
         self._core = _core.Walk(
             resources,

@@ -1,7 +1,7 @@
 """Follows a path on all the rows and on each fold, and judges each fold on its test rows."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,8 +18,7 @@ from reapprox._methods.run import Method
 from reapprox._paths import replay
 from reapprox._paths.follow import Course
 from reapprox._paths.path import followed
-from reapprox._paths.points import Points, Table
-from reapprox._paths.result import path_of
+from reapprox._paths.points import Points, Table, solution_at
 from reapprox._problem.folds import checked_folds
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.hinge import HingeDual
@@ -96,7 +95,7 @@ class Validation:
         fold_task = partial(self._follow_fold, strengths, count_points)
         if splits.follows_whole:
             stretches = whole(self._options)
-            guide = partial(_solution_at, path_of(strengths, stretches))
+            guide = partial(solution_at, stretches)
             tasks = [partial(fold_task, guide(0), guide, k) for k in range(len(self.folds))]
             outcomes = splits.run(tasks, self._options)
         else:
@@ -178,6 +177,8 @@ class Validation:
 
 def finite(table: Table) -> Table:
     """With a stand-in for each infinite intercept."""
+    if np.isfinite(table.intercepts).all():
+        return table
     return table._replace(
         intercepts=np.nan_to_num(table.intercepts, posinf=CERTAIN, neginf=-CERTAIN)
     )
@@ -198,10 +199,6 @@ def _splits_of(
     if isinstance(form, Primal):
         return PrimalSplits(form, known, jobs)
     return HingeSplits(form, known, jobs)
-
-
-def _solution_at(path: Sequence[Result], index: int) -> Solution:
-    return Solution(path[index].x, path[index].intercept)
 
 
 def _bare(points: Points) -> Points:

@@ -11,10 +11,11 @@ from reapprox._checks import Vector
 from reapprox._driver.problem import Problem, form_of
 from reapprox._losses.squared import Squared
 from reapprox._paths.follow import default_strengths
+from reapprox._paths.points import solution_at
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import Regressor
-from reapprox.estimators._search import Candidates, Search, point_of, troubles_of
+from reapprox.estimators._search import Candidates, Search, troubles_of
 
 
 class LeastSquaresCV(Regressor, Search):
@@ -53,7 +54,9 @@ class LeastSquaresCV(Regressor, Search):
         if "l1_ratio" in vars(self):
             self.l1_ratio_ = ratios[ratio]
 
-        fit = self._solve(problems[ratio], point_of(validations[ratio], place), self.alpha_)
+        fit = self._solve(
+            problems[ratio], solution_at(validations[ratio].whole, place), self.alpha_
+        )
         self._adopt(fit, _inputs.total(weights, len(targets)))
         self._warn([fit.trouble, *troubles_of(validations)])
         return self

@@ -9,14 +9,14 @@ from sklearn.metrics import get_scorer
 
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
-from reapprox._paths.points import Points, Table
+from reapprox._paths.points import Points, Table, solution_at
 from reapprox._problem.folds import Fold
 from reapprox._validation.validation import CERTAIN
 from reapprox.estimators import _inputs, _parameters, _scorers
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import ClassWeight
 from reapprox.estimators._logistic import LogisticModel, LogisticRegression
-from reapprox.estimators._search import Candidates, Search, point_of, troubles_of
+from reapprox.estimators._search import Candidates, Search, troubles_of
 
 # These scorers learn the classes from the labels that they are given, so they must see them all.
 _OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss_score", "d2_brier_score")
@@ -123,7 +123,7 @@ class LogisticRegressionCV(LogisticModel, Search):
         if self.refit:
             ratio, place = self._best(self.scores_.swapaxes(0, 1))
             self.C_, self.l1_ratio_ = float(self.Cs_[place]), float(self.l1_ratios_[ratio])
-            start = point_of(validations[ratio], places[place])
+            start = solution_at(validations[ratio].whole, places[place])
             fit = self._solve(problems[ratio], start, 1 / self.C_)
             self._adopt(self._table(fit, live, self.C_, self.l1_ratio_), fit.gap, self.C_)
             troubles.insert(0, fit.trouble)

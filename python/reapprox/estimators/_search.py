@@ -15,7 +15,6 @@ from reapprox._driver.problem import Problem, form_of
 from reapprox._driver.solve import choose_method
 from reapprox._paths.path import progress
 from reapprox._problem.folds import Fold
-from reapprox._problem.formulation import Solution
 from reapprox._validation.result import Curve
 from reapprox._validation.validation import Validation
 from reapprox.estimators._base import Fit, LinearModel
@@ -66,15 +65,6 @@ class Search(LinearModel):
         together = Curve(np.concatenate(strengths), np.hstack(list(errors)))
         ratio = together.best() // errors.shape[2]
         return ratio, Curve(strengths[ratio], errors[ratio]).best(self.one_se)
-
-
-def point_of(validation: Validation, index: int) -> Solution:
-    """On all the rows."""
-    for points in validation.whole:
-        if index < len(points.values):
-            break
-        index -= len(points.values)
-    return points.solution(index)
 
 
 def troubles_of(validations: Sequence[Validation]) -> Iterator[str | None]:

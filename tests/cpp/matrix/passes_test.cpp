@@ -1,5 +1,6 @@
 // Every pass over a design, against loops over the same matrix written out in full.
 #include "check.hpp"
+#include "reapprox/matrix/batches.hpp"
 #include "reapprox/matrix/gram.hpp"
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/statistics.hpp"
@@ -29,7 +30,15 @@ void check_design(const Design<View>& design, const Columns& full, int threads) 
   dot(design, x.data(), product.data(), threads);
   tdot(design, u.data(), transposed.data(), threads);
   square_sums(design, weights.data(), squares.data(), threads);
-  take(design, {0, m}, weights.data(), taken.data());
+  take(design, {0, m}, [&](Index /*i*/) { return weights.data(); }, taken.data());
+  Vector batch(m * batch_size), batched(n * batch_size);
+  for (Index k = 0; k < m * batch_size; ++k) {
+    batch[k] = static_cast<double>(k % batch_size) * u[k / batch_size];
+  }
+  tdot_batch(design, batch.data(), batched.data(), threads);
+  for (Index k = 0; k < n * batch_size; ++k) {
+    CHECK(close(batched[k], static_cast<double>(k % batch_size) * transposed[k / batch_size]));
+  }
   Vector expected(m);
   for (Index i = 0; i < n; ++i) {
     CHECK(close(transposed[i], inner(full[i], u, Vector(m, 1))));
@@ -96,8 +105,8 @@ void indices_are_inspected() {
 }  // namespace
 
 int main() {
-  const RandomMatrix<double, std::int32_t> sparse(1301, 7, 0.2);
-  const RandomMatrix<float, std::int64_t> single(1301, 7, 1.0);
+  const RandomMatrix<double, std::int32_t> sparse(1301, 19, 0.2);
+  const RandomMatrix<float, std::int64_t> single(1301, 19, 1.0);
   check_view(sparse, sparse.sparse());
   check_view(single, single.sparse());
   check_view(single, single.dense());

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import reapprox as ra
-from audit import assert_reproduced
+from audit import assert_reproduced, audit
 from extremes import PENALTIES, ordinary
-from reference import LOSSES, SMOOTH
+from reapprox._paths import screening
+from reference import LOSSES, SMOOTH, drawn_spec
 from seeded import BATCHES, failures
 
 
@@ -102,3 +103,27 @@ def check(seed):
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)
 def test_harsh_problems_get_no_false_claim(seeds):
     assert failures(check, seeds) == {}
+
+
+def check_path(seed):
+    pick = random.Random(-seed).choice
+    spec = harsh_spec(seed) if seed % 2 else drawn_spec(pick(SMOOTH), seed).but(standardize=False)
+    if spec.groups is not None and np.ndim(spec.l2):  # the audit takes one l2 for a group
+        spec = spec.but(l2=0.5)
+    tol, strengths = pick([1e-3, 1e-6, 1e-11]), np.geomspace(pick([3, 300]), 1, 8)
+    with warnings.catch_warnings(action="ignore", category=ra.ConvergenceWarning):
+        path = ra.path(spec.problem(), strengths, tol=tol, max_epochs=300)
+    for s, result in zip(strengths, path, strict=True):
+        scaled = spec.but(l1=s * spec.l1, l2=s * spec.l2, strength=s * spec.strength)
+        objective, (least, _), rounding = audit(scaled, result)
+        assert abs(objective - result.objective) <= rounding, "the objective is wrong"
+        assert least <= result.gap + rounding, "the dual point does not prove the gap"
+        if result.converged:
+            assert result.gap <= tol * result.objective + rounding, "converged was claimed falsely"
+
+
+@pytest.mark.parametrize("seeds", BATCHES, ids=str)
+def test_no_point_of_a_path_gets_a_false_claim(seeds, monkeypatch):
+    monkeypatch.setattr(screening, "_LEAST_WORK", 0)
+    monkeypatch.setattr(screening, "_LEAST_COLUMNS", 0)
+    assert failures(check_path, seeds) == {}

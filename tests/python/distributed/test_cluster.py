@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+import warnings
 from dataclasses import replace
 
 import dask.array as da
@@ -168,3 +169,41 @@ def test_what_needs_columns_at_hand_is_refused():
         on_dask(random_spec(0, 90, loss="hinge", l2=1.0))
     with pytest.raises(ValueError, match="use the default method"):
         ra.solve(on_dask(random_spec(0, 90, l1=1.0)), ra.Approx())
+
+
+@pytest.mark.parametrize(
+    ("loss", "metric"), [("squared", "deviance"), ("logistic", "auc"), ("multinomial", "error")]
+)
+def test_folds_share_each_pass_and_score_as_in_memory(loss, metric):
+    weights = np.linspace(0.5, 2, 90)
+    spec = random_spec(0, 90, 6, loss, l1=1.0, intercept=True, standardize=True, weights=weights)
+    labels, options = np.arange(90) % 4, {"strengths": [8, 4], "metric": metric, "tol": 1e-10}
+    problem = on_dask(spec, is_sparse=loss == "logistic")
+    shards = problem._form.smooth.shards
+    ra.path(problem, [8, 4], tol=1e-10)
+    alone = shards.trips
+    there = ra.cross_validate(problem, folds=da.from_array(labels, 25), **options)
+    assert shards.trips - alone <= 1.6 * alone + 4  # for five paths
+    here = ra.cross_validate(spec.problem(), folds=labels, **options)
+    np.testing.assert_allclose(there.errors, here.errors, rtol=1e-4)
+    predictions = there.path.predict(da.from_array(spec.A, (40, 4))).compute()
+    np.testing.assert_allclose(predictions, here.path.predict(spec.A), atol=1e-4)
+
+
+def test_folds_on_dask_may_be_a_number_or_lack_a_class():
+    spec = random_spec(0, 90, 4, "multinomial", l2=1.0, intercept=True)
+    rare = spec.y == 1
+    options = {"strengths": [3], "tol": 1e-10}
+
+    def own(targets, predictions, weights):
+        return float(predictions[:, 0] @ targets)
+
+    for folds, lazy_rows, metric in ((3, False, own), ([(~rare, np.arange(90))], True, "deviance")):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            there, here = (
+                ra.cross_validate(problem, folds=folds, metric=metric, **options)
+                for problem in (on_dask(spec, lazy_rows=lazy_rows), spec.problem())
+            )
+        np.testing.assert_allclose(there.errors, here.errors, rtol=1e-4)
+    with pytest.raises(ValueError, match="each of the 90 rows, not 80"):
+        ra.cross_validate(on_dask(spec), folds=da.arange(80) % 2, **options)

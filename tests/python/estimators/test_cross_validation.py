@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.metrics import log_loss
+from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, TimeSeriesSplit
 
 from estimators.objectives import ROWS, sample, sample_for
 from reapprox import estimators as est
+from reapprox.estimators import _scorers
 
 SEARCHES = [
     est.LassoCV(alphas=20),
@@ -108,3 +109,31 @@ def test_a_ridge_needs_its_alphas():
     with pytest.raises(ValueError, match="give alphas"):
         est.ElasticNetCV(l1_ratio=0).fit(X, y)
     assert est.ElasticNetCV(l1_ratio=0, alphas=[1e3, 0.1]).fit(X, y).alpha_ == 0.1
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("scoring", [name for name in _scorers.ON_PATHS if name])
+def test_scores_on_whole_paths_are_those_of_scikit_learn(scoring, classes):
+    if scoring == "roc_auc" and classes > 2:
+        scoring = "roc_auc_ovr"
+    X, y, weights = sample(classes)
+    search = est.LogisticRegressionCV(
+        Cs=[1e-3, 0.1, 100], l1_ratios=[0, 1], class_weight="balanced"
+    )
+
+    def own(model, X, y, sample_weight):
+        return get_scorer(scoring)(model, X, y, sample_weight=sample_weight)
+
+    fast, slow = (clone(search).set_params(scoring=s).fit(X, y, weights) for s in (scoring, own))
+    assert_allclose(fast.scores_, slow.scores_, rtol=1e-10)
+
+
+@pytest.mark.parametrize("scoring", ["neg_log_loss", "f1"])
+@pytest.mark.parametrize("refit", [True, False])
+def test_a_training_fold_may_have_one_class(scoring, refit):
+    X, y, _ = sample(2)
+    first = (y == y[0]) & HALF
+    search = est.LogisticRegressionCV(Cs=3, cv=[(first, ~first), (HALF, ~HALF)], scoring=scoring)
+    search.set_params(refit=refit).fit(X, y)
+    assert np.ptp(search.scores_[0]) == 0
+    assert np.isfinite([*search.scores_.flat, *search.intercept_, search.dual_gap_]).all()

@@ -109,29 +109,29 @@ void vector_for(Index size, Action action) {
 /// `vector_sum`, for a kernel that is already `vectorised`.
 template <class Lanes, class Term>
 REAPPROX_INLINE double sum_in_lanes(Lanes /*width*/, Index size, Term term) {
-    constexpr Index lanes = Lanes::value;
-    // Four registers of sums hide the latency of an addition.
-    std::array<double, lanes> first{}, second{}, third{}, fourth{};
-    Index k = 0;
-    for (; k + 4 * lanes <= size; k += 4 * lanes) {
-      REAPPROX_VECTOR_LOOP
-      for (Index lane = 0; lane < lanes; ++lane) {
-        first[lane] += term(k + lane);
-        second[lane] += term(k + lanes + lane);
-        third[lane] += term(k + 2 * lanes + lane);
-        fourth[lane] += term(k + 3 * lanes + lane);
-      }
-    }
-    for (; k + lanes <= size; k += lanes) {
-      REAPPROX_VECTOR_LOOP
-      for (Index lane = 0; lane < lanes; ++lane) first[lane] += term(k + lane);
-    }
-    double sum = 0;
-    for (; k < size; ++k) sum += term(k);
+  constexpr Index lanes = Lanes::value;
+  // Four registers of sums hide the latency of an addition.
+  std::array<double, lanes> first{}, second{}, third{}, fourth{};
+  Index k = 0;
+  for (; k + 4 * lanes <= size; k += 4 * lanes) {
+    REAPPROX_VECTOR_LOOP
     for (Index lane = 0; lane < lanes; ++lane) {
-      sum += (first[lane] + second[lane]) + (third[lane] + fourth[lane]);
+      first[lane] += term(k + lane);
+      second[lane] += term(k + lanes + lane);
+      third[lane] += term(k + 2 * lanes + lane);
+      fourth[lane] += term(k + 3 * lanes + lane);
     }
-    return sum;
+  }
+  for (; k + lanes <= size; k += lanes) {
+    REAPPROX_VECTOR_LOOP
+    for (Index lane = 0; lane < lanes; ++lane) first[lane] += term(k + lane);
+  }
+  double sum = 0;
+  for (; k < size; ++k) sum += term(k);
+  for (Index lane = 0; lane < lanes; ++lane) {
+    sum += (first[lane] + second[lane]) + (third[lane] + fourth[lane]);
+  }
+  return sum;
 }
 
 /// The sum of `term(k)` for k below `size`, in an order that depends on nothing but the width.

@@ -158,6 +158,10 @@ void for_each_part(int parts, const Job& job) {
 /// Calls `job(i)` for every i below `size`. Threads claim pieces as they become free.
 template <class Job>
 void for_each_index(Index size, int threads, const Job& job) {
+  if (threads == 1) {
+    detail::for_range({0, size}, job);
+    return;
+  }
   const Index piece = std::max<Index>(1, size / (Index{32} * threads));
   std::atomic<Index> next{0};
   run_team(threads, [&](const Member& /*member*/) {

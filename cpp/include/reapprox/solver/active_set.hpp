@@ -159,10 +159,11 @@ class ActiveSet {
   void refresh_gradient() {
     const Index n = form_.size();
     moves_.resize(n);
-    const double moved = vector_sum(n, [d = moves_.data(), x = x_.data(), from = form_.origin](Index i) {
-      d[i] = x[i] - from[i];
-      return x[i] != from[i] ? 1.0 : 0.0;
-    });
+    const double moved =
+        vector_sum(n, [d = moves_.data(), x = x_.data(), from = form_.origin](Index i) {
+          d[i] = x[i] - from[i];
+          return x[i] != from[i] ? 1.0 : 0.0;
+        });
     std::copy_n(form_.gradient, n, gradient_.begin());
     const bool is_by_held = static_cast<double>(n) - static_cast<double>(free_.size()) < moved;
     vectorised([=, form = form_, d = moves_.data(), g = gradient_.data(),

@@ -42,8 +42,8 @@ class UpdatableCholesky {
     vectorised([=](auto width) {
       for (Index i = order() - 1; i >= 0; --i) {
         const double* row = rows_[i].data();
-        const double known = sum_in_lanes(
-            width, order() - i - 1, [=](Index k) { return row[k + 1] * b[i + k + 1]; });
+        const double known = sum_in_lanes(width, order() - i - 1,
+                                          [=](Index k) { return row[k + 1] * b[i + k + 1]; });
         b[i] = (b[i] - known) / row[0];
       }
     });

@@ -8,7 +8,8 @@
 
 namespace reapprox::working_set {
 
-/// Calls `action(k, j)` for each entry k of a vector that has the rows j of one class after another.
+/// Calls `action(k, j)` for each entry k of a vector that has the rows j of one class after
+/// another.
 template <class Action>
 void for_each_class_entry(Index classes, Index rows, Action action) {
   for (Index first = 0; first < classes * rows; first += rows) {
@@ -19,8 +20,9 @@ void for_each_class_entry(Index classes, Index rows, Action action) {
 /// Each row's sum over the classes.
 inline Vector class_sums(const Vector& values, Index rows) {
   Vector sums(rows);
-  for_each_class_entry(length(values) / rows, rows,
-                       [v = values.data(), sums = sums.data()](Index k, Index j) { sums[j] += v[k]; });
+  for_each_class_entry(
+      length(values) / rows, rows,
+      [v = values.data(), sums = sums.data()](Index k, Index j) { sums[j] += v[k]; });
   return sums;
 }
 
@@ -30,27 +32,31 @@ struct ClassCurvature {
   static constexpr double most_lopsided = 1e4;
 
   ClassCurvature(Vector given, Index row_count)
-      : rows(row_count), classes(length(given) / rows), chances(std::move(given)), b(chances.size()) {
+      : rows(row_count),
+        classes(length(given) / rows),
+        chances(std::move(given)),
+        b(chances.size()) {
     Vector top(rows), others(rows);
-    for_each_class_entry(classes, rows,
-                         [d = chances.data(), top = top.data(), rest = others.data()](Index k, Index j) {
-                           const double chance = d[k], best = top[j];
-                           rest[j] += std::min(chance, best);
-                           top[j] = std::max(chance, best);
-                         });
+    for_each_class_entry(
+        classes, rows,
+        [d = chances.data(), top = top.data(), rest = others.data()](Index k, Index j) {
+          const double chance = d[k], best = top[j];
+          rest[j] += std::min(chance, best);
+          top[j] = std::max(chance, best);
+        });
     vector_for(rows, [top = top.data(), rest = others.data()](Index j) {
       const double best = top[j], most = most_lopsided * rest[j];
       top[j] = std::min(best, most);
       const double sum = rest[j] + std::min(best, most);
       rest[j] = 1 / std::sqrt(sum > 0 ? sum : 1.0);
     });
-    for_each_class_entry(
-        classes, rows,
-        [d = chances.data(), b = b.data(), top = top.data(), roots = others.data()](Index k, Index j) {
-          const double chance = d[k], best = top[j];
-          d[k] = std::min(chance, best);
-          b[k] = std::min(chance, best) * roots[j];
-        });
+    for_each_class_entry(classes, rows,
+                         [d = chances.data(), b = b.data(), top = top.data(),
+                          roots = others.data()](Index k, Index j) {
+                           const double chance = d[k], best = top[j];
+                           d[k] = std::min(chance, best);
+                           b[k] = std::min(chance, best) * roots[j];
+                         });
   }
 
   [[nodiscard]] Vector diagonal() const {
@@ -61,9 +67,10 @@ struct ClassCurvature {
 
   [[nodiscard]] Vector times(const Vector& change) const {
     Vector products(rows), out(b.size());
-    for_each_class_entry(classes, rows,
-                         [b = b.data(), v = change.data(), sums = products.data()](
-                             Index k, Index j) { sums[j] += b[k] * v[k]; });
+    for_each_class_entry(
+        classes, rows, [b = b.data(), v = change.data(), sums = products.data()](Index k, Index j) {
+          sums[j] += b[k] * v[k];
+        });
     for_each_class_entry(
         classes, rows,
         [d = chances.data(), b = b.data(), v = change.data(), sums = products.data(),
@@ -79,7 +86,8 @@ struct ClassCurvature {
 class ClassMatrix : public Matrix {
  public:
   /// The rows from `known` on of B'B, where B sums the classes' rows, each times its factor.
-  [[nodiscard]] virtual Vector folded_gram(const double* factors, Index known, bool rough) const = 0;
+  [[nodiscard]] virtual Vector folded_gram(const double* factors, Index known,
+                                           bool rough) const = 0;
 };
 
 class ClassHessian final : public RowHessian {

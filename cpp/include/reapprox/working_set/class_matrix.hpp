@@ -81,7 +81,8 @@ class ClassDesign final : public ClassMatrix {
     for_each_class([&](Index first_row, const Columns& places, const Base& part) {
       const Index old = std::lower_bound(places.begin(), places.end(), known) - places.begin();
       if (old == length(places)) return;
-      const Vector block = part.gram(weights != nullptr ? weights + first_row : nullptr, old, rough);
+      const Vector block =
+          part.gram(weights != nullptr ? weights + first_row : nullptr, old, rough);
       auto entry = block.begin();
       for (Index i = old; i < length(places); ++i) {
         for (const Index k : places) out[(places[i] - known) * shape_.cols + k] = *entry++;

@@ -12,8 +12,11 @@ namespace reapprox::working_set {
 class Trail {
  public:
   /// A second point at the same strength takes the place of the first. NaN stands for none.
-  void add(double strength, PointPtr at) {
-    if (strength != last_.strength) earlier_ = last_;
+  void add(double strength, PointPtr at, const SmoothTraits& smooth) {
+    if (strength != last_.strength) {
+      if (earlier_.at && smooth.flattens) choose_scale(strength, at->x, smooth.bounds);
+      earlier_ = last_;
+    }
     last_ = {strength, std::move(at)};
   }
 
@@ -29,10 +32,7 @@ class Trail {
   /// A point for the next strength. A coordinate that would change its sign stops at 0.
   [[nodiscard]] PointPtr forecast(const LocalSmooth& smooth, const Penalty& penalty,
                                   double strength, const Tuning& tuning) const {
-    // A Lasso's path is linear in the strength. Where a loss flattens, it is so in the logarithm.
-    const auto scale = [&](double s) { return smooth.traits().flattens && tuning.try_log > 0 ? std::log(s) : s; };
-    const double steps = (scale(strength) - scale(last_.strength)) /
-                         (scale(last_.strength) - scale(earlier_.strength));
+    const double steps = steps_to(strength, is_logarithmic_);
     const bool is_ahead = steps > 0 && steps < tuning.furthest_forecast;
     if (!is_ahead) return last();
     const Vector& x = last()->x;
@@ -71,7 +71,29 @@ class Trail {
     PointPtr at;
   };
 
+  /// The way to a strength, in lengths of the last step.
+  [[nodiscard]] double steps_to(double strength, bool is_logarithmic) const {
+    return is_logarithmic
+               ? std::log(strength / last_.strength) / std::log(last_.strength / earlier_.strength)
+               : (strength - last_.strength) / (last_.strength - earlier_.strength);
+  }
+
+  /// A Lasso's path is linear in the strength. Once a loss has flattened, its path is nearly so in
+  /// the logarithm. The next forecast takes the scale that would have come nearer to this x.
+  void choose_scale(double strength, const Vector& x, const Vector& weights) {
+    double along = 0, squares = 0;
+    for (Index i = 0; i < length(x); ++i) {
+      const double from = earlier_.at->x[i], to = last_.at->x[i];
+      if (from == 0 || x[i] == 0) continue;
+      along += weights[i] * (to - from) * (x[i] - to);
+      squares += weights[i] * (to - from) * (to - from);
+    }
+    is_logarithmic_ = std::abs(along - squares * steps_to(strength, true)) <
+                      std::abs(along - squares * steps_to(strength, false));
+  }
+
   Stop earlier_, last_;
+  bool is_logarithmic_ = false;
 };
 
 }  // namespace reapprox::working_set

@@ -82,7 +82,8 @@ class GramCache {
     // Along a path, a matrix is renewed once the further rounds have cost as much as that would.
     if (is_forecast_ && before < infinity) {
       const Shape shape = model.hessian->shape();
-      waste_ += tuning_.round_work * shape.work + tuning_.round_row * static_cast<double>(shape.rows);
+      waste_ +=
+          tuning_.round_work * shape.work + tuning_.round_row * static_cast<double>(shape.rows);
     }
     const double most_drift = is_forecast_ ? tuning_.forecast_drift : tuning_.stale_drift;
     if (error > tuning_.stale_progress * before || waste_ > model.hessian->rows_cost(0) ||
@@ -121,8 +122,10 @@ class GramCache {
   }
 
   static Gram fresh(const Model& model) {
-    return {std::make_shared<Vector>(model.hessian->rows(0, false)), model.hessian,
-            length(model.columns), {}};
+    return {std::make_shared<Vector>(model.hessian->rows(0, false)),
+            model.hessian,
+            length(model.columns),
+            {}};
   }
 
  private:

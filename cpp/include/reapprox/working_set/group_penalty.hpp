@@ -211,7 +211,9 @@ class GroupPenalty final : public Penalty {
 
  private:
   /// The slope of psi as a coordinate leaves 0.
-  [[nodiscard]] double kink(Index i) const { return box(i).l1 + strengths_[labels_[i]] * units_[i]; }
+  [[nodiscard]] double kink(Index i) const {
+    return box(i).l1 + strengths_[labels_[i]] * units_[i];
+  }
 
   [[nodiscard]] Vector step_with(const Groups& groups, const Vector& x, const Vector& g,
                                  const Vector& s) const {

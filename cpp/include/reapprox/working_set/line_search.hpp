@@ -10,7 +10,7 @@ namespace reapprox::working_set {
 
 struct Move {
   PointPtr to;
-  double share;  ///< of the way to the target, up to 1; 0 if the objective does not fall
+  double share;             ///< of the way to the target, up to 1; 0 if the objective does not fall
   bool is_further = false;  ///< whether it went beyond the target
 };
 

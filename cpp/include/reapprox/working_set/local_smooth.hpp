@@ -27,9 +27,9 @@ class LocalSmooth final : public Smooth {
         generated(length(squares), [coupling, s = squares.data(), c = loss_traits.curvature_bound](
                                        Index i) { return c * s[i] + coupling; });
     traits_ = {matrix_->shape(),      loss_traits.is_quadratic,
-               loss_traits.flattens, loss_traits.first_floor,
+               loss_traits.flattens,  loss_traits.first_floor,
                matrix_->gram_cost(0), weights.empty() ? 1.0 : total(weights) / real_length(weights),
-               std::move(squares),   std::move(bounds)};
+               std::move(squares),    std::move(bounds)};
   }
 
   [[nodiscard]] const SmoothTraits& traits() const override { return traits_; }

@@ -69,10 +69,11 @@ REAPPROX_INLINE double floored(double curvature, double slope, double bound, dou
 
 /// `floored` for each row, whose margin is its prediction. Only the weights' magnitudes count.
 inline Vector floored_rows(const Rows& at, double bound, const Vector& weights, Floor floor) {
-  return generated(length(weights), [floor, bound, w = weights.data(), h = at.curvatures.data(),
-                                     u = at.derivatives.data(), p = at.predictions.data()](Index j) {
-    return floored(h[j], u[j], bound * std::abs(w[j]), p[j], floor);
-  });
+  return generated(length(weights),
+                   [floor, bound, w = weights.data(), h = at.curvatures.data(),
+                    u = at.derivatives.data(), p = at.predictions.data()](Index j) {
+                     return floored(h[j], u[j], bound * std::abs(w[j]), p[j], floor);
+                   });
 }
 
 }  // namespace reapprox::working_set

@@ -79,7 +79,9 @@ class Walk {
   [[nodiscard]] Columns support() const { return gathered(columns_.data(), trail_.support()); }
 
   /// Takes a point for the latest of the path. A strength of NaN makes it a mere start.
-  void visit(double strength, Vector x) { trail_.add(strength, smooth_->evaluate(std::move(x))); }
+  void visit(double strength, Vector x) {
+    trail_.add(strength, smooth_->evaluate(std::move(x)), smooth_->traits());
+  }
 
   /// It borrows the stretch's arrays.
   void begin(Stretch stretch) {
@@ -174,8 +176,9 @@ class Walk {
   bool try_to_arrive(const Step& step) {
     PointPtr at = rounds_.point();
     if (!dynamic_cast<const LocalPoint&>(*at).is_fresh) at = smooth_->evaluate(at->x);
-    const Witness witness = examiner().examine(at, step, stretch_.is_trusting, wanted_gap());
-    const bool is_enough = witness.gap <= wanted_gap();
+    const double wanted = wanted_gap();
+    const Witness witness = examiner().examine(at, step, stretch_.is_trusting, wanted);
+    const bool is_enough = witness.gap <= wanted;
     if (is_enough) arrive(at, witness);
     return is_enough;
   }
@@ -189,7 +192,7 @@ class Walk {
   void arrive(const PointPtr& at, const Witness& witness) {
     std::copy(witness.u.begin(), witness.u.end(),
               stretch_.duals + length(arrivals_) * length(witness.u));
-    trail_.add(strength(), at);
+    trail_.add(strength(), at, smooth_->traits());
     arrivals_.push_back({at->x, at->value, witness.brackets, rounds_.counts(), now() - departure_});
     trace_.insert(trace_.end(), rounds_.trace().begin(), rounds_.trace().end());
     penalty_.reset();

@@ -84,8 +84,8 @@ struct Tuning {
   double of_a_quadratic = 1e-4;
   double of_a_small_quadratic = 1e-8;
   double of_a_forecast = 1e-8;  ///< at least; it aims at the wanted gap at once
-  double settled_share = 0.1;  ///< of the error, that columns outside the support may hold
-  double last_margin = 0.3;    ///< of the wanted gap, at which the last round aims
+  double settled_share = 0.1;   ///< of the error, that columns outside the support may hold
+  double last_margin = 0.3;     ///< of the wanted gap, at which the last round aims
 
   // Newton models. A floor is a share of the loss's bound on a row's curvature.
   double least_floor = 1e-9;
@@ -106,8 +106,7 @@ struct Tuning {
   double path_slice = 0.02;        ///< seconds after which a call returns
   double forecast_uses = 8;        ///< the points over which a Hessian's cost is spread
   double forecast_drift = 0.5;     ///< of the rows' curvatures, at which it is always renewed
-  double forecast_memory = 0.7;  ///< how much of the last estimate of an exact run's cost stays
-  double try_log = 1;
+  double forecast_memory = 0.7;    ///< how much of the last estimate of an exact run's cost stays
   double round_work = 3;           ///< the cost of a round, over the work of one pass
   double round_row = 10;           ///< and for each row
 

@@ -121,10 +121,9 @@ class Examiner {
         const Index order = length(columns);
         const Vector gram = order == 1 ? hessian->diagonal() : hessian->rows(0, false);
         double growth = 1;
-        factor.emplace(
-            order,
-            damped_factor(gram, Vector(order), least_damping(gram.data(), order), blas_, growth)
-                .data());
+        factor.emplace(order, damped_factor(gram, Vector(order), least_damping(gram.data(), order),
+                                            blas_, growth)
+                                  .data());
       }
       factor->forward(slopes.data());
       factor->backward(slopes.data());

@@ -95,11 +95,11 @@ class Huber final : public Clipped {
 
   /// With a floor of 1 the model lies above the loss, as in reweighted least squares.
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
-    return generated(
-        size(), [floor, rows = view(), p = at.predictions.data(), h = at.curvatures.data()](Index j) {
-          const double excess = std::max(std::abs(p[j] - rows.b[j]) / rows.upper[j], 1.0);
-          return std::max(h[j], rows.c[j] * (floor.of_bound / excess));
-        });
+    return generated(size(), [floor, rows = view(), p = at.predictions.data(),
+                              h = at.curvatures.data()](Index j) {
+      const double excess = std::max(std::abs(p[j] - rows.b[j]) / rows.upper[j], 1.0);
+      return std::max(h[j], rows.c[j] * (floor.of_bound / excess));
+    });
   }
 };
 

@@ -32,9 +32,8 @@ class Multinomial final : public Loss {
                        Index k, Index j) { odds[k] = flushed_exp(p[k] - top[j]); });
     for (Index j = 0; j < rows_; ++j) own_odds[j] = std::exchange(derivatives[own_[j]], 0.0);
     const Vector others = class_sums(derivatives, rows_), own = gathered(predictions.data(), own_);
-    const Vector inverses = generated(rows_, [a = others.data(), b = own_odds.data()](Index j) {
-      return 1 / (a[j] + b[j]);
-    });
+    const Vector inverses = generated(
+        rows_, [a = others.data(), b = own_odds.data()](Index j) { return 1 / (a[j] + b[j]); });
     for_each_entry([w = weights_.data(), inverses = inverses.data(), u = derivatives.data(),
                     h = curvatures.data()](Index k, Index j) {
       const double chance = u[k] * inverses[j];

@@ -219,3 +219,67 @@ def test_stretches_of_a_wide_path_are_certified_on_all_columns(
         assert result.objective - optimum * (1 + 1e-13) <= result.gap <= 1e-9 * result.objective
         assert (result.history.objective - optimum * (1 + 1e-13) <= result.history.gap).all()
     scaled.assert_solved(path[-1], 1e-9)
+
+
+@pytest.mark.parametrize("loss", ["squared", "multinomial", "hinge"])
+@pytest.mark.parametrize("method", [None, ra.Approx(ra.restart.StepNorm())])
+def test_a_fixed_penalty_is_added_unscaled(loss, method):
+    l2 = np.linspace(0.5, 2, 12)
+    spec = random_spec(
+        0, loss=loss, l1=1.0 * (loss != "hinge"), l2=0.5, intercept=True, standardize=True
+    )
+    path = ra.path(spec.problem(), [4, 3, 0], fixed=ra.Penalty(l2=l2), method=method, tol=1e-8)
+    for strength, result in zip(path.strengths, path, strict=True):
+        spec.but(l1=strength * spec.l1, l2=strength * 0.5 + l2).assert_solved(result, 1e-8)
+
+
+GROUPS = np.arange(400) // 4
+
+
+@pytest.mark.parametrize(
+    ("varying", "fixed"),
+    [
+        ({"l1": 1.0}, {"l1": 2.0 * (np.arange(400) % 2), "lower": -0.1}),
+        ({"l1": 1.0}, {"groups": GROUPS, "strength": 3.0}),
+        ({"groups": GROUPS, "strength": 1.0}, {"l1": 2.0, "l2": 0.5}),
+        ({"groups": GROUPS, "strength": 1.0}, {"groups": GROUPS, "strength": 3.0}),
+    ],
+)
+def test_the_default_range_allows_for_a_fixed_penalty(varying, fixed, monkeypatch):
+    monkeypatch.setattr(screening, "_LEAST_WORK", 0)
+    spec = random_spec(0, 40, 400, intercept=True, standardize=True, **varying)
+    held = spec.but(**{"l1": 0.0, "groups": None, "strength": 0.0} | fixed)
+    path = ra.path(spec.problem(), fixed=held.penalty(), ratio=0.2, tol=1e-9)
+    assert path.nonzeros[0] == 0 < path.nonzeros[1]
+    last = at_strength(spec, path.strengths[-1])
+    terms = {name: getattr(last, name) + getattr(held, name) for name in ("l1", "l2", "strength")}
+    last.but(**varying | fixed | terms).assert_solved(path[-1], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "fixed", "message"),
+    [
+        (ra.Penalty(l1=1, upper=0), ra.Penalty(lower=1), "leave no room"),
+        (ra.GroupPenalty([0, 0], 1), ra.Penalty(lower=0), "combined with bounds"),
+        (ra.GroupPenalty([0, 0], 1), ra.GroupPenalty([0, 1], 1), "the same groups"),
+        (ra.Penalty(l1=1), ra.Penalty(l2=[1, 2, 3]), "each of the 2 columns"),
+    ],
+)
+def test_a_fixed_penalty_must_suit_the_problems(penalty, fixed, message):
+    with pytest.raises(ValueError, match=message):
+        ra.path(ra.Problem(np.eye(2), ra.Squared([1, 2]), penalty), fixed=fixed)
+
+
+def test_a_separating_column_is_reported_at_every_strength():
+    spec = random_spec(0, 60, 5, "logistic", l1=np.array([0.0, 1, 1, 1, 1]), intercept=True)
+    spec.A[:, 0] = (spec.y > 0) & (np.arange(60) < 10)
+    with pytest.warns(ra.ConvergenceWarning, match="4 of 4 strengths"):
+        path = ra.path(spec.problem(), [4, 3.5, 3, 2.5])
+    assert {result.status for result in path} == {"no_minimiser"}
+
+
+def test_a_limit_holds_for_each_strength():
+    spec = random_spec(0, 300, 100, "logistic", l1=1.0)
+    with pytest.warns(ra.ConvergenceWarning, match="max_epochs"):
+        path = ra.path(spec.problem(), [10, 1, 0.1], max_epochs=2, tol=1e-12)
+    assert [(result.status, result.epochs) for result in path] == [("max_epochs", 2)] * 3
