@@ -57,6 +57,7 @@ std::shared_ptr<const ws::CoordinateMethod> foreign_method(py::object hooks, boo
 /// The inner solver of `hooks`, which needs only products with the Hessian.
 std::shared_ptr<ws::InnerSolver> foreign_solver(py::object hooks);
 
+void bind_by_rows(py::module_& module);
 void bind_foreign(py::module_& module);
 void bind_losses(py::module_& module);
 void bind_path(py::module_& module);

@@ -63,6 +63,12 @@ void bind_losses(py::module_& module) {
   module.def("poisson_loss", &made<ws::Poisson, double>);
   module.def("squared_hinge_loss", &made<ws::SquaredHinge>);
   module.def("huber_loss", &made<ws::Huber, double>);
+  module.def("envelope_loss",
+             [](const Vector& centres, const OptionalVector& weights, double stiffness,
+                const Vector& lower, const Vector& upper, double first_floor) {
+               return made<ws::Envelope>(centres, weights, stiffness, copied(lower), copied(upper),
+                                         first_floor);
+             });
   module.def("multinomial_loss",
              [](const Array<Index>& labels, Index classes, const OptionalVector& weights) {
                return Loss{std::make_shared<ws::Multinomial>(to_vector(labels, labels.size()),

@@ -137,18 +137,51 @@ Vector some_rows(const Matrix& matrix, const Array<Index>& rows) {
                   });
 }
 
-std::shared_ptr<const ws::Matrix> with_threads(const Matrix& matrix, int threads = 1) {
-  return any_matrix(matrix, std::make_shared<ws::Resources>(ws::Resources{{}, blas(), threads}));
+std::shared_ptr<const ws::Matrix> for_costs(const Matrix& matrix) {
+  return any_matrix(matrix, std::make_shared<ws::Resources>(ws::Resources{{}, blas(), 1}));
 }
 
-Vector gram(const Matrix& matrix, const OptionalVector& weights, Index known, bool rough,
-            int threads) {
-  const auto any = with_threads(matrix, threads);
-  return filled({matrix.cols() - known, matrix.cols()},
-                [&, w = data(weights, matrix.rows())](double* out) {
-                  const ws::Vector rows = any->gram(w, known, rough);
-                  std::copy(rows.begin(), rows.end(), out);
-                });
+using AnyMatrix = Shared<ws::Matrix>;
+
+/// The answer of a pass, which runs while other Python threads do.
+template <class Pass>
+Vector released(const Pass& pass) {
+  ws::Vector found;
+  {
+    const py::gil_scoped_release others_run;
+    found = pass();
+  }
+  return adopted(std::move(found));
+}
+
+void bind_any_matrix(py::module_& module) {
+  const auto on_vector = [](ws::Vector (ws::Matrix::*pass)(const ws::Vector&) const, bool is_dual) {
+    return [=](const AnyMatrix& self, const Vector& values) {
+      const ws::Shape& shape = self.value->shape();
+      return released([&, v = to_vector(values, is_dual ? shape.rows : shape.cols)] {
+        return (*self.value.*pass)(v);
+      });
+    };
+  };
+  py::class_<AnyMatrix>(module, "AnyMatrix")
+      .def("dot", on_vector(&ws::Matrix::dot, false))
+      .def("tdot", on_vector(&ws::Matrix::tdot, true))
+      .def("tdot_magnitudes", on_vector(&ws::Matrix::tdot_magnitudes, true))
+      .def("square_sums",
+           [](const AnyMatrix& self, const OptionalVector& weights) {
+             return released([&, w = data(weights, self.value->shape().rows)] {
+               return self.value->square_sums(w);
+             });
+           })
+      .def("gram",
+           [](const AnyMatrix& self, const OptionalVector& weights, Index known, bool rough) {
+             const ws::Shape& shape = self.value->shape();
+             Vector rows = released(
+                 [&, w = data(weights, shape.rows)] { return self.value->gram(w, known, rough); });
+             return rows.reshape({shape.cols - known, shape.cols});
+           })
+      .def("gram_cost",
+           [](const AnyMatrix& self, Index known) { return self.value->gram_cost(known); });
 }
 
 Vector score_outliers(const Matrix& matrix, const OptionalVector& weights, int threads) {
@@ -173,6 +206,7 @@ void bind_matrix(py::module_& module) {
       .value("unordered", Indices::unordered)
       .value("out_of_range", Indices::out_of_range);
 
+  bind_any_matrix(module);
   module.attr("dwarfed_share") = dwarfed_share;
   py::class_<Matrix> matrix(module, "Matrix");
   bind_constructors<double>(matrix);
@@ -189,10 +223,13 @@ void bind_matrix(py::module_& module) {
       .def("outlier_scores", &score_outliers)
       .def("take_rows", &take_rows)
       .def("some_rows", &some_rows)
-      .def("work", [](const Matrix& self) { return with_threads(self)->shape().work; })
+      .def("work", [](const Matrix& self) { return for_costs(self)->shape().work; })
       .def("gram_cost",
-           [](const Matrix& self, Index known) { return with_threads(self)->gram_cost(known); })
-      .def("gram", &gram)
+           [](const Matrix& self, Index known) { return for_costs(self)->gram_cost(known); })
+      .def("for_rounds",
+           [](const Matrix& self, const Shared<ws::Resources>& resources, Index classes) {
+             return AnyMatrix{any_matrix(self, resources.value, classes)};
+           })
       .def("gram_blocks", &block_grams);
 }
 

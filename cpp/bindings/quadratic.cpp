@@ -2,7 +2,7 @@
 
 #include "engine.hpp"
 #include "form.hpp"
-#include "reapprox/working_set/class_matrix.hpp"
+#include "reapprox/working_set/all_classes.hpp"
 
 namespace reapprox::python {
 
@@ -11,11 +11,11 @@ ws::MatrixPtr any_matrix(const Matrix& matrix, std::shared_ptr<const ws::Resourc
                          Index classes) {
   return matrix.visit([&](const auto& design) -> ws::MatrixPtr {
     using View = ViewOf<decltype(design)>;
+    const ws::Tuning& tuning = resources->tuning;
     auto base =
         std::make_shared<ws::DesignMatrix<View>>(design, std::move(resources), hold(matrix.owner));
     if (classes == 1) return base;
-    return std::make_shared<ws::ClassDesign<View>>(base, classes,
-                                                   ws::all_columns(classes * design.cols()));
+    return std::make_shared<ws::AllClasses<ws::DesignMatrix<View>>>(base, classes, tuning);
   });
 }
 

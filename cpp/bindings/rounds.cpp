@@ -41,12 +41,15 @@ void bind_smooth(py::module_& module) {
   });
 
   py::class_<Smooth>(module, "Smooth")
-      .def(py::init([](const Matrix& matrix, Index classes, const Shared<ws::Loss>& loss,
+      .def(py::init([](const Shared<ws::Matrix>& matrix, const Shared<ws::Loss>& loss,
                        const Resources& resources, const Vector& squares,
-                       const OptionalVector& linear, double coupling) {
-        return Smooth{std::make_shared<ws::LocalSmooth>(
-            any_matrix(matrix, resources.value, classes), loss.value, resources.value,
-            to_vector(squares, classes * matrix.cols()), copied(linear), coupling)};
+                       const OptionalVector& linear, double coupling,
+                       const std::optional<ws::Columns>& outlying) {
+        const auto smooth = std::make_shared<ws::LocalSmooth>(
+            matrix.value, loss.value, resources.value,
+            to_vector(squares, matrix.value->shape().cols), copied(linear), coupling);
+        if (outlying) smooth->set_outlying(*outlying);
+        return Smooth{smooth};
       }))
       .def("point", &local_point)
       .def("gradient", [](const Smooth& smooth, const py::object& point) {
@@ -148,8 +151,9 @@ void bind_rounds(py::module_& module) {
 
   py::class_<ws::Program>(module, "Program")
       .def(py::init([](const Smooth& smooth, const Terms& terms, bool starts_dense, bool is_exact,
-                       bool may_tie, Index left_out) {
-        return ws::Program{smooth.value, terms.value, starts_dense, is_exact, may_tie, left_out};
+                       bool may_tie, Index left_out, double most_rounds) {
+        return ws::Program{smooth.value, terms.value, starts_dense, is_exact,
+                           may_tie,      left_out,    false,        most_rounds};
       }));
 
   using ws::RoundRecord;
@@ -178,6 +182,7 @@ void bind_rounds(py::module_& module) {
       .def("advance", &Rounds::advance, py::call_guard<Released>())
       .def("finish", &Rounds::finish, py::call_guard<Released>())
       .def("point", &Rounds::point)
+      .def("has_left_models", &Rounds::has_left_models)
       .def("dual_point", [](const Rounds& rounds) { return array_or_none(rounds.dual_point()); })
       .def("counts",
            [](const Rounds& r) { return std::pair(r.counts().iterations, r.counts().epochs); })

@@ -25,6 +25,10 @@ void bind_tuning(py::module_& module) {
   load("scipy.linalg.cython_blas", "dgemm", routines.dgemm);
   load("scipy.linalg.cython_blas", "sgemm", routines.sgemm);
   load("scipy.linalg.cython_lapack", "dpotrf", routines.dpotrf);
+  routines.poll = [] {
+    const py::gil_scoped_acquire acquired;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  };
   module.attr("has_blas") = routines.dsyrk != nullptr && routines.dpotrf != nullptr;
 
   using ws::Tuning;
@@ -34,6 +38,7 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("pass_work", &Tuning::pass_work)
       .def_readwrite("step_work", &Tuning::step_work)
       .def_readwrite("parallel_work", &Tuning::parallel_work)
+      .def_readwrite("gram_thread_share", &Tuning::gram_thread_share)
       .def_readwrite("slice", &Tuning::slice)
       .def_readwrite("dense_entry", &Tuning::dense_entry)
       .def_readwrite("blas_product", &Tuning::blas_product)
@@ -64,6 +69,7 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("gram_extra_digits", &Tuning::gram_extra_digits)
       .def_readwrite("exact_extra_digits", &Tuning::exact_extra_digits)
       .def_readwrite("largest_gram", &Tuning::largest_gram)
+      .def_readwrite("largest_sent_gram", &Tuning::largest_sent_gram)
       .def_readwrite("costly_gram", &Tuning::costly_gram)
       .def_readwrite("cheap_gram", &Tuning::cheap_gram)
       .def_readwrite("quadratic_uses", &Tuning::quadratic_uses)
@@ -73,6 +79,7 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("kept_surplus", &Tuning::kept_surplus)
       .def_readwrite("path_surplus", &Tuning::path_surplus)
       .def_readwrite("rough_products", &Tuning::rough_products)
+      .def_readwrite("rough_rows", &Tuning::rough_rows)
       .def_readwrite("rough_rounds", &Tuning::rough_rounds)
       .def_readwrite("least_room", &Tuning::least_room)
       .def_readwrite("first_share", &Tuning::first_share)
@@ -103,6 +110,27 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("rounds_before_leaps", &Tuning::rounds_before_leaps)
       .def_readwrite("leaps_a_round", &Tuning::leaps_a_round)
       .def_readwrite("leap_slack", &Tuning::leap_slack)
+      .def_readwrite("lbfgs_digits", &Tuning::lbfgs_digits)
+      .def_readwrite("first_steps_a_digit", &Tuning::first_steps_a_digit)
+      .def_readwrite("lbfgs_rounds", &Tuning::lbfgs_rounds)
+      .def_readwrite("lbfgs_charge", &Tuning::lbfgs_charge)
+      .def_readwrite("lbfgs_patience", &Tuning::lbfgs_patience)
+      .def_readwrite("lbfgs_trial", &Tuning::lbfgs_trial)
+      .def_readwrite("least_lbfgs_steps", &Tuning::least_lbfgs_steps)
+      .def_readwrite("epochs_a_step", &Tuning::epochs_a_step)
+      .def_readwrite("steps_a_round", &Tuning::steps_a_round)
+      .def_readwrite("lbfgs_margin", &Tuning::lbfgs_margin)
+      .def_readwrite("unheld_caution", &Tuning::unheld_caution)
+      .def_readwrite("weak_l2", &Tuning::weak_l2)
+      .def_readwrite("slope_left", &Tuning::slope_left)
+      .def_readwrite("quadratic_slope", &Tuning::quadratic_slope)
+      .def_readwrite("least_memory", &Tuning::least_memory)
+      .def_readwrite("most_memory", &Tuning::most_memory)
+      .def_readwrite("memory_work", &Tuning::memory_work)
+      .def_readwrite("first_refresh", &Tuning::first_refresh)
+      .def_readwrite("first_sparse_refresh", &Tuning::first_sparse_refresh)
+      .def_readwrite("longest_refresh", &Tuning::longest_refresh)
+      .def_readwrite("class_share", &Tuning::class_share)
       .def_readwrite("near_strength", &Tuning::near_strength)
       .def_readwrite("furthest_forecast", &Tuning::furthest_forecast)
       .def_readwrite("path_margin", &Tuning::path_margin)

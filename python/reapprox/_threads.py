@@ -39,6 +39,11 @@ def budget() -> int:
     return _budget.get()
 
 
+def resources() -> _core.Resources:
+    """What the core may use now."""
+    return _core.Resources(TUNING, budget())
+
+
 def for_pass(work: float) -> int:
     """The threads for one pass over so much data."""
     return max(1, min(_budget.get(), int(work / TUNING.pass_work)))

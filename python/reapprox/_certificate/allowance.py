@@ -14,6 +14,11 @@ ALWAYS_CORRECTED = 50  # so few cost too little to heed a limit
 # In nanoseconds: what any run may spend, and what each of its epochs adds for an entry of A.
 _BASE = 2e7
 _PER_ENTRY = 4.0
+# Of a product with the Hessian: for each unit of work, and beside that.
+_PRODUCT_COST = 2.0
+_LEAST_PRODUCT_COST = 3e4
+_LEAST_PRODUCTS = 15
+_MOST_PRODUCTS = 500
 
 
 class Allowance:
@@ -28,13 +33,22 @@ class Allowance:
         is_operator = not (form.has_columns or form.is_distributed)
         self._most = MOST_CORRECTED * (_OPERATOR_SHARE if is_operator else 1)
         self.is_promising = self.is_open = True
-        self.was_too_large = False
+        self.was_too_large, self._has_columns = False, form.has_columns
 
     def earn(self, epochs: float) -> None:
         self._left += epochs * _PER_ENTRY * self._matrix.work
 
     def is_brief(self, columns: Indices) -> bool:
         return columns.size <= ALWAYS_CORRECTED or self._matrix.take(columns).factor_cost() <= _BASE
+
+    def products(self, columns: Indices) -> int:
+        """How many products with the Hessian on these columns are worth a try before its factor."""
+        if columns.size <= ALWAYS_CORRECTED or not (self._has_columns and self.is_promising):
+            return 0
+        matrix = self._matrix.take(columns)
+        count = matrix.factor_cost() / (_PRODUCT_COST * matrix.work + _LEAST_PRODUCT_COST)
+        is_worthwhile = count >= _LEAST_PRODUCTS and perf_counter() <= self._deadline
+        return int(min(count, _MOST_PRODUCTS)) if is_worthwhile else 0
 
     def spend(self, columns: Indices) -> bool:
         """Whether the Hessian on these columns may be formed and factorised."""

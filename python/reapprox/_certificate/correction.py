@@ -10,24 +10,28 @@ meets the target exactly for a column that differs from A's by c eps in each ent
 
 import math
 from collections.abc import Callable
-from operator import methodcaller
+from functools import partial
+from operator import attrgetter, methodcaller
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs
-from scipy.sparse.linalg import LinearOperator, cg
 
 from reapprox import _core
+from reapprox._certificate.conjugate import conjugate_gradients, refined
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.placed import Placed
+from reapprox._problem.quadratic import Hessian
 from reapprox._vectors import positive
 
 _MOST_STEPS = 60
 _MOST_PLANS = 6
 _SLOW = 1e-3  # a step that leaves this share of the squared misses calls for a remedy
 _MOST_POLISHED_STEPS = 4
-_CONJUGATE_STEPS = 20
+_AIM = 0.3  # of the rounding that is allowed, for steps by products
+_MOST_DIGITS = 1e-12  # that one such step takes off the misses
+_PRODUCTS_A_STEP = 3  # that moving and measuring cost
 _DAMPING = 4  # times the least that a factorisation needs
 
 # The Hessian of a dual point on some columns, or None if it is not worth its cost.
@@ -48,6 +52,8 @@ class Correction:
         self.dual, self._columns, self._penalty, self._gram = dual, columns, penalty, gram
         self.has_moved = False
         self.slopes = self._targets = self._misses = self._x = np.zeros(columns.size)
+        self._raw_slopes = self._slack = self.slopes  # as measured, and their rounding
+        self._way = np.zeros(columns.size)  # the sum of the steps
         self._is_aimed = self._was_considered = np.zeros(columns.size, dtype=bool)
         self._l2 = np.broadcast_to(penalty.l2, columns.size)
         self._factor: Vector | None = None
@@ -78,6 +84,43 @@ class Correction:
                 return
         self._measure(rounding)
 
+    def run_by_products(self, x: Vector, gradient: Vector, rounding: float, most: int) -> bool:
+        """The same without a factor, for unpenalised columns. Tells whether it succeeded."""
+        self._aim(x, gradient)
+        diagonal = None
+        while not self._measure(rounding):
+            if most <= 0:
+                return False
+            if self.has_moved and self._pin(rounding):
+                diagonal = None
+                if self._measure(rounding):
+                    break
+            hessian = self.dual.then(methodcaller("hessian", self._columns))
+            if diagonal is None:
+                diagonal = positive(hessian.total(attrgetter("diagonal")))
+            norms = np.sqrt(diagonal)
+            least = _MOST_DIGITS * float(np.abs(self._misses / norms).max()) * norms
+            found = conjugate_gradients(
+                partial(_product, hessian),
+                partial(np.multiply, 1 / diagonal),
+                self._targets - self._raw_slopes,
+                partial(_is_within, np.maximum(_AIM * self._slack, least)),
+                most,
+            )
+            most -= found.products + _PRODUCTS_A_STEP
+            self._move(self._columns, found.step)
+        return True
+
+    def _pin(self, rounding: float) -> bool:
+        """Sets to 0 the entries that steps only bring near it. Tells whether there were any."""
+        if is_sinking := bool(self.dual.total(DualVector.count_sinking)):
+            self.dual = self.dual.then(DualVector.pinned)
+        # No terms cancel in such a column, as in that of a level with a single row.
+        is_lone = (self._misses != 0) & (rounding * np.abs(self._raw_slopes) >= self._slack)
+        if is_lone.any():
+            self.dual = self.dual.then(methodcaller("emptied", self._columns[is_lone]))
+        return is_sinking or bool(is_lone.any())
+
     def _aim(self, x: Vector, gradient: Vector) -> None:
         self._x, self._is_aimed, self._factor = x, self._penalty.is_free(x), None
         self._targets = -self._penalty.nearest_slope(x, -gradient)
@@ -88,7 +131,8 @@ class Correction:
         if not self._is_aimed.all():
             nearest = -self._penalty.nearest_slope(self._x, -slopes)
             self._targets = np.where(self._is_aimed, self._targets, nearest)
-        is_rounding = np.abs(slopes - self._targets) <= rounding * magnitudes
+        self._raw_slopes, self._slack = slopes, rounding * magnitudes
+        is_rounding = np.abs(slopes - self._targets) <= self._slack
         self.slopes = np.where(is_rounding, self._targets, slopes)
         self._misses = self.slopes - self._targets
         return bool(is_rounding.all())
@@ -109,7 +153,13 @@ class Correction:
         self._aim(x, gradient)
         return True
 
+    @property
+    def doubt(self) -> float:
+        """What the slopes' rounding could hide, if nearly dependent columns took a long step."""
+        return float(self._slack @ np.abs(self._way)) if self._polished_steps else 0.0
+
     def _move(self, columns: Indices, step: Vector) -> None:
+        self._way[self._columns.searchsorted(columns)] += step
         self.dual, self.has_moved = self.dual.then(methodcaller("moved", columns, step)), True
 
     def _error(self) -> float:
@@ -146,10 +196,10 @@ class Correction:
 
         def product(step: Vector) -> Vector:
             hessian = self.dual.then(methodcaller("hessian", columns))
-            return np.asarray(hessian.total(methodcaller("product", step)) + l2 * step)
+            return np.asarray(_product(hessian, step) + l2 * step)
 
         if self._polished_steps:
-            step = _conjugate_gradients(product, solve, descent, np.sqrt(self._diagonal))
+            step = refined(product, solve, descent, np.sqrt(self._diagonal))
         else:
             step = solve(descent)
         if np.isfinite(step).all():
@@ -157,16 +207,9 @@ class Correction:
             self._move(columns, step)
 
 
-def _conjugate_gradients(
-    product: Callable[[Vector], Vector],
-    solve: Callable[[Vector], Vector],
-    descent: Vector,
-    norms: Vector,
-) -> Vector:
-    """Products with the rows resolve directions that the Gram matrix has rounded away."""
-    shape = (descent.size, descent.size)
-    matrix = LinearOperator(shape, lambda v: product(v / norms) / norms, dtype=np.float64)
-    inverse = LinearOperator(shape, lambda v: solve(v * norms) * norms, dtype=np.float64)
-    with np.errstate(all="ignore"):
-        scaled = cg(matrix, descent / norms, rtol=_SLOW, maxiter=_CONJUGATE_STEPS, M=inverse)[0]
-    return np.asarray(scaled / norms)
+def _product(hessian: Placed[Hessian], step: Vector) -> Vector:
+    return np.asarray(hessian.total(methodcaller("product", step)))
+
+
+def _is_within(limits: Vector, residual: Vector) -> bool:
+    return bool((np.abs(residual) <= limits).all())

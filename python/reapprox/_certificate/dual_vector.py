@@ -64,6 +64,13 @@ class DualVector:
         u, curvatures = (np.where(self.sinking, 0.0, v) for v in (self.u, self.curvatures))
         return replace(self, u=self._smooth.loss.balanced(u), curvatures=curvatures)
 
+    def emptied(self, columns: Indices) -> Self:
+        """With the entries in these columns' rows at 0 for good."""
+        matrix = self._smooth.matrix.take(columns)
+        curvatures = np.ones(self.u.size) if self.curvatures is None else self.curvatures
+        sinking = matrix.dot(np.ones(columns.size)) != 0
+        return replace(self, curvatures=curvatures, sinking=sinking).pinned()
+
     def hessian(self, columns: Indices) -> Hessian:
         smooth = self._smooth
         return smooth.hessian_with(smooth.matrix.take(columns), self.curvatures)

@@ -19,6 +19,7 @@ from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
+from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
 
 _MOST_ATTEMPTS = 20
@@ -63,8 +64,6 @@ class _Suspects:
 
 def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector | None:
     """A direction on the unheld `columns`, from their values x at the end of a run."""
-    if columns.size > MOST_CORRECTED:
-        return None
     mean = dual.vector.total(lambda v: np.abs(v.u).sum()) / form.smooth.matrix.shape[0]
     limit = _ZERO_DUAL * mean if dual.scale > 0 else np.inf
 
@@ -76,6 +75,10 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
     suspects, penalty = dual.vector.then(suspects_of), form.penalty.take(columns)
     count, is_open = suspects.total(_Suspects.count), np.ones(columns.size, dtype=bool)
     if count == 0:
+        return None
+    if columns.size > _MOST_SIMPLIFIED and (lone := _lone_columns(form, columns)).any():
+        return lone
+    if columns.size > MOST_CORRECTED:
         return None
     whole = _whole_gram(form, columns)
     for _ in range(_MOST_ATTEMPTS):
@@ -95,6 +98,25 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
         if count == 0:
             break
     return None
+
+
+def _lone_columns(form: Primal, columns: Indices) -> Vector:
+    """The direction of the columns that each separate their own rows, like a level with one class."""
+
+    def sums(at: Evaluation) -> Vector:
+        smooth = here(at.smooth)
+        matrix, counted = smooth.matrix.take(columns), smooth.loss.counted().astype(np.float64)
+        assert smooth.loss.sides is not None
+        return np.array(
+            [matrix.tdot(counted * smooth.loss.sides), matrix.tdot_and_magnitudes(counted)[1]]
+        )
+
+    if form.width > 1 or not (form.has_columns or form.is_distributed):
+        return np.zeros(columns.size)
+    along, sizes = form.smooth.placed(form.start(None)).total(sums)
+    is_lone = (np.abs(along) == sizes) & form.penalty.take(columns).is_open(along)
+    # A huge entry would round the others away.
+    return np.asarray(np.sign(along) * (is_lone & ~np.isin(columns, form.smooth.outlying)))
 
 
 def _is_proved(

@@ -42,6 +42,7 @@ class DualPoint(NamedTuple):
     gradient: Vector
     scale: float
     source: Evaluation | None = None  # the point at which u is loss'(p), if there is one
+    doubt: float = 0.0  # which is added to the gap, for each unit of the scale
 
 
 class Bound(NamedTuple):
@@ -71,6 +72,7 @@ class DualityGap:
         self._form, self._allowance = form, allowance
         self._smooth, self._penalty = form.smooth, form.penalty
         self.unheld = unheld_columns(form)
+        self._tries_products = True  # until they have once failed to correct a dual point
         self._kept: tuple[Indices, Vector] | None = None  # the last block of a constant Hessian
 
     def trivial(self, at: Evaluation, objective: float) -> Bound:
@@ -112,15 +114,24 @@ class DualityGap:
                 return self._scale(at, dual._replace(gradient=gradient), best)
         share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
         vector = vector.then(methodcaller("movable", Floor(_FLOOR * share, _FLOOR)))
-        correction = Correction(vector, columns, self._penalty.take(columns), self._gram)
-        correction.run(at.x[columns], gradient[columns], rounding)
+        penalty = self._penalty.take(columns)
+        correction = Correction(vector, columns, penalty, self._gram)
+        arguments = at.x[columns], gradient[columns], rounding
+        is_plain = self._tries_products and columns is self.unheld and not penalty.has_bounds
+        if is_plain and (most := self._allowance.products(columns)):
+            self._tries_products = correction.run_by_products(*arguments, most)
+            if not self._tries_products:
+                correction = Correction(vector, columns, penalty, self._gram)
+                correction.run(*arguments)
+        else:
+            correction.run(*arguments)
         vector, scale = correction.dual, 1.0
         if correction.has_moved:
             if columns.size < gradient.size:
                 gradient = vector.total(DualVector.gradient)
             scale = 1 / (1 + vector.total(DualVector.overshoot))
         gradient[columns] = correction.slopes
-        return self._scale(at, DualPoint(vector, gradient, scale), best)
+        return self._scale(at, DualPoint(vector, gradient, scale, None, correction.doubt), best)
 
     def estimate(self, at: Evaluation) -> float:
         """What the gap might be, without the cost of a correction. It is no bound."""
@@ -163,9 +174,10 @@ class DualityGap:
         return positive(self._smooth.hessian_bound.diagonal)
 
     def _loss_part(self, at: Evaluation, dual: DualPoint, scale: float) -> float:
-        if scale == 0 or (dual.source is at and (scale == 1 or self._smooth.is_quadratic)):
+        is_own = dual.source is at and self._smooth.loss.is_smooth
+        if scale == 0 or (is_own and (scale == 1 or self._smooth.is_quadratic)):
             return (1 - scale) ** 2 * at.value
-        return float(dual.vector.total(methodcaller("brackets", at.x, scale)))
+        return float(dual.vector.total(methodcaller("brackets", at.x, scale))) + scale * dual.doubt
 
     def _scale(self, at: Evaluation, dual: DualPoint, best: Bound) -> Bound:
         """The better of `best` and the feasible multiples of `dual`, up to its own scale."""

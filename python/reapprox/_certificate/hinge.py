@@ -8,7 +8,7 @@ from reapprox._certificate import causes
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution
-from reapprox._problem.hinge import HingeDual
+from reapprox._problem.hinge import HingeDual, Paired
 from reapprox._problem.smooth import Evaluation
 
 
@@ -19,7 +19,9 @@ class HingeCertifier(Certifier):
 
     def certify(self, at: Evaluation) -> Certificate:
         form, beta = self._form, self._balanced(at.x)
-        gap = self._gap(at.rows.derivative, at.gradient, beta, exact=beta is at.x)
+        gap = self._gap(
+            at.rows.derivative, at.gradient, beta, exact=beta is at.x and not isinstance(at, Paired)
+        )
         objective = form.objective(at)
         if not gap <= objective:
             gap, beta = objective, np.zeros_like(beta)

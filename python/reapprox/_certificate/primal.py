@@ -24,6 +24,7 @@ _EXACT_ULPS = 4
 _SETTLED_ULPS = 500
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
 _VANISHED = 1e-9  # of the objective at the start
+_FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely to be the last
 _BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
 
 
@@ -32,13 +33,13 @@ class PrimalCertifier(Certifier):
         self._form, self._goal = form, goal
         self._allowance = Allowance(form, goal)
         self._gaps = DualityGap(form, self._allowance)
-        self._last_objective = self._last_gap = math.inf
+        self._last_objective = self._last_gap = self._last_seen = math.inf
 
     def certify(self, at: Evaluation) -> Certificate:
         objective = self._form.objective(at)
         if not math.isfinite(objective):
             return Certificate(at, math.inf, math.inf)
-        if self._separates(at.x):
+        if self._separates(at):
             return Certificate(at, objective, objective, is_separated=True)
         if self._gaps.unheld.size > ALWAYS_CORRECTED:
             # Far from the optimum, a tight first gap could cost as much as the whole solve.
@@ -91,7 +92,15 @@ class PrimalCertifier(Certifier):
             return False
         objective = self._form.objective(at)
         wanted = self._goal.wanted_gap(objective)
-        return objective > self._form.negligible and self._gaps.estimate(at) > wanted
+        # The estimate takes the loss at its most curved, and so misses a long, flat descent.
+        fall, self._last_seen = self._last_seen - objective, objective
+        is_falling = (
+            self._form.width < unheld <= ALWAYS_CORRECTED and _FAST * wanted < fall < math.inf
+        )
+        is_far = (is_falling and not self._form.smooth.is_quadratic) or self._gaps.estimate(
+            at
+        ) > wanted
+        return objective > self._form.negligible and is_far
 
     def violation(self, certificate: Certificate) -> float:
         # The row of a huge entry owns its column's violation, which falls while nothing is gained.
@@ -194,12 +203,13 @@ class PrimalCertifier(Certifier):
     def _may_escape(self) -> bool:
         return may_escape(self._form, self._gaps.unheld)
 
-    def _separates(self, x: Vector) -> bool:
+    def _separates(self, at: Evaluation) -> bool:
         if not self._may_escape:
             return False
-        direction = np.zeros_like(x)
-        direction[self._gaps.unheld] = self._open_part(x)
-        return self._form.smooth.separates(direction)
+        direction = np.zeros_like(at.x)
+        direction[self._gaps.unheld] = self._open_part(at.x)
+        known = at.rows.predictions if np.array_equal(direction, at.x) else None
+        return self._form.smooth.separates(direction, known)
 
     def _open_part(self, x: Vector) -> Vector:
         """The unheld coordinates of x, with 0 for those whose multiples would meet a bound."""

@@ -86,10 +86,13 @@ class RemoteSmooth(Smooth):
         self._job = partial(shard.Job, loss, shifts)
         self._last: Evaluation | None = None
 
-    def on(self, shards: Blocks) -> "RemoteSmooth":
-        """The same f, through another handle on its blocks."""
+    def on(self, shards: Blocks, loss: SmoothLoss) -> "RemoteSmooth":
+        """The same matrix, through a handle on its blocks."""
         arguments = self._shifts, self.squares, self._has_outliers
-        return RemoteSmooth(shards, cast(RemoteMatrix, self.matrix), self.loss, *arguments)
+        return RemoteSmooth(shards, cast(RemoteMatrix, self.matrix), loss, *arguments)
+
+    def with_loss(self, loss: SmoothLoss) -> "RemoteSmooth":
+        return self.on(self.shards, loss)
 
     def total(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The sum of `function(*arguments, smooth)` over the blocks' own smooth parts."""
@@ -141,9 +144,9 @@ class RemoteSmooth(Smooth):
         return self.placed(at).total(lambda part: part.smooth.sensitivity(part))
 
     def placed(self, at: Evaluation) -> Placed[Evaluation]:
-        return Replayed(self, at.x, ())
+        return Replayed(cast(RemoteSmooth, at.smooth), at.x, ())
 
-    def separates(self, direction: Vector) -> bool:
+    def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         return bool(direction.any() and self.total(shard.count_mixed, direction) == 0)
 
 

@@ -237,7 +237,7 @@ class Driver:
             return status
         final = self.best
         at = self._run.finish(final.at) if self._run.iterations else final.at
-        if succeeded and self._options.polishes:
+        if succeeded and self._options.polishes and not self._run.has_settled:
             at = polished(self._form, at)
         if at is not final.at:
             final = self._certifier.improve(self._certifier.certify(at), final)

@@ -13,6 +13,8 @@ from reapprox._certificate.base import Goal
 from reapprox._driver.progress import Glimpse, State
 from reapprox._methods.run import Context
 
+_POLISHED = 1e-3  # of tol, at which a method aims if Newton steps would be too costly
+
 Callback = Callable[[Any], object]
 
 
@@ -80,7 +82,8 @@ class Options:
             raise CancelledError
 
     def context(self, solves: int = 1) -> Context:
-        return Context(self.seed, solves, self.tol, self.max_epochs)
+        aim = _POLISHED * self.tol if self.polishes else self.tol
+        return Context(self.seed, solves, aim, self.max_epochs, self.max_rounds)
 
     def goal(self, started: float) -> Goal:
         return Goal(self.tol, self.atol, started + self.max_time)

@@ -19,9 +19,9 @@ from reapprox._penalties.groups import GroupPenalty
 from reapprox._penalties.interface import StatedPenalty, terms_on
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, MatrixForm, Solution
-from reapprox._problem.hinge import HingeDual
-from reapprox._problem.preparation import prepare_matrix, prepare_operator
-from reapprox._problem.primal import Primal
+from reapprox._problem.hinge import HingeDual, has_dual
+from reapprox._problem.preparation import prepare_operator
+from reapprox._problem.primal import Primal, primal_of
 
 _NO_PENALTY = Penalty()
 
@@ -34,8 +34,8 @@ class Problem:
     A
         An array, a SciPy sparse matrix or a data frame, with one row a sample. A float32 or
         float64 matrix that is stored by columns (for `Hinge`, by rows) is borrowed, and must
-        not change while the problem is in use. Any other is copied once, but is borrowed as well
-        if the penalty is only l2. A SciPy `LinearOperator` serves the full-gradient methods.
+        not change while the problem is in use. Any other is copied once, unless the penalty is
+        only l2 or None, in which case it may be borrowed too. A SciPy `LinearOperator` serves the full-gradient methods.
         A Dask array is solved where it lies.
     loss
         A loss such as `Squared(b)`, which holds the targets and the rows' weights.
@@ -97,8 +97,10 @@ class Problem:
 
         If l1 has one value a column, the columns where it is 0 stay unpenalised.
         """
-        if not isinstance(self._form, Primal):
-            raise ValueError("Hinge takes no l1, so it has no l1_max; use SquaredHinge")
+        if not (isinstance(self._form, Primal) and self._form.smooth.loss.is_smooth):
+            raise ValueError(
+                "Hinge has no l1_max, as its slopes at 0 are not unique; use SquaredHinge"
+            )
         return self._form.least_l1()
 
     def eso(self, tau: int = 1) -> Vector:
@@ -141,7 +143,7 @@ def stated_loss(problem: Problem) -> RowLoss:
 
 def _state(
     A: Any,
-    loss: RowLoss,
+    loss: SmoothLoss,
     penalty: Penalty | GroupPenalty,
     intercept: bool,
     standardize: bool,
@@ -155,26 +157,21 @@ def _state(
         raise ValueError(f"A has {rows} rows, but the loss has {loss.targets.size} targets")
     terms = terms_on(penalty, columns)
     if isinstance(stored, LinearOperator):
-        if standardize or not isinstance(loss, SmoothLoss):
+        if standardize or not loss.is_smooth:
             raise ValueError("standardize and Hinge need a stored matrix, not a LinearOperator")
         return Primal(prepare_operator(stored, loss, intercept), terms, False), rows
-    if isinstance(loss, HingeLoss):
+    if isinstance(loss, HingeLoss) and has_dual(terms):
         return HingeDual(stored, loss, terms, intercept, standardize), rows
-    assert isinstance(loss, SmoothLoss)
-    return Primal(
-        prepare_matrix(stored, loss, intercept, standardize, terms), terms, standardize
-    ), rows
+    return primal_of(stored, loss, terms, intercept, standardize), rows
 
 
 def _state_on_dask(
     A: Any,
-    loss: RowLoss,
+    loss: SmoothLoss,
     penalty: Penalty | GroupPenalty,
     intercept: bool,
     standardize: bool,
 ) -> tuple[MatrixForm, int]:
-    if not isinstance(loss, SmoothLoss):
-        raise ValueError("Hinge needs all its rows at hand; on Dask use SquaredHinge")
     from reapprox import _dask
     from reapprox._distributed.smooth import prepare
 

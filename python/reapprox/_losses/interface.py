@@ -48,17 +48,17 @@ class StatedLoss(ABC):
     """A loss as users state it."""
 
     @abstractmethod
-    def _state(self) -> "RowLoss": ...
+    def _state(self) -> "SmoothLoss": ...
 
 
 class BuiltInLoss(StatedLoss):
-    def __init__(self, rows: "RowLoss") -> None:
+    def __init__(self, rows: "SmoothLoss") -> None:
         self._rows = rows
 
     def __repr__(self) -> str:
         return described(self, *self._rows.given_rows().values())
 
-    def _state(self) -> "RowLoss":
+    def _state(self) -> "SmoothLoss":
         return self._rows
 
 
@@ -67,7 +67,7 @@ def described(loss: StatedLoss, targets: ArrayLike, weights: ArrayLike | None) -
     return f"{type(loss).__name__}({np.shape(targets)[0]} rows{weighted})"
 
 
-def row_loss(loss: StatedLoss) -> "RowLoss":
+def row_loss(loss: StatedLoss) -> "SmoothLoss":
     return loss._state()  # noqa: SLF001 (users' objects show no internals)
 
 
@@ -185,11 +185,12 @@ class RowLoss(ABC):
 
 
 class SmoothLoss(RowLoss):
-    """A differentiable loss."""
+    """A loss with derivatives, from which the primal gap starts."""
 
     # Of a row of weight 1. If the derivative is not Lipschitz, it is only a typical curvature.
     curvature_bound: float
     is_lipschitz = True
+    is_smooth: ClassVar[bool] = True  # or else its `derivative` is a dual point near a subgradient
     is_quadratic: ClassVar[bool] = False
     is_parabolic: ClassVar[bool] = False  # whether `parabolas` are the loss itself
     vanishes_at_infinity: ClassVar[bool] = False  # whether some rows never reach their least loss

@@ -17,7 +17,6 @@ from reapprox import _checks, _core
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._losses.interface import (
     Expansion,
-    RowLoss,
     SmoothLoss,
     StatedLoss,
     checked_weights,
@@ -84,7 +83,7 @@ class Loss(StatedLoss):
     def __repr__(self) -> str:
         return described(self, *self._given)
 
-    def _state(self) -> RowLoss:
+    def _state(self) -> SmoothLoss:
         if not hasattr(self, "_given"):
             raise TypeError(
                 f"{type(self).__name__}.__init__ must call super().__init__(y, weights)"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reapprox import _core, _threads
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._matrices.interface import LocalMatrix
@@ -22,6 +23,7 @@ class ClassMatrix(LocalMatrix):
     def __init__(self, base: Matrix | Operator, classes: int, columns: Indices | None = None):
         self.base, self.classes = base, classes
         self._columns = np.arange(base.shape[1] * classes) if columns is None else columns
+        self._is_whole = columns is None
         self.class_of = self._columns % classes
         self.shape = (base.shape[0] * classes, self._columns.size)
         self.is_sparse, self.has_entries = base.is_sparse, base.has_entries
@@ -37,15 +39,21 @@ class ClassMatrix(LocalMatrix):
 
     @cached_property
     def work(self) -> float:
+        if self._is_whole:
+            return self.classes * self.base.work
         return sum(part.work for _, _, part in self._parts)
 
     def dot(self, x: Vector) -> Vector:
+        if together := self._together():
+            return together.dot(x)
         out = np.zeros((self.classes, self.base.shape[0]))
         for c, places, part in self._parts:
             out[c] = part.dot(x[places])
         return out.ravel()
 
     def tdot(self, u: Vector) -> Vector:
+        if together := self._together():
+            return together.tdot(u)
         out = np.empty(self.shape[1])
         for places, part, rows in self._with_rows(u):
             out[places] = part.tdot(rows)
@@ -123,6 +131,12 @@ class ClassMatrix(LocalMatrix):
         places = ((self.class_of == c).nonzero()[0] for c in range(self.classes))
         sources = self._columns // self.classes
         return [(c, p, self.base.take(sources[p])) for c, p in enumerate(places) if p.size]
+
+    def _together(self) -> _core.AnyMatrix | None:
+        """The core's matrix that serves all the classes in one pass, if this one is whole."""
+        if not (self._is_whole and isinstance(self.base, Matrix)):
+            return None
+        return self.base.for_rounds(_threads.resources(), self.classes)
 
     def _by_class(self, values: Vector | None) -> Vector:
         return (np.ones(self.shape[0]) if values is None else values).reshape(self.classes, -1)

@@ -41,6 +41,11 @@ class LocalMatrix(AnyMatrix):
     @abstractmethod
     def tdot(self, u: Vector) -> Vector: ...
 
+    def gram_product(self, weights: Vector | None, x: Vector) -> Vector:
+        """A' diag(weights) A x."""
+        predictions = self.dot(x)
+        return self.tdot(predictions if weights is None else weights * predictions)
+
     @abstractmethod
     def tdot_and_magnitudes(self, u: Vector) -> Vector:
         """Two rows: A'u and |A|'|u|."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from reapprox import _threads
+from reapprox import _core, _threads
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
 from reapprox._matrices.blocks import Blocks
@@ -45,6 +45,10 @@ class Matrix(LocalMatrix):
         if self._source is not None:
             return Matrix.take, self._source
         return Matrix, (self.stored, self.shifts, self.intercept)
+
+    def for_rounds(self, resources: _core.Resources, classes: int = 1) -> _core.AnyMatrix:
+        """The same matrix behind the core's interface, with a copy of it for each class."""
+        return self.native.for_rounds(resources, classes)
 
     def take(self, columns: Indices) -> "Matrix":
         if self._source is not None:
@@ -104,7 +108,7 @@ class Matrix(LocalMatrix):
         return self.native.work()
 
     def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
-        return self.native.gram(weights, known, rough, _threads.budget())
+        return self.for_rounds(_threads.resources()).gram(weights, known, rough)
 
     def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
         """A' diag(weights) A on the columns of each row of `table`."""

@@ -40,22 +40,28 @@ def is_operator(A: Any) -> bool:
     return isinstance(A, LinearOperator)
 
 
+def is_dense_by_rows(stored: Stored) -> bool:
+    """Whether it is in C order, and of a type that the core reads."""
+    if not isinstance(stored, np.ndarray) or stored.dtype != _float_type(stored.dtype):
+        return False
+    return stored.flags.c_contiguous and stored.flags.aligned and not stored.flags.f_contiguous
+
+
 def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
     if is_sparse(stored):
         return stored.tocsc()
-    is_by_rows = (
-        stored.flags.c_contiguous and stored.flags.aligned and not stored.flags.f_contiguous
-    )
-    if is_by_rows and stored.dtype == _float_type(stored.dtype):
+    if is_dense_by_rows(stored):
         return _core.Matrix.transposed(stored, _threads.for_pass(stored.size)).T
     array = np.asfortranarray(stored, _float_type(stored.dtype))
     return array if array.flags.aligned else array.copy(order="F")
 
 
 def some_rows(stored: Stored, rows: Indices) -> Stored:
-    """A copy of some rows of a matrix that is stored by columns, in the same layout."""
-    return _checked_sparse(stored[rows]) if is_sparse(stored) else native(stored).some_rows(rows).T
+    """A copy of some rows, in the same layout."""
+    if is_sparse(stored):
+        return _checked_sparse(stored[rows])
+    return native(stored).some_rows(rows).T if stored.flags.f_contiguous else stored[rows]
 
 
 def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vector) -> Vector:

@@ -38,10 +38,8 @@ def dual_is_easier(form: Primal) -> bool:
         return False
     weights = diagonal / l2
     total = float(weights.sum())
-    if total < _LEAST_DATA:
+    if total < _LEAST_DATA or m >= n:
         return False
-    if m >= n:
-        return n > TUNING.largest_gram and 1 + total / m <= _MILD
     weights.partition(n - m - 1)
     condition = (m + total) / (m + weights[: n - m].sum())
     return bool(

@@ -24,12 +24,13 @@ class Context:
     solves: int = 1
     tol: float = 0.0
     max_epochs: float = math.inf
+    max_rounds: float = math.inf
     memory: Any = None  # what a method keeps from one run for the next
     dual: Any = None  # the same, for runs on the dual
 
     def fresh(self, solves: int) -> "Context":
         """For runs on another problem, which can share no memory."""
-        return Context(self.seed, solves, self.tol, self.max_epochs)
+        return Context(self.seed, solves, self.tol, self.max_epochs, self.max_rounds)
 
 
 class Run(ABC):
@@ -44,6 +45,8 @@ class Run(ABC):
     checks_often = False
     # A guess at the gap of `point()`, if one is free.
     likely_gap = 0.0
+    # Whether the last round aimed at every coefficient's own accuracy, as Newton steps would.
+    has_settled = False
     # Whether a callback is owed after every call of `advance`.
     reports_steps = False
 
@@ -109,11 +112,19 @@ class Staged(Run):
 
 
 class Method(ABC):
+    _takes_kinks = False  # whether it solves a primal whose loss is not smooth
+
     @abstractmethod
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run: ...
 
 
 def start_run(method: Method, form: Formulation, at: Evaluation, context: Context) -> Run:
+    has_kink = isinstance(form, MatrixForm) and not form.smooth.loss.is_smooth
+    if has_kink and not method._takes_kinks:  # noqa: SLF001 (users' objects show no internals)
+        raise ValueError(
+            f"under {type(method).__name__}, Hinge takes only Penalty(l2=...) with l2 > 0 on every "
+            "column, and data in memory; use the default method, or use SquaredHinge"
+        )
     return method._start(form, at, context)  # noqa: SLF001 (users' objects show no internals)
 
 

@@ -10,12 +10,16 @@ from reapprox._checks import Vector
 from reapprox._methods.coordinate import CoordinateMethod
 from reapprox._methods.dual import DualRun, dual_is_easier
 from reapprox._methods.hooks import Hooks
+from reapprox._methods.kinked import HingeRun, MultiplierRun
 from reapprox._methods.run import Context, Method, Run, with_columns
 from reapprox._problem.engine import engine_for
 from reapprox._problem.formulation import Formulation, Program
+from reapprox._problem.hinge import HingeDual
 from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
+
+_MOST_PRIMAL = 2000  # columns, with which the hinge's primal route may take over from its dual
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,15 @@ class WorkingSet(Method):
     def _tuning(self) -> _core.Tuning:
         return _threads.TUNING
 
+    _takes_kinks = True
+
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
         form = with_columns(form, self, or_blocks=True)
         start = partial(WorkingSetRun, self)
+        if isinstance(form, Primal) and not form.smooth.loss.is_smooth:
+            return MultiplierRun(start, form, at, context)
+        if self.inner is None and isinstance(form, HingeDual) and form.columns <= _MOST_PRIMAL:
+            return HingeRun(start, form, at, context)
         if self.inner is None and isinstance(form, Primal) and dual_is_easier(form):
             return DualRun(start, form, at, context)
         return start(form, at, context)
@@ -109,7 +119,7 @@ class WorkingSetRun(Run):
         self.epochs = min(epochs, self._context.max_epochs)  # a gradient is not cut short
         self._take_point()
         if self._is_between_rounds:
-            self.shortfall = math.inf
+            self.shortfall, self.has_settled = math.inf, memory.rounds.has_left_models()
         return self._is_between_rounds
 
     def point(self) -> Evaluation:
@@ -146,7 +156,8 @@ class WorkingSetRun(Run):
             hooks.engine = engine_for(here(at.smooth), memory.resources)
         hooks.penalty, self._at, self._point = form.penalty, at, hooks.engine.point(at)
         traits = form.starts_dense, form.is_exact, form.width > 1, form.left_out
-        return _core.Program(hooks.engine.native, form.penalty.for_rounds, *traits), self._point
+        terms = hooks.engine.native, form.penalty.for_rounds
+        return _core.Program(*terms, *traits, self._context.max_rounds), self._point
 
     def _take_point(self) -> None:
         if (point := self._rounds.point()) is not self._point:

@@ -50,7 +50,7 @@ class Course:
     def _is_walked(self, form: Primal, method: WorkingSet) -> bool:
         positive, options = self.strengths[self.strengths > 0], self.options
         has_work = positive.size > 1 and options.max_epochs > 0 and options.tol + options.atol > 0
-        if not (has_work and runs_natively(form.smooth)):
+        if not (has_work and form.smooth.loss.is_smooth and runs_natively(form.smooth)):
             return False
         if form.for_dual is None and form.smooth.size <= MOST_CORRECTED:
             return True

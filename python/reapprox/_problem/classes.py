@@ -33,6 +33,9 @@ class ClassHessian(Hessian):
         rows -= self.matrix.folded_gram(self._b, known)
         return rows
 
+    def product(self, x: Vector) -> Vector:
+        return self.matrix.tdot(self.curved(self.matrix.dot(x)))
+
     def curved(self, predictions: Vector) -> Vector:
         b = self._b.reshape(self.matrix.classes, -1)
         products = (b * predictions.reshape(b.shape)).sum(axis=0)

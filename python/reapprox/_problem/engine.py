@@ -49,7 +49,7 @@ def minimise_over(
     smooth: Smooth, at: Evaluation, columns: Indices, penalty: PenaltyTerms, precision: float = 0.0
 ) -> Evaluation:
     """Newton's method on a few columns, to rounding or until its steps are that small a share."""
-    resources = _core.Resources(_threads.TUNING, _threads.budget())
+    resources = _threads.resources()
     engine = engine_for(smooth, resources)
     found = _core.minimise_over(
         engine.native, penalty.for_rounds, engine.point(at), columns, precision, resources
@@ -80,7 +80,8 @@ class _Native(Engine):
     def __init__(self, smooth: LocalSmooth, matrix: Matrix, resources: _core.Resources) -> None:
         self.smooth = smooth
         loss, terms = smooth.loss, (smooth.squares, smooth.linear, smooth.coupling)
-        self.native = _core.Smooth(matrix.native, loss.width, loss.for_rounds, resources, *terms)
+        columns, known = matrix.for_rounds(resources, loss.width), vars(smooth).get("outlying")
+        self.native = _core.Smooth(columns, loss.for_rounds, resources, *terms, known)
 
     def point(self, at: Evaluation) -> _core.Point:
         if isinstance(at, _CoreEvaluation):

@@ -115,7 +115,7 @@ class Formulation(Objective, ABC):
         """The dual point of some `Result`, as one that a certifier could try here."""
         return None
 
-    def holding(self, fixed: PenaltyTerms) -> Self:
+    def holding(self, fixed: PenaltyTerms) -> "Formulation":
         """With one more penalty, which `scaled` adds as it is."""
         raise ValueError("only a Problem takes a fixed penalty; for a Composite, add it to f")
 

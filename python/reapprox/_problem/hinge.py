@@ -9,6 +9,7 @@ import numpy as np
 from reapprox import _core
 from reapprox._checks import EPS, Vector
 from reapprox._losses.hinge import HingeLoss
+from reapprox._losses.interface import Expansion
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.boxes import Boxes
@@ -16,9 +17,22 @@ from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.formulation import MatrixForm, Solution
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.preparation import deviations
+from reapprox._problem.primal import Primal, primal_of
 from reapprox._problem.rows import over_rows, tightened
 from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
+
+_NEARLY_SEPARATED = 0.5  # the least margin
+_ROOM = 0.1  # of tol, by which margins are put beyond 1
+_LEAST_TOL = 1e-14
+
+
+def has_dual(penalty: PenaltyTerms) -> bool:
+    return bool(penalty.l2.all() and not (penalty.kinks.any() or penalty.has_bounds))
+
+
+class Paired(Evaluation):
+    """A dual point together with a primal one that is not its own."""
 
 
 class HingeDual(MatrixForm):
@@ -36,12 +50,7 @@ class HingeDual(MatrixForm):
     ) -> None:
         self.stored = stored = storage.by_columns(stored.T).T
         self.loss, self._stated = loss, (penalty, standardize, fixed)
-        penalty = penalty if fixed is None else penalty.plus(fixed)
-        if penalty.kinks.any() or penalty.has_bounds or not penalty.l2.all():
-            raise ValueError(
-                "Hinge takes only Penalty(l2=...) with l2 > 0 on every column; "
-                "for l1, groups, bounds or unpenalised columns use SquaredHinge"
-            )
+        self._terms = penalty = penalty if fixed is None else penalty.plus(fixed)
         rows, self.columns = stored.shape
         self._labels = loss.targets
         self._weights = loss.weigh(np.ones(rows))
@@ -61,6 +70,30 @@ class HingeDual(MatrixForm):
         self.smooth = smooth.plus(-self._labels, smooth.coupling)
         self.set_l2(float(l2.max()))
 
+    def as_primal(self) -> Primal:
+        """The same problem, at the same strength, in the user's coordinates."""
+        _, standardize, _ = self._stated
+        return primal_of(self.stored, self.loss, self._terms, self.has_intercept, standardize)
+
+    def paired(self, point: Solution, u: Vector, tol: float) -> "Paired":
+        """Where the classes are separated, the rounding of a margin at 1 can outweigh the whole
+        objective. So the point is also tried a little further out."""
+        at = self._pair(point, u)
+        least = float((1 + self._labels * at.gradient)[self._weights > 0].min())
+        if not _NEARLY_SEPARATED < least < 1:
+            return at
+        factor = (1 + _ROOM * max(tol, _LEAST_TOL)) / least
+        further = Solution(factor * point.x, factor * np.asarray(point.intercept))
+        return min(at, self._pair(further, u), key=self.objective)
+
+    def _pair(self, point: Solution, u: Vector) -> "Paired":
+        intercept = self.centred_intercept(point)
+        smooth, beta = self.smooth.plus(intercept - self._labels, 0.0), -u / self.unit
+        rows = Expansion(point.x, self.l2_term(point.x) / self.unit, point.x, None)
+        at = Paired(smooth, self.penalty.project(beta), rows, math.nan)
+        at.gradient = self.errors(point.x, intercept)
+        return at
+
     def set_l2(self, unit: float) -> None:
         self.unit = unit
         limits = self._labels * self._weights / unit
@@ -78,10 +111,13 @@ class HingeDual(MatrixForm):
             raise ValueError("Hinge needs l2 > 0, so its strengths must be positive")
         other = copy.copy(self)
         other.set_l2(self.unit * strength)
+        vars(other).update(_terms=self._terms.scaled(strength, strength))
         return other
 
-    def holding(self, fixed: PenaltyTerms) -> Self:
+    def holding(self, fixed: PenaltyTerms) -> MatrixForm:
         penalty, standardize, _ = self._stated
+        if not has_dual(penalty.plus(fixed)):
+            return self.as_primal().holding(fixed)
         return type(self)(self.stored, self.loss, penalty, self.has_intercept, standardize, fixed)
 
     def restated(self, loss: HingeLoss, share: float) -> Self:

@@ -39,6 +39,12 @@ class LocalSmooth(Smooth):
             other.__dict__.pop("hessian_bound", None)
         return other
 
+    def with_loss(self, loss: SmoothLoss) -> "LocalSmooth":
+        other = type(self)(self.matrix, loss, self.squares)
+        if "outlying" in vars(self):
+            other.outlying = self.outlying
+        return other
+
     def take(self, columns: Indices) -> "LocalSmooth":
         """With all other coordinates at 0."""
         return LocalSmooth(self.matrix.take(columns), self.loss, self.squares[columns])
@@ -130,10 +136,11 @@ class LocalSmooth(Smooth):
         """One value a prediction, in the user's layout."""
         return values
 
-    def separates(self, direction: Vector) -> bool:
+    def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         loss = self.loss
+        predictions = self.predict(direction) if predictions is None else predictions
         assert loss.sides is not None
-        is_raised = (loss.margins(self.predict(direction)) > 0) & (loss.sides != 0)
+        is_raised = (loss.margins(predictions) > 0) & (loss.sides != 0)
         return bool((is_raised | ~loss.has_margin()).all())
 
     def native_form(self) -> _core.Form:

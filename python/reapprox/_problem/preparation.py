@@ -8,6 +8,7 @@ import numpy as np
 from reapprox._checks import Mask, Vector
 from reapprox._losses.interface import RowLoss, SmoothLoss
 from reapprox._matrices import storage
+from reapprox._matrices.by_rows import matrix_of
 from reapprox._matrices.classes import ClassMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._matrices.operator import Operator
@@ -34,9 +35,10 @@ def prepare_matrix(
     intercept: bool,
     standardize: bool,
     penalty: PenaltyTerms | None,
+    keeps_rows: bool = False,
 ) -> Prepared:
     """If a `penalty` is given, columns whose squares underflow are scaled up, in a copy."""
-    matrix, shifts, has_outliers = Matrix(stored), None, None
+    matrix, shifts, has_outliers = matrix_of(stored, keeps_rows), None, None
     if intercept or standardize:
         stats = matrix.column_stats(loss.weights)
         scatters, has_outliers = stats.scatters, stats.has_outliers
@@ -56,7 +58,7 @@ def prepare_matrix(
         stored = storage.scaled(matrix.stored, scales)
         return prepare_matrix(stored, loss, intercept, standardize, None)._replace(scales=scales)
     if intercept:
-        matrix = Matrix(matrix.stored, shifts, intercept=True)
+        matrix = type(matrix)(matrix.stored, shifts, intercept=True)
     smooth = smooth_over(matrix, loss, squares)
     if has_outliers is not None:
         smooth.outlying = has_outliers.repeat(loss.width).nonzero()[0]
@@ -68,7 +70,7 @@ def prepare_again(prepared: Prepared, loss: SmoothLoss, standardize: bool) -> Pr
     stored, intercept = stored_of(prepared.smooth), prepared.shifts is not None
     if storage.is_operator(stored):
         return prepare_operator(stored, loss, intercept)
-    fresh = prepare_matrix(stored, loss, intercept, standardize, None)
+    fresh = prepare_matrix(stored, loss, intercept, standardize, None, keeps_rows=True)
     return fresh._replace(scales=prepared.scales, given=prepared.given)
 
 

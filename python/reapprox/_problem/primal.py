@@ -7,12 +7,14 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._losses.interface import SmoothLoss
+from reapprox._matrices import storage
 from reapprox._matrices.remote import RemoteMatrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import MatrixForm, Solution
 from reapprox._problem.local import here
-from reapprox._problem.preparation import Prepared, deviations
+from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._vectors import least_that
@@ -238,3 +240,15 @@ class Primal(MatrixForm):
         if self.shifts is None:
             return x.ravel()
         return np.append(x, self.shifts @ x + np.asarray(intercept))
+
+
+def primal_of(
+    stored: storage.Stored,
+    loss: SmoothLoss,
+    terms: PenaltyTerms,
+    intercept: bool,
+    standardize: bool,
+) -> Primal:
+    is_smooth = not (terms.kinks.any() or terms.has_bounds)  # so that no column is read alone
+    prepared = prepare_matrix(stored, loss, intercept, standardize, terms, keeps_rows=is_smooth)
+    return Primal(prepared, terms, standardize)

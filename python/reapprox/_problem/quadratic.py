@@ -69,8 +69,7 @@ class Hessian:
 
     def product(self, x: Vector) -> Vector:
         """M x."""
-        matrix = local(self.matrix)
-        return matrix.tdot(self.curved(matrix.dot(x))) + self.coupling * float(x.sum())
+        return local(self.matrix).gram_product(self.weights, x) + self.coupling * float(x.sum())
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         """The quadratic with this Hessian, and with these slopes of its rows at `origin`."""

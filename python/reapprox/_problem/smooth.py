@@ -94,8 +94,12 @@ class Smooth(Differentiable):
         """The same point, as each block of rows sees it."""
 
     @abstractmethod
-    def separates(self, direction: Vector) -> bool:
+    def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         """Whether ever larger multiples of a direction take the whole loss to 0."""
+
+    @abstractmethod
+    def with_loss(self, loss: SmoothLoss) -> "Smooth":
+        """The same matrix, under another loss with the same weights."""
 
     @cached_property
     def norms(self) -> Vector:

@@ -35,7 +35,7 @@ class RemoteSplits(Splits):
         self.weights = [Weights(*fold) for fold in totals]
 
     def whole(self, options: Options, strengths: Vector) -> Training:
-        smooth = self._smooth.on(FoldBlocks(self._passes, None, self.loss))
+        smooth = self._smooth.on(FoldBlocks(self._passes, None, self.loss), self.loss)
         return Training(self._form.with_parts(smooth, self._form.penalty))
 
     def training(self, fold: int, share: float, classes: Mask | None, options: Options) -> Training:

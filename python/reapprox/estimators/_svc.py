@@ -25,8 +25,7 @@ class LinearSVC(Classifier):
     penalty
         "l2", or "l1" for |w|_1.
     loss
-        "squared_hinge" for p = 2, or "hinge" for p = 1. The hinge takes only an l2 penalty on
-        every column, and no bounds.
+        "squared_hinge" for p = 2, or "hinge" for p = 1.
     class_weight
         A dict from classes to weights, or "balanced". With more than two classes, a class's
         weight applies only in its own problem.
@@ -75,8 +74,6 @@ class LinearSVC(Classifier):
         """Fits the model to labels of any type."""
         X, labels, weights = self._check(X, y, sample_weight)
         is_hinge = self.loss == "hinge"
-        if is_hinge:
-            self._require_plain_l2()
         codes, by_class = self._encode(labels, weights)
         live = self._live_classes(codes, _inputs.reweigh(weights, by_class, codes))
         is_binary = live.size == 2
@@ -105,17 +102,3 @@ class LinearSVC(Classifier):
         self.n_iter_ = max(fit.rounds for fit in fits)
         self._warn(fit.trouble for fit in fits)
         return self
-
-    def _require_plain_l2(self) -> None:
-        factors = _inputs.column_factors(self.penalty_factor, self.n_features_in_)
-        obstacles = {
-            "penalty='l1'": self.penalty == "l1",
-            "C=inf": math.isinf(self.C),
-            "a penalty_factor of 0": not np.all(factors),
-            "lower or upper": self._is_bounded().any(),
-        }
-        for obstacle, applies in obstacles.items():
-            if applies:
-                raise ValueError(
-                    f"loss='hinge' is not supported with {obstacle}; use loss='squared_hinge'"
-                )

@@ -164,9 +164,15 @@ def test_bad_values_are_named_with_their_block():
         on_dask(spec.but(y=spec.y[1:]))
 
 
+@pytest.mark.parametrize("terms", [{"l2": 1.0}, {"l1": 1.0}])
+def test_the_hinge_matches_cvxpy(terms):
+    spec = random_spec(0, 90, 5, "hinge", intercept=True, **terms)
+    result = ra.solve(on_dask(spec, (50, 40)), tol=1e-4)
+    spec.assert_solved(result, 1e-4)
+    assert_reproduced(spec, replace(result, dual=result.dual.compute()))
+
+
 def test_what_needs_columns_at_hand_is_refused():
-    with pytest.raises(ValueError, match="use SquaredHinge"):
-        on_dask(random_spec(0, 90, loss="hinge", l2=1.0))
     with pytest.raises(ValueError, match="use the default method"):
         ra.solve(on_dask(random_spec(0, 90, l1=1.0)), ra.Approx())
 

@@ -82,14 +82,6 @@ def test_sparsify_and_densify_keep_the_predictions(model):
     assert isinstance(model.densify().coef_, np.ndarray)
 
 
-@pytest.mark.parametrize(
-    "options", [{"penalty": "l1"}, {"C": np.inf}, {"lower": 0}, {"penalty_factor": np.arange(8)}]
-)
-def test_the_hinge_refuses_all_but_l2(options):
-    with pytest.raises(ValueError, match="use loss='squared_hinge'"):
-        est.LinearSVC(loss="hinge", **options).fit(*sample(2))
-
-
 def test_a_misspelt_class_is_refused():
     X, y, _ = sample(2)
     with pytest.raises(ValueError, match=r"\['cat'\] are not in class_weight"):

@@ -84,11 +84,6 @@ def test_bad_groups_are_refused(groups, strength, message):
         ra.Problem(np.eye(3), ra.Squared([1, 2, 3]), ra.GroupPenalty(groups, strength))
 
 
-def test_hinge_refuses_groups():
-    with pytest.raises(ValueError, match="use SquaredHinge"):
-        ra.Problem(np.eye(2), ra.Hinge([0, 1]), ra.GroupPenalty([0, 0], 1, l2=1))
-
-
 def test_ill_conditioned_groups_are_finished_by_newtons_method():
     A, y = load_iris(return_X_y=True)
     problem = ra.Problem(A, ra.Multinomial(y), ra.GroupPenalty(range(4), 1e-6), intercept=True)

@@ -128,8 +128,14 @@ inline void finish_gram_rows(const std::vector<double>& others, Index known, Ind
   for (Index first = 0; first < static_cast<Index>(others.size()); first += size) {
     vector_for(size, [out, sums = others.data() + first](Index k) { out[k] += sums[k]; });
   }
-  for (Index i = known; i < n; ++i) {
-    for (Index k = known; k < i; ++k) out[(k - known) * n + i] = out[(i - known) * n + k];
+  constexpr Index band = 32;  // of rows, whose lines stay in cache
+  for (Index first = known; first < n; first += band) {
+    const Index end = std::min(n, first + band);
+    for (Index k = known; k < end; ++k) {
+      for (Index i = std::max(first, k + 1); i < end; ++i) {
+        out[(k - known) * n + i] = out[(i - known) * n + k];
+      }
+    }
   }
 }
 

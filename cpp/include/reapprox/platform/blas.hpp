@@ -2,6 +2,7 @@
 // place.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <type_traits>
 
@@ -9,6 +10,26 @@
 #include "reapprox/platform/simd.hpp"
 
 namespace reapprox {
+
+/// A borrowed matrix, one of whose strides is 1.
+template <class T>
+struct Operand {
+  const T* values;
+  Index row_stride, column_stride;
+
+  [[nodiscard]] T operator()(Index j, Index i) const {
+    return values[j * row_stride + i * column_stride];
+  }
+  [[nodiscard]] Operand transposed() const { return {values, column_stride, row_stride}; }
+  [[nodiscard]] Operand from_column(Index i) const {
+    return {values + i * column_stride, row_stride, column_stride};
+  }
+};
+
+/// Of a product: its rows and columns, and the length of its sums.
+struct Extents {
+  Index rows, cols, depth;
+};
 
 /// Fortran's calling convention, with 32-bit integers. A null pointer selects the portable code.
 struct Blas {
@@ -25,28 +46,49 @@ struct Blas {
   Gemm<double> dgemm = nullptr;
   Gemm<float> sgemm = nullptr;
   Potrf dpotrf = nullptr;
+  /// Called between the pieces of a long product, on the caller's thread. It may throw.
+  void (*poll)() = nullptr;
 
-  /// For a column-major block B: the rows from `known` on of B'B, up to the diagonal, row by row.
+  /// out = a b + keep out, for a column-major `out` whose columns are `stride` apart.
   template <class T>
-  void lower_gram(const T* block, Index rows, Index cols, Index known, T* out) const {
-    const auto [syrk, gemm] = routines<T>();
-    if (syrk == nullptr || gemm == nullptr) {
-      for (Index i = known; i < cols; ++i) {
+  void product(Operand<T> a, Operand<T> b, Extents size, T keep, T* out, Index stride) const {
+    const auto gemm = routines<T>().gemm;
+    if (gemm == nullptr) {
+      for (Index i = 0; i < size.cols; ++i) {
+        for (Index j = 0; j < size.rows; ++j)
+          add_entry(a, b, j, i, size.depth, keep, out[i * stride + j]);
+      }
+      return;
+    }
+    const Passed first = passed(a, size.rows, size.depth),
+                 second = passed(b, size.depth, size.cols);
+    const auto m = static_cast<int>(size.rows), n = static_cast<int>(size.cols);
+    const auto k = static_cast<int>(size.depth), leading = static_cast<int>(stride);
+    const T one = 1;
+    gemm(first.order, second.order, &m, &n, &k, &one, a.values, &first.leading, b.values,
+         &second.leading, &keep, out, &leading);
+  }
+
+  /// out = B'B + keep out, for its rows from `known` on, up to the diagonal, row by row.
+  template <class T>
+  void lower_gram(Operand<T> b, Index rows, Index cols, Index known, T keep, T* out) const {
+    const Operand<T> last = b.from_column(known);
+    const Index fresh = cols - known;
+    if (known > 0) product(b.transposed(), last, {known, fresh, rows}, keep, out, cols);
+    const auto syrk = routines<T>().syrk;
+    if (syrk == nullptr) {
+      for (Index i = 0; i < fresh; ++i) {
         for (Index k = 0; k <= i; ++k) {
-          out[(i - known) * cols + k] = static_cast<T>(
-              vector_sum(rows, [a = block + i * rows, b = block + k * rows](Index j) {
-                return static_cast<double>(a[j]) * b[j];
-              }));
+          add_entry(last.transposed(), last, k, i, rows, keep, out[i * cols + known + k]);
         }
       }
       return;
     }
-    const auto m = static_cast<int>(rows), n = static_cast<int>(cols);
-    const int old = static_cast<int>(known), fresh = n - old;
-    const T one = 1, zero = 0;
-    const T* last = block + known * rows;
-    if (old > 0) gemm("T", "N", &old, &fresh, &m, &one, block, &m, last, &m, &zero, out, &n);
-    syrk("U", "T", &fresh, &m, &one, last, &m, &zero, out + known, &n);
+    const Passed block = passed(last.transposed(), fresh, rows);
+    const auto m = static_cast<int>(rows), n = static_cast<int>(fresh),
+               leading = static_cast<int>(cols);
+    const T one = 1;
+    syrk("U", block.order, &n, &m, &one, last.values, &block.leading, &keep, out + known, &leading);
   }
 
   /// Overwrites the upper triangle of a row-major M with U, for M = U'U. False if there is none.
@@ -71,6 +113,30 @@ struct Blas {
   }
 
  private:
+  struct Passed {
+    const char* order;
+    int leading;
+  };
+
+  template <class T>
+  static Passed passed(Operand<T> a, Index rows, Index cols) {
+    if (a.row_stride == 1 && (a.column_stride >= rows || cols == 1)) {
+      return {"N", static_cast<int>(std::max(a.column_stride, rows))};
+    }
+    return {"T", static_cast<int>(std::max(a.row_stride, cols))};
+  }
+
+  template <class T>
+  static void add_entry(Operand<T> a, Operand<T> b, Index j, Index i, Index depth, T keep, T& out) {
+    const bool is_contiguous = a.column_stride == 1 && b.row_stride == 1;
+    const T *row = a.values + j * a.row_stride, *column = b.values + i * b.column_stride;
+    const double sum =
+        is_contiguous
+            ? vector_sum(depth, [=](Index k) { return static_cast<double>(row[k]) * column[k]; })
+            : vector_sum(depth, [=](Index k) { return static_cast<double>(a(j, k)) * b(k, i); });
+    out = static_cast<T>(keep == 0 ? sum : sum + keep * out);
+  }
+
   template <class T>
   struct Routines {
     Syrk<T> syrk;

@@ -1,4 +1,4 @@
-// A design with a copy of each column for each class, without the copies.
+// Some columns of a design, each in one class.
 #pragma once
 
 #include <memory>
@@ -11,33 +11,36 @@
 
 namespace reapprox::working_set {
 
-/// Coordinate i k + c is column i of the base in class c, of k. The rows are those of the base for
-/// class 0, then those for class 1, and so on.
+/// Of a Gram matrix and its folded one together.
+inline double class_gram_cost(Shape shape, Index known, const Tuning& tuning) {
+  constexpr double with_class_blocks = 1.5;
+  shape.rows /= shape.classes;
+  return with_class_blocks * dense_gram_cost(shape, known, tuning);
+}
+
+/// Coordinate i k + c of a whole problem is column i in class c, of k. The rows are the design's
+/// for class 0, then those for class 1, and so on.
 template <class View>
 class ClassDesign final : public ClassMatrix {
  public:
   using Base = DesignMatrix<View>;
 
-  ClassDesign(std::shared_ptr<const Base> base, Index classes, Columns coordinates)
-      : base_(std::move(base)),
-        rows_(base_->shape().rows),
+  /// `sources` has the column behind each coordinate.
+  ClassDesign(std::shared_ptr<const Base> sources, Index classes, Columns class_of)
+      : sources_(std::move(sources)),
+        rows_(sources_->shape().rows),
         classes_(classes),
-        coordinates_(std::move(coordinates)),
-        class_of_(coordinates_.size()) {
-    Columns columns(coordinates_.size());
-    for (Index i = 0; i < length(columns); ++i) {
-      columns[i] = coordinates_[i] / classes;
-      class_of_[i] = coordinates_[i] % classes;
-    }
-    sources_ = base_->some(columns);
-    shape_ = sources_->shape();
+        class_of_(std::move(class_of)),
+        shape_(sources_->shape()) {
+    shape_.classes = classes;
     shape_.rows *= classes;
   }
 
   [[nodiscard]] const Shape& shape() const override { return shape_; }
 
   [[nodiscard]] MatrixPtr take(const Columns& columns) const override {
-    return std::make_shared<ClassDesign>(base_, classes_, gathered(coordinates_.data(), columns));
+    return std::make_shared<ClassDesign>(sources_->some(columns), classes_,
+                                         gathered(class_of_.data(), columns));
   }
 
   [[nodiscard]] Vector dot(const Vector& x) const override {
@@ -97,10 +100,8 @@ class ClassDesign final : public ClassMatrix {
     return sources_->scaled_gram(scales, known, rough);
   }
 
-  /// Of `gram` and `folded_gram` together.
   [[nodiscard]] double gram_cost(Index known) const override {
-    constexpr double with_class_blocks = 1.5;
-    return with_class_blocks * sources_->cost_by_blas(known);
+    return class_gram_cost(shape_, known, sources_->tuning());
   }
 
   /// `weights` are those of the base's rows.
@@ -119,7 +120,7 @@ class ClassDesign final : public ClassMatrix {
   [[nodiscard]] Vector column_sums(const double* values, Term term) const {
     Vector out(shape_.cols);
     const Range rows{0, rows_};
-    for_each_index(shape_.cols, base_->threads(shape_.work), [&](Index i) {
+    for_each_index(shape_.cols, sources_->threads(shape_.work), [&](Index i) {
       out[i] = sum_entries(
           sources_->design().col(i, rows), rows,
           [term, v = values + class_of_[i] * rows_](Index j, double a) { return term(a, v[j]); });
@@ -137,10 +138,16 @@ class ClassDesign final : public ClassMatrix {
     }
   }
 
-  std::shared_ptr<const Base> base_, sources_;
+  std::shared_ptr<const Base> sources_;
   Index rows_, classes_;
-  Columns coordinates_, class_of_;
+  Columns class_of_;
   Shape shape_;
 };
+
+template <class View>
+std::shared_ptr<const ClassMatrix> class_design(std::shared_ptr<const DesignMatrix<View>> sources,
+                                                Index classes, Columns class_of) {
+  return std::make_shared<ClassDesign<View>>(std::move(sources), classes, std::move(class_of));
+}
 
 }  // namespace reapprox::working_set

@@ -162,7 +162,8 @@ class OnColumns final : public InnerSolver {
     const auto run = std::move(run_);
     task.x = run->answer();
     task.column_epochs = run->epochs();
-    shared_.epochs_a_digit = shared_.resources.tuning.caution * run->epochs() / task.digits();
+    const double measured = shared_.resources.tuning.caution * run->epochs() / task.digits();
+    shared_.epochs_a_digit = std::max(measured, run->is_at_limit() ? shared_.epochs_a_digit : 0);
     if (run->epochs() >= shared_.most_epochs) shared_.most_epochs *= 2;
     return run->epochs() < break_even_;
   }

@@ -6,14 +6,42 @@
 
 #include "reapprox/loss/quadratic.hpp"
 #include "reapprox/matrix/batches.hpp"
-#include "reapprox/matrix/dense_gram.hpp"
+#include "reapprox/matrix/dense_blocks.hpp"
 #include "reapprox/matrix/gram.hpp"
 #include "reapprox/matrix/products.hpp"
+#include "reapprox/matrix/sparse_many.hpp"
 #include "reapprox/matrix/statistics.hpp"
 #include "reapprox/working_set/matrix.hpp"
 #include "reapprox/working_set/tuning.hpp"
 
 namespace reapprox::working_set {
+
+/// For each column, a factor for each row.
+using Scales = std::vector<const double*>;
+
+/// Null weights stand for ones.
+inline Vector roots_of(const double* weights, Index rows) {
+  if (weights == nullptr) return weights_or_ones({}, rows);
+  return generated(rows, [weights](Index j) { return std::sqrt(weights[j]); });
+}
+
+inline void square_each(double* values, Index size) {
+  vector_for(size, [values](Index k) { values[k] *= values[k]; });
+}
+
+inline double dense_gram_cost(const Shape& shape, Index known, const Tuning& t) {
+  const auto m = static_cast<double>(shape.rows), n = static_cast<double>(shape.cols);
+  const auto old = static_cast<double>(known);
+  return m * (t.packed_entry * n + t.blas_product * (n - old) * (n + old));
+}
+
+template <class Pack>
+Vector gram_by_blocks(const Blocking& blocking, const Pack& pack, Index known, bool rough) {
+  Vector out((blocking.cols - known) * blocking.cols);
+  rough ? dense_gram_rows<float>(blocking, pack, known, out.data())
+        : dense_gram_rows<double>(blocking, pack, known, out.data());
+  return out;
+}
 
 template <class View>
 class DesignMatrix final : public Matrix {
@@ -61,6 +89,28 @@ class DesignMatrix final : public Matrix {
     reapprox::tdot_batch(design_, batch, out, threads(shape_.work));
   }
 
+  /// (A X)', for a row-major X with `count` columns.
+  [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
+    Vector out(shape_.rows * count);
+    if constexpr (is_dense) {
+      dense_dot_many(blocking(threads(shape_.work)), packer(false), x.data(), count, out.data());
+    } else {
+      Interleaved(shape_.rows, count).dot(design_, x.data(), out.data(), many_threads(count));
+    }
+    return out;
+  }
+
+  /// A' U', row-major, for a row-major U with `count` rows. If `is_squared`, each entry of A is.
+  [[nodiscard]] Vector tdot_many(const double* u, Index count, bool is_squared) const {
+    Vector out(shape_.cols * count);
+    if constexpr (is_dense) {
+      dense_tdot_many(blocking(threads(shape_.work)), packer(is_squared), u, count, out.data());
+    } else {
+      Interleaved(shape_.rows, count).tdot(design_, u, is_squared, out.data(), many_threads(count));
+    }
+    return out;
+  }
+
   [[nodiscard]] Vector tdot_magnitudes(const Vector& u) const override {
     Vector out(shape_.cols);
     reapprox::tdot_magnitudes(design_, u.data(), out.data(), threads(shape_.work));
@@ -77,31 +127,22 @@ class DesignMatrix final : public Matrix {
     if constexpr (!is_dense) {
       if (const double cost = cost_by_rows(known); cost < cost_by_blas(known)) {
         Vector out((shape_.cols - known) * shape_.cols);
-        gram_rows(design_, weights, known, out.data(), threads(sparse_share * cost));
+        gram_rows(design_, weights, known, out.data(), resources_->for_gram(cost));
         return out;
       }
     }
-    const Vector roots =
-        weights == nullptr
-            ? Vector(shape_.rows, 1.0)
-            : generated(shape_.rows, [weights](Index j) { return std::sqrt(weights[j]); });
+    const Vector roots = roots_of(weights, shape_.rows);
     return scaled_gram(Scales(shape_.cols, roots.data()), known, rough);
   }
 
   [[nodiscard]] Vector scaled_gram(const Scales& scales, Index known, bool rough) const {
-    Vector out((shape_.cols - known) * shape_.cols);
-    const auto product = rough ? dense_gram_rows<float, View> : dense_gram_rows<double, View>;
-    product(design_, scales, known, resources_->blas, out.data(),
-            threads(dense_share * cost_by_blas(known)));
-    return out;
+    const auto pack = [&](Range rows, auto* block) {
+      reapprox::take(design_, rows, [&](Index i) { return scales[i]; }, block);
+    };
+    return gram_by_blocks(blocking(resources_->for_gram(cost_by_blas(known))), pack, known, rough);
   }
 
-  [[nodiscard]] double cost_by_blas(Index known) const {
-    const Tuning& t = resources_->tuning;
-    const auto m = static_cast<double>(shape_.rows), n = static_cast<double>(shape_.cols);
-    const auto old = static_cast<double>(known);
-    return m * (t.packed_entry * n + t.blas_product * (n - old) * (n + old));
-  }
+  [[nodiscard]] const Tuning& tuning() const { return resources_->tuning; }
 
   [[nodiscard]] double gram_cost(Index known) const override {
     return is_dense ? cost_by_blas(known) : std::min(cost_by_rows(known), cost_by_blas(known));
@@ -124,8 +165,25 @@ class DesignMatrix final : public Matrix {
 
  private:
   static constexpr bool is_dense = View::Column::is_dense;
-  // Each thread sums into a result of its own, so it takes more work than a pass to repay one.
-  static constexpr double sparse_share = 0.25, dense_share = 0.2;
+
+  [[nodiscard]] int many_threads(Index count) const {
+    return threads(shape_.work * static_cast<double>(whole_lines(count)) / batch_size);
+  }
+
+  [[nodiscard]] Blocking blocking(int team) const {
+    return {shape_.rows, shape_.cols, false, resources_->blas, team};
+  }
+
+  [[nodiscard]] auto packer(bool is_squared) const {
+    return [this, is_squared, ones = Vector(shape_.rows, 1.0)](Range rows, double* block) {
+      reapprox::take(design_, rows, [&](Index /*i*/) { return ones.data(); }, block);
+      if (is_squared) square_each(block, rows.size() * shape_.cols);
+    };
+  }
+
+  [[nodiscard]] double cost_by_blas(Index known) const {
+    return dense_gram_cost(shape_, known, resources_->tuning);
+  }
 
   [[nodiscard]] double work() const {
     const Range rows{0, design_.rows()};

@@ -18,19 +18,25 @@ inline Vector least_damping(const double* gram, Index order) {
   return damping;
 }
 
-/// The upper Cholesky factor of gram + diag(l2 + growth damping). `growth` rises until there is
+/// The upper Cholesky factor of gram() + diag(l2 + growth damping). `growth` rises until there is
 /// one.
-inline Vector damped_factor(const Vector& gram, const Vector& l2, const Vector& damping,
-                            const Blas& blas, double& growth) {
+template <class MakeGram>
+Vector damped_factor_of(const MakeGram& gram, const Vector& l2, const Vector& damping,
+                        const Blas& blas, double& growth) {
   constexpr double ratio = 30;
   const Index order = length(l2);
   while (growth < infinity) {
-    Vector factor = gram;
+    Vector factor = gram();
     for (Index i = 0; i < order; ++i) factor[i * (order + 1)] += l2[i] + growth * damping[i];
     if (blas.cholesky(factor.data(), order)) return factor;
     growth *= ratio;
   }
   throw std::overflow_error("the Hessian is not finite; scale the data down");
+}
+
+inline Vector damped_factor(const Vector& gram, const Vector& l2, const Vector& damping,
+                            const Blas& blas, double& growth) {
+  return damped_factor_of([&] { return gram; }, l2, damping, blas, growth);
 }
 
 /// Starts runs of the active-set method, and keeps the factor of each for the next.
@@ -52,9 +58,9 @@ class Factors {
     was_renewed_ = !update(form, serials, damping, free);
     if (was_renewed_) {
       growth_ = 1;
-      const Vector factor =
-          damped_factor(square_block(form.hessian, form.size(), free), gathered(l2_.data(), free),
-                        gathered(damping.data(), free), blas, growth_);
+      const auto block = [&] { return square_block(form.hessian, form.size(), free); };
+      const Vector factor = damped_factor_of(block, gathered(l2_.data(), free),
+                                             gathered(damping.data(), free), blas, growth_);
       factor_ = UpdatableCholesky(length(free), factor.data());
     }
     for (double& each : damping) each *= growth_;

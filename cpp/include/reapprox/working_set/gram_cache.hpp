@@ -30,6 +30,9 @@ class GramCache {
         is_quadratic_(smooth.is_quadratic),
         solves_(static_cast<double>(solves)),
         size_(smooth.shape.cols),
+        largest_(smooth.shape.has_entries
+                     ? tuning.largest_gram
+                     : std::min(tuning.largest_gram, tuning.largest_sent_gram)),
         rough_rounds_(solves == 1 && may_be_rough(smooth) ? tuning.rough_rounds : 0) {}
 
   /// Starts a solve, which inherits the matrix but judges it by its own progress.
@@ -52,7 +55,7 @@ class GramCache {
 
   /// The columns, and perhaps a few more, in the order that the kept matrix has.
   [[nodiscard]] Columns arrange(const Columns& columns) const {
-    if (columns_.empty() || length(columns) > tuning_.largest_gram) return columns;
+    if (columns_.empty() || length(columns) > largest_) return columns;
     Columns wanted, fresh;
     for (const Index i : columns) {
       positions_[i] < 0 ? fresh.push_back(i) : wanted.push_back(positions_[i]);
@@ -100,9 +103,9 @@ class GramCache {
   /// This round's share of what `gram` would cost.
   [[nodiscard]] double price(const Model& model) const {
     const Index size = length(model.columns), known = count_known(model.columns);
-    if (size > tuning_.largest_gram) return infinity;
+    if (size > largest_) return infinity;
     double cost = known < size ? model.hessian->rows_cost(known) : 0;
-    if (rough_rounds_ > 0) cost *= tuning_.single_precision_share;
+    if (is_rough_enough(model)) cost *= tuning_.single_precision_share;
     const double uses = (is_quadratic_ ? tuning_.quadratic_uses : 1) *
                         std::min(solves_, is_forecast_ ? tuning_.forecast_uses : tuning_.path_uses);
     return (cost + tuning_.gram_entry * static_cast<double>(size * size)) / uses;
@@ -112,7 +115,7 @@ class GramCache {
     if (!is_quadratic_ && !is_forecast_ && model.hessian->rows_cost(0) < tuning_.costly_gram) {
       return fresh(model);
     }
-    const bool rough = rough_rounds_ > 0;
+    const bool rough = is_rough_enough(model);
     rough_rounds_ -= rough ? 1 : 0;
     if (std::exchange(is_rough_, rough) != rough) forget();
     if (columns_.empty()) kept_.source = model.hessian;
@@ -137,6 +140,13 @@ class GramCache {
     return !smooth.shape.is_sparse && m >= 2 * std::min(n, tuning_.few_columns) &&
            products > tuning_.rough_products &&
            std::all_of(smooth.squares.begin(), smooth.squares.end(), is_in_range);
+  }
+
+  /// A set that is nearly as large as the rows are many is badly conditioned.
+  [[nodiscard]] bool is_rough_enough(const Model& model) const {
+    if (rough_rounds_ == 0) return false;
+    const Shape shape = model.hessian->shape();
+    return shape.classes == 1 && shape.rows >= tuning_.rough_rows * shape.cols;
   }
 
   [[nodiscard]] bool has_surplus(Index wanted, double ratio) const {
@@ -183,7 +193,7 @@ class GramCache {
   const Tuning& tuning_;
   bool is_quadratic_;
   double solves_;
-  Index size_;
+  Index size_, largest_;
   Index rough_rounds_;
   bool is_rough_ = false, is_forecast_ = false;
   double last_error_ = infinity, waste_ = 0;

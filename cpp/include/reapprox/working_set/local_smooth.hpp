@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "reapprox/working_set/loss.hpp"
@@ -34,7 +35,11 @@ class LocalSmooth final : public Smooth {
 
   [[nodiscard]] const SmoothTraits& traits() const override { return traits_; }
   [[nodiscard]] const Matrix& matrix() const { return *matrix_; }
+  [[nodiscard]] bool is_only_a_loss() const { return linear_.empty(); }
   [[nodiscard]] const Loss& loss() const { return *loss_; }
+
+  /// Spares the pass that would find the columns with huge entries.
+  void set_outlying(Columns columns) { outlying_ = std::move(columns); }
 
   /// With all other coordinates at 0, for an f that is only a loss.
   [[nodiscard]] std::shared_ptr<const LocalSmooth> take(const Columns& columns) const {
@@ -57,6 +62,13 @@ class LocalSmooth final : public Smooth {
     const auto at = expanded(std::move(x), std::move(predictions));
     at->is_fresh = true;
     return at;
+  }
+
+  /// At a multiple of a step from a point, where the step changes the predictions as given.
+  [[nodiscard]] PointPtr along(const Point& from, const Vector& step, const Vector& change,
+                               double multiple) const {
+    return expanded(added(from.x, multiple, step),
+                    added(LocalPoint::rows_of(from).predictions, multiple, change));
   }
 
   /// At an x that differs in few coordinates from `line`, which is `steps` times the way between
@@ -90,9 +102,7 @@ class LocalSmooth final : public Smooth {
     const Vector step = added(to.x, -1, from.x);
     const Vector change = added(LocalPoint::rows_of(to).predictions, -1, start);
     Vector found;
-    for (const double t : shares) {
-      found.push_back(expanded(added(from.x, t, step), added(start, t, change))->value);
-    }
+    for (const double t : shares) found.push_back(along(from, step, change, t)->value);
     return found;
   }
 
@@ -143,7 +153,7 @@ class LocalSmooth final : public Smooth {
   }
 
   [[nodiscard]] Columns outlying() const override {
-    return matrix_->outlying(data_or_null(loss_->traits().weights));
+    return outlying_ ? *outlying_ : matrix_->outlying(data_or_null(loss_->traits().weights));
   }
 
  private:
@@ -164,6 +174,7 @@ class LocalSmooth final : public Smooth {
   Vector linear_;
   double coupling_;
   SmoothTraits traits_;
+  std::optional<Columns> outlying_;
 };
 
 }  // namespace reapprox::working_set

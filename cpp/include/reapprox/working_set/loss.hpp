@@ -44,11 +44,6 @@ class Loss {
   }
 };
 
-/// A weight for each of `size` rows.
-inline Vector weights_or_ones(const Vector& weights, Index size) {
-  return weights.empty() ? Vector(size, 1.0) : weights;
-}
-
 /// Whether `holds(j)` for every j below `size`.
 template <class Test>
 bool for_all_rows(Index size, Test holds) {

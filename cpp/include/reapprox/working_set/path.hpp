@@ -141,6 +141,7 @@ class Walk {
     Program program{smooth_, penalty_};
     program.left_out = left_out_ + whole_penalties_.size() - length(columns_);
     program.is_forecast = is_near;
+    program.most_rounds = goal_.rounds;
     rounds_.begin(std::move(program), std::move(start), goal_.tol);
     least_gap_ = infinity;
     idle_rounds_ = 0;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "reapprox/working_set/exact_solvers.hpp"
+#include "reapprox/working_set/smooth_solver.hpp"
 #include "reapprox/working_set/trace.hpp"
 
 namespace reapprox::working_set {
@@ -19,6 +20,7 @@ class Portfolio {
     add(std::make_shared<OnGram>(experience_));
     add(std::make_shared<ByActiveSet>(experience_));
     add(std::make_shared<ByGroupNewton>(experience_));
+    if (!experience_.method->is_chosen()) add(std::make_shared<ByLbfgs>(experience_));
   }
   Portfolio(const Portfolio&) = delete;
   Portfolio& operator=(const Portfolio&) = delete;

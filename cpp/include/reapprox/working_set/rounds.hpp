@@ -104,6 +104,8 @@ class Rounds {
   [[nodiscard]] const PointPtr& point() const { return at_; }
   [[nodiscard]] const Counts& counts() const { return counts_; }
   [[nodiscard]] const Trace& trace() const { return trace_; }
+  /// Whether the last round worked on the objective itself.
+  [[nodiscard]] bool has_left_models() const { return task_ && task_->reached; }
   [[nodiscard]] const Step& last_step() const { return last_step_; }
 
   /// The sum of the squared KKT violations at the point, each over its column's curvature.
@@ -137,6 +139,7 @@ class Rounds {
     const Stopwatch stopwatch(trace_.emplace_back().selection);
     const Survey found = survey();
     const Selection selection(program_, found, task_.get(), tuning_);
+    shortfall_ = shortfall;
     error_ = found.free_energy + found.violator_energy;
     choice_ = selection.choose(scores_, is_on_path_);
     if (is_on_path_ && penalty().groups() == nullptr) {
@@ -175,6 +178,15 @@ class Rounds {
     pose(stage, grams_.arrange(choice_.columns), choice_.reduction);
     task_->is_forecast = program_.is_forecast;
     task_->needs_proof = stage == Stage::repeating;
+    const auto* local = dynamic_cast<const LocalSmooth*>(&smooth());
+    if (local != nullptr && local->is_only_a_loss() &&
+        is_everything(task_->model.columns, penalty().size())) {
+      task_->whole = local;
+      task_->at = at_;
+      task_->tol = tol_;
+      task_->most_rounds = program_.most_rounds;
+      task_->shortfall = counts_.rounds > 0 ? shortfall_ : infinity;
+    }
     trace_.back().set_size = task_->size();
     grams_.review(task_->model, error_);
     portfolio_.begin(*task_);
@@ -212,6 +224,11 @@ class Rounds {
     const Stopwatch stopwatch(trace_.back().search);
     last_step_ = {};
     if (!all_below(task_->x, diverged)) return false;
+    if (const PointPtr& reached = task_->reached) {
+      // A certificate needs predictions that come from one product.
+      const bool is_fresh = dynamic_cast<const LocalPoint&>(*reached).is_fresh;
+      return reached != std::exchange(at_, is_fresh ? reached : smooth().evaluate(reached->x));
+    }
     const PointPtr from = at_;
     const Move move =
         LineSearch(smooth(), from, task_->model, *task_->penalty, stage_ == Stage::focusing)
@@ -243,7 +260,7 @@ class Rounds {
   void end_round() {
     const Stopwatch stopwatch(trace_.back().search);
     stage_ = Stage::between;
-    if (!smooth().traits().is_quadratic && !program_.is_forecast) {
+    if (!smooth().traits().is_quadratic && !program_.is_forecast && !task_->reached) {
       at_ = stretch(smooth(), penalty(), at_);
     }
     if (counts_.rounds >= tuning_.rounds_before_leaps && smooth().traits().flattens) take_leaps();
@@ -292,7 +309,7 @@ class Rounds {
   Stage stage_ = Stage::between;
   bool is_solved_ = false;
   Choice choice_{};
-  double error_ = 0;
+  double error_ = 0, shortfall_ = infinity;
   Step last_step_;
 };
 

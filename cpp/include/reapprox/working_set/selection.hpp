@@ -16,6 +16,7 @@ struct Program {
   bool may_tie = false;       ///< whether coordinates belong to classes, which a huge entry can tie
   Index left_out = 0;         ///< the coordinates of a larger problem that still count in an epoch
   bool is_forecast = false;   ///< whether it starts near its answer, as along a path
+  double most_rounds = infinity;  ///< that the solve may take
 };
 
 struct Choice {

@@ -31,6 +31,7 @@ struct Shape {
   double work = 0;  ///< of one pass, in sparse entries
   bool is_sparse = false;
   bool has_entries = true;  ///< whether coordinate steps can reach the columns
+  Index classes = 1;        ///< each of which has a copy of every row
 };
 
 /// The Hessian of a model on some columns. It is formed only on request.

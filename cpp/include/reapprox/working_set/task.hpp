@@ -10,6 +10,8 @@
 
 namespace reapprox::working_set {
 
+class LocalSmooth;
+
 /// What the ways of minimising a model would cost. They follow from shapes and counts alone, so a
 /// solve always gives the same bits.
 struct Costs {
@@ -27,7 +29,9 @@ struct Costs {
     exact_step = (t.triangular_entry * support + t.coordinate_step) * support +
                  (t.refresh_entry * support + t.gram_entry) * size;
     factor = (t.factor_product * support + t.gram_entry) * support * support;
-    warm_exact = factor + (t.least_exact_steps + t.exact_steps_share * size) * exact_step;
+    const double changes =
+        free == shape.cols ? 2 : t.least_exact_steps + t.exact_steps_share * size;
+    warm_exact = factor + changes * exact_step;
     cold_exact = warm_exact + 2 * std::min(size - static_cast<double>(free), rank) * exact_step;
   }
 
@@ -72,6 +76,14 @@ struct Task {
   bool is_forecast = false;  ///< whether it started so
   bool is_exact = false;     ///< whether x is the minimiser, up to rounding
   double column_epochs = 0;
+
+  // For a solver that works on f itself.
+  const LocalSmooth* whole = nullptr;  ///< if the model has all its columns, and it is only a loss
+  PointPtr at;                         ///< the model's origin
+  double tol = 0;                      ///< of the whole solve
+  double most_rounds = infinity;
+  double shortfall = infinity;  ///< the last gap over the wanted one, if that is known
+  PointPtr reached;             ///< at x, if such a solver has run
 };
 
 /// The work of one call.

@@ -15,7 +15,8 @@ struct Tuning {
   double pass_work = 1e5;      ///< the least work that repays waking a thread
   double step_work = 500;      ///< the least that repays the two barriers of a parallel step
   double parallel_work = 4e6;  ///< of a sparse set, from which moving many coordinates at once pays
-  double slice = 8e6;          ///< the cost after which a call returns, so that interrupts are seen
+  double gram_thread_share = 0.2;  ///< of a Gram matrix's cost, that counts as a pass's work
+  double slice = 8e6;  ///< the cost after which a call returns, so that interrupts are seen
 
   // The costs of passes.
   double dense_entry = 0.25;    ///< work
@@ -36,7 +37,7 @@ struct Tuning {
   double slowest_rows = 7;        ///< the limit of that factor
   double gram_step_entry = 0.3;
   double uncached_gram_step_entry = 0.55;
-  double factor_product = 0.02;     ///< a factorisation, over the cube of its order
+  double factor_product = 0.01;     ///< a factorisation, over the cube of its order
   double triangular_entry = 0.5;    ///< an active-set step, over the square of the support
   double refresh_entry = 0.15;      ///< and over the support times the set
   double least_exact_steps = 10;    ///< that a warm active-set run takes
@@ -50,16 +51,18 @@ struct Tuning {
   double exact_extra_digits = 10;
 
   // Gram matrices.
-  Index largest_gram = 2000;     ///< order
-  double costly_gram = 1e6;      ///< a Hessian below this cost is never reused
-  double cheap_gram = 1.5e6;     ///< below it, a quadratic is solved on all its columns at once
-  double quadratic_uses = 4;     ///< the rounds over which a constant Hessian's cost is spread
-  double path_uses = 3;          ///< and the further factor along a path
+  Index largest_gram = 5000;       ///< order; its factorisation takes under a second
+  Index largest_sent_gram = 2000;  ///< if the rows are elsewhere, and each block sends one
+  double costly_gram = 1e6;        ///< a Hessian below this cost is never reused
+  double cheap_gram = 1.5e6;       ///< below it, a quadratic is solved on all its columns at once
+  double quadratic_uses = 4;       ///< the rounds over which a constant Hessian's cost is spread
+  double path_uses = 3;            ///< and the further factor along a path
   double stale_progress = 0.05;  ///< a round that leaves this share of the error renews the Hessian
   double stale_drift = 0.1;      ///< and so does this relative change of the rows' curvatures
   double kept_surplus = 1.2;     ///< how many more columns than are wanted a kept matrix may have
   double path_surplus = 1.5;
   double rough_products = 3e7;  ///< from which single precision pays
+  Index rough_rows = 3;         ///< that it needs for each column
   Index rough_rounds = 8;       ///< after which it is suspected of slowing Newton's method
 
   // Selection.
@@ -97,6 +100,29 @@ struct Tuning {
   Index leaps_a_round = 10;
   double leap_slack = 0.1;  ///< the share of the tolerance that a round's leaps may give away
 
+  // L-BFGS.
+  double lbfgs_digits = 10;  ///< by which a solve is expected to cut its gap
+  double first_steps_a_digit = 1;
+  double lbfgs_rounds = 3.5;   ///< of the other solvers, that one of its own replaces
+  double lbfgs_charge = 2e5;   ///< which leaves small problems to the exact solver
+  double lbfgs_patience = 12;  ///< its budget, over a round of coordinate steps
+  double lbfgs_trial = 0.15;   ///< of its budget, before it is judged by its pace
+  double least_lbfgs_steps = 6;
+  double epochs_a_step = 2;   ///< that APPROX is expected to take where L-BFGS was slow
+  double steps_a_round = 10;  ///< that it may take at a time, for each round that a solve may take
+  double lbfgs_margin = 0.6;  ///< of the wanted gap, at which it stops
+  double unheld_caution = 2;  ///< times g^2 over the curvature, for a gap without l2
+  double weak_l2 = 1e-9;      ///< of a coordinate's curvature, below which l2 is ignored
+  double slope_left = 0.1;    ///< the share of its first slope that a line search may leave
+  double quadratic_slope = 0.01;
+  double least_memory = 3;  ///< in steps
+  double most_memory = 10;
+  double memory_work = 4;          ///< of a pass for each coordinate, that pays for one of them
+  Index first_refresh = 8;         ///< the steps after which the preconditioner is renewed;
+  Index first_sparse_refresh = 2;  ///< they then double,
+  Index longest_refresh = 16;      ///< up to this many between two renewals
+  double class_share = 0.3;        ///< of a pass's cost for each class, when they all share it
+
   // Paths. A forecast is a start that lies near the answer.
   double near_strength = 0.5;      ///< the least ratio of two strengths that allows a forecast
   double furthest_forecast = 1.5;  ///< in lengths of the last step
@@ -123,6 +149,10 @@ struct Resources {
 
   [[nodiscard]] int for_pass(double work) const { return share(work / tuning.pass_work); }
   [[nodiscard]] int for_step(double work) const { return share(work / tuning.step_work); }
+  /// Each thread sums into a result of its own, so it takes more work than a pass to repay one.
+  [[nodiscard]] int for_gram(double cost) const {
+    return for_pass(tuning.gram_thread_share * cost);
+  }
 
  private:
   [[nodiscard]] int share(double wanted) const {

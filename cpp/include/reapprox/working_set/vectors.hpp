@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <limits>
 #include <numeric>
 #include <vector>
@@ -88,10 +89,21 @@ inline Vector positive(Vector values) {
   return values;
 }
 
+/// A weight for each of `size` rows.
+inline Vector weights_or_ones(const Vector& weights, Index size) {
+  return weights.empty() ? Vector(size, 1.0) : weights;
+}
+
 inline Columns all_columns(Index size) {
   Columns columns(size);
   std::iota(columns.begin(), columns.end(), Index{0});
   return columns;
+}
+
+/// Whether these are all the columns, in order.
+inline bool is_everything(const Columns& columns, Index size) {
+  return length(columns) == size && std::adjacent_find(columns.begin(), columns.end(),
+                                                       std::greater_equal<>()) == columns.end();
 }
 
 /// The rows and columns at `places` of a row-major square.

@@ -1,6 +1,8 @@
-// The losses whose derivative is a clipped residual: Huber's, and the squared hinge.
+// The losses whose derivative is a clipped residual: Huber's, the squared hinge, and the envelopes
+// of losses with a kink.
 #pragma once
 
+#include <tuple>
 #include <utility>
 
 #include "reapprox/working_set/loss.hpp"
@@ -49,7 +51,7 @@ class Clipped : public Loss {
     }
   };
 
-  /// `limits(b_j)` gives lower_j and upper_j.
+  /// `limits(j, b_j)` gives lower_j and upper_j.
   template <class Limits>
   Clipped(Vector targets, LossTraits traits, Limits limits)
       : targets_(std::move(targets)),
@@ -59,7 +61,7 @@ class Clipped : public Loss {
         traits_(std::move(traits)) {
     for (Index j = 0; j < size(); ++j) {
       bounds_[j] *= traits_.curvature_bound;
-      std::tie(lower_[j], upper_[j]) = limits(targets_[j]);
+      std::tie(lower_[j], upper_[j]) = limits(j, targets_[j]);
     }
   }
 
@@ -77,30 +79,52 @@ class Clipped : public Loss {
 class SquaredHinge final : public Clipped {
  public:
   explicit SquaredHinge(Vector labels, Vector weights = {})
-      : Clipped(std::move(labels), {2, false, true, 0, std::move(weights)}, [](double label) {
-          return label > 0 ? std::pair(-infinity, 0.0) : std::pair(0.0, infinity);
-        }) {}
+      : Clipped(std::move(labels), {2, false, true, 0, std::move(weights)},
+                [](Index /*j*/, double label) {
+                  return label > 0 ? std::pair(-infinity, 0.0) : std::pair(0.0, infinity);
+                }) {}
 
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
     return floored_rows(at, 1, bounds(), {floor.of_bound, 0});
   }
 };
 
-/// At the start most rows may be outliers, which have no curvature, so the first floor is 1.
-class Huber final : public Clipped {
+/// Curved only in a narrow band, outside which a Newton model needs a floor.
+class Banded : public Clipped {
  public:
-  Huber(Vector targets, Vector weights, double delta)
-      : Clipped(std::move(targets), {1, false, false, 1, std::move(weights)},
-                [delta](double /*target*/) { return std::pair(-delta, delta); }) {}
+  using Clipped::Clipped;
 
   /// With a floor of 1 the model lies above the loss, as in reweighted least squares.
-  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const final {
     return generated(size(), [floor, rows = view(), p = at.predictions.data(),
                               h = at.curvatures.data()](Index j) {
-      const double excess = std::max(std::abs(p[j] - rows.b[j]) / rows.upper[j], 1.0);
+      const double middle = (rows.lower[j] + rows.upper[j]) / 2, half = rows.upper[j] - middle;
+      const double excess = std::max(std::abs(p[j] - rows.b[j] - middle) / half, 1.0);
       return std::max(h[j], rows.c[j] * (floor.of_bound / excess));
     });
   }
+};
+
+/// At the start most rows may be outliers, which have no curvature, so the first floor is 1.
+class Huber final : public Banded {
+ public:
+  Huber(Vector targets, Vector weights, double delta)
+      : Banded(std::move(targets), {1, false, false, 1, std::move(weights)},
+               [limit = std::min(delta, largest_delta)](Index /*j*/, double /*target*/) {
+                 return std::pair(-limit, limit);
+               }) {}
+
+ private:
+  static constexpr double largest_delta = 1e300;
+};
+
+/// What a stage of the method of multipliers minimises in place of a loss with a kink.
+class Envelope final : public Banded {
+ public:
+  Envelope(Vector centres, Vector weights, double stiffness, const Vector& lower,
+           const Vector& upper, double first_floor)
+      : Banded(std::move(centres), {stiffness, false, true, first_floor, std::move(weights)},
+               [&](Index j, double /*centre*/) { return std::pair(lower.at(j), upper.at(j)); }) {}
 };
 
 }  // namespace reapprox::working_set

@@ -1,0 +1,205 @@
+// A dense matrix that is stored row by row, and its passes, none of which copies it.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "reapprox/platform/team.hpp"
+
+namespace reapprox {
+
+/// Borrows its arrays. Like a `Design`, it takes a shift off each entry before that is used, and
+/// may end with a column of ones.
+template <class Value>
+class RowDesign {
+ public:
+  /// `shifts` has a number for each of the `width` stored columns.
+  RowDesign(Index rows, Index width, const Value* values, const double* shifts, bool intercept)
+      : rows_(rows), width_(width), values_(values), shifts_(shifts), intercept_(intercept) {}
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index cols() const { return width_ + (intercept_ ? 1 : 0); }
+  [[nodiscard]] Index width() const { return width_; }
+  [[nodiscard]] const Value* values() const { return values_; }
+  [[nodiscard]] const double* shifts() const { return shifts_; }
+
+  /// out = A x.
+  void dot(const double* x, double* out, int threads) const {
+    for_each_part(threads, [&](int part) {
+      vectorised([*this, x, out, own = even_part(rows_, part, threads)](auto lanes) {
+        for (Index j = own.begin; j < own.end; j += height) {
+          const Tile tile = tile_at(j, own.end);
+          const Factors products = dot_tile(lanes, tile, x);
+          std::copy_n(products.begin(), tile.size, out + j);
+        }
+      });
+    });
+  }
+
+  /// For each column, the sum over the rows j of `term(entry, u_j)`, which must be 0 where u_j is.
+  template <class Term>
+  void column_sums(const double* u, Term term, double* out, int threads) const {
+    sum_over_tiles(term, out, threads, [u](auto /*lanes*/, const Tile& tile) {
+      Factors factors{};
+      std::copy_n(u + tile.first, tile.size, factors.begin());
+      return factors;
+    });
+  }
+
+  /// out = A' diag(weights) A x, in one pass. Null weights stand for ones.
+  void gram_product(const double* weights, const double* x, double* out, int threads) const {
+    const auto times = [](double a, double u) { return a * u; };
+    sum_over_tiles(times, out, threads, [*this, weights, x](auto lanes, const Tile& tile) {
+      Factors factors = dot_tile(lanes, tile, x);
+      for (Index r = 0; r < height; ++r) {
+        factors[r] *= r >= tile.size ? 0.0 : weights != nullptr ? weights[tile.first + r] : 1.0;
+      }
+      return factors;
+    });
+  }
+
+  /// Each stored column's weighted sum, and then each one's weighted sum of squares, in one pass.
+  void power_sums(const double* weights, double* out, int threads) const {
+    sum_parts(2 * width_, out, threads, [&](Range own, double* sums) {
+      vectorised([*this, weights, own, sums](auto /*lanes*/) {
+        for (Index j = own.begin; j < own.end; j += height) {
+          const Tile tile = tile_at(j, own.end);
+          Factors w{};
+          for (Index r = 0; r < tile.size; ++r) w[r] = weights != nullptr ? weights[j + r] : 1.0;
+          REAPPROX_VECTOR_LOOP
+          for (Index i = 0; i < width_; ++i) {
+            double sum = 0, squares = 0;
+            REAPPROX_UNROLLED
+            for (Index r = 0; r < height; ++r) {
+              const double a = tile.rows[r][i] - shifts_[i];
+              sum += w[r] * a;
+              squares += w[r] * a * a;
+            }
+            sums[i] += sum;
+            sums[width_ + i] += squares;
+          }
+        }
+      });
+    });
+  }
+
+  /// Copies some rows into a row-major array, each times its scale. Null stands for ones.
+  template <class Precision>
+  void take(Range rows, const double* scales, Precision* out) const {
+    vectorised([*this, rows, scales, out](auto /*lanes*/) {
+      for (Index j = rows.begin; j < rows.end; ++j) {
+        const Value* row = values_ + j * width_;
+        Precision* to = out + (j - rows.begin) * cols();
+        const double scale = scales != nullptr ? scales[j] : 1.0;
+        REAPPROX_VECTOR_LOOP
+        for (Index i = 0; i < width_; ++i)
+          to[i] = static_cast<Precision>(scale * (row[i] - shifts_[i]));
+        if (intercept_) to[width_] = static_cast<Precision>(scale);
+      }
+    });
+  }
+
+ private:
+  /// Rows go through the kernels in tiles, which share their loads of a vector.
+  static constexpr Index height = 4;
+  using Factors = std::array<double, height>;
+
+  /// The last row stands in for any that are missing.
+  struct Tile {
+    std::array<const Value*, height> rows;
+    Index first, size;
+  };
+
+  [[nodiscard]] REAPPROX_INLINE Tile tile_at(Index first, Index end) const {
+    Tile tile{{}, first, std::min(height, end - first)};
+    for (Index r = 0; r < height; ++r)
+      tile.rows[r] = values_ + std::min(first + r, end - 1) * width_;
+    // Short rows would be too many streams for the processor to foresee.
+    constexpr Index ahead = 4096, most_bytes = 4096;
+    const auto* next = reinterpret_cast<const char*>(tile.rows[0]);
+    const Index bytes = height * width_ * static_cast<Index>(sizeof(Value));
+    const Index left = (end - first) * width_ * static_cast<Index>(sizeof(Value)) - ahead;
+    for (Index k = 0; bytes <= most_bytes && k < std::min(bytes, left); k += cache_line) {
+      prefetch(next + ahead + k);
+    }
+    return tile;
+  }
+
+  template <class Lanes>
+  REAPPROX_INLINE Factors dot_tile(Lanes /*lanes*/, const Tile& tile, const double* x) const {
+    constexpr Index lanes = Lanes::value;
+    std::array<std::array<double, lanes>, height> sums{};
+    Index i = 0;
+    for (; i + lanes <= width_; i += lanes) {
+      REAPPROX_UNROLLED
+      for (Index r = 0; r < height; ++r) {
+        REAPPROX_VECTOR_LOOP
+        for (Index k = 0; k < lanes; ++k)
+          sums[r][k] += (tile.rows[r][i + k] - shifts_[i + k]) * x[i + k];
+      }
+    }
+    Factors products{};
+    REAPPROX_UNROLLED
+    for (Index r = 0; r < height; ++r) {
+      double sum = 0;
+      for (const double lane : sums[r]) sum += lane;
+      for (Index k = i; k < width_; ++k) sum += (tile.rows[r][k] - shifts_[k]) * x[k];
+      products[r] = intercept_ ? sum + x[width_] : sum;
+    }
+    return products;
+  }
+
+  template <class Term, class FactorsOf>
+  void sum_over_tiles(Term term, double* out, int threads, FactorsOf factors_of) const {
+    sum_parts(cols(), out, threads, [&](Range own, double* sums) {
+      vectorised([*this, term, factors_of, own, sums](auto lanes) {
+        for (Index j = own.begin; j < own.end; j += height) {
+          const Tile tile = tile_at(j, own.end);
+          const Factors u = factors_of(lanes, tile);
+          if (std::all_of(u.begin(), u.end(), [](double each) { return each == 0; })) continue;
+          const auto [first, second, third, fourth] = tile.rows;
+          REAPPROX_VECTOR_LOOP
+          for (Index i = 0; i < width_; ++i) {
+            const double shift = shifts_[i];
+            sums[i] += (term(first[i] - shift, u[0]) + term(second[i] - shift, u[1])) +
+                       (term(third[i] - shift, u[2]) + term(fourth[i] - shift, u[3]));
+          }
+          if (intercept_) {
+            sums[width_] +=
+                (term(1.0, u[0]) + term(1.0, u[1])) + (term(1.0, u[2]) + term(1.0, u[3]));
+          }
+        }
+      });
+    });
+  }
+
+  /// `add(rows, sums)` for stretches of rows. Short sums keep the rounding as small as a column's.
+  template <class Add>
+  void sum_parts(Index size, double* out, int threads, const Add& add) const {
+    constexpr Index stretch = 1024;
+    const Index padded = size + cache_line;
+    std::vector<double> sums(2 * padded * threads);
+    for_each_part(threads, [&](int part) {
+      double *total = &sums[2 * padded * part], *recent = total + padded;
+      const Range own = even_part(rows_, part, threads);
+      for (Index first = own.begin; first < own.end; first += stretch) {
+        add(Range{first, std::min(own.end, first + stretch)}, recent);
+        for (Index i = 0; i < size; ++i) total[i] += std::exchange(recent[i], 0.0);
+      }
+    });
+    std::fill_n(out, size, 0.0);
+    for (int part = 0; part < threads; ++part) {
+      for (Index i = 0; i < size; ++i) out[i] += sums[2 * padded * part + i];
+    }
+  }
+
+  Index rows_, width_;
+  const Value* values_;
+  const double* shifts_;
+  bool intercept_;
+};
+
+}  // namespace reapprox

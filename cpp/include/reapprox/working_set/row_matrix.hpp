@@ -1,0 +1,180 @@
+// A dense matrix that is stored by rows, and read where it lies.
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <utility>
+
+#include "reapprox/matrix/by_rows.hpp"
+#include "reapprox/matrix/dense.hpp"
+#include "reapprox/matrix/transpose.hpp"
+#include "reapprox/working_set/design_matrix.hpp"
+
+namespace reapprox::working_set {
+
+/// Passes over all the columns need no copy. A few columns are copied when they are taken, and the
+/// whole matrix once if coordinate steps or a larger selection need it.
+template <class Value>
+class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMatrix<Value>> {
+ public:
+  using ByColumns = DesignMatrix<DenseView<Value>>;
+
+  /// `owner`, if any, keeps the design's arrays alive.
+  RowMatrix(const RowDesign<Value>& design, std::shared_ptr<const Resources> resources,
+            std::shared_ptr<const void> owner = nullptr)
+      : design_(design),
+        resources_(std::move(resources)),
+        owner_(std::move(owner)),
+        shape_{
+            design.rows(), design.cols(),
+            resources_->tuning.dense_entry * static_cast<double>(design.rows() * design.cols())} {}
+
+  [[nodiscard]] const Shape& shape() const override { return shape_; }
+
+  [[nodiscard]] MatrixPtr take(const Columns& columns) const override {
+    if (is_everything(columns, shape_.cols)) return this->shared_from_this();
+    return some(columns);
+  }
+
+  [[nodiscard]] std::shared_ptr<const ByColumns> some(const Columns& columns) const {
+    constexpr Index few = 8;
+    Columns stored;
+    for (const Index i : columns) {
+      if (i < design_.width() && (stored.empty() || stored.back() != i)) stored.push_back(i);
+    }
+    if (length(stored) > few) return by_columns()->some(columns);
+    Columns places;
+    for (const Index i : columns) {
+      places.push_back(std::find(stored.begin(), stored.end(), i) - stored.begin());
+    }
+    const auto copy = std::make_shared<Copy>(shape_.rows, gathered(design_.shifts(), stored));
+    for (Index k = 0; k < length(stored); ++k) {
+      for (Index j = 0; j < shape_.rows; ++j) {
+        copy->values[k * shape_.rows + j] = design_.values()[j * design_.width() + stored[k]];
+      }
+    }
+    return matrix_of(copy)->some(places);
+  }
+
+  [[nodiscard]] Vector dot(const Vector& x) const override {
+    Vector out(shape_.rows);
+    const Index width = design_.width();
+    if (std::all_of(x.begin(), x.begin() + width, [](double each) { return each == 0; })) {
+      std::fill(out.begin(), out.end(), width < shape_.cols ? x[width] : 0.0);
+    } else {
+      design_.dot(x.data(), out.data(), threads());
+    }
+    return out;
+  }
+
+  [[nodiscard]] Vector tdot(const Vector& u) const override {
+    return column_sums(u.data(), [](double a, double v) { return a * v; });
+  }
+
+  [[nodiscard]] Vector tdot_magnitudes(const Vector& u) const override {
+    return column_sums(u.data(), [](double a, double v) { return std::abs(a * v); });
+  }
+
+  [[nodiscard]] Vector square_sums(const double* weights) const override {
+    const Vector ones(weights == nullptr ? shape_.rows : 0, 1.0);
+    return column_sums(weights == nullptr ? ones.data() : weights,
+                       [](double a, double w) { return w * (a * a); });
+  }
+
+  void tdot_batch(const double* batch, double* out) const override {
+    Vector u(shape_.rows * batch_size);
+    transpose(batch, shape_.rows, batch_size, u.data());
+    const Vector sums = tdot_many(u.data(), batch_size, false);
+    std::copy(sums.begin(), sums.end(), out);
+  }
+
+  [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
+    Vector out(shape_.rows * count);
+    const auto pack = [&](Range rows, double* block) { design_.take(rows, nullptr, block); };
+    dense_dot_many(blocking(threads()), pack, x.data(), count, out.data());
+    return out;
+  }
+
+  [[nodiscard]] Vector tdot_many(const double* u, Index count, bool is_squared) const {
+    Vector out(shape_.cols * count);
+    const auto pack = [&](Range rows, double* block) {
+      design_.take(rows, nullptr, block);
+      if (is_squared) square_each(block, rows.size() * shape_.cols);
+    };
+    dense_tdot_many(blocking(threads()), pack, u, count, out.data());
+    return out;
+  }
+
+  [[nodiscard]] Vector gram(const double* weights, Index known, bool rough) const override {
+    const Vector roots = roots_of(weights, shape_.rows);
+    const auto pack = [&](Range rows, auto* block) { design_.take(rows, roots.data(), block); };
+    return gram_by_blocks(blocking(resources_->for_gram(gram_cost(known))), pack, known, rough);
+  }
+
+  [[nodiscard]] double gram_cost(Index known) const override {
+    return dense_gram_cost(shape_, known, resources_->tuning);
+  }
+
+  [[nodiscard]] Columns outlying(const double* weights) const override {
+    constexpr Index at_once = 8;  // which are copied, and soon dropped
+    Columns found;
+    for (Index first = 0; first < design_.width(); first += at_once) {
+      Columns columns = all_columns(std::min(at_once, design_.width() - first));
+      for (Index& i : columns) i += first;
+      for (const Index k : some(columns)->outlying(weights)) found.push_back(first + k);
+    }
+    return found;
+  }
+
+  [[nodiscard]] AnyForm form(const RowQuadratic& quadratic) const override {
+    return by_columns()->form(quadratic);
+  }
+
+ private:
+  struct Copy {
+    Copy(Index rows, Vector own_shifts)
+        : shifts(std::move(own_shifts)), values(scratch<Value>(rows * length(shifts))) {}
+
+    Vector shifts;
+    decltype(scratch<Value>(0)) values;
+  };
+
+  [[nodiscard]] int threads() const { return resources_->for_pass(shape_.work); }
+  [[nodiscard]] Blocking blocking(int team) const {
+    return {shape_.rows, shape_.cols, true, resources_->blas, team};
+  }
+
+  template <class Term>
+  [[nodiscard]] Vector column_sums(const double* u, Term term) const {
+    Vector out(shape_.cols);
+    design_.column_sums(u, term, out.data(), threads());
+    return out;
+  }
+
+  [[nodiscard]] std::shared_ptr<const ByColumns> matrix_of(
+      const std::shared_ptr<Copy>& copy) const {
+    const DenseView<Value> view(shape_.rows, length(copy->shifts), copy->values.get(), shape_.rows);
+    const Design design(view, copy->shifts.data(), shape_.cols > design_.width());
+    return std::make_shared<ByColumns>(design, resources_, copy);
+  }
+
+  [[nodiscard]] const std::shared_ptr<const ByColumns>& by_columns() const {
+    std::call_once(is_copied_, [&] {
+      const Index width = design_.width();
+      const auto copy =
+          std::make_shared<Copy>(shape_.rows, Vector(design_.shifts(), design_.shifts() + width));
+      transpose(design_.values(), shape_.rows, width, copy->values.get(), threads());
+      by_columns_ = matrix_of(copy);
+    });
+    return by_columns_;
+  }
+
+  RowDesign<Value> design_;
+  std::shared_ptr<const Resources> resources_;
+  std::shared_ptr<const void> owner_;
+  Shape shape_;
+  mutable std::once_flag is_copied_;
+  mutable std::shared_ptr<const ByColumns> by_columns_;
+};
+
+}  // namespace reapprox::working_set

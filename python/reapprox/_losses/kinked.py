@@ -1,0 +1,100 @@
+"""Losses with a kink, as the method of multipliers and the primal gap see them.
+
+With r = p - b, a row's loss is the largest of t r over t in [low, high]. For multipliers t and a
+stiffness sigma, its envelope is a smooth loss with the slope T = clip(t + sigma r, low, high).
+Minimising that and then setting t = T is the method of multipliers.
+"""
+
+import copy
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+
+from reapprox import _core
+from reapprox._checks import Vector
+from reapprox._losses.interface import Expansion, SmoothLoss
+from reapprox._losses.native import NativeLoss
+from reapprox._vectors import positive
+
+_LATER_FLOOR = 1e-2  # of a Newton model, once the multipliers have moved
+
+
+class KinkedLoss(SmoothLoss):
+    """Its value is the loss's own. Its derivative is T, which is a dual point near the answer."""
+
+    is_smooth = is_lipschitz = False
+    curvature_bound = 1.0
+    stiffness = 1.0
+    _multipliers: Vector | None = None  # for each unit of weight; None for the first ones
+
+    @abstractmethod
+    def limits(self) -> tuple[Vector, Vector]:
+        """Each row's least and greatest slope, for a weight of 1."""
+
+    def first_multipliers(self) -> Vector:
+        return np.zeros(self.targets.size)
+
+    def set_rows(self, targets: Vector, weights: Vector | None) -> None:
+        super().set_rows(targets, weights)
+        self._multipliers = None
+
+    @property
+    def multipliers(self) -> Vector:
+        return self.first_multipliers() if self._multipliers is None else self._multipliers
+
+    def stepped(self, at: Expansion, growth: float) -> Self:
+        """With a point's slopes for multipliers, if its rows are at hand, and a stiffer envelope."""
+        other = copy.copy(self)
+        other.stiffness = growth * self.stiffness
+        if at.derivative.size:
+            vars(other)["_multipliers"] = self.unweigh(at.derivative)
+        return other
+
+    def envelope(self) -> "Envelope":
+        return Envelope(self)
+
+    def values(self, predictions: Vector) -> Vector:
+        residuals, (low, high) = predictions - self.targets, self.limits()
+        return np.asarray(self.weigh(np.maximum(low * residuals, high * residuals)).sum(axis=-1))
+
+    def expand(self, predictions: Vector) -> Expansion:
+        free = self.multipliers + self.stiffness * (predictions - self.targets)
+        slopes = np.clip(free, *self.limits())
+        curvatures = self.weigh(self.stiffness * (slopes == free))
+        return Expansion(
+            predictions, float(self.values(predictions)), self.weigh(slopes), curvatures
+        )
+
+    def brackets(self, at: Expansion, u: Vector) -> float:
+        residuals, (low, high) = at.predictions - self.targets, self.limits()
+        slopes = self.weigh(np.where(residuals > 0, high, low))
+        return float(np.maximum((slopes - u) * residuals, 0).sum())
+
+    def reach(self, u: Vector) -> float:
+        low, high = self.limits()
+        return float((np.abs(self.unweigh(u)) / positive(np.where(u > 0, high, -low))).max())
+
+
+class Envelope(NativeLoss):
+    """The smooth loss that one stage of the method minimises."""
+
+    def __init__(self, kinked: KinkedLoss) -> None:
+        self._kinked, self.curvature_bound = kinked, kinked.stiffness
+        self.lazy_rows = None
+        super().set_rows(kinked.targets, kinked.weights)
+
+    def set_rows(self, targets: Vector, weights: Vector | None) -> None:
+        super().set_rows(targets, weights)
+        self._kinked = self._kinked.on_rows(targets, weights)
+
+    @property
+    def first_floor(self) -> float:  # type: ignore[override]
+        return 1.0 if self.curvature_bound == KinkedLoss.stiffness else _LATER_FLOOR
+
+    def _make_native(self) -> _core.Loss:
+        sigma, (low, high) = self.curvature_bound, self._kinked.limits()
+        centres = self.targets - self._kinked.multipliers / sigma
+        return _core.envelope_loss(
+            centres, self.weights, sigma, low / sigma, high / sigma, self.first_floor
+        )

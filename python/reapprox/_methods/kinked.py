@@ -1,0 +1,132 @@
+"""The default method for a loss with a kink: multipliers around the rounds, and when to use them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from operator import methodcaller
+
+from reapprox._certificate.dual_vector import DualVector
+from reapprox._checks import EPS
+from reapprox._losses.kinked import KinkedLoss
+from reapprox._methods.run import Context, Run, Staged
+from reapprox._problem.formulation import Program
+from reapprox._problem.hinge import HingeDual
+from reapprox._problem.primal import Primal
+from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._threads import TUNING
+
+Start = Callable[[Program, Evaluation, Context], Run]
+
+_GROWTH = 4.0  # of the stiffness, from one stage to the next
+_MOST_STIFFNESS = 1e7
+_MOST_LONE_STIFFNESS = 1e13  # on Dask, where stiffness alone must close the gap
+_SOLVED = 1e-3  # a round that gains this share of the rows' brackets ends its stage
+_LAST_SHARE = 0.3  # of the wanted gap, at which the brackets need no further stage
+_ROUNDS_A_CHECK = 10
+_ROUNDING = 64 * EPS
+
+_PRIMAL_ROUNDS = 40  # that the primal route is expected to take
+_ROW_COST = 30  # in nanoseconds, of a row in such a round or in an epoch of the dual
+_ROUND_COST = 1e5
+_MOST_IDLE_ROUNDS = 10  # in which the dual does not halve its gap
+
+
+class MultiplierRun(Staged):
+    """Each stage minimises the envelope of the loss, and the next has better multipliers."""
+
+    def __init__(self, start: Start, form: Primal, at: Evaluation, context: Context) -> None:
+        self._start, self._form, self._context = start, form, context
+        self._at, self._rounds, self._is_solved = at, 0, False
+        assert isinstance(at.smooth, Smooth)
+        assert isinstance(loss := at.smooth.loss, KinkedLoss)
+        # An earlier strength's multipliers are a good start, but its stiffness would be too much.
+        self._loss = loss.stepped(at.rows, 1 / loss.stiffness) if loss.stiffness > 1 else loss
+        self._brackets, self._objective = at.value, math.inf
+        super().__init__(self._next_stage())
+
+    def advance(self, budget: float) -> bool:
+        if self._is_solved:
+            most = _MOST_LONE_STIFFNESS if self._form.is_distributed else _MOST_STIFFNESS
+            growth = min(_GROWTH, most / self._loss.stiffness)
+            self._loss = self._loss.stepped(self._at.rows, growth)
+            self._begin(self._next_stage())
+        if not super().advance(budget):
+            return False
+        self._rounds += 1
+        at, before = self.point(), self._objective
+        self._objective = self._program.objective(self._stage.point())
+        rows = self._smooth.placed(at).then(DualVector.of)
+        self._brackets = rows.total(methodcaller("brackets", at.x, 1.0))
+        is_last = self._brackets <= _LAST_SHARE * self._context.tol * self._form.objective(at)
+        least_gain = _ROUNDING * self._objective + (0 if is_last else _SOLVED * self._brackets)
+        self._is_solved = before - self._objective <= least_gain
+        return self._is_solved or is_last or self._rounds % _ROUNDS_A_CHECK == 0
+
+    def point(self) -> Evaluation:
+        found = self._stage.point()
+        if self._at.x is not found.x or self._at.smooth is not self._smooth:
+            self._at = self._smooth.evaluate(found.x)
+        return self._at
+
+    def finish(self, best: Evaluation) -> Evaluation:
+        return best
+
+    def _next_stage(self) -> Run:
+        whole, at = self._form.smooth, self._at
+        self._smooth, smooth = whole.with_loss(self._loss), whole.with_loss(self._loss.envelope())
+        self._program = self._form.with_parts(smooth, self._form.penalty)
+        first = smooth.evaluate(at.x, at.rows.predictions)
+        self._objective, self._is_solved = self._program.objective(first), False
+        tol = _SOLVED * self._brackets / (self._form.objective(at) or 1.0)
+        return self._start(self._program, first, replace(self._context.fresh(1), tol=tol))
+
+
+class HingeRun(Staged):
+    """The dual, for about as long as the primal route would take, and then that route.
+
+    The dual wins on well-scaled data. On unscaled columns, or where the intercept's multiplier
+    creeps, it may never finish.
+    """
+
+    checks_often = True
+
+    def __init__(self, start: Start, form: HingeDual, at: Evaluation, context: Context) -> None:
+        super().__init__(start(form, at, context))
+        self._start, self._form, self._context = start, form, context
+        self._primal: Primal | None = None
+        self._paired: tuple[Evaluation, Evaluation] | None = None
+        self._least_shortfall, self._idle_rounds, self._is_between_rounds = math.inf, 0, False
+        columns, rows = form.smooth.matrix.shape
+        work = form.smooth.matrix.work
+        gram = work * work / rows * TUNING.cached_pair + TUNING.factor_product * columns**3
+        epoch = 2 * work + _ROW_COST * rows
+        self._most_epochs = _PRIMAL_ROUNDS * (epoch + gram + _ROUND_COST) / epoch
+
+    def advance(self, budget: float) -> bool:
+        if self._primal is None and self._is_between_rounds and self._has_failed():
+            primal = self._primal = self._form.as_primal()
+            starts = primal.start(None), primal.start(self._form.solution(self._stage.point()))
+            at = min(starts, key=primal.objective)
+            self._begin(MultiplierRun(self._start, primal, at, self._context))
+        self._stage.shortfall = self.shortfall
+        self._is_between_rounds = super().advance(budget)
+        self.shortfall = self._stage.shortfall
+        return self._is_between_rounds
+
+    def point(self) -> Evaluation:
+        at = self._stage.point()
+        if self._primal is None:
+            return at
+        if self._paired is None or self._paired[0] is not at:
+            point, u = self._primal.solution(at), at.rows.derivative
+            self._paired = at, self._form.paired(point, u, self._context.tol)
+        return self._paired[1]
+
+    def finish(self, best: Evaluation) -> Evaluation:
+        return self._stage.finish(best)
+
+    def _has_failed(self) -> bool:
+        self._idle_rounds += 1
+        if self.shortfall < self._least_shortfall / 2:
+            self._least_shortfall, self._idle_rounds = self.shortfall, 0
+        return self.epochs > self._most_epochs or self._idle_rounds >= _MOST_IDLE_ROUNDS

@@ -1,0 +1,63 @@
+"""The hinge's primal route: the method of multipliers around the rounds."""
+
+import numpy as np
+import pytest
+
+import reapprox as ra
+from audit import assert_reproduced
+from reapprox import estimators as est
+from reference import drawn_spec, random_spec
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_hinge_takes_every_penalty(seed):
+    spec = drawn_spec("logistic", seed).but(loss="hinge")
+    spec.assert_solved(ra.solve(spec.problem(), tol=1e-7), 1e-7)
+
+
+@pytest.mark.parametrize("terms", [{}, {"l1": 1.0}, {"lower": -0.1, "upper": 0.3}])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_its_gap_is_reproduced_early_and_at_the_end(intercept, terms):
+    spec = random_spec(
+        1, 200, 6, "hinge", intercept=intercept, weights=np.arange(200.0) % 3, **terms
+    )
+    with pytest.warns(ra.ConvergenceWarning):
+        early = ra.solve(spec.problem(), max_epochs=3)
+    last = ra.solve(spec.problem())
+    spec.assert_solved(last, 1e-6)
+    for result in (early, last):
+        assert_reproduced(spec, result)
+
+
+def test_an_unscaled_table_is_solved_where_the_dual_would_creep():
+    spec = random_spec(2, 300, 5, "hinge", 1.0, l2=1.0, intercept=True)
+    unit = spec.but(l2=np.array([1, 1e-8, 1, 1e-4, 1e4]))
+    spec = spec.but(A=spec.A * [1, 1e4, 1, 1e2, 1e-2] + [0, 3e5, 2000, 0, 0])
+    result = ra.solve(spec.problem(), max_epochs=20_000)
+    assert result.converged
+    assert result.objective == pytest.approx(unit.optimum, rel=1e-6)
+    assert_reproduced(spec, result)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 0])
+def test_columns_that_say_nothing_leave_the_best_constant(unit):
+    A = 1 + unit * np.random.default_rng(0).standard_normal((200, 3))
+    problem = ra.Problem(A, ra.Hinge(np.arange(200) < 41), ra.Penalty(l2=1), intercept=True)
+    result = ra.solve(problem, max_epochs=500)
+    assert result.converged
+    assert result.objective == pytest.approx(82, rel=1e-6)
+
+
+def test_a_path_and_its_folds_take_an_l1_hinge():
+    spec = random_spec(3, 80, 8, "hinge", l1=1.0, intercept=True)
+    found = ra.cross_validate(spec.problem(), count=6, ratio=0.05, folds=3, metric="error")
+    assert found.path.nonzeros[0] == 0 < found.best
+    spec.but(l1=found.strengths[-1]).assert_solved(found.path[-1], 1e-6)
+
+
+def test_the_estimator_takes_l1_and_bounds():
+    spec = random_spec(4, 80, 8, "hinge", l1=2.0, lower=-0.2, intercept=True)
+    model = est.LinearSVC("l1", "hinge", C=0.5, lower=-0.2, tol=1e-8).fit(spec.A, spec.y)
+    assert spec.objective(model.coef_[0], model.intercept_[0]) == pytest.approx(
+        spec.optimum, rel=1e-7
+    )
