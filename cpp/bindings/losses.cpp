@@ -41,7 +41,7 @@ Vector values(const Loss& loss, const Vector& predictions) {
 /// The constructor of a loss from its targets, its weights and any parameters.
 template <class Kind, class... Parameters>
 Loss made(const Vector& targets, const OptionalVector& weights, Parameters... parameters) {
-  return {std::make_shared<Kind>(copied(targets), copied(weights), parameters...)};
+  return {std::make_shared<Kind>(copied(targets), copied(weights), std::move(parameters)...)};
 }
 
 }  // namespace
@@ -77,7 +77,7 @@ void bind_losses(py::module_& module) {
 
   module.def("class_curvature", [](const Vector& chances, Index rows) {
     ws::ClassCurvature curvature(copied(chances), rows);
-    Vector diagonal = adopted(curvature.diagonal());
+    const Vector diagonal = adopted(curvature.diagonal());
     return std::pair(diagonal, adopted(std::move(curvature.b)));
   });
   module.def(

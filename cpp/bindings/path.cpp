@@ -139,7 +139,7 @@ py::tuple arrivals(const ws::Walk& walk) {
   const Index count = ws::length(walk.arrivals()), n = ws::length(walk.columns());
   constexpr Index kinds = 6;
   Vector x({count, n}), facts({kinds, count});
-  py::dict restarts;
+  const py::dict restarts;
   for (Index k = 0; k < count; ++k) {
     const auto& [point, loss, brackets, counts, seconds] = walk.arrivals()[k];
     std::copy(point.begin(), point.end(), x.mutable_data() + k * n);

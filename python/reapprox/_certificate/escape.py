@@ -101,7 +101,7 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
 
 
 def _lone_columns(form: Primal, columns: Indices) -> Vector:
-    """The direction of the columns that each separate their own rows, like a level with one class."""
+    """The direction of the columns that each separate their rows, like a level of one class."""
 
     def sums(at: Evaluation) -> Vector:
         smooth = here(at.smooth)

@@ -29,6 +29,8 @@ from reapprox._vectors import positive
 
 # The curvature of a flat row, which lets a correction move its entry if no other can serve.
 _FLOOR = 1e-9
+# Of the loss: what rounding may hide in a correction whose dual point is still used.
+_MOST_DOUBT = 1e-6
 # Relative to the data, the slope, curvature and width from which a penalty barely holds a column.
 _WEAK_L1 = 1e-8
 _WEAK_L2 = 1e-9
@@ -42,7 +44,6 @@ class DualPoint(NamedTuple):
     gradient: Vector
     scale: float
     source: Evaluation | None = None  # the point at which u is loss'(p), if there is one
-    doubt: float = 0.0  # which is added to the gap, for each unit of the scale
 
 
 class Bound(NamedTuple):
@@ -125,13 +126,15 @@ class DualityGap:
                 correction.run(*arguments)
         else:
             correction.run(*arguments)
+        if correction.doubt > _MOST_DOUBT * at.value:
+            return best
         vector, scale = correction.dual, 1.0
         if correction.has_moved:
             if columns.size < gradient.size:
                 gradient = vector.total(DualVector.gradient)
             scale = 1 / (1 + vector.total(DualVector.overshoot))
         gradient[columns] = correction.slopes
-        return self._scale(at, DualPoint(vector, gradient, scale, None, correction.doubt), best)
+        return self._scale(at, DualPoint(vector, gradient, scale), best)
 
     def estimate(self, at: Evaluation) -> float:
         """What the gap might be, without the cost of a correction. It is no bound."""
@@ -177,7 +180,7 @@ class DualityGap:
         is_own = dual.source is at and self._smooth.loss.is_smooth
         if scale == 0 or (is_own and (scale == 1 or self._smooth.is_quadratic)):
             return (1 - scale) ** 2 * at.value
-        return float(dual.vector.total(methodcaller("brackets", at.x, scale))) + scale * dual.doubt
+        return float(dual.vector.total(methodcaller("brackets", at.x, scale)))
 
     def _scale(self, at: Evaluation, dual: DualPoint, best: Bound) -> Bound:
         """The better of `best` and the feasible multiples of `dual`, up to its own scale."""

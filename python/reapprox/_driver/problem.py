@@ -35,8 +35,8 @@ class Problem:
         An array, a SciPy sparse matrix or a data frame, with one row a sample. A float32 or
         float64 matrix that is stored by columns (for `Hinge`, by rows) is borrowed, and must
         not change while the problem is in use. Any other is copied once, unless the penalty is
-        only l2 or None, in which case it may be borrowed too. A SciPy `LinearOperator` serves the full-gradient methods.
-        A Dask array is solved where it lies.
+        only l2 or None, in which case it may be borrowed too. A SciPy `LinearOperator` serves the
+        full-gradient methods. A Dask array is solved where it lies.
     loss
         A loss such as `Squared(b)`, which holds the targets and the rows' weights.
     penalty

@@ -44,7 +44,7 @@ class KinkedLoss(SmoothLoss):
         return self.first_multipliers() if self._multipliers is None else self._multipliers
 
     def stepped(self, at: Expansion, growth: float) -> Self:
-        """With a point's slopes for multipliers, if its rows are at hand, and a stiffer envelope."""
+        """A stiffer envelope, with a point's slopes for multipliers if its rows are at hand."""
         other = copy.copy(self)
         other.stiffness = growth * self.stiffness
         if at.derivative.size:

@@ -1,4 +1,4 @@
-"""The default method for a loss with a kink: multipliers around the rounds, and when to use them."""
+"""The default method for a loss with a kink: multipliers around the rounds."""
 
 import math
 from collections.abc import Callable
@@ -38,7 +38,8 @@ class MultiplierRun(Staged):
         self._start, self._form, self._context = start, form, context
         self._at, self._rounds, self._is_solved = at, 0, False
         assert isinstance(at.smooth, Smooth)
-        assert isinstance(loss := at.smooth.loss, KinkedLoss)
+        loss = at.smooth.loss
+        assert isinstance(loss, KinkedLoss)
         # An earlier strength's multipliers are a good start, but its stiffness would be too much.
         self._loss = loss.stepped(at.rows, 1 / loss.stiffness) if loss.stiffness > 1 else loss
         self._brackets, self._objective = at.value, math.inf

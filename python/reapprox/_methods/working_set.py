@@ -156,8 +156,8 @@ class WorkingSetRun(Run):
             hooks.engine = engine_for(here(at.smooth), memory.resources)
         hooks.penalty, self._at, self._point = form.penalty, at, hooks.engine.point(at)
         traits = form.starts_dense, form.is_exact, form.width > 1, form.left_out
-        terms = hooks.engine.native, form.penalty.for_rounds
-        return _core.Program(*terms, *traits, self._context.max_rounds), self._point
+        smooth, penalty = hooks.engine.native, form.penalty.for_rounds
+        return _core.Program(smooth, penalty, *traits, self._context.max_rounds), self._point
 
     def _take_point(self) -> None:
         if (point := self._rounds.point()) is not self._point:

@@ -55,7 +55,11 @@ class RowDesign {
     sum_over_tiles(times, out, threads, [*this, weights, x](auto lanes, const Tile& tile) {
       Factors factors = dot_tile(lanes, tile, x);
       for (Index r = 0; r < height; ++r) {
-        factors[r] *= r >= tile.size ? 0.0 : weights != nullptr ? weights[tile.first + r] : 1.0;
+        if (r >= tile.size) {
+          factors[r] = 0;
+        } else if (weights != nullptr) {
+          factors[r] *= weights[tile.first + r];
+        }
       }
       return factors;
     });
@@ -160,7 +164,8 @@ class RowDesign {
           const Tile tile = tile_at(j, own.end);
           const Factors u = factors_of(lanes, tile);
           if (std::all_of(u.begin(), u.end(), [](double each) { return each == 0; })) continue;
-          const auto [first, second, third, fourth] = tile.rows;
+          const Value *first = tile.rows[0], *second = tile.rows[1];
+          const Value *third = tile.rows[2], *fourth = tile.rows[3];
           REAPPROX_VECTOR_LOOP
           for (Index i = 0; i < width_; ++i) {
             const double shift = shifts_[i];

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 
 #include "reapprox/matrix/batches.hpp"
 #include "reapprox/platform/aligned.hpp"
@@ -27,14 +28,8 @@ class Interleaved {
           REAPPROX_VECTOR_LOOP
           for (Index c = 0; c < size; ++c)
             factors[c] = c < own.size() ? x[i * count_ + own.begin + c] : 0;
-          design.col(i, rows).for_each_run(rows, [&](const auto& run) {
-            for (Index k = 0; k < run.size; ++k) {
-              double* to = values + run.row(k) * stride + own.begin;
-              const double value = run.value(k);
-              REAPPROX_VECTOR_LOOP
-              for (Index c = 0; c < size; ++c) to[c] += value * factors[c];
-            }
-          });
+          design.col(i, rows).for_each_run(
+              rows, [&](const auto& run) { scatter(run, factors, values + own.begin, stride); });
         }
       });
       for (Index j = rows.begin; j < rows.end; ++j) {
@@ -58,16 +53,7 @@ class Interleaved {
           constexpr Index batches = decltype(lanes)::value / batch_size;
           std::array<detail::BatchSums, batches> sums{};
           design.col(i, rows).for_each_run(rows, [&](const auto& run) {
-            auto own_sums = sums;  // which can stay in registers
-            for (Index k = 0; k < run.size; ++k) {
-              const double value = is_squared ? run.value(k) * run.value(k) : run.value(k);
-              const double* from = values + run.row(k) * stride + own.begin;
-              REAPPROX_UNROLLED
-              for (Index batch = 0; batch < batches; ++batch) {
-                detail::add_multiple(own_sums[batch], value, from + batch * batch_size);
-              }
-            }
-            sums = own_sums;
+            sums = gathered(run, is_squared, values + own.begin, stride, sums);
           });
           for (Index c = 0; c < own.size(); ++c) {
             out[i * count_ + own.begin + c] = sums[c / batch_size][c % batch_size];
@@ -78,6 +64,34 @@ class Interleaved {
   }
 
  private:
+  /// Adds each entry of a run, times the factors, to its row of `values`.
+  template <class Run, std::size_t Size>
+  static void scatter(const Run& run, const std::array<double, Size>& factors, double* values,
+                      Index stride) {
+    for (Index k = 0; k < run.size; ++k) {
+      double* to = values + run.row(k) * stride;
+      const double value = run.value(k);
+      REAPPROX_VECTOR_LOOP
+      for (std::size_t c = 0; c < Size; ++c) to[c] += value * factors[c];
+    }
+  }
+
+  /// `before` plus each entry of a run times its row of `values`. A copy can stay in registers.
+  template <class Run, class Sums>
+  static Sums gathered(const Run& run, bool is_squared, const double* values, Index stride,
+                       const Sums& before) {
+    Sums sums = before;
+    for (Index k = 0; k < run.size; ++k) {
+      const double value = is_squared ? run.value(k) * run.value(k) : run.value(k);
+      const double* from = values + run.row(k) * stride;
+      REAPPROX_UNROLLED
+      for (Index batch = 0; batch < Index{std::tuple_size_v<Sums>}; ++batch) {
+        detail::add_multiple(sums[batch], value, from + batch * batch_size);
+      }
+    }
+    return sums;
+  }
+
   /// Calls `kernel(lanes, vectors)` for slices of the vectors that fit in the registers.
   template <class Kernel>
   void for_each_slice(const Kernel& kernel) const {

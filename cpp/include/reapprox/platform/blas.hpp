@@ -119,11 +119,11 @@ struct Blas {
   };
 
   template <class T>
-  static Passed passed(Operand<T> a, Index rows, Index cols) {
-    if (a.row_stride == 1 && (a.column_stride >= rows || cols == 1)) {
-      return {"N", static_cast<int>(std::max(a.column_stride, rows))};
+  static Passed passed(Operand<T> a, Index height, Index width) {
+    if (a.row_stride == 1 && (a.column_stride >= height || width == 1)) {
+      return {"N", static_cast<int>(std::max(a.column_stride, height))};
     }
-    return {"T", static_cast<int>(std::max(a.row_stride, cols))};
+    return {"T", static_cast<int>(std::max(a.row_stride, width))};
   }
 
   template <class T>

@@ -95,8 +95,8 @@ class UpdatableCholesky {
     }
     rows_.resize(old + taken);
     for (Index i = 0; i < order(); ++i) {
-      const auto first = solved[i].begin() + std::max<Index>(0, i - old);
-      rows_[i].insert(rows_[i].end(), first, solved[i].begin() + taken);
+      const double* fresh = solved[i].data();
+      rows_[i].insert(rows_[i].end(), fresh + std::max<Index>(0, i - old), fresh + taken);
     }
     return taken;
   }

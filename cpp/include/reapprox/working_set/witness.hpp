@@ -1,7 +1,6 @@
 // Finds a dual point that is likely to certify a point of a path. Python has the last word.
 #pragma once
 
-#include <optional>
 #include <utility>
 
 #include "reapprox/working_set/local_smooth.hpp"
@@ -107,7 +106,7 @@ class Examiner {
     const MatrixPtr matrix = smooth_.matrix().take(columns);
     const double level = rounding_of_sums(matrix->shape().rows) / 2;
     std::shared_ptr<const RowHessian> hessian;
-    std::optional<UpdatableCholesky> factor;
+    UpdatableCholesky factor(0, nullptr);
     for (int steps = 0; steps < most_steps; ++steps) {
       Vector slopes = matrix->tdot(u);
       const Vector sizes = matrix->tdot_magnitudes(u);
@@ -121,12 +120,12 @@ class Examiner {
         const Index order = length(columns);
         const Vector gram = order == 1 ? hessian->diagonal() : hessian->rows(0, false);
         double growth = 1;
-        factor.emplace(order, damped_factor(gram, Vector(order), least_damping(gram.data(), order),
-                                            blas_, growth)
-                                  .data());
+        const Vector upper =
+            damped_factor(gram, Vector(order), least_damping(gram.data(), order), blas_, growth);
+        factor = UpdatableCholesky(order, upper.data());
       }
-      factor->forward(slopes.data());
-      factor->backward(slopes.data());
+      factor.forward(slopes.data());
+      factor.backward(slopes.data());
       add_to(u, -1, hessian->curved(matrix->dot(slopes)));
     }
     return hessian != nullptr;
