@@ -111,6 +111,8 @@ class Job:
         """A small, easy part of the job, on which an entrant warms up."""
         corner = replace(self, ratio=0.5)
         rows = np.argsort(self.y, kind="stable")[np.linspace(0, self.y.size - 1, 60).astype(int)]
+        if self.kind == "logistic":  # glmnet refuses a fold with too few rows of one class
+            rows = np.concatenate([np.flatnonzero(self.y == label)[:30] for label in (0, 1)])
         A = self.A[rows]
         fullest = np.argsort(-np.ravel((A != 0).sum(axis=0)))
         vars(corner).update(A=A[:, np.sort(fullest[:10])], y=self.y[rows])

@@ -41,7 +41,7 @@ Vector values(const Loss& loss, const Vector& predictions) {
 /// The constructor of a loss from its targets, its weights and any parameters.
 template <class Kind, class... Parameters>
 Loss made(const Vector& targets, const OptionalVector& weights, Parameters... parameters) {
-  return {std::make_shared<Kind>(copied(targets), copied(weights), std::move(parameters)...)};
+  return {std::make_shared<Kind>(copied(targets), copied(weights), parameters...)};
 }
 
 }  // namespace
@@ -63,12 +63,12 @@ void bind_losses(py::module_& module) {
   module.def("poisson_loss", &made<ws::Poisson, double>);
   module.def("squared_hinge_loss", &made<ws::SquaredHinge>);
   module.def("huber_loss", &made<ws::Huber, double>);
-  module.def("envelope_loss",
-             [](const Vector& centres, const OptionalVector& weights, double stiffness,
-                const Vector& lower, const Vector& upper, double first_floor) {
-               return made<ws::Envelope>(centres, weights, stiffness, copied(lower), copied(upper),
-                                         first_floor);
-             });
+  module.def(
+      "envelope_loss", [](const Vector& centres, const OptionalVector& weights, double stiffness,
+                          const Vector& lower, const Vector& upper, double first_floor) {
+        return Loss{std::make_shared<ws::Envelope>(copied(centres), copied(weights), stiffness,
+                                                   copied(lower), copied(upper), first_floor)};
+      });
   module.def("multinomial_loss",
              [](const Array<Index>& labels, Index classes, const OptionalVector& weights) {
                return Loss{std::make_shared<ws::Multinomial>(to_vector(labels, labels.size()),

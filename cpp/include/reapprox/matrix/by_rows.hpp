@@ -53,7 +53,7 @@ class RowDesign {
   void gram_product(const double* weights, const double* x, double* out, int threads) const {
     const auto times = [](double a, double u) { return a * u; };
     sum_over_tiles(times, out, threads, [*this, weights, x](auto lanes, const Tile& tile) {
-      Factors factors = dot_tile(lanes, tile, x);
+      Factors factors = this->dot_tile(lanes, tile, x);
       for (Index r = 0; r < height; ++r) {
         if (r >= tile.size) {
           factors[r] = 0;
