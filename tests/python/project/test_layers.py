@@ -11,7 +11,7 @@ LAYERS = [
     ["_core", "_checks", "_legacy"],
     ["_vectors", "_threads", "_rates", "_plot"],
     ["_dask", "theory"],
-    ["_matrices"],
+    ["_matrices", "_tables"],
     ["_losses", "_penalties", "_files"],
     ["_problem"],
     ["_distributed", "_certificate"],
