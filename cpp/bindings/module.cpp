@@ -22,6 +22,8 @@ PYBIND11_MODULE(_core, module) {
   constexpr std::array names{"portable", "avx2", "avx512"};
   module.attr("instruction_set") = names.at(static_cast<std::size_t>(reapprox::instruction_set));
   module.attr("has_threads") = reapprox::has_threads;
+  module.def("thread_limit", &reapprox::thread_limit);
+  module.def("bound_processors", &reapprox::bound_processors);
 
   raise_heap_thresholds();
   bind_io(module);

@@ -21,6 +21,35 @@ Vector sweep(Solver& solver, const Vector& v) {
   });
 }
 
+py::tuple momentum(const Solver& solver) {
+  const Momentum found = solver.momentum();
+  return py::make_tuple(found.mix, to_array(found.z), to_array(found.restart_point));
+}
+
+void restart_at(Solver& solver, const Vector& point) {
+  const double* start = data(point, solver.size());
+  const py::gil_scoped_release released;
+  solver.restart_at(start);
+}
+
+Form gram_form(const Vector& hessian, const Vector& origin, const Vector& gradient) {
+  const Index n = origin.size();
+  const GramForm form{n, data(hessian, n * n), origin.data(), data(gradient, n)};
+  return {specialised(form), py::make_tuple(hessian, origin, gradient)};
+}
+
+Form sparse_gram_form(const Array<Index>& starts, const Array<Index>& indices,
+                      const Vector& entries, const Vector& origin, const Vector& gradient) {
+  const Index n = origin.size(), count = data(starts, n + 1)[n];
+  const SparseGramForm form{n,
+                            starts.data(),
+                            data(indices, count),
+                            data(entries, count),
+                            origin.data(),
+                            data(gradient, n)};
+  return {specialised(form), py::make_tuple(starts, indices, entries, origin, gradient)};
+}
+
 void bind_settings(py::module_& module) {
   py::enum_<Scheme>(module, "Scheme")
       .value("descent", Scheme::descent)
@@ -45,6 +74,8 @@ void bind_solver(py::module_& module) {
   py::class_<Solver>(module, "Solver")
       .def("advance", &Solver::advance, Released())
       .def("point", [](const Solver& solver) { return to_array(solver.point()); })
+      .def("momentum", &momentum)
+      .def("restart_at", &restart_at)
       .def("sweep", &sweep)
       .def_property_readonly("iterations", &Solver::iterations)
       .def_property_readonly("restarts", &Solver::restarts);
@@ -52,6 +83,8 @@ void bind_solver(py::module_& module) {
   py::class_<Form>(module, "Form")
       .def_property_readonly("needs_groups", [](const Form& form) { return !form.form.start; })
       .def("start", &start, py::keep_alive<0, 1>(), py::keep_alive<0, 3>());
+  module.def("gram_form", &gram_form);
+  module.def("sparse_gram_form", &sparse_gram_form);
 }
 
 }  // namespace reapprox::python

@@ -8,7 +8,11 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <fstream>
+#include <limits>
 #include <mutex>
+#include <sstream>
+#include <string>
 #include <thread>
 #include <vector>
 
@@ -34,8 +38,22 @@ namespace detail {
 
 using Clock = std::chrono::steady_clock;
 
-// GNU OpenMP hangs in a forked child, whose pool of threads exists in name only.
-inline std::atomic<bool> forked{false};
+/// Whether Linux says that this process was forked, and has run no new program since.
+inline bool began_by_fork() {
+  constexpr unsigned forked_without_exec = 0x40;  // the kernel's PF_FORKNOEXEC
+  constexpr int fields_before_flags = 6;          // after the name, which may hold any character
+  std::string status;
+  std::getline(std::ifstream("/proc/self/stat"), status, '\0');
+  std::istringstream fields(status.substr(status.rfind(')') + 1));
+  for (int field = 0; field < fields_before_flags; ++field) fields >> status;
+  unsigned flags = 0;
+  fields >> flags;
+  return (flags & forked_without_exec) != 0;
+}
+
+// GNU OpenMP hangs in a forked child, whose pool of threads exists in name only. Another library
+// may have made that pool, so a fork that came before this code was loaded counts too.
+inline std::atomic<bool> forked{began_by_fork()};
 #if __has_include(<pthread.h>)
 inline const int fork_guard = pthread_atfork(nullptr, nullptr, [] { forked = true; });
 #endif
@@ -111,6 +129,30 @@ REAPPROX_FLATTEN void for_range(Range range, Job job) {
 }
 
 }  // namespace detail
+
+/// What OMP_NUM_THREADS, or `omp_set_num_threads` in this thread, allows.
+inline int thread_limit() {
+#ifdef _OPENMP
+  return omp_get_max_threads();
+#else
+  return has_threads ? std::numeric_limits<int>::max() : 1;
+#endif
+}
+
+/// The processors over which OMP_PROC_BIND or OMP_PLACES spreads a team; none if it is not bound.
+/// The first thread is then pinned, so its own affinity no longer tells.
+inline std::vector<int> bound_processors() {
+  std::vector<int> processors;
+#if defined(_OPENMP) && _OPENMP >= 201511  // places came with OpenMP 4.5
+  if (omp_get_proc_bind() == omp_proc_bind_false) return processors;
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    const std::size_t known = processors.size();
+    processors.resize(known + omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, processors.data() + known);
+  }
+#endif
+  return processors;
+}
 
 /// One thread of a team. It takes the parts `index`, `index + size`, and so on.
 struct Member {

@@ -23,6 +23,13 @@ struct Settings {
   double mu = 1;  ///< read only by APCG
 };
 
+/// What a run holds beside its iterate x = z + mix w.
+struct Momentum {
+  double mix = 0;  ///< theta^2 under APPROX
+  std::vector<double> z;
+  std::vector<double> restart_point;  ///< where the run's own rule would start again now
+};
+
 /// A run, whatever its method and its matrix. How it is cut into calls never changes an iterate.
 class Solver {
  public:
@@ -37,6 +44,12 @@ class Solver {
 
   /// The current iterate x.
   [[nodiscard]] virtual std::vector<double> point() const = 0;
+
+  /// For a caller that decides on restarts itself. The period must have had a step.
+  [[nodiscard]] virtual Momentum momentum() const = 0;
+
+  /// Starts a new period at the nearest point within the bounds.
+  virtual void restart_at(const double* point) = 0;
 
   /// Ends the run with one plain sweep from x, with the serial step sizes `v`. That restores
   /// the exact zeros that momentum blurs, and cannot raise F.
@@ -101,6 +114,15 @@ class CoordinateSolver final : public Solver {
     return collect([mix = step_.mix()](const Coordinate& i) { return i.z + mix * i.w; });
   }
 
+  [[nodiscard]] Momentum momentum() const override {
+    return {step_.mix(), collect([](const Coordinate& i) { return i.z; }), restart_point()};
+  }
+
+  void restart_at(const double* point) override {
+    restarts_.push_back(iterations_);
+    begin_period(collect([&](const Coordinate& i) { return point[&i - coordinates_.data()]; }));
+  }
+
   std::vector<double> sweep(const double* v) override {
     const std::vector<double> x = point();
     for (Index i = 0; i < size(); ++i)
@@ -122,6 +144,10 @@ class CoordinateSolver final : public Solver {
     return x;
   }
 
+  [[nodiscard]] std::vector<double> restart_point() const {
+    return collect([&](const Coordinate& i) { return step_.restart_point(i); });
+  }
+
   /// F(x), up to a constant.
   double objective() {
     const std::vector<double> x = point();
@@ -140,7 +166,7 @@ class CoordinateSolver final : public Solver {
     if (rule_.variable && period_.has_lost_ground(objective())) {
       begin_period(start_);
     } else {
-      begin_period(collect([&](const Coordinate& i) { return step_.restart_point(i); }));
+      begin_period(restart_point());
     }
   }
 
@@ -193,7 +219,7 @@ inline void check_run(Index size, const std::vector<Coordinate>& coordinates,
 
 }  // namespace detail
 
-/// A run of `ApproxStep`, `ApcgStep` or `DescentStep` on a `ResidualForm` or a `GramForm`.
+/// A run of `ApproxStep`, `ApcgStep` or `DescentStep` on a residual or a Gram form.
 template <class Step, class Form>
 auto make_solver(const Form& form, std::vector<Coordinate> coordinates, const Settings& settings) {
   detail::check_run(form.size(), coordinates, settings);

@@ -1,6 +1,7 @@
-// Partial derivatives of a quadratic whose Hessian is at hand: free to read, O(n) to update.
+// Partial derivatives of a quadratic whose Hessian is at hand: free to read, a row to update.
 #pragma once
 
+#include "reapprox/matrix/run.hpp"
 #include "reapprox/platform/simd.hpp"
 #include "reapprox/solver/tracks.hpp"
 
@@ -15,13 +16,38 @@ struct GramForm {
 
   [[nodiscard]] Index size() const { return order; }
   [[nodiscard]] const double* row(Index i) const { return hessian + i * order; }
+
+  /// Calls `action(k, entry)` for each entry of row i.
+  template <class Action>
+  void for_each_in_row(Index i, Action action) const {
+    vector_for(order, [action, entries = row(i)](Index k) { action(k, entries[k]); });
+  }
+};
+
+/// The same with a Hessian in compressed sparse rows, each without a repeated index.
+struct SparseGramForm {
+  Index order;
+  const Index* starts;
+  const Index* indices;
+  const double* entries;
+  const double* origin;
+  const double* gradient;
+
+  [[nodiscard]] Index size() const { return order; }
+
+  template <class Action>
+  void for_each_in_row(Index i, Action action) const {
+    const Index start = starts[i];
+    SparseRun<double, Index>{entries + start, indices + start, starts[i + 1] - start}.for_each(
+        action);
+  }
 };
 
 /// The interface is that of `ResidualOracle`. An update is too short to share, so it has one part.
-template <bool has_momentum>
+template <class Form, bool has_momentum>
 class GramOracle {
  public:
-  explicit GramOracle(const GramForm& form) : form_(form), tracks_(form.size()) {}
+  explicit GramOracle(const Form& form) : form_(form), tracks_(form.size()) {}
 
   [[nodiscard]] static int parts() { return 1; }
   [[nodiscard]] double origin(Index i) const { return form_.origin[i]; }
@@ -31,9 +57,8 @@ class GramOracle {
   double partial(int /*part*/, Index i, double mix) { return tracks_.view().at(i, mix); }
 
   void update(int /*part*/, Index i, Pair move) {
-    vector_for(form_.size(), [tracks = tracks_.view(), row = form_.row(i), move](Index k) {
-      tracks.add(k, move, row[k]);
-    });
+    form_.for_each_in_row(
+        i, [tracks = tracks_.view(), move](Index k, double entry) { tracks.add(k, move, entry); });
   }
 
   double value(const double* x, double mix) {
@@ -48,13 +73,18 @@ class GramOracle {
   static void prefetch_entries(int /*part*/, Index /*i*/) {}
 
  private:
-  GramForm form_;
+  Form form_;
   Tracks<has_momentum, false> tracks_;
 };
 
 template <bool has_momentum>
 auto make_oracle(const GramForm& form, int /*parts*/) {
-  return GramOracle<has_momentum>(form);
+  return GramOracle<GramForm, has_momentum>(form);
+}
+
+template <bool has_momentum>
+auto make_oracle(const SparseGramForm& form, int /*parts*/) {
+  return GramOracle<SparseGramForm, has_momentum>(form);
 }
 
 }  // namespace reapprox
