@@ -8,7 +8,7 @@ import reapprox
 PACKAGE = Path(reapprox.__file__).parent
 # From the bottom. A module may import only from its own place in this list, and earlier ones.
 LAYERS = [
-    ["_core", "_checks", "_legacy"],
+    ["_core", "_cgroups", "_checks", "_legacy"],
     ["_vectors", "_threads", "_rates", "_plot"],
     ["_dask", "theory"],
     ["_matrices", "_tables"],

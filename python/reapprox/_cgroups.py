@@ -1,0 +1,39 @@
+"""Linux's control groups, through which a container or a batch job limits a process."""
+
+import math
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+MEMBERSHIP = Path("/proc/self/cgroup")
+MOUNT = Path("/sys/fs/cgroup")
+
+
+def folders(controller: str) -> list[Path]:
+    """Those of this process's group and of its ancestors, each of which may set a limit.
+
+    A container often mounts its own group as the root, so only the folders that exist are given.
+    """
+    found = []
+    for line in _read(MEMBERSHIP).splitlines():
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):  # version 2 names none
+            group = PurePosixPath(name).relative_to("/")
+            found += [MOUNT / controllers / each for each in (group, *group.parents)]
+    return [folder for folder in found if folder.is_dir()]
+
+
+def cpu_quota() -> float:
+    """How many cores' time this process may take, as `docker --cpus` sets it."""
+    quotas = [math.inf]
+    for folder in folders("cpu"):
+        names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        match " ".join(_read(folder / name) for name in names).split():
+            case [quota, period] if quota.isdecimal():  # no limit is "max", or -1
+                quotas.append(int(quota) / int(period))
+    return min(quotas)
+
+
+def _read(path: Path) -> str:
+    with suppress(OSError):
+        return path.read_text(errors="surrogateescape")
+    return ""
