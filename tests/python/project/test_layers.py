@@ -13,6 +13,7 @@ LAYERS = [
     ["_dask", "theory"],
     ["_matrices", "_tables"],
     ["_losses", "_penalties", "_files"],
+    ["_model"],
     ["_problem"],
     ["_distributed", "_certificate"],
     ["_methods", "restart"],
