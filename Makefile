@@ -1,24 +1,40 @@
-# Every target creates .venv if needed, and takes CMake and Ninja from pip.
+# Every target creates the environments that it needs. docs/development.md says what each does.
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-CORE := CMakeLists.txt $(shell find cpp -type f)
-CPP := $(shell find cpp tests/cpp bench/micro -name '*.[ch]pp')
-INSTALL := $(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=build/python \
-	-Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -Ccmake.define.REAPPROX_WERROR=$(if $(CI),ON,OFF)
-CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -DREAPPROX_WERROR=$(if $(CI),ON,OFF) \
-	-DCMAKE_PREFIX_PATH="$$(echo "$(CURDIR)"/.venv/lib/*/site-packages/cmeel.prefix)"
+# Most installed modules are never imported, so Python compiles and caches only those that are.
+PIP_INSTALL := pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format bench peers paper cluster cpp fuzz sanitize races oldest
+CORE := CMakeLists.txt $(shell find cpp -type f)
+PACKAGE := pyproject.toml $(CORE) $(shell find python -name '*.py')
+CPP := $(shell find cpp tests/cpp bench/micro -name '*.[ch]pp')
+BUILD_TOOLS := cmake ninja pybind11 scikit-build-core
+WERROR := REAPPROX_WERROR=$(if $(CI),ON,OFF)
+INSTALL := $(BIN)/$(PIP_INSTALL) --no-build-isolation -Cbuild-dir=build/python \
+	-Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -Ccmake.define.$(WERROR)
+CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -D$(WERROR) \
+	-DCMAKE_PREFIX_PATH="$$(echo "$(CURDIR)"/.venv/lib/*/site-packages/cmeel.prefix)"
+PYTEST := pytest --numprocesses 2 --dist worksteal
+
+.PHONY: demo test test-cpp kernels test-python lint format site bench peers paper cluster \
+	cpp fuzz sanitize races wheel newest oldest
 
 demo: .venv/installed
 	$(BIN)/reapprox demo
 
-test: cpp
-	$(BIN)/ctest --test-dir build/cpp --output-on-failure --label-exclude bench
+test: test-cpp kernels test-python
+
+test-cpp: cpp
+	$(BIN)/ctest --test-dir build/cpp --output-on-failure --parallel 2 --label-exclude bench
+
+kernels: cpp
 	$(BIN)/ctest --test-dir build/cpp --verbose --label-regex bench
-	$(BIN)/pytest --numprocesses 2
+
+test-python: .venv/developing
+	$(BIN)/$(PYTEST)
 
 lint: cpp
 	$(BIN)/ruff check
@@ -34,11 +50,16 @@ format: .venv/developing
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP)
 
+site: .venv/developing
+	rm -rf build/site docs/reference/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
+
 bench: .venv/developing
 	$(BIN)/python -m bench.core $(ARGS)
 
 peers: .venv/developing .venv-peers/installed .venv-adelie/installed
 	$(BIN)/python -m bench.peers $(ARGS)
+	$(BIN)/python -m docs.headline
 
 paper: .venv/developing
 	$(BIN)/python -m bench.paper $(ARGS)
@@ -66,14 +87,22 @@ sanitize races: .venv/developing
 	$(BIN)/cmake --build build/$@
 	$(BIN)/ctest --test-dir build/$@ --output-on-failure --parallel 2
 
+wheel: .venv-newest/installed
+
+newest: .venv-newest/testing
+	.venv-newest/bin/$(PYTEST)
+
+# The build tools are pinned as well, so pip must not fetch others in isolation.
 oldest:
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/pip install --quiet --constraint tests/oldest.txt '.[test]'
-	.venv-oldest/bin/pytest --numprocesses 2
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/$(PIP_INSTALL) --constraint tests/oldest.txt $(BUILD_TOOLS)
+	PATH="$(CURDIR)/.venv-oldest/bin:$$PATH" $(PIP_INSTALL) --constraint tests/oldest.txt \
+	  --no-build-isolation '.[test]'
+	.venv-oldest/bin/$(PYTEST)
 
 .venv/created:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet cmake ninja pybind11 scikit-build-core
+	$(BIN)/$(PIP_INSTALL) $(BUILD_TOOLS)
 	touch $@
 
 .venv/installed: .venv/created pyproject.toml $(CORE)
@@ -82,6 +111,27 @@ oldest:
 
 .venv/developing: .venv/installed
 	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+.venv-packaging/installed:
+	$(NEWEST_PYTHON) -m venv $(@D)
+	$(@D)/bin/$(PIP_INSTALL) auditwheel build cmake ninja patchelf
+	touch $@
+
+# The wheel is built from the source archive, and repaired so that it carries its own OpenMP
+# library. It must then run the demo with nothing but its required dependencies.
+.venv-newest/installed: PACKAGING := PATH="$(CURDIR)/.venv-packaging/bin:$$PATH"
+.venv-newest/installed: .venv-packaging/installed $(PACKAGE)
+	rm -rf build/wheel dist/*.whl
+	$(PACKAGING) python -m build --outdir build/wheel -Ccmake.define.$(WERROR)
+	$(PACKAGING) auditwheel repair --wheel-dir dist build/wheel/*.whl
+	$(NEWEST_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/$(PIP_INSTALL) dist/*.whl
+	$(@D)/bin/reapprox demo
+	touch $@
+
+.venv-newest/testing: .venv-newest/installed
+	$(@D)/bin/$(PIP_INSTALL) "$$(echo dist/*.whl)[test]"
 	touch $@
 
 # adelie needs NumPy 1, and so an environment of its own.
