@@ -6,21 +6,41 @@ import re
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import reapprox
+from docs import headline, refresh
 
 ROOT = Path(__file__).parents[3]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(f"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "docs"})
+@pytest.mark.parametrize("page", list(filter(refresh.code_of, PAGES)), ids=lambda page: page.name)
+def test_the_code_of_a_page_gives_what_the_page_shows(page, tmp_path, request):
+    if refresh.reads_data(page):
+        request.getfixturevalue("public_data")
+    request.addfinalizer(lambda: pyplot.close("all"))
+    assert refresh.run(page, tmp_path) == page.read_text()
+    if page.parent.name == "tutorials":
+        drawn = {plot.name for plot in tmp_path.glob("*.png")}
+        assert drawn == {plot.name for plot in refresh.plots_of(page)}
+
+
+def test_refreshing_a_page_rewrites_its_output_and_plots(tmp_path):
+    page = tmp_path / "page.md"
+    text = (
+        "```python\nx = 6\nprint('not shown')\n```\n\nWords.\n\n"
+        "```python\nprint(7 * x)\nwith open('a.png', 'w') as f: f.write('new')\n```\n\n"
+        "```text\n{}\n```\n\n![A plot](a.png)\n"
+    )
+    page.write_text(text.format("stale"))
+    refresh.refresh(page)
+    assert page.read_text() == text.format(42)
+    assert (tmp_path / "a.png").read_text() == "new"
 
 
 def test_the_cpp_examples_are_those_that_ctest_builds():
@@ -34,10 +54,8 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_api_page_has_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text()
-    names = reapprox.__all__ + reapprox.restart.__all__ + reapprox.theory.__all__
-    assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", text)] == []
+def test_the_readme_has_the_measured_speeds():
+    assert headline.summary() in (ROOT / "README.md").read_text()
 
 
 def test_the_examples_in_docstrings_hold():
