@@ -1,5 +1,6 @@
 """The paper's formulas for periods and weights, in terms of R = n / tau."""
 
+import functools
 import math
 
 from reapprox import _checks
@@ -27,6 +28,7 @@ def xi_of(period: int, R: float) -> float:
     return ((last**4 + R**4) / 2 + (R - 0.5) * squares) / last**2
 
 
+@functools.lru_cache(maxsize=4096)  # a grid of rates repeats its periods
 def momentum_of(period: int, R: float) -> tuple[float, float]:
     """t_{K-1} and t_1^2 + ... + t_{K-1}^2, where t = 1 / theta."""
     exact_steps = min(period - 1, 1000)

@@ -62,3 +62,38 @@ def test_each_simpler_bound_is_weaker(mu, mu_f, n):
     simple = theory.simple_rate(mu, mu_f, n)
     assert theory.rate(period, sigma, mu_f, n) <= simple < 1
     assert simple ** (theory.iterations(mu, mu_f, n, reduction=1e6) - period) <= 1e-6
+
+
+MU, MU_F, N = np.array([[1], [1e-3], [1e-9]]), [0.1, 1e-5], np.array([10, 1000])
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda mu, mu_f, n: theory.parameters(mu, n, 2)[0],
+        lambda mu, mu_f, n: theory.parameters(mu, n)[1],
+        lambda mu, mu_f, n: theory.rate(*theory.parameters(mu, n), mu_f, n),
+        lambda mu, mu_f, n: theory.descent_rate(mu * np.asarray(mu_f), 1000, n),
+        lambda mu, mu_f, n: theory.iterations(mu, mu_f, n, reduction=n),
+        theory.simple_rate,
+    ],
+)
+def test_arrays_broadcast_and_numbers_stay_numbers(function):
+    one_by_one = [[function(mu, *rest) for rest in zip(MU_F, N, strict=True)] for mu in MU.flat]
+    assert type(one_by_one[0][0]) in (int, float)
+    np.testing.assert_allclose(function(MU, MU_F, N), one_by_one, rtol=1e-15, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: theory.parameters([0.1, 0], 10), r"mu must be in \(0, 1\], but it is 0"),
+        (lambda: theory.parameters([0.1, np.nan], 10), "mu must be in"),
+        (lambda: theory.parameters(0.1, [10, 3], 4), r"tau must be in 1\.\.3"),
+        (lambda: theory.rate(np.array([5.5]), 0.5, 0.1, 10), "period must be an integer"),
+        (lambda: theory.descent_rate(["0.1"], 10), "mu_f must be a number"),
+    ],
+)
+def test_each_entry_is_checked(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
