@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -16,13 +17,16 @@ EPS = float(np.finfo(np.float64).eps)
 
 
 def is_lazy(values: object) -> bool:
-    """Whether something is a Dask collection, which is told without importing Dask."""
-    return hasattr(values, "__dask_graph__")
+    """Whether something's values are in Dask, which is told without importing Dask."""
+    # xarray's containers have this attribute wherever their values are.
+    if not hasattr(values, "__dask_graph__") or "dask" not in sys.modules:
+        return False
+    return bool(sys.modules["dask"].is_dask_collection(values))
 
 
 def real_array(name: str, values: Any) -> NDArray[Any]:
     """`values` as an array of booleans, integers or floats, without a copy if it is one."""
-    if isinstance(values, np.ma.MaskedArray) and np.ma.getmaskarray(values).any():
+    if _has_masked_entries(values):
         raise ValueError(f"{name} has masked entries; fill them in or drop their rows")
     try:
         array = np.asarray(values)
@@ -32,6 +36,12 @@ def real_array(name: str, values: Any) -> NDArray[Any]:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
     require_real(name, array.dtype)
     return array
+
+
+def _has_masked_entries(values: Any) -> bool:
+    """NumPy drops the masks of a list's rows as silently as an array's own."""
+    parts = values if isinstance(values, list | tuple) else [values]
+    return any(isinstance(p, np.ma.MaskedArray) and np.ma.getmaskarray(p).any() for p in parts)
 
 
 def require_real(name: str, dtype: np.dtype[Any]) -> None:

@@ -2,6 +2,8 @@
 
 import logging
 import math
+import pkgutil
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -19,6 +21,9 @@ except ImportError:
     raise ImportError("working on Dask needs reapprox's extra 'dask'") from None
 
 _SHARE_OF_MEMORY = 0.3  # that blocks may fill and still be kept between passes
+
+_VERSION = "reapprox:__version__"
+_checked_clients: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -64,9 +69,12 @@ def by_rows(A: Any, function: Callable[..., Any], argument: Any, shape: tuple[in
 
 
 def sized(values: Any) -> Any:
-    """A Dask array or data frame as an array whose blocks have known sizes."""
-    if hasattr(values, "to_dask_array"):
+    """A Dask array, a data frame or xarray's wrapper as an array whose blocks have known sizes."""
+    if hasattr(type(values), "to_dask_array"):
         values = values.to_dask_array(lengths=True)
+    elif not hasattr(type(values), "chunks"):
+        raise TypeError(f"on Dask, give an array or a data frame, not a {type(values).__name__}")
+    values = dask.array.asanyarray(values)
     return values.copy().compute_chunk_sizes() if math.isnan(sum(values.shape)) else values
 
 
@@ -99,14 +107,50 @@ def cluster(
                 **options,
             )
         )
-        yield stack.enter_context(distributed.Client(target))
+        client = stack.enter_context(distributed.Client(target))
+        _require_package(client)
+        yield client
+
+
+def check_cluster() -> None:
+    """Checks the current client's cluster again, as workers come and go."""
+    _checked_clients.clear()
+    _client()
 
 
 def _client() -> Any:
     try:
-        return distributed.get_client()
+        client = distributed.get_client()
     except ValueError:
         return None
+    if client not in _checked_clients:
+        _require_package(client)
+    return client
+
+
+def _require_package(client: Any) -> None:
+    """The scheduler unpickles our tasks too, so it needs the same reapprox as the workers."""
+    # The question is a function of the standard library, which a process without us can load.
+    try:
+        on_scheduler = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+    except (ImportError, AttributeError) as error:
+        on_scheduler = error
+    on_workers = client.run(pkgutil.resolve_name, _VERSION, on_error="return")
+    answers = {"the scheduler": on_scheduler} | {
+        f"the worker {w}": on_workers[w] for w in on_workers
+    }
+    ours = pkgutil.resolve_name(_VERSION)
+    for place, answer in answers.items():
+        if answer == ours or isinstance(answer, OSError):  # Dask itself deals with a lost worker
+            continue
+        fault = (
+            f"has reapprox {answer}" if isinstance(answer, str) else f"lacks reapprox ({answer})"
+        )
+        raise ImportError(
+            f"on Dask, {place} {fault}; install reapprox {ours}, as on this machine, "
+            "on the scheduler and on every worker, and restart them"
+        )
+    _checked_clients.add(client)
 
 
 def _local_options() -> dict[str, int]:

@@ -6,7 +6,6 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from reapprox import _core, _threads
 from reapprox._checks import Indices, Mask, Vector
@@ -24,10 +23,7 @@ class Shard:
     def __init__(self, place: str, loss: SmoothLoss, pieces: list[Any], y: Any, w: Any) -> None:
         """`pieces` are the block's parts from left to right. `loss` only lends its checks."""
         try:
-            stack = sparse.hstack if any(map(sparse.issparse, pieces)) else np.hstack
-            self.stored = storage.by_columns(
-                storage.checked(stack(pieces) if pieces[1:] else pieces[0])
-            )
+            self.stored = storage.by_columns(storage.side_by_side(pieces))
             self.targets = loss.checked_targets(y)
             self.weights = checked_weights(w, self.targets.size)
             if self.stored.shape[0] != self.targets.size:

@@ -175,6 +175,7 @@ def _state_on_dask(
     from reapprox import _dask
     from reapprox._distributed.smooth import prepare
 
+    _dask.check_cluster()
     A = _dask.sized(A)
     storage.require_matrix(A)
     terms = terms_on(penalty, A.shape[1])

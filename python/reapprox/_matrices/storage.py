@@ -1,5 +1,6 @@
 """Turns whatever holds a user's matrix into a checked layout that the core can read."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,17 @@ def checked(A: Any) -> Stored:
     if max(A.shape) > MOST_COLUMNS:
         raise ValueError(f"A can have at most {MOST_COLUMNS} rows or columns, not {max(A.shape)}")
     return _checked_sparse(A) if sparse.issparse(A) else A
+
+
+def side_by_side(pieces: Sequence[Any]) -> Stored:
+    """One checked matrix from its ranges of columns."""
+    # Joining them first would drop masks, and trust the indices of sparse ones.
+    parts = [checked(piece) for piece in pieces if np.shape(piece)[1:] != (0,)]
+    if len(parts) == 1:
+        return parts[0]
+    if any(map(is_sparse, parts)):
+        return checked(sparse.hstack([sparse.csc_array(part) for part in parts]))
+    return np.hstack(parts)
 
 
 def require_matrix(A: Any) -> None:
@@ -116,6 +128,14 @@ def _float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
 
 
 def _checked_sparse(A: Any) -> Stored:
+    stored = _summed(A)
+    if A.dtype == bool:  # to SciPy, True plus True is True
+        np.minimum(stored.data, 1, out=stored.data)
+    return stored
+
+
+def _summed(A: Any) -> Stored:
+    """A canonical matrix of floats, in which duplicate entries have been added up."""
     # SciPy's conversions trust the indices, so those are checked first.
     if A.format == "coo":
         _check_range(A.row, A.shape[0])

@@ -101,3 +101,20 @@ def holding(value, storage):
 def test_bad_matrices_are_refused(A, message, loss):
     with pytest.raises(ValueError, match=message):
         SPEC.but(loss=loss, y=np.sign(SPEC.y), l1=0, l2=1).problem(A)
+
+
+@pytest.mark.parametrize("layout", ["coo", "csr", "csc", "bsr"])
+def test_duplicates_in_a_boolean_matrix_stay_true(layout):
+    values, indices = np.array([True, True, False, True]), np.array([0, 0, 1, 1])
+    if layout == "coo":
+        A = sparse.coo_array((values, (indices, indices)))
+    else:
+        values = values.reshape(4, 1, 1) if layout == "bsr" else values
+        A = getattr(sparse, f"{layout}_array")((values, indices, [0, 2, 4]))
+    np.testing.assert_allclose(ra.solve(ra.Problem(A, ra.Squared([3, 5]))).x, [3, 5])
+
+
+def test_a_list_of_masked_rows_is_refused():
+    rows = list(np.ma.masked_equal([[1.0, 2.0], [3.0, -999.0]], -999))
+    with pytest.raises(ValueError, match="A has masked entries"):
+        ra.Problem(rows, ra.Squared([1, 2]))
