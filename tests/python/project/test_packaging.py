@@ -22,7 +22,7 @@ def test_the_oldest_environment_pins_every_declared_minimum():
     declared = SETTINGS["build-system"]["requires"] + SETTINGS["project"]["dependencies"]
     declared += [each for extra in EXTRAS.keys() - FOR_DEVELOPERS for each in EXTRAS[extra]]
     lines = (ROOT / "tests/oldest.txt").read_text().splitlines()
-    pins = [line for line in lines if not line.startswith("#")]
+    pins = [line for line in lines if "==" in line]
     assert versions(pins, "==") == versions(declared, ">=")
 
 
