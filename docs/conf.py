@@ -18,15 +18,21 @@ html_title = project
 html_copy_source = False
 default_role = "literal"
 highlight_language = "none"
-smartquotes = False  # A' is a transpose, and --flag has two hyphens
+smartquotes_action = "D"  # only dashes, as a straight quote marks a transpose
 myst_heading_anchors = 4
 
 add_module_names = False
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 autosummary_generate = False
-napoleon_use_ivar = True
+napoleon_attr_annotations = False
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
+
+# The other names of that page follow these, in alphabetical order.
+LEADING = ["Problem", "Penalty", "GroupPenalty", "solve", "Result", "path", "Path"]
+LEADING += ["cross_validate", "CrossValidation"]
 
 
 def reference_page(title: str, module: ModuleType, names: list[str]) -> str:
@@ -50,9 +56,9 @@ def write_reference(app, config) -> None:
 
     public = {name: getattr(reapprox, name) for name in reapprox.__all__}
     losses, methods = subclasses(StatedLoss), subclasses(Method)
-    others = [n for n in public if callable(public[n]) and n not in losses + methods]
+    others = [n for n in public if callable(public[n]) and n not in LEADING + losses + methods]
     pages = {
-        "problems": ("Problems, solving and results", reapprox, others),
+        "problems": ("Problems, solving and results", reapprox, LEADING + others),
         "losses": ("Losses", reapprox, losses),
         "methods": ("Methods", reapprox, methods),
     }
