@@ -56,7 +56,7 @@ if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   set(bindings quadratic by_rows logistic matrix rounds path other_losses solver foreign losses
-    own_loss penalty tuning io sampling module)
+    survival own_loss penalty tuning io sampling module)
   list(TRANSFORM bindings REPLACE "(.+)" "cpp/bindings/\\1.cpp")
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_link_libraries(_core PRIVATE reapprox reapprox_flags)

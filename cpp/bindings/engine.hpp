@@ -62,6 +62,7 @@ void bind_foreign(py::module_& module);
 void bind_losses(py::module_& module);
 void bind_path(py::module_& module);
 void bind_rounds(py::module_& module);
+void bind_survival(py::module_& module);
 void bind_tuning(py::module_& module);
 
 }  // namespace reapprox::python

@@ -1,10 +1,13 @@
 // The losses that the core computes itself.
 #include "engine.hpp"
+#include "reapprox/working_set/losses/binomial.hpp"
 #include "reapprox/working_set/losses/clipped.hpp"
 #include "reapprox/working_set/losses/logistic.hpp"
 #include "reapprox/working_set/losses/multinomial.hpp"
 #include "reapprox/working_set/losses/poisson.hpp"
+#include "reapprox/working_set/losses/shifted.hpp"
 #include "reapprox/working_set/losses/squared.hpp"
+#include "reapprox/working_set/losses/tweedie.hpp"
 
 namespace reapprox::python {
 namespace {
@@ -50,6 +53,10 @@ void bind_losses(py::module_& module) {
   py::class_<Loss>(module, "Loss")
       .def("expand", &expand)
       .def("values", &values)
+      .def("shifted",
+           [](const Loss& loss, const Vector& offset) {
+             return Loss{std::make_shared<ws::Shifted>(loss.value, copied(offset))};
+           })
       .def("model_curvatures",
            [](const Loss& loss, const Expansion& at, double of_bound, double of_slope) {
              return adopted(loss.value->model_curvatures(rows_of(at), {of_bound, of_slope}));
@@ -61,14 +68,23 @@ void bind_losses(py::module_& module) {
   module.def("squared_loss", &made<ws::Squared>);
   module.def("logistic_loss", &made<ws::Logistic>);
   module.def("poisson_loss", &made<ws::Poisson, double>);
+  module.def("tweedie_loss", &made<ws::Tweedie, double, double>);
+  module.def("binomial_loss", [](const Vector& successes, const Vector& failures,
+                                 const OptionalVector& weights, double typical) {
+    return Loss{std::make_shared<ws::Binomial>(
+        copied(successes), to_vector(failures, successes.size()), copied(weights), typical)};
+  });
   module.def("squared_hinge_loss", &made<ws::SquaredHinge>);
   module.def("huber_loss", &made<ws::Huber, double>);
   module.def(
-      "envelope_loss", [](const Vector& centres, const OptionalVector& weights, double stiffness,
-                          const Vector& lower, const Vector& upper, double first_floor) {
+      "envelope_loss",
+      [](const Vector& centres, const OptionalVector& weights, double stiffness,
+         const Vector& lower, const Vector& upper, double first_floor, double tube) {
         return Loss{std::make_shared<ws::Envelope>(copied(centres), copied(weights), stiffness,
-                                                   copied(lower), copied(upper), first_floor)};
-      });
+                                                   copied(lower), copied(upper), tube,
+                                                   first_floor)};
+      },
+      py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg("tube") = 0.0);
   module.def("multinomial_loss",
              [](const Array<Index>& labels, Index classes, const OptionalVector& weights) {
                return Loss{std::make_shared<ws::Multinomial>(to_vector(labels, labels.size()),

@@ -33,6 +33,7 @@ PYBIND11_MODULE(_core, module) {
   bind_tuning(module);
   bind_by_rows(module);
   bind_losses(module);
+  bind_survival(module);
   bind_rounds(module);
   bind_path(module);
   bind_foreign(module);

@@ -17,11 +17,12 @@ Form clipped_form(const Matrix& matrix, const Vector& labels, double lower, doub
 }
 
 Form softmax_form(const Matrix& matrix, Index classes, const Array<Index>& labels,
-                  const Vector& weights) {
+                  const Vector& weights, const OptionalVector& offset) {
   return matrix.visit([&](const auto& design) {
     const SoftmaxForm<ViewOf<decltype(design)>> form{design, classes, data(labels, design.rows()),
-                                                     data(weights, design.rows())};
-    return Form{erased(form), py::make_tuple(matrix.owner, labels, weights)};
+                                                     data(weights, design.rows()),
+                                                     data(offset, design.rows() * classes)};
+    return Form{erased(form), py::make_tuple(matrix.owner, labels, weights, offset)};
   });
 }
 
@@ -43,7 +44,8 @@ Form softmax_model_form(const Matrix& matrix, const Array<Index>& class_of,
 
 void bind_other_losses(py::module_& module) {
   module.def("clipped_form", &clipped_form);
-  module.def("softmax_form", &softmax_form);
+  module.def("softmax_form", &softmax_form, py::arg(), py::arg(), py::arg(), py::arg(),
+             py::arg("offset") = py::none());
   module.def("softmax_model_form", &softmax_model_form);
 }
 

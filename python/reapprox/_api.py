@@ -6,13 +6,18 @@ from reapprox._driver.result import ConvergenceWarning, History, Result
 from reapprox._driver.solve import solve
 from reapprox._files.dataset import Column, Dataset, Layout, TableLayout
 from reapprox._files.read import read
+from reapprox._losses.baseline import Baseline
+from reapprox._losses.binomial import Binomial, NegativeBinomial
 from reapprox._losses.clipped import Huber, SquaredHinge
+from reapprox._losses.cox import Cox
 from reapprox._losses.hinge import Hinge
 from reapprox._losses.logistic import Logistic
 from reapprox._losses.multinomial import Multinomial
 from reapprox._losses.own import Loss
 from reapprox._losses.poisson import Poisson
+from reapprox._losses.quantile import EpsilonInsensitive, Quantile
 from reapprox._losses.squared import Squared
+from reapprox._losses.tweedie import Gamma, Tweedie
 from reapprox._methods.coordinate import Apcg, Approx, CoordinateDescent
 from reapprox._methods.gradient import Apg, ApgMu, DualApg, Fista, FistaMu, Ista
 from reapprox._methods.working_set import WorkingSet
@@ -29,14 +34,19 @@ __all__ = [
     "Apg",
     "ApgMu",
     "Approx",
+    "Baseline",
+    "Binomial",
     "Composite",
     "ConvergenceWarning",
     "CoordinateDescent",
+    "Cox",
     "CrossValidation",
     "Dataset",
     "DualApg",
+    "EpsilonInsensitive",
     "Fista",
     "FistaMu",
+    "Gamma",
     "GroupPenalty",
     "Hinge",
     "Huber",
@@ -44,13 +54,16 @@ __all__ = [
     "Logistic",
     "Loss",
     "Multinomial",
+    "NegativeBinomial",
     "Path",
     "Penalty",
     "Poisson",
     "Problem",
+    "Quantile",
     "Result",
     "Squared",
     "SquaredHinge",
+    "Tweedie",
     "WorkingSet",
     "cross_validate",
     "path",
@@ -63,7 +76,7 @@ __all__ = [
 # Pickles name these classes by the package, so that private modules are free to move. The last
 # four are parts of the others.
 PICKLED = [Result, Path, Dataset, ConvergenceWarning, WorkingSet, Approx, Apcg, CoordinateDescent]
-PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, CrossValidation]
+PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, CrossValidation, Baseline]
 PICKLED += [History, Layout, TableLayout, Column]
 for each in PICKLED:
     each.__module__ = "reapprox"

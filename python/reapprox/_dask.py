@@ -83,10 +83,11 @@ def distinct(values: Any) -> Any:
 
 
 def cut(values: Any, heights: tuple[int, ...]) -> list[Any]:
-    """A NumPy or Dask vector as a task for each block of rows."""
+    """A NumPy or Dask array as a task for each block of rows."""
+    chunks = (heights, *values.shape[1:])
     if isinstance(values, np.ndarray):
-        return list(dask.array.from_array(values, (heights,)).to_delayed())
-    return list(values.rechunk((heights,)).to_delayed())
+        return list(dask.array.from_array(values, chunks).to_delayed().ravel())
+    return list(values.rechunk(chunks).to_delayed().ravel())
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from scipy import sparse, special
 
 import reapprox as ra
 
-DELTA = 0.7
+DELTA, POWER, DISPERSION, Q, EPSILON = 0.7, 1.4, 0.6, 0.3, 0.4
 LOSSES = {
     "squared": ra.Squared,
     "logistic": ra.Logistic,
@@ -25,6 +25,39 @@ LOSSES = {
 }
 LIPSCHITZ = ("squared", "logistic", "squared hinge", "huber", "multinomial")
 SMOOTH = (*LIPSCHITZ, "poisson")
+
+
+def follow_up(y):
+    """Cox's rows from one number each, which is the time, and is negative for a censored row."""
+    rows = np.arange(len(y))
+    start = np.where(rows % 3 == 0, np.floor(np.abs(y) / 2), 0)
+    return {"time": np.abs(y), "event": y > 0, "start": start, "strata": rows % 2}
+
+
+def cox_terms(y, w):
+    """Under Efron's rule: each term's weight, its rows' factors, and its events' shares."""
+    time, event, start, strata = follow_up(y).values()
+    for stratum, moment in {*zip(strata[event & (w > 0)], time[event & (w > 0)], strict=True)}:
+        at_risk = (strata == stratum) & (start < moment) & (moment <= time) & (w > 0)
+        tied = at_risk & event & (time == moment)
+        for gone in np.arange(tied.sum()) / tied.sum():
+            factors = w * (at_risk - gone * tied) / (1 - gone) / w[tied].sum()
+            yield w[tied].sum() / tied.sum(), factors, w * tied / w[tied].sum()
+
+
+MODELS = {
+    "gamma": ra.Gamma,
+    "tweedie": partial(ra.Tweedie, power=POWER),
+    "binomial": ra.Binomial,
+    "negative binomial": partial(ra.NegativeBinomial, dispersion=DISPERSION),
+    "quantile": partial(ra.Quantile, q=Q),
+    "epsilon": partial(ra.EpsilonInsensitive, epsilon=EPSILON),
+    "cox": lambda y, weights: ra.Cox(**follow_up(y), weights=weights),
+    "many targets": ra.Squared,
+}
+EVERY_LOSS = LOSSES | MODELS
+KINKED = ("hinge", "quantile", "epsilon")
+UNBOUNDED = ("poisson", "gamma", "tweedie", "cox")  # in their curvature
 
 
 def with_indices(matrix, dtype):
@@ -59,6 +92,7 @@ class Spec:
     storage: str = "columns"
     groups: object = None
     strength: object = 0.0
+    offset: object = None
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -66,21 +100,29 @@ class Spec:
     def problem(self, A=None):
         return ra.Problem(
             STORAGES[self.storage](self.A) if A is None else A,
-            LOSSES[self.loss](self.y, weights=self.weights),
+            EVERY_LOSS[self.loss](self.y, weights=self.weights),
             self.penalty(),
             intercept=self.intercept,
             standardize=self.standardize,
+            offset=self.offset,
         )
 
     def penalty(self):
+        terms = {"l1": self.l1, "l2": self.l2, "lower": self.lower, "upper": self.upper}
         if self.groups is None:
-            return ra.Penalty(l1=self.l1, l2=self.l2, lower=self.lower, upper=self.upper)
-        return ra.GroupPenalty(self.groups, self.strength, l1=self.l1, l2=self.l2)
+            return ra.Penalty(**terms)
+        return ra.GroupPenalty(self.groups, self.strength, **terms)
 
     @property
     def shape(self):
         n = self.A.shape[1]
-        return (n, int(self.y.max()) + 1) if self.loss == "multinomial" else (n,)
+        return (n, int(self.y.max()) + 1) if self.loss == "multinomial" else (n, *self.y.shape[1:])
+
+    @property
+    def shifts(self):
+        """The offset of each prediction."""
+        offset = 0.0 if self.offset is None else np.transpose(self.offset)
+        return np.broadcast_to(offset, (*self.shape[1:], len(self.y))).T
 
     @property
     def w(self):
@@ -117,7 +159,7 @@ class Spec:
 
     def objective(self, x, intercept=0.0):
         l1, l2, lower, upper = self.terms
-        p, x, y = self.A @ x + intercept, np.ravel(x), self.y
+        p, x, y = self.A @ x + intercept + self.shifts, np.ravel(x), self.y
         assert np.all((lower <= x) & (x <= upper))
         losses = {
             "squared": lambda: (p - y) ** 2 / 2,
@@ -129,10 +171,26 @@ class Spec:
             "multinomial": lambda: (
                 -special.log_softmax(p, axis=1)[np.arange(y.size), y.astype(int)]
             ),
+            "gamma": lambda: y * np.exp(-p) + p - np.log(y) - 1,
+            "tweedie": lambda: (
+                np.exp(a * p) / a + y * np.exp(-b * p) / b - y ** (2 - POWER) / (a * b)
+            ),
+            "binomial": lambda: np.logaddexp(0, p) - y * p - special.entr(y) - special.entr(1 - y),
+            "negative binomial": lambda: (
+                special.xlogy(y, y) - y * p - (y + k) * (np.log(y + k) - np.logaddexp(p, np.log(k)))
+            ),
+            "quantile": lambda: np.maximum(Q * (y - p), (1 - Q) * (p - y)),
+            "epsilon": lambda: np.maximum(np.abs(p - y) - EPSILON, 0),
+            "many targets": lambda: np.sum((p - y) ** 2, axis=1) / 2,
         }
+        a, b, k = 2 - POWER, POWER - 1, 1 / DISPERSION
         norms = sum(s * np.linalg.norm(scales * x[m]) for s, m, scales in self.group_terms)
-        terms = np.where(self.w > 0, losses[self.loss](), 0)
-        return self.w @ terms + l1 @ np.abs(x) + (l2 * x) @ x / 2 + norms
+        if self.loss == "cox":
+            terms = cox_terms(y, self.w)
+            loss = sum(o * (special.logsumexp(p, b=c) - shares @ p) for o, c, shares in terms)
+        else:
+            loss = self.w @ np.where(self.w > 0, losses[self.loss](), 0)
+        return loss + l1 @ np.abs(x) + (l2 * x) @ x / 2 + norms
 
     def gradient(self, x):
         p = self.A @ x
@@ -150,10 +208,12 @@ class Spec:
     def optimum(self):
         """The objective at CVXPY's answer. That is feasible, so it is never below the optimum."""
         l1, l2, lower, upper = self.terms
-        A, y, w = (values[self.w > 0] for values in (self.A, self.y, self.w))
+        counts = (self.w > 0) | (self.loss == "cox")
+        A, y, w, shifts = (values[counts] for values in (self.A, self.y, self.w, self.shifts))
         x = cp.Variable(l1.size)
         intercept = (cp.Variable if self.intercept else np.zeros)(self.shape[1:])
-        p = A @ cp.reshape(x, self.shape, order="C") + intercept
+        p = A @ cp.reshape(x, self.shape, order="C") + intercept + shifts
+        a, b, k = 2 - POWER, POWER - 1, 1 / DISPERSION
         losses = {
             "squared": lambda: cp.square(p - y) / 2,
             "logistic": lambda: cp.logistic(-cp.multiply(y, p)),
@@ -162,8 +222,24 @@ class Spec:
             "huber": lambda: cp.huber(p - y, DELTA) / 2,
             "poisson": lambda: cp.exp(p) - cp.multiply(y, p),
             "multinomial": lambda: cp.log_sum_exp(p, axis=1) - p[np.arange(y.size), y.astype(int)],
+            "gamma": lambda: cp.multiply(y, cp.exp(-p)) + p,
+            "tweedie": lambda: cp.exp(a * p) / a + cp.multiply(y, cp.exp(-b * p)) / b,
+            "binomial": lambda: cp.logistic(p) - cp.multiply(y, p),
+            "negative binomial": lambda: (
+                cp.multiply(y + k, cp.logistic(p - np.log(k))) - cp.multiply(y, p)
+            ),
+            "quantile": lambda: cp.maximum(Q * (y - p), (1 - Q) * (p - y)),
+            "epsilon": lambda: cp.pos(cp.abs(p - y) - EPSILON),
+            "many targets": lambda: cp.sum(cp.square(p - y), axis=1) / 2,
         }
-        cost = w @ losses[self.loss]() + l1 @ cp.abs(x) + l2 @ cp.square(x) / 2
+        if self.loss == "cox":
+            loss = sum(
+                o * (cp.log_sum_exp(p[c > 0] + np.log(c[c > 0])) - shares @ p)
+                for o, c, shares in cox_terms(y, w)
+            )
+        else:
+            loss = w @ losses[self.loss]()
+        cost = loss + l1 @ cp.abs(x) + l2 @ cp.square(x) / 2
         cost += sum(s * cp.norm(cp.multiply(scales, x[m])) for s, m, scales in self.group_terms)
         box = [x[i] >= lower[i] for i in np.flatnonzero(np.isfinite(lower))]
         box += [x[i] <= upper[i] for i in np.flatnonzero(np.isfinite(upper))]
@@ -197,11 +273,19 @@ def random_spec(seed, rows=40, columns=12, loss="squared", density=0.6, **option
     A = rng.standard_normal((rows, columns)) + rng.standard_normal(columns)
     A = (A * (rng.random(A.shape) < density)).astype(np.float32).astype(np.float64)
     y = A @ (rng.standard_normal(columns) / np.sqrt(columns)) + rng.standard_normal(rows)
-    if loss == "poisson":
+    if loss in ("poisson", "tweedie", "negative binomial"):
         y = rng.poisson(np.exp(y / 2)) * 0.5
+    elif loss == "gamma":
+        y = rng.gamma(2, np.exp(y / 2))
+    elif loss == "binomial":
+        y = rng.binomial(3, special.expit(y)) / 3
+    elif loss == "cox":
+        y = np.ceil(4 * rng.exponential(np.exp(-y / 2))) * rng.choice([-1, 1, 1], rows)
+    elif loss == "many targets":
+        y = y[:, None] * [1, -0.5, 0] + rng.standard_normal((rows, 3)) + [0, 5, -2]
     elif loss == "multinomial":
         y = np.digitize(y, np.quantile(y, [0.3, 0.7])).astype(float)
-    elif loss not in ("squared", "huber"):
+    elif loss not in ("squared", "huber", "quantile", "epsilon"):
         y = np.where(y > np.median(y), 1.0, -1.0)
     return Spec(A, y, loss, **options)
 
@@ -218,7 +302,7 @@ def drawn_spec(loss, seed):
     weights = None
     if pick([False, True]):
         weights = rng.integers(0, 4, rows) * rng.uniform(0.5, 1, rows)
-        weights[np.argsort(spec.y)[[0, rows // 2, -1]]] = 1
+        weights[np.argsort(spec.y.reshape(rows, -1)[:, 0])[[0, rows // 2, -1]]] = 1
 
     some = np.arange(n) % 3 == 0
     penalties = [{"l2": 0.5}, {"l2": rng.uniform(0.1, 3, n)}]
@@ -245,8 +329,25 @@ def drawn_spec(loss, seed):
         penalties += [{}, {"lower": 0}, {"l2": 1e-30}]
     return spec.but(
         weights=weights,
-        intercept=pick([False, True]),
+        intercept=pick([False, True]) and loss != "cox",
         standardize=pick([False, True]),
         storage=pick(list(STORAGES)),
         **pick(penalties),
     )
+
+
+def with_extras(spec, seed):
+    """Perhaps with an offset, and with bounds on its groups."""
+    rng, pick = np.random.default_rng([seed, 1]), random.Random(f"extras {seed}").choice
+    offset = rng.uniform(-1, 1.5, (len(spec.y), *pick([(), spec.shape[1:]])))
+    spec = spec.but(offset=pick([None, offset]))
+    if spec.groups is None:
+        return spec
+    some = rng.random(spec.shape[0]) < 0.4
+    bounds = [
+        {},
+        {"lower": 0},
+        {"lower": -0.1, "upper": np.where(some, 0.05, np.inf)},
+        {"lower": np.where(some, 0.05, -np.inf)},
+    ]
+    return spec.but(**pick(bounds))

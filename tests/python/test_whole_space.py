@@ -9,7 +9,7 @@ from scipy import sparse
 
 import reapprox as ra
 from reapprox.restart import Averaged, Bounded, FunctionValue, StepNorm, Variable
-from reference import LOSSES, STORAGES, drawn_spec
+from reference import EVERY_LOSS, KINKED, LOSSES, STORAGES, UNBOUNDED, drawn_spec, with_extras
 from seeded import BATCHES, failures
 
 FOR_ANY_LOSS = [
@@ -51,14 +51,20 @@ def rescaled(spec, rng):
     return spec.but(**changes), factor
 
 
-def check(seed):
+def check(seed, losses=EVERY_LOSS):
     pick = random.Random(-seed).choice
-    spec = drawn_spec(pick(list(LOSSES)), seed)
+    spec = drawn_spec(pick(list(losses)), seed)
+    spec = with_extras(spec, seed) if losses is EVERY_LOSS else spec
     optimum = spec.optimum
     if pick([False, True]):
         spec, factor = rescaled(spec, np.random.default_rng(seed))
         optimum *= factor
-    method = pick(FOR_ANY_LOSS + ([] if spec.loss == "poisson" else COORDINATE))
+    method = pick(FOR_ANY_LOSS + ([] if spec.loss in UNBOUNDED else COORDINATE))
+    is_bounded = np.isfinite(spec.terms[2:]).any()
+    if spec.loss in KINKED and (
+        is_bounded or spec.groups is not None or np.any(spec.l1) or not np.all(spec.l2)
+    ):
+        method = None
     tol = pick([1e-2, 1e-6, 1e-9])
     limit = pick([1, 10, 300]) if method else pick([2, None, None, None])
 
@@ -83,7 +89,7 @@ def check(seed):
 
 @pytest.mark.parametrize("seed", [11018, 12828])
 def test_a_projection_that_goes_far_still_gives_a_bound(seed):
-    check(seed)
+    check(seed, LOSSES)
 
 
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)

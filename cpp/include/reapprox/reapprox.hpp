@@ -15,3 +15,8 @@
 #include "reapprox/solver/coordinate_solver.hpp"
 #include "reapprox/solver/softmax_model_oracle.hpp"
 #include "reapprox/solver/softmax_oracle.hpp"
+#include "reapprox/survival/concordance.hpp"
+#include "reapprox/survival/cox.hpp"
+#include "reapprox/working_set/losses/binomial.hpp"
+#include "reapprox/working_set/losses/shifted.hpp"
+#include "reapprox/working_set/losses/tweedie.hpp"

@@ -21,6 +21,7 @@ HARD_MARGIN = (
     "the dual of the hinge loss is badly conditioned here; "
     "standardize the columns, raise l2, or use the squared hinge"
 )
+SLOW_DUAL = "the dual is badly conditioned here; standardize the columns, or raise l2"
 
 
 def huge_entries(columns: Indices) -> str:
@@ -43,8 +44,8 @@ def separable(columns: Indices, classes: Indices) -> str:
     return _no_minimiser(f"{subject} separable, wholly or in part, by", columns)
 
 
-def without_counts(columns: Indices) -> str:
-    return _no_minimiser("rows without counts are separable from the others by", columns)
+def separable_rows(rows: str, columns: Indices) -> str:
+    return _no_minimiser(f"{rows} are separable from the others by", columns)
 
 
 def with_names(message: str, column: Namer | None, label: Namer | None) -> str:

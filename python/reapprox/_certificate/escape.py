@@ -142,7 +142,7 @@ def explain(form: Primal, columns: Indices, direction: Vector) -> str:
     by_column = sizes.max(axis=1)
     named = np.argsort(-by_column, kind="stable")[: max(1, np.count_nonzero(by_column))]
     if not form.smooth.loss.has_classes:
-        return causes.without_counts(form.user_columns(named))
+        return causes.separable_rows(form.smooth.loss.separated_rows, form.user_columns(named))
     by_class = sizes.sum(axis=0) * (form.width > 1)
     classes = (by_class > _NAMED_SHARE * by_class.max()).nonzero()[0]
     return causes.separable(form.user_columns(named), classes)

@@ -1,4 +1,4 @@
-"""Certifies the hinge loss, whose methods work on the dual."""
+"""Certifies a loss with a kink whose methods work on the dual."""
 
 import math
 
@@ -44,7 +44,8 @@ class HingeCertifier(Certifier):
     def obstacle(self, certificate: Certificate) -> str:
         rounding = EPS * certificate.objective + self._form.negligible
         is_rounding = certificate.gap <= causes.NEAR_ROUNDING * rounding
-        return causes.ROUNDING if is_rounding else causes.HARD_MARGIN
+        slow = causes.HARD_MARGIN if self._form.loss.has_classes else causes.SLOW_DUAL
+        return causes.ROUNDING if is_rounding else slow
 
     def _gap(self, x: Vector, errors: Vector, beta: Vector, *, exact: bool) -> float:
         """The sum of the brackets. If x is `exact`ly beta's own primal point, psi's are 0."""
@@ -53,7 +54,7 @@ class HingeCertifier(Certifier):
         return gap if exact else gap + form.l2_term(x - form.smooth.evaluate(beta).rows.derivative)
 
     def _balanced(self, beta: Vector) -> Vector:
-        """Scales the heavier class down until the intercept's constraint holds."""
+        """Scales the heavier sign down until the intercept's constraint holds."""
         if not self._form.has_constraint:
             return beta
         above, below = np.maximum(beta, 0), np.minimum(beta, 0)

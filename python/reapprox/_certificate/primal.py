@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from reapprox._certificate import causes, escape
+from reapprox._certificate import causes, escape, monotone
 from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
@@ -192,6 +192,8 @@ class PrimalCertifier(Certifier):
         if not self._may_escape or certificate.gap == math.inf:
             return None
         columns = self._gaps.unheld
+        if not self._form.smooth.loss.is_sum_over_rows:
+            return monotone.find(self._form, columns, certificate.at)
         return escape.find(self._form, columns, certificate.at.x[columns], certificate.witness)
 
     @property

@@ -99,7 +99,7 @@ def _added(answers: Sequence[list[Any]]) -> list[Any]:
 
 def _trained_on(shard: Shard, fold: Fold) -> Shard:
     part = copy.copy(shard)
-    part.weights = fold.training_weights(shard.targets.size, shard.weights)
+    part.weights = fold.training_weights(len(shard.targets), shard.weights)
     return part
 
 
@@ -132,6 +132,6 @@ def _folds_of_blocks(shards: Shards, folds: Any, loss: RowLoss, seed: int) -> tu
 def _deal(count: int, has_classes: bool, seed: int, first: int, shard: Shard) -> list[Fold]:
     """Each block deals its own rows, and goes on from the fold at which the last one stopped."""
     labels = stated.deal(
-        shard.targets.size, count, shard.targets if has_classes else None, [seed, first]
+        len(shard.targets), count, shard.targets if has_classes else None, [seed, first]
     )
     return stated.by_labels(np.asarray((labels + first) % count), range(count))

@@ -9,9 +9,10 @@ import numpy as np
 
 from reapprox import _core, _threads
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import Floor, RowLoss, SmoothLoss, checked_weights
+from reapprox._losses.interface import Floor, RowLoss, SmoothLoss, checked_offset, checked_weights
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
+from reapprox._problem.folds import AnyLoss
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.preparation import faint_sizes, smooth_over
 from reapprox._problem.quadratic import Hessian
@@ -20,17 +21,19 @@ from reapprox._problem.quadratic import Hessian
 class Shard:
     """A block's rows, checked, and in a layout that the core can read."""
 
-    def __init__(self, place: str, loss: SmoothLoss, pieces: list[Any], y: Any, w: Any) -> None:
+    def __init__(
+        self, place: str, loss: SmoothLoss, pieces: list[Any], y: Any, w: Any, offset: Any
+    ) -> None:
         """`pieces` are the block's parts from left to right. `loss` only lends its checks."""
         try:
             self.stored = storage.by_columns(storage.side_by_side(pieces))
             self.targets = loss.checked_targets(y)
-            self.weights = checked_weights(w, self.targets.size)
-            if self.stored.shape[0] != self.targets.size:
-                raise ValueError(
-                    f"A's chunks promise {self.targets.size} rows, not {self.stored.shape[0]}"
-                )
-            self._given = np.asarray(y, dtype=np.float64).ravel()
+            rows = len(self.targets)
+            self.weights = checked_weights(w, rows)
+            self.offset = None if offset is None else checked_offset(offset, rows)
+            if self.stored.shape[0] != rows:
+                raise ValueError(f"A's chunks promise {rows} rows, not {self.stored.shape[0]}")
+            self._given = np.asarray(y, dtype=np.float64).reshape(self.targets.shape)
             self.summary = self.summarise(loss)
         except ValueError as error:
             raise ValueError(f"in {place}: {error}") from None
@@ -38,9 +41,12 @@ class Shard:
     def __sizeof__(self) -> int:  # by which Dask decides what to spill to disk
         return self.summary.size
 
+    def loss(self, kind: AnyLoss) -> AnyLoss:
+        return kind.on_rows(self.targets, self.weights, self.offset)
+
     def summarise(self, loss: RowLoss) -> "Summary":
         matrix, stored, y = Matrix(self.stored), self.stored, self._given
-        weights = np.ones(y.size) if self.weights is None else self.weights
+        weights = np.ones(len(y)) if self.weights is None else self.weights
         total = float(weights.sum())
         # Rows of no weight have no mean, but their values must still be finite.
         means, scatters, has_outliers = matrix.column_stats(self.weights if total else None)
@@ -48,7 +54,9 @@ class Shard:
             storage.refuse_values(stored)
         arrays = (stored.data, stored.indices) if matrix.is_sparse else (stored,)
         size = sum(array.nbytes for array in arrays) + 16 * y.size
-        digest = loss.digest(y, weights)
+        offset = None if self.offset is None else 0.0
+        if self.offset is not None and total:
+            y, offset = loss.absorbed(y, weights, self.offset)
         sizes = np.hypot(np.sqrt(scatters / (total or 1.0)), means)
         return Summary(
             total,
@@ -57,7 +65,8 @@ class Shard:
             faint_sizes(matrix, scatters),
             has_outliers & (total > 0),
             np.where((sizes > 0) & (total > 0), sizes, math.inf),
-            *digest,
+            *loss.digest(y, weights),
+            offset,
             matrix.is_sparse,
             matrix.work,
             size,
@@ -75,24 +84,27 @@ class Summary(NamedTuple):
     least_sizes: Vector  # each column's least root mean square in a block, other than 0
     targets: Vector  # a few rows that stand for all, with their weights
     weights: Vector
+    offset: float | None  # one that stands for all
     is_sparse: bool
     work: float
     size: int  # in bytes
 
     @staticmethod
     def merged(parts: Iterable["Summary"]) -> "Summary":
-        weight, means, scatters, faint, within, sizes, targets, weights, is_sparse, work, size = (
-            zip(*parts, strict=True)
+        weight, means, scatters, faint, within, sizes, targets, weights, *others = zip(
+            *parts, strict=True
         )
+        row_offsets, is_sparse, work, size = others
         shares = np.array(weight) / (sum(weight) or 1.0)
         # About the heaviest part's mean, so that a constant column keeps a scatter of exactly 0.
         origin = means[int(shares.argmax())]
         offsets = np.array(means) - origin
         shift = shares @ offsets
         scatter = sum(scatters) + np.array(weight) @ (offsets - shift) ** 2
-        distinct, places = np.unique(np.concatenate(targets), return_inverse=True)
-        totals = np.asarray(np.bincount(places, np.concatenate(weights)), dtype=np.float64)
-        rest = all(is_sparse), sum(work), sum(size)
+        distinct, places = np.unique(np.concatenate(targets), axis=0, return_inverse=True)
+        totals = np.asarray(np.bincount(places.ravel(), np.concatenate(weights)), dtype=np.float64)
+        offset = None if row_offsets[0] is None else float(shares @ row_offsets)
+        rest = offset, all(is_sparse), sum(work), sum(size)
         by_column = np.sum(faint, axis=0), np.any(within, axis=0), np.min(sizes, axis=0)
         return Summary(sum(weight), origin + shift, scatter, *by_column, distinct, totals, *rest)
 
@@ -111,7 +123,7 @@ class Job(NamedTuple):
 
     def run(self, shard: Shard) -> Any:
         matrix = Matrix(shard.stored, self.shifts, self.shifts is not None)
-        loss = self.loss.on_rows(shard.targets, shard.weights)
+        loss = shard.loss(self.loss)
         with _threads.limit(1):  # Dask runs one block on each of its threads
             return self.function(smooth_over(matrix, loss, shard.summary.scatters[:0]))
 

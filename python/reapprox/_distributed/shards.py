@@ -31,10 +31,10 @@ class Blocks(ABC):
 class Shards(Blocks):
     """Checks and summarises the blocks, in one pass. They are then kept, if they fit in memory."""
 
-    def __init__(self, A: Any, loss: SmoothLoss) -> None:
+    def __init__(self, A: Any, loss: SmoothLoss, offset: Any = None) -> None:
         self.trips = 0
         self.heights = [height for height in A.chunks[0] if height]
-        self.tasks = list(_shards_of(A, loss))
+        self.tasks = list(_shards_of(A, loss, offset))
         if is_kept := _dask.is_kept(A):
             self.tasks = _dask.keep(self.tasks)
         summaries = [_dask.task(attrgetter("summary"), shard) for shard in self.tasks]
@@ -62,21 +62,22 @@ class Shards(Blocks):
                 return _dask.gather(terms)[0]
 
 
-def _shards_of(A: Any, loss: SmoothLoss) -> Iterator[Any]:
-    y, w = (_blocks_like(A, name, values) for name, values in loss.given_rows().items())
+def _shards_of(A: Any, loss: SmoothLoss, offset: Any) -> Iterator[Any]:
+    given = loss.given_rows() | {"offset": offset}
+    rows = list(zip(*(_blocks_like(A, *each) for each in given.items()), strict=True))
     firsts = list(itertools.accumulate(A.chunks[0], initial=0))
     checks = loss.on_rows(np.empty(0), None)
     for index, pieces in enumerate(A.to_delayed()):
         place = f"block {index}, whose row 0 is row {firsts[index]} of the whole"
         if A.chunks[0][index]:
-            yield _dask.task(partial(Shard, place, checks), list(pieces), y[index], w[index])
+            yield _dask.task(partial(Shard, place, checks), list(pieces), *rows[index])
 
 
 def _blocks_like(A: Any, name: str, values: Any) -> list[Any]:
-    """A vector cut into the blocks of A's rows."""
+    """A vector, or a few columns, cut into the blocks of A's rows."""
     if values is None:
         return [None] * len(A.chunks[0])
     values = _dask.sized(values) if _checks.is_lazy(values) else np.asarray(values)
-    if values.shape not in (A.shape[:1], (A.shape[0], 1)):
+    if values.shape[:1] != A.shape[:1] or values.ndim > 2:
         raise ValueError(f"A has {A.shape[0]} rows, but {name} has the shape {values.shape}")
-    return _dask.cut(values[:, 0] if values.ndim == 2 else values, A.chunks[0])
+    return _dask.cut(values, A.chunks[0])

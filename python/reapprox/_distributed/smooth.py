@@ -11,7 +11,7 @@ import numpy as np
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._distributed import shard
 from reapprox._distributed.shards import Blocks, Shards
-from reapprox._losses.interface import Expansion, Floor, SmoothLoss
+from reapprox._losses.interface import Expansion, Floor, SmoothLoss, require_offset_shape
 from reapprox._matrices.interface import AnyMatrix
 from reapprox._matrices.remote import RemoteMatrix
 from reapprox._problem.placed import Placed, T, U
@@ -22,8 +22,17 @@ from reapprox._problem.smooth import Evaluation, Smooth
 _NO_ROWS = np.empty(0)
 
 
-def prepare(A: Any, loss: SmoothLoss, intercept: bool) -> Prepared:
-    return prepare_blocks(Shards(A, loss), A.shape[0], loss, intercept)
+def prepare(A: Any, loss: SmoothLoss, intercept: bool, offset: Any) -> Prepared:
+    if not loss.is_sum_over_rows:
+        raise ValueError(
+            f"{loss.name} ties the rows together, so it cannot be summed over Dask's blocks; "
+            "pass A.compute()"
+        )
+    shards = Shards(A, loss, offset)
+    prepared = prepare_blocks(shards, A.shape[0], loss, intercept)
+    if offset is not None:
+        require_offset_shape(np.shape(offset), A.shape[0], prepared.smooth.loss.width)
+    return prepared
 
 
 def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool) -> Prepared:
@@ -35,7 +44,8 @@ def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool)
     ).any():
         raise ValueError(f"the squares of column {is_faint.argmax()} of A underflow; scale it up")
     try:
-        loss = loss.with_rows(summary.targets, summary.weights)
+        offset = None if summary.offset is None else np.full(summary.weights.size, summary.offset)
+        loss = loss.with_rows(summary.targets, summary.weights, offset)
     except ValueError as error:
         raise ValueError(f"among the distinct targets of all the blocks: {error}") from None
     has_outliers = summary.has_outliers()
@@ -105,9 +115,8 @@ class RemoteSmooth(Smooth):
 
     @cached_property
     def hessian_bound(self) -> Hessian:
-        return RemoteHessian(
-            self, self.matrix, None, None, self.loss.curvature_bound * self.squares
-        )
+        squares = self.loss.curvature_bound * self.squares if self.loss.has_uniform_bound else None
+        return RemoteHessian(self, self.matrix, None, None, squares)
 
     @cached_property
     def outlying(self) -> Indices:

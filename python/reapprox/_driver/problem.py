@@ -11,8 +11,8 @@ from reapprox import _checks, _threads
 from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
-from reapprox._losses.hinge import HingeLoss
 from reapprox._losses.interface import RowLoss, SmoothLoss, StatedLoss, row_loss
+from reapprox._losses.kinked import KinkedLoss
 from reapprox._matrices import storage
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
@@ -27,7 +27,7 @@ _NO_PENALTY = Penalty()
 
 
 class Problem:
-    """Minimise loss(A x + intercept) + penalty(x).
+    """Minimise loss(A x + intercept + offset) + penalty(x).
 
     Parameters
     ----------
@@ -45,6 +45,9 @@ class Problem:
         Whether to fit a constant, which is never penalised.
     standardize
         Whether to penalise each column as if it had unit variance. x keeps the data's units.
+    offset
+        A known part of each row's prediction, such as the logarithm of its exposure. With several
+        classes or targets, it may have a column for each.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class Problem:
         *,
         intercept: bool = False,
         standardize: bool = False,
+        offset: ArrayLike | None = None,
     ) -> None:
         if penalty is None:
             penalty = _NO_PENALTY
@@ -77,7 +81,9 @@ class Problem:
         entries = A.size if isinstance(A, np.ndarray) else sys.maxsize
         with _threads.limit_for(entries, _threads.available() if is_lazy(A) else 1):
             state = _state_on_dask if is_lazy(A) else _state
-            self._form, rows = state(A, row_loss(loss), penalty, self._intercept, standardize)
+            self._form, rows = state(
+                A, row_loss(loss), penalty, self._intercept, standardize, offset
+            )
         self._parts = (rows, self._form.columns, loss, penalty)
 
     def __repr__(self) -> str:
@@ -95,13 +101,12 @@ class Problem:
     def l1_max(self) -> float:
         """The least scalar l1 at which every penalised coefficient is 0.
 
-        If l1 has one value a column, the columns where it is 0 stay unpenalised.
+        If l1 has one value a column, the columns where it is 0 stay unpenalised. Under a loss
+        with a kink, a smaller l1 may give zeros too, if several rows lie at their kinks.
         """
-        if not (isinstance(self._form, Primal) and self._form.smooth.loss.is_smooth):
-            raise ValueError(
-                "Hinge has no l1_max, as its slopes at 0 are not unique; use SquaredHinge"
-            )
-        return self._form.least_l1()
+        form = self._form.as_primal() if isinstance(self._form, HingeDual) else self._form
+        assert isinstance(form, Primal)
+        return form.least_l1()
 
     def eso(self, tau: int = 1) -> Vector:
         """Step sizes v that are safe when tau coordinates, drawn uniformly, move at once.
@@ -147,20 +152,28 @@ def _state(
     penalty: Penalty | GroupPenalty,
     intercept: bool,
     standardize: bool,
+    offset: ArrayLike | None,
 ) -> tuple[MatrixForm, int]:
     """The formulation, and its number of rows."""
     stored = storage.checked(A)
     rows, columns = stored.shape
     if loss.lazy_rows is not None:
         loss = loss.with_rows(*loss.lazy_rows)
-    if loss.targets.size != rows:
-        raise ValueError(f"A has {rows} rows, but the loss has {loss.targets.size} targets")
+    if loss.height != rows:
+        raise ValueError(f"A has {rows} rows, but the loss has {loss.height} targets")
+    if intercept and loss.ignores_shifts:
+        raise ValueError(
+            f"{loss.name} takes no intercept, as a constant does not change it; use intercept=False"
+        )
+    if offset is not None:
+        loss = loss.with_offset(offset)
     terms = terms_on(penalty, columns)
     if isinstance(stored, LinearOperator):
         if standardize or not loss.is_smooth:
-            raise ValueError("standardize and Hinge need a stored matrix, not a LinearOperator")
+            culprit = "standardize" if standardize else loss.name
+            raise ValueError(f"{culprit} needs a stored matrix, not a LinearOperator")
         return Primal(prepare_operator(stored, loss, intercept), terms, False), rows
-    if isinstance(loss, HingeLoss) and has_dual(terms):
+    if isinstance(loss, KinkedLoss) and has_dual(terms):
         return HingeDual(stored, loss, terms, intercept, standardize), rows
     return primal_of(stored, loss, terms, intercept, standardize), rows
 
@@ -171,6 +184,7 @@ def _state_on_dask(
     penalty: Penalty | GroupPenalty,
     intercept: bool,
     standardize: bool,
+    offset: ArrayLike | None,
 ) -> tuple[MatrixForm, int]:
     from reapprox import _dask
     from reapprox._distributed.smooth import prepare
@@ -179,4 +193,4 @@ def _state_on_dask(
     A = _dask.sized(A)
     storage.require_matrix(A)
     terms = terms_on(penalty, A.shape[1])
-    return Primal(prepare(A, loss, intercept), terms, standardize), A.shape[0]
+    return Primal(prepare(A, loss, intercept, offset), terms, standardize), A.shape[0]

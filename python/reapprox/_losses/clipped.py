@@ -11,6 +11,7 @@ from reapprox import _checks, _core
 from reapprox._checks import Vector
 from reapprox._losses.interface import BuiltInLoss, Parabolas
 from reapprox._losses.native import NativeLoss
+from reapprox._losses.regression import ResidualLoss, weighted_quantiles
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 
@@ -24,7 +25,7 @@ class _Clipped(NativeLoss):
         far = np.full(predictions.size, math.inf)
         curvatures = self.weigh(np.full(far.size, self.curvature_bound))
         least, most = (self._clip(end) * positive(curvatures) for end in (-far, far))
-        return Parabolas(self.targets, curvatures, least, most)
+        return Parabolas(self.centres, curvatures, least, most)
 
     @abstractmethod
     def _clip(self, residual: Vector) -> Vector: ...
@@ -34,7 +35,7 @@ class _Clipped(NativeLoss):
     ) -> _core.Form:
         """The native form, for a `_clip` that keeps `sides` * residual in [lower, upper]."""
         labels, origin = self.weigh(self.curvature_bound * sides), np.zeros(matrix.shape[1])
-        return _core.clipped_form(matrix.native, labels, lower, upper, origin, -self.targets)
+        return _core.clipped_form(matrix.native, labels, lower, upper, origin, -self.centres)
 
 
 class SquaredHinge(BuiltInLoss):
@@ -45,6 +46,7 @@ class SquaredHinge(BuiltInLoss):
 
 
 class SquaredHingeLoss(_Clipped):
+    name = "SquaredHinge"
     has_classes = True
     metrics = ("deviance", "error", "auc")
     curvature_bound = 2.0
@@ -68,9 +70,9 @@ class SquaredHingeLoss(_Clipped):
 
 
 class Huber(BuiltInLoss):
-    """The loss sum_j w_j h(p_j - b_j), which outliers cannot dominate.
+    """The loss `sum_j w_j h(p_j - b_j)`, which outliers cannot dominate.
 
-    h(r) is r^2 / 2 while |r| <= delta, and delta (|r| - delta / 2) beyond.
+    h(r) is `r^2 / 2` while `|r| <= delta`, and `delta (|r| - delta / 2)` beyond.
     """
 
     def __init__(
@@ -79,9 +81,9 @@ class Huber(BuiltInLoss):
         super().__init__(HuberLoss(b, weights, delta))
 
 
-class HuberLoss(_Clipped):
-    target_name = "b"
-    metrics = ("deviance", "absolute")
+class HuberLoss(_Clipped, ResidualLoss):
+    name = "Huber"
+    is_made_on_centres = True
     curvature_bound = 1.0
     has_exact_constant = False
     first_floor = 1.0  # at the start most rows may be outliers, which have no curvature
@@ -94,7 +96,7 @@ class HuberLoss(_Clipped):
         return np.clip(residual, -self._delta, self._delta)
 
     def _make_native(self) -> _core.Loss:
-        return _core.huber_loss(self.targets, self.weights, self._delta)
+        return _core.huber_loss(self.centres, self.weights, self._delta)
 
     def reach(self, u: Vector) -> float:
         return float(np.abs(self.unweigh(u)).max()) / self._delta
@@ -104,9 +106,7 @@ class HuberLoss(_Clipped):
         return np.array([median]), weights.sum(keepdims=True)
 
     def best_constant(self) -> float:
-        order = np.argsort(self.targets)
-        totals = np.cumsum(self.weigh(np.ones(order.size))[order])
-        return float(self.targets[order[np.searchsorted(totals, totals[-1] / 2)]])
+        return float(weighted_quantiles(self.targets, self.row_weights(), 0.5))
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         return self._clipped_form(matrix, np.ones(self.targets.size), -self._delta, self._delta)

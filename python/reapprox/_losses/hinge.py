@@ -24,6 +24,7 @@ class Hinge(BuiltInLoss):
 
 
 class HingeLoss(KinkedLoss):
+    name = "Hinge"
     has_classes = True
     metrics = ("deviance", "error", "auc")
     _shares = (0.0, 0.0)  # of its weight, with which a row of each class pulls at the start

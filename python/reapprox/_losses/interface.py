@@ -72,9 +72,17 @@ def row_loss(loss: StatedLoss) -> "SmoothLoss":
 
 
 class RowLoss(ABC):
-    """A sum over rows, with one target and one weight for each."""
+    """A loss of rows, with a target, a weight and perhaps an offset for each.
 
+    Predictions are stored class by class, and never include the offset.
+    """
+
+    name: str  # as users know it
     width = 1  # the predictions of a row
+    offset: Vector | None = None  # with one entry for each row, or one for each prediction
+    is_sum_over_rows: ClassVar[bool] = True
+    ignores_shifts: ClassVar[bool] = False  # whether a constant in the predictions changes nothing
+    _derived: ClassVar[tuple[str, ...]] = ("sides", "centres", "flat_offset")  # from the rows
     target_name: ClassVar[str] = "y"
     has_classes: ClassVar[bool] = False
     metrics: ClassVar[tuple[str, ...]] = ("deviance",)  # that suit it in cross-validation
@@ -84,7 +92,7 @@ class RowLoss(ABC):
         self.lazy_rows = (targets, weights) if is_lazy(targets) or is_lazy(weights) else None
         if self.lazy_rows is None:
             self.set_rows(
-                checked := self.checked_targets(targets), checked_weights(weights, checked.size)
+                checked := self.checked_targets(targets), checked_weights(weights, len(checked))
             )
             self.survey()
             self._has_label_zero = self.has_classes and np.min(targets) == 0
@@ -93,9 +101,12 @@ class RowLoss(ABC):
         return signs(targets) if self.has_classes else _checks.vector(self.target_name, targets)
 
     def set_rows(self, targets: Vector, weights: Vector | None) -> None:
-        self.targets, self.weights = targets, weights
-        self.total_weight = float(targets.size if weights is None else weights.sum())
-        vars(self).pop("sides", None)
+        self.targets, self.weights, self.height = targets, weights, len(targets)
+        self.total_weight = float(self.height if weights is None else weights.sum())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy derives its own, since it may get other rows."""
+        return {name: value for name, value in vars(self).items() if name not in self._derived}
 
     def survey(self) -> None:
         """Checks and notes what depends on all the rows together."""
@@ -106,24 +117,59 @@ class RowLoss(ABC):
         targets, weights = self.lazy_rows or (self.targets, self.weights)
         return {self.target_name: targets, "weights": weights}
 
-    def on_rows(self, targets: Vector, weights: Vector | None) -> Self:
+    def on_rows(
+        self, targets: Vector, weights: Vector | None, offset: Vector | None = None
+    ) -> Self:
         """The same loss on some of its rows, which are already checked."""
         part = copy.copy(self)
-        part.lazy_rows = None
+        part.lazy_rows, part.offset = None, offset
         part.set_rows(targets, weights)
         return part
 
-    def with_rows(self, targets: ArrayLike, weights: ArrayLike | None) -> Self:
+    def with_rows(
+        self, targets: ArrayLike, weights: ArrayLike | None, offset: Vector | None = None
+    ) -> Self:
         """A loss of the same kind on other rows."""
         checked = self.checked_targets(targets)
-        other = self.on_rows(checked, checked_weights(weights, checked.size))
+        other = self.on_rows(checked, checked_weights(weights, len(checked)), offset)
         other.survey()
         return other
 
     def reweighted(self, weights: Vector) -> Self:
-        other = self.on_rows(self.targets, weights)
+        other = self.on_rows(self.targets, weights, self.offset)
         other.survey()
         return other
+
+    def with_offset(self, offset: ArrayLike) -> Self:
+        other = self.on_rows(self.targets, self.weights, checked_offset(offset, self.height))
+        require_offset_shape(np.shape(offset), self.height, self.width)
+        other.survey()
+        return other
+
+    @cached_property
+    def flat_offset(self) -> Vector | None:
+        """One for each prediction."""
+        if self.offset is None:
+            return None
+        return np.broadcast_to(self.offset.T, (self.width, self.height)).ravel()
+
+    def shifted(self, predictions: Vector) -> Vector:
+        """With the offset."""
+        return predictions if self.flat_offset is None else predictions + self.flat_offset
+
+    @cached_property
+    def centres(self) -> Vector:
+        """The targets less the offset, for each prediction."""
+        targets = self.targets.T.ravel()
+        return targets if self.flat_offset is None else targets - self.flat_offset
+
+    def absorbed(self, targets: Vector, weights: Vector, offset: Vector) -> tuple[Vector, float]:
+        """Targets, and one offset for all rows, under which the best constant is about the same."""
+        return targets, float(np.mean(weights @ offset) / weights.sum())
+
+    def fold_classes(self) -> Vector | None:
+        """What random folds share out evenly."""
+        return self.targets if self.has_classes else None
 
     def digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
         """A few rows that stand for these in `survey` and `best_constant`."""
@@ -131,7 +177,7 @@ class RowLoss(ABC):
             classes, places = np.unique(targets, return_inverse=True)
             return classes, np.asarray(np.bincount(places, weights), dtype=np.float64)
         total = weights.sum(keepdims=True)
-        return weights @ targets / (total + (total == 0)), total
+        return ((weights @ targets)[None] / total if total else targets[:1]), total
 
     def lowest_label(self) -> float:
         """The number by which the user named the first of two classes, which is -1 here."""
@@ -167,7 +213,10 @@ class RowLoss(ABC):
 
     def all_weights(self) -> Vector:
         """One for each prediction."""
-        return np.tile(self.weigh(np.ones(self.targets.size)), self.width)
+        return np.tile(self.row_weights(), self.width)
+
+    def row_weights(self) -> Vector:
+        return self.weigh(np.ones(self.height))
 
     def counted(self) -> Mask:
         return self.all_weights() > 0
@@ -190,10 +239,12 @@ class SmoothLoss(RowLoss):
     # Of a row of weight 1. If the derivative is not Lipschitz, it is only a typical curvature.
     curvature_bound: float
     is_lipschitz = True
+    has_uniform_bound: ClassVar[bool] = True  # or else only `curvature_bounds` are bounds
     is_smooth: ClassVar[bool] = True  # or else its `derivative` is a dual point near a subgradient
     is_quadratic: ClassVar[bool] = False
     is_parabolic: ClassVar[bool] = False  # whether `parabolas` are the loss itself
     vanishes_at_infinity: ClassVar[bool] = False  # whether some rows never reach their least loss
+    separated_rows: ClassVar[str]  # what a warning calls those, unless they are classes
     has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     first_floor: ClassVar[float] = 0.0  # as a share of the bound
 
@@ -202,7 +253,7 @@ class SmoothLoss(RowLoss):
 
     @abstractmethod
     def brackets(self, at: Expansion, u: Vector) -> float:
-        """The sum of loss(p) + loss*(u) - u p, for p of `at` and a u in the conjugate's domain."""
+        """The sum of loss(p) + loss*(u) - u p, or a bound on it, for a u in the domain of loss*."""
 
     @cached_property
     def sides(self) -> Vector | None:
@@ -237,19 +288,19 @@ class SmoothLoss(RowLoss):
         """For each prediction. None stands for ones."""
         if self.curvature_bound == 1:
             return self.weights
-        return self.weigh(np.full(self.targets.size, self.curvature_bound))
+        return self.curvature_bound * self.all_weights()
 
     def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
         """The curvatures for a Newton model."""
-        bounds = self.weigh(np.full(self.targets.size, self.curvature_bound))
-        return _core.floored(at, bounds, *floor)
+        at = at._replace(predictions=self.shifted(at.predictions))
+        return _core.floored(at, self.curvature_bound * self.all_weights(), *floor)
 
     def values(self, predictions: Vector) -> Vector:
         return self.for_rounds.values(predictions)
 
     def curvature_or_weights(self, curvature: Vector | None) -> Vector | None:
         """The core keeps no curvatures for a quadratic loss."""
-        return self.weights if self.is_quadratic else curvature
+        return self.curvature_bounds() if self.is_quadratic else curvature
 
     def traits(self) -> _core.LossTraits:
         flattens = self.sides is not None
@@ -268,16 +319,42 @@ class SmoothLoss(RowLoss):
         return Parabolas(predictions - at.derivative / positive(curvatures), curvatures)
 
     def best_constant(self) -> float | Vector:
-        """A good prediction that is the same for all rows, from which an intercept starts."""
+        """A good prediction that is the same for all rows, if they had no offset."""
         return 0.0
+
+    def first_constant(self) -> float | Vector:
+        """From which an intercept starts."""
+        if self.offset is None:
+            return self.best_constant()
+        targets, typical = self.absorbed(self.targets, self.row_weights(), self.offset)
+        return self.on_rows(targets, self.weights).best_constant() - typical
+
+    def smoothings(self) -> list["SmoothLoss"]:
+        """Losses for Newton's method, each nearer to this one than the last."""
+        return [self]
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         """This loss of `matrix @ x`, for the coordinate methods."""
-        raise ValueError("coordinate methods cannot run on this loss; use the default method")
+        raise ValueError(
+            f"{self.name} has no bound on its curvature, which a coordinate method needs; "
+            "use the default method, WorkingSet(method), or Fista"
+        )
 
 
 def checked_weights(weights: ArrayLike | None, rows: int) -> Vector | None:
     return None if weights is None else _checks.non_negative("weights", weights, rows)
+
+
+def checked_offset(offset: ArrayLike, rows: int) -> Vector:
+    array = _checks.real_array("offset", offset)
+    is_table = array.ndim == 2 and array.shape[1] > 1
+    return _checks.shaped("offset", array, (rows, array.shape[1]) if is_table else (rows,))
+
+
+def require_offset_shape(shape: tuple[int, ...], rows: int, width: int) -> None:
+    if shape[1:] not in ((), (1,), (width,)):
+        other = f", or the shape {rows, width}" if width > 1 else ""
+        raise ValueError(f"offset must have one value a row{other}, but its shape is {shape}")
 
 
 def signs(y: ArrayLike) -> Vector:

@@ -1,7 +1,10 @@
 """Losses with a kink, as the method of multipliers and the primal gap see them.
 
-With r = p - b, a row's loss is the largest of t r over t in [low, high]. For multipliers t and a
-stiffness sigma, its envelope is a smooth loss with the slope T = clip(t + sigma r, low, high).
+With r = p - b, a row's loss is the largest of t r - tube |t| over t in [low, high]. For multipliers
+t and a curvature sigma, its envelope is a smooth loss with the slope
+
+    T = clip(soft(t + sigma r, sigma tube), low, high).
+
 Minimising that and then setting t = T is the method of multipliers.
 """
 
@@ -18,14 +21,16 @@ from reapprox._losses.native import NativeLoss
 from reapprox._vectors import positive
 
 _LATER_FLOOR = 1e-2  # of a Newton model, once the multipliers have moved
+_SMOOTHINGS = (1.0, 30.0, 1e3, 3e4, 1e6)  # stiffnesses that lead Newton's method to a kink
 
 
 class KinkedLoss(SmoothLoss):
     """Its value is the loss's own. Its derivative is T, which is a dual point near the answer."""
 
-    is_smooth = is_lipschitz = False
-    curvature_bound = 1.0
-    stiffness = 1.0
+    is_smooth = is_lipschitz = has_exact_constant = False
+    tube = 0.0
+    curvature_bound = 1.0  # the first sigma: the inverse of a typical residual
+    stiffness = 1.0  # sigma over that
     _multipliers: Vector | None = None  # for each unit of weight; None for the first ones
 
     @abstractmethod
@@ -33,7 +38,7 @@ class KinkedLoss(SmoothLoss):
         """Each row's least and greatest slope, for a weight of 1."""
 
     def first_multipliers(self) -> Vector:
-        return np.zeros(self.targets.size)
+        return np.zeros(self.height)
 
     def set_rows(self, targets: Vector, weights: Vector | None) -> None:
         super().set_rows(targets, weights)
@@ -54,22 +59,38 @@ class KinkedLoss(SmoothLoss):
     def envelope(self) -> "Envelope":
         return Envelope(self)
 
+    @property
+    def sigma(self) -> float:
+        return self.stiffness * self.curvature_bound
+
+    def smoothings(self) -> list[SmoothLoss]:
+        unmoved = Expansion(np.empty(0), 0.0, np.empty(0), None)
+        return [self.stepped(unmoved, stiffness).envelope() for stiffness in _SMOOTHINGS]
+
+    def _beyond_tube(self, residuals: Vector) -> Vector:
+        return residuals - np.clip(residuals, -self.tube, self.tube) if self.tube else residuals
+
     def values(self, predictions: Vector) -> Vector:
-        residuals, (low, high) = predictions - self.targets, self.limits()
+        residuals, (low, high) = self._beyond_tube(predictions - self.centres), self.limits()
         return np.asarray(self.weigh(np.maximum(low * residuals, high * residuals)).sum(axis=-1))
 
     def expand(self, predictions: Vector) -> Expansion:
-        free = self.multipliers + self.stiffness * (predictions - self.targets)
+        moved = self.multipliers + self.sigma * (predictions - self.centres)
+        reach = self.sigma * self.tube
+        free = moved - np.clip(moved, -reach, reach) if reach else moved
         slopes = np.clip(free, *self.limits())
-        curvatures = self.weigh(self.stiffness * (slopes == free))
+        curvatures = self.weigh(self.sigma * ((slopes == free) & (np.abs(moved) >= reach)))
         return Expansion(
             predictions, float(self.values(predictions)), self.weigh(slopes), curvatures
         )
 
     def brackets(self, at: Expansion, u: Vector) -> float:
-        residuals, (low, high) = at.predictions - self.targets, self.limits()
-        slopes = self.weigh(np.where(residuals > 0, high, low))
-        return float(np.maximum((slopes - u) * residuals, 0).sum())
+        residuals, (low, high) = at.predictions - self.centres, self.limits()
+        beyond = self._beyond_tube(residuals)
+        brackets = (self.weigh(np.where(beyond > 0, high, low)) - u) * beyond
+        if self.tube:
+            brackets += self.tube * np.abs(u) - u * np.clip(residuals, -self.tube, self.tube)
+        return float(np.maximum(brackets, 0).sum())
 
     def reach(self, u: Vector) -> float:
         low, high = self.limits()
@@ -79,22 +100,24 @@ class KinkedLoss(SmoothLoss):
 class Envelope(NativeLoss):
     """The smooth loss that one stage of the method minimises."""
 
+    is_made_on_centres = True
+
     def __init__(self, kinked: KinkedLoss) -> None:
-        self._kinked, self.curvature_bound = kinked, kinked.stiffness
-        self.lazy_rows = None
+        self._kinked, self.curvature_bound = kinked, kinked.sigma
+        self.name, self.lazy_rows, self.offset = kinked.name, None, kinked.offset
         super().set_rows(kinked.targets, kinked.weights)
 
     def set_rows(self, targets: Vector, weights: Vector | None) -> None:
         super().set_rows(targets, weights)
-        self._kinked = self._kinked.on_rows(targets, weights)
+        self._kinked = self._kinked.on_rows(targets, weights, self.offset)
 
     @property
     def first_floor(self) -> float:  # type: ignore[override]
-        return 1.0 if self.curvature_bound == KinkedLoss.stiffness else _LATER_FLOOR
+        return 1.0 if self._kinked.stiffness == KinkedLoss.stiffness else _LATER_FLOOR
 
     def _make_native(self) -> _core.Loss:
         sigma, (low, high) = self.curvature_bound, self._kinked.limits()
-        centres = self.targets - self._kinked.multipliers / sigma
+        centres, tube = self.centres - self._kinked.multipliers / sigma, self._kinked.tube
         return _core.envelope_loss(
-            centres, self.weights, sigma, low / sigma, high / sigma, self.first_floor
+            centres, self.weights, sigma, low / sigma, high / sigma, self.first_floor, tube
         )

@@ -22,6 +22,7 @@ class Logistic(BuiltInLoss):
 
 
 class LogisticLoss(NativeLoss):
+    name = "Logistic"
     has_classes = True
     metrics = ("deviance", "absolute", "error", "auc")
     curvature_bound = 0.25
@@ -46,6 +47,6 @@ class LogisticLoss(NativeLoss):
         return _core.logistic_loss(self.targets, self.weights)
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
-        state, origin = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+        state, origin = self.shifted(np.zeros(self.height)), np.zeros(matrix.shape[1])
         labels = self.weigh(self.targets)
         return _core.logistic_form(matrix.native, labels, origin, state, linear, coupling)

@@ -8,6 +8,7 @@ import numpy as np
 
 from reapprox import _checks
 from reapprox._checks import Vector
+from reapprox._losses.cox import concordances
 from reapprox._losses.interface import RowLoss
 
 # Of the targets, the linear predictions and the weights of some rows. Lower is better.
@@ -20,6 +21,7 @@ class Metric(ABC):
     name: str
     is_gain = False  # whether higher is better
     needs_both_classes = False
+    is_difference = False  # between its sums on all of a fold's rows and on the training rows
     skips_unseen_classes = False  # the rows of a class that a fold has not trained on
 
     @abstractmethod
@@ -53,11 +55,17 @@ class _Deviance(_Mean):
         return 2 * loss.values(predictions)
 
 
+class _PartialDeviance(_Deviance):
+    """The test rows alone would have risk sets that are too small."""
+
+    is_difference = True
+
+
 class _Absolute(_Mean):
     name = "absolute"
 
     def _totals(self, loss: RowLoss, predictions: Vector) -> Vector:
-        return loss.absolute_errors(predictions) @ _weights(loss)
+        return loss.absolute_errors(predictions) @ loss.row_weights()
 
 
 class _Error(_Mean):
@@ -65,7 +73,7 @@ class _Error(_Mean):
 
     def _totals(self, loss: RowLoss, predictions: Vector) -> Vector:
         return np.asarray(
-            (loss.predicted_classes(predictions) != loss.class_numbers()) @ _weights(loss)
+            (loss.predicted_classes(predictions) != loss.class_numbers()) @ loss.row_weights()
         )
 
 
@@ -75,12 +83,12 @@ class _OfAllRows(Metric):
         """`predictions` are indexed by strength, class and row."""
 
     def summary(self, loss: RowLoss, predictions: Vector) -> tuple[Vector, Vector, Vector]:
-        return loss.targets, predictions.reshape(len(predictions), loss.width, -1), _weights(loss)
+        by_class = predictions.reshape(len(predictions), loss.width, -1)
+        return loss.targets.T, by_class, loss.row_weights()
 
     def errors(self, summaries: list[tuple[Vector, Vector, Vector]]) -> Vector:
-        return self._errors(
-            *(np.concatenate(each, axis=-1) for each in zip(*summaries, strict=True))
-        )
+        targets, *rest = (np.concatenate(each, axis=-1) for each in zip(*summaries, strict=True))
+        return self._errors(targets.T, *rest)
 
 
 class _Auc(_OfAllRows):
@@ -89,6 +97,14 @@ class _Auc(_OfAllRows):
 
     def _errors(self, targets: Vector, predictions: Vector, weights: Vector) -> Vector:
         return areas_under_roc(targets > 0, predictions[:, 0], weights)
+
+
+class _Concordance(_OfAllRows):
+    name = "concordance"
+    is_gain = True
+
+    def _errors(self, targets: Vector, predictions: Vector, weights: Vector) -> Vector:
+        return concordances(targets, predictions[:, 0], weights)
 
 
 class _Own(_OfAllRows):
@@ -113,7 +129,9 @@ class _Own(_OfAllRows):
         return errors
 
 
-_NAMED = {metric.name: metric for metric in (_Deviance(), _Absolute(), _Error(), _Auc())}
+_NAMED = {
+    metric.name: metric for metric in (_Deviance(), _Absolute(), _Error(), _Auc(), _Concordance())
+}
 
 
 def metric_for(loss: RowLoss, metric: str | OwnMetric) -> Metric:
@@ -130,7 +148,7 @@ def metric_for(loss: RowLoss, metric: str | OwnMetric) -> Metric:
             f"the metric {metric!r} {problem}; use {', '.join(map(repr, loss.metrics))}, or a "
             "function of targets, predictions and weights"
         )
-    return _NAMED[metric]
+    return _NAMED[metric] if loss.is_sum_over_rows or metric != "deviance" else _PartialDeviance()
 
 
 def areas_under_roc(is_positive: Any, scores: Vector, weights: Vector) -> Vector:
@@ -146,7 +164,3 @@ def areas_under_roc(is_positive: Any, scores: Vector, weights: Vector) -> Vector
     upto = np.minimum.accumulate(upto[:, ::-1], axis=1)[:, ::-1]
     wins = (positives[order] * (below + upto)).sum(axis=1) / 2
     return np.asarray(wins / (positives.sum() * negatives.sum()))
-
-
-def _weights(loss: RowLoss) -> Vector:
-    return loss.weigh(np.ones(loss.targets.size))

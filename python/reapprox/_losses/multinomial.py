@@ -29,11 +29,12 @@ class Multinomial(BuiltInLoss):
 
 
 class MultinomialLoss(NativeLoss):
+    name = "Multinomial"
     has_classes = True
     curvature_bound = 0.5
     vanishes_at_infinity = True
     metrics = ("deviance", "absolute", "error")
-    _numbers: Indices | None = None  # what each of the user's classes is called here
+    _present: Mask | None = None  # those of the user's classes that this model has
 
     def checked_targets(self, targets: ArrayLike) -> Vector:
         labels = _checks.vector("y", targets)
@@ -44,8 +45,8 @@ class MultinomialLoss(NativeLoss):
     def set_rows(self, targets: Vector, weights: Vector | None) -> None:
         super().set_rows(targets, weights)
         self._labels = targets.astype(np.intp)
-        if self._numbers is not None:
-            self._labels = self._numbers[self._labels]
+        if self._present is not None:
+            self._labels = np.maximum(np.cumsum(self._present) - 1, 0)[self._labels]
         self._row_weights = self.weigh(np.ones(targets.size))
         # Predictions are stored class by class. These are the places of each row's own class.
         self._own = self._labels * targets.size + np.arange(targets.size)
@@ -66,8 +67,17 @@ class MultinomialLoss(NativeLoss):
 
     def among(self, classes: Mask) -> Self:
         other = copy.copy(self)
-        vars(other)["_numbers"] = np.maximum(np.cumsum(classes) - 1, 0)
+        vars(other)["_present"] = classes
         return other.reweighted(self._row_weights)
+
+    @cached_property
+    def flat_offset(self) -> Vector | None:
+        if self.offset is None or self.offset.ndim == 1:  # which is the same for all classes
+            return None
+        return (self.offset if self._present is None else self.offset[:, self._present]).T.ravel()
+
+    def absorbed(self, targets: Vector, weights: Vector, offset: Vector) -> tuple[Vector, float]:
+        return targets, 0.0
 
     def absolute_errors(self, predictions: Vector) -> Vector:
         """Summed over the classes."""
@@ -111,4 +121,8 @@ class MultinomialLoss(NativeLoss):
         return logs - float(logs.mean())
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
-        return _core.softmax_form(matrix.native, self.width, self._labels, self._row_weights)
+        offset = self.flat_offset
+        by_row = None if offset is None else offset.reshape(self.width, -1).T.ravel()
+        return _core.softmax_form(
+            matrix.native, self.width, self._labels, self._row_weights, by_row
+        )

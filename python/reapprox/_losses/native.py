@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 from reapprox import _core, _threads
 from reapprox._checks import Vector
@@ -12,16 +12,16 @@ _ROW_WORK = 2  # in sparse entries
 
 
 class NativeLoss(SmoothLoss):
+    is_made_on_centres: ClassVar[bool] = False  # so that the core need not add the offset
+    _derived = (*SmoothLoss._derived, "for_rounds")  # noqa: SLF001 (it is the parent's)
+
     @abstractmethod
     def _make_native(self) -> _core.Loss: ...
 
     @cached_property
     def for_rounds(self) -> _core.Loss:
-        return self._make_native()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy makes its own native loss, since it may get other rows."""
-        return {name: value for name, value in vars(self).items() if name != "for_rounds"}
+        loss, offset = self._make_native(), self.flat_offset
+        return loss if offset is None or self.is_made_on_centres else loss.shifted(offset)
 
     def expand(self, predictions: Vector) -> Expansion:
         threads = _threads.for_pass(_ROW_WORK * predictions.size)

@@ -96,9 +96,10 @@ class Loss(StatedLoss):
 
 class OwnLoss(SmoothLoss):
     has_exact_constant = False
+    _derived = (*SmoothLoss._derived, "_limits")  # noqa: SLF001 (it is the parent's)
 
     def __init__(self, own: Loss, y: ArrayLike, weights: ArrayLike | None) -> None:
-        self._own, self._name = own, type(own).__name__
+        self._own, self.name = own, type(own).__name__
         self.is_lipschitz = own.curvature_bound is not None
         if own.curvature_bound is not None:
             self.curvature_bound = _checks.number(
@@ -111,14 +112,10 @@ class OwnLoss(SmoothLoss):
         self._probe(y[np.linspace(0, y.size - 1, min(y.size, _PROBED_ROWS)).astype(int)])
         return y
 
-    def set_rows(self, targets: Vector, weights: Vector | None) -> None:
-        super().set_rows(targets, weights)
-        vars(self).pop("_limits", None)
-
     def survey(self) -> None:
         super().survey()
         if not self.is_lipschitz:
-            typical = self.expand(np.full(self.targets.size, self.best_constant())).curvatures.sum()
+            typical = self.expand(np.full(self.height, self.first_constant())).curvatures.sum()
             self.curvature_bound = typical / self.total_weight if 0 < typical < math.inf else 1.0
 
     def expand(self, predictions: Vector) -> Expansion:
@@ -129,13 +126,13 @@ class OwnLoss(SmoothLoss):
             self._weighed(f, predictions) for f in (own.derivative, own.curvature)
         )
         if not np.isfinite(slopes + curvatures).all():
-            raise ValueError(f"{self._name} has a finite value, but no finite derivatives there")
+            raise ValueError(f"{self.name} has a finite value, but no finite derivatives there")
         return Expansion(predictions, value, slopes, np.maximum(curvatures, 0))
 
     def brackets(self, at: Expansion, u: Vector) -> float:
         rows = (u != at.derivative).nonzero()[0]
         weights = self.all_weights()[rows]
-        p, y = at.predictions[rows], self.targets[rows]
+        p, y = self.shifted(at.predictions)[rows], self.targets[rows]
         slopes, wanted, curvatures = (v[rows] / weights for v in (at.derivative, u, at.curvatures))
         values, change = self._call(self._own.value, p, y), wanted - slopes
         # The chord to u = 0.
@@ -179,13 +176,14 @@ class OwnLoss(SmoothLoss):
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         if not self.is_lipschitz:
             raise ValueError(
-                f"a coordinate method needs {self._name}.curvature_bound; "
+                f"a coordinate method needs {self.name}.curvature_bound; "
                 "give one, or use the default method, WorkingSet(method), or Fista"
             )
-        weights = self.all_weights()
+        weights, offset = self.all_weights(), self.shifted(np.zeros(self.height))
 
         def slopes(predictions: Vector, rows: Indices) -> Vector:
-            return weights[rows] * self._call(self._own.derivative, predictions, self.targets[rows])
+            p, y = predictions + offset[rows], self.targets[rows]
+            return weights[rows] * self._call(self._own.derivative, p, y)
 
         return _core.own_form(matrix.native, slopes, self._total)
 
@@ -200,13 +198,13 @@ class OwnLoss(SmoothLoss):
         values = self._weighed(self._own.value, predictions)
         if (least := values.min()) < -_SLACK * self.all_weights().max():
             raise ValueError(
-                f"{self._name}.value gave {least:g}, but a loss must never be negative; "
+                f"{self.name}.value gave {least:g}, but a loss must never be negative; "
                 "subtract each row's least value"
             )
         return math.inf if math.isnan(total := float(values.sum())) else max(total, 0.0)
 
     def _weighed(self, function: Callable[..., Any], predictions: Vector) -> Vector:
-        values = self._call(function, predictions, self.targets)
+        values = self._call(function, self.shifted(predictions), self.targets)
         return values if self.weights is None else self.weigh(np.where(self.weights > 0, values, 0))
 
     def _call(self, function: Callable[..., Any], p: Vector, y: Vector) -> Vector:
@@ -217,7 +215,7 @@ class OwnLoss(SmoothLoss):
         if answer.ndim == 0 and function == self._own.curvature:
             return np.full(p.shape, answer)
         raise ValueError(
-            f"{self._name} must be a sum over rows, but its {function.__name__} gave the shape "
+            f"{self.name} must be a sum over rows, but its {function.__name__} gave the shape "
             f"{answer.shape} for {p.size} predictions; for any other function use Composite"
         )
 
@@ -229,7 +227,7 @@ class OwnLoss(SmoothLoss):
             whole, part = self._call(function, p, y)[half], self._call(function, p[half], y[half])
             if not np.allclose(whole, part, rtol=_SLACK, atol=0, equal_nan=True):
                 raise ValueError(
-                    f"{self._name} must be a sum over rows, but its {function.__name__} for one "
+                    f"{self.name} must be a sum over rows, but its {function.__name__} for one "
                     "row depends on the others; for such a function use Composite"
                 )
         self._call(own.curvature, p, y)
@@ -243,6 +241,6 @@ class OwnLoss(SmoothLoss):
             is_wrong = ((end - start) / step < low - slack) | ((end - start) / step > high + slack)
         if is_wrong.any():
             raise ValueError(
-                f"{self._name} is not convex, or its derivative does not match its value, "
+                f"{self.name} is not convex, or its derivative does not match its value, "
                 f"at p = {p[is_wrong.argmax()]:.4g} and y = {y[is_wrong.argmax()]:g}"
             )

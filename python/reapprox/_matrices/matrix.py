@@ -62,6 +62,12 @@ class Matrix(LocalMatrix):
         )
         return part
 
+    def without_intercept(self) -> "Matrix":
+        """The other columns, which stay centred."""
+        part = self.take(np.arange(self.shape[1] - 1))
+        part.stored = self.stored
+        return part
+
     def dot(self, x: Vector) -> Vector:
         return self.native.dot(x, _threads.for_pass(self.work / 4))  # x is often sparse
 

@@ -12,6 +12,7 @@ from reapprox import _checks, _plot
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.result import Result
+from reapprox._losses.interface import checked_offset, require_offset_shape
 from reapprox._matrices import storage
 from reapprox._paths.points import Points, Table
 
@@ -65,7 +66,7 @@ class Path(Sequence[Result]):
 
     @property
     def intercept(self) -> Vector:
-        """The intercept at each strength, or for `Multinomial` a row of them."""
+        """The intercept at each strength, or a row of them for several classes or targets."""
         return self._gathered([points.intercepts for points in self._stretches])
 
     @property
@@ -77,7 +78,7 @@ class Path(Sequence[Result]):
     def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
         """The linear predictions A x + intercept + offset, with one row a strength.
 
-        Under `Multinomial` the classes are a third axis. A Dask array gives a Dask array.
+        Several classes or targets are a third axis. A Dask array gives a Dask array.
         """
         if not len(self):
             raise ValueError("this path has no strengths, so it has nothing to predict with")
@@ -95,9 +96,9 @@ class Path(Sequence[Result]):
         else:
             found = _predictions(A, table)
         if offset is not None:
-            found += (
-                offset if _checks.is_lazy(offset) else _checks.vector("offset", offset, A.shape[0])
-            )
+            known: Any = offset if _checks.is_lazy(offset) else checked_offset(offset, A.shape[0])
+            require_offset_shape(known.shape, A.shape[0], found.shape[1])
+            found += known.T
         return found[:, 0] if len(shape) == 1 else found.swapaxes(1, 2)
 
     def __len__(self) -> int:

@@ -38,7 +38,7 @@ def compression_for(stage: Stage, count: int) -> Compression | None:
     """The loss on few rows, if `count` strengths repay that and it is exact enough."""
     form, options = stage.form, stage.options
     matrix, n = form.smooth.matrix, form.smooth.size
-    if not form.smooth.is_quadratic or n > TUNING.largest_gram:
+    if not form.smooth.is_quadratic or form.width > 1 or n > TUNING.largest_gram:
         return None
     saving = matrix.work - TUNING.dense_entry * n**2
     if saving < max(_LEAST_SAVING, matrix.work / 2):

@@ -15,9 +15,10 @@ _NEUTRAL = {"l1": 0.0, "l2": 0.0, "lower": -math.inf, "upper": math.inf}
 
 
 class Penalty(StatedPenalty):
-    """The sum of l1_i |x_i| + l2_i x_i^2 / 2, subject to lower_i <= x_i <= upper_i.
+    """The sum of `l1_i |x_i| + l2_i x_i^2 / 2`, subject to `lower_i <= x_i <= upper_i`.
 
-    Each argument is a scalar, or has one value a column.
+    Each argument is a scalar, or has one value a column. An infinite l1 or l2 holds its column
+    at 0.
 
     >>> Penalty(l1=0.5, lower=0)
     Penalty(l1=0.5, lower=0.0)
@@ -31,14 +32,7 @@ class Penalty(StatedPenalty):
         lower: ArrayLike = -math.inf,
         upper: ArrayLike = math.inf,
     ) -> None:
-        given = {"l1": l1, "l2": l2, "lower": lower, "upper": upper}
-        self._terms = {name: checked_term(name, values) for name, values in given.items()}
-        low, high = self._terms["lower"], self._terms["upper"]
-        if low.ndim and high.ndim:
-            _checks.per_column("upper", high, low.size)
-        if (low > high).any():
-            low, high = np.broadcast_arrays(low, high)
-            _checks.require("lower", low, low <= high, "at most upper")
+        self._terms = checked_terms(l1, l2, lower, upper)
 
     def __repr__(self) -> str:
         return f"Penalty({', '.join(shown(self._terms))})"
@@ -55,13 +49,45 @@ def shown(terms: dict[str, Vector]) -> list[str]:
     ]
 
 
-def boxes_on(terms: dict[str, Vector], columns: int) -> "Boxes":
-    """Terms that are not given are neutral."""
-    l1, l2, lower, upper = (
-        _checks.per_column(name, terms[name], columns) if name in terms else np.array([neutral])
-        for name, neutral in _NEUTRAL.items()
-    )
+def boxes_on(terms: dict[str, Vector], columns: int, left_out: Mask | None = None) -> "Boxes":
+    """Bounds hold at 0 the columns that are `left_out`, and those with an infinite term."""
+    l1, l2, lower, upper = (_checks.per_column(name, terms[name], columns) for name in _NEUTRAL)
+    is_held = np.maximum(l1, l2) == math.inf
+    if left_out is not None:
+        is_held = is_held | left_out
+    if is_held.any():
+        is_held, lower, upper = np.broadcast_arrays(is_held, lower, upper)
+        if (is_torn := is_held & ((lower > 0) | (upper < 0))).any():
+            raise ValueError(
+                f"an infinite term holds column {is_torn.argmax()} at 0, outside its bounds"
+            )
+        l1, l2 = finite(l1), finite(l2)
+        lower, upper = np.where(is_held, 0.0, lower), np.where(is_held, 0.0, upper)
     return Boxes(columns, l1, l2, lower, upper, terms["l1"].ndim == 0)
+
+
+def finite(term: Vector) -> Vector:
+    """Any value serves on a column that is held at 0. A typical one keeps it out of the way."""
+    is_finite = term < math.inf
+    return np.where(is_finite, term, term.max(where=is_finite, initial=0.0) or 1.0)
+
+
+def checked_terms(
+    l1: ArrayLike, l2: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> dict[str, Vector]:
+    low, high = checked_term("lower", lower), checked_term("upper", upper)
+    terms = {
+        "l1": checked_term("l1", l1),
+        "l2": checked_term("l2", l2),
+        "lower": low,
+        "upper": high,
+    }
+    if low.ndim and high.ndim:
+        _checks.per_column("upper", high, low.size)
+    if (low > high).any():
+        low, high = np.broadcast_arrays(low, high)
+        _checks.require("lower", low, low <= high, "at most upper")
+    return terms
 
 
 def checked_term(name: str, given: ArrayLike) -> Vector:
@@ -72,6 +98,8 @@ def checked_term(name: str, given: ArrayLike) -> Vector:
         _checks.require(name, values, values < math.inf, "finite or -inf")
     elif name == "upper":
         _checks.require(name, values, values > -math.inf, "finite or inf")
+    elif name in ("l1", "l2", "strength"):
+        _checks.require(name, values, values >= 0, "non-negative")
     else:
         _checks.require(
             name, values, (values >= 0) & (values < math.inf), "finite and non-negative"

@@ -1,5 +1,6 @@
 """The group penalty: as users state it, and as solvers and the gap use it."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +10,13 @@ from numpy.typing import ArrayLike
 from reapprox import _core
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
-from reapprox._penalties.boxes import Boxes, boxes_on, checked_term, shown
+from reapprox._penalties.boxes import Boxes, boxes_on, checked_term, checked_terms, finite, shown
 from reapprox._penalties.interface import PenaltyTerms, StatedPenalty
 from reapprox._vectors import least_that
 
 
 class GroupPenalty(StatedPenalty):
-    """The sum over groups of strength_g |x_g|, plus the l1 and l2 terms of `Penalty`.
+    """The sum over groups of `strength_g |x_g|`, plus the terms and bounds of `Penalty`.
 
     Parameters
     ----------
@@ -23,8 +24,8 @@ class GroupPenalty(StatedPenalty):
         One label a column, in any order.
     strength
         A scalar, or one value a group in the sorted order of the labels. It is not scaled by
-        the group's size.
-    l1, l2
+        the group's size. An infinite one holds its group at 0.
+    l1, l2, lower, upper
         Each a scalar, or one value a column.
 
     Examples
@@ -36,7 +37,14 @@ class GroupPenalty(StatedPenalty):
     """
 
     def __init__(
-        self, groups: ArrayLike, strength: ArrayLike, *, l1: ArrayLike = 0, l2: ArrayLike = 0
+        self,
+        groups: ArrayLike,
+        strength: ArrayLike,
+        *,
+        l1: ArrayLike = 0,
+        l2: ArrayLike = 0,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
     ) -> None:
         self._blocks = Blocks(_checked_labels(groups))
         self._strength = checked_term("strength", strength)
@@ -45,7 +53,7 @@ class GroupPenalty(StatedPenalty):
                 f"strength must be a scalar or have one value for each of the "
                 f"{self._blocks.count} groups, but it has {self._strength.size}"
             )
-        self._terms = {"l1": checked_term("l1", l1), "l2": checked_term("l2", l2)}
+        self._terms = checked_terms(l1, l2, lower, upper)
 
     def __repr__(self) -> str:
         strength = f"<{self._strength.size} values>" if self._strength.ndim else self._strength
@@ -59,7 +67,8 @@ class GroupPenalty(StatedPenalty):
                 f"but it has {self._blocks.labels.size}"
             )
         strengths = np.full(self._blocks.count, self._strength)
-        return Grouped(boxes_on(self._terms, columns), self._blocks, strengths, np.ones(columns))
+        boxes = boxes_on(self._terms, columns, (strengths == math.inf)[self._blocks.labels])
+        return Grouped(boxes, self._blocks, finite(strengths), np.ones(columns))
 
 
 def _checked_labels(groups: ArrayLike) -> Indices:
@@ -82,7 +91,7 @@ def in_blocks(penalty: PenaltyTerms, width: int) -> PenaltyTerms:
 
 
 class Grouped(PenaltyTerms):
-    """psi plus the sum of strength_g |units_g x_g|. A group with a strength has no bounds."""
+    """psi plus the sum of strength_g |units_g x_g|."""
 
     blocks: Blocks
 
@@ -106,8 +115,6 @@ class Grouped(PenaltyTerms):
         return Grouped(boxes, self.blocks, l1_factor * self.strengths, self._units)
 
     def plus(self, other: PenaltyTerms) -> PenaltyTerms:
-        if other.has_bounds:
-            raise ValueError("a group penalty cannot be combined with bounds")
         strengths = self.strengths
         if isinstance(other, Grouped):
             if not np.array_equal(self.blocks.labels, other.blocks.labels):
@@ -163,8 +170,10 @@ class Grouped(PenaltyTerms):
         return 1 / self.for_rounds.largest_multiple(gradient * (self.kinks > 0))
 
     def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:
+        may_move = (factors > 0) & (np.where(gradient < 0, self.upper, -self.lower) > 0)
+
         def holds(l1: float) -> bool:
-            pulls = np.maximum(np.abs(gradient) - l1 * factors, 0) * (factors > 0)
+            pulls = np.maximum(np.abs(gradient) - l1 * factors, 0) * may_move
             return bool((self.blocks.norms(pulls / self._units) <= self.strengths).all())
 
         return least_that(holds, self._boxes.least_l1(x, gradient, factors))

@@ -1,4 +1,4 @@
-"""The smooth part of the multinomial loss, whose rows tie the classes together."""
+"""The smooth parts with several predictions a row: for many targets, and for classes."""
 
 import numpy as np
 
@@ -49,17 +49,29 @@ class ClassHessian(Hessian):
         )
 
 
-class ClassSmooth(LocalSmooth):
+class WideSmooth(LocalSmooth):
     matrix: ClassMatrix
+
+    def by_rows(self, values: Vector) -> Vector:
+        by_class = values.reshape(*values.shape[:-1], self.loss.width, -1)
+        return np.ascontiguousarray(by_class.swapaxes(-1, -2))
+
+
+class TargetsSmooth(WideSmooth):
+    def native_form(self) -> _core.Form:
+        weights = self.loss.all_weights()
+        untied = ClassHessian(self.matrix, weights, np.zeros(weights.size))
+        return untied.native_form(np.zeros(self.size), -weights * self.loss.centres, None)
+
+
+class ClassSmooth(WideSmooth):
+    """The multinomial loss ties a row's classes together."""
+
     loss: MultinomialLoss
 
     def ray(self, at: Evaluation) -> tuple[float, float]:
         p, hessian = at.rows.predictions, self.hessian(at, self.matrix, None)
         return float(at.rows.derivative @ p), float(hessian.curved(p) @ p)
-
-    def by_rows(self, values: Vector) -> Vector:
-        by_class = values.reshape(*values.shape[:-1], self.loss.width, -1)
-        return np.ascontiguousarray(by_class.swapaxes(-1, -2))
 
     def native_form(self) -> _core.Form:
         assert isinstance(self.matrix.base, Matrix)
@@ -73,4 +85,4 @@ class ClassSmooth(LocalSmooth):
         self, matrix: AnyMatrix, curvatures: Vector | None, squares: Vector | None = None
     ) -> Hessian:
         assert curvatures is not None
-        return ClassHessian(matrix, *_core.class_curvature(curvatures, self.loss.targets.size))
+        return ClassHessian(matrix, *_core.class_curvature(curvatures, self.loss.height))

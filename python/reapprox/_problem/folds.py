@@ -32,7 +32,8 @@ class Fold(NamedTuple):
 
 
 def on_some_rows(loss: AnyLoss, rows: Indices) -> AnyLoss:
-    return loss.on_rows(loss.targets[rows], None if loss.weights is None else loss.weights[rows])
+    weights, offset = (None if each is None else each[rows] for each in (loss.weights, loss.offset))
+    return loss.on_rows(loss.targets[rows], weights, offset)
 
 
 def deal(rows: int, count: int, classes: ArrayLike | None, seed: Any) -> Indices:

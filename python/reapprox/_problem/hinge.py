@@ -1,4 +1,4 @@
-"""The hinge loss with an l2 penalty, through its dual: z is the labels, and beta lies in a box."""
+"""A loss with a kink and an l2 penalty, through its dual: z is the targets, and beta is boxed."""
 
 import copy
 import math
@@ -8,8 +8,8 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._checks import EPS, Vector
-from reapprox._losses.hinge import HingeLoss
 from reapprox._losses.interface import Expansion
+from reapprox._losses.kinked import KinkedLoss
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.boxes import Boxes
@@ -25,6 +25,7 @@ from reapprox._vectors import positive
 _NEARLY_SEPARATED = 0.5  # the least margin
 _ROOM = 0.1  # of tol, by which margins are put beyond 1
 _LEAST_TOL = 1e-14
+_NEAR_KINK = 0.05  # of a typical residual
 
 
 def has_dual(penalty: PenaltyTerms) -> bool:
@@ -42,7 +43,7 @@ class HingeDual(MatrixForm):
     def __init__(
         self,
         stored: storage.Stored,
-        loss: HingeLoss,
+        loss: KinkedLoss,
         penalty: PenaltyTerms,
         intercept: bool,
         standardize: bool,
@@ -52,11 +53,10 @@ class HingeDual(MatrixForm):
         self.loss, self._stated = loss, (penalty, standardize, fixed)
         self._terms = penalty = penalty if fixed is None else penalty.plus(fixed)
         rows, self.columns = stored.shape
-        self._labels = loss.targets
-        self._weights = loss.weigh(np.ones(rows))
+        self._centres, self._weights = loss.centres, loss.row_weights()
         self._zeros = np.zeros(rows)
         self.has_intercept = intercept
-        self.negligible = EPS * loss.total_weight  # the rounding of the rows' losses
+        self.negligible = EPS * loss.total_weight / loss.curvature_bound  # the losses' rounding
 
         l2 = penalty.l2
         if standardize:
@@ -65,9 +65,9 @@ class HingeDual(MatrixForm):
                 storage.refuse_values(stored)
             l2 = l2 * deviations(scatters, loss) ** 2
         smooth, self._shifts = over_rows(stored, l2, intercept)
-        if intercept:
-            loss.class_weights()
-        self.smooth = smooth.plus(-self._labels, smooth.coupling)
+        constant = loss.first_constant() if intercept else 0.0  # which refuses a single class
+        self._first_intercept = 0.0 if loss.has_classes else float(constant)
+        self.smooth = smooth.plus(self._first_intercept - self._centres, smooth.coupling)
         self.set_l2(float(l2.max()))
 
     def as_primal(self) -> Primal:
@@ -79,7 +79,9 @@ class HingeDual(MatrixForm):
         """Where the classes are separated, the rounding of a margin at 1 can outweigh the whole
         objective. So the point is also tried a little further out."""
         at = self._pair(point, u)
-        least = float((1 + self._labels * at.gradient)[self._weights > 0].min())
+        if not self.loss.has_classes:
+            return at
+        least = float((1 + self.loss.targets * at.gradient)[self._weights > 0].min())
         if not _NEARLY_SEPARATED < least < 1:
             return at
         factor = (1 + _ROOM * max(tol, _LEAST_TOL)) / least
@@ -88,7 +90,7 @@ class HingeDual(MatrixForm):
 
     def _pair(self, point: Solution, u: Vector) -> "Paired":
         intercept = self.centred_intercept(point)
-        smooth, beta = self.smooth.plus(intercept - self._labels, 0.0), -u / self.unit
+        smooth, beta = self.smooth.plus(intercept - self._centres, 0.0), -u / self.unit
         rows = Expansion(point.x, self.l2_term(point.x) / self.unit, point.x, None)
         at = Paired(smooth, self.penalty.project(beta), rows, math.nan)
         at.gradient = self.errors(point.x, intercept)
@@ -96,11 +98,8 @@ class HingeDual(MatrixForm):
 
     def set_l2(self, unit: float) -> None:
         self.unit = unit
-        limits = self._labels * self._weights / unit
-        none = np.zeros(1)
-        self.penalty = Boxes(
-            limits.size, none, none, np.minimum(limits, 0.0), np.maximum(limits, 0.0)
-        )
+        upper, lower = (0.0 - slopes * self._weights / unit for slopes in self.loss.limits())
+        self.penalty = Boxes(upper.size, np.full(1, self.loss.tube), np.zeros(1), lower, upper)
 
     def scaled(self, strength: float) -> Self:
         penalty, standardize, fixed = self._stated
@@ -108,7 +107,7 @@ class HingeDual(MatrixForm):
             both = penalty.scaled(strength, strength).plus(fixed)
             return type(self)(self.stored, self.loss, both, self.has_intercept, standardize)
         if strength == 0:
-            raise ValueError("Hinge needs l2 > 0, so its strengths must be positive")
+            raise ValueError(f"{self.loss.name} needs l2 > 0, so its strengths must be positive")
         other = copy.copy(self)
         other.set_l2(self.unit * strength)
         vars(other).update(_terms=self._terms.scaled(strength, strength))
@@ -120,7 +119,7 @@ class HingeDual(MatrixForm):
             return self.as_primal().holding(fixed)
         return type(self)(self.stored, self.loss, penalty, self.has_intercept, standardize, fixed)
 
-    def restated(self, loss: HingeLoss, share: float) -> Self:
+    def restated(self, loss: KinkedLoss, share: float) -> Self:
         """With other weights on the same rows, and this share of the penalties."""
         penalty, standardize, fixed = self._stated
         terms, fixed = penalty.scaled(share, share), fixed and fixed.scaled(share, share)
@@ -136,13 +135,13 @@ class HingeDual(MatrixForm):
             beta = np.zeros(smooth.size)
         else:
             intercept = self.centred_intercept(guess)
-            smooth = smooth.plus(intercept - self._labels, smooth.coupling)
+            smooth = smooth.plus(intercept - self._centres, smooth.coupling)
             if isinstance(guess.dual, np.ndarray) and guess.dual.size == smooth.size:
                 beta = self.penalty.project(-guess.dual / self.unit)
             else:
                 beta = self.dual_near(guess.x, intercept)
         if not self.has_intercept:  # a zero row always pays its whole loss
-            beta = np.where(smooth.squares > 0, beta, self.penalty.lower + self.penalty.upper)
+            beta = np.where(smooth.squares > 0, beta, self._against(-self._centres))
         return smooth.evaluate(beta)
 
     def tighten(self, at: Evaluation) -> Evaluation:
@@ -155,7 +154,7 @@ class HingeDual(MatrixForm):
         x = at.rows.derivative + 0.0
         if not self.has_intercept:
             return Solution(x)
-        intercept = here(at.smooth).extra_gradient(at.x)[0] + self._labels[0]
+        intercept = here(at.smooth).extra_gradient(at.x)[0] + self._centres[0]
         return Solution(x, float(intercept - self._shifts @ x))
 
     def objective_at(self, point: Solution) -> float:
@@ -166,15 +165,15 @@ class HingeDual(MatrixForm):
 
     def centred_intercept(self, point: Solution) -> float:
         if not self.has_intercept or point.intercept is None:
-            return 0.0
+            return self._first_intercept
         return float(point.intercept + self._shifts @ point.x)
 
     def errors(self, x: Vector, intercept: float) -> Vector:
-        """Predictions less labels, which is the dual's gradient."""
-        return self.smooth.matrix.tdot(x) + intercept - self._labels
+        """Predictions less targets, which is the dual's gradient."""
+        return self.smooth.matrix.tdot(x) + intercept - self._centres
 
     def _loss(self, errors: Vector) -> float:
-        """The hinge loss is the sum of the dual's brackets at beta = 0."""
+        """The loss is the sum of the dual's brackets at beta = 0."""
         return self.unit * self.penalty.brackets(self._zeros, errors, 1.0)
 
     def l2_term(self, x: Vector) -> float:
@@ -183,11 +182,11 @@ class HingeDual(MatrixForm):
 
     def dual_near(self, x: Vector, intercept: float) -> Vector:
         """A dual point for a primal one. Margins settle most rows; a short run does the others."""
-        slacks = -self._labels * self.errors(x, intercept)
-        beta = np.where(slacks > 0, self.penalty.lower + self.penalty.upper, 0.0)
-        unsure = (np.abs(slacks) < 0.05).nonzero()[0]
+        errors, loss = self.errors(x, intercept), self.loss
+        beta, distances = self._against(errors), np.abs(np.abs(errors) - loss.tube)
+        unsure = (distances < _NEAR_KINK / loss.curvature_bound).nonzero()[0]
         beta[unsure] = 0
-        smooth = self.smooth.plus(intercept - self._labels, self.smooth.coupling)
+        smooth = self.smooth.plus(intercept - self._centres, self.smooth.coupling)
         if unsure.size:
             model = smooth.model(smooth.evaluate(beta), unsure)
             restart = _core.Restart(1, _core.never, _core.Trigger.step_norm, 100.0, 1.0, False)
@@ -203,4 +202,10 @@ class HingeDual(MatrixForm):
             beta[unsure] = solver.point()
         # A poor x overshoots: take the best multiple that the box allows.
         curvature = 2 * smooth.evaluate(beta).rows.value
-        return beta * min(1.0, float(np.abs(beta).sum()) / curvature) if curvature else beta
+        descent = float((self._centres - self._first_intercept) @ beta) - self.penalty.value(beta)
+        return beta * min(1.0, max(descent, 0.0) / curvature) if curvature else beta
+
+    def _against(self, errors: Vector) -> Vector:
+        """Minus the loss's slopes."""
+        tube, box = self.loss.tube, self.penalty
+        return np.where(errors < -tube, box.upper, np.where(errors > tube, box.lower, 0.0))

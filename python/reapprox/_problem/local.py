@@ -47,7 +47,7 @@ class LocalSmooth(Smooth):
 
     def take(self, columns: Indices) -> "LocalSmooth":
         """With all other coordinates at 0."""
-        return LocalSmooth(self.matrix.take(columns), self.loss, self.squares[columns])
+        return type(self)(self.matrix.take(columns), self.loss, self.squares[columns])
 
     @cached_property
     def outlying(self) -> Indices:
@@ -55,7 +55,7 @@ class LocalSmooth(Smooth):
 
     @cached_property
     def hessian_bound(self) -> Hessian:
-        squares = self.loss.curvature_bound * self.squares
+        squares = self.loss.curvature_bound * self.squares if self.loss.has_uniform_bound else None
         return Hessian(self.matrix, self.loss.curvature_bounds(), self.coupling, squares)
 
     def predict(self, x: Vector) -> Vector:
@@ -88,7 +88,7 @@ class LocalSmooth(Smooth):
         return Model(columns, at.x[columns], gradient, hessian, at.rows.derivative, linear)
 
     def constant_value(self, constants: Vector) -> float:
-        rows = self.loss.expand(constants.repeat(self.loss.targets.size))
+        rows = self.loss.expand(constants.repeat(self.loss.height))
         if rows.value < 1e-280 and 0 < np.abs(rows.derivative).max() < 1e-100:
             raise ValueError("the loss underflows at x = 0; scale the targets or weights up")
         return rows.value
@@ -142,6 +142,9 @@ class LocalSmooth(Smooth):
         assert loss.sides is not None
         is_raised = (loss.margins(predictions) > 0) & (loss.sides != 0)
         return bool((is_raised | ~loss.has_margin()).all())
+
+    def refuse_huge_entries(self) -> None:
+        """If they are beyond what the loss can certify."""
 
     def native_form(self) -> _core.Form:
         assert isinstance(self.matrix, Matrix)

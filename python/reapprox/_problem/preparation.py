@@ -6,19 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from reapprox._checks import Mask, Vector
+from reapprox._losses.cox import CoxLoss
 from reapprox._losses.interface import RowLoss, SmoothLoss
+from reapprox._losses.multinomial import MultinomialLoss
+from reapprox._losses.squared import ManySquaredLoss
 from reapprox._matrices import storage
 from reapprox._matrices.by_rows import matrix_of
 from reapprox._matrices.classes import ClassMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._matrices.operator import Operator
 from reapprox._penalties.interface import PenaltyTerms
-from reapprox._problem.classes import ClassSmooth
+from reapprox._problem.classes import ClassSmooth, TargetsSmooth
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.smooth import Smooth
+from reapprox._problem.survival import CoxSmooth
 from reapprox._vectors import positive
 
 FAINT = 1e-100
+
+# Any other loss has one prediction a row, and a diagonal Hessian in those.
+_SMOOTH_PARTS: dict[type[SmoothLoss], type[LocalSmooth]] = {
+    MultinomialLoss: ClassSmooth,
+    ManySquaredLoss: TargetsSmooth,
+    CoxLoss: CoxSmooth,
+}
 
 
 class Prepared(NamedTuple):
@@ -38,12 +49,13 @@ def prepare_matrix(
     keeps_rows: bool = False,
 ) -> Prepared:
     """If a `penalty` is given, columns whose squares underflow are scaled up, in a copy."""
-    matrix, shifts, has_outliers = matrix_of(stored, keeps_rows), None, None
-    if intercept or standardize:
+    matrix = matrix_of(stored, keeps_rows and not loss.ignores_shifts)
+    is_centred, shifts, has_outliers = intercept or loss.ignores_shifts, None, None
+    if is_centred or standardize:
         stats = matrix.column_stats(loss.weights)
         scatters, has_outliers = stats.scatters, stats.has_outliers
         shifts, squares = centring(
-            stats.means, scatters, has_outliers, loss.total_weight, matrix.is_sparse, intercept
+            stats.means, scatters, has_outliers, loss.total_weight, matrix.is_sparse, is_centred
         )
     else:
         squares, scatters = matrix.square_sums(loss.weights), np.empty(0)
@@ -57,11 +69,14 @@ def prepare_matrix(
         scales = _magnifiers(sizes, None if standardize else penalty)
         stored = storage.scaled(matrix.stored, scales)
         return prepare_matrix(stored, loss, intercept, standardize, None)._replace(scales=scales)
-    if intercept:
+    if is_centred:
         matrix = type(matrix)(matrix.stored, shifts, intercept=True)
+    if loss.ignores_shifts:
+        matrix, squares, shifts = matrix.without_intercept(), squares[:-1], None
     smooth = smooth_over(matrix, loss, squares)
     if has_outliers is not None:
         smooth.outlying = has_outliers.repeat(loss.width).nonzero()[0]
+        smooth.refuse_huge_entries()
     return Prepared(smooth, shifts, scatters, given=stored)
 
 
@@ -100,7 +115,7 @@ def _magnifiers(sizes: Vector, penalty: PenaltyTerms | None) -> Vector:
 def prepare_operator(stored: storage.Stored, loss: SmoothLoss, intercept: bool) -> Prepared:
     operator = Operator(stored)
     if intercept:
-        means = operator.tdot(loss.weigh(np.ones(stored.shape[0]))) / loss.total_weight
+        means = operator.tdot(loss.row_weights()) / loss.total_weight
         operator = Operator(stored, means, intercept=True)
     smooth = smooth_over(operator, loss, operator.square_sums(loss.weights))
     return Prepared(smooth, operator.shifts, np.empty(0))
@@ -127,9 +142,10 @@ def centring(
 
 
 def smooth_over(matrix: Matrix | Operator, loss: SmoothLoss, squares: Vector) -> LocalSmooth:
+    kind = _SMOOTH_PARTS.get(type(loss), LocalSmooth)
     if loss.width == 1:
-        return LocalSmooth(matrix, loss, squares)
-    return ClassSmooth(ClassMatrix(matrix, loss.width), loss, squares.repeat(loss.width))
+        return kind(matrix, loss, squares)
+    return kind(ClassMatrix(matrix, loss.width), loss, squares.repeat(loss.width))
 
 
 def deviations(scatters: Vector, loss: RowLoss) -> Vector:

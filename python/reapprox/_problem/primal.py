@@ -52,7 +52,7 @@ class Primal(MatrixForm):
         self.penalty = self._on_coordinates(penalty)
         self._fixed = None if fixed is None else self._on_coordinates(fixed)
 
-        self._constants = np.full(self.width, loss.best_constant() if intercept else 0.0)
+        self._constants = np.full(self.width, loss.first_constant() if intercept else 0.0)
         with np.errstate(over="ignore"):
             self.baseline = self.smooth.constant_value(self._constants)
             constant_size = float(np.square(self._constants).sum()) * loss.total_weight
@@ -103,7 +103,7 @@ class Primal(MatrixForm):
             values *= np.ravel(self._scales)[columns]
         if self.width == 1:
             return places, values, intercepts[:, 0]
-        return places, values, intercepts - intercepts.mean(axis=1, keepdims=True)
+        return places, values, self._balanced(intercepts)
 
     def solution(self, at: Evaluation) -> Solution:
         x = at.x[: self.coefficients].reshape(self.shape) + 0.0  # a copy, without negative zeros
@@ -112,8 +112,14 @@ class Primal(MatrixForm):
         intercepts = self.uncentred(at.x)[self.coefficients :]
         return Solution(
             x * self._scales,
-            float(intercepts[0]) if self.width == 1 else intercepts - intercepts.mean(),
+            float(intercepts[0]) if self.width == 1 else self._balanced(intercepts),
         )
+
+    def _balanced(self, intercepts: Vector) -> Vector:
+        """Only the differences between classes matter, so their intercepts sum to 0."""
+        if not self.smooth.loss.has_classes:
+            return intercepts
+        return np.asarray(intercepts - intercepts.mean(axis=-1, keepdims=True))
 
     def at(self, point: Solution) -> Evaluation | None:
         """f at any point of the user's, or None outside the bounds."""
@@ -141,7 +147,7 @@ class Primal(MatrixForm):
 
     def own_dual(self, dual: Any) -> Vector | None:
         loss = self.smooth.loss
-        shape = (loss.targets.size, *self.shape[1:])
+        shape = (loss.height, *self.shape[1:])
         if self.is_distributed or not isinstance(dual, np.ndarray) or dual.shape != shape:
             return None
         return np.where(loss.counted(), dual.T.ravel(), 0.0)
@@ -218,9 +224,15 @@ class Primal(MatrixForm):
         """The `held` coordinates at 0, and all the others at their best."""
         at, others = self.start(None), (~held).nonzero()[0]
         is_constant = others.size == 0 or (others[0] >= self.coefficients and not at.x[held].any())
-        if is_constant and (others.size == 0 or self.smooth.loss.has_exact_constant):
+        loss = self.smooth.loss
+        if is_constant and loss.has_exact_constant and loss.offset is None:
             return at
-        return minimise_over(self.smooth, at, others, self._penalty_at(strength).take(others))
+        for each in loss.smoothings():
+            smooth = self.smooth if each is loss else self.smooth.with_loss(each)
+            at = at if each is loss else smooth.evaluate(at.x)
+            if others.size:
+                at = minimise_over(smooth, at, others, self._penalty_at(strength).take(others))
+        return at
 
     def _penalty_at(self, strength: float) -> PenaltyTerms:
         penalty = self.penalty.scaled(strength, strength)

@@ -50,10 +50,12 @@ def cross_validate(
         As for `path`.
     folds
         A number of folds, one label a row, or pairs of training and test rows. With a number,
-        the rows are shuffled by `seed`, and each class is shared out evenly.
+        the rows are shuffled by `seed`, and each class, like Cox's events, is shared out evenly.
     metric
-        "deviance" (twice the loss for each unit of weight), "absolute", "error" or "auc". Or a
-        function of the targets, linear predictions and weights of a fold, to be minimised.
+        "deviance" (twice the loss for each unit of weight), "absolute", "error", "auc" or
+        "concordance". Or a function of the targets, linear predictions and weights of a fold, to
+        be minimised. Under `Cox` the deviance is that of all rows less that of the training rows,
+        and a function's targets have the columns time, event, start and stratum number.
     ratio
         The last strength over the first. By default it is 1e-3, and the path goes on for up to
         three more decades while its weakest strength is the best. If that still wins, it warns.

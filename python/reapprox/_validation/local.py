@@ -39,7 +39,7 @@ class _LocalSplits(Splits):
         return in_threads(tasks, options, workers, max(1, options.threads // workers))
 
     def _training_weights(self, fold: int) -> Vector:
-        return self._folds[fold].training_weights(self.loss.targets.size, self.loss.weights)
+        return self._folds[fold].training_weights(self.loss.height, self.loss.weights)
 
 
 class PrimalSplits(_LocalSplits):
@@ -81,6 +81,8 @@ class PrimalSplits(_LocalSplits):
             judge = judge._replace(
                 table=table._replace(coefficients=table.coefficients / scales[table.columns])
             )
+        if judge.metric.is_difference:
+            return judge.differences(self._stored, self.loss, self._folds[fold])
         rows = self._folds[fold].test
         if (held_out := self._held_out.pop(fold, None)) is None:
             return judge.summaries(self._stored, self.loss, rows)
@@ -98,7 +100,7 @@ class PrimalSplits(_LocalSplits):
         matrix = Matrix(storage.some_rows(self._stored, rows), shifts, shifts is not None)
         if np.array_equal(rows, self._folds[fold].test):
             self._held_out[fold] = matrix.stored
-        loss = self.loss.on_rows(self.loss.targets[rows], left_out[rows])
+        loss = on_some_rows(self.loss, rows).reweighted(left_out[rows])
         return self._compression.without(LocalSmooth(matrix, loss, np.zeros(matrix.shape[1])))
 
 

@@ -61,11 +61,9 @@ class RemoteSplits(Splits):
 
 
 def _weights(loss: RowLoss, shard: Shard, folds: list[Fold]) -> Vector:
-    own = loss.on_rows(shard.targets, shard.weights)
+    own = shard.loss(loss)
     return np.array([[weights_of(own, rows) for rows in fold] for fold in folds])
 
 
 def _summaries(fold: int, judge: Judge, loss: RowLoss, shard: Shard, folds: list[Fold]) -> Any:
-    return judge.summaries(
-        shard.stored, loss.on_rows(shard.targets, shard.weights), folds[fold].test
-    )
+    return judge.summaries(shard.stored, shard.loss(loss), folds[fold].test)

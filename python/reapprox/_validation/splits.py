@@ -13,7 +13,7 @@ from reapprox._losses.metrics import Metric
 from reapprox._matrices import storage
 from reapprox._paths.points import Table
 from reapprox._problem.compression import Compression
-from reapprox._problem.folds import on_some_rows
+from reapprox._problem.folds import Fold, on_some_rows
 from reapprox._problem.formulation import Formulation
 
 Outcome = TypeVar("Outcome")
@@ -72,12 +72,34 @@ class Judge(NamedTuple):
             rows = rows[self.classes[loss.class_numbers()[rows]]]
         count, width, _ = self.table.coefficients.shape
         height = max(1, _PREDICTIONS_AT_ONCE // (count * width))
+        parts = (rows[first : first + height] for first in range(0, rows.size, height))
         return [
-            self.metric.summary(
-                on_some_rows(loss, part), self.table.predictions(stored, part).reshape(count, -1)
-            )
-            for part in (rows[first : first + height] for first in range(0, rows.size, height))
+            self._summary(on_some_rows(loss, part), self.table.predictions(stored, part))
+            for part in parts
         ]
+
+    def differences(self, stored: storage.Stored, loss: RowLoss, fold: Fold) -> list[Any]:
+        """For a metric that `is_difference`."""
+        both = Fold(np.append(*fold), fold.test)
+        whole, training = (
+            loss.on_rows(
+                loss.targets, each.training_weights(loss.height, loss.weights), loss.offset
+            )
+            for each in (both, fold)
+        )
+        columns, coefficients, intercepts = self.table
+        count, totals = max(1, _PREDICTIONS_AT_ONCE // loss.height), []
+        for some in (slice(first, first + count) for first in range(0, len(intercepts), count)):
+            predictions = Table(columns, coefficients[some], intercepts[some]).predictions(stored)
+            found = self._summary(whole, predictions) - self._summary(training, predictions)
+            totals.append(found[:-1])
+        return [np.append(np.concatenate(totals), weights_of(loss, fold.test))]
+
+    def _summary(self, loss: RowLoss, predictions: Vector) -> Any:
+        """A metric sees the predictions with their offset."""
+        shifted = loss.shifted(predictions.reshape(len(predictions), -1))
+        bare = loss if loss.offset is None else loss.on_rows(loss.targets, loss.weights)
+        return self.metric.summary(bare, shifted)
 
 
 def weights_of(loss: RowLoss, rows: Indices) -> Vector:

@@ -193,9 +193,7 @@ def _splits_of(
         return RemoteSplits(form, folds, stated_loss(problem), seed)
     assert isinstance(form, Primal | HingeDual)
     loss = form.smooth.loss if isinstance(form, Primal) else form.loss
-    known = checked_folds(
-        folds, loss.targets.size, loss.targets if loss.has_classes else None, seed
-    )
+    known = checked_folds(folds, loss.height, loss.fold_classes(), seed)
     if isinstance(form, Primal):
         return PrimalSplits(form, known, jobs)
     return HingeSplits(form, known, jobs)

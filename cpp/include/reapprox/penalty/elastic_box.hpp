@@ -29,6 +29,18 @@ struct ElasticBox {
     return force - std::min(std::max(force, -l1), l1);
   }
 
+  /// The excess of a force on a coordinate at 0, unless a bound there stops it too.
+  [[nodiscard]] double pull(double force) const {
+    return (force > 0 ? upper : -lower) > 0 ? excess(force) : 0.0;
+  }
+
+  [[nodiscard]] bool has_zero() const { return lower <= 0 && upper >= 0; }
+
+  /// Whether only l1 terms and norms resist this force, however far the coordinate goes.
+  [[nodiscard]] bool is_open_to(double force) const {
+    return l2 == 0 && (force > 0 ? upper : -lower) == infinity;
+  }
+
   /// The minimiser over y of psi(y) + g (y - x) + s (y - x)^2 / 2: prox(x - g / s, s).
   [[nodiscard]] double step(double x, double g, double s) const {
     return clip(excess(s * x - g) / (s + l2));
@@ -74,7 +86,7 @@ struct Proximal {
   double s = 1;
   ElasticBox penalty;
 
-  [[nodiscard]] double pull() const { return penalty.excess(s * centre - g); }
+  [[nodiscard]] double pull() const { return penalty.pull(s * centre - g); }
   [[nodiscard]] double minimiser() const { return penalty.step(centre, g, s); }
 };
 

@@ -15,7 +15,7 @@ struct Groups {
   Index count;
   const Index* starts;      ///< count + 1 places in `members`
   const Index* members;     ///< the coordinates, group by group
-  const double* strengths;  ///< one a group; where it is positive, the members have no bounds
+  const double* strengths;  ///< one a group
   const double* units;      ///< one a coordinate, all positive
 
   [[nodiscard]] Index size() const { return starts[count]; }
@@ -51,20 +51,46 @@ struct Groups {
       const double unit = units[member[k]];
       return (problems[k].s + problems[k].penalty.l2) / (unit * unit);
     };
-    double squares = 0, steepest = 0;
+    double squares = 0, steepest = 0, flattest = infinity;
     for (Index k = 0; k < size; ++k) {
       y[k] = problems[k].pull() / units[member[k]];
       squares += y[k] * y[k];
       steepest = std::max(steepest, curvature(k));
+      if (y[k] != 0) flattest = std::min(flattest, curvature(k));
     }
-    const double least = (std::sqrt(squares) - strength) / steepest;
-    const double r = least > 0 ? radius(size, y, curvature, strength, least) : 0;
+    const double excess = std::sqrt(squares) - strength;
+    bool is_done = flattest > 0 || excess <= 0;
+    const double r =
+        is_done && excess > 0 ? radius(size, y, curvature, strength, excess / steepest) : 0;
     for (Index k = 0; k < size; ++k) {
       y[k] = r > 0 ? y[k] * r / ((curvature(k) * r + strength) * units[member[k]]) : 0;
+      is_done &= problems[k].penalty.clip(y[k]) == y[k];
     }
+    if (!is_done) minimise_in_box(group, problems, y);
   }
 
  private:
+  /// The same where bounds other than 0 bind. At a given norm r each member has an answer of its
+  /// own, and the norm of those over r falls as r grows. So bisection finds the r where it is 1.
+  void minimise_in_box(Index group, const Proximal* problems, double* y) const {
+    const Index* member = members + starts[group];
+    const auto is_beyond = [&](double r) {
+      double squares = 0;
+      for (Index k = 0; k < places(group).size(); ++k) {
+        const Proximal& p = problems[k];
+        const double unit = units[member[k]];
+        y[k] = p.penalty.clip(p.pull() / (p.s + p.penalty.l2 + strengths[group] / r * unit * unit));
+        squares += (unit * y[k] / r) * (unit * y[k] / r);
+      }
+      return squares > 1;
+    };
+    double low = 1e-150, high = 1e150;
+    for (double middle = 1; low < middle && middle < high; middle = std::sqrt(low * high)) {
+      (is_beyond(middle) ? low : high) = middle;
+    }
+    is_beyond(high);
+  }
+
   /// The r at which |q / (c r + strength)| is 1. The reciprocal of that norm is concave, and
   /// linear if the c_k are equal, so Newton's method rises from a lower bound on r in few steps.
   template <class Curvature>

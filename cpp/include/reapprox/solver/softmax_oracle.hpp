@@ -11,14 +11,15 @@
 
 namespace reapprox {
 
-/// f(x) = sum_j w_j (logsumexp(p_j) - p_j[label_j]), with p_j = a_j'x. Coordinate i * classes + c
-/// is the coefficient of column i in class c. It borrows its arrays.
+/// f(x) = sum_j w_j (logsumexp(p_j) - p_j[label_j]), with p_j = a_j'x + offset_j. Coordinate i *
+/// classes + c is the coefficient of column i in class c. It borrows its arrays.
 template <class View>
 struct SoftmaxForm {
   Design<View> design;
   Index classes;
   const Index* labels;
   const double* weights;
+  const double* offset = nullptr;  ///< row by row; null stands for zeros
 
   [[nodiscard]] Index size() const { return design.cols() * classes; }
 };
@@ -39,7 +40,9 @@ class SoftmaxOracle {
 
   void reset(int part) {
     const Range rows = columns_.rows(part);
-    std::fill_n(row(rows.begin), rows.size() * form_.classes, Pair{});
+    for (Index k = rows.begin * form_.classes; k < rows.end * form_.classes; ++k) {
+      predictions_[k] = {form_.offset != nullptr ? form_.offset[k] : 0.0, 0};
+    }
   }
 
   void partials(int part, const Index* members, Index count, double mix, double* out) {

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <memory>
+#include <unordered_map>
 #include <utility>
 #include <vector>
 
+#include "reapprox/solver/shared_gram_oracle.hpp"
 #include "reapprox/solver/softmax_model_oracle.hpp"
 #include "reapprox/working_set/class_hessian.hpp"
 #include "reapprox/working_set/design_matrix.hpp"
@@ -109,12 +111,42 @@ class ClassDesign final : public ClassMatrix {
     return sources_->outlying(weights);
   }
 
+  /// Without ties the classes are the targets of a squared loss, which all have the same weights.
   [[nodiscard]] AnyForm form(const RowQuadratic& q) const override {
+    if (q.ties != nullptr) return form_on_rows(q);
+    Columns distinct, places;
+    std::unordered_map<Index, Index> place_of;
+    for (Index i = 0; i < shape_.cols; ++i) {
+      const auto [found, is_new] = place_of.emplace(sources_->design().source(i), length(distinct));
+      if (is_new) distinct.push_back(i);
+      places.push_back(found->second);
+    }
+    const Index order = length(distinct);
+    const Tuning& tuning = sources_->tuning();
+    if (order > tuning.largest_gram ||
+        tuning.dense_entry * static_cast<double>(order * shape_.cols) >
+            passes_a_step * shape_.work) {
+      zeros_.resize(shape_.rows);
+      ones_.resize(shape_.rows, 1.0);
+      return form_on_rows({q.curvatures != nullptr ? q.curvatures : ones_.data(), q.origin,
+                           q.derivatives, nullptr, 0, zeros_.data()});
+    }
+    for (Index i = 0; i < shape_.cols; ++i) places[i] += class_of_[i] * order;
+    SharedGramForm::Parts parts{
+        order, classes_, sources_->some(distinct)->gram(q.curvatures, 0, false), std::move(places),
+        tdot({q.derivatives, q.derivatives + shape_.rows})};
+    return erased(
+        SharedGramForm{std::make_shared<SharedGramForm::Parts>(std::move(parts)), q.origin});
+  }
+
+ private:
+  static constexpr double passes_a_step = 4;  // over a column, in the form on the rows
+
+  [[nodiscard]] AnyForm form_on_rows(const RowQuadratic& q) const {
     return erased(SoftmaxModelForm<View>{sources_->design(), classes_, class_of_.data(),
                                          q.curvatures, q.ties, q.origin, q.derivatives});
   }
 
- private:
   /// For each column, the sum of `term(entry, value)` over its class's rows.
   template <class Term>
   [[nodiscard]] Vector column_sums(const double* values, Term term) const {
@@ -142,6 +174,7 @@ class ClassDesign final : public ClassMatrix {
   Index rows_, classes_;
   Columns class_of_;
   Shape shape_;
+  mutable Vector zeros_, ones_;  // which a form may borrow
 };
 
 template <class View>

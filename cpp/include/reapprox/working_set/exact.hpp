@@ -150,7 +150,7 @@ class GroupNewton {
     const double curvature = inner(direction, square_product(form_.hessian, direction));
     for (int halvings = 0; halvings < most_halvings; ++halvings) {
       const double t = std::ldexp(1.0, -halvings);
-      Vector trial = added(x_, t, direction);
+      Vector trial = penalty_.project(added(x_, t, direction));
       const double fall = before - penalty_.value(trial) - t * slope - t * t * curvature / 2;
       if (fall > -rounding / 2 * before) {
         x_ = std::move(trial);

@@ -9,8 +9,8 @@
 
 namespace reapprox::working_set {
 
-/// A pull is what is left of -g_i beyond its l1 term. A group at 0 stays there for as long as the
-/// norm of its pulls, each over its unit, is within its strength.
+/// A pull is what is left of -g_i beyond its l1 term and any bound at 0. A group at 0 stays there
+/// for as long as the norm of its pulls, each over its unit, is within its strength.
 class GroupPenalty final : public Penalty {
  public:
   /// `labels` has each coordinate's place in `strengths`. Places that none has are left out.
@@ -118,7 +118,7 @@ class GroupPenalty final : public Penalty {
   [[nodiscard]] DualScales dual_scales(const Vector& /*x*/, const Vector& g) const override {
     Vector rigid = g, held = g;
     for (Index i = 0; i < size(); ++i) {
-      if (box(i).l2 > 0) rigid[i] = 0;
+      if (!box(i).is_open_to(-g[i])) rigid[i] = 0;
       if (kink(i) == 0) held[i] = 0;
     }
     const double feasible = largest_multiple(rigid, 1);
@@ -131,11 +131,12 @@ class GroupPenalty final : public Penalty {
     for (Index i = 0; i < size(); ++i) {
       const ElasticBox own = box(i);
       const double slope = scale * g[i];
-      rest[i] = std::clamp(slope, -own.l1, own.l1);
-      slopes[i] = rest[i] - slope;
-      (own.l2 == 0 ? is_rigid[i] : shared[i]) = own.l2 == 0 ? 1 : slope;
+      slopes[i] = own.pull(-slope);
+      rest[i] = slopes[i] == 0 ? slope : std::clamp(slope, -own.l1, own.l1);
+      const bool takes_all = own.is_open_to(-slope) && own.has_zero();
+      (takes_all ? is_rigid[i] : shared[i]) = takes_all ? 1 : slope;
     }
-    // Where there is no l2 the norm must take the whole pull.
+    // Where neither l2 nor a bound resists, the norm must take the whole pull.
     Vector left = norms([&](Index i) { return slopes[i] * is_rigid[i] / units_[i]; });
     for (Index group = 0; group < groups_.count; ++group) {
       if (!(left[group] <= strengths_[group])) return infinity;
@@ -150,8 +151,17 @@ class GroupPenalty final : public Penalty {
       const Vector sizes = norms([&](Index i) { return units_[i] * y[i]; });
       for (Index i = 0; i < size(); ++i) {
         if (is_rigid[i] > 0 || sizes[labels_[i]] == 0) continue;
-        slopes[i] = left[labels_[i]] / sizes[labels_[i]] * units_[i] * units_[i] * y[i];
-        rest[i] = shared[i] + slopes[i];
+        const double room = left[labels_[i]];
+        const double slope = room > 0 ? room / sizes[labels_[i]] * units_[i] * units_[i] * y[i] : 0;
+        const ElasticBox own = box(i);
+        const bool is_short = own.is_open_to(-shared[i]) && own.pull(-shared[i] - slope) != 0 &&
+                              std::abs(slope) <= std::abs(slopes[i]);
+        if (is_short && std::abs(slope) < (1 - share_rounding) * std::abs(slopes[i])) {
+          return infinity;
+        }
+        if (is_short) continue;
+        slopes[i] = slope;
+        rest[i] = shared[i] + slope;
       }
     }
     Vector joint = norms([&](Index i) { return units_[i] * x[i]; });
@@ -162,8 +172,10 @@ class GroupPenalty final : public Penalty {
   }
 
   void wake(const double* low, const double* high, bool* is_awake) const override {
-    const Vector forces =
-        norms([&](Index i) { return box(i).excess(std::max(-low[i], high[i])) / units_[i]; });
+    const Vector forces = norms([&](Index i) {
+      const ElasticBox own = box(i);
+      return std::max(std::abs(own.pull(-low[i])), std::abs(own.pull(-high[i]))) / units_[i];
+    });
     for (Index i = 0; i < size(); ++i) {
       is_awake[i] = !(forces[labels_[i]] <= strengths_[labels_[i]]);
     }
@@ -175,13 +187,14 @@ class GroupPenalty final : public Penalty {
     constexpr double just_below_one = 1 - 0x1p-50;
     double scale = most;
     for (Index i = 0; i < size(); ++i) {
-      if (g[i] != 0) scale = std::min(scale, kink(i) / std::abs(g[i]));
+      const bool may_move = g[i] < 0 ? box(i).upper > 0 : box(i).lower < 0;
+      if (g[i] != 0 && may_move) scale = std::min(scale, kink(i) / std::abs(g[i]));
     }
     while (scale > 0 && scale < infinity) {
       const Vector multiple = added(Vector(size()), scale, g), forces = forces_of(multiple);
       Vector rates(groups_.count);
       for (Index i = 0; i < size(); ++i) {
-        rates[labels_[i]] += box(i).excess(multiple[i]) / units_[i] * g[i] / units_[i];
+        rates[labels_[i]] -= box(i).pull(-multiple[i]) / units_[i] * g[i] / units_[i];
       }
       double step = -1;
       for (Index group = 0; group < groups_.count; ++group) {
@@ -203,13 +216,15 @@ class GroupPenalty final : public Penalty {
       if (const double norm = sizes[labels_[i]]; norm > 0) {
         slopes[i] = strength / norm * units_[i] * units_[i] * x[i];
       } else {
-        slopes[i] = (force > strength ? strength / force : 1.0) * box(i).excess(-g[i]);
+        slopes[i] = (force > strength ? strength / force : 1.0) * box(i).pull(-g[i]);
       }
     }
     return slopes;
   }
 
  private:
+  static constexpr double share_rounding = 64 * epsilon;  // of a slope that bisection has found
+
   /// The slope of psi as a coordinate leaves 0.
   [[nodiscard]] double kink(Index i) const {
     return box(i).l1 + strengths_[labels_[i]] * units_[i];
@@ -235,7 +250,7 @@ class GroupPenalty final : public Penalty {
   }
 
   [[nodiscard]] Vector forces_of(const Vector& g) const {
-    return norms([&](Index i) { return box(i).excess(-g[i]) / units_[i]; });
+    return norms([&](Index i) { return box(i).pull(-g[i]) / units_[i]; });
   }
 
   [[nodiscard]] bool asleep(Index group, const Vector& sizes) const {

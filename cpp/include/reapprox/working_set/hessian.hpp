@@ -46,18 +46,15 @@ class RowHessian : public Hessian {
   [[nodiscard]] virtual AnyForm form(const double* origin, const double* derivatives,
                                      const double* linear) const = 0;
 
-  [[nodiscard]] Shape shape() const final { return matrix_->shape(); }
-  [[nodiscard]] double rows_cost(Index known) const final { return matrix_->gram_cost(known); }
+  [[nodiscard]] Shape shape() const override { return matrix_->shape(); }
+  [[nodiscard]] double rows_cost(Index known) const override { return matrix_->gram_cost(known); }
 
   [[nodiscard]] std::shared_ptr<Hessian> on(const Hessian& other) const final {
     return with(of(other).matrix_);
   }
 
-  [[nodiscard]] double drift(const Hessian& other) const final {
-    const double change = vector_sum(
-        length(curvatures()), [theirs = of(other).curvatures().data(), h = curvatures().data()](
-                                  Index j) { return std::abs(h[j] - theirs[j]); });
-    return change / total(curvatures());
+  [[nodiscard]] double drift(const Hessian& other) const override {
+    return relative_change(curvatures(), of(other).curvatures());
   }
 
   [[nodiscard]] Vector dual_point(const Point& from, const Point& to) const final {
@@ -68,6 +65,12 @@ class RowHessian : public Hessian {
   }
 
  protected:
+  static double relative_change(const Vector& from, const Vector& to) {
+    const double change = vector_sum(
+        length(from), [a = from.data(), b = to.data()](Index j) { return std::abs(a[j] - b[j]); });
+    return change / total(from);
+  }
+
   [[nodiscard]] const std::shared_ptr<const Vector>& shared_curvatures() const {
     return curvatures_;
   }

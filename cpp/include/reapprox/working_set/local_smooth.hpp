@@ -116,7 +116,8 @@ class LocalSmooth final : public Smooth {
 
   [[nodiscard]] Ray ray(const Point& at) const override {
     const Rows& rows = LocalPoint::rows_of(at);
-    return {inner(rows.derivatives, rows.predictions), loss_->ray_curvature(rows)};
+    return {inner(rows.derivatives, rows.predictions),
+            loss_->curvature_along(rows, rows.predictions)};
   }
 
   [[nodiscard]] double value_error(const Point& at) const override {

@@ -27,7 +27,7 @@ class Loss {
 
   /// Makes u meet any equations of the conjugate's domain, and tells whether it is then inside.
   virtual bool admit(Vector& u) const = 0;
-  /// The sum of loss(p) + loss*(u) - u p, for a u in that domain.
+  /// The sum of loss(p) + loss*(u) - u p, or a bound on it, for a u in that domain.
   [[nodiscard]] virtual double brackets(const Rows& at, const Vector& u) const = 0;
 
   /// The Hessian that a model's curvatures give on a matrix.
@@ -37,10 +37,10 @@ class Loss {
                                              std::make_shared<Vector>(std::move(curvatures)));
   }
 
-  /// The second derivative of t -> loss(t p), at t = 1.
-  [[nodiscard]] virtual double ray_curvature(const Rows& at) const {
-    return vector_sum(length(at.curvatures), [p = at.predictions.data(), h = at.curvatures.data()](
-                                                 Index j) { return h[j] * p[j] * p[j]; });
+  /// The second derivative along a change of the predictions.
+  [[nodiscard]] virtual double curvature_along(const Rows& at, const Vector& change) const {
+    return vector_sum(length(at.curvatures), [d = change.data(), h = at.curvatures.data()](
+                                                 Index j) { return h[j] * d[j] * d[j]; });
   }
 };
 

@@ -9,7 +9,8 @@
 
 namespace reapprox::working_set {
 
-/// c_j r^2 / 2 while the residual r = p - b lies in [lower_j, upper_j], and linear beyond.
+/// c_j r^2 / 2 while the residual r lies in [lower_j, upper_j], and linear beyond. That residual is
+/// what p - b has beyond a tube about 0, which most of these losses lack.
 class Clipped : public Loss {
  public:
   [[nodiscard]] Index size() const { return length(targets_); }
@@ -19,10 +20,11 @@ class Clipped : public Loss {
     Vector values(size()), derivatives(size()), curvatures(size());
     vector_for(size(), [rows = view(), p = predictions.data(), values = values.data(),
                         u = derivatives.data(), h = curvatures.data()](Index j) {
-      const double residual = p[j] - rows.b[j], clipped = rows.clip(j, residual);
+      const double inside = rows.inside(j, p[j]), residual = p[j] - rows.b[j] - inside;
+      const double clipped = rows.clip(j, residual);
       u[j] = rows.c[j] * clipped;
       values[j] = u[j] * (residual - clipped / 2);
-      h[j] = clipped == residual ? rows.c[j] : 0.0;
+      h[j] = rows.distance(j, p[j]) == 0 ? rows.c[j] : 0.0;
     });
     return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
   }
@@ -36,15 +38,28 @@ class Clipped : public Loss {
 
   [[nodiscard]] double brackets(const Rows& at, const Vector& u) const final {
     return vector_sum(size(), [rows = view(), p = at.predictions.data(), u = u.data()](Index j) {
-      const double residual = p[j] - rows.b[j], clipped = rows.clip(j, residual);
+      const double inside = rows.inside(j, p[j]), residual = p[j] - rows.b[j] - inside;
+      const double clipped = rows.clip(j, residual);
       const double excess = clipped - rows.clip(j, u[j] / (rows.c[j] > 0 ? rows.c[j] : 1.0));
-      return rows.c[j] * excess * (excess / 2 + (residual - clipped));
+      return rows.c[j] * excess * (excess / 2 + (residual - clipped)) +
+             (rows.tube * std::abs(u[j]) - u[j] * inside);
     });
   }
 
  protected:
   struct View {
     const double *b, *c, *lower, *upper;
+    double tube;
+
+    [[nodiscard]] REAPPROX_INLINE double inside(Index j, double p) const {
+      return std::min(std::max(p - b[j], -tube), tube);
+    }
+
+    /// To the nearest prediction at which the row is curved.
+    [[nodiscard]] REAPPROX_INLINE double distance(Index j, double p) const {
+      const double within = inside(j, p), residual = p - b[j] - within;
+      return std::abs(residual - clip(j, residual)) + (tube - std::abs(within));
+    }
 
     [[nodiscard]] REAPPROX_INLINE double clip(Index j, double residual) const {
       return std::min(std::max(residual, lower[j]), upper[j]);
@@ -53,11 +68,12 @@ class Clipped : public Loss {
 
   /// `limits(j, b_j)` gives lower_j and upper_j.
   template <class Limits>
-  Clipped(Vector targets, LossTraits traits, Limits limits)
+  Clipped(Vector targets, LossTraits traits, Limits limits, double tube = 0)
       : targets_(std::move(targets)),
         bounds_(weights_or_ones(traits.weights, size())),
         lower_(size()),
         upper_(size()),
+        tube_(tube),
         traits_(std::move(traits)) {
     for (Index j = 0; j < size(); ++j) {
       bounds_[j] *= traits_.curvature_bound;
@@ -67,11 +83,12 @@ class Clipped : public Loss {
 
   [[nodiscard]] const Vector& bounds() const { return bounds_; }
   [[nodiscard]] View view() const {
-    return {targets_.data(), bounds_.data(), lower_.data(), upper_.data()};
+    return {targets_.data(), bounds_.data(), lower_.data(), upper_.data(), tube_};
   }
 
  private:
   Vector targets_, bounds_, lower_, upper_;
+  double tube_;
   LossTraits traits_;
 };
 
@@ -98,8 +115,7 @@ class Banded : public Clipped {
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const final {
     return generated(size(), [floor, rows = view(), p = at.predictions.data(),
                               h = at.curvatures.data()](Index j) {
-      const double middle = (rows.lower[j] + rows.upper[j]) / 2, half = rows.upper[j] - middle;
-      const double excess = std::max(std::abs(p[j] - rows.b[j] - middle) / half, 1.0);
+      const double excess = 1 + 2 * rows.distance(j, p[j]) / (rows.upper[j] - rows.lower[j]);
       return std::max(h[j], rows.c[j] * (floor.of_bound / excess));
     });
   }
@@ -122,9 +138,11 @@ class Huber final : public Banded {
 class Envelope final : public Banded {
  public:
   Envelope(Vector centres, Vector weights, double stiffness, const Vector& lower,
-           const Vector& upper, double first_floor)
-      : Banded(std::move(centres), {stiffness, false, true, first_floor, std::move(weights)},
-               [&](Index j, double /*centre*/) { return std::pair(lower.at(j), upper.at(j)); }) {}
+           const Vector& upper, double tube, double first_floor)
+      : Banded(
+            std::move(centres), {stiffness, false, true, first_floor, std::move(weights)},
+            [&](Index j, double /*centre*/) { return std::pair(lower.at(j), upper.at(j)); }, tube) {
+  }
 };
 
 }  // namespace reapprox::working_set

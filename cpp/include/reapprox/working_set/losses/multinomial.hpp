@@ -103,9 +103,8 @@ class Multinomial final : public Loss {
     return std::make_shared<ClassHessian>(std::move(matrix), std::move(curvatures), rows_);
   }
 
-  [[nodiscard]] double ray_curvature(const Rows& at) const override {
-    return inner(ClassCurvature(model_curvatures(at, {}), rows_).times(at.predictions),
-                 at.predictions);
+  [[nodiscard]] double curvature_along(const Rows& at, const Vector& change) const override {
+    return inner(ClassCurvature(model_curvatures(at, {}), rows_).times(change), change);
   }
 
  private:

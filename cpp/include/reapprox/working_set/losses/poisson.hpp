@@ -3,8 +3,8 @@
 
 #include <utility>
 
-#include "reapprox/loss/elementary.hpp"
 #include "reapprox/working_set/loss.hpp"
+#include "reapprox/working_set/losses/divergence.hpp"
 
 namespace reapprox::working_set {
 
@@ -57,16 +57,6 @@ class Poisson final : public Loss {
   }
 
  private:
-  static constexpr double largest_exponent = 600;
-
-  REAPPROX_INLINE static double log_of(double count) { return vector_log(std::max(count, 1e-300)); }
-
-  /// mean - count (1 + excess), for excess = log(mean / count), in a form that does not cancel.
-  REAPPROX_INLINE static double divergence(double count, double mean, double excess) {
-    const bool is_near = std::abs(excess) < exp_tail_reach;
-    return is_near ? count * exp_tail(excess) : mean - count * (1 + excess);
-  }
-
   Vector counts_, logs_, weights_;
   LossTraits traits_;
 };

@@ -1,0 +1,147 @@
+// The exact Hessian of Cox's loss. Its diagonal bound, as a model, takes many times more rounds.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "reapprox/matrix/batches.hpp"
+#include "reapprox/survival/risks.hpp"
+#include "reapprox/working_set/hessian.hpp"
+
+namespace reapprox::working_set {
+
+inline Vector column_of(const Matrix& matrix, Index i) { return matrix.take({i})->dot({1.0}); }
+
+/// The rows from `known` on of A' H A, from the products of H with a batch of columns at a time.
+inline Vector risk_gram(const Risks& risks, const Matrix& matrix, Index known) {
+  const Index m = matrix.shape().rows, n = matrix.shape().cols;
+  Vector out((n - known) * n), batch, products, sums(n * batch_size);
+  for (Index first = known; first < n; first += batch_size) {
+    const Index end = std::min(first + batch_size, n);
+    batch.resize(m * batch_size);
+    for (Index i = first; i < end; ++i) {
+      const Vector column = column_of(matrix, i);
+      for (Index j = 0; j < m; ++j) batch[j * batch_size + i - first] = column[j];
+    }
+    risks.multiply<batch_size>(batch, products);
+    matrix.take(all_columns(end))->tdot_batch(products.data(), sums.data());
+    for (Index i = first; i < end; ++i) {
+      for (Index k = 0; k <= i; ++k) {
+        out[(i - known) * n + k] = sums[k * batch_size + i - first];
+        if (k >= known) out[(k - known) * n + i] = out[(i - known) * n + k];
+      }
+    }
+  }
+  return out;
+}
+
+/// A Newton model for coordinate methods. It borrows everything.
+struct RiskModelForm {
+  const Matrix* matrix;
+  const Risks* risks;
+  const double *origin, *derivatives;
+
+  [[nodiscard]] Index size() const { return matrix->shape().cols; }
+};
+
+/// The interface is that of `ResidualOracle`. A move passes over all the rows, on one thread.
+class RiskModelOracle {
+ public:
+  explicit RiskModelOracle(const RiskModelForm& form) : form_(form) {
+    for (Index i = 0; i < form.size(); ++i) columns_.push_back(form.matrix->take({i}));
+  }
+
+  [[nodiscard]] static int parts() { return 1; }
+  [[nodiscard]] double origin(Index i) const { return form_.origin[i]; }
+  static void prefetch_entries(int /*part*/, Index /*i*/) {}
+
+  void reset(int /*part*/) {
+    z_.assign(form_.derivatives, form_.derivatives + form_.matrix->shape().rows);
+    w_.assign(z_.size(), 0.0);
+  }
+
+  [[nodiscard]] double partial(int /*part*/, Index i, double mix) const {
+    return columns_[i]->tdot(added(z_, mix, w_))[0];
+  }
+
+  void update(int /*part*/, Index i, Pair move) {
+    const Vector change = form_.risks->times(columns_[i]->dot({1.0}));
+    add_to(z_, move.z, change);
+    add_to(w_, move.w, change);
+  }
+
+  [[nodiscard]] double value(const double* x, double mix) const {
+    const Vector change = form_.matrix->dot(
+        generated(form_.size(), [x, origin = form_.origin](Index i) { return x[i] - origin[i]; }));
+    const Vector first(form_.derivatives, form_.derivatives + length(z_));
+    return (inner(first, change) + inner(added(z_, mix, w_), change)) / 2;
+  }
+
+ private:
+  RiskModelForm form_;
+  std::vector<MatrixPtr> columns_;
+  Vector z_, w_;  // the rows' derivatives are z + mix w
+};
+
+template <bool /*has_momentum*/>
+auto make_oracle(const RiskModelForm& form, int /*parts*/) {
+  return RiskModelOracle(form);
+}
+
+/// Its `curvatures` are the predictions at which it is taken.
+class CoxHessian final : public RowHessian {
+ public:
+  CoxHessian(MatrixPtr matrix, Vector predictions, std::shared_ptr<const RiskSets> sets)
+      : RowHessian(std::move(matrix), std::make_shared<Vector>(std::move(predictions))),
+        risks_(std::make_shared<Risks>(std::move(sets), curvatures())) {}
+
+  CoxHessian(MatrixPtr matrix, const CoxHessian& other)
+      : RowHessian(std::move(matrix), other.shared_curvatures()), risks_(other.risks_) {}
+
+  [[nodiscard]] std::shared_ptr<RowHessian> with(MatrixPtr matrix) const override {
+    return std::make_shared<CoxHessian>(std::move(matrix), *this);
+  }
+
+  [[nodiscard]] Shape shape() const override {
+    Shape own = matrix().shape();
+    own.step_cost = value_cost * static_cast<double>(risks_->sets().values());
+    return own;
+  }
+
+  [[nodiscard]] double rows_cost(Index known) const override {
+    const Shape own = shape();
+    return static_cast<double>(own.cols - known) * (own.step_cost + batch_share * own.work);
+  }
+
+  [[nodiscard]] double drift(const Hessian& other) const override {
+    return relative_change(risks_->expected(),
+                           dynamic_cast<const CoxHessian&>(other).risks_->expected());
+  }
+
+  [[nodiscard]] Vector diagonal() const override {
+    Vector entries;
+    for (Index i = 0; i < matrix().shape().cols; ++i) {
+      entries.push_back(risks_->variance(column_of(matrix(), i)));
+    }
+    return entries;
+  }
+
+  [[nodiscard]] Vector rows(Index known, bool /*rough*/) const override {
+    return risk_gram(*risks_, matrix(), known);
+  }
+
+  [[nodiscard]] Vector curved(const Vector& change) const override { return risks_->times(change); }
+
+  [[nodiscard]] AnyForm form(const double* origin, const double* derivatives,
+                             const double* /*linear*/) const override {
+    return erased(RiskModelForm{&matrix(), risks_.get(), origin, derivatives});
+  }
+
+ private:
+  static constexpr double value_cost = 4;     // nanoseconds, in a product with the rows' Hessian
+  static constexpr double batch_share = 0.2;  // of a pass, for each column of a batch
+
+  std::shared_ptr<const Risks> risks_;
+};
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,188 @@
+// The risk sets of Cox's model, as a circuit of additions.
+//
+// Rows are its leaves, and each node adds two earlier values. Strata, start times and ties only
+// shape the circuit. It never subtracts, so no sum loses digits, however the risks differ.
+#pragma once
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "reapprox/working_set/vectors.hpp"
+
+namespace reapprox::working_set {
+
+/// Row j is at risk on (start_j, stop_j], among the rows of its stratum.
+struct FollowUp {
+  Vector start, stop, events, strata, weights;
+
+  [[nodiscard]] Index size() const { return length(stop); }
+
+  /// For each stratum, the rows that have weight, by rising stop.
+  [[nodiscard]] std::vector<Columns> by_stratum() const {
+    Columns rows;
+    for (Index j = 0; j < size(); ++j) {
+      if (weights[j] > 0) rows.push_back(j);
+    }
+    std::sort(rows.begin(), rows.end(), [&](Index a, Index b) {
+      return std::tuple(strata[a], stop[a], a) < std::tuple(strata[b], stop[b], b);
+    });
+    std::vector<Columns> found;
+    for (const Index j : rows) {
+      if (found.empty() || strata[found.back().back()] != strata[j]) found.emplace_back();
+      found.back().push_back(j);
+    }
+    return found;
+  }
+};
+
+class RiskSets {
+ public:
+  /// The value `first` plus `factor` times the value `second`. Values count leaves, then nodes.
+  struct Node {
+    Index first, second;
+    double factor;
+  };
+
+  /// The events of one stratum at one time.
+  struct Moment {
+    Columns rows;
+    double weight;
+  };
+
+  /// It adds `weight` times the logarithm of a value, over its moment's weight, to the loss.
+  /// Efron's rule gives tied events a term each, in which only the share `present` of them counts.
+  struct Term {
+    Index value, moment;
+    double weight, present;
+  };
+
+  RiskSets(FollowUp rows, bool is_efron) : rows_(std::move(rows)), is_efron_(is_efron) {
+    for (const Columns& stratum : rows_.by_stratum()) add_stratum(stratum);
+  }
+
+  [[nodiscard]] const FollowUp& rows() const { return rows_; }
+  [[nodiscard]] Index leaves() const { return rows_.size(); }
+  [[nodiscard]] Index values() const { return leaves() + length(nodes_); }
+  [[nodiscard]] const std::vector<Node>& nodes() const { return nodes_; }
+  [[nodiscard]] const std::vector<Moment>& moments() const { return moments_; }
+  [[nodiscard]] const std::vector<Term>& terms() const { return terms_; }
+
+  /// The least of these numbers, one a row, that goes into each value.
+  [[nodiscard]] Vector least(Vector numbers) const {
+    numbers.reserve(values());
+    for (const Node& node : nodes_) {
+      numbers.push_back(std::min(numbers[node.first], numbers[node.second]));
+    }
+    return numbers;
+  }
+
+ private:
+  static constexpr Index nothing = -1;
+
+  /// A row, and the first and last moments at which it is at risk.
+  struct Span {
+    Index row, first, last;
+  };
+  using Spans = std::vector<Span>::iterator;
+
+  Index sum(Index first, Index second, double factor = 1) {
+    if (first == nothing || second == nothing) return std::max(first, second);
+    nodes_.push_back({first, second, factor});
+    return values() - 1;
+  }
+
+  [[nodiscard]] bool is_split(const Moment& moment) const {
+    return is_efron_ && moment.rows.size() > 1;
+  }
+
+  void add_stratum(const Columns& stratum) {
+    const Index base = length(moments_);
+    Vector times;
+    for (const Index j : stratum) {
+      if (rows_.events[j] == 0) continue;
+      if (times.empty() || times.back() != rows_.stop[j]) {
+        times.push_back(rows_.stop[j]);
+        moments_.push_back({{}, 0});
+      }
+      moments_.back().rows.push_back(j);
+      moments_.back().weight += rows_.weights[j];
+    }
+    const auto after = [&](double time) -> Index {
+      return std::upper_bound(times.begin(), times.end(), time) - times.begin();
+    };
+    std::vector<Span> spans;
+    for (const Index j : stratum) {
+      Span span{j, after(rows_.start[j]), after(rows_.stop[j]) - 1};
+      if (rows_.events[j] != 0 && is_split(moments_[base + span.last])) --span.last;
+      if (span.first <= span.last) spans.push_back(span);
+    }
+    std::stable_sort(spans.begin(), spans.end(), [](Span a, Span b) { return a.last < b.last; });
+    Columns at_risk(times.size(), nothing);
+    cover(spans, at_risk);
+    for (Index k = 0; k < length(times); ++k) add_terms(base + k, at_risk[k]);
+  }
+
+  /// Adds each span's row to the sums of its moments. The spans that share a middle moment are
+  /// nested on either side of it, so one chain of additions serves each side.
+  void cover(std::vector<Span>& spans, Columns& at_risk) {
+    struct Part {
+      Spans begin, end;
+      Index low, high;
+    };
+    std::vector<Part> parts{{spans.begin(), spans.end(), 0, length(at_risk) - 1}};
+    while (!parts.empty()) {
+      const Part part = parts.back();
+      parts.pop_back();
+      if (part.begin == part.end) continue;
+      const bool is_nested =
+          std::all_of(part.begin, part.end, [&](Span span) { return span.first == part.low; });
+      const Index middle = is_nested ? part.low : (part.low + part.high) / 2;
+      const auto through =
+          std::stable_partition(part.begin, part.end, [=](Span s) { return s.last < middle; });
+      const auto later =
+          std::stable_partition(through, part.end, [=](Span s) { return s.first <= middle; });
+      parts.push_back({part.begin, through, part.low, middle - 1});
+      parts.push_back({later, part.end, middle + 1, part.high});
+
+      Index chain = nothing;
+      auto next = later;  // the spans are in the order of their last moments
+      for (Index k = part.high; k >= middle; --k) {
+        while (next != through && (next - 1)->last >= k) chain = sum(chain, (--next)->row);
+        at_risk[k] = sum(at_risk[k], chain);
+      }
+      std::stable_sort(through, later, [](Span a, Span b) { return a.first < b.first; });
+      chain = nothing;
+      next = through;
+      for (Index k = part.low; k < middle; ++k) {
+        while (next != later && next->first <= k) chain = sum(chain, (next++)->row);
+        at_risk[k] = sum(at_risk[k], chain);
+      }
+    }
+  }
+
+  /// Where a moment `is_split`, `at_risk` leaves out its own events.
+  void add_terms(Index number, Index at_risk) {
+    const Moment& moment = moments_[number];
+    if (!is_split(moment)) {
+      terms_.push_back({at_risk, number, moment.weight, 1});
+      return;
+    }
+    Index tied = nothing;
+    for (const Index j : moment.rows) tied = sum(tied, j);
+    const double count = real_length(moment.rows);
+    for (Index left = length(moment.rows); left > 0; --left) {
+      const double present = static_cast<double>(left) / count;
+      terms_.push_back({sum(tied, at_risk, 1 / present), number, moment.weight / count, present});
+    }
+  }
+
+  FollowUp rows_;
+  bool is_efron_;
+  std::vector<Node> nodes_;
+  std::vector<Moment> moments_;
+  std::vector<Term> terms_;
+};
+
+}  // namespace reapprox::working_set

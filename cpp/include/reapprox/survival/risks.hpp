@@ -1,0 +1,155 @@
+// The risk sets at one vector of predictions: their sums, and the derivatives of their logarithms.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <utility>
+
+#include "reapprox/survival/risk_sets.hpp"
+#include "reapprox/working_set/losses/divergence.hpp"
+
+namespace reapprox::working_set {
+
+/// Each term is a distribution over its rows, in proportion to w exp(p). The Hessian of the loss
+/// in the predictions is the weighted sum of those distributions' covariances.
+class Risks {
+ public:
+  Risks(std::shared_ptr<const RiskSets> sets, const Vector& predictions)
+      : sets_(std::move(sets)), shares_(sets_->nodes().size()), masses_(sets_->values()) {
+    const Vector& weights = sets_->rows().weights;
+    Vector logs = generated(sets_->leaves(), [p = predictions.data(), w = weights.data()](Index j) {
+      return p[j] + log_of(w[j]);
+    });
+    double low = infinity, high = -infinity;
+    for (Index j = 0; j < length(logs); ++j) {
+      if (weights[j] == 0) continue;
+      low = std::min(low, logs[j]);
+      high = std::max(high, logs[j]);
+    }
+    high - low < largest_exponent ? add_powers(logs, high) : add_logarithms(std::move(logs));
+    spread_masses();
+  }
+
+  [[nodiscard]] const RiskSets& sets() const { return *sets_; }
+  /// The logarithm of each term's sum.
+  [[nodiscard]] const Vector& log_sums() const { return log_sums_; }
+
+  /// Each row's expected events. Their diagonal matrix bounds the Hessian.
+  [[nodiscard]] Vector expected() const {
+    return {masses_.begin(), masses_.begin() + sets_->leaves()};
+  }
+
+  /// Takes `lanes` numbers for each row, and appends their means in each node.
+  template <Index lanes = 1>
+  void append_means(Vector& values) const {
+    values.resize(sets_->values() * lanes);
+    double* mean = values.data() + sets_->leaves() * lanes;
+    for (Index k = 0; k < length(shares_); ++k, mean += lanes) {
+      const auto a = load<lanes>(values, sets_->nodes()[k].first);
+      const auto b = load<lanes>(values, sets_->nodes()[k].second);
+      const Shares shares = shares_[k];
+      for (Index lane = 0; lane < lanes; ++lane) {
+        mean[lane] = shares.first * a[lane] + shares.second * b[lane];
+      }
+    }
+  }
+
+  /// The Hessian times `lanes` vectors, which are stored row by row. `values` is also work space.
+  template <Index lanes>
+  void multiply(Vector& values, Vector& products) const {
+    append_means<lanes>(values);
+    products.assign(values.size(), 0.0);
+    for (Index k = length(shares_) - 1; k >= 0; --k) {
+      const RiskSets::Node node = sets_->nodes()[k];
+      const Shares shares = shares_[k];
+      const double tension = masses_[sets_->leaves() + k] * shares.first * shares.second;
+      const auto own = load<lanes>(products, sets_->leaves() + k);
+      const auto a = load<lanes>(values, node.first), b = load<lanes>(values, node.second);
+      for (Index lane = 0; lane < lanes; ++lane) {
+        products[node.first * lanes + lane] +=
+            shares.first * own[lane] + tension * (a[lane] - b[lane]);
+      }
+      for (Index lane = 0; lane < lanes; ++lane) {
+        products[node.second * lanes + lane] +=
+            shares.second * own[lane] - tension * (a[lane] - b[lane]);
+      }
+    }
+    products.resize(sets_->leaves() * lanes);
+  }
+
+  [[nodiscard]] Vector times(Vector change) const {
+    Vector product;
+    multiply<1>(change, product);
+    return product;
+  }
+
+  /// change' Hessian change, as a sum of squares.
+  [[nodiscard]] double variance(Vector change) const {
+    append_means(change);
+    double sum = 0;
+    for (Index k = 0; k < length(shares_); ++k) {
+      const double difference = change[sets_->nodes()[k].first] - change[sets_->nodes()[k].second];
+      sum += masses_[sets_->leaves() + k] * shares_[k].first * shares_[k].second * difference *
+             difference;
+    }
+    return sum;
+  }
+
+ private:
+  /// Of a node's sum.
+  struct Shares {
+    double first, second;
+  };
+
+  template <Index lanes>
+  static std::array<double, lanes> load(const Vector& values, Index place) {
+    std::array<double, lanes> copy;
+    std::copy_n(values.data() + place * lanes, lanes, copy.data());
+    return copy;
+  }
+
+  void add_powers(const Vector& logs, double top) {
+    Vector sums(sets_->values());
+    vector_for(length(logs), [top, logs = logs.data(), sums = sums.data()](Index j) {
+      sums[j] = vector_exp(logs[j] - top);
+    });
+    for (Index k = 0; k < length(shares_); ++k) {
+      const RiskSets::Node node = sets_->nodes()[k];
+      const double a = sums[node.first], b = node.factor * sums[node.second];
+      sums[length(logs) + k] = a + b;
+      shares_[k] = {a / (a + b), b / (a + b)};
+    }
+    for (const RiskSets::Term& term : sets_->terms()) log_sums_.push_back(sums[term.value]);
+    vector_for(length(log_sums_),
+               [top, sums = log_sums_.data()](Index k) { sums[k] = top + vector_log(sums[k]); });
+  }
+
+  /// The same more slowly, for risks that no one scale can hold.
+  void add_logarithms(Vector logs) {
+    logs.reserve(sets_->values());
+    for (Index k = 0; k < length(shares_); ++k) {
+      const RiskSets::Node node = sets_->nodes()[k];
+      const double a = logs[node.first], b = logs[node.second] + std::log(node.factor);
+      const double ratio = std::exp(-std::abs(a - b)), larger = 1 / (1 + ratio);
+      logs.push_back(std::max(a, b) + std::log1p(ratio));
+      shares_[k] = a < b ? Shares{ratio * larger, larger} : Shares{larger, ratio * larger};
+    }
+    for (const RiskSets::Term& term : sets_->terms()) log_sums_.push_back(logs[term.value]);
+  }
+
+  void spread_masses() {
+    for (const RiskSets::Term& term : sets_->terms()) masses_[term.value] += term.weight;
+    for (Index k = length(shares_) - 1; k >= 0; --k) {
+      const double mass = masses_[sets_->leaves() + k];
+      masses_[sets_->nodes()[k].first] += mass * shares_[k].first;
+      masses_[sets_->nodes()[k].second] += mass * shares_[k].second;
+    }
+  }
+
+  std::shared_ptr<const RiskSets> sets_;
+  std::vector<Shares> shares_;
+  Vector masses_;  // how much of the terms' weight reaches each value
+  Vector log_sums_;
+};
+
+}  // namespace reapprox::working_set

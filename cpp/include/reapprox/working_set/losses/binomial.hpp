@@ -1,0 +1,91 @@
+// Half the binomial deviance, for any amounts of successes and failures in each row.
+#pragma once
+
+#include <utility>
+
+#include "reapprox/working_set/loss.hpp"
+#include "reapprox/working_set/losses/divergence.hpp"
+
+namespace reapprox::working_set {
+
+/// A row's loss is the divergence of its successes from their mean, plus that of its failures.
+class Binomial final : public Loss {
+ public:
+  /// `weights` and `typical` only describe the curvature: about `typical` for each unit of weight.
+  Binomial(Vector successes, Vector failures, Vector weights, double typical)
+      : successes_(std::move(successes)),
+        failures_(std::move(failures)),
+        log_successes_(log_shares(successes_, failures_)),
+        log_failures_(log_shares(failures_, successes_)),
+        weights_(weights_or_ones(weights, size())),
+        traits_{typical, false, true, 0, std::move(weights)} {}
+
+  [[nodiscard]] Index size() const { return length(successes_); }
+  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
+    Vector values(size()), derivatives(size()), curvatures(size());
+    vector_for(size(),
+               [p = predictions.data(), s = successes_.data(), f = failures_.data(),
+                log_s = log_successes_.data(), log_f = log_failures_.data(), values = values.data(),
+                u = derivatives.data(), h = curvatures.data()](Index j) {
+                 const Chances chances = chances_at(p[j]);
+                 values[j] = chances.loss(s[j], f[j], log_s[j], log_f[j]);
+                 u[j] = f[j] * chances.success - s[j] * chances.failure;
+                 h[j] = (s[j] + f[j]) * chances.success * chances.failure;
+               });
+    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
+  }
+
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    return floored_rows(at, traits_.curvature_bound, weights_, floor);
+  }
+
+  /// u turns failures into successes, and can leave neither negative.
+  bool admit(Vector& u) const override {
+    return for_all_rows(size(), [s = successes_.data(), f = failures_.data(), u = u.data()](
+                                    Index j) { return std::min(s[j] + u[j], f[j] - u[j]) >= 0; });
+  }
+
+  /// The loss that those amounts would have.
+  [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
+    return vector_sum(size(), [p = at.predictions.data(), s = successes_.data(),
+                               f = failures_.data(), u = u.data()](Index j) {
+      const double won = std::max(s[j] + u[j], 0.0), lost = std::max(f[j] - u[j], 0.0);
+      return chances_at(p[j]).loss(won, lost, log_share(won, lost), log_share(lost, won));
+    });
+  }
+
+ private:
+  struct Chances {
+    double success, failure, log_success, log_failure;
+
+    [[nodiscard]] REAPPROX_INLINE double loss(double s, double f, double log_s,
+                                              double log_f) const {
+      return divergence(s, (s + f) * success, log_success - log_s) +
+             divergence(f, (s + f) * failure, log_failure - log_f);
+    }
+  };
+
+  REAPPROX_INLINE static Chances chances_at(double p) {
+    const double ratio = vector_exp(-std::abs(p)), likelier = 1 / (1 + ratio);
+    const double rarer = ratio * likelier, log_likelier = -vector_log1p(ratio);
+    return {p < 0 ? rarer : likelier, p < 0 ? likelier : rarer, log_likelier + std::min(p, 0.0),
+            log_likelier - std::max(p, 0.0)};
+  }
+
+  /// log(own / (own + other)), which stays finite if `own` is 0.
+  REAPPROX_INLINE static double log_share(double own, double other) {
+    return -vector_log1p(other / std::max(own, 1e-300 * (1 + other)));
+  }
+
+  static Vector log_shares(const Vector& own, const Vector& other) {
+    return generated(length(own),
+                     [a = own.data(), b = other.data()](Index j) { return log_share(a[j], b[j]); });
+  }
+
+  Vector successes_, failures_, log_successes_, log_failures_, weights_;
+  LossTraits traits_;
+};
+
+}  // namespace reapprox::working_set

@@ -1,0 +1,104 @@
+// Half the Tweedie deviance under a log link, for a power above 1. A power of 2 is the Gamma loss.
+#pragma once
+
+#include <utility>
+
+#include "reapprox/working_set/loss.hpp"
+#include "reapprox/working_set/losses/divergence.hpp"
+
+namespace reapprox::working_set {
+
+/// With alpha = 2 - power and beta = power - 1, a row has the rising mean a = exp(alpha p) and the
+/// falling mean b = y exp(-beta p), which meet at y^alpha. Its loss is the sum of their
+/// divergences from that, over alpha and beta.
+class Tweedie final : public Loss {
+ public:
+  /// `typical` stands in for the bound on the curvature that this loss lacks.
+  Tweedie(Vector targets, Vector weights, double power, double typical)
+      : alpha_(2 - power),
+        beta_(power - 1),
+        logs_(generated(length(targets),
+                        [y = targets.data()](Index j) {
+                          const double logarithm = log_of(y[j]);
+                          return y[j] > 0 ? logarithm : log_of_zero;
+                        })),
+        meetings_(generated(size(), [alpha = alpha_, logs = logs_.data()](
+                                        Index j) { return flushed_exp(alpha * logs[j]); })),
+        weights_(weights_or_ones(weights, size())),
+        traits_{typical, false, true, 0, std::move(weights)} {}
+
+  [[nodiscard]] Index size() const { return length(logs_); }
+  [[nodiscard]] const LossTraits& traits() const override { return traits_; }
+
+  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
+    Vector values(size()), derivatives(size()), curvatures(size());
+    vector_for(
+        size(), [rows = view(), p = predictions.data(), meetings = meetings_.data(),
+                 values = values.data(), u = derivatives.data(), h = curvatures.data()](Index j) {
+          const double rise = rows.alpha * p[j], fall = rows.logs[j] - rows.beta * p[j];
+          const double a = flushed_exp(rise), b = flushed_exp(fall), w = rows.w[j];
+          const double excess = p[j] - rows.logs[j];
+          const double value = divergence(meetings[j], a, rows.alpha * excess) * rows.over_alpha +
+                               divergence(meetings[j], b, -rows.beta * excess) * rows.over_beta;
+          values[j] = w * (std::max(rise, fall) - largest_exponent) > 0 ? infinity : w * value;
+          u[j] = w * (a - b);
+          h[j] = w * (rows.alpha * a + rows.beta * b);
+        });
+    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
+  }
+
+  [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
+    return floored_rows(at, traits_.curvature_bound, weights_, floor);
+  }
+
+  /// The slope is at most 1 for the Gamma loss, and is never negative where y is 0.
+  bool admit(Vector& u) const override {
+    return for_all_rows(size(), [rows = view(), u = u.data()](Index j) {
+      const double room = rows.alpha == 0 ? rows.w[j] - u[j] : 0.0;
+      return std::min(room, rows.logs[j] == log_of_zero ? u[j] : 0.0) >= 0;
+    });
+  }
+
+  /// A bound, as the conjugate has no closed form. Any two counts that differ by the slope give
+  /// one, and these are within a Newton step of the best. It is exact for the Gamma loss.
+  [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
+    if (!(at.value < infinity)) return infinity;
+    return vector_sum(size(), [rows = view(), p = at.predictions.data(), u = u.data()](Index j) {
+      const double rise = rows.alpha * p[j], fall = rows.logs[j] - rows.beta * p[j];
+      const double a = flushed_exp(rise), b = flushed_exp(fall);
+      const double slope = u[j] / (rows.w[j] > 0 ? rows.w[j] : 1.0);
+      const double curvature = std::max(rows.alpha * a + rows.beta * b, 1e-300);
+      const double change = slope - (a - b), share = rows.alpha * a / curvature;
+      const double count_a = std::max(a + share * change, std::max(slope, 0.0));
+      const double count_b =
+          std::max(b - rows.beta * b / curvature * change, std::max(-slope, 0.0));
+      return rows.w[j] * (divergence(count_a, a, rise - log_of(count_a)) * rows.over_alpha +
+                          divergence(count_b, b, fall - log_of(count_b)) * rows.over_beta);
+    });
+  }
+
+ private:
+  /// So low that every multiple of it flushes to 0, and yet finite.
+  static constexpr double log_of_zero = -1e100;
+
+  struct View {
+    double alpha, beta, over_alpha, over_beta;
+    const double *logs, *w;
+  };
+
+  REAPPROX_INLINE static double flushed_exp(double x) {
+    constexpr double least_exponent = -690;
+    const double power = vector_exp(std::min(x, largest_exponent));
+    return x < least_exponent ? 0.0 : power;
+  }
+
+  [[nodiscard]] View view() const {
+    return {alpha_, beta_, alpha_ > 0 ? 1 / alpha_ : 0.0, 1 / beta_, logs_.data(), weights_.data()};
+  }
+
+  double alpha_, beta_;
+  Vector logs_, meetings_, weights_;
+  LossTraits traits_;
+};
+
+}  // namespace reapprox::working_set

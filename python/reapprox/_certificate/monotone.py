@@ -1,0 +1,38 @@
+"""Finds a direction along which Cox's partial likelihood rises for ever.
+
+Along it no row at risk gains on an event, and some fall behind. Near a minimiser Newton's steps
+vanish, but without one they tend to such a direction.
+"""
+
+import numpy as np
+
+from reapprox import _core
+from reapprox._checks import Indices, Vector
+from reapprox._problem.primal import Primal
+from reapprox._problem.smooth import Evaluation
+from reapprox._problem.survival import CoxSmooth
+
+_MOST_STEPS = 6
+_LEAST_GAIN = 0.1  # of an event on some row at risk, in one step
+_NOISE = 1e-4  # in a step's gains or entries, relative to the largest
+
+
+def find(form: Primal, columns: Indices, at: Evaluation) -> Vector | None:
+    """A direction on the unheld `columns`, from the point at the end of a run."""
+    smooth, penalty = form.smooth, form.penalty.take(columns)
+    assert isinstance(smooth, CoxSmooth)
+    for _ in range(_MOST_STEPS):
+        model = smooth.model(at, columns)
+        gram, terms = model.hessian.rows(), penalty.for_rounds
+        step = _core.minimiser(model.origin, model.gradient, gram, terms, 0.0) - model.origin
+        loss, gain = smooth.loss.sets.excesses(smooth.matrix.take(columns).dot(step))
+        if not gain > _LEAST_GAIN:
+            return None
+        sizes = np.abs(step) * smooth.norms[columns]
+        direction = np.where(sizes > _NOISE * sizes.max(), step, 0.0)
+        if loss <= _NOISE * gain and (penalty.is_open(direction) | (direction == 0)).all():
+            return direction
+        x = at.x.copy()
+        x[columns] += step
+        at = smooth.evaluate(x)
+    return None

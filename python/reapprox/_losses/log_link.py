@@ -1,0 +1,46 @@
+"""What the losses share whose prediction is the logarithm of a mean."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from reapprox import _checks
+from reapprox._checks import Vector
+from reapprox._losses.native import NativeLoss
+
+
+class LogLinkLoss(NativeLoss):
+    metrics = ("deviance", "absolute")
+    vanishes_at_infinity = True
+    separated_rows = "rows without counts"
+
+    def checked_targets(self, targets: ArrayLike) -> Vector:
+        return _checks.non_negative("y", targets)
+
+    def survey(self) -> None:
+        super().survey()
+        self._mean = float(self.weigh(self.targets).sum()) / self.total_weight
+        self.curvature_bound = self._curvature_at(self._mean or 1.0)
+
+    def _curvature_at(self, mean: float) -> float:
+        """Of a row whose target is its mean."""
+        return mean
+
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        with np.errstate(over="ignore"):
+            return super().absolute_errors(np.exp(predictions))
+
+    @cached_property
+    def sides(self) -> Vector:
+        return np.where(self.targets == 0, -1.0, 0.0)
+
+    def absorbed(self, targets: Vector, weights: Vector, offset: Vector) -> tuple[Vector, float]:
+        return targets, float(special.logsumexp(offset, b=weights / weights.sum()))
+
+    def best_constant(self) -> float:
+        if self._mean == 0:
+            raise ValueError("y is 0 in every row, so no finite intercept is best")
+        return math.log(self._mean)
