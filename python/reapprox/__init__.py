@@ -1,6 +1,7 @@
 """Lasso, sparse logistic regression and SVMs by restarted APPROX, with a duality gap."""
 
-import importlib
+import ctypes
+import importlib.util
 from typing import TYPE_CHECKING
 
 from reapprox import _legacy
@@ -11,6 +12,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _legacy.install()
+
+# threadpoolctl limits only the libraries that are loaded, so OpenMP cannot wait for the first use.
+if _spec := importlib.util.find_spec("reapprox._core"):
+    ctypes.CDLL(_spec.origin)
 
 if not TYPE_CHECKING:
     # NumPy and SciPy load with the first public name, so that `reapprox --help` answers at once.

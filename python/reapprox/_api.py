@@ -2,6 +2,7 @@
 
 from reapprox import restart, theory
 from reapprox._driver.problem import Problem
+from reapprox._driver.quadratic import Quadratic
 from reapprox._driver.result import ConvergenceWarning, History, Result
 from reapprox._driver.solve import solve
 from reapprox._files.dataset import Column, Dataset, Layout, TableLayout
@@ -59,6 +60,7 @@ __all__ = [
     "Penalty",
     "Poisson",
     "Problem",
+    "Quadratic",
     "Quantile",
     "Result",
     "Squared",

@@ -212,6 +212,7 @@ class Tuning:  # the constants that Python reads too; tuning.hpp has them all
     coordinate_step: float
     near_strength: float
     cached_pair: float
+    gram_entry: float
     factor_product: float
     largest_gram: int
     def copy(self) -> Tuning: ...

@@ -1,16 +1,18 @@
 """How many threads a solve may use, and keeping the BLAS out of their way."""
 
 import functools
+import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from reapprox import _core
+from reapprox import _cgroups, _core
 
 # The core's constants. Work is counted in sparse entries, which cost about a nanosecond each.
 TUNING = _core.Tuning()
@@ -20,18 +22,25 @@ _LEAST_BLAS_ENTRIES = 4096  # a BLAS wakes no worker for a smaller matrix
 _budget = ContextVar("threads", default=1)
 
 
+# Under OMP_PROC_BIND, OpenMP pins the thread that loads it, and only remembers the other cores.
+_BOUND = frozenset(_core.bound_processors())
+_CPU_QUOTA = _cgroups.cpu_quota()
+
+
 def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, by its affinity and its CPU quota."""
+    if hasattr(os, "sched_getaffinity"):
+        count = len(_BOUND or os.sched_getaffinity(0))
+    else:
+        count = os.cpu_count() or 1
+    return math.ceil(min(count, _CPU_QUOTA))
 
 
 def available() -> int:
-    """The cores, or OMP_NUM_THREADS if that is fewer."""
-    if not _core.has_threads:
-        return 1
+    """The cores, or fewer if OMP_NUM_THREADS or `threadpoolctl.threadpool_limits` says so."""
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    wanted = int(setting) if setting.isdecimal() else 0
-    return min(cores(), wanted) if wanted else cores()
+    wanted = int(setting) if setting.isdecimal() else 0  # OpenMP read it only when it was loaded
+    return min(cores(), _core.thread_limit(), wanted or cores())
 
 
 def budget() -> int:
@@ -69,7 +78,7 @@ def limit(threads: int, blas_threads: int = 1) -> Iterator[None]:
     """The same, with the BLAS held back, as its idle workers spin."""
     _blas.hold(blas_threads)
     try:
-        with budget_of(threads):
+        with _own_blas_limit(blas_threads), budget_of(threads):
             yield
     finally:
         _blas.release(blas_threads)
@@ -80,8 +89,49 @@ def limit_for(entries: int, threads: int) -> AbstractContextManager[None]:
     return limit(threads) if entries >= _LEAST_BLAS_ENTRIES else nullcontext()
 
 
-class _BlasLimit:
-    """The BLAS has one setting for the process, so concurrent solves share the tightest."""
+class Pool(ThreadPoolExecutor):
+    """Python threads for a solve's own work. Each may use any core, and one thread of the BLAS."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers, initializer=_unpin)
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        return super().submit(_own_blas_limit(1)(task), *arguments, **options)
+
+
+def _unpin() -> None:
+    if _BOUND and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, _BOUND)
+
+
+@functools.cache
+def _blas_libraries(*, per_thread: bool) -> list[Any]:
+    """Those with a setting for each thread, or those with one for the whole process."""
+
+    def is_per_thread(library: Any) -> bool:
+        kind = library.internal_api, getattr(library, "threading_layer", None)
+        return kind[0] == "mkl" or kind == ("openblas", "openmp")
+
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if is_per_thread(library) == per_thread]
+
+
+@contextmanager
+def _own_blas_limit(threads: int) -> Iterator[None]:
+    """A setting that belongs to a thread can be put back only by that thread."""
+    counts = [(library, library.num_threads or 1) for library in _blas_libraries(per_thread=True)]
+    held = [(library, count) for library, count in counts if count > threads]
+    for library, _ in held:
+        library.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        for library, count in held:
+            library.set_num_threads(count)
+
+
+class _SharedBlasLimit:
+    """Where a BLAS has one setting for the process, concurrent solves share the tightest."""
 
     def __init__(self) -> None:
         self._limits: list[int] = []
@@ -91,9 +141,9 @@ class _BlasLimit:
     def renew_lock(self) -> None:
         self._lock = threading.Lock()
 
-    @functools.cached_property
+    @property
     def _libraries(self) -> list[Any]:
-        return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+        return _blas_libraries(per_thread=False)
 
     def hold(self, threads: int) -> None:
         with self._lock:
@@ -116,6 +166,6 @@ class _BlasLimit:
                     library.clear_controlling_thread()
 
 
-_blas = _BlasLimit()
+_blas = _SharedBlasLimit()
 if hasattr(os, "register_at_fork"):  # another thread may hold the lock at the fork
     os.register_at_fork(after_in_child=_blas.renew_lock)

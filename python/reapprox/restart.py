@@ -1,6 +1,7 @@
 """Restart rules: when an accelerated method drops its momentum, and where it starts again.
 
-Periods count iterations. `mu` is an estimate, in (0, 1], of the problem's growth constant.
+Periods count iterations. `mu` is an estimate, in (0, 1], of the problem's growth constant. A rule
+of your own is any object with the methods `due(step)` and `point(step)`.
 """
 
 import math
@@ -49,6 +50,15 @@ class Averaged(_Weighted):
 
     Theorem 2 proves a linear rate for any period and any sigma in (0, 1), so a wrong `mu` only
     costs speed. Proposition 5 fills in whichever of the two is not given.
+
+    Parameters
+    ----------
+    mu
+        An estimate of the growth constant, in (0, 1]. Give it, or both `period` and `sigma`.
+    period
+        The iterations between two restarts.
+    sigma
+        The weight of x, from 0 to 1.
     """
 
     def _plan(self, R: float) -> Plan:
@@ -60,7 +70,17 @@ class Averaged(_Weighted):
 
 @dataclass(frozen=True)
 class Mixed(_Weighted):
-    """Restarts every `period` at (1 - sigma) x + sigma z (Theorem 1). For `Fista` and `Apg`."""
+    """Restarts every `period` at (1 - sigma) x + sigma z (Theorem 1). For `Fista` and `Apg`.
+
+    Parameters
+    ----------
+    mu
+        An estimate of the growth constant, in (0, 1]. Give it, or both `period` and `sigma`.
+    period
+        The iterations between two restarts.
+    sigma
+        The weight of z, from 0 to 1.
+    """
 
     def _plan(self, R: float) -> Plan:
         mu = self.mu or 1.0
@@ -73,7 +93,15 @@ class Mixed(_Weighted):
 
 @dataclass(frozen=True)
 class AtX(_Rule):
-    """Restarts every `period` at x (Proposition 3). Its proof needs a mu that is not too large."""
+    """Restarts every `period` at x (Proposition 3). Its proof needs a mu that is not too large.
+
+    Parameters
+    ----------
+    mu
+        An estimate of the growth constant, in (0, 1]. Give it, or `period`.
+    period
+        The iterations between two restarts.
+    """
 
     mu: float | None = None
     _: KW_ONLY
@@ -158,6 +186,15 @@ class Bounded(_Rule):
 
     The restart point is that of `Averaged` under `Approx`, and that of `Mixed` otherwise, so
     every period contracts by the worst factor that the theorem gives on that interval.
+
+    Parameters
+    ----------
+    trigger
+        A rule such as `FunctionValue()`, or an object of your own with `due(step)`.
+    shortest, longest
+        The limits on a period, in iterations.
+    sigma
+        As in `Averaged` or `Mixed`.
     """
 
     trigger: _Rule
@@ -190,6 +227,11 @@ def _plan_of(rule: object, R: float) -> Plan:
     if isinstance(rule, type) or not callable(getattr(rule, "due", None)):
         raise TypeError(f"restart must be a rule such as restart.Averaged(mu=1e-3), not {rule!r}")
     return Plan(trigger="custom", point="custom", custom=rule)
+
+
+def _check_rule(rule: object) -> None:
+    if _plan_of(rule, 1.0).point == "custom" and not hasattr(rule, "point"):
+        raise TypeError("a restart rule of your own needs both due(step) and point(step)")
 
 
 def _check_optional(mu: float | None, period: int | None) -> None:

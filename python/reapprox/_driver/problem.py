@@ -11,6 +11,7 @@ from reapprox import _checks, _threads
 from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
+from reapprox._driver.quadratic import Quadratic
 from reapprox._losses.interface import RowLoss, SmoothLoss, StatedLoss, row_loss
 from reapprox._losses.kinked import KinkedLoss
 from reapprox._matrices import storage
@@ -136,9 +137,11 @@ class Problem:
         )
 
 
-def form_of(problem: Problem | Composite) -> Formulation:
-    if not isinstance(problem, Problem | Composite):
-        raise TypeError(f"problem must be a Problem or a Composite, not {type(problem).__name__}")
+def form_of(problem: Problem | Quadratic | Composite) -> Formulation:
+    if not isinstance(problem, Problem | Quadratic | Composite):
+        raise TypeError(
+            f"problem must be a Problem, a Quadratic or a Composite, not {type(problem).__name__}"
+        )
     return problem._form  # noqa: SLF001 (users' objects show no internals)
 
 

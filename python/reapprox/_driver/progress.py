@@ -112,7 +112,7 @@ class StallDetector:
     def _fails_review(self, certificate: Certificate) -> bool:
         """An objective that creeps towards 0 takes its gap along, and never meets tol."""
         gap, objective = certificate.gap, certificate.objective
-        relative = gap / (objective or 1.0) if gap < math.inf else certificate.stationarity
+        relative = gap / (abs(objective) or 1.0) if gap < math.inf else certificate.stationarity
         self._relative_gap = min(self._relative_gap, relative)
         if self._stages < self._next_review:
             return False

@@ -10,12 +10,13 @@ from reapprox import _checks, _threads
 from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Callback, Options
 from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.quadratic import Quadratic
 from reapprox._driver.result import ConvergenceWarning, Result
 from reapprox._methods.gradient import Fista
 from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
 from reapprox._problem.composite import Composite
-from reapprox._problem.formulation import Formulation, MatrixForm, Solution
+from reapprox._problem.formulation import Formulation, ModelledForm, Solution
 from reapprox._problem.hinge import HingeDual
 from reapprox.restart import Bounded, FunctionValue
 
@@ -31,7 +32,7 @@ _ADVICE = {
 
 
 def solve(
-    problem: Problem | Composite,
+    problem: Problem | Quadratic | Composite,
     method: Method | None = None,
     *,
     tol: float = 1e-6,
@@ -45,7 +46,7 @@ def solve(
     callback: Callback | None = None,
     verbose: bool | int = False,
 ) -> Result:
-    """Minimises a problem until its duality gap is at most tol * objective + atol.
+    """Minimises a problem until its duality gap is at most `tol * abs(objective) + atol`.
 
     A run that ends for another reason returns its best point, and warns with
     `ConvergenceWarning`.
@@ -53,22 +54,25 @@ def solve(
     Parameters
     ----------
     problem
-        What to minimise.
+        What to minimise: a `Problem`, a `Quadratic` or a `Composite`.
     method
         A method such as `Approx(...)`. None takes `WorkingSet()` for a matrix, and a restarted
         `Fista` for an operator or a `Composite`.
     tol, atol
         The relative and the absolute tolerance on the gap.
     x0
-        A starting point, or an earlier `Result`. It is projected onto the bounds.
+        A starting point, or an earlier `Result`. It is projected onto the bounds. A result's
+        dual point is tried as its certificate.
     max_epochs, max_time
         Limits. An epoch is n coordinate updates or one full gradient; time is in seconds.
     threads
-        The most threads to use. None follows OMP_NUM_THREADS and the CPU affinity.
+        The most threads to use. None follows OMP_NUM_THREADS, `threadpoolctl`'s limits, the CPU
+        affinity and a container's CPU quota.
     seed
         The same seed and number of threads give the same bits.
     check_every
-        The epochs between two computations of the gap. By default they take little of the time.
+        The epochs between two computations of the gap. It does not change the iterates. By
+        default the gaps take little of the time.
     callback
         Gets a state with x, objective, gap, iterations, epochs and seconds at each check, or
         after each step of a full-gradient method. Returning True stops the run.
@@ -106,12 +110,12 @@ def solve(
 
 def thread_limit(form: Formulation, options: Options) -> AbstractContextManager[None]:
     """A user's own products get the threads, through the BLAS, that our kernels would have had."""
-    if isinstance(form, MatrixForm) and (form.has_columns or form.is_distributed):
+    if isinstance(form, ModelledForm) and (form.has_columns or form.is_distributed):
         return _threads.limit_for(math.prod(form.smooth.matrix.shape), options.threads)
     return _threads.limit(1, blas_threads=options.threads)
 
 
-def choose_method(problem: Problem | Composite, method: Method | None) -> Method:
+def choose_method(problem: Problem | Quadratic | Composite, method: Method | None) -> Method:
     form = form_of(problem)
     if method is not None and not isinstance(method, Method):
         raise TypeError(f"method must be a method such as Approx(), or None, not {method!r}")

@@ -1,6 +1,5 @@
 """A matrix as the solvers see it: centred, with an intercept, or cut down to some columns."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -91,7 +90,7 @@ class Matrix(LocalMatrix):
             np.matmul(points, self.native.take_rows(begin, end, ones), out=out[:, begin:end])
 
         # Threads of ours each call a one-thread BLAS, whose own workers would spin afterwards.
-        with ThreadPoolExecutor(_threads.for_pass(self.work)) as pool:
+        with _threads.Pool(_threads.for_pass(self.work)) as pool:
             list(pool.map(product, range(0, rows, height)))
         return out
 

@@ -17,14 +17,16 @@ Stored = Any
 MOST_COLUMNS = 2**31 - 2
 
 
-def checked(A: Any) -> Stored:
+def checked(A: Any, name: str = "A") -> Stored:
     """`A` with a sound structure and a native type of float. Its values are not yet read."""
     if not (sparse.issparse(A) or isinstance(A, LinearOperator)):
-        A = _checks.real_array("A", A)
-    _checks.require_real("A", np.dtype(A.dtype))
-    require_matrix(A)
+        A = _checks.real_array(name, A)
+    _checks.require_real(name, np.dtype(A.dtype))
+    require_matrix(A, name)
     if max(A.shape) > MOST_COLUMNS:
-        raise ValueError(f"A can have at most {MOST_COLUMNS} rows or columns, not {max(A.shape)}")
+        raise ValueError(
+            f"{name} can have at most {MOST_COLUMNS} rows or columns, not {max(A.shape)}"
+        )
     return _checked_sparse(A) if sparse.issparse(A) else A
 
 
@@ -39,9 +41,11 @@ def side_by_side(pieces: Sequence[Any]) -> Stored:
     return np.hstack(parts)
 
 
-def require_matrix(A: Any) -> None:
+def require_matrix(A: Any, name: str = "A") -> None:
     if A.ndim != 2 or 0 in A.shape:
-        raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
+        raise ValueError(
+            f"{name} must be a matrix with rows and columns, but its shape is {A.shape}"
+        )
 
 
 def is_sparse(A: Any) -> bool:
@@ -111,7 +115,7 @@ def native(stored: Stored) -> _core.Matrix:
     return _core.Matrix(stored)
 
 
-def refuse_values(stored: Stored) -> None:
+def refuse_values(stored: Stored, name: str = "A") -> None:
     """Explains why a sum of squares of the matrix was not finite."""
     entries = sparse.coo_array(by_columns(stored))
     worst = int(np.argmax(np.abs(entries.data)))  # a NaN counts as the largest
@@ -119,7 +123,7 @@ def refuse_values(stored: Stored) -> None:
     place = f"row {entries.row[worst]}, column {entries.col[worst]}"
     if np.isfinite(value):
         raise ValueError(f"the squares of A overflow: it holds {value:g} at {place}; scale it down")
-    raise ValueError(f"A must be finite, but it holds {_checks.describe(value)} at {place}")
+    raise ValueError(f"{name} must be finite, but it holds {_checks.describe(value)} at {place}")
 
 
 def _float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:

@@ -2,14 +2,16 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core, _rates, _threads
 from reapprox._checks import Vector
 from reapprox._methods.multipliers import with_multipliers
+from reapprox._methods.own_rule import RuledSolver
 from reapprox._methods.plan import Plan
 from reapprox._methods.run import (
     SLICE_WORK,
@@ -22,11 +24,10 @@ from reapprox._methods.run import (
 )
 from reapprox._penalties.groups import in_blocks
 from reapprox._problem.formulation import Formulation, Program
-from reapprox._problem.local import here
 from reapprox._problem.quadratic import Hessian
-from reapprox._problem.smooth import Evaluation
+from reapprox._problem.smooth import ByColumns, Evaluation
 from reapprox._vectors import positive
-from reapprox.restart import _plan_of, _Rule
+from reapprox.restart import _check_rule, _plan_of
 
 
 class CoordinateMethod(Method):
@@ -60,7 +61,7 @@ def choose_tau(
         return method.tau
     work = hessian.matrix.work
     threads = _threads.for_pass(work)
-    if threads == 1 or method.sampling == "cyclic":
+    if threads == 1 or method.sampling == "cyclic" or not hessian.shares_steps:
         return 1
     column_work = work / count
     wanted = math.ceil(8 * _threads.TUNING.step_work * threads / column_work)
@@ -70,6 +71,10 @@ def choose_tau(
     affordable = 1 + int(0.2 * (count - 1) / max(inflation - 1, 0.2))
     tau = min(wanted, affordable)
     return tau if _threads.for_step(tau * column_work / 2) > 1 else 1
+
+
+def restart_plan(method: CoordinateMethod, R: float = 1.0) -> Plan:
+    return method._scheme(R)[1]  # noqa: SLF001 (users' objects show no internals)
 
 
 def native_settings(
@@ -89,7 +94,8 @@ class Approx(CoordinateMethod):
     Parameters
     ----------
     restart
-        A rule from `reapprox.restart`. None never restarts.
+        A rule from `reapprox.restart`, or one of your own, which is asked once an epoch. None
+        never restarts.
     tau
         How many coordinates, or groups, move in an iteration. "auto" suits it to the threads.
     sampling
@@ -98,7 +104,7 @@ class Approx(CoordinateMethod):
         Step sizes: a scalar, or one value a column. None takes `problem.eso(tau)`.
     """
 
-    restart: _Rule | None = None
+    restart: Any = None
     _: KW_ONLY
     tau: int | Literal["auto"] = 1
     sampling: str = "independent"
@@ -106,6 +112,7 @@ class Approx(CoordinateMethod):
 
     def __post_init__(self) -> None:
         self._check(("independent", "shuffled"))
+        _check_rule(self.restart)
         _plan_of(self.restart, 1.0).native()
 
     def _scheme(self, R: float) -> tuple[_core.Scheme, Plan, float]:
@@ -135,6 +142,13 @@ class Apcg(CoordinateMethod):
 
     It never restarts, and its proof needs a `mu` that is not above the strong convexity of the
     loss and the l2 term together.
+
+    Parameters
+    ----------
+    mu
+        The strong convexity in the norm of `v`, in (0, 1].
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(1)`.
     """
 
     mu: float
@@ -159,14 +173,18 @@ class CoordinateRun(Run):
     """A coordinate method on all the coordinates of a problem."""
 
     def __init__(self, method: CoordinateMethod, form: Program, at: Evaluation, seed: int) -> None:
-        smooth = self._smooth = here(at.smooth)
+        assert isinstance(at.smooth, ByColumns)
+        smooth = self._smooth = at.smooth
         self._native_form = smooth.native_form()
         penalty = self._penalty = form.sampled_penalty()
         self._sampled = in_blocks(penalty, 1) if self._native_form.needs_groups else penalty
         n, work = penalty.count, smooth.matrix.work
         tau = _checks.integer("tau", choose_tau(method, smooth.hessian_bound, n), 1, n)
         v = form.step_sizes(method.v, tau, penalty.blocks)
-        self._solver = self._launch(at.x, v, *native_settings(method, n, tau, seed, work))
+        solver = self._solver = self._launch(at.x, v, *native_settings(method, n, tau, seed, work))
+        self._take_steps: Callable[[int], object] = lambda steps: solver.advance(steps, -1.0)
+        if (plan := restart_plan(method, n / tau)).trigger == "custom":
+            self._take_steps = RuledSolver(solver, plan, n // tau, smooth, form).advance
         self._n, self._tau = n, tau
         epoch_work = work * (1 if smooth.is_quadratic else 3) + _threads.TUNING.coordinate_step * n
         self._slice = max(1, int(SLICE_WORK / epoch_work * n / tau))
@@ -177,7 +195,7 @@ class CoordinateRun(Run):
         steps = min(self._slice, self._next_check - self.iterations)
         if budget < math.inf:
             steps = min(steps, self._steps(budget))
-        self._solver.advance(steps, -1.0)
+        self._take_steps(steps)
         self.iterations += steps
         self.epochs = self.iterations * self._tau / self._n
         if self.iterations < self._next_check:

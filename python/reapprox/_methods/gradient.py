@@ -1,7 +1,4 @@
-"""The full-gradient methods. A step costs one product with A and one with its transpose.
-
-Each takes `v`, the step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
-"""
+"""The full-gradient methods. A step costs one product with A and one with its transpose."""
 
 import math
 from abc import abstractmethod
@@ -19,7 +16,7 @@ from reapprox._methods.run import Context, Method, Run, check_interval, frozen_s
 from reapprox._methods.space import Point, Space
 from reapprox._problem.formulation import Formulation
 from reapprox._problem.smooth import Evaluation
-from reapprox.restart import _plan_of
+from reapprox.restart import _check_rule, _plan_of
 
 Iterates = Iterator[tuple[Point, bool]]
 
@@ -43,7 +40,13 @@ class GradientMethod(Method):
 
 @dataclass(frozen=True)
 class Ista(GradientMethod):
-    """The proximal gradient method."""
+    """The proximal gradient method.
+
+    Parameters
+    ----------
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
+    """
 
     def _iterates(self, space: Space) -> Iterates:
         x = space.first
@@ -58,8 +61,7 @@ class _Restarted(GradientMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if _plan_of(self.restart, 1.0).point == "custom" and not hasattr(self.restart, "point"):
-            raise TypeError("a restart rule of your own needs both due(step) and point(step)")
+        _check_rule(self.restart)
 
     @staticmethod
     @abstractmethod
@@ -77,14 +79,30 @@ def fista_update(space: Space, x: Point, y: Point, z: Point, theta: float) -> tu
 
 @dataclass(frozen=True)
 class Fista(_Restarted):
-    """FISTA (Algorithm 1). `restart` is a rule from `reapprox.restart`, your own, or None."""
+    """FISTA, the accelerated proximal gradient method of Algorithm 1.
+
+    Parameters
+    ----------
+    restart
+        A rule from `reapprox.restart`, an object with `due(step)` and `point(step)`, or None.
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
+    """
 
     _update = staticmethod(fista_update)
 
 
 @dataclass(frozen=True)
 class Apg(_Restarted):
-    """Tseng's accelerated proximal gradient method (Algorithm 2). It restarts as `Fista` does."""
+    """Tseng's accelerated proximal gradient method (Algorithm 2).
+
+    Parameters
+    ----------
+    restart
+        A rule from `reapprox.restart`, an object with `due(step)` and `point(step)`, or None.
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
+    """
 
     @staticmethod
     def _update(space: Space, x: Point, y: Point, z: Point, theta: float) -> tuple[Point, Point]:
@@ -116,7 +134,15 @@ class _ToldMu(GradientMethod):
 
 @dataclass(frozen=True)
 class FistaMu(_ToldMu):
-    """FISTA for a strongly convex problem. Its proof needs a `mu` that is not too large."""
+    """FISTA for a strongly convex problem. Its proof needs a `mu` that is not too large.
+
+    Parameters
+    ----------
+    mu
+        The strong convexity in the norm of `v`, in (0, 1].
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
+    """
 
     def _iterates(self, space: Space) -> Iterates:
         x = z = space.first
@@ -128,7 +154,15 @@ class FistaMu(_ToldMu):
 
 @dataclass(frozen=True)
 class ApgMu(_ToldMu):
-    """APG for a strongly convex problem. Its proof needs a `mu` that is not too large."""
+    """APG for a strongly convex problem. Its proof needs a `mu` that is not too large.
+
+    Parameters
+    ----------
+    mu
+        The strong convexity in the norm of `v`, in (0, 1].
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
+    """
 
     def _iterates(self, space: Space) -> Iterates:
         x = z = space.first
@@ -149,6 +183,13 @@ class DualApg(_ToldMu):
     """Nesterov's dual accelerated method in stages, which halve `mu` when it proves too large.
 
     The recursion is a reconstruction, as the paper gives none. A step takes two gradients.
+
+    Parameters
+    ----------
+    mu
+        The first estimate of the strong convexity, in (0, 1].
+    v
+        Step sizes: a scalar, or one value a column. None takes `problem.eso(n)`.
     """
 
     mu: float = 1.0

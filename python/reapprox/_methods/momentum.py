@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from reapprox import _checks
 from reapprox._checks import Vector
+from reapprox._methods.own_rule import Step, chosen_point
 from reapprox._methods.plan import Plan
 from reapprox._methods.space import Point, Space
 
@@ -34,7 +34,7 @@ class Period:
 
     def __init__(self, space: Space, plan: Plan, start: Point, number: int) -> None:
         self.space, self.number, self._plan = space, number, plan
-        self.x = self.z = self.previous = self._start = start
+        self.x = self.y = self.z = self.previous = self._start = start
         self.k = 0
         self.theta = 1.0
         self._longest = plan.longest * ((number + 1) & -(number + 1) if plan.variable else 1)
@@ -55,7 +55,7 @@ class Period:
                 weight = (theta - theta**2 * old / (theta + old)) * (1 - theta) / theta**4
                 self._a += weight
                 self._sum += weight * self.x
-        y = (1 - self.theta) * self.x + self.theta * self.z if self.k else self.x
+        self.y = y = (1 - self.theta) * self.x + self.theta * self.z if self.k else self.x
         self.previous, self._previous_objective, self._objective = self.x, self._objective, None
         self.x, self.z = update(self.space, self.x, y, self.z, self.theta)
         self.k += 1
@@ -98,7 +98,7 @@ class Period:
             case "z_is_better":
                 return self._guarded_objective(self.z) <= self.objective
             case "custom":
-                return bool(plan.custom.due(Step(self)))
+                return bool(plan.custom.due(_FullStep(self)))
         return False
 
     def restart_point(self) -> Point:
@@ -112,9 +112,7 @@ class Period:
                 return (1 - plan.sigma) * self.x + plan.sigma * self.z
             case "custom":
                 size = self.space.x(self.x).size
-                return self.space.lift(
-                    _checks.vector("point(step)", plan.custom.point(Step(self)), size)
-                )
+                return self.space.lift(chosen_point(plan.custom, _FullStep(self), size))
         return self._start if plan.variable and self._has_lost_ground() else self.x
 
     def _has_lost_ground(self) -> bool:
@@ -128,9 +126,7 @@ class Period:
         return self.space.objective(point) if is_inside else math.inf
 
 
-class Step:
-    """What a user's restart rule sees of the step just taken. It is valid only during the call."""
-
+class _FullStep(Step):
     def __init__(self, period: Period) -> None:
         self._period = period
         self.k, self.restarts, self.theta = period.k, period.number, period.theta
@@ -138,6 +134,19 @@ class Step:
     @cached_property
     def x(self) -> Vector:
         return self._period.space.x(self._period.x).copy()
+
+    @cached_property
+    def y(self) -> Vector:
+        """Where the step took its gradient."""
+        return self._period.space.x(self._period.y).copy()
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self._period.space.evaluate(self._period.x).gradient.copy()
+
+    @cached_property
+    def previous(self) -> Vector:
+        return self._period.space.x(self._period.previous).copy()
 
     @cached_property
     def z(self) -> Vector:

@@ -21,11 +21,13 @@ class Plan:
     custom: Any = None
 
     def native(self) -> _core.Restart:
-        if self.point in ("z", "mixed") or self.trigger in ("z_is_better", "custom"):
+        if self.point in ("z", "mixed") or self.trigger == "z_is_better":
             raise ValueError(
-                "Mixed, AtZ and your own rules serve only Fista and Apg; "
+                "Mixed and AtZ serve only Fista and Apg; "
                 "give Approx a rule such as Averaged or StepNorm"
             )
+        if self.trigger == "custom":  # Python restarts the run, and sigma = 0 shows it xring
+            return _core.Restart(1, _core.never, _core.Trigger.none, self.factor, 0.0, False)
         trigger = getattr(_core.Trigger, self.trigger)
         return _core.Restart(
             self.shortest, self.longest, trigger, self.factor, self.sigma, self.variable

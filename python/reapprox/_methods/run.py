@@ -9,7 +9,7 @@ from typing import Any
 from reapprox import _core
 from reapprox._checks import Vector
 from reapprox._penalties.boxes import checked_term
-from reapprox._problem.formulation import Formulation, MatrixForm
+from reapprox._problem.formulation import Formulation, MatrixForm, ModelledForm
 from reapprox._problem.smooth import Evaluation
 
 # The work, in sparse entries, after which a run returns so that Ctrl-C and the clock are seen.
@@ -128,14 +128,14 @@ def start_run(method: Method, form: Formulation, at: Evaluation, context: Contex
     return method._start(form, at, context)  # noqa: SLF001 (users' objects show no internals)
 
 
-def with_columns(form: Formulation, method: Method, *, or_blocks: bool = False) -> MatrixForm:
+def with_columns(form: Formulation, method: Method, *, or_blocks: bool = False) -> ModelledForm:
     """The same form, if it has the columns that a method needs, or Dask's blocks serve as well."""
     if form.is_distributed and not or_blocks:
         raise ValueError(
             f"{type(method).__name__} needs the columns of A at hand; on Dask use the default "
             "method, or a full-gradient one such as Fista"
         )
-    if not (isinstance(form, MatrixForm) and (form.has_columns or form.is_distributed)):
+    if not (isinstance(form, ModelledForm) and (form.has_columns or form.is_distributed)):
         raise ValueError(
             f"{type(method).__name__} needs the columns of a matrix; for a LinearOperator or a "
             "Composite use a full-gradient method such as Fista, or the default"

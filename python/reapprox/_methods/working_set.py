@@ -7,7 +7,7 @@ from functools import partial
 
 from reapprox import _core, _threads
 from reapprox._checks import Vector
-from reapprox._methods.coordinate import CoordinateMethod
+from reapprox._methods.coordinate import CoordinateMethod, restart_plan
 from reapprox._methods.dual import DualRun, dual_is_easier
 from reapprox._methods.hooks import Hooks
 from reapprox._methods.kinked import HingeRun, MultiplierRun
@@ -38,6 +38,11 @@ class WorkingSet(Method):
         if self.inner is not None and not isinstance(self.inner, CoordinateMethod):
             raise TypeError(
                 f"inner must be a coordinate method such as Approx(), not {self.inner!r}"
+            )
+        if self.inner is not None and restart_plan(self.inner).trigger == "custom":
+            raise ValueError(
+                "a restart rule of your own cannot follow a changing working set; "
+                "solve with Approx(rule) itself"
             )
 
     @property

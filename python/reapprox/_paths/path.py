@@ -14,6 +14,7 @@ from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.quadratic import Quadratic
 from reapprox._driver.result import ConvergenceWarning, Result
 from reapprox._driver.solve import choose_method, complaint, first_guess, thread_limit
 from reapprox._methods.run import Method
@@ -31,7 +32,7 @@ _OPTIONS = signature(Options.checked).parameters.keys()
 
 
 def path(
-    problem: Problem | Composite,
+    problem: Problem | Quadratic | Composite,
     strengths: ArrayLike | None = None,
     *,
     count: int = 100,

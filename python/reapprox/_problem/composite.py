@@ -34,7 +34,7 @@ class Composite:
         The length of x.
     penalty
         A `Penalty`, a `GroupPenalty`, None, or any object with `value(x)` and `prox(x, step)`,
-        where the latter minimises step * value(y) + |y - x|^2 / 2 over y.
+        where the latter minimises `step * value(y) + |y - x|^2 / 2` over y.
     lipschitz
         A Lipschitz constant of the gradient. Without one, steps are found by backtracking.
 

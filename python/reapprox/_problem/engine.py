@@ -6,17 +6,17 @@ from typing import Any
 
 from reapprox import _core, _threads
 from reapprox._checks import Indices, Vector
-from reapprox._losses.interface import Expansion, Floor
+from reapprox._losses.interface import Expansion
 from reapprox._matrices.classes import ClassMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.quadratic import Hessian
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.smooth import Evaluation, Modelled, Smooth
 
 
 class Engine(ABC):
-    smooth: Smooth
+    smooth: Modelled
     native: _core.Smooth
 
     @abstractmethod
@@ -30,7 +30,7 @@ class Engine(ABC):
         """The Hessian of one of the core's models."""
 
 
-def engine_for(smooth: Smooth, resources: _core.Resources) -> Engine:
+def engine_for(smooth: Modelled, resources: _core.Resources) -> Engine:
     if (matrix := _stored_columns(smooth)) is not None:
         return _Native(here(smooth), matrix, resources)
     return _Foreign(smooth)
@@ -40,7 +40,7 @@ def runs_natively(smooth: Smooth) -> bool:
     return _stored_columns(smooth) is not None
 
 
-def _stored_columns(smooth: Smooth) -> Matrix | None:
+def _stored_columns(smooth: Modelled) -> Matrix | None:
     matrix = smooth.matrix.base if isinstance(smooth.matrix, ClassMatrix) else smooth.matrix
     return matrix if isinstance(matrix, Matrix) else None
 
@@ -101,12 +101,10 @@ class _Native(Engine):
 
 
 class _Foreign(Engine):
-    """The core calls back once a pass: for Dask, or an operator."""
+    """The core calls back once a pass: for Dask, an operator, or a `Quadratic`."""
 
-    def __init__(self, smooth: Smooth) -> None:
-        self.smooth, loss = smooth, smooth.loss
-        mean_weight = loss.total_weight / smooth.matrix.shape[0]
-        self.native = _core.foreign_smooth(smooth, Floor, loss.traits(), mean_weight)
+    def __init__(self, smooth: Modelled) -> None:
+        self.smooth, self.native = smooth, smooth.for_rounds()
 
     def point(self, at: Evaluation) -> _core.Point:
         return _core.foreign_point(at)

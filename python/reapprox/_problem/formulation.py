@@ -10,7 +10,7 @@ from reapprox._checks import Mask, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.groups import in_blocks
 from reapprox._penalties.interface import PenaltyTerms, Proximable
-from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
+from reapprox._problem.smooth import Differentiable, Evaluation, Modelled, Smooth
 from reapprox._vectors import positive
 
 
@@ -40,7 +40,7 @@ class Objective:
 class Program(Objective):
     """One whose smooth part has a matrix, and whose penalty is made of terms."""
 
-    smooth: Smooth
+    smooth: Modelled
     penalty: PenaltyTerms
     left_out = 0  # the coordinates of a larger problem that still count in an epoch
 
@@ -125,8 +125,14 @@ class Formulation(Objective, ABC):
         return False
 
 
-class MatrixForm(Program, Formulation):
+class ModelledForm(Program, Formulation):
+    """The formulation of a `Problem` or a `Quadratic`."""
+
+
+class MatrixForm(ModelledForm):
     """The formulation of a `Problem`."""
+
+    smooth: Smooth
 
     def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
         return self.step_sizes(v, at.x.size), v is None and not self.smooth.loss.is_lipschitz

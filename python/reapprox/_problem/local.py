@@ -13,11 +13,11 @@ from reapprox._matrices.interface import AnyMatrix, LocalMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._problem.placed import Here, Placed
 from reapprox._problem.quadratic import Hessian, Model
-from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
+from reapprox._problem.smooth import ByColumns, Differentiable, Evaluation, Smooth
 from reapprox._vectors import positive
 
 
-class LocalSmooth(Smooth):
+class LocalSmooth(Smooth, ByColumns):
     """f(x) = loss(A x) + linear'x + coupling (sum_i x_i)^2 / 2.
 
     Only duals have the last two terms.

@@ -19,6 +19,7 @@ class Hessian:
     """M = A' diag(weights) A, plus `coupling` in every entry. It is formed only on request."""
 
     _slack = 1.0  # how far a subclass's M can exceed that matrix
+    shares_steps = True  # whether threads can share a coordinate step, each on some rows
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reapprox import _core
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._losses.interface import Expansion, Floor, SmoothLoss
 from reapprox._matrices.interface import AnyMatrix
@@ -54,11 +55,10 @@ class Differentiable(ABC):
         return 0.0
 
 
-class Smooth(Differentiable):
-    """A loss of the predictions A x, wherever the rows are."""
+class Modelled(Differentiable):
+    """All that the working-set method needs: quadratic models on any columns."""
 
     matrix: AnyMatrix
-    loss: SmoothLoss
     squares: Vector  # each column's weighted sum of squares
     size: int
     is_quadratic: bool
@@ -74,10 +74,6 @@ class Smooth(Differentiable):
         """The coordinates in whose columns some entries dwarf the others."""
 
     @abstractmethod
-    def constant_value(self, constants: Vector) -> float:
-        """The loss when every row has these predictions."""
-
-    @abstractmethod
     def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
         """f at each of these shares of the way between two points."""
 
@@ -88,6 +84,38 @@ class Smooth(Differentiable):
     @abstractmethod
     def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
         """The second-order expansion of f on some columns. A `floor` props up flat rows."""
+
+    @abstractmethod
+    def for_rounds(self) -> _core.Smooth:
+        """The same object behind the core's interface, which calls back once a pass."""
+
+    def stretched(self, at: Evaluation, factor: float) -> Evaluation:
+        return self.evaluate(factor * at.x, factor * at.rows.predictions)
+
+    def moved(self, at: Evaluation, x: Vector) -> Evaluation:
+        """f at an x that differs from `at` in few coordinates, at the cost of their columns."""
+        return self.evaluate(x, at.rows.predictions + self.predict(x - at.x))
+
+
+class ByColumns(Modelled):
+    """One whose columns are at hand, as the coordinate methods need."""
+
+    @abstractmethod
+    def native_form(self) -> _core.Form: ...
+
+
+class Smooth(Modelled):
+    """A loss of the predictions A x, wherever the rows are."""
+
+    loss: SmoothLoss
+
+    def for_rounds(self) -> _core.Smooth:
+        mean_weight = self.loss.total_weight / self.matrix.shape[0]
+        return _core.foreign_smooth(self, Floor, self.loss.traits(), mean_weight)
+
+    @abstractmethod
+    def constant_value(self, constants: Vector) -> float:
+        """The loss when every row has these predictions."""
 
     @abstractmethod
     def placed(self, at: Evaluation) -> Placed[Evaluation]:
@@ -104,10 +132,3 @@ class Smooth(Differentiable):
     @cached_property
     def norms(self) -> Vector:
         return np.sqrt(self.squares)
-
-    def stretched(self, at: Evaluation, factor: float) -> Evaluation:
-        return self.evaluate(factor * at.x, factor * at.rows.predictions)
-
-    def moved(self, at: Evaluation, x: Vector) -> Evaluation:
-        """f at an x that differs from `at` in few coordinates, at the cost of their columns."""
-        return self.evaluate(x, at.rows.predictions + self.predict(x - at.x))

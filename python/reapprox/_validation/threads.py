@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import replace
 from typing import TypeVar
 
@@ -25,7 +25,7 @@ def in_threads(
 
     if workers == 1:
         return [run(task) for task in tasks]
-    pool = ThreadPoolExecutor(workers)
+    pool = _threads.Pool(workers)
     try:
         futures = [pool.submit(run, task) for task in tasks]
         for future in as_completed(futures):

@@ -1,7 +1,9 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 from matplotlib import pyplot
+from sklearn.svm import SVC
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -10,6 +12,12 @@ def test_deblurring_finds_the_spikes(capsys):
     result = runpy.run_path(str(EXAMPLES / "deblur.py"))["result"]
     assert result.status == "converged"
     assert "found spikes: [50, 130, 145, 300]" in capsys.readouterr().out
+
+
+def test_the_kernel_svm_is_that_of_libsvm():
+    ours = runpy.run_path(str(EXAMPLES / "kernel_svm.py"))
+    theirs = SVC(C=ours["C"], gamma=1, tol=1e-9).fit(ours["X"], ours["y"])
+    np.testing.assert_allclose(ours["decisions"], theirs.decision_function(ours["X"]), atol=1e-4)
 
 
 def test_a_good_restart_beats_none(tmp_path, monkeypatch):

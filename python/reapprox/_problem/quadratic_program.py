@@ -1,0 +1,171 @@
+"""x'Qx / 2 + c'x + penalty, as the methods see it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from reapprox import _core
+from reapprox._checks import Indices, Vector
+from reapprox._losses.interface import Expansion, Floor
+from reapprox._matrices.blocks import Blocks
+from reapprox._matrices.interface import AnyMatrix
+from reapprox._matrices.spectrum import LARGEST_STACKED, inflations
+from reapprox._matrices.symmetric import Symmetric
+from reapprox._penalties.interface import PenaltyTerms
+from reapprox._problem.formulation import ModelledForm, Solution
+from reapprox._problem.quadratic import Hessian, Model
+from reapprox._problem.smooth import ByColumns, Evaluation
+
+# With so little curvature, a proximal step goes all the way to the minimiser of a linear function.
+_NO_CURVATURE = 1e-300
+_FINITE = 1e150
+
+
+class QuadraticForm(ModelledForm):
+    smooth: "QuadraticSmooth"
+
+    def __init__(
+        self, smooth: "QuadraticSmooth", penalty: PenaltyTerms, fixed: PenaltyTerms | None = None
+    ) -> None:
+        self.smooth, self.columns = smooth, smooth.size
+        self._scalable, self._fixed = penalty, fixed
+        self.penalty = penalty if fixed is None else penalty.plus(fixed)
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether the penalty's conjugate is finite everywhere."""
+        penalty = self.penalty
+        is_boxed = np.isfinite(penalty.lower) & np.isfinite(penalty.upper)
+        return bool((is_boxed | (penalty.l2 > 0)).all())
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
+        return self.step_sizes(v, self.columns), False
+
+    def start(self, guess: Solution | None) -> Evaluation:
+        x = self.penalty.project(np.zeros(self.columns) if guess is None else guess.x)
+        is_linear = self.smooth.squares == 0
+        if is_linear.any() and self.penalty.blocks is None:  # no step size suits such a coordinate
+            best = self.penalty.step(x, self.smooth.linear, np.full(x.size, _NO_CURVATURE))
+            x = np.where(is_linear & (np.abs(best) < _FINITE), best, x)
+        return self.smooth.evaluate(x)
+
+    def solution(self, at: Evaluation) -> Solution:
+        return Solution(at.x + 0.0)
+
+    def objective_at(self, point: Solution) -> float:
+        is_inside = self.penalty.contains(point.x)
+        return self.objective(self.smooth.evaluate(point.x)) if is_inside else math.inf
+
+    def scaled(self, strength: float) -> Self:
+        return type(self)(self.smooth, self._scalable.scaled(strength, strength), self._fixed)
+
+    def holding(self, fixed: PenaltyTerms) -> "QuadraticForm":
+        return QuadraticForm(self.smooth, self._scalable, fixed)
+
+
+class QuadraticSmooth(ByColumns):
+    """x'Qx / 2 + c'x. Its predictions are Q x."""
+
+    matrix: Symmetric
+    is_quadratic = True
+
+    def __init__(self, matrix: Symmetric, linear: Vector) -> None:
+        self.matrix, self.linear, self.size = matrix, linear, linear.size
+        self.squares = np.array(matrix.entries.diagonal())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return QuadraticSmooth, (Symmetric(self.matrix.entries), self.linear)
+
+    @cached_property
+    def hessian_bound(self) -> Hessian:
+        return _GivenHessian(self.matrix, self.squares)
+
+    @cached_property
+    def outlying(self) -> Indices:
+        return np.empty(0, np.intp)
+
+    def for_rounds(self) -> _core.Smooth:
+        return _core.foreign_smooth(self, Floor, _core.LossTraits(1.0, True, False, 0.0, None), 1.0)
+
+    def predict(self, x: Vector) -> Vector:
+        return self.matrix.columns.dot(x)
+
+    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
+        product = self.predict(x) if predictions is None else predictions
+        with np.errstate(over="ignore", invalid="ignore"):  # divergence has an error of its own
+            value = float(x @ (product / 2 + self.linear))
+        return Evaluation(self, x, Expansion(product, value, product + self.linear, None), value)
+
+    def gradient(self, at: Evaluation) -> Vector:
+        return at.rows.derivative
+
+    def gradient_terms(self, at: Evaluation) -> Vector:
+        """The magnitudes of the terms that each partial derivative sums."""
+        return self.matrix.magnitudes(at.x) + np.abs(self.linear)
+
+    def sensitivity(self, at: Evaluation) -> float:
+        return float(np.abs(at.x) @ self.gradient_terms(at))
+
+    def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
+        move, t = to.x - at.x, np.array(steps)
+        slope, curvature = at.gradient @ move, (to.gradient - at.gradient) @ move
+        return np.asarray(at.value + t * (slope + t * curvature / 2))
+
+    def ray(self, at: Evaluation) -> tuple[float, float]:
+        return float(at.gradient @ at.x), float(at.rows.predictions @ at.x)
+
+    def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
+        hessian = _GivenHessian(self.matrix.take(columns), self.squares[columns])
+        return _ExactModel(columns, at.x[columns], at.gradient[columns], hessian)
+
+    def native_form(self) -> _core.Form:
+        return self.matrix.native_form(np.zeros(self.size), self.linear)
+
+
+class _GivenHessian(Hessian):
+    """Q itself, where other Hessians are products of a matrix of data."""
+
+    matrix: Symmetric
+    shares_steps = False
+
+    def __init__(self, matrix: AnyMatrix, diagonal: Vector | None = None) -> None:
+        super().__init__(matrix, None, squares=diagonal)
+
+    def on(self, matrix: AnyMatrix) -> Hessian:
+        return _GivenHessian(matrix)
+
+    def rows(self, known: int = 0, *, rough: bool = False) -> Vector:
+        return self.matrix.rows(known)
+
+    def product(self, x: Vector) -> Vector:
+        return self.matrix.columns.dot(x)
+
+    def _square_sums(self) -> Vector:
+        return np.array(self.matrix.entries.diagonal())
+
+    @cached_property
+    def _by_sparsity(self) -> Vector:
+        """Gershgorin's discs, at a unit diagonal."""
+        return self.matrix.magnitudes(self.inverse_norms) / self.inverse_norms
+
+    def _by_blocks(self, blocks: Blocks) -> Vector:
+        v = self.diagonal.copy()
+        for table in blocks.by_size():
+            if table.shape[1] <= LARGEST_STACKED:
+                v[table] *= inflations(self.matrix.blocks(table))[:, None]
+            else:
+                v[table] = [self.on(self.matrix.take(columns)).majorant() for columns in table]
+        return v
+
+
+@dataclass
+class _ExactModel(Model):
+    hessian: _GivenHessian
+
+    @cached_property
+    def residual_form(self) -> _core.Form:
+        return self.hessian.matrix.native_form(self.origin, self.gradient)
