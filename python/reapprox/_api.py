@@ -27,6 +27,7 @@ from reapprox._paths.result import Path
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
 from reapprox._problem.composite import Composite
+from reapprox._tables.encoder import Encoder
 from reapprox._validation.cross_validate import cross_validate
 from reapprox._validation.result import CrossValidation
 
@@ -79,6 +80,6 @@ __all__ = [
 # four are parts of the others.
 PICKLED = [Result, Path, Dataset, ConvergenceWarning, WorkingSet, Approx, Apcg, CoordinateDescent]
 PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, CrossValidation, Baseline]
-PICKLED += [History, Layout, TableLayout, Column]
+PICKLED += [History, Layout, TableLayout, Column, Encoder]
 for each in PICKLED:
     each.__module__ = "reapprox"

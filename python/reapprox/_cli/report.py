@@ -59,7 +59,7 @@ def print_json(document: dict[str, Any]) -> None:
 
 def print_summary(model: Model, facts: dict[str, Any], quality: str) -> None:
     table = model.layout.table
-    target = f", target {table.columns[table.target].name}" if table else ""
+    target = f", target {table.target_name}" if table else ""
     terms = [f"{key} {facts[key]:.6g}" for key in ("l1", "l2", "delta") if facts.get(key)]
     terms += [key for key in ("standardize", "balanced") if facts[key]]
     fields = {

@@ -1,5 +1,6 @@
 """Files that hold a matrix as such: NumPy's .npz, and Matrix Market."""
 
+import inspect
 import io
 import re
 from pathlib import Path
@@ -10,14 +11,19 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from reapprox import _checks
-from reapprox._files import memory, numerals
-from reapprox._files.dataset import Dataset, Layout, Settings, excerpt, listing
-from reapprox._files.source import Source, opened, parsing
+from reapprox._files import memory
+from reapprox._files.dataset import Dataset, Layout, Settings
+from reapprox._files.source import BLOCK, Source, opened, parsing
 from reapprox._matrices import storage
+from reapprox._tables import numerals
+from reapprox._tables.messages import excerpt, listing, option
 
 MARKET_BANNER = re.compile(rb"%%MatrixMarket", re.IGNORECASE)
 
 _SPARSE_KEYS = ("data", "indices", "indptr", "shape")
+_PLUS_SIGN = re.compile(rb"\+(?<=\s\+)(?=[\d.])")
+_SIZE_LINE = re.compile(rb"(?:\s*+%.*+)*+\s*(\d{1,18})[ \t]+(\d{1,18})[ \t]+(\d{1,18})[ \t]*\r?\n")
+_ENTRY = re.compile(rb"(\d{1,18})\s+(\d{1,18})(\s+\S+)?")
 _REAL = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -41,12 +47,34 @@ def read_market(source: Source, settings: Settings) -> Dataset:
     A = _market_matrix(source.text())
     if settings.target is None:
         return _dataset(A, None, settings)
-    with opened(Path(settings.target)) as second:
+    with opened(Path(settings.target), settings.encoding) as second:
         try:
             y = _targets(second.text(), A.shape[0], settings.decimal)
         except ValueError as error:
             raise ValueError(f"in its target {settings.target}, {error}") from None
     return _dataset(A, y, settings)
+
+
+def refuse_bare_market(source: Source, settings: Settings) -> None:
+    """Without its banner, the entries of a Matrix Market file would pass for a table's rows."""
+    if settings.separator or settings.header is not None:
+        return
+    if source.suffix == ".mtx" or _are_entries(source.text_head, is_whole=len(source.head) < BLOCK):
+        raise ValueError(
+            "it looks like Matrix Market without its first line, such as '%%MatrixMarket matrix "
+            f"coordinate real general'; add that, or for a table give {option('separator', ' ')}"
+        )
+
+
+def _are_entries(head: bytes, is_whole: bool) -> bool:
+    """Whether a line of rows, columns and a count heads that many entries within the shape."""
+    if not (size := _SIZE_LINE.match(head)):
+        return False
+    rows, columns, count = map(int, size.groups())
+    lines = head[size.end() :].strip().splitlines()[: None if is_whole else -1]
+    places = (_ENTRY.fullmatch(line.strip()) for line in lines)
+    fits = len(lines) == count if is_whole else len(lines) < count
+    return fits and all(p and 0 < int(p[1]) <= rows and 0 < int(p[2]) <= columns for p in places)
 
 
 def _compressed(arrays: dict[str, NDArray[Any]]) -> Any:
@@ -68,6 +96,7 @@ def _compressed(arrays: dict[str, NDArray[Any]]) -> Any:
 def _market_matrix(content: bytes) -> Any:
     from scipy.io import mminfo, mmread
 
+    content = _PLUS_SIGN.sub(b"", content)  # SciPy refuses them
     with parsing("Matrix Market file"):
         rows, columns, entries, form, field, _ = mminfo(io.BytesIO(content))
     if field == "complex":
@@ -82,8 +111,12 @@ def _market_matrix(content: bytes) -> Any:
     if start and (found := other.search(content, start.end())):
         line = content.count(b"\n", 0, found.end()) + 1
         raise ValueError(f"line {line}: {excerpt(found[1].decode())} is not an entry ({field})")
+    # Before SciPy 1.15 this option is unknown, and from 1.18 it must be given.
+    as_array: Any = (
+        {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
+    )
     with parsing("Matrix Market file"):
-        return mmread(io.BytesIO(content + b"\n"))
+        return mmread(io.BytesIO(content + b"\n"), **as_array)
 
 
 def _targets(content: bytes, rows: int, decimal: str | None) -> NDArray[Any]:
@@ -102,7 +135,7 @@ def _targets(content: bytes, rows: int, decimal: str | None) -> NDArray[Any]:
     texts = [cell for _, cell in cells]
     if not numerals.are_numbers(texts):
         return np.array(texts)
-    mark = decimal or numerals.decimal_mark(texts, doubts_point=False)
+    mark = decimal or numerals.decimal_mark(texts, doubts_point=False) or "."
     y = np.array([numerals.parse(cell, mark) for cell in texts])
     if not np.isfinite(y).all():
         number, cell = cells[np.isfinite(y).argmin()]
@@ -111,6 +144,7 @@ def _targets(content: bytes, rows: int, decimal: str | None) -> NDArray[Any]:
 
 
 def _dataset(A: Any, y: NDArray[Any] | None, settings: Settings) -> Dataset:
+    settings.require_no_names()
     A = storage.checked(A)
     rows, columns = A.shape
     memory.require_shape(rows, columns)

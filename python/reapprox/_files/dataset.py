@@ -2,77 +2,45 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 from scipy import sparse
 
+from reapprox._checks import Indices
+from reapprox._files.layout import Column, Layout, TableLayout
+from reapprox._tables.messages import excerpt, listing
+
+# Released pickles find the classes of a layout here.
+__all__ = ["Column", "Dataset", "Layout", "Settings", "Side", "TableLayout", "excerpt", "listing"]
+
+
+class NoRows(ValueError):
+    """A file without data, which is no fault in one part of a folder."""
+
+    def __init__(self, message: str = "there are no rows of data") -> None:
+        super().__init__(message)
+
 
 @dataclass(frozen=True)
-class Column:
-    """A column of a table. Text has `levels`, and takes one column of the matrix for each."""
+class Side:
+    """A column that is read beside the target, and is no feature: weights, groups, an id.
+
+    The kind "labels" gives text as written, "order" gives numbers or the days of dates, and
+    "target" gives numbers or text as `y` does. Only labels may be missing.
+    """
 
     name: str
-    levels: tuple[str, ...] | None = None
-
-    @property
-    def names(self) -> list[str]:
-        if self.levels is None:
-            return [self.name]
-        return [f"{self.name}={level}" for level in self.levels]
-
-
-@dataclass(frozen=True)
-class TableLayout:
-    """The columns of a table in the file's order. That at `target` is not in the matrix."""
-
-    columns: tuple[Column, ...]
-    target: int
-    has_header: bool
-
-    @property
-    def features(self) -> tuple[Column, ...]:
-        return self.columns[: self.target] + self.columns[self.target + 1 :]
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Of the matrix's columns."""
-        return [name for column in self.features for name in column.names]
-
-    @cached_property
-    def positions(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.names)}
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a file's columns become the matrix's. Without a `table` they are numbered."""
-
-    width: int
-    index_base: int = 1
-    table: TableLayout | None = None
-
-    def name(self, column: int) -> str:
-        return self.table.names[column] if self.table else str(column + self.index_base)
-
-    def find(self, name: str) -> int | None:
-        """The inverse of `name`."""
-        if self.table:
-            return self.table.positions.get(name)
-        column = int(name) - self.index_base if name.isdecimal() else -1
-        return column if 0 <= column < self.width else None
-
-    def require_numbers(self, width: int | None = None) -> None:
-        """Checks that numbered columns, `width` if that is known, can stand for these."""
-        if self.table and any(column.levels for column in self.table.features):
-            raise ValueError("the training data had text columns, so this must be a table too")
-        if width not in (None, self.width):
-            raise ValueError(f"it has {width} columns, but the training data had {self.width}")
+    kind: Literal["numbers", "labels", "order", "target"] = "numbers"
+    required: bool = True
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `read`."""
+    """The keywords of `read`, and what only the command line asks for.
+
+    With `every_row`, rows without a target stay, and have NaN or "" in `y`.
+    """
 
     target: str | None = None
     like: Layout | None = None
@@ -83,7 +51,18 @@ class Settings:
     text: tuple[str, ...] = ()
     sheet: str | None = None
     index_base: int | None = None
+    drop: tuple[str, ...] = ()
+    missing: str = "fill"
+    date_order: str | None = None
+    encoding: str | None = None
     threads: int | None = None
+    side: tuple[Side, ...] = ()
+    every_row: bool = False
+
+    def require_no_names(self) -> None:
+        """For a format whose columns have only numbers."""
+        if names := [*self.drop, *(side.name for side in self.side if side.required)]:
+            raise ValueError(f"it is no table, so it has no column {listing(names)}")
 
 
 class Dataset:
@@ -101,6 +80,10 @@ class Dataset:
     notes
         What the reader decided, in sentences: rows that it skipped, columns that it encoded.
     """
+
+    # Pickles of version 0.1 lack these.
+    _side: dict[str, Any] | None = None
+    _rows: Indices | None = None
 
     def __init__(self, A: Any, y: NDArray[Any] | None, layout: Layout, notes: list[str]) -> None:
         self.A = A
@@ -122,17 +105,16 @@ def layout_of(data: Dataset) -> Layout:
     return data._layout  # noqa: SLF001 (users' objects show no internals)
 
 
-def option(name: str, value: object) -> str:
-    """A setting as a message names it, for Python and for the command line."""
-    flag = f"--{name.replace('_', '-')}"
-    return f"{name}={value!r} ({flag} {value!r})"
+def annotated(data: Dataset, side: dict[str, Any], rows: Indices | None = None) -> Dataset:
+    data._side, data._rows = side, rows  # noqa: SLF001
+    return data
 
 
-def listing(names: list[str], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(excerpt, names[:most])) + more
+def side_of(data: Dataset) -> dict[str, Any]:
+    """The columns of `Settings.side`, by the names that were given."""
+    return data._side or {}  # noqa: SLF001
 
 
-def excerpt(text: str) -> str:
-    """Text from a file, made fit for a line of a message."""
-    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+def rows_of(data: Dataset) -> Indices | None:
+    """The number that each row has in its table's file."""
+    return data._rows  # noqa: SLF001

@@ -1,6 +1,8 @@
 """Reads a large file, or a folder of files, on Dask's workers."""
 
 import os
+import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,10 +14,11 @@ from scipy import sparse
 
 from reapprox import _dask
 from reapprox._files import libsvm, memory
-from reapprox._files.dataset import Column, Dataset, Layout, Settings, layout_of
-from reapprox._files.formats import is_libsvm, named, read_file
+from reapprox._files.dataset import Dataset, Layout, NoRows, Settings, annotated, layout_of, side_of
+from reapprox._files.formats import is_libsvm, load, named, read_file
 from reapprox._files.source import BLOCK, opened
 from reapprox._matrices import storage
+from reapprox._tables import assembly
 
 RANGE_BYTES = 1 << 26
 
@@ -30,7 +33,8 @@ class _Piece(NamedTuple):
 
 def read(path: Path, settings: Settings) -> Dataset:
     files = _files(path.resolve())
-    with named(files[0]), opened(files[0]) as source:
+    telling = next((file for file in files if file.stat().st_size), files[0])
+    with named(telling), opened(telling, settings.encoding) as source:
         in_libsvm = is_libsvm(source, settings)
     if in_libsvm:
         return _read_libsvm(path, files, settings)
@@ -40,10 +44,16 @@ def read(path: Path, settings: Settings) -> Dataset:
 def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    files = sorted(p for p in path.iterdir() if not p.name.startswith((".", "_")))
+    files = sorted((p for p in path.iterdir() if not p.name.startswith((".", "_"))), key=_in_order)
     if not files or not all(file.is_file() for file in files):
         raise ValueError(f"{path} must hold data files, and no folders")
     return files
+
+
+def _in_order(file: Path) -> list[str | int]:
+    """Puts part.2 before part.10."""
+    pieces = re.split(r"(\d+)", file.name)
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]
 
 
 def _read_libsvm(path: Path, files: list[Path], settings: Settings) -> Dataset:
@@ -56,7 +66,9 @@ def _read_libsvm(path: Path, files: list[Path], settings: Settings) -> Dataset:
         layout, base, notes = libsvm.layout_of(min(lowest), max(highest), settings)
         memory.require_shape(1, layout.width)
     build = partial(_libsvm_block, base, max(highest), layout.width)
-    return _stacked([_dask.task(build, part) for part in parts], heights, layout, notes, True, "f8")
+    return _stacked(
+        [_dask.task(build, part) for part in parts], heights, layout, notes, True, {None: "f8"}
+    )
 
 
 def _pieces(file: Path) -> list[_Piece]:
@@ -97,55 +109,108 @@ def _blocks(file: Any, begin: int, end: int) -> Iterator[bytes]:
 
 def _libsvm_block(base: int, highest: int, width: int, rows: libsvm.Rows) -> tuple[Any, Any]:
     own = rows._replace(indices=rows.indices.copy())  # a task must not change its input
-    return libsvm.matrix(own, base, highest, width), rows.labels
+    return libsvm.matrix(own, base, highest, width), {None: rows.labels}
+
+
+class _Part(NamedTuple):
+    """What the first pass learns of a file. A table that sets the layout gives its `outline`."""
+
+    height: int
+    types: dict[str | None, np.dtype[Any]]  # of the side columns, and under None of the target
+    notes: list[str]
+    outline: Any = None
+    layout: Layout | None = None
+    is_sparse: bool = False
 
 
 def _read_whole_files(files: list[Path], settings: Settings) -> Dataset:
-    """One pass learns each file's columns and levels, so that the blocks can all line up."""
-    outlines = _dask.gather([_dask.task(partial(_outline, file, settings)) for file in files])
-    heights, layouts, notes, is_sparse, targets = zip(*outlines, strict=True)
-    layout = layouts[0]
-    for file, other in zip(files, layouts, strict=True):
-        with named(file):
-            layout = _merged(layout, other)
-    if len({target and np.dtype(target).kind for target in targets}) > 1:
+    """One pass learns each file's columns, levels and means, so that all blocks line up."""
+    surveyed = _dask.gather([_dask.task(partial(_survey, file, settings)) for file in files])
+    parts = {file: part for file, part in zip(files, surveyed, strict=True) if part}
+    if not parts:
+        return read_file(files[0], settings)  # it raises the reason
+    notes = _merged_notes(parts)
+    layout = _shared_layout(parts, notes)
+    is_sparse = any(part.is_sparse for part in parts.values())
+    if layout.table:
+        is_sparse |= len(set(layout.table.encoder.terms)) < assembly.DENSITY * layout.width
+    first, *others = (part.types for part in parts.values())
+    if any(_kinds(types) != _kinds(first) for types in others):
         raise ValueError(f"the files of {files[0].parent} differ in the type of their target")
-    read_block = partial(_table_block, replace(settings, like=layout), any(is_sparse))
-    blocks = [_dask.task(partial(read_block, file)) for file in files]
-    return _stacked(
-        blocks, heights, layout, notes[0], any(is_sparse), targets[0] and np.result_type(*targets)
+    types = {key: np.result_type(*(part.types[key] for part in parts.values())) for key in first}
+
+    read_block = partial(_table_block, replace(settings, like=layout), is_sparse)
+    blocks = [_dask.task(partial(read_block, file)) for file in parts]
+    heights = tuple(part.height for part in parts.values())
+    return _stacked(blocks, heights, layout, notes, is_sparse, types)
+
+
+def _survey(file: Path, settings: Settings) -> _Part | None:
+    """None for a file without rows."""
+    try:
+        with named(file), opened(file, settings.encoding) as source:
+            loaded = load(source, settings)
+            data = loaded if isinstance(loaded, Dataset) else None
+            if not isinstance(loaded, Dataset):
+                from reapprox._files import roles, table
+
+                if not settings.like:
+                    notes = list(loaded.notes)
+                    found = roles.for_training(loaded, settings, notes)
+                    types = _types(_vectors(found.y, found.side))
+                    return _Part(found.features.height, types, notes, table.outline(loaded, found))
+                data = table.dataset(loaded, settings)
+    except NoRows:
+        return None
+    assert data is not None
+    types = _types(_vectors(data.y, side_of(data)))
+    return _Part(data.A.shape[0], types, data.notes, None, layout_of(data), sparse.issparse(data.A))
+
+
+def _shared_layout(parts: dict[Path, _Part], notes: list[str]) -> Layout:
+    (_, first), *others = parts.items()
+    outline = first.outline
+    for file, part in others:
+        with named(file):
+            if part.layout != first.layout:
+                raise ValueError("its columns differ from those of the first file")
+            if outline is not None:
+                outline += part.outline
+    return first.layout or outline.layout(notes)
+
+
+def _merged_notes(parts: dict[Path, _Part]) -> list[str]:
+    """A note that counts rows, or does not hold for every file, names its own."""
+    counts = Counter(note for part in parts.values() for note in part.notes)
+    notes = (
+        note
+        if counts[note] == len(parts) and (len(parts) == 1 or not re.search(r": \d", note))
+        else f"{file.name}: {note}"
+        for file, part in parts.items()
+        for note in part.notes
     )
+    return list(dict.fromkeys(notes))
 
 
-def _outline(file: Path, settings: Settings) -> tuple[int, Layout, list[str], bool, str | None]:
-    data = read_file(file, settings)
-    target = None if data.y is None else data.y.dtype.str
-    return data.A.shape[0], layout_of(data), data.notes, sparse.issparse(data.A), target
+def _vectors(y: Any, side: dict[str, Any]) -> dict[str | None, Any]:
+    pairs = [(None, y), *side.items()]
+    return {key: vector for key, vector in pairs if vector is not None}
 
 
-def _merged(first: Layout, other: Layout) -> Layout:
-    """The first layout, with the levels of text that only the other has."""
-    if first == other:
-        return first
-    ours, theirs = (() if x.table is None else x.table.columns for x in (first, other))
-    known = {column.name: column.levels for column in theirs}
-    if first.table is None or {c.name: not c.levels for c in ours} != {
-        n: not v for n, v in known.items()
-    }:
-        raise ValueError("its columns, or their types, differ from those of the first file")
-    columns = (
-        Column(c.name, c.levels and tuple(sorted({*c.levels, *(known[c.name] or ())})))
-        for c in ours
-    )
-    table = replace(first.table, columns=tuple(columns))
-    return Layout(len(table.names), table=table)
+def _types(vectors: dict[str | None, Any]) -> dict[str | None, np.dtype[Any]]:
+    return {key: vector.dtype for key, vector in vectors.items()}
+
+
+def _kinds(types: dict[str | None, np.dtype[Any]]) -> dict[str | None, str]:
+    return {key: dtype.kind for key, dtype in types.items()}
 
 
 def _table_block(settings: Settings, is_sparse: bool, file: Path) -> tuple[Any, Any]:
     data = read_file(file, settings)
     if is_sparse:
-        return sparse.csc_array(data.A), data.y
-    return (data.A.toarray() if storage.is_sparse(data.A) else data.A), data.y
+        return sparse.csc_array(data.A), _vectors(data.y, side_of(data))
+    A = data.A.toarray() if storage.is_sparse(data.A) else data.A
+    return A, _vectors(data.y, side_of(data))
 
 
 def _stacked(
@@ -154,14 +219,14 @@ def _stacked(
     layout: Layout,
     notes: list[str],
     is_sparse: bool,
-    target: Any,
+    types: dict[str | None, Any],
 ) -> Dataset:
-    """From tasks that each give a block's matrix and targets."""
+    """From tasks that each give a block's matrix, and its vectors by the keys of `types`."""
     meta = sparse.csr_array((0, 0)) if is_sparse else np.empty((0, 0))
     A = _dask.stack([block[0] for block in blocks], heights, (layout.width,), meta)
-    y = (
-        None
-        if target is None
-        else _dask.stack([b[1] for b in blocks], heights, (), np.empty(0, target))
-    )
-    return Dataset(A, y, layout, notes)
+    vectors = {
+        key: _dask.stack([block[1][key] for block in blocks], heights, (), np.empty(0, dtype))
+        for key, dtype in types.items()
+    }
+    side = {key: vector for key, vector in vectors.items() if key is not None}
+    return annotated(Dataset(A, vectors.get(None), layout, notes), side)

@@ -4,8 +4,8 @@ import itertools
 from collections import Counter
 from typing import NamedTuple
 
-from reapprox._files import numerals
-from reapprox._files.dataset import Settings
+from reapprox._files.dataset import NoRows, Settings
+from reapprox._tables import numerals
 
 _SETTLE = "give header=True (--header) or header=False (--no-header)"
 _MOST_TITLES = 30
@@ -23,7 +23,7 @@ def find(rows: list[list[str]], settings: Settings, is_spaced: bool = False) -> 
     """`is_spaced` says that spaces separate the cells, so that a title is cut into words."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not filled:
-        raise ValueError("there are no rows of data")
+        raise NoRows
     body = _Body(rows, filled, is_spaced)
     above = list(itertools.takewhile(lambda i: not body.is_data(i), filled[:_MOST_TITLES]))
 
@@ -43,7 +43,7 @@ def _has_known_names(row: list[str], settings: Settings) -> bool:
     table = settings.like.table if settings.like else None
     if table is None or not table.has_header:
         return False
-    known = {column.name.casefold() for column in table.features}
+    known = {rule.name.casefold() for rule in table.encoder.rules}
     return 2 * len(known & {cell.casefold() for cell in row}) > len(known)
 
 

@@ -1,7 +1,7 @@
 """LIBSVM files, streamed through the native parser."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ from scipy import sparse
 from reapprox import _core, _threads
 from reapprox._checks import Vector
 from reapprox._files import memory
-from reapprox._files.dataset import Dataset, Layout, Settings, excerpt, option
-from reapprox._files.source import Source
+from reapprox._files.dataset import Dataset, Layout, Settings
+from reapprox._files.source import Source, whole_lines
 from reapprox._matrices.storage import MOST_COLUMNS
+from reapprox._tables.messages import excerpt, option
 
 _ENTRY = re.compile(rb"(qid|-?\d+):[^,;:]*(,\d+)?")
+_PADDED = re.compile(rb"(?<=\d:)[ \t]+")  # as in "3: .25"
 _FAULTS = {
     "bad_label": "the label {} is not a finite number",
     "no_label": "there is no label before {}; if it is unknown, write any number",
@@ -38,7 +40,7 @@ class Rows(NamedTuple):
 
 def recognises(head: bytes) -> bool:
     """Whether most of what follows the first token of each line is `index:value`."""
-    lines = (line.partition(b"#")[0] for line in head[: 1 << 16].splitlines())
+    lines = (line.partition(b"#")[0] for line in _PADDED.sub(b"", head[: 1 << 16]).splitlines())
     rows = [tokens for line in lines if (tokens := line.split(maxsplit=5)[:5])]
     tokens = [token for row in rows for token in row[1:]]
     return 2 * sum(bool(_ENTRY.fullmatch(token)) for token in tokens) > len(tokens)
@@ -61,6 +63,7 @@ def layout_of(lowest: int, highest: int, settings: Settings) -> tuple[Layout, in
     """The layout of a file with these indices, its index base, and notes on them."""
     if settings.target is not None:
         raise ValueError("the target of a LIBSVM file starts each line, so none can be named")
+    settings.require_no_names()
     base = _index_base(lowest, settings)
     width = max(0, highest + 1 - base)
     layout = settings.like or Layout(width, base)
@@ -76,9 +79,12 @@ def parse(blocks: Iterable[bytes], threads: int = 1, first_line: int = 1) -> Row
     # A bytearray grows in place, where a final concatenation would double the memory.
     labels, lengths, indices, values = buffers = [bytearray() for _ in Rows._fields]
     room, line = memory.free(), first_line
-    for text in _whole_lines(blocks, room):
+    for text in whole_lines(blocks, room):
         parts = max(1, min(threads, int(len(text) / _threads.TUNING.pass_work)))
-        for part in _core.parse_libsvm(text, parts):
+        parsed = _core.parse_libsvm(text, parts)
+        if any(part.fault.name in _FAULTS for part in parsed):  # too rare to slow all files for
+            parsed = _core.parse_libsvm(_PADDED.sub(b"", text), parts)
+        for part in parsed:
             line += part.lines
             if fault := _FAULTS.get(part.fault.name):
                 culprit = excerpt(part.culprit.decode(errors="replace"))
@@ -116,16 +122,3 @@ def _index_base(lowest: int, settings: Settings) -> int:
         mend = option("index_base", 0)
         raise ValueError(f"it has the index 0, but {cause}; give {mend} for each file from 0")
     return base
-
-
-def _whole_lines(blocks: Iterable[bytes], room: float) -> Iterator[bytes]:
-    rest = bytearray()
-    for block in blocks:
-        # A carriage return that ends the block may be half of a line end.
-        cut = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
-        if cut:
-            yield b"".join((rest, memoryview(block)[:cut]))
-            rest.clear()
-        rest += block[cut:]
-        memory.require(8 * len(rest), "one of its lines", room)
-    yield bytes(rest)

@@ -1,56 +1,20 @@
-"""Lines the columns of a table up with those of a layout."""
+"""Finds the columns that settings and layouts name."""
 
-from reapprox._files.dataset import Column, Layout, Settings, excerpt, listing
-from reapprox._files.grids import Grid, tidy
+from collections.abc import Iterable
 
-Pair = tuple[str, Column]  # a column's name in this file, and what it is in the layout
-
-
-def resolve(name: str, names: list[str]) -> str:
-    """The one of `names` that is `name`, if need be in another letter case."""
-    found = _Names(names).find(name)
-    if found is None:
-        raise _lacks([name], names)
-    return found
+from reapprox._files.dataset import Settings
+from reapprox._files.layout import TableLayout
+from reapprox._tables.messages import excerpt, listing, tidy
 
 
-def line_up(
-    grid: Grid, layout: Layout, settings: Settings, notes: list[str]
-) -> tuple[list[Pair], Pair | None]:
-    """The features in the layout's order, and the target if the grid has it."""
-    names, table = list(grid.columns), layout.table
-    target = table.columns[table.target] if table else Column("target")
-    target_name = None if settings.target is None else resolve(settings.target, names)
+class Names:
+    """Finds a file's names in any letter case. Those that are `taken` match only exactly."""
 
-    if table and table.has_header and grid.has_header:
-        index = _Names(names, taken={column.name for column in table.columns})
-        found = [(index.find(column.name), column) for column in table.features]
-        if missing := [column.name for name, column in found if name is None]:
-            raise _lacks(missing, names)
-        features = [(name, column) for name, column in found if name is not None]
-        target_name = target_name or index.find(target.name)
-    else:
-        count = len(table.features) if table else layout.width
-        if target_name is None and len(names) == count + 1:
-            target_name = names[table.target if table else -1]
-        others = [name for name in names if name != target_name]
-        if len(others) != count:
-            raise ValueError(
-                f"it has {len(names)} columns, but the training data had {count} and a target"
-            )
-        features = list(zip(others, table.features if table else map(Column, others), strict=True))
-        if settings.like:
-            notes.append("Columns are matched to those of the training data by position.")
-    return features, None if target_name is None else (target_name, target)
-
-
-class _Names:
-    """Finds names in any letter case. Those that are `taken` match only exactly."""
-
-    def __init__(self, names: list[str], taken: set[str] | None = None) -> None:
-        self._exact = set(names)
+    def __init__(self, names: Iterable[str], taken: Iterable[str] = ()) -> None:
+        self._names = list(names)
+        self._exact = set(self._names)
         self._folded: dict[str, list[str]] = {}
-        for name in self._exact - (taken or set()):
+        for name in self._exact.difference(taken):
             self._folded.setdefault(name.casefold(), []).append(name)
 
     def find(self, name: str) -> str | None:
@@ -61,6 +25,43 @@ class _Names:
             raise ValueError(f"{excerpt(name)} could be any of {listing(matches)}; match its case")
         return matches[0] if matches else None
 
+    def require(self, names: Iterable[str]) -> list[str]:
+        found = [(name, self.find(name)) for name in names]
+        if absent := [name for name, match in found if match is None]:
+            raise ValueError(
+                f"it has no column {listing(absent)}; its columns are {listing(self._names)}"
+            )
+        return [match for _, match in found if match is not None]
 
-def _lacks(missing: list[str], names: list[str]) -> ValueError:
-    return ValueError(f"it has no column {listing(missing)}; its columns are {listing(names)}")
+
+def line_up(
+    names: list[str], has_header: bool, table: TableLayout, settings: Settings, notes: list[str]
+) -> dict[str, str]:
+    """The file's name for each feature of the layout, and for its other columns if it has them."""
+    features = [rule.name for rule in table.encoder.rules]
+    index = Names(names, taken=table.order)
+    given = (
+        {}
+        if settings.target is None
+        else {table.target_name: Names(names).require([settings.target])[0]}
+    )
+    if has_header and table.has_header:
+        others = {name: index.find(name) for name in table.order if name not in table.rules}
+        others[table.target_name] = index.find(table.target_name)
+        found = {name: match for name, match in others.items() if match}
+        return dict(zip(features, index.require(features), strict=True)) | found | given
+
+    notes.append("Columns are matched to those of the training data by position.")
+    extra = [*settings.drop, *(side.name for side in settings.side)]
+    unused = set(table.order).difference(table.rules)
+    ignored = {index.find(name) for name in extra if name not in unused} | set(given.values())
+    own = [name for name in names if name not in ignored]
+    # The file may lack the target, the columns that were set aside, or both.
+    for omitted in (set(), {table.target_name}, unused, {table.target_name, *unused}):
+        expected = [name for name in table.order if name not in omitted and name not in given]
+        if len(expected) == len(own):
+            return dict(zip(expected, own, strict=True)) | given
+    raise ValueError(
+        f"it has {len(names)} columns, but the training data had {len(table.order) - 1} "
+        "and a target"
+    )

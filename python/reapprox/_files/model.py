@@ -10,7 +10,7 @@ import numpy as np
 
 from reapprox._checks import Vector
 from reapprox._files import memory
-from reapprox._files.dataset import Column, Layout, TableLayout, excerpt
+from reapprox._files.dataset import Layout, excerpt
 from reapprox._files.output import write_whole
 from reapprox._files.source import opened
 
@@ -52,20 +52,12 @@ def label_text(label: Label) -> str:
 
 def save(model: Model, path: Path, fit: dict[str, Any]) -> None:
     """`fit` says how the model came about. Prediction does not need it."""
-    layout, table = model.layout, model.layout.table
     document = {
         "format": FORMAT,
         "version": VERSION,
         "loss": model.loss,
         "classes": model.classes,
-        "columns": layout.width,
-        "index_base": layout.index_base,
-        "table": table
-        and {
-            "header": table.has_header,
-            "target": table.target,
-            "columns": [{"name": c.name, "levels": c.levels} for c in table.columns],
-        },
+        **model.layout.to_json(),
         "outputs": [
             {"intercept": intercept, "coefficients": named}
             for intercept, named in zip(model.intercept.tolist(), model.coefficients(), strict=True)
@@ -105,7 +97,7 @@ def _model(document: dict[str, Any]) -> Model:
         _require(len(set(classes)) == len(classes) >= 2, "classes")
         _require(loss != "logistic" or len(classes) == 2, "classes")
         count = len(classes) if len(classes) > 2 or loss == "multinomial" else 1
-    outputs, layout = _field(document, "outputs", list), _layout(document)
+    outputs, layout = _field(document, "outputs", list), Layout.from_json(document)
     _require(len(outputs) == count, "outputs")
 
     memory.require(16 * layout.width * count, "its coefficients")
@@ -117,25 +109,6 @@ def _model(document: dict[str, Any]) -> Model:
             x[column, k] = _number(value, "coefficients")
     intercept = [_number(output.get("intercept"), "intercept") for output in outputs]
     return Model(loss, classes, layout, x, np.array(intercept))
-
-
-def _layout(document: dict[str, Any]) -> Layout:
-    width, base = _field(document, "columns", int), _field(document, "index_base", int)
-    _require(width > 0, "columns")
-    _require(base in (0, 1), "index_base")
-    if (entry := _field(document, "table", dict | None)) is None:
-        return Layout(width, base)
-    columns = tuple(map(_column, _field(entry, "columns", list)))
-    table = TableLayout(columns, _field(entry, "target", int), _field(entry, "header", bool))
-    _require(0 <= table.target < len(columns), "target")
-    _require(len(table.names) == len(set(table.names)) == width, "columns")
-    return Layout(width, base, table)
-
-
-def _column(entry: Any) -> Column:
-    levels = _field(entry, "levels", list | None)
-    _require(levels is None or (levels and all(isinstance(v, str) for v in levels)), "levels")
-    return Column(_field(entry, "name", str), levels and tuple(levels))
 
 
 def _field(entry: Any, key: str, kind: Any) -> Any:

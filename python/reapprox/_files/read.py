@@ -7,6 +7,7 @@ from pathlib import Path
 from reapprox import _checks, _threads
 from reapprox._files.dataset import Dataset, Settings, layout_of
 from reapprox._files.formats import read_file
+from reapprox._files.layout import DATE_ORDERS, DECIMAL_MARKS
 
 
 def read(
@@ -21,11 +22,17 @@ def read(
     text: str | Sequence[str] = (),
     sheet: str | None = None,
     index_base: int | None = None,
+    drop: str | Sequence[str] = (),
+    missing: str = "fill",
+    date_order: str | None = None,
+    encoding: str | None = None,
 ) -> Dataset:
     """Reads a LIBSVM, CSV, TSV, Excel, Parquet, Matrix Market or .npz file.
 
     The format, the compression and the dialect are detected. What is wrong or ambiguous raises
-    a `ValueError` that names the place, and the keyword that settles it.
+    a `ValueError` that names the place, and the keyword that settles it. In a table, missing
+    cells are filled, text is one-hot encoded, dates become a trend and two factors, and ids are
+    set aside. The result's `notes` list each such choice.
 
     Parameters
     ----------
@@ -35,7 +42,7 @@ def read(
         In a table, the name of the target's column in any letter case; by default the last.
         In an .npz file, the name of its array. For Matrix Market, the path of a second file.
     like
-        An earlier `Dataset`, whose index base, columns and levels of text this one takes, so
+        An earlier `Dataset`, whose index base, columns, levels and fills this one takes, so
         that a test file lines up with its training file. A table then need not have the target.
     distributed
         Whether to read on Dask's workers, into Dask arrays. `path` may then be a folder.
@@ -46,11 +53,26 @@ def read(
     header
         Whether the first row under any titles names the columns.
     text
-        Columns that hold categories, although they look like numbers.
+        Columns that hold categories, although they look like numbers, dates or ids.
     sheet
         The name of a workbook's sheet.
     index_base
         The first column's index in a LIBSVM file. By default 0 if that index occurs, else 1.
+    drop
+        Columns of a table to leave out.
+    missing
+        "fill" gives a missing number its column's mean, makes missing text a level, and leaves
+        out rows without a target. "refuse" makes each of these an error.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2024 if the file does not settle them.
+    encoding
+        The name of the text's encoding, such as "shift_jis". UTF-8, UTF-16 and Windows-1252
+        are recognised without it.
+
+    Returns
+    -------
+    Dataset
+        The matrix `A`, the target `y`, the columns' `names` and the `notes`.
     """
     if like is not None and not isinstance(like, Dataset):
         raise TypeError(f"like must be a Dataset from read, not {type(like).__name__}")
@@ -63,7 +85,11 @@ def read(
         separator=separator,
         decimal=decimal,
         header=None if header is None else _checks.flag("header", header),
-        text=(text,) if isinstance(text, str) else tuple(map(str, text)),
+        text=_names(text),
+        drop=_names(drop),
+        missing=missing,
+        date_order=date_order,
+        encoding=encoding,
         sheet=None if sheet is None else str(sheet),
         index_base=None if index_base is None else _checks.integer("index_base", index_base, 0, 1),
     )
@@ -72,7 +98,17 @@ def read(
 
 def read_with(path: Path, settings: Settings) -> Dataset:
     if settings.decimal is not None:
-        _checks.choice("decimal", settings.decimal, (".", ","))
+        _checks.choice("decimal", settings.decimal, DECIMAL_MARKS)
+    if settings.date_order is not None:
+        _checks.choice("date_order", settings.date_order, DATE_ORDERS)
+    _checks.choice("missing", settings.missing, ("fill", "refuse"))
+    if settings.encoding is not None:
+        try:
+            "".encode(settings.encoding)
+        except (LookupError, TypeError):
+            raise ValueError(
+                f"encoding must name one, such as 'cp1251', but it is {settings.encoding!r}"
+            ) from None
     if (mark := settings.separator) is not None and not (
         isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
     ):
@@ -83,3 +119,7 @@ def read_with(path: Path, settings: Settings) -> Dataset:
 
     with _threads.limit(settings.threads or _threads.available()):
         return distributed.read(path, settings)
+
+
+def _names(columns: str | Sequence[str]) -> tuple[str, ...]:
+    return (columns,) if isinstance(columns, str) else tuple(map(str, columns))

@@ -1,39 +1,11 @@
 """Finds what separates the cells of a text table."""
 
-import csv
-import io
 from collections import Counter
-from typing import NamedTuple
 
-from reapprox._files.numerals import is_number
-
-SPACES = " "  # stands for any run of spaces and tabs
+from reapprox._files.records import SPACES, sample
+from reapprox._tables.numerals import is_number
 
 _CANDIDATES = ("\t", ";", "|", SPACES, ",")  # the first of equals is taken
-_MOST_ROWS = 1000
-_MOST_CELLS = 20_000
-
-
-class Sample(NamedTuple):
-    """The first rows of a table, and the offset in the text at which each ends."""
-
-    rows: list[list[str]]
-    ends: list[int]
-
-
-def sample(content: bytes, separator: str) -> Sample:
-    stream = io.BytesIO(content)
-    lines = (line.decode() for line in stream)
-    if separator == SPACES:
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    taken, rows, cells = Sample([], []), 0, 0
-    for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
-        taken.rows.append([cell.strip() for cell in row])
-        taken.ends.append(stream.tell())
-        rows, cells = rows + any(row), cells + len(row)
-        if rows >= _MOST_ROWS or (rows >= 30 and cells >= _MOST_CELLS):
-            break
-    return taken
 
 
 def detect(content: bytes) -> str:
@@ -58,7 +30,7 @@ def _even_rows(content: bytes, separator: str) -> list[list[str]]:
     """The first rows that have the usual number of cells, if most below any titles have it."""
     try:
         rows = [row for row in sample(content, separator).rows if any(row)]
-    except csv.Error:
+    except ValueError:
         return []
     lower = rows[len(rows) // 2 :]
     for width, count in Counter(map(len, lower)).most_common(1):

@@ -1,159 +1,107 @@
-"""Turns a grid of cells into a matrix and a target."""
+"""Turns the table of a file into a matrix and a target."""
 
-import math
-from collections import Counter
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
 
-from reapprox._checks import Indices, Vector
-from reapprox._files import content, memory, numerals
-from reapprox._files.dataset import (
-    Column,
-    Dataset,
-    Layout,
-    Settings,
-    TableLayout,
-    excerpt,
-    listing,
-    option,
-)
+from reapprox._checks import Vector
+from reapprox._files import memory, roles
+from reapprox._files.dataset import Dataset, Settings, annotated
 from reapprox._files.grids import Grid
-from reapprox._files.matching import line_up, resolve
+from reapprox._files.layout import Layout, TableLayout
+from reapprox._files.roles import Roles
+from reapprox._tables.encoder import Choices, Encoder, survey
+from reapprox._tables.messages import excerpt, listing, option
+from reapprox._tables.rules import Factor, Rule
+from reapprox._tables.summary import Summary
 
-# Under this share of non-zeros, which only text columns bring about, the matrix is sparse.
-_DENSITY = 0.2
+
+@dataclass(frozen=True)
+class Outline:
+    """All that a layout is learnt from. The outlines of a folder's files add up."""
+
+    features: dict[str, Summary]
+    target: Rule
+    order: tuple[str, ...]
+    has_header: bool
+    decimal: str | None
+    date_order: str | None
+
+    def __add__(self, other: Self) -> Self:
+        if self.features.keys() != other.features.keys() or self.target.name != other.target.name:
+            raise ValueError(f"its columns differ from the first file's, {listing(self.order)}")
+        features = {}
+        for name, summary in self.features.items():
+            try:
+                features[name] = summary + other.features[name]
+            except ValueError as error:
+                raise _differs(name, str(error)) from None
+        target = self.target
+        if type(target) is not type(other.target):
+            raise _differs(target.name, "it is numbers in one file, and text in another")
+        if isinstance(target, Factor) and isinstance(other.target, Factor):
+            target = Factor(target.name, tuple(sorted({*target.levels, *other.target.levels})))
+        decimal, date_order = self.decimal or other.decimal, self.date_order or other.date_order
+        return replace(
+            self, features=features, target=target, decimal=decimal, date_order=date_order
+        )
+
+    def layout(self, notes: list[str]) -> Layout:
+        if not self.features:
+            raise ValueError("there are no columns beside the target")
+        encoder = Encoder.learn(self.features, Choices(), notes, is_file=True)
+        table = TableLayout(
+            encoder, self.target, self.order, self.has_header, self.decimal, self.date_order
+        )
+        return Layout(encoder.width, table=table)
+
+
+def outline(grid: Grid, found: Roles) -> Outline:
+    target = found.target
+    if isinstance(target, Factor) and found.y is not None:
+        target = Factor(target.name, tuple(filter(None, np.unique(found.y).tolist())))
+    summaries = survey(found.features, found.choices)
+    order = tuple(grid.table.columns)
+    return Outline(summaries, target, order, grid.has_header, found.decimal, found.date_order)
 
 
 def dataset(grid: Grid, settings: Settings) -> Dataset:
     notes = list(grid.notes)
-    layout = settings.like or _layout(grid, settings, notes)
-    features, target = line_up(grid, layout, settings, notes)
-    if settings.like and target and content.is_unknown(grid.columns[target[0]]):
-        target = None
-
-    wanted = [*features, target] if target else features
-    numeric = [grid.columns[name] for name, column in wanted if column.levels is None]
-    mark = grid.decimal or numerals.decimal_mark(content.with_marks(numeric), grid.doubts_point)
-    if mark == ",":
-        notes.append("The decimal mark is a comma.")
-    reader = _Reader(grid, mark, notes, can_be_text=settings.like is None)
-    A = reader.matrix(features, layout.width)
-    return Dataset(A, reader.target(*target) if target else None, layout, notes)
+    if layout := settings.like:
+        found = roles.for_layout(grid, _table_of(layout), settings, notes)
+    else:
+        found = roles.for_training(grid, settings, notes)
+        layout = outline(grid, found).layout(notes)
+    features, encoder = found.features, _table_of(layout).encoder
+    out = _reusable(grid, found, encoder)
+    entries = 3 * features.height * len(features.columns) if out is None else 0
+    memory.require_shape(features.height, layout.width, entries)
+    A = encoder.transform(features, notes, settings.missing, out)
+    return annotated(Dataset(A, found.y, layout, notes), found.side, features.rows)
 
 
-def _layout(grid: Grid, settings: Settings, notes: list[str]) -> Layout:
-    names = list(grid.columns)
-    memory.require_shape(grid.rows.size, max(0, len(names) - 1))
-    target = names[-1] if settings.target is None else resolve(settings.target, names)
-    text = {resolve(name, names) for name in settings.text}
-    columns = []
-    for name, cells in grid.columns.items():
-        # True and false count as 1 and 0, but as the target they stay the user's labels.
-        is_text = name in text or not (
-            content.are_numbers(cells) or (name != target and content.are_flags(cells))
-        )
-        columns.append(
-            Column(name, tuple(sorted(set(content.distinct(cells)[0]))) if is_text else None)
-        )
-    table = TableLayout(tuple(columns), names.index(target), grid.has_header)
-    if table.columns[table.target].levels and target not in text:
-        _refuse_missing_labels(grid, target)
-
-    encoded = [f"{c.name} ({len(c.levels)} levels)" for c in table.features if c.levels]
-    if encoded:
-        notes.append(f"Text columns are one-hot encoded: {', '.join(encoded)}.")
-    for name, count in Counter(table.names).most_common(1):
-        if count > 1:
-            raise ValueError(f"{excerpt(name)} names both a column and a level; rename the column")
-    return Layout(len(table.names), table=table)
+def _table_of(layout: Layout) -> TableLayout:
+    """Numbered columns stand for a table of numbers without a header, whose target is last."""
+    if layout.table:
+        return layout.table
+    table = Layout.of_names([str(number + 1) for number in range(layout.width)], "target").table
+    assert table is not None
+    return replace(table, has_header=False)
 
 
-def _refuse_missing_labels(grid: Grid, name: str) -> None:
-    """Among features "NA" can be a level like any other, but it is rarely meant as a class."""
-    levels, codes = content.distinct(grid.columns[name])
-    for code, level in enumerate(levels):
-        if numerals.is_missing(level) and level.lower() not in ("", "-", "none"):
-            raise ValueError(
-                f"row {grid.rows[np.argmax(codes == code)]}, column {excerpt(name)}: the label is "
-                f"{excerpt(level)}; delete the row, or if that is a class, give "
-                f"{option('text', name)}"
-            )
+def _reusable(grid: Grid, found: Roles, encoder: Encoder) -> Vector | None:
+    """The start of the grid's own memory, if no column would be overwritten before it is read."""
+    if grid.block is None or encoder.names != encoder.sources:
+        return None
+    positions = {id(cells): position for position, cells in enumerate(grid.table.columns.values())}
+    sources = [positions.get(id(found.features.columns[name]), -1) for name in encoder.names]
+    is_safe = all(source >= destination for destination, source in enumerate(sources))
+    return grid.block[:, : encoder.width] if is_safe else None
 
 
-class _Reader:
-    """Converts columns, and refuses the first cell that it cannot."""
-
-    def __init__(self, grid: Grid, mark: str, notes: list[str], can_be_text: bool) -> None:
-        self._grid, self._mark, self._notes, self._can_be_text = grid, mark, notes, can_be_text
-
-    def matrix(self, features: list[tuple[str, Column]], width: int) -> Any:
-        rows = self._grid.rows.size
-        memory.require_shape(rows, width, entries=3 * rows * len(features))
-        if len(features) < _DENSITY * width:
-            blocks = [sparse.csc_array(self._block(*feature)) for feature in features]
-            return sparse.hstack(blocks, format="csc")
-        A, start = np.empty((rows, width), order="F"), 0
-        for feature in features:
-            block = self._block(*feature)
-            A[:, start : start + block.shape[1]] = block.toarray() if feature[1].levels else block
-            start += block.shape[1]
-        return A
-
-    def target(self, name: str, column: Column) -> NDArray[Any]:
-        if column.levels is None:
-            return self._numbers(name)
-        levels, codes = self._text(name)
-        return np.array(levels)[codes]
-
-    def _block(self, name: str, column: Column) -> Any:
-        if column.levels is None:
-            return self._numbers(name)[:, np.newaxis]
-        levels, codes = self._text(name)
-        known = {level: position for position, level in enumerate(column.levels)}
-        if unseen := sorted(set(levels) - known.keys()):
-            self._notes.append(
-                f"Levels of {name} that training did not see have no effect: {listing(unseen)}."
-            )
-        positions = np.array([known.get(level, -1) for level in levels], np.int32)[codes]
-        rows = np.flatnonzero(positions >= 0).astype(np.int32)
-        shape = codes.size, len(known)
-        return sparse.csc_array((np.ones(rows.size), (rows, positions[rows])), shape)
-
-    def _text(self, name: str) -> tuple[list[str], Indices]:
-        levels, codes = content.distinct(self._grid.columns[name])
-        if "" in levels:
-            raise self._refusal(name, int(np.argmax(codes == levels.index(""))))
-        return levels, codes
-
-    def _numbers(self, name: str) -> Vector:
-        cells = self._grid.columns[name]
-        values = content.plain_numbers(cells, self._mark)
-        if values is None:
-            levels, codes = content.distinct(cells)
-            if content.are_flags(cells):
-                flags = {"true": 1.0, "false": 0.0}
-                values = np.array([flags.get(level.lower(), math.nan) for level in levels])[codes]
-            else:
-                values = np.array([numerals.parse(level, self._mark) for level in levels])[codes]
-            if len(set("".join(levels)) & set(numerals.CURRENCIES)) > 1:
-                raise ValueError(f"column {excerpt(name)} mixes currencies; convert them to one")
-        if not (valid := np.isfinite(values)).all():
-            raise self._refusal(name, int(valid.argmin()))
-        return values
-
-    def _refusal(self, name: str, index: int) -> ValueError:
-        cell = content.strings(self._grid.columns[name][index : index + 1])[0].as_py()
-        place = f"row {self._grid.rows[index]}, column {excerpt(name)}"
-        if not cell:
-            return ValueError(f"{place} is empty; fill it in, or delete the row")
-        mend = "mend it, or delete the row"
-        if numerals.is_number(cell) and math.isnan(numerals.parse(cell, self._mark)):
-            mend = (
-                f"the decimal mark is taken to be {self._mark!r}; write all numbers with one mark"
-            )
-        elif self._can_be_text and numerals.is_word(cell):
-            mend = f"mend it, or if the column holds categories, give {option('text', name)}"
-        return ValueError(f"{place}: {excerpt(cell)} is not a finite number; {mend}")
+def _differs(name: str, how: str) -> ValueError:
+    return ValueError(
+        f"its column {excerpt(name)} does not match the other files: {how}; "
+        f"if it holds categories, give {option('text', name)}"
+    )

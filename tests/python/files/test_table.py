@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 import reapprox as ra
-from reapprox._files import grids
+from reapprox._files import delimited
 
 rng = np.random.default_rng(0)
 FRAME = pd.DataFrame(
@@ -145,7 +145,7 @@ def test_times_of_day_in_a_tsv_are_not_libsvm(tmp_path):
 
 
 def test_many_levels_give_a_sparse_matrix(read):
-    data = read("id,x,y\n" + "".join(f"k{i:02},{i},1\n" for i in range(50)))
+    data = read("id,x,y\n" + "".join(f"k{i:02},{i},1\n" for i in range(50)), text="id")
     assert sparse.issparse(data.A)
     np.testing.assert_array_equal(data.A.toarray(), np.c_[np.eye(50), np.arange(50)])
 
@@ -189,7 +189,6 @@ TWO_SHEETS = workbook(a=[["x", "y"], [1, 2]], b=[["x", "y"], [3, 4]])
         ("0,1,2\n" + BODY, {"header": True}, [0.5, 0]),
         ("0,1,2\n" + BODY, {"header": False}, [0, 1]),
         ("doors,y\n2,1\n4,2\n5more,3\n", {"text": "doors"}, [1, 0, 0]),
-        ("x,y\n1,EU\n2,NA\n", {"text": "y"}, [1]),
         ("x~y\n1~2\n3~4\n", {"separator": "~"}, [1]),
         (TWO_SHEETS, {"sheet": "B"}, [3]),
     ],
@@ -210,7 +209,7 @@ TOP = "Title\n\na,b,y\n" + BODY
     [
         (TOP + "1,,1\n", "row 12, column 'b' is empty"),
         (TOP + "\n1,2\n", "row 13, column 'y' is empty"),
-        (TOP + "1,NA,1\n", "row 12, column 'b': 'NA' is not a finite number"),
+        (TOP + "1,NA,1\n", "row 12, column 'b' is empty or missing"),
         (TOP + "inf,1,1\n", "row 12, column 'a': 'inf'"),
         (TOP + "1e999,1,1\n", "row 12, column 'a': '1e999'"),
         (TOP + "about 3,1,1\n", "row 12, column 'a': 'about 3'"),
@@ -223,7 +222,7 @@ TOP = "Title\n\na,b,y\n" + BODY
         (TOP + "a,b,y\n" + BODY, "row 12, column 'a': 'a'"),
         (TOP + "1,2\0,3\n", "line 12 has a NUL"),
         (",3,1\n" + BODY, "row 1, column '1' is empty"),
-        ("?,3,1\n" + BODY, "row 1, column '1': '\\?'"),
+        ("?,3,1\n" + BODY, "row 1, column '1' is empty or missing"),
         ("a,b,y\ncm,kg,m\n" + BODY, "row 2, column 'a': 'cm'"),
         ("a,b,y\n" + BODY.replace(".", ","), "row 1 has 3 names, but the rows below have 4"),
         ("a,y\n" + "".join(f"{i}.5 kg,1\n" for i in range(12)), "row 2, column 'a': '0.5 kg'"),
@@ -242,9 +241,12 @@ TOP = "Title\n\na,b,y\n" + BODY
     ids=lambda value: str(value)[-20:],
 )
 def test_a_flaw_is_refused_with_its_place(read, content, message, monkeypatch):
-    monkeypatch.setattr(grids, "_CHUNK_CELLS", 1)
+    monkeypatch.setattr(delimited, "_BATCH_CELLS", 1000)
     with pytest.raises(ValueError, match=message):
-        read(content)
+        read(content, missing="refuse")
+    if "missing" not in message and not message.endswith(("empty", "'x'")):
+        with pytest.raises(ValueError, match=message):
+            read(content)
 
 
 def test_a_workbook_with_a_far_cell_is_refused_before_it_is_loaded(read):

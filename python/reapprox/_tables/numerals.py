@@ -6,11 +6,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from reapprox._files.dataset import excerpt, option
+from reapprox._tables.messages import excerpt, option
 
 CURRENCIES = "$€£¥₹"
 
-_MISSING = re.compile(r"|[-?.]|n/?a|[-+]?(nan|inf|infinity)|null|none|#[a-z/0]+[!?]?", re.I)
+_MISSING = re.compile(
+    r"|[-?.\u2013\u2014]|--|\.\.|\\N|n/?a|n\.a\.|<na>|nat|[-+]?nan|null|none|#[a-z/0]+[!?]?", re.I
+)
+_INFINITE = re.compile(r"[-+]?(inf|infinity)", re.I)
+_BARE = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,4})?")
 _PLAIN = str.maketrans("\u2212\uff0d\uff0e\xa0\u202f\u2009\u2019", "--.   '", CURRENCIES)
 _NEGATIVE = re.compile(r"\((.*)\)|(.*)-")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*(\D{1,10})")
@@ -20,6 +24,8 @@ _ENOUGH_VOTES = 1000
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+"
+    if mark == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
     fraction = r"\.\d*" if mark == "." else r",\d+"
     digits = rf"(?:{grouped}|\d+)(?:{fraction})?|[{mark}]\d+"
     return re.compile(rf"([-+]?) ?({digits})(?:[eE]([-+]?\d{{1,4}}))? ?(%?)")
@@ -46,6 +52,8 @@ def parse(cell: str, mark: str) -> float:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
+    if _BARE.fullmatch(cell):
+        return True
     return not (math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ",")))
 
 
@@ -55,12 +63,12 @@ def is_missing(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    return not (is_missing(cell) or is_number(cell))
+    return not (is_missing(cell) or is_number(cell) or _INFINITE.fullmatch(cell))
 
 
 def are_numbers(cells: Sequence[str]) -> bool:
     """Whether a column is numbers, but for cells that should be mended, rather than text."""
-    counts = Counter(cell for cell in cells if not is_missing(cell))
+    counts = Counter(cell for cell in cells if not (is_missing(cell) or _INFINITE.fullmatch(cell)))
     numbers = [count for cell, count in counts.items() if is_number(cell)]
     # Many different numbers outweigh a few words, however often those come.
     varied = len(numbers) >= max(_MANY, len(counts) / 2)
@@ -74,19 +82,27 @@ def are_measures(cells: Sequence[str]) -> bool:
     return max(units.values(), default=0) >= max(_MANY, len(distinct) / 2)
 
 
-def decimal_mark(cells: Iterable[str], doubts_point: bool) -> str:
-    """The mark that the cells vote for. "1,234" has no vote, nor has "1.234"."""
+def decimal_mark(cells: Iterable[str], doubts_point: bool, usual: str | None = None) -> str | None:
+    """The mark that the cells vote for, or else the `usual` one, or None if none has a mark.
+
+    "1,234" has no vote, nor has "1.234". Without votes and a usual mark the first is refused,
+    and so is the second if the table `doubts_point`.
+    """
     votes: Counter[str] = Counter()
-    doubtful = None
+    doubtful = fallback = None
     for cell in itertools.takewhile(lambda _: votes.total() < _ENOUGH_VOTES, cells):
         readings = {mark: value for mark in ".," if not math.isnan(value := parse(cell, mark))}
         if len(readings) == 1:
             votes.update(readings.keys())
-        elif len(set(readings.values())) == 2 and ("," in cell or doubts_point):
-            doubtful = doubtful or cell
-    if doubtful and not votes:
+        elif len(set(readings.values())) == 2:
+            fallback = "."
+            if "," in cell or doubts_point:
+                doubtful = doubtful or cell
+    if votes:
+        return "," if votes[","] > votes["."] else "."
+    if doubtful and not usual:
         raise ValueError(
             f"{excerpt(doubtful)} could be {parse(doubtful, '.'):g} or {parse(doubtful, ','):g}; "
             f"give the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
         )
-    return "," if votes[","] > votes["."] else "."
+    return usual or fallback

@@ -1,0 +1,1 @@
+"""The encoder of columns, shared by files, data frames and model files."""
