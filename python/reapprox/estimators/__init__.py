@@ -9,45 +9,67 @@ tol
 max_iter
     The most working-set rounds of one solve, or None for no limit.
 penalty_factor
-    One multiplier of the penalty for each column; 0 leaves a column unpenalised.
+    One multiplier of the penalty for each column, or a dict of them by column name. 0 leaves a
+    column unpenalised, and inf leaves it out.
 lower, upper
-    Bounds on the coefficients, each a scalar or one value a column. `GroupLasso` has none.
+    Bounds on the coefficients: a scalar, one value a column, or a dict by column name.
 standardize
     Whether to penalise each column as if it had unit variance. `coef_` keeps the data's units.
-dual_gap_
-    After a fit, an upper bound on the objective less its minimum.
-n_iter_
-    After a fit, the working-set rounds that it took, and at least 1.
+
+After a fit, each has these attributes:
+
+`coef_`, `intercept_`
+    The model. A data frame's text, categories, dates and missing cells become several columns,
+    which `summary()` names in the order of `coef_`.
+`dual_gap_`
+    An upper bound on the objective less its minimum.
+`n_iter_`
+    The working-set rounds that the fit took. It is at least 1, unless `max_iter` is 0.
+`notes_`
+    Sentences that say how a data frame's columns were encoded.
 
 Parameters that only steer scikit-learn's solvers are accepted, and have no effect: `solver`,
-`selection`, `precompute`, `copy_X`, `dual` and `intercept_scaling`.
+`solver_options`, `selection`, `precompute`, `copy_X`, `dual` and `intercept_scaling`.
 """
 
 try:
     import sklearn  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        "reapprox.estimators needs scikit-learn: pip install 'reapprox[sklearn]'"
+        "reapprox.estimators needs scikit-learn: install reapprox's extra 'sklearn'"
     ) from error
 
 from reapprox.estimators._elastic_net import ElasticNet, Lasso
 from reapprox.estimators._elastic_net_cv import ElasticNetCV, LassoCV
+from reapprox.estimators._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from reapprox.estimators._group_lasso import GroupLasso
 from reapprox.estimators._logistic import LogisticRegression
 from reapprox.estimators._logistic_cv import LogisticRegressionCV
-from reapprox.estimators._poisson import PoissonRegressor
+from reapprox.estimators._multi_task import MultiTaskElasticNet, MultiTaskLasso
+from reapprox.estimators._path_cv import PathCV
+from reapprox.estimators._quantile import LinearSVR, QuantileRegressor
+from reapprox.estimators._ridge import LinearRegression, Ridge
 from reapprox.estimators._svc import LinearSVC
 
 __all__ = [
     "ElasticNet",
     "ElasticNetCV",
+    "GammaRegressor",
     "GroupLasso",
     "Lasso",
     "LassoCV",
+    "LinearRegression",
     "LinearSVC",
+    "LinearSVR",
     "LogisticRegression",
     "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskLasso",
+    "PathCV",
     "PoissonRegressor",
+    "QuantileRegressor",
+    "Ridge",
+    "TweedieRegressor",
 ]
 
 for _name in __all__:  # so that pickles name this package, and not its private modules

@@ -5,11 +5,16 @@ import math
 from numpy.typing import ArrayLike
 
 from reapprox.estimators._base import Seed
-from reapprox.estimators._regressor import LeastSquares
+from reapprox.estimators._columns import ByColumn
+from reapprox.estimators._regressor import SparseLeastSquares
 
 
-class ElasticNet(LeastSquares):
-    """Minimises |y - Xw - b|^2 / (2 n) + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2).
+class ElasticNet(SparseLeastSquares):
+    """Least squares with a mix of l1 and l2 penalties.
+
+    It minimises::
+
+        |y - Xw - b|^2 / (2 n) + alpha (l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2)
 
     With `sample_weight` the squares are weighted, and n is the sum of the weights. `positive`
     keeps w at or above 0, and `warm_start` starts from the last fit. `reapprox.estimators`
@@ -36,16 +41,18 @@ class ElasticNet(LeastSquares):
         positive: bool = False,
         random_state: Seed = None,
         selection: str = "cyclic",
-        penalty_factor: ArrayLike | None = None,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())
 
 
 class Lasso(ElasticNet):
-    """Minimises |y - Xw - b|^2 / (2 n) + alpha |w|_1: `ElasticNet` with an `l1_ratio` of 1.
+    """Least squares with an l1 penalty: `ElasticNet` with an `l1_ratio` of 1.
+
+    It minimises `|y - Xw - b|^2 / (2 n) + alpha |w|_1`.
 
     Examples
     --------
@@ -69,9 +76,9 @@ class Lasso(ElasticNet):
         positive: bool = False,
         random_state: Seed = None,
         selection: str = "cyclic",
-        penalty_factor: ArrayLike | None = None,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())

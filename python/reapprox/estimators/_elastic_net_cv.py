@@ -7,24 +7,23 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox._checks import Vector
 from reapprox._driver.problem import Problem, form_of
-from reapprox._losses.squared import Squared
 from reapprox._paths.follow import default_strengths
 from reapprox._paths.points import solution_at
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
+from reapprox.estimators._columns import ByColumn
 from reapprox.estimators._regressor import Regressor
 from reapprox.estimators._search import Candidates, Search, troubles_of
 
 
-class LeastSquaresCV(Regressor, Search):
+class LeastSquaresCV(Search, Regressor):
     l1_ratio: ArrayLike
     alphas: Any
     eps: float
 
     _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
-        "l1_ratio": _parameters.each(_parameters.share)
+        "l1_ratio": _parameters.each(_parameters.share),
     }
 
     def fit(
@@ -32,18 +31,24 @@ class LeastSquaresCV(Regressor, Search):
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Chooses the penalty, and then fits all the rows. `groups` goes to the splitter."""
-        X, targets, weights = self._check(X, y, sample_weight, y_numeric=True)
-        folds = self._folds(X, targets, groups)
+        routed = self._route(sample_weight, groups, params)
+        sample = self._sample(X, y, sample_weight, offset)
+        folds = self._folds(sample.X, *self._for_splitter(sample), routed)
         ratios = np.array(self.l1_ratio, dtype=np.float64, ndmin=1).tolist()
-        X = _inputs.shared(X) if len(ratios) > 1 else X
-        problems = [self._unit_problem(X, targets, weights, ratio) for ratio in ratios]
+        if len(ratios) > 1:
+            sample = sample._replace(X=_inputs.shared(sample.X))
+        # These are for alpha = 1, so that a path's strengths are values of alpha.
+        loss = self._loss(sample.y, sample.weights)
+        problems = [self._problem(sample, loss, 1.0, ratio) for ratio in ratios]
         grid = list(map(self._candidates, problems, ratios))
 
-        validations = self._validate(grid, folds, "deviance")
+        validations = self._validate(grid, folds, "deviance", self._options())
         errors = np.array([validation.errors for validation in validations])
         ratio, place = self._choose([candidates.strengths for candidates in grid], errors)
         self.mse_path_ = errors.transpose(0, 2, 1).squeeze()
@@ -54,17 +59,13 @@ class LeastSquaresCV(Regressor, Search):
         if "l1_ratio" in vars(self):
             self.l1_ratio_ = ratios[ratio]
 
-        fit = self._solve(
-            problems[ratio], solution_at(validations[ratio].whole, place), self.alpha_
-        )
-        self._adopt(fit, _inputs.total(weights, len(targets)))
-        self._warn([fit.trouble, *troubles_of(validations)])
+        start = solution_at(validations[ratio].whole, place)
+        troubles = self._fit_from(sample, self.alpha_, [problems[ratio]], [start], self.alpha_)
+        self._warn([*troubles, *troubles_of(validations)], sample)
         return self
 
-    def _unit_problem(self, X: Any, y: Vector, weights: Vector | None, l1_ratio: float) -> Problem:
-        """The problem for alpha = 1, so that a path's strengths are values of alpha."""
-        loss = Squared(y, weights=weights)
-        return self._problem(X, loss, _inputs.total(weights, len(y)), l1_ratio)
+    def _alpha(self) -> Any:
+        return self.alphas
 
     def _candidates(self, problem: Problem, l1_ratio: float) -> Candidates:
         if not _parameters.is_count(self.alphas):
@@ -121,9 +122,9 @@ class ElasticNetCV(LeastSquaresCV):
         random_state: Seed = None,
         selection: str = "cyclic",
         one_se: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())
@@ -160,9 +161,9 @@ class LassoCV(LeastSquaresCV):
         random_state: Seed = None,
         selection: str = "cyclic",
         one_se: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())

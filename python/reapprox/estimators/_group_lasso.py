@@ -1,5 +1,6 @@
 """Least squares with a penalty on groups of columns."""
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -9,14 +10,16 @@ from numpy.typing import ArrayLike
 from reapprox import _checks
 from reapprox._checks import Indices
 from reapprox._penalties.groups import GroupPenalty
-from reapprox.estimators import _inputs, _parameters
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
-from reapprox.estimators._regressor import LeastSquares
+from reapprox.estimators._columns import ByColumn, Columns
+from reapprox.estimators._regressor import SparseLeastSquares
 
 
-class GroupLasso(LeastSquares):
-    """Minimises |y - Xw - b|^2 / (2 n) + alpha sum_g weights_g |w_g|, over groups g of columns.
+class GroupLasso(SparseLeastSquares):
+    """Least squares that keeps or drops whole groups of columns.
 
+    It minimises `|y - Xw - b|^2 / (2 n) + alpha sum_g weights_g |w_g|`, over the groups g.
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     Parameters
@@ -24,12 +27,15 @@ class GroupLasso(LeastSquares):
     groups
         An integer, for neighbouring groups of that size, of which the last may be shorter; a
         label for each column; the sizes of neighbouring groups; or a list of lists of columns.
+        For a data frame, "factors" makes a group of each factor's levels.
     weights
         One for each group, in the order given or that of the sorted labels. By default all are 1.
     l1_ratio
-        Above 0, the sparse-group Lasso: this share of alpha goes to |w|_1, and the rest to groups.
+        Above 0, the sparse-group Lasso: this share of alpha goes to an l1 term instead.
     penalty_factor
         One for each column, the same throughout a group. It multiplies both terms.
+    positive
+        Whether to keep w at or above 0.
 
     Examples
     --------
@@ -52,25 +58,42 @@ class GroupLasso(LeastSquares):
         max_iter: int | None = None,
         tol: float = 1e-4,
         warm_start: bool = False,
+        positive: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
-        penalty_factor: ArrayLike | None = None,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())
 
-    def _penalty(self, strength: float, l1_ratio: float) -> Any:
-        numbers = _group_numbers(self.groups, self.n_features_in_)
-        factors = _inputs.column_factors(self.penalty_factor, numbers.size)
-        by_group = np.ones(numbers.max() + 1)
-        if isinstance(factors, np.ndarray):
-            by_group[numbers] = factors
-            is_even = by_group[numbers] == factors
+    def _penalty(self, strength: float, l1_ratio: float) -> GroupPenalty:
+        numbers, count = _numbers_for(self.groups, self._columns)
+        factors, lower, upper = self._terms()
+        by_group = np.ones(count)
+        if factors.ndim:
+            is_held = np.broadcast_to((lower == 0) & (upper == 0), factors.shape)
+            by_group[numbers[~is_held]] = factors[~is_held]
+            is_even = (by_group[numbers] == factors) | is_held
             _checks.require("penalty_factor", factors, is_even, "the same throughout a group")
         if self.weights is not None:
-            by_group *= _checks.non_negative("weights", self.weights, by_group.size)
+            by_group *= _checks.non_negative("weights", self.weights, count)
+        strengths = strength * (1 - l1_ratio) * by_group[np.unique(numbers)]
         l1 = strength * l1_ratio * factors
-        return GroupPenalty(numbers, strength * (1 - l1_ratio) * by_group, l1=l1)
+        return GroupPenalty(numbers, strengths, l1=l1, lower=lower, upper=upper)
+
+
+def _numbers_for(groups: Any, columns: Columns) -> tuple[Indices, int]:
+    """The group of each coefficient, and how many groups were given."""
+    if isinstance(groups, str) and groups == "factors":
+        numbers = columns.factor_numbers()
+    elif not columns.is_encoded or _parameters.is_count(groups):
+        numbers = _group_numbers(groups, columns.width)
+    else:  # each of the frame's columns takes all of its coefficients along
+        numbers = _group_numbers(groups, columns.given)
+        return numbers[columns.sources], int(numbers.max()) + 1
+    return numbers, int(numbers.max()) + 1
 
 
 def _group_numbers(groups: Any, columns: int) -> Indices:
@@ -78,7 +101,9 @@ def _group_numbers(groups: Any, columns: int) -> Indices:
     if _parameters.is_count(groups):
         return np.arange(columns) // _checks.integer("groups", groups)
     if isinstance(groups, str) or not isinstance(groups, Collection) or len(groups) == 0:
-        raise ValueError(f"groups must be an integer or a non-empty list, not {groups!r}")
+        raise ValueError(
+            f"groups must be an integer or a non-empty list, or 'factors', not {groups!r}"
+        )
     if np.ndim(next(iter(groups))):
         return _from_members([np.asarray(members) for members in groups], columns)
 

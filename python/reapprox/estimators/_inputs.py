@@ -1,25 +1,117 @@
 """Turns what `fit` is given into the matrices, weights and labels that problems take."""
 
 import numbers
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_X_y, validate_data
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
 from reapprox._matrices import storage
+from reapprox._tables import frames
+from reapprox._tables.encoder import Choices, Encoder
+from reapprox.estimators._columns import Columns
 
 
-def training_data(estimator: Any, X: Any, y: Any, **about_y: bool) -> tuple[Any, NDArray[Any]]:
-    """Checks shapes and types, and notes the columns' names. X's values are left to `Problem`."""
-    X, y = validate_data(estimator, X, y, accept_sparse=True, ensure_all_finite=False, **about_y)
+class Sample(NamedTuple):
+    """The checked arguments of `fit`. A classifier's y holds the numbers of its classes."""
+
+    X: Any
+    y: Any
+    weights: Vector | None
+    offset: Vector | None
+    given: tuple[Any, Any]  # X and y as they came
+
+    @property
+    def total(self) -> float:
+        """The weight of all the rows."""
+        return self.X.shape[0] if self.weights is None else float(self.weights.sum())
+
+    def linear(self, x: Vector, intercept: float) -> Vector:
+        """The linear predictions of a model with one output."""
+        predictions = np.asarray(self.X @ x + intercept)
+        return predictions if self.offset is None else predictions + self.offset
+
+    def offset_of(self, output: int, outputs: int) -> Vector | None:
+        """For one of several targets or classes that are fitted on their own."""
+        if self.offset is None or self.offset.ndim == 1:
+            return self.offset
+        return _checks.shaped("offset", self.offset, (len(self.offset), outputs))[:, output]
+
+
+def learn_columns(
+    estimator: Any, X: Any, choices: Choices, notes: list[str]
+) -> tuple[Any, list[str] | None, Encoder | None]:
+    """X with numbers only. For a data frame, also its columns' labels and their encoder."""
+    if not frames.is_frame(X):
+        return X, None, None
+    validate_data(estimator, X, skip_check_array=True)
+    table = frames.table(X)
+    encoder = Encoder.fit(table, choices, notes)
+    matrix = frames.to_matrix(X) if frames.is_plain(X) else encoder.transform(table, [])
+    return matrix, list(table.columns), encoder
+
+
+def training_data(
+    estimator: Any, X: Any, y: Any, is_frame: bool, **about_y: bool
+) -> tuple[Any, NDArray[Any]]:
+    """Checks shapes and types. X's values are left to `Problem`."""
+    options = {"accept_sparse": True, "ensure_all_finite": False, **about_y}
+    if is_frame:  # the estimator has noted the frame's own columns
+        X, y = check_X_y(X, y, estimator=estimator, **options)
+    else:
+        X, y = validate_data(estimator, X, y, **options)
     if storage.is_sparse(y):
         raise TypeError("y must be dense; convert it with y.toarray()")
     return X, y
+
+
+def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
+    """The matrix of rows to predict."""
+    if columns.encoder is not None and frames.is_frame(X):
+        if columns.is_encoded:
+            return _encoded(X, columns.encoder)
+        if not frames.is_plain(X):
+            validate_data(estimator, X, skip_check_array=True, reset=False)
+            return _encoded(X, columns.encoder)
+    elif columns.is_encoded:
+        raise ValueError(
+            f"X must be a data frame, as {type(estimator).__name__} was fitted on one with text, "
+            "categories, dates or missing cells"
+        )
+    if storage.is_sparse(X) and X.ndim == 2 and 0 not in X.shape:
+        X = storage.checked(X)  # SciPy's products trust the indices
+    return validate_data(estimator, X, accept_sparse=True, reset=False)
+
+
+def _encoded(frame: Any, encoder: Encoder) -> Any:
+    notes: list[str] = []
+    matrix = encoder.transform(frames.table(frame), notes)
+    if notes:
+        warnings.warn(" ".join(notes), stacklevel=5)
+    return matrix
+
+
+def offsets(offset: ArrayLike | None, rows: int) -> Vector | None:
+    """One for each row, or a row of them for several targets or classes."""
+    if offset is None:
+        return None
+    array = _checks.real_array("offset", offset)
+    is_table = array.ndim == 2 and array.shape[1] > 1
+    return _checks.shaped("offset", array, (rows, array.shape[1]) if is_table else (rows,))
+
+
+def plus_offset(predictions: Vector, offset: ArrayLike) -> Vector:
+    values = offsets(offset, len(predictions))
+    assert values is not None
+    if values.ndim == 2:
+        return predictions + _checks.shaped("offset", values, (len(values), predictions[0].size))
+    return predictions + (values if predictions.ndim == 1 else values[:, None])
 
 
 def shared(X: Any, *, by_rows: bool = False) -> storage.Stored:
@@ -37,16 +129,6 @@ def row_weights(sample_weight: ArrayLike | None, rows: int) -> Vector | None:
     if not weights.any():
         raise ValueError("every sample_weight is zero; at least one sample must count")
     return weights
-
-
-def total(weights: Vector | None, rows: int) -> float:
-    return rows if weights is None else float(weights.sum())
-
-
-def column_factors(penalty_factor: ArrayLike | None, columns: int) -> Vector | float:
-    if penalty_factor is None:
-        return 1.0
-    return _checks.non_negative("penalty_factor", penalty_factor, columns)
 
 
 def encode(y: NDArray[Any]) -> tuple[NDArray[Any], Indices]:

@@ -6,23 +6,29 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import get_scorer
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
 from reapprox._paths.points import Points, Table, solution_at
 from reapprox._problem.folds import Fold
 from reapprox._validation.validation import CERTAIN
-from reapprox.estimators import _inputs, _parameters, _scorers
+from reapprox.estimators import _inference, _inputs, _parameters, _scorers, _sklearn
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import ClassWeight
+from reapprox.estimators._columns import ByColumn
+from reapprox.estimators._inputs import Sample
 from reapprox.estimators._logistic import LogisticModel, LogisticRegression
-from reapprox.estimators._search import Candidates, Search, troubles_of
+from reapprox.estimators._search import Candidates, Search, refuse_unrouted, troubles_of
+from reapprox.estimators._solving import inverse
 
+_COUNT = 10  # of strengths, by default
+_DECADES = 4  # on each side of C = 1
 # These scorers learn the classes from the labels that they are given, so they must see them all.
 _OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss_score", "d2_brier_score")
 
 
-class LogisticRegressionCV(LogisticModel, Search):
+class LogisticRegressionCV(Search, LogisticModel):
     """`LogisticRegression`, with the `C_` and `l1_ratio_` of the best mean score across folds.
 
     `scores_` and `n_iter_` are indexed by fold, `l1_ratios_` and `Cs_`; `coefs_paths_` also by
@@ -33,6 +39,9 @@ class LogisticRegressionCV(LogisticModel, Search):
     ----------
     Cs
         The values to try, or their number. They then rise geometrically from 1e-4 to 1e4.
+    alphas
+        The same for 1 / C, as scikit-learn has it from 1.10 on. Set one of the two. `alphas_` and
+        `alpha_` are there either way.
     cv
         A number of stratified folds (None is 5), a splitter, or pairs of training and test rows.
     scoring
@@ -41,6 +50,9 @@ class LogisticRegressionCV(LogisticModel, Search):
         How many folds to run at once; -1 is one for each core. None chooses by the size.
     refit
         Whether to fit all the rows at the end. If not, the folds' best models are averaged.
+    use_legacy_attributes
+        Whether the fitted attributes have the shapes of scikit-learn before 1.10: `scores_` and
+        `coefs_paths_` are dicts by class, and `C_` and `l1_ratio_` have an entry for each.
     one_se
         Whether to take the least C whose score is within one standard error of the best.
 
@@ -56,11 +68,18 @@ class LogisticRegressionCV(LogisticModel, Search):
     l1_ratios: ArrayLike | None
     scoring: Any
     refit: bool
+    use_legacy_attributes: bool | str
+    alphas: Any = None
+
+    # As they were given, since inverting twice can change the last digit.
+    _alphas: Vector | None = None
+    _chosen_alpha: float | None = None
 
     def __init__(
         self,
         *,
         Cs: int | ArrayLike = 10,
+        alphas: int | ArrayLike | None = None,
         l1_ratios: ArrayLike | None = (0.0,),
         fit_intercept: bool = True,
         cv: Any = None,
@@ -78,9 +97,9 @@ class LogisticRegressionCV(LogisticModel, Search):
         random_state: Seed = None,
         use_legacy_attributes: bool = False,
         one_se: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())
@@ -90,141 +109,218 @@ class LogisticRegressionCV(LogisticModel, Search):
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Chooses the penalty, and then fits all the rows. `groups` goes to the splitter."""
-        X, labels, row_weights = self._check(X, y, sample_weight)
-        scorer = self._scorer()
-        codes, by_class = self._encode(labels, row_weights)
-        weights = _inputs.reweigh(row_weights, by_class, codes)
-        X = _inputs.shared(X)
-        folds = self._folds(X, labels, groups)
-        self.Cs_, self.l1_ratios_ = self._values_of_c(), self._ratios(self.l1_ratios)
+        sample = self._sample(X, y, sample_weight, offset)
+        sample = sample._replace(X=_inputs.shared(sample.X))
+        scorer, routed = self._scorer(), self._route(sample.weights, groups, params)
+        folds = self._folds(sample.X, *self._for_splitter(sample), routed)
+        self._set_grids()
         order = np.argsort(self.Cs_, kind="stable")  # a path runs from the strongest penalty
-        places, live = np.argsort(order), self._live_classes(codes, weights)
-        problems = [self._state(X, codes, weights, 1.0, ratio)[0] for ratio in self.l1_ratios_]
-        validations = self._validate(
-            [Candidates(p, 1 / self.Cs_[order]) for p in problems], folds, None
-        )
+        places, live = np.argsort(order), self._live_classes(sample)
+        problems = [self._state(sample, 1.0, ratio) for ratio in self.l1_ratios_]
+        grid = [Candidates(problem, self.alphas_[order]) for problem in problems]
+        validations = self._validate(grid, folds, None, self._options(), shares_penalty=False)
 
         paths = [[each.folds[k].stretches for each in validations] for k in range(len(folds))]
         tables = np.array([self._fold_tables(fold, places, live) for fold in paths])
         self.coefs_paths_ = tables if self.fit_intercept else tables[..., :-1]
         rounds = [[np.concatenate([p.rounds for p in path]) for path in fold] for fold in paths]
-        self.n_iter_ = np.maximum(np.array(rounds, dtype=int)[..., places], 1)
-        scores = (
-            self._scores(scorer, X, codes, row_weights, *each)
-            for each in zip(folds, tables, strict=True)
-        )
-        self.scores_ = np.array(list(scores))
+        self.n_iter_ = np.maximum(np.array(rounds, dtype=int)[..., places], self.max_iter != 0)
+        pairs = zip(folds, tables, strict=True)
+        self.scores_ = np.array([self._scores(scorer, sample, routed.score, *p) for p in pairs])
 
         troubles = list(troubles_of(validations))
         if self.refit:
             ratio, place = self._best(self.scores_.swapaxes(0, 1))
-            self.C_, self.l1_ratio_ = float(self.Cs_[place]), float(self.l1_ratios_[ratio])
+            self.C_, self._chosen_alpha = self.Cs_.item(place), self.alphas_.item(place)
+            self.l1_ratio_ = self.l1_ratios_.item(ratio)
             start = solution_at(validations[ratio].whole, places[place])
-            fit = self._solve(problems[ratio], start, 1 / self.C_)
-            self._adopt(self._table(fit, live, self.C_, self.l1_ratio_), fit.gap, self.C_)
-            troubles.insert(0, fit.trouble)
+            last = self._fit_from(sample, self.alpha_, [problems[ratio]], [start], self.alpha_)
+            troubles = last + troubles
         else:
-            self._average(X, codes, weights, tables)
-        self._warn(troubles)
+            self._average(sample, tables)
+        if self.use_legacy_attributes in (True, "warn"):
+            self._reshape_as_of_old()
+        self._warn(troubles, sample)
         return self
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The value of `scoring` on these rows."""
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(self._scorer()(self, X, y, **weights))
+    @property
+    def alphas_(self) -> Any:
+        """The inverses of `Cs_`."""
+        return inverse(self.Cs_) if self._alphas is None else self._alphas
+
+    @property
+    def alpha_(self) -> Any:
+        """The inverse of `C_`."""
+        is_kept = self._chosen_alpha is not None and np.ndim(self.C_) == 0
+        return self._chosen_alpha if is_kept else inverse(self.C_)
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        **params: Any,
+    ) -> float:
+        """The value of `scoring` on these rows, which by default is the negative log loss."""
+        keywords = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if _sklearn.is_routing():
+            keywords = process_routing(self, "score", **keywords, **params)["scorer"]["score"]
+        else:
+            refuse_unrouted(self, "score", params)
+        if offset is None:
+            return float(self._scorer()(self, X, y, **keywords))
+        scores = self._predictions(X, offset)
+        return float(self._scorer()(self._of_scores(scores.shape[1]), scores, y, **keywords))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Says what goes to the splitter and the scorer, under scikit-learn's metadata routing."""
+        calls = (
+            MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
+        )
+        return super().get_metadata_routing().add(scorer=self._scorer(), method_mapping=calls)
+
+    def _scoring(self) -> Any:
+        return "accuracy" if self.scoring in (None, "warn") else self.scoring
 
     def _scorer(self) -> Any:
-        return get_scorer("accuracy" if self.scoring is None else self.scoring)
+        """One that is given by its name takes the weights. Any other says so itself."""
+        scorer = get_scorer(self._scoring())
+        if _sklearn.is_routing() and isinstance(self._scoring(), str):
+            scorer.set_score_request(sample_weight=True)
+        return scorer
 
-    def _values_of_c(self) -> Vector:
+    def _alpha(self) -> Any:
         if self.penalty is None:
-            return np.array([math.inf])
-        if _parameters.is_count(self.Cs):
-            return np.logspace(-4, 4, self.Cs)
-        return np.array(self.Cs, dtype=np.float64, ndmin=1)
+            return 0.0
+        values = getattr(self, name := self._in_force("Cs", "alphas", _COUNT))
+        return values if name == "alphas" else inverse(values)
+
+    def _l1_ratio(self) -> float:
+        return float(self.l1_ratio_)
+
+    def _set_grids(self) -> None:
+        values = getattr(self, name := self._in_force("Cs", "alphas", _COUNT))
+        self._warn_if_overridden(name, _COUNT)
+        if self.penalty is None:
+            name, values = "alphas", [0.0]
+        elif _parameters.is_count(values):
+            name, values = "Cs", np.logspace(-_DECADES, _DECADES, values)
+        grid = np.array(values, dtype=np.float64, ndmin=1)
+        self.Cs_, self._alphas = (grid, inverse(grid)) if name == "Cs" else (inverse(grid), grid)
+        self.l1_ratios_ = self._ratios(self.l1_ratios)
 
     def _best(self, scores: Vector) -> tuple[int, int]:
         """The indices of l1_ratio and C, for scores by l1_ratio, fold and C."""
-        return self._choose([1 / self.Cs_] * len(scores), -scores)
+        return self._choose([self.alphas_] * len(scores), -scores)
 
     def _fold_tables(self, paths: list[list[Points]], places: Indices, live: Mask) -> list[Vector]:
         """A fold's tables for each l1_ratio and C. `places` has each C's place along a path."""
         tables = []
         for stretches, l1_ratio in zip(paths, self.l1_ratios_, strict=True):
             columns, coefficients, intercepts = Table.of(stretches)
-            x = np.zeros((*intercepts.shape, self.n_features_in_))
+            x = np.zeros((*intercepts.shape, self._columns.width))
             x[..., columns] = coefficients
             # A class that the fold lacks is ruled out, like one that has no weight at all.
             is_seen, seen = (intercepts[0] > -math.inf) | (live.size == 2), live.copy()
             seen[live] = is_seen
             parts = x[places][:, is_seen], intercepts[places][:, is_seen]
-            tables.append(self._tables(*parts, seen, self.Cs_, l1_ratio))
+            tables.append(self._tables(*parts, seen, self.alphas_ * l1_ratio))
         return tables
 
     def _scores(
-        self,
-        scorer: Any,
-        X: Any,
-        codes: Indices,
-        weights: Vector | None,
-        fold: Fold,
-        tables: Vector,
+        self, scorer: Any, sample: Sample, keywords: dict[str, Any], fold: Fold, tables: Vector
     ) -> Vector:
-        """A fold's score for each l1_ratio and C."""
-        rows, tables = fold.test, tables.copy()
+        """A fold's score for each l1_ratio and C. The scorer's `keywords` cover all the rows."""
+        rows, codes, scoring = fold.test, sample.y, self._scoring()
+        keywords, models = dict(keywords), tables.reshape(-1, *tables.shape[2:]).copy()
+        weights = _inputs.row_weights(keywords.pop("sample_weight", None), len(codes))
         if len(self.classes_) == 2:  # a fold with one class is certain of it
-            tables[..., -1] = np.nan_to_num(tables[..., -1], posinf=CERTAIN, neginf=-CERTAIN)
-        if isinstance(self.scoring, str | None) and self.scoring in _scorers.ON_PATHS:
-            own = np.ones(rows.size) if weights is None else weights[rows]
-            models = tables.reshape(-1, *tables.shape[2:])
-            columns = np.flatnonzero(models[..., :-1].any(axis=(0, 1)))
-            table = Table(columns, models[..., columns], models[..., -1])
-            found = _scorers.ON_PATHS[self.scoring](codes[rows], table.predictions(X, rows), own)
-            if found is not None:
-                return found.reshape(tables.shape[:2])
-        if self.scoring in _OF_PROBABILITIES:
+            models[..., -1] = np.nan_to_num(models[..., -1], posinf=CERTAIN, neginf=-CERTAIN)
+        if scoring in _OF_PROBABILITIES:
             rows, weights = _with_every_class(rows, codes, weights)
         elif weights is not None:
             weights = weights[rows]
-        X, labels = storage.some_rows(X, rows), self.classes_[codes[rows]]
-        weighted = {} if weights is None else {"sample_weight": weights}
-        scores = np.empty(tables.shape[:2])
-        for ratio, place in np.ndindex(scores.shape):
-            C, l1_ratio = self.Cs_.item(place), self.l1_ratios_.item(ratio)
-            model = LogisticRegression(C=C, l1_ratio=l1_ratio)
-            model.classes_, model.n_features_in_ = self.classes_, self.n_features_in_
-            model.coef_, model.intercept_ = (
-                tables[ratio, place, :, :-1],
-                tables[ratio, place, :, -1],
-            )
-            scores[ratio, place] = scorer(model, X, labels, **weighted)
-        return scores
 
-    def _average(
-        self,
-        X: Any,
-        codes: Indices,
-        weights: Vector | None,
-        tables: Vector,
-    ) -> None:
+        if isinstance(scoring, str) and scoring in _scorers.ON_PATHS:
+            own = np.ones(rows.size) if weights is None else weights
+            found = _scorers.ON_PATHS[scoring](codes[rows], _scores_of(models, sample, rows), own)
+            if found is not None:
+                return found.reshape(tables.shape[:2])
+        keywords = {name: _on_rows(value, rows, len(codes)) for name, value in keywords.items()}
+        keywords |= {} if weights is None else {"sample_weight": weights}
+        if sample.offset is None:
+            X = storage.some_rows(sample.X, rows)
+            pairs = zip(models, np.ndindex(tables.shape[:2]), strict=True)
+            cases = [(self._with_table(table, *place), X) for table, place in pairs]
+        else:  # a scorer passes no offset to the model
+            model = self._of_scores(models.shape[1])
+            cases = [(model, each.T) for each in _scores_of(models, sample, rows)]
+        labels = self.classes_[codes[rows]]
+        return np.reshape([scorer(*case, labels, **keywords) for case in cases], tables.shape[:2])
+
+    def _with_table(self, table: Vector, ratio: int = 0, place: int = 0) -> LogisticRegression:
+        model = LogisticRegression(C=self.Cs_.item(place), l1_ratio=self.l1_ratios_.item(ratio))
+        model.classes_, model.n_features_in_ = self.classes_, table.shape[1] - 1
+        model.coef_, model.intercept_ = table[:, :-1], table[:, -1]
+        return model
+
+    def _of_scores(self, width: int) -> LogisticRegression:
+        """A model whose X holds the classes' scores themselves."""
+        return self._with_table(np.eye(width, width + 1))
+
+    def _average(self, sample: Sample, tables: Vector) -> None:
         """Adopts the mean of each fold's best model, with its gap on all the rows."""
         ratios, places = np.transpose([self._best(s[:, None]) for s in self.scores_])
         self.C_ = float(self.Cs_[places].mean())
-        self.l1_ratio_ = float(self.l1_ratios_[ratios].mean())
+        if self._in_force("Cs", "alphas", _COUNT) == "alphas":
+            self.C_ = inverse(self.alphas_[places].mean())
+        self._chosen_alpha, self.l1_ratio_ = None, float(self.l1_ratios_[ratios].mean())
         best = tables[np.arange(len(tables)), ratios, places]
         # A fold that lacks a class has no say in its intercept.
         table = np.ma.masked_invalid(best).mean(axis=0).filled(-math.inf)
         table = np.clip(table, best.min(axis=0), best.max(axis=0))  # rounding may cross a bound
-        problem, live = self._state(X, codes, weights, self.C_, self.l1_ratio_)
+        (problem,), live = self._problems(sample, self.alpha_), self._live_classes(sample)
         point = table[0] if live.size == 2 else table[live].T
         gap = math.inf
         if np.isfinite(point).all():
             gap = problem.gap(point[:-1], point[-1] if self.fit_intercept else None)
-        self._adopt(table, gap, self.C_)
+        self._adopt_table(table, gap, self.alpha_)
+        self._spreads = _inference.spreads(problem, sample.X, sample.weights)
+        self._precision = None
+
+    def _reshape_as_of_old(self) -> None:
+        """By class, fold, C and l1_ratio. The last axis is there only if `l1_ratios` is given."""
+        has_ratios = not (self.l1_ratios is None or _parameters.is_placeholder(self.l1_ratios))
+
+        def old(values: Any) -> Any:
+            return values.swapaxes(1, 2) if has_ratios else values[:, 0]
+
+        classes, attributes = self.classes_[-len(self.coef_) :], vars(self)
+        paths = old(self.coefs_paths_)
+        attributes["coefs_paths_"] = {name: paths[..., k, :] for k, name in enumerate(classes)}
+        attributes["scores_"] = dict.fromkeys(classes, old(self.scores_))
+        attributes["n_iter_"] = old(self.n_iter_)[None]
+        for name in ("C_", "l1_ratio_"):
+            attributes[name] = np.full(len(classes), attributes[name])
+
+
+def _scores_of(models: Vector, sample: Sample, rows: Indices) -> Vector:
+    """By model, class and row."""
+    columns = np.flatnonzero(models[..., :-1].any(axis=(0, 1)))
+    scores = Table(columns, models[..., columns], models[..., -1]).predictions(sample.X, rows)
+    return scores if sample.offset is None else scores + sample.offset[rows].T
+
+
+def _on_rows(value: Any, rows: Indices, count: int) -> Any:
+    """Metadata that has an entry for each of `count` rows is cut down to some of them."""
+    return np.asarray(value)[rows] if np.shape(value)[:1] == (count,) else value
 
 
 def _with_every_class(

@@ -56,25 +56,47 @@ def is_count(value: Any) -> bool:
     return isinstance(value, numbers.Integral)
 
 
-def _grid(rule: Rule) -> Rule:
+def placeholder_or(rule: Rule) -> Rule:
+    """scikit-learn's `get_params` gives these words for defaults that are about to change."""
+    return lambda name, value: is_placeholder(value) or rule(name, value)
+
+
+def is_placeholder(value: Any) -> bool:
+    return isinstance(value, str) and value in ("deprecated", "warn")
+
+
+def grid(rule: Rule) -> Rule:
     """A grid is given by its values, or by their number."""
     return lambda name, value: (_checks.integer if is_count(value) else each(rule))(name, value)
 
 
-def _finite(name: str, value: Any) -> None:
+def finite(name: str, value: Any) -> None:
     if _checks.number(name, value) == math.inf:
         raise ValueError(f"{name} must be finite")
 
 
 def _bound(name: str, value: Any) -> None:
+    value = list(value.values()) if isinstance(value, Mapping) else value
     if value is None or np.isnan(_checks.scalar_or_vector(name, value)).any():
         raise ValueError(f"{name} cannot hold None or NaN; an infinite value sets no bound")
+
+
+def inner_share(name: str, value: Any) -> None:
+    if not 0 < _checks.number(name, value, -math.inf) < 1:
+        raise ValueError(f"{name} must be strictly between 0 and 1, but it is {value}")
+
+
+def tweedie_power(name: str, value: Any) -> None:
+    if _checks.number(name, value, -math.inf) != 0 and not 1 <= value <= 2:
+        raise ValueError(
+            f"{name} must be 0, or from 1 to 2, where the deviance is convex; but it is {value}"
+        )
 
 
 def _class_weight(name: str, value: Any) -> None:
     if isinstance(value, Mapping):
         for weight in value.values():
-            _finite(f"{name}, in each weight,", weight)
+            finite(f"{name}, in each weight,", weight)
     elif not (isinstance(value, str) and value == "balanced"):
         raise ValueError(f"{name} must be a dict, 'balanced' or None, not {value!r}")
 
@@ -90,17 +112,23 @@ def _seed(name: str, value: Any) -> None:
 
 
 share = partial(_checks.number, high=1.0)
-_positive = partial(_checks.number, above=True)
+positive = partial(_checks.number, above=True)
+rounds_from_zero = optional(partial(_checks.integer, low=0))
+_SOLVERS = (
+    *("auto", "lbfgs", "liblinear", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky"),
+    *("sag", "saga"),
+)
 _FLAGS = ("fit_intercept", "one_se", "positive", "refit", "standardize", "warm_start")
 
 _RULES: dict[str, Rule] = {
     **dict.fromkeys(_FLAGS, _checks.flag),
-    "alpha": _finite,
-    "alphas": _grid(_finite),
-    "C": _positive,
-    "Cs": _grid(_positive),
+    "alpha": finite,
+    "alphas": grid(finite),
+    "C": positive,
+    "Cs": grid(positive),
     "class_weight": optional(_class_weight),
     "eps": partial(_checks.number, high=1.0, above=True),
+    "epsilon": finite,
     "l1_ratio": share,
     "l1_ratios": optional(each(share)),
     "lower": _bound,
@@ -108,7 +136,7 @@ _RULES: dict[str, Rule] = {
     "n_jobs": optional(_jobs),
     "random_state": optional(_seed),
     "selection": one_of("cyclic", "random"),
-    "solver": one_of("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga"),
-    "tol": _finite,
+    "solver": one_of(*_SOLVERS),
+    "tol": finite,
     "upper": _bound,
 }

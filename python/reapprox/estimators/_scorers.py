@@ -47,8 +47,7 @@ def _roc_auc(codes: Indices, scores: Vector, weights: Vector) -> Vector | None:
     return areas_under_roc(codes == 1, scores[:, 0], weights)
 
 
-ON_PATHS: dict[str | None, Scorer] = {
-    None: _accuracy,
+ON_PATHS: dict[str, Scorer] = {
     "accuracy": _accuracy,
     "balanced_accuracy": _balanced_accuracy,
     "neg_brier_score": _neg_brier_score,

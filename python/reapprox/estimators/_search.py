@@ -1,40 +1,75 @@
 """What the cross-validated estimators share: their folds, their jobs and their choice."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import joblib
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from reapprox import _threads
 from reapprox._checks import Vector
+from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
 from reapprox._driver.solve import choose_method
+from reapprox._losses.metrics import OwnMetric
 from reapprox._paths.path import progress
 from reapprox._problem.folds import Fold
 from reapprox._validation.result import Curve
 from reapprox._validation.validation import Validation
-from reapprox.estimators._base import Fit, LinearModel
+from reapprox.estimators import _parameters, _sklearn
+from reapprox.estimators._solving import Fit
 
 
 class Candidates(NamedTuple):
-    """The path that each fold follows for one l1_ratio."""
+    """The path that each fold follows for one problem."""
 
     problem: Problem
     strengths: Vector
 
 
-class Search(LinearModel):
-    cv: Any
-    n_jobs: int | None
-    one_se: bool
+class Routed(NamedTuple):
+    """The keywords for the splitter, and for the scorer."""
 
-    def _folds(self, X: Any, y: Any, groups: ArrayLike | None) -> list[Fold]:
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-        splits = splitter.split(X, y) if groups is None else splitter.split(X, y, groups)
+    split: dict[str, Any]
+    score: dict[str, Any]
+
+
+class Search:
+    cv: Any
+    one_se: bool
+    n_jobs: int | None = None
+
+    # So that a meta-estimator hands on `groups`, as it would to a splitter.
+    __metadata_request__fit: ClassVar[Mapping[str, Any]] = {"groups": True}
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Says what goes to the splitter, under scikit-learn's metadata routing."""
+        splitter = self.cv if hasattr(self.cv, "split") else None
+        return (
+            MetadataRouter(owner=type(self).__name__)
+            .add_self_request(self)
+            .add(
+                splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
+            )
+        )
+
+    def _route(
+        self, sample_weight: ArrayLike | None, groups: ArrayLike | None, params: dict[str, Any]
+    ) -> Routed:
+        """Without metadata routing, the splitter gets the groups and the scorer the weights."""
+        split = {} if groups is None else {"groups": groups}
+        score = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if not _sklearn.is_routing():
+            refuse_unrouted(self, "fit", params)
+            return Routed(split, score)
+        routed = process_routing(self, "fit", **split, **score, **params)
+        return Routed(routed["splitter"]["split"], routed.get("scorer", {}).get("score", {}))
+
+    def _folds(self, X: Any, y: Any, stratifies: bool, routed: Routed) -> list[Fold]:
+        splits = check_cv(self.cv, y, classifier=stratifies).split(X, y, **routed.split)
         rows = np.arange(len(y))  # a split may come as lists or masks
         folds = [Fold(rows[train], rows[test]) for train, test in splits]
         if not folds or not all(train.size and test.size for train, test in folds):
@@ -42,18 +77,21 @@ class Search(LinearModel):
         return folds
 
     def _validate(
-        self, grid: Sequence[Candidates], folds: Sequence[Fold], metric: str | None
+        self,
+        grid: Sequence[Candidates],
+        folds: Sequence[Fold],
+        metric: str | OwnMetric | None,
+        options: Options,
+        shares_penalty: bool = True,
     ) -> list[Validation]:
-        """A regressor's loss is a mean, so only its folds take a share of the penalty."""
-        options, validations = self._options(), []
         jobs = None if self.n_jobs is None else joblib.effective_n_jobs(self.n_jobs)
-        fits = len(grid) * (len(folds) + 1) * grid[0].strengths.size
+        fits, validations = len(grid) * (len(folds) + 1) * grid[0].strengths.size, []
         bar = progress(options.verbose, fits, unit="fit", desc="cross-validation")
         with _threads.limit(options.threads), bar as count_points:
             for problem, strengths in grid:
-                method, shares = choose_method(problem, None), not is_classifier(self)
+                method = choose_method(problem, None)
                 arguments = (problem, form_of(problem), folds, metric, method, options)
-                validations.append(Validation(*arguments, jobs=jobs, shares_penalty=shares))
+                validations.append(Validation(*arguments, jobs=jobs, shares_penalty=shares_penalty))
                 validations[-1].extend(strengths, None, count_points)
         return validations
 
@@ -65,6 +103,14 @@ class Search(LinearModel):
         together = Curve(np.concatenate(strengths), np.hstack(list(errors)))
         ratio = together.best() // errors.shape[2]
         return ratio, Curve(strengths[ratio], errors[ratio]).best(self.one_se)
+
+
+def refuse_unrouted(estimator: Any, method: str, params: dict[str, Any]) -> None:
+    if params:
+        raise _parameters.ParameterError(
+            f"{type(estimator).__name__}.{method} got an unexpected keyword argument "
+            f"{min(params)!r}; other keywords are only supported if enable_metadata_routing=True"
+        )
 
 
 def troubles_of(validations: Sequence[Validation]) -> Iterator[str | None]:

@@ -1,29 +1,36 @@
 """Linear support vector machines."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from reapprox._checks import Indices
+from reapprox._driver.problem import Problem
 from reapprox._losses.clipped import SquaredHinge
 from reapprox._losses.hinge import Hinge
+from reapprox._problem.formulation import Solution
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
-from reapprox.estimators._classifier import Classifier, ClassWeight, gap_times
+from reapprox.estimators._classifier import Classifier, ClassWeight
+from reapprox.estimators._columns import ByColumn
+from reapprox.estimators._inputs import Sample
+from reapprox.estimators._outputs import Family
+from reapprox.estimators._solving import Fit, gap_at, inverse
 
 
 class LinearSVC(Classifier):
-    """Minimises C sum_i max(0, 1 - y_i (x_i w + b))^p + |w|^2 / 2, with b not penalised.
+    """A linear support vector machine.
 
+    It minimises `C sum_i max(0, 1 - y_i (x_i w + b))^p + |w|^2 / 2`, with b not penalised.
     With more than two classes, each is fitted against the rest, and has its own `dual_gap_`.
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     Parameters
     ----------
     penalty
-        "l2", or "l1" for |w|_1.
+        "l2", or "l1" for `|w|_1`.
     loss
         "squared_hinge" for p = 2, or "hinge" for p = 1.
     class_weight
@@ -45,6 +52,7 @@ class LinearSVC(Classifier):
         "penalty": _parameters.one_of("l1", "l2"),
         "loss": _parameters.one_of("hinge", "squared_hinge"),
         "multi_class": _parameters.one_of("ovr"),
+        "max_iter": _parameters.rounds_from_zero,
     }
 
     def __init__(
@@ -63,42 +71,56 @@ class LinearSVC(Classifier):
         random_state: Seed = None,
         max_iter: int | None = None,
         warm_start: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        lower: ArrayLike = -math.inf,
-        upper: ArrayLike = math.inf,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
         standardize: bool = False,
     ) -> None:
         self._keep(locals())
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fits the model to labels of any type."""
-        X, labels, weights = self._check(X, y, sample_weight)
-        is_hinge = self.loss == "hinge"
-        codes, by_class = self._encode(labels, weights)
-        live = self._live_classes(codes, _inputs.reweigh(weights, by_class, codes))
-        is_binary = live.size == 2
-        positives = [1] if is_binary else range(live.size)
-        if not is_binary:
-            X = _inputs.shared(X, by_rows=is_hinge)
+    def _alpha(self) -> Any:
+        return inverse(self.C)
 
-        fits = []
-        for positive, guess in zip(positives, self._earlier(len(positives)), strict=True):
-            if not live[positive]:
-                fits.append(self._ruled_out())
-                continue
-            own = by_class
-            if by_class is not None and not is_binary:
-                own = np.where(np.arange(live.size) == positive, by_class, 1.0)
+    def _set_alpha(self, alpha: float) -> None:
+        self.C = inverse(alpha)
+
+    def _family(self) -> Family:
+        return Family(self.loss.replace("_", "-"))
+
+    def _positives(self, sample: Sample) -> Indices:
+        """The classes that are each fitted against the rest."""
+        live = self._live_classes(sample)
+        return np.array([1]) if live.size == 2 else live.nonzero()[0]
+
+    def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
+        is_hinge, count = self.loss == "hinge", self.classes_.size
+        by_class, problems = self._class_weights(sample), []
+        if count > 2:
+            sample = sample._replace(X=_inputs.shared(sample.X, by_rows=is_hinge))
+        for positive in self._positives(sample).tolist():
+            own, part = by_class, sample
+            if count > 2:
+                part = sample._replace(offset=sample.offset_of(positive, count))
+                if by_class is not None:
+                    own = np.where(np.arange(count) == positive, by_class, 1.0)
             loss = (Hinge if is_hinge else SquaredHinge)(
-                codes == positive, weights=_inputs.reweigh(weights, own, codes)
+                sample.y == positive, weights=_inputs.reweigh(sample.weights, own, sample.y)
             )
-            problem = self._problem(X, loss, 1 / self.C, float(self.penalty == "l1"))
-            fits.append(self._solve(problem, guess))
+            problems.append(self._problem(part, loss, alpha, float(self.penalty == "l1")))
+        return problems
 
+    def _guesses(self, sample: Sample, count: int) -> list[Solution | None]:
+        if self.classes_.size == 2:
+            return self._earlier(1)
+        earlier = self._earlier(self.classes_.size)
+        return [earlier[positive] for positive in self._positives(sample)]
+
+    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
+        self.n_iter_ = max(fit.rounds for fit in fits)
+        if self.classes_.size > 2:
+            found = dict(zip(self._positives(sample).tolist(), fits, strict=True))
+            fits = [found.get(k) or self._ruled_out() for k in range(self.classes_.size)]
         self.coef_ = np.array([fit.x for fit in fits])
         self.intercept_ = np.array([fit.intercept for fit in fits])
-        gaps = [gap_times(self.C, fit.gap) for fit in fits]
-        self.dual_gap_ = gaps[0] if is_binary else np.array(gaps)
-        self.n_iter_ = max(fit.rounds for fit in fits)
-        self._warn(fit.trouble for fit in fits)
-        return self
+        gaps = [gap_at(alpha, fit.gap) for fit in fits]
+        self.dual_gap_ = gaps[0] if len(fits) == 1 else np.array(gaps)

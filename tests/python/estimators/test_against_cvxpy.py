@@ -16,6 +16,16 @@ MODELS = {
     "least squares": (est.Lasso(0), "real"),
     "group lasso": (est.GroupLasso(GROUPS, 0.1), "real"),
     "sparse-group lasso": (est.GroupLasso(GROUPS, 0.1, weights=[1, 3, 2, 1], l1_ratio=0.4), "real"),
+    "positive group lasso": (est.GroupLasso(GROUPS, 0.05, positive=True), "real"),
+    "Ridge": (est.Ridge(7.0), "real"),
+    "LinearRegression": (est.LinearRegression(), "real"),
+    "MultiTaskLasso": (est.MultiTaskLasso(0.15), "tasks"),
+    "MultiTaskElasticNet": (est.MultiTaskElasticNet(0.2, l1_ratio=0.7), "tasks"),
+    "Gamma": (est.GammaRegressor(alpha=0.05, l1_ratio=0.5), "costs"),
+    "Tweedie": (est.TweedieRegressor(power=1.3, alpha=0.05, l1_ratio=0.5), "counts"),
+    "Quantile": (est.QuantileRegressor(quantile=0.3, alpha=0.03), "real"),
+    "SVR": (est.LinearSVR(epsilon=0.3, C=0.2), "real"),
+    "squared SVR": (est.LinearSVR(epsilon=0.3, C=0.2, loss="squared_epsilon_insensitive"), "real"),
 }
 for ratio in (0, 0.5, 1):
     MODELS[f"poisson {ratio}"] = (est.PoissonRegressor(alpha=0.1, l1_ratio=ratio), "counts")
@@ -37,6 +47,7 @@ def extras(model):
     options = {"standardize": True, "penalty_factor": FACTORS}
     if isinstance(model, est.GroupLasso):
         return options
+    options = {} if isinstance(model, est.LinearRegression) else options
     return options | {"lower": -0.1, "upper": [np.inf, 0.2, np.inf, -0.05, 1, np.inf, 0, np.inf]}
 
 
@@ -57,6 +68,31 @@ def test_the_objective_is_the_documented_one(name, variant):
         if is_multinomial:  # a shift that all classes share changes no probability
             difference -= difference.mean(axis=0)
         np.testing.assert_allclose(difference, 0, atol=5e-5)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_an_offset_is_added_to_the_predictions(name):
+    model, kind = MODELS[name]
+    X, y, weights = sample(kind)
+    offset = np.random.default_rng(5).normal(0, 0.5, (len(y), 3 if kind in (3, "tasks") else 1))
+    model = clone(model).set_params(tol=1e-9).fit(X, y, weights, offset=offset)
+    assert_optimal(model, X, y, weights, offset)
+    predict = getattr(model, "decision_function", model.predict)
+    link = np.log if kind in ("counts", "costs") else np.asarray
+    change = link(predict(X, offset=offset)) - link(predict(X))
+    np.testing.assert_allclose(change, offset.squeeze(), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "LinearRegression"])
+def test_an_infinite_factor_leaves_its_column_out(name):
+    model, kind = MODELS[name]
+    X, y, weights = sample(kind)
+    is_in = np.isin(np.arange(8), [1, 3], invert=True)
+    model = clone(model).set_params(tol=1e-11)
+    expected = clone(model).fit(X * is_in, y, weights)
+    model.set_params(penalty_factor=np.where(is_in, 1, np.inf)).fit(X, y, weights)
+    assert not model.coef_[..., ~is_in].any()
+    np.testing.assert_allclose(model.coef_, expected.coef_, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +11,9 @@ from reapprox import estimators as est
 
 pytest.importorskip("sklearn", "1.9", reason="the estimators follow the parameters of 1.9")
 
+# scikit-learn 1.10 deprecates the names that 1.9 needs, and that we keep.
+pytestmark = pytest.mark.filterwarnings("ignore:.*deprecated.* 1.10:FutureWarning")
+
 TIGHT = {"tol": 1e-13, "max_iter": 100_000}
 NEWTON = {"solver": "newton-cholesky"}
 NEW_STYLE = {"scoring": "neg_log_loss", "use_legacy_attributes": False}
@@ -19,6 +24,9 @@ CASES = [
     ("Lasso", "real", {"alpha": 0.05, "positive": True, "fit_intercept": False}),
     ("ElasticNet", "real", {"alpha": 0.1, "l1_ratio": 0.7}),
     ("PoissonRegressor", "counts", {"alpha": 0.2, **NEWTON}),
+    ("GammaRegressor", "costs", {"alpha": 0.2, **NEWTON}),
+    ("TweedieRegressor", "counts", {"alpha": 0.2, "power": 1.5, **NEWTON}),
+    ("TweedieRegressor", "real", {"alpha": 0.2, **NEWTON}),
     ("LogisticRegression", 2, {"class_weight": "balanced", **NEWTON}),
     ("LogisticRegression", 2, {"C": np.inf, **NEWTON}),
     ("LogisticRegression", 2, {"C": 0.3, "l1_ratio": 1, "solver": "saga"}),
@@ -40,7 +48,9 @@ CASES = [
         | {"refit": False, "class_weight": "balanced", **NEW_STYLE},
     ),
 ]
-NOT_COMPARABLE = {"n_iter_", "dual_gap_"}
+NOT_COMPARABLE = {"solver_", "n_iter_", "dual_gap_"}
+# Those that only scikit-learn 1.10 stores, or only 1.9.
+RENAMED = {"solver_", "alpha_", "alphas_", "C_", "Cs_"}
 
 
 def both(name, options):
@@ -61,11 +71,13 @@ def test_the_same_objective_gives_the_same_model(name, kind, options, is_weighte
     ours, theirs = both(name, options)
     theirs.set_params(**{"random_state": 0} if hasattr(theirs, "random_state") else {})
     theirs.fit(X, y, sample_weight=weights)
+    has = partial(hasattr, theirs)
     for layout in LAYOUTS.values():
         ours.fit(layout(X), y, sample_weight=weights)
-        assert fitted_attributes(ours) == fitted_attributes(theirs) | {"dual_gap_"}
+        renamed = RENAMED if name.startswith("Logistic") else {"solver_"}
+        assert fitted_attributes(ours) - renamed == fitted_attributes(theirs) - renamed | {"dual_gap_"}
         assert np.shape(ours.n_iter_) == np.shape(theirs.n_iter_)
-        for attribute in fitted_attributes(theirs) - NOT_COMPARABLE:
+        for attribute in {*fitted_attributes(theirs), *filter(has, renamed)} - NOT_COMPARABLE:
             value, expected = getattr(ours, attribute), getattr(theirs, attribute)
             assert_allclose(value, expected, rtol=1e-6, atol=2e-6, err_msg=attribute)
             assert np.shape(value) == np.shape(expected) or not np.any(expected), attribute
@@ -96,9 +108,47 @@ def test_every_parameter_is_there_with_its_default(name):
     ours = getattr(est, name)().get_params()
     theirs = type(both(name, {})[1])().get_params()
     changed = {key for key in theirs if ours[key] != theirs[key]}
-    assert changed == {"max_iter"} | {
-        key for key in theirs if theirs[key] in ("warn", "deprecated")
-    }
+    # Between 1.9 and 1.10, `solver` changed its default, and `alpha` took over from `C`.
+    changed -= {"solver", "alpha", "alphas"} if name.startswith("Logistic") else {"solver"}
+    assert changed == {"max_iter"} | {key for key in theirs if theirs[key] in ("warn", "deprecated")}
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "options"),
+    [
+        ("LinearRegression", "real", {}),
+        ("LinearRegression", "tasks", {"positive": True}),
+        ("Ridge", "real", {"alpha": 20}),
+        ("Ridge", "tasks", {"alpha": np.array([1, 10, 100]), "fit_intercept": False}),
+        ("QuantileRegressor", "real", {"quantile": 0.8, "alpha": 0.02}),
+        ("LinearSVR", "real", {"epsilon": 0.2, "max_iter": 10**6, **NO_INTERCEPT}),
+        ("LinearSVR", "real", {"epsilon": 0.2, "loss": "squared_epsilon_insensitive"} | NO_INTERCEPT),
+        ("MultiTaskLasso", "tasks", {"alpha": 0.2, "tol": 1e-13}),
+        ("MultiTaskElasticNet", "tasks", {"alpha": 0.2, "tol": 1e-13}),
+    ],
+)
+def test_the_other_regressors_give_the_same_model(name, kind, options):
+    X, y, weights = sample(kind)
+    theirs = getattr(svm if name == "LinearSVR" else linear_model, name)(**options)
+    theirs.fit(X, y, sample_weight=weights + 0.1)
+    for layout in LAYOUTS.values():
+        ours = getattr(est, name)(**options | {"tol": 1e-12}).fit(layout(X), y, weights + 0.1)
+        assert_allclose(ours.coef_, theirs.coef_, atol=1e-5, strict=True)
+        assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-5, strict=True)
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("shape", ["wide", "collinear"])
+def test_least_squares_takes_the_shortest_of_many_answers(shape, fit_intercept):
+    X, y, weights = sample("real")
+    if shape == "wide":
+        X, y, weights = X[:6], y[:6], weights[:6]
+    else:
+        X = np.column_stack([X, 3 * X[:, 0] - X[:, 1], np.ones(len(y))])
+    theirs = linear_model.LinearRegression(fit_intercept=fit_intercept).fit(X, y, weights)
+    for layout in LAYOUTS.values():
+        ours = est.LinearRegression(fit_intercept=fit_intercept).fit(layout(X), y, weights)
+        assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
 
 
 def test_the_default_logistic_model_on_census_data(public_data):

@@ -47,7 +47,11 @@ def test_a_class_without_weight_is_as_if_its_rows_were_gone(model):
         ({"penalty": "l2", "l1_ratio": 0.5}, {}),
         ({"penalty": "l2", "l1_ratio": None}, {}),
         ({"penalty": "elasticnet", "l1_ratio": 0.5}, {"l1_ratio": 0.5}),
-        ({"penalty": None, "C": 0.1}, {"C": np.inf}),
+        ({"penalty": None}, {"C": np.inf}),
+        ({"alpha": 0}, {"C": np.inf}),
+        ({"alpha": 4, "solver": "newton-cd"}, {"C": 0.25}),
+        ({"alpha": 4, "C": "deprecated", "solver": "auto"}, {"C": 0.25}),
+        ({"alpha": 1.0, "C": 0.25, "solver": "newton-cd-gram"}, {"C": 0.25}),
         ({"solver": "saga", "dual": True, "intercept_scaling": 9, "n_jobs": 2}, {}),
     ],
 )

@@ -23,18 +23,32 @@ from reapprox import estimators as est
 every_estimator = pytest.mark.parametrize("name", est.__all__)
 
 
+def default(name, **options):
+    """With only those of the options that it has. `PathCV` hands the others to a Lasso."""
+    model = est.PathCV(default("Lasso", **options)) if name == "PathCV" else getattr(est, name)()
+    return model.set_params(**{key: options[key] for key in options.keys() & model.get_params()})
+
+
 def make(name, **options):
-    model = getattr(est, name)()
-    small = {"alpha": 0.05, "alphas": 5, "Cs": [0.1, 1, 10], "cv": 3} | options
-    return model.set_params(**{key: small[key] for key in small.keys() & model.get_params()})
+    small = {"alpha": 0.05, "alphas": 5, "cv": 3}
+    if name.startswith("Logistic"):
+        small = {"Cs": [0.1, 1, 10], "cv": 3}
+    return default(name, **small | options)
+
+
+def having(parameter):
+    names = [name for name in est.__all__ if parameter in default(name).get_params()]
+    return pytest.mark.parametrize("name", names)
 
 
 @pytest.mark.parametrize(
     "model",
     [
-        *(getattr(est, name)(tol=1e-12) for name in est.__all__),
+        *(default(name, tol=1e-12) for name in est.__all__ if name != "CoxRegression"),
         est.GroupLasso(2, 0.01, tol=1e-12),
         est.LogisticRegression(l1_ratio=0.5, tol=1e-12),
+        est.TweedieRegressor(power=1.5, tol=1e-12),
+        est.PathCV(est.LogisticRegression(tol=1e-12), alphas=5),
     ],
     ids=repr,
 )
@@ -51,7 +65,8 @@ def test_a_grid_search_over_a_pipeline_pickles(name):
     model = make(name)
     X, y, _ = sample_for(model)
     step = name.lower()
-    grid = {f"{step}__fit_intercept": [False, True]}
+    option = {"PathCV": "one_se", "CoxRegression": "standardize"}.get(name, "fit_intercept")
+    grid = {f"{step}__{option}": [False, True]}
     search = GridSearchCV(make_pipeline(StandardScaler(), model), grid, cv=3, error_score="raise")
     restored = pickle.loads(pickle.dumps(search.fit(X, y)))
     scaled = StandardScaler().fit_transform(X)
@@ -59,7 +74,7 @@ def test_a_grid_search_over_a_pipeline_pickles(name):
     assert_array_equal(restored.predict(X), alone.predict(scaled))
 
 
-@every_estimator
+@having("standardize")
 def test_standardize_is_scaling_the_columns(name):
     model = make(name, tol=1e-13, cv=[(np.arange(90), np.arange(90))])
     X, y, _ = sample_for(model)
@@ -68,7 +83,7 @@ def test_standardize_is_scaling_the_columns(name):
     assert_allclose(model.set_params(standardize=True).fit(X, y).coef_, expected, atol=1e-5)
 
 
-@every_estimator
+@having("penalty_factor")
 def test_a_limit_gives_one_warning_that_both_libraries_filter(name):
     model = make(name, max_iter=1, tol=1e-15, alpha=1e-3, groups=3)
     X, y, _ = sample_for(model)
@@ -119,8 +134,11 @@ def test_bad_data_is_refused(name, layout):
     X, y, weights = sample_for(model)
     with pytest.raises(ValueError, match="sample_weight must be non-negative"):
         model.fit(layout(X), y, -weights)
-    with pytest.raises(ValueError, match="penalty_factor must have 8 entries"):
-        clone(model).set_params(penalty_factor=[1, 2]).fit(layout(X), y)
+    with pytest.raises(ValueError, match="offset must have 90 entries"):
+        model.fit(layout(X), y, offset=[1, 2])
+    if name != "LinearRegression":
+        with pytest.raises(ValueError, match="penalty_factor must have 8 entries"):
+            make(name, penalty_factor=[1, 2]).fit(layout(X), y)
     for value, message in ((np.nan, "Input X contains NaN"), (np.inf, "Input X contains infinity")):
         X[weights.argmin(), 3] = value
         with pytest.raises(ValueError, match=message):
@@ -157,7 +175,12 @@ def test_corrupt_sparse_indices_are_refused(name):
         ("LassoCV", "n_jobs", 0),
         ("ElasticNetCV", "l1_ratio", []),
         ("LogisticRegressionCV", "Cs", 0),
-        ("LogisticRegressionCV", "use_legacy_attributes", True),
+        ("LogisticRegressionCV", "use_legacy_attributes", "yes"),
+        ("LogisticRegression", "alpha", -1),
+        ("Ridge", "alpha", [1, -1]),
+        ("QuantileRegressor", "quantile", 1),
+        ("TweedieRegressor", "power", 3),
+        ("LinearSVR", "epsilon", -1),
     ],
 )
 def test_a_bad_parameter_is_named_at_fit(name, parameter, value):
@@ -170,4 +193,4 @@ def test_a_bad_parameter_is_named_at_fit(name, parameter, value):
 def test_without_scikit_learn_the_import_names_the_extra():
     code = "import sys; sys.modules['sklearn'] = None; import reapprox.estimators"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
-    assert "pip install 'reapprox[sklearn]'" in run.stderr.splitlines()[-1]
+    assert "install reapprox's extra 'sklearn'" in run.stderr.splitlines()[-1]

@@ -19,7 +19,7 @@ def test_a_level_with_one_row_gets_its_count():
 DIABETES = datasets.load_diabetes(return_X_y=True, scaled=False)
 CANCER = datasets.load_breast_cancer(return_X_y=True)
 WINE = datasets.load_wine(return_X_y=True)
-NEWTON = {"solver": "newton-cholesky", "tol": 1e-13, "max_iter": 1000}
+NEWTON = {"solver": "newton-cholesky", "tol": 1e-10, "max_iter": 1000}
 
 
 @pytest.mark.parametrize(

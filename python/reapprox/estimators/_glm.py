@@ -1,0 +1,183 @@
+"""Generalised linear models of the Tweedie family: counts, costs and their sums."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from reapprox._checks import Vector
+from reapprox._losses.interface import StatedLoss
+from reapprox._losses.poisson import Poisson
+from reapprox._losses.tweedie import Gamma, Tweedie
+from reapprox.estimators import _parameters
+from reapprox.estimators._columns import ByColumn
+from reapprox.estimators._inputs import Sample
+from reapprox.estimators._outputs import Family
+from reapprox.estimators._regressor import Regressor
+
+
+class LogLinear(Regressor):
+    """Its mean is exp(Xw + b)."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self._power() != 0
+        return tags
+
+
+class PoissonRegressor(LogLinear):
+    """Regression on counts, with a log link.
+
+    It minimises half the mean Poisson deviance of `exp(Xw + b)`, plus the penalty of `ElasticNet`.
+    y may be fractional. For counts over exposures e, pass `offset=np.log(e)`.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Examples
+    --------
+    >>> model = PoissonRegressor(alpha=0, tol=1e-12).fit([[0], [0], [1], [1]], [1, 3, 5, 7])
+    >>> model.predict([[0], [1], [2]]).round(3)
+    array([ 2.,  6., 18.])
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        solver: str = "lbfgs",
+        max_iter: int | None = None,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+        standardize: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
+        return Poisson(y, weights=weights)
+
+    def _family(self) -> Family:
+        return Family("poisson", "log")
+
+    def _power(self) -> float:
+        return 1.0
+
+    def _estimates_dispersion(self) -> bool:
+        return False
+
+
+class GammaRegressor(LogLinear):
+    """Regression on positive amounts, such as the costs of claims, with a log link.
+
+    It minimises half the mean Gamma deviance of `exp(Xw + b)`, plus the penalty of `ElasticNet`.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Examples
+    --------
+    >>> model = GammaRegressor(alpha=0).fit([[0], [0], [1], [1]], [1, 3, 5, 7])
+    >>> model.predict([[0], [1], [2]]).round(3)
+    array([ 2.,  6., 18.])
+    """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        solver: str = "lbfgs",
+        max_iter: int | None = None,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+        standardize: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
+        return Gamma(y, weights=weights)
+
+    def _family(self) -> Family:
+        return Family("gamma", "log")
+
+    def _power(self) -> float:
+        return 2.0
+
+
+class TweedieRegressor(LogLinear):
+    """Regression on a target whose variance is proportional to a power of its mean.
+
+    It minimises half the mean Tweedie deviance, plus the penalty of `ElasticNet`.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Parameters
+    ----------
+    power
+        0 for least squares, or from 1 (Poisson) to 2 (Gamma). Between those, y may be 0 or
+        positive, as the total cost of a policy's claims is.
+    link
+        "auto" is "identity" at a power of 0, and "log" otherwise. Other pairs of link and power
+        are refused, since their deviance is not convex and so has no duality gap.
+
+    Examples
+    --------
+    >>> model = TweedieRegressor(power=1.5, alpha=0).fit([[0], [0], [1], [1]], [0, 4, 5, 7])
+    >>> model.predict([[0], [1], [2]]).round(3)
+    array([ 2.,  6., 18.])
+    """
+
+    power: float
+    link: str
+
+    _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
+        "link": _parameters.one_of("auto", "identity", "log"),
+        "power": _parameters.tweedie_power,
+    }
+
+    def __init__(
+        self,
+        *,
+        power: float = 0.0,
+        link: str = "auto",
+        alpha: float = 1.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        solver: str = "lbfgs",
+        max_iter: int | None = None,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        verbose: int = 0,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+        standardize: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _sample(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
+        sample = super()._sample(X, y, sample_weight, offset)
+        if self.link not in ("auto", link := self._family().link):
+            raise ValueError(
+                f"power={self.power} needs link={link!r}; with {self.link!r} its deviance is not "
+                "convex, so no fit could be certified"
+            )
+        return sample
+
+    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
+        if self.power == 0:
+            return super()._loss(y, weights)
+        return Tweedie(y, power=self.power, weights=weights)
+
+    def _family(self) -> Family:
+        if self.power == 0:
+            return super()._family()
+        return Family("tweedie", "log", {"power": float(self.power)})
+
+    def _power(self) -> float:
+        return self.power

@@ -1,0 +1,93 @@
+"""What a summary needs from the training rows: the columns' spreads, and standard errors."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from reapprox._checks import Mask, Vector
+from reapprox._driver.problem import Problem, form_of
+from reapprox._matrices import storage
+from reapprox._matrices.by_rows import matrix_of
+from reapprox._problem.local import here
+from reapprox._problem.primal import Primal
+from reapprox._vectors import positive
+
+MOST_COLUMNS = 2000  # beyond which inverting the information would outlast the fit
+_SINGULAR = 1e-13  # an eigenvalue's share of the largest, from which it is only rounding
+_ALIASED = 1e-10  # the share of a coefficient's square in singular directions that rules it out
+
+
+class Precision(NamedTuple):
+    """The standard error of each coefficient, and then of any intercept. NaN stands for none."""
+
+    errors: Vector
+    degrees: float  # of freedom in the estimate of the dispersion; inf if that is known
+
+
+class Information(NamedTuple):
+    """Fisher's information at a dispersion of 1, on the problem's own coordinates."""
+
+    form: Primal
+    matrix: Vector
+    rows: int
+    pearson: float | None = None  # the statistic that estimates the dispersion, if it is unknown
+
+    def precision(self, is_free: Mask) -> Precision | None:
+        """With the coefficients that are not free held where they are."""
+        shifts = self.form.shifts
+        kept = np.flatnonzero(is_free if shifts is None else np.append(is_free, True))
+        if kept.size == 0 or not np.isfinite(self.matrix).all():
+            return None
+        matrix = self.matrix[np.ix_(kept, kept)]
+        norms = np.sqrt(positive(np.diag(matrix)))
+        values, vectors = linalg.eigh(matrix / np.outer(norms, norms), check_finite=False)
+        is_singular = values <= _SINGULAR * values[-1]
+
+        # Each of the user's coefficients, as a combination of the eigenvectors.
+        loadings = vectors / norms[:, None]
+        if shifts is not None:
+            loadings[-1] -= shifts[kept[:-1]] @ loadings[:-1]
+        squares = loadings**2
+        variances = squares[:, ~is_singular] @ (1 / values[~is_singular])
+        is_aliased = squares[:, is_singular].sum(axis=1) > _ALIASED * squares.sum(axis=1)
+
+        degrees = math.inf
+        if self.pearson is not None:
+            degrees = self.rows - int(np.count_nonzero(~is_singular))
+            if degrees < 1:
+                return None
+            variances *= self.pearson / degrees
+        errors = np.full(len(self.matrix), math.nan)
+        errors[kept] = np.where(is_aliased, math.nan, np.sqrt(variances))
+        if self.form.prepared.scales is not None:
+            errors[: is_free.size] *= self.form.prepared.scales
+        return Precision(errors, degrees)
+
+
+def glm_information(
+    problem: Problem, weights: Vector | None, slopes: Vector, squares: Vector | None = None
+) -> Information:
+    """Of a generalised linear model, from each row's information and squared Pearson residual."""
+    form = form_of(problem)
+    assert isinstance(form, Primal)
+    weights = np.ones(slopes.size) if weights is None else weights
+    is_counted = weights > 0  # the other rows' predictions may have overflowed
+    matrix = here(form.smooth).matrix.gram(weights * np.where(is_counted, slopes, 0.0))
+    pearson = None if squares is None else float(weights[is_counted] @ squares[is_counted])
+    return Information(form, matrix, int(is_counted.sum()), pearson)
+
+
+def spreads(problem: Problem, X: Any, weights: Vector | None) -> Vector:
+    """Each column's standard deviation. A problem that centres or standardises has them already."""
+    form = form_of(problem)
+    if isinstance(form, Primal) and form.prepared.scatters.size and form.prepared.scales is None:
+        return np.sqrt(form.prepared.scatters / form.smooth.loss.total_weight)
+    stored = storage.checked(X)
+    total = stored.shape[0] if weights is None else weights.sum()
+    if storage.is_sparse(stored) and stored.format == "csr":  # which is not worth a conversion
+        from sklearn.utils.sparsefuncs import mean_variance_axis
+
+        return np.sqrt(mean_variance_axis(stored, 0, weights)[1], dtype=np.float64)
+    return np.sqrt(matrix_of(stored, keeps_rows=True).column_stats(weights).scatters / total)

@@ -1,0 +1,184 @@
+"""Regression with losses that grow linearly: quantiles, and support vector regression."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from reapprox._checks import Vector
+from reapprox._driver.problem import Problem
+from reapprox._losses.interface import StatedLoss
+from reapprox._losses.own import Loss
+from reapprox._losses.quantile import EpsilonInsensitive, Quantile
+from reapprox.estimators import _parameters
+from reapprox.estimators._base import Seed
+from reapprox.estimators._columns import ByColumn
+from reapprox.estimators._inputs import Sample
+from reapprox.estimators._outputs import Family
+from reapprox.estimators._regressor import Regressor
+from reapprox.estimators._solving import gap_at, inverse
+
+
+class Robust(Regressor):
+    """Its loss is no likelihood, so it has no standard errors."""
+
+    def _power(self) -> None:
+        return None
+
+    def _typical_curvature(self, problem: Problem, sample: Sample) -> float:
+        """A slope of 1 is spread over the width of the residuals."""
+        return 1 / (float(np.abs(sample.y - np.median(sample.y)).mean()) or 1.0)
+
+
+class QuantileRegressor(Robust):
+    """Predicts a quantile of y, by default the median.
+
+    It minimises the mean pinball loss, plus the penalty of `ElasticNet`, which by default is l1.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Parameters
+    ----------
+    quantile
+        Strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> model = QuantileRegressor(alpha=0, tol=1e-9)
+    >>> model.fit([[0], [1], [2], [3], [4]], [0, 1, 99, 3, 4]).predict([[10]]).round(4)
+    array([10.])
+    """
+
+    quantile: float
+
+    _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
+        "quantile": _parameters.inner_share,
+        "solver": _parameters.one_of(
+            "highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex"
+        ),
+    }
+
+    def __init__(
+        self,
+        *,
+        quantile: float = 0.5,
+        alpha: float = 1.0,
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        solver: str = "highs",
+        solver_options: Mapping[str, Any] | None = None,
+        max_iter: int | None = None,
+        tol: float = 1e-6,
+        warm_start: bool = False,
+        verbose: int = 0,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+        standardize: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
+        return Quantile(y, q=self.quantile, weights=weights)
+
+    def _family(self) -> Family:
+        return Family("quantile", parameters={"q": float(self.quantile)})
+
+
+class LinearSVR(Robust):
+    """Linear support vector regression.
+
+    It minimises `C sum_i max(0, |y_i - x_i w - b| - epsilon)^p + |w|^2 / 2`. b is not penalised.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Parameters
+    ----------
+    loss
+        "epsilon_insensitive" for p = 1, or "squared_epsilon_insensitive" for p = 2.
+    l1_ratio
+        Above 0, the penalty is that of `ElasticNet`.
+
+    Examples
+    --------
+    >>> model = LinearSVR(epsilon=1.0, C=10.0, tol=1e-10).fit([[-1], [1]], [0, 6])
+    >>> model.coef_.round(4), model.intercept_.round(4)
+    (array([2.]), array([3.]))
+    """
+
+    epsilon: float
+    C: float
+    loss: str
+
+    _takes_mean: ClassVar[bool] = False
+    _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
+        "loss": _parameters.one_of("epsilon_insensitive", "squared_epsilon_insensitive"),
+        "max_iter": _parameters.rounds_from_zero,
+    }
+
+    def __init__(
+        self,
+        *,
+        epsilon: float = 0.0,
+        tol: float = 1e-4,
+        C: float = 1.0,
+        loss: str = "epsilon_insensitive",
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1.0,
+        dual: bool | str = "auto",
+        verbose: int = 0,
+        random_state: Seed = None,
+        max_iter: int | None = None,
+        l1_ratio: float = 0.0,
+        warm_start: bool = False,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+        standardize: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _alpha(self) -> Any:
+        return inverse(self.C)
+
+    def _set_alpha(self, alpha: float) -> None:
+        self.C = inverse(alpha)
+
+    def _gap_scale(self, sample: Sample) -> float:
+        return gap_at(self._alpha(), 1.0)
+
+    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
+        if self.loss == "epsilon_insensitive":
+            return EpsilonInsensitive(y, epsilon=self.epsilon, weights=weights)
+        return SquaredEpsilonInsensitive(y, self.epsilon, weights)
+
+    def _family(self) -> Family:
+        return Family("epsilon-insensitive", parameters={"epsilon": float(self.epsilon)})
+
+    def _typical_curvature(self, problem: Problem, sample: Sample) -> float:
+        if self.loss == "epsilon_insensitive":
+            return super()._typical_curvature(problem, sample)
+        return SquaredEpsilonInsensitive.curvature_bound
+
+    def _adopt(self, fits: Any, sample: Sample, alpha: Any) -> None:
+        super()._adopt(fits, sample, alpha)
+        self.intercept_ = np.atleast_1d(self.intercept_)
+
+
+class SquaredEpsilonInsensitive(Loss):
+    curvature_bound = 2.0
+
+    def __init__(self, y: Vector, epsilon: float, weights: Vector | None) -> None:
+        super().__init__(y, weights)
+        self.epsilon = epsilon
+
+    def value(self, p: Vector, y: Vector) -> Vector:
+        return self._excess(p, y) ** 2
+
+    def derivative(self, p: Vector, y: Vector) -> Vector:
+        return 2 * self._excess(p, y)
+
+    def curvature(self, p: Vector, y: Vector) -> Vector:
+        return np.where(np.abs(p - y) >= self.epsilon, 2.0, 0.0)
+
+    def _excess(self, p: Vector, y: Vector) -> Vector:
+        return np.asarray(p - y - np.clip(p - y, -self.epsilon, self.epsilon))

@@ -1,0 +1,139 @@
+"""Least squares with an l2 penalty, or none."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsmr
+
+from reapprox._checks import Vector
+from reapprox._problem.formulation import Solution
+from reapprox.estimators import _parameters
+from reapprox.estimators._base import Seed
+from reapprox.estimators._columns import ByColumn
+from reapprox.estimators._inputs import Sample
+from reapprox.estimators._regressor import LeastSquares
+
+_PROJECTED = 1e-14  # the tolerance of the projection onto the rows' span
+_STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
+
+
+class Ridge(LeastSquares):
+    """Least squares with an l2 penalty.
+
+    It minimises `|y - Xw - b|^2 + alpha |w|^2`. The squares are summed, not averaged.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Parameters
+    ----------
+    alpha
+        A number, or one for each column of y.
+
+    Examples
+    --------
+    >>> Ridge(alpha=2.0).fit([[-1], [1]], [0, 4]).coef_.round(6)
+    array([1.])
+    """
+
+    l1_ratio = 0.0
+
+    _takes_mean: ClassVar[bool] = False
+    _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
+        "alpha": _parameters.each(_parameters.finite),
+        "solver": _parameters.one_of(
+            "auto", "cholesky", "lbfgs", "lsqr", "sag", "saga", "sparse_cg", "svd"
+        ),
+    }
+
+    def __init__(
+        self,
+        alpha: Any = 1.0,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        max_iter: int | None = None,
+        tol: float = 1e-4,
+        solver: str = "auto",
+        positive: bool = False,
+        random_state: Seed = None,
+        warm_start: bool = False,
+        penalty_factor: ByColumn | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+        standardize: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+    def _gap_scale(self, sample: Sample) -> float:
+        return 2.0
+
+
+class LinearRegression(LeastSquares):
+    """Ordinary least squares.
+
+    It minimises `|y - Xw - b|^2`. If many w do so and there are no bounds, it takes the shortest.
+    `reapprox.estimators` describes the parameters and attributes that all estimators have.
+
+    Examples
+    --------
+    >>> model = LinearRegression().fit([[0], [1], [2], [3]], [1, 2, 4, 5])
+    >>> model.summary().loc["x0", ["coefficient", "standard_error"]].round(4).tolist()
+    [1.4, 0.1414]
+    """
+
+    alpha = 0.0
+    l1_ratio = 0.0
+
+    def __init__(
+        self,
+        *,
+        fit_intercept: bool = True,
+        copy_X: bool = True,
+        tol: float = 1e-6,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        max_iter: int | None = None,
+        lower: ByColumn = -math.inf,
+        upper: ByColumn = math.inf,
+    ) -> None:
+        self._keep(locals())
+
+    def _gap_scale(self, sample: Sample) -> float:
+        return 2.0
+
+    def _set_alpha(self, alpha: float) -> None:
+        raise ValueError("LinearRegression has no penalty to tune; use Ridge or Lasso")
+
+    def _adopt(self, fits: Sequence[Any], sample: Sample, alpha: Any) -> None:
+        super()._adopt(fits, sample, alpha)
+        if sample.y.ndim == 2:
+            self.coef_ = np.atleast_2d(self.coef_)
+
+    def _fit(self, sample: Sample) -> list[str | None]:
+        problems = self._problems(sample, 0.0)
+        troubles = self._fit_from(sample, 0.0, problems, [None] * len(problems))
+        _, lower, upper = self._terms()
+        is_unique = self._precision is not None and not np.isnan(self._precision[0]).any()
+        if is_unique or any(troubles) or np.isfinite(lower).any() or np.isfinite(upper).any():
+            return troubles
+        intercepts = np.broadcast_to(self.intercept_, len(problems))
+        pairs = zip(np.atleast_2d(self.coef_), intercepts, strict=True)
+        starts = [_shortest(sample, x, b, self.fit_intercept) for x, b in pairs]
+        return self._fit_from(sample, 0.0, problems, starts)  # type: ignore[no-any-return]
+
+
+def _shortest(sample: Sample, x: Vector, intercept: float, centres: bool) -> Solution:
+    """The model with the least coefficients that gives the same predictions where they count."""
+    X, rows = sample.X, sample.X.shape[0]
+    is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
+    means = is_counted @ X / is_counted.sum() if centres else np.zeros(x.size)
+    centred = LinearOperator(
+        X.shape,
+        matvec=lambda z: is_counted * (X @ z - means @ z),
+        rmatvec=lambda u: (is_counted * u) @ X - (is_counted @ u) * means,
+        dtype=np.float64,
+    )
+    steps = _STEPS_A_COLUMN * min(X.shape)
+    least = lsmr(centred, centred @ x, atol=_PROJECTED, btol=_PROJECTED, conlim=0, maxiter=steps)[0]
+    return Solution(least, float(intercept + means @ (x - least)))
