@@ -22,6 +22,7 @@ from reapprox._losses.tweedie import Gamma, Tweedie
 from reapprox._methods.coordinate import Apcg, Approx, CoordinateDescent
 from reapprox._methods.gradient import Apg, ApgMu, DualApg, Fista, FistaMu, Ista
 from reapprox._methods.working_set import WorkingSet
+from reapprox._model.model import Model
 from reapprox._paths.path import path
 from reapprox._paths.result import Path
 from reapprox._penalties.boxes import Penalty
@@ -55,6 +56,7 @@ __all__ = [
     "Ista",
     "Logistic",
     "Loss",
+    "Model",
     "Multinomial",
     "NegativeBinomial",
     "Path",
@@ -77,9 +79,9 @@ __all__ = [
 ]
 
 # Pickles name these classes by the package, so that private modules are free to move. The last
-# four are parts of the others.
+# five are parts of the others.
 PICKLED = [Result, Path, Dataset, ConvergenceWarning, WorkingSet, Approx, Apcg, CoordinateDescent]
-PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, CrossValidation, Baseline]
+PICKLED += [Ista, Fista, Apg, FistaMu, ApgMu, DualApg, CrossValidation, Baseline, Model]
 PICKLED += [History, Layout, TableLayout, Column, Encoder]
 for each in PICKLED:
     each.__module__ = "reapprox"

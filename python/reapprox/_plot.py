@@ -1,7 +1,7 @@
 """Draws plain arrays with Matplotlib, which is imported only then."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _NAMED_CURVES = 10  # as many as there are colours
 _SHOWN_COUNTS = 10
+_LONGEST_NAME = 32
 
 
 def convergence(
@@ -43,7 +44,7 @@ def coefficients(
         for line in lines[_NAMED_CURVES:]:
             line.set(color="lightgrey", zorder=1)
         legend(ax, lines, [names[i] for i in order])
-    return _by_strength(ax, strengths, "coefficient")
+    return _by_strength(ax, strengths, "coefficient", np.count_nonzero(x, axis=1))
 
 
 def validation(
@@ -52,33 +53,42 @@ def validation(
     curve: tuple[Vector, Vector],
     marks: Mapping[str, int],
     name: str,
-    counts: Indices | None = None,
+    counts: Indices,
 ) -> "Axes":
-    """`curve` has the means and their standard errors. `counts` go along the top."""
-    ax = _by_strength(_axes(ax), strengths, name)
+    """`curve` has the means and their standard errors."""
+    ax = _by_strength(_axes(ax), strengths, name, counts)
     ax.errorbar(strengths, *curve, marker=".", linewidth=1, ecolor="lightgrey")
     for dashes, (label, index) in zip(_DASHES[1:], marks.items(), strict=False):
         ax.axvline(strengths[index], color="black", linestyle=dashes, linewidth=1, label=label)
     ax.legend()
-    if counts is not None:
-        shown = np.unique(np.linspace(0, strengths.size - 1, _SHOWN_COUNTS).round().astype(int))
-        top = ax.secondary_xaxis("top", xlabel="non-zero coefficients")
-        top.set_xticks(strengths[shown], labels=map(str, counts[shown]))
-        top.minorticks_off()
     return ax
 
 
 def legend(ax: "Axes", lines: Sequence["Line2D"], names: Sequence[str]) -> None:
     """Names the first lines. A dollar sign would start a formula."""
-    if labels := [name.replace("$", r"\$") for name in names[:_NAMED_CURVES]]:
-        ax.legend(lines[: len(labels)], labels, fontsize="small")
+    if labels := [_shortened(name).replace("$", r"\$") for name in names[:_NAMED_CURVES]]:
+        # Beside the axes it hides no line, but only a layout engine makes room for it there.
+        has_room = ax.figure.get_layout_engine() is not None
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if has_room else {}
+        ax.legend(lines[: len(labels)], labels, fontsize="small", **place)
 
 
-def _by_strength(ax: "Axes", strengths: Vector, name: str) -> "Axes":
+def _shortened(name: str) -> str:
+    """Keeps both ends, as a level follows its column's name."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"
+
+
+def _by_strength(ax: "Axes", strengths: Vector, name: str, counts: Indices) -> "Axes":
+    """The counts of non-zero coefficients go along the top."""
     if (strengths > 0).all():
         ax.set_xscale("log")
     ax.xaxis.set_inverted(True)
     ax.set(xlabel="strength", ylabel=name)
+    shown = np.unique(np.linspace(0, strengths.size - 1, _SHOWN_COUNTS).round().astype(int))
+    top = ax.secondary_xaxis("top", xlabel="non-zero coefficients")
+    top.set_xticks(strengths[shown], labels=map(str, counts[shown]))
+    top.minorticks_off()
     return ax
 
 

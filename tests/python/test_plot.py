@@ -28,6 +28,18 @@ def test_a_path_has_a_line_for_each_coefficient_that_enters():
     pyplot.close(ax.figure)
 
 
+def test_a_path_names_its_largest_lines_and_counts_its_non_zeros():
+    path, names = ra.path(PROBLEM, count=10), [f"gene {k}" for k in range(12)]
+    ax = path.plot(names=names)
+    largest = np.argsort(-np.abs(path.x).max(axis=0))[:10]
+    assert [text.get_text() for text in ax.get_legend().texts] == [names[k] for k in largest]
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), path.x[:, largest[0]])
+    assert [int(tick.get_text()) for tick in ax.child_axes[0].get_xticklabels()] == [*path.nonzeros]
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().x0 >= ax.get_window_extent().x1
+    pyplot.close(ax.figure)
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="extra 'plot'"):

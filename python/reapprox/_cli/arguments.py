@@ -8,19 +8,27 @@ from typing import Any, NoReturn
 
 import reapprox
 
-LOSSES = ("squared", "huber", "poisson", "logistic", "multinomial", "hinge", "squared-hinge")
+LOSSES = (
+    *("squared", "huber", "quantile", "epsilon-insensitive"),
+    *("poisson", "negative-binomial", "gamma", "tweedie", "binomial", "cox"),
+    *("logistic", "multinomial", "hinge", "squared-hinge"),
+)
 METHODS = (
     *("working-set", "approx", "coordinate-descent", "apcg"),
     *("ista", "fista", "apg", "fista-mu", "apg-mu", "dual-apg"),
 )
+IN_FILE_ORDER = True  # the value of --time-order when it names no column
 
 _EXAMPLES = {
     "fit": """
   reapprox fit data.csv                    choose the loss, and l1 by cross-validation
   reapprox fit data.xlsx --target price --l1-share 0.05 --model model.json
+  reapprox fit policies.parquet --target claims --loss poisson --exposure years --one-se
+  reapprox fit patients.csv --target days --loss cox --event died --groups hospital
   reapprox fit train.libsvm --loss hinge --l2 1 --json""",
     "predict": """
-  reapprox predict model.json new.csv > predictions.csv""",
+  reapprox predict model.json new.csv > predictions.csv
+  reapprox predict model.json new.csv --id customer --probabilities --write-header""",
     "path": """
   reapprox path data.csv --standardize --plot path.png > path.csv""",
 }
@@ -59,14 +67,15 @@ def parser() -> argparse.ArgumentParser:
     strength("--l1", type=_amount, metavar="X", help="the l1 penalty; losses are sums over rows")
     strength("--l1-share", type=_amount, metavar="X", help="l1 over the least that gives all zeros")
     strength("--cv", type=_count(2), metavar="K", help="tune l1, or a hinge's l2, on K folds")
+    _add_validation(fit)
     _add_solver(fit)
     output = _add_output(fit, "the convergence, or the cross-validation curve")
     output.add_argument("--model", type=Path, metavar="OUT.json", help="save the model")
 
     predict = command("predict", "write a model's prediction for each row of a file", "MODEL FILE")
     predict.add_argument("model", type=Path, metavar="MODEL", help="what `fit --model` wrote")
-    predict.add_argument("--probabilities", action="store_true", help="add one for each class")
     _add_file(predict, is_training=False)
+    _add_prediction(predict)
 
     path = command("path", "write the coefficients for a range of penalties", "FILE")
     _add_file(path)
@@ -78,6 +87,10 @@ def parser() -> argparse.ArgumentParser:
 
     commands.add_parser("demo", help="race coordinate descent against restarted APPROX")
     return top
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def is_on_dask(options: argparse.Namespace) -> bool:
@@ -94,20 +107,69 @@ def _add_file(command: argparse.ArgumentParser, is_training: bool = True) -> Non
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--index-base", type=int, choices=(0, 1), help="the first index in a LIBSVM file")
+    add("--encoding", metavar="NAME", help="of the text, such as shift_jis")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="of day, month and year")
+    add("--missing", choices=("fill", "refuse"), help="what to do about empty cells (fill)")
     if is_training:
         add("--text", action="append", metavar="COLUMN", help="it holds categories; repeatable")
+        add("--drop", action="append", metavar="COLUMN", help="leave it out; repeatable")
 
 
 def _add_problem(command: argparse.ArgumentParser) -> Any:
-    group = command.add_argument_group("the problem")
-    add = group.add_argument
+    add = command.add_argument_group("the loss").add_argument
     add("--loss", type=_name, choices=LOSSES, metavar="NAME", help=", ".join(LOSSES))
     add("--delta", type=_amount, metavar="X", help="where the huber loss turns linear (1)")
+    add("--q", type=_amount, metavar="X", help="the quantile to fit, between 0 and 1 (0.5)")
+    add("--epsilon", type=_amount, metavar="X", help="the error that costs nothing (0)")
+    add("--power", type=_amount, metavar="X", help="the tweedie loss's, from 1 to 2 (1.5)")
+    add("--dispersion", type=_amount, metavar="X", help="the negative-binomial loss's (1)")
     add("--balanced", action="store_true", help="weigh the classes equally")
     add("--no-intercept", dest="intercept", action="store_false", help="fit no constant")
-    add("--standardize", action="store_true", help="penalise as if columns had unit variance")
+    add("--weights", metavar="COLUMN", help="the rows' weights; for binomial, the trials")
+    add("--offset", metavar="COLUMN", help="added to the linear prediction")
+    add("--exposure", metavar="COLUMN", help="multiplies the mean, under a log link")
+
+    add = command.add_argument_group("survival (the target is the time)").add_argument
+    add("--event", metavar="COLUMN", help="1 where the event happened, 0 where censored")
+    add("--event-value", metavar="TEXT", help="what stands for an event there, if not 1")
+    add("--start", metavar="COLUMN", help="when each row came under observation")
+    add("--strata", metavar="COLUMN", help="each value has its own baseline hazard")
+    add("--ties", type=_name, choices=("efron", "breslow"), help="the rule for them (efron)")
+
+    group = command.add_argument_group("the penalty")
+    add = group.add_argument
+    scaling = "penalise as if columns had unit variance"
+    add("--standardize", action=argparse.BooleanOptionalAction, help=scaling)
     add("--l2", type=_amount, metavar="X", help="the l2 penalty; for a hinge, 1 / C")
     return group
+
+
+def _add_validation(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("cross-validation")
+    simplest = "take the strongest penalty within one standard error of the best"
+    group.add_argument("--one-se", action="store_true", help=simplest)
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--groups", metavar="COLUMN", help="hold out together the rows that share a value")
+    add(
+        "--time-order",
+        nargs="?",
+        const=IN_FILE_ORDER,
+        metavar="COLUMN",
+        help="test only on later rows, by this column or else by their place in the file",
+    )
+
+
+def _add_prediction(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "offsets (by default, the columns that `fit` used)"
+    ).add_argument
+    add("--offset", metavar="COLUMN", help="added to the linear prediction")
+    add("--exposure", metavar="COLUMN", help="multiplies the mean, under a log link")
+    add("--no-offset", action="store_true", help="leave out the model's offset and exposure")
+    add = command.add_argument_group("output").add_argument
+    add("--probabilities", action="store_true", help="add one for each class")
+    add("--id", metavar="COLUMN", help="begin each line with this column's cell")
+    add("--write-header", action="store_true", help="begin with a line that names the columns")
 
 
 def _add_solver(command: argparse.ArgumentParser) -> None:

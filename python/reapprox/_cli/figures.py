@@ -7,14 +7,13 @@ from pathlib import Path
 import reapprox as ra
 from reapprox import _plot
 from reapprox._checks import Vector
-from reapprox._cli.losses import KINDS
-from reapprox._cli.solving import tuned_term
 from reapprox._cli.task import Task
-from reapprox._files.model import label_text
+from reapprox._cli.tuning import Search
 from reapprox._files.output import write_whole
-from reapprox._validation.result import Curve
+from reapprox._model.predictor import label_text
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+_INCHES = (8, 4.8)
 
 
 class Figure:
@@ -28,7 +27,7 @@ class Figure:
             from matplotlib import figure
         except ImportError:
             raise ImportError("--plot needs Matplotlib: install reapprox's extra 'plot'") from None
-        self._figure = figure.Figure(layout="constrained")  # without pyplot, no window opens
+        self._figure = figure.Figure(_INCHES, layout="constrained")  # unlike pyplot, no window
         self._ax = self._figure.subplots()
 
     def convergence(self, task: Task, results: Sequence[ra.Result]) -> None:
@@ -38,16 +37,22 @@ class Figure:
             _plot.legend(self._ax, self._ax.lines, list(map(label_text, task.classes or ())))
         self._save()
 
-    def validation(self, task: Task, curve: Curve) -> None:
-        error, marks = f"held-out {KINDS[task.loss].error_name}", {"chosen": curve.best()}
-        _plot.validation(
-            self._ax, curve.strengths, (curve.mean, curve.standard_error), marks, error
-        )
-        self._ax.set(xlabel=tuned_term(task))
+    def validation(self, task: Task, search: Search, is_one_se: bool) -> None:
+        curve, error = search.curve, f"held-out {task.kind.error_name}"
+        marks = {}
+        for name, one_se in (("best", False), ("one SE", True)):
+            place, chosen = curve.best(one_se), " (chosen)" * (one_se == is_one_se)
+            strength = f"{task.tuned_term} {curve.strengths[place]:.3g}"
+            marks[f"{name}{chosen}: {strength}, {search.nonzeros[place]} non-zero"] = place
+        errors = curve.mean, curve.standard_error
+        _plot.validation(self._ax, curve.strengths, errors, marks, error, search.nonzeros)
+        self._ax.set(xlabel=task.tuned_term)
         self._save()
 
     def path(self, task: Task, strengths: Vector, x: Vector, names: list[str]) -> None:
-        _plot.coefficients(self._ax, strengths, x, names).set(xlabel=tuned_term(task))
+        """`x` is scaled by the columns' spreads, so that their units do not set its heights."""
+        _plot.coefficients(self._ax, strengths, x, names)
+        self._ax.set(xlabel=task.tuned_term, ylabel="coefficient times its column's spread")
         self._save()
 
     def _save(self) -> None:

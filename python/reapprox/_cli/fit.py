@@ -3,94 +3,127 @@
 import time
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import reapprox as ra
-from reapprox._cli import figures, losses, report, solving, tuning
-from reapprox._cli.task import Task, prepare, read
-from reapprox._files.model import save
-from reapprox._validation.result import Curve
+from reapprox._cli import columns, figures, folds, held_out, report, scores, solving, tuning
+from reapprox._cli.arguments import flag
+from reapprox._cli.destinations import check_destinations
+from reapprox._cli.preparation import prepare
+from reapprox._cli.reading import Reading, read
+from reapprox._cli.task import Task
+from reapprox._model.format import save
+
+_SAVED_ROLES = ("weights", "offset", "exposure", "event", "start", "strata")
+
+
+class _Choice(NamedTuple):
+    folds: folds.Folds
+    search: tuning.Search
+    place: int  # among the strengths
+
+    @property
+    def strength(self) -> float:
+        return float(self.search.curve.strengths[self.place])
+
+    @property
+    def error(self) -> float:
+        return float(self.search.curve.mean[self.place])
 
 
 def run(options: Namespace) -> int:
     keywords = solving.settings(options)
-    report.check_destinations(options.file, options.model, options.plot)
+    _check_validation_flags(options)
+    check_destinations([options.file, options.target], [options.model, options.plot])
     figure = figures.Figure(options.plot) if options.plot else None
-    data = read(options)
-    notes = list(data.notes)
-    task = _with_scaling(prepare(data, options, notes), options, notes)
+    reading = read(options)
+    notes = list(reading.data.notes)
+    task = _with_scaling(prepare(reading, options, notes), options, notes)
 
     start = time.perf_counter()
-    penalty, curve = _penalty(task, options, keywords, notes)
+    choice = _choose(task, reading, options, keywords, notes) if _validates(options) else None
+    penalty = task.penalty(choice.strength) if choice else _given_penalty(task, options)
     with solving.first_warning(task, notes):
-        results = [ra.solve(part.problem(**penalty), **keywords) for part in task.parts()]
+        results = [ra.solve(task.problem(loss, **penalty), **keywords) for loss in task.losses()]
+    comparisons = []
+    if choice:
+        with solving.first_warning(task, []):  # cross-validation has warned of the same folds
+            comparisons = held_out.compare(
+                task, choice.folds, choice.strength, choice.error, results, keywords
+            )
     seconds = time.perf_counter() - start
 
-    model = task.model(results)
-    fit = solving.outcome(results) | penalty
-    fit |= {"standardize": task.standardize, "balanced": options.balanced, "rows": task.y.size}
-    if task.loss == "huber":
-        fit["delta"] = task.delta
+    fit = solving.outcome(results) | penalty | _facts(task, options)
+    roles = {role: name for role, name in reading.roles.items() if role in _SAVED_ROLES}
+    predictor = replace(task.predictor(results), roles=roles, fit=fit)
     if options.model:
-        save(model, options.model, report.plain(fit))
-    if figure and curve:
-        figure.validation(task, curve)
+        save(predictor, options.model)
+    if figure and choice:
+        figure.validation(task, choice.search, options.one_se)
     elif figure:
         figure.convergence(task, results)
 
-    assert data.y is not None
-    quality, in_words = losses.quality(model, data.A, data.y)
-    facts = fit | quality | {"seconds": seconds, "notes": notes}
-    if options.json:
-        report.print_json(facts | report.shape(task) | report.coefficients(model))
-    else:
-        report.print_summary(model, facts, in_words)
+    training = scores.measure(task.kind.scores[:1], [predictor], task.sample)
+    title = f"{choice.folds.count} folds{choice.folds.manner}" if choice else ""
+    summary = report.Summary(task, predictor, seconds, notes, training, title, comparisons)
+    summary.print_json() if options.json else summary.print_text()
     return 0 if all(result.converged for result in results) else 1
+
+
+def _validates(options: Namespace) -> bool:
+    return bool(options.cv) or {options.l1, options.l1_share, options.l2} == {None}
+
+
+def _check_validation_flags(options: Namespace) -> None:
+    for name in ("one_se", "groups", "time_order"):
+        if getattr(options, name) and not _validates(options):
+            raise ValueError(
+                f"{flag(name)} steers cross-validation; leave out the penalty, "
+                "or give --cv beside --l2"
+            )
 
 
 def _with_scaling(task: Task, options: Namespace, notes: list[str]) -> Task:
     """A penalty that the user gave keeps its meaning. One that is left to us is made fair."""
-    if task.standardize or not tuning.has_uneven_scales(task):
+    is_unpenalised = not (_validates(options) or options.l1 or options.l1_share or options.l2)
+    if options.standardize is not None or is_unpenalised:
         return task
-    if _leaves_penalty_open(options):
+    if not columns.have_uneven_scales(task.sample.A):
+        return task
+    if _validates(options) and not options.l2:
         notes.append("Chose --standardize, as the columns' scales differ widely.")
         return replace(task, standardize=True)
-    notes.append("The columns' scales differ widely; --standardize would penalise them alike.")
+    notes.append(report.UNEVEN_SCALES)
     return task
 
 
-def _leaves_penalty_open(options: Namespace) -> bool:
-    return {options.l1, options.l1_share, options.l2, options.cv} == {None}
+def _given_penalty(task: Task, options: Namespace) -> dict[str, float]:
+    l1 = options.l1_share * task.l1_max() if options.l1_share else options.l1
+    return {"l1": l1 or 0.0, "l2": options.l2 or 0.0}
 
 
-def _penalty(
-    task: Task, options: Namespace, keywords: dict[str, Any], notes: list[str]
-) -> tuple[dict[str, float], Curve | None]:
-    penalty = {"l1": options.l1 or 0.0, "l2": options.l2 or 0.0}
-    if task.loss == "hinge":
-        _check_hinge(options)
-    if options.l1_share:
-        penalty["l1"] = options.l1_share * task.l1_max()
-    if not (options.cv or _leaves_penalty_open(options)):
-        return penalty, None
-
-    folds = options.cv or max(2, min(tuning.FOLDS, task.y.size - len(task.classes or ())))
+def _choose(
+    task: Task, reading: Reading, options: Namespace, keywords: dict[str, Any], notes: list[str]
+) -> _Choice:
+    plan, term = folds.plan(task, reading.sides, options), task.tuned_term
     with solving.first_warning(task, notes, "in cross-validation, "):
-        curve = tuning.validate(task, folds, penalty["l2"], keywords)
-    best, term = curve.best(), solving.tuned_term(task)
-    penalty[term] = float(curve.strengths[best])
+        search = tuning.search(task, plan, keywords)
+    choice = _Choice(plan, search, search.curve.best(options.one_se))
+    if search.ends_at_best:
+        notes.append(
+            f"The weakest {term} that was tried, {search.curve.strengths[-1]:.4g}, is still the "
+            f"best, so the model may need none; --{term} 0 fits without it."
+        )
+    rule = " and the one-standard-error rule" if options.one_se else ""
     notes.append(
-        f"Chose {term} by {folds}-fold cross-validation: the held-out "
-        f"{losses.KINDS[task.loss].error_name} is {curve.mean[best]:.4g} "
-        f"+/- {curve.standard_error[best]:.2g}."
+        f"Chose {term} by {plan.count}-fold cross-validation{rule}: the held-out "
+        f"{task.kind.error_name} is {choice.error:.4g} "
+        f"+/- {search.curve.standard_error[choice.place]:.2g}."
     )
-    return penalty, curve
+    return choice
 
 
-def _check_hinge(options: Namespace) -> None:
-    if options.l1 or options.l1_share:
-        raise ValueError("--loss hinge takes only --l2; for l1 use --loss squared-hinge")
-    if options.cv and options.l2 is not None:
-        raise ValueError("with --loss hinge, --cv tunes l2; give --cv or --l2, not both")
-    if not (options.l2 or options.cv or _leaves_penalty_open(options)):
-        raise ValueError("--loss hinge needs an --l2 above 0, which is 1 / C")
+def _facts(task: Task, options: Namespace) -> dict[str, Any]:
+    facts = {"standardize": task.standardize, "balanced": options.balanced}
+    facts |= {"rows": task.sample.y.size, **task.parameters}
+    return facts if options.event_value is None else facts | {"event_value": options.event_value}

@@ -1,82 +1,114 @@
-"""What the commands know of each loss: its targets, its predictions and how to judge them."""
+"""What the commands know of each loss, and how they choose one."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 import reapprox as ra
-from reapprox._checks import Indices, Vector
-from reapprox._cli import rows
-from reapprox._files.model import Model, label_text
+from reapprox._cli.sample import Sample
+from reapprox._cli.scores import (
+    Accuracy,
+    Auc,
+    Concordance,
+    Coverage,
+    RootMeanSquare,
+    RSquared,
+    Score,
+)
+from reapprox._model.predictor import CLASS_LOSSES
+
+FEW_CLASSES = 20  # as many as any table may have; a longer one may have one for every two rows
+
+_OF_MEANS = (RootMeanSquare(), RSquared())
+_OF_CLASSES = (Accuracy(), Auc())
+
+Parameters = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Kind:
-    """Cross-validation reports `error_name`, which is `share` times the `metric`."""
+    """A loss that is a sum over rows, of one target.
 
-    make: Callable[..., Any]
-    has_classes: bool
+    Cross-validation minimises `error_name`, which is `share` times the library's `metric`.
+    """
+
+    class_name: str
     error_name: str
+    scores: tuple[Score, ...] = _OF_MEANS
+    share: float = 0.5
     metric: str = "deviance"
-    share: float = 1.0
+    defaults: Parameters = field(default_factory=dict)  # of its parameters, each also a flag
+    scores_tell_error: bool = False  # whether the error only repeats one of the scores
+
+    allows_intercept = True
+
+    def make(self, sample: Sample, weights: Any, parameters: Parameters) -> Any:
+        return getattr(ra, self.class_name)(sample.y, weights=weights, **parameters)
+
+
+class _Survival(Kind):
+    allows_intercept = False
+
+    def make(self, sample: Sample, weights: Any, parameters: Parameters) -> Any:
+        return sample.survival(weights, **parameters)
 
 
 KINDS = {
-    "squared": Kind(ra.Squared, False, "squared error"),
-    "huber": Kind(ra.Huber, False, "Huber loss", share=0.5),
-    "poisson": Kind(ra.Poisson, False, "deviance"),
-    "logistic": Kind(ra.Logistic, True, "log loss", share=0.5),
-    "multinomial": Kind(ra.Multinomial, True, "log loss", share=0.5),
-    "hinge": Kind(ra.Hinge, True, "error rate", "error"),
-    "squared-hinge": Kind(ra.SquaredHinge, True, "loss", share=0.5),
+    "squared": Kind("Squared", "squared error", share=1, scores_tell_error=True),
+    "huber": Kind("Huber", "Huber loss", defaults={"delta": 1.0}),
+    "quantile": Kind("Quantile", "quantile loss", (Coverage(),), defaults={"q": 0.5}),
+    "epsilon-insensitive": Kind("EpsilonInsensitive", "loss", defaults={"epsilon": 0.0}),
+    "poisson": Kind("Poisson", "deviance", share=1),
+    "negative-binomial": Kind(
+        "NegativeBinomial", "deviance", share=1, defaults={"dispersion": 1.0}
+    ),
+    "gamma": Kind("Gamma", "deviance", share=1),
+    "tweedie": Kind("Tweedie", "deviance", share=1, defaults={"power": 1.5}),
+    "binomial": Kind("Binomial", "deviance", share=1),
+    "cox": _Survival("Cox", "deviance", (Concordance(),), share=1, defaults={"ties": "efron"}),
+    "logistic": Kind("Logistic", "log loss", _OF_CLASSES),
+    "multinomial": Kind("Multinomial", "log loss", _OF_CLASSES),
+    "hinge": Kind("Hinge", "error rate", _OF_CLASSES, 1, "error", scores_tell_error=True),
+    "squared-hinge": Kind("SquaredHinge", "loss", _OF_CLASSES),
 }
-WITH_PROBABILITIES = ("logistic", "multinomial")
 
 
-def amounts(model: Model, outputs: Vector) -> Vector:
-    with np.errstate(over="ignore"):
-        return np.exp(outputs[:, 0]) if model.loss == "poisson" else outputs[:, 0]
+def has_classes(loss: str) -> bool:
+    return loss in CLASS_LOSSES
 
 
-def classes(outputs: Vector) -> Indices:
-    return outputs.argmax(axis=1) if outputs.shape[1] > 1 else (outputs[:, 0] > 0).astype(np.intp)
+def parameters(loss: str, options: Namespace) -> dict[str, Any]:
+    """Those of this loss. A flag that belongs to another is refused."""
+    given = {}
+    for owner, kind in KINDS.items():
+        for name in kind.defaults:
+            if (value := getattr(options, name)) is not None:
+                if owner != loss:
+                    raise ValueError(f"--{name} goes with --loss {owner}")
+                given[name] = value
+    return {**KINDS[loss].defaults, **given}
 
 
-def probabilities(outputs: Vector) -> Vector:
-    if outputs.shape[1] == 1:
-        return np.asarray(special.expit(np.hstack([-outputs, outputs])))
-    return np.asarray(special.softmax(outputs, axis=1))
-
-
-def class_numbers(model: Model, y: NDArray[Any]) -> Indices:
-    """The position of each label among the model's classes, or -1."""
-    exact = {label_text(label): k for k, label in enumerate(model.classes or ())}
-    folded = {text.casefold(): k for text, k in exact.items()}  # a spreadsheet makes true TRUE
-    labels, codes = np.unique(y, return_inverse=True)
-    texts = map(label_text, labels.tolist())
-    return np.array([exact.get(text, folded.get(text.casefold(), -1)) for text in texts])[codes]
-
-
-def quality(model: Model, A: Any, y: Any) -> tuple[dict[str, float], str]:
-    """The accuracy or the error, as figures and in words."""
-    if not model.classes and y.dtype.kind != "f":
-        raise ValueError("the model predicts amounts, but the file's target is text")
-    total = sum(rows.summaries(partial(_tally, model), A, y))
-    if model.classes:
-        return {"accuracy": total / y.size}, f"accuracy {total / y.size:.2%} ({total} of {y.size})"
-    error = math.sqrt(total / y.size)
-    return {"rmse": error}, f"root mean squared error {error:.6g}"
-
-
-def _tally(model: Model, A: Any, y: NDArray[Any]) -> float:
-    """The right answers, or the sum of squared errors."""
-    if model.classes:
-        return int((classes(model.outputs(A)) == class_numbers(model, y)).sum())
-    with np.errstate(over="ignore"):
-        return float(np.sum((amounts(model, model.outputs(A)) - y) ** 2))
+def choose(labels: NDArray[Any], rows: int, options: Namespace) -> tuple[str, str]:
+    """A loss for a target with these distinct values, and the reason for it."""
+    is_text = labels.dtype.kind != "f"
+    is_whole = not is_text and bool(np.all(labels == labels.round()))
+    if options.event:
+        return "cox", "as there is an --event"
+    if options.exposure and is_whole:
+        return "poisson", "as the target is a count with an exposure"
+    if options.exposure:
+        return "tweedie", "as the target is an amount with an exposure"
+    if is_text or (is_whole and labels.size == 2):
+        loss = "logistic" if labels.size == 2 else "multinomial"
+        return loss, f"as the target has {labels.size} classes"
+    if is_whole and 2 < labels.size <= max(FEW_CLASSES, rows / 2):
+        return "squared", (
+            f"taking the target's {labels.size} whole numbers as amounts; "
+            "--loss multinomial takes them as classes"
+        )
+    return "squared", "as the target is an amount"

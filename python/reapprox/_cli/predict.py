@@ -3,45 +3,112 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
+from typing import Any
 
-from reapprox._checks import Vector
-from reapprox._cli import losses
-from reapprox._cli.task import read
+import numpy as np
+from numpy.typing import NDArray
+
+from reapprox._checks import Indices, Vector
+from reapprox._cli import scores
+from reapprox._cli.destinations import check_destinations
+from reapprox._cli.losses import KINDS
+from reapprox._cli.reading import Reading, read
 from reapprox._cli.terminal import tell
-from reapprox._files.dataset import listing
-from reapprox._files.model import Model, label_text, load
 from reapprox._files.output import csv_cell
+from reapprox._model.format import load
+from reapprox._model.predictor import Predictor, class_numbers, label_text, probabilities
+from reapprox._tables.messages import listing
+
+_SHIFTS = ("offset", "exposure")
+
+Column = tuple[str, Iterable[str]]  # its heading and its cells
 
 
 def run(options: Namespace) -> int:
-    model = load(options.model)
-    if options.probabilities and model.loss not in losses.WITH_PROBABILITIES:
-        raise ValueError(
-            f"the {model.loss} loss gives no probabilities; fit with --loss logistic or multinomial"
-        )
-    data = read(options, like=model.layout)
-    outputs = model.outputs(data.A)
-
-    notes = list(data.notes)
+    check_destinations([options.model, options.file, options.target], [])
+    predictor = load(options.model)
     if options.probabilities:
-        labels = [label_text(label) for label in model.classes or ()]
-        notes.append(f"After the label come the probabilities of {listing(labels, len(labels))}.")
-    if data.y is not None:
-        if model.classes and (strangers := (losses.class_numbers(model, data.y) < 0).sum()):
-            notes.append(f"Rows with a label that the model does not know: {strangers}.")
-        notes.append(losses.quality(model, data.A, data.y)[1])
-    sys.stdout.writelines(f"{line}\n" for line in _lines(model, outputs, options.probabilities))
+        predictor.require_probabilities()
+    reading = _read(options, predictor)
+    with reading.naming_rows():
+        offset = reading.offset(predictor.loss)
+    outputs = predictor.outputs(reading.data.A, offset)
+
+    notes, columns = list(reading.data.notes), _predictions(predictor, outputs)
+    if options.id:
+        columns.insert(0, (reading.roles["id"], map(csv_cell, reading.sides["id"].tolist())))
+    if options.probabilities:
+        labels = [label_text(label) for label in predictor.classes or ()]
+        columns += zip(
+            [f"P({label})" for label in labels], _texts(probabilities(outputs)), strict=True
+        )
+        if not options.write_header:
+            notes.append(
+                f"After the label come the probabilities of {listing(labels, len(labels))}."
+            )
+    notes += _assessment(predictor, reading)
+
+    headings, cells = zip(*columns, strict=True)
+    if options.write_header:
+        print(*map(csv_cell, headings), sep=",")
+    sys.stdout.writelines(f"{','.join(row)}\n" for row in zip(*cells, strict=True))
     sys.stdout.flush()
     tell(*notes)
     return 0
 
 
-def _lines(model: Model, outputs: Vector, with_probabilities: bool) -> Iterable[str]:
-    if model.classes is None:
-        return map(repr, losses.amounts(model, outputs).tolist())
-    cells = [csv_cell(label_text(label)) for label in model.classes]
-    labels = (cells[k] for k in losses.classes(outputs).tolist())
-    if not with_probabilities:
-        return labels
-    rows = zip(labels, losses.probabilities(outputs), strict=True)
-    return (",".join([label, *map(repr, row.tolist())]) for label, row in rows)
+def _read(options: Namespace, predictor: Predictor) -> Reading:
+    """The offset and the exposure are part of the prediction. Other roles only serve the score."""
+    roles = dict(predictor.roles)
+    if options.no_offset:
+        roles = {role: name for role, name in roles.items() if role not in _SHIFTS}
+    reading = read(options, predictor.layout, roles)
+    for role in _SHIFTS:
+        if role in roles and role not in reading.sides:
+            raise ValueError(
+                f"{options.file} has no column {roles[role]!r}, which is the model's {role}; "
+                f"name another with --{role}, or predict without it by --no-offset"
+            )
+    return reading
+
+
+def _predictions(predictor: Predictor, outputs: Vector) -> list[Column]:
+    if predictor.classes:
+        cells = [csv_cell(label_text(label)) for label in predictor.classes]
+        return [("prediction", (cells[k] for k in class_numbers(outputs).tolist()))]
+    count = outputs.shape[1]
+    headings = [f"prediction {k + 1}" for k in range(count)] if count > 1 else ["prediction"]
+    return list(zip(headings, _texts(predictor.values(outputs)), strict=True))
+
+
+def _texts(values: Vector) -> list[Iterable[str]]:
+    return [map(repr, column.tolist()) for column in values.T]
+
+
+def _assessment(predictor: Predictor, reading: Reading) -> list[str]:
+    """The scores on those rows that have a target."""
+    y, has_many_targets = reading.data.y, not predictor.classes and predictor.intercept.size > 1
+    lacks_risk_sets = (predictor.roles.keys() - reading.sides.keys()) & {"event", "start", "strata"}
+    lacks_events = predictor.loss == "cox" and "event" not in reading.sides
+    if y is None or has_many_targets or lacks_risk_sets or lacks_events:
+        return []
+    if not predictor.classes and y.dtype.kind != "f":
+        raise ValueError("the model predicts amounts, but the file's target is text")
+    notes, is_known = [], ~np.isnan(y) if y.dtype.kind == "f" else y != ""
+    if predictor.classes:
+        y = _numbers_of(predictor, y)
+        if strangers := np.count_nonzero(y[is_known] < 0):
+            notes.append(f"Rows with a label that the model does not know: {strangers}.")
+    with reading.naming_rows():
+        sample = reading.sample(y, predictor.loss, predictor.fit.get("event_value"))
+        found = scores.measure(KINDS[predictor.loss].scores, [predictor], sample, is_known - 1)
+    return [*notes, scores.in_words(found, sample, int(is_known.sum()))] if found else notes
+
+
+def _numbers_of(predictor: Predictor, y: NDArray[Any]) -> Indices:
+    """The position of each label among the model's classes, or -1."""
+    exact = {label_text(label): k for k, label in enumerate(predictor.classes or ())}
+    folded = {text.casefold(): k for text, k in exact.items()}  # a spreadsheet makes true TRUE
+    labels, codes = np.unique(y, return_inverse=True)
+    texts = map(label_text, labels.tolist())
+    return np.array([exact.get(text, folded.get(text.casefold(), -1)) for text in texts])[codes]

@@ -12,12 +12,18 @@ from reapprox._checks import is_lazy
 
 def summaries(function: Callable[..., Any], *arrays: Any) -> list[Any]:
     """`function` of each block of rows of these arrays. Data in memory is one block."""
-    if not is_lazy(arrays[0]):
+    lazy = next(filter(is_lazy, arrays), None)
+    if lazy is None:
         return [function(*arrays)]
     from reapprox import _dask
 
-    count = arrays[0].numblocks[0]
-    blocks = ([None] * count if a is None else a.to_delayed().ravel() for a in arrays)
+    heights = lazy.chunks[0]
+    blocks = (
+        [None] * len(heights)
+        if a is None
+        else (a.to_delayed().ravel() if is_lazy(a) else _dask.cut(a, heights))
+        for a in arrays
+    )
     return _dask.gather([_dask.task(function, *block) for block in zip(*blocks, strict=True)])
 
 
@@ -26,13 +32,17 @@ def mapped(function: Callable[[NDArray[Any]], NDArray[Any]], values: Any) -> Any
     return values.map_blocks(function, meta=np.empty(0)) if is_lazy(values) else function(values)
 
 
-def distinct(values: Any, most: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The distinct values, and the count of each. A block gives only its lowest `most`."""
-    labels, counts = zip(*summaries(partial(_distinct, most), values), strict=True)
+def distinct(values: Any, weights: Any, most: int) -> tuple[NDArray[Any], NDArray[Any], bool]:
+    """The distinct values, the weight of each, and whether they are all there.
+
+    A block gives only its lowest `most`.
+    """
+    found = summaries(partial(_distinct, most), values, weights)
+    labels, totals, is_whole = zip(*found, strict=True)
     merged, places = np.unique(np.concatenate(labels), return_inverse=True)
-    return merged, np.bincount(places, np.concatenate(counts))
+    return merged, np.bincount(places, np.concatenate(totals)), all(is_whole)
 
 
-def _distinct(most: int, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    labels, counts = np.unique(values, return_counts=True)
-    return labels[:most], counts[:most]
+def _distinct(most: int, values: NDArray[Any], weights: Any) -> tuple[Any, Any, bool]:
+    labels, places = np.unique(values, return_inverse=True)
+    return labels[:most], np.bincount(places, weights)[:most], labels.size <= most

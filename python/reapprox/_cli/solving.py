@@ -54,19 +54,6 @@ def _method(name: str | None, mu: float | None) -> Method | None:
     return _RESTARTED[name or "approx"](rule)
 
 
-def unit_problem(task: Task) -> ra.Problem:
-    """The problem with only the term that is tuned, so that a path's strengths are its values."""
-    return task.problem(0, 1) if task.loss == "hinge" else task.problem(1, 0)
-
-
-def fixed_penalty(l2: float) -> ra.Penalty | None:
-    return ra.Penalty(l2=l2) if l2 else None
-
-
-def tuned_term(task: Task) -> str:
-    return "l2" if task.loss == "hinge" else "l1"
-
-
 @contextmanager
 def first_warning(task: Task, notes: list[str], preface: str = "") -> Iterator[None]:
     """Turns the first of the solver's warnings into a note."""

@@ -10,7 +10,8 @@ from sklearn.svm import SVC
 
 import reapprox as ra
 from reapprox._cli.arguments import LOSSES, METHODS
-from reapprox._cli.losses import KINDS
+from reapprox._cli.losses import KINDS, has_classes
+from reapprox._model.predictor import CLASS_LOSSES, INVERSE_LINKS
 from reapprox._problem.folds import checked_folds
 
 
@@ -32,7 +33,7 @@ def test_a_file_alone_gets_a_loss_and_a_penalty_and_is_told_so(cli, table, targe
     for text in (f"Chose the {loss} loss", words, "5-fold", "120 rows x 5 columns", "gap"):
         assert text in run.out
     title = next(i for i, line in enumerate(run.lines) if "coefficients are not zero" in line)
-    assert run.lines[title + 1].split()[0] == "a"
+    assert run.lines[title + 2].split()[0] == "a"
     assert run.err == ""
 
 
@@ -82,20 +83,25 @@ def test_cross_validation_picks_the_least_held_out_error(cli, table, l2):
         return np.mean([np.mean((fit.predict(A[test]) - y[test]) ** 2) for fit, test in fits])
 
     A, y = table.A, table.amount
-    grid = np.abs(A.T @ (y - y.mean())).max() * np.geomspace(1, 1e-3, 30)
+    # With this l2 the weakest l1 stays the best, so the search goes on for three more decades.
+    grid = np.abs(A.T @ (y - y.mean())).max() * 1e-3 ** (np.arange(60 if l2 else 30) / 29)
     found = cli(f"fit amount.csv --cv 4 --l2 {l2} --json").json
     assert error(found["l1"]) == pytest.approx(min(map(error, grid)), rel=1e-4)
     assert found["l2"] == l2
+    assert any("is still the best" in note for note in found["notes"]) == bool(l2)
 
 
-@pytest.mark.parametrize("loss", LOSSES)
-def test_every_loss_is_tuned_and_read_back(cli, table, loss):
-    has_classes = KINDS[loss].has_classes
-    file = "count.csv" if not has_classes else "two.csv"
+def test_the_flag_offers_every_loss():
+    assert set(LOSSES) == set(KINDS) == {*INVERSE_LINKS, *CLASS_LOSSES}
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber", "poisson", *CLASS_LOSSES])
+def test_a_loss_is_tuned_and_read_back(cli, table, loss):
+    file = "two.csv" if has_classes(loss) else "count.csv"
     found = cli(f"fit {file} --loss {loss} --cv 3 --model m.json --json").json
     assert found["l2" if loss == "hinge" else "l1"] > 0
     lines = np.array(cli(f"predict m.json {file}").lines)
-    if has_classes:
+    if has_classes(loss):
         assert found["accuracy"] == (lines == table.two).mean() > 0.9
     else:
         error = np.sqrt(np.mean((lines.astype(float) - table.count) ** 2))
@@ -173,8 +179,15 @@ def test_plots_are_drawn(cli, table, folder, command):
         ("fit amount.csv --loss hinge", "too many for classes"),
         ("fit amount.csv --loss poisson", "negative"),
         ("fit amount.csv --balanced", "weighs classes"),
-        ("fit two.csv --loss hinge --l1 1", "takes only --l2"),
-        ("fit two.csv --loss hinge --l2 1 --cv 3", "not both"),
+        ("fit amount.csv --power 1.2", "--power goes with --loss tweedie"),
+        ("fit amount.csv --loss quantile --q 2", "q must be"),
+        ("fit amount.csv --loss cox", "needs --event"),
+        ("fit amount.csv --strata a", "--strata goes with --loss cox"),
+        ("fit amount.csv --weights w", "no column 'w'"),
+        ("fit amount.csv --loss squared --exposure a", "needs a loss with a log link"),
+        ("fit three.csv --offset a", "every class alike"),
+        ("fit two.csv --l1 1 --one-se", "--one-se steers cross-validation"),
+        ("fit two.csv --groups a --time-order", "not allowed with"),
         ("fit two.csv --method apcg", "needs --mu"),
         ("fit two.csv --mu 2", "mu must be in"),
         ("fit two.csv --model two.csv", "would overwrite"),

@@ -114,3 +114,24 @@ def test_a_closed_pipe_ends_the_command_quietly(table):
     run = reapprox("fit", "two.csv", "--l1", "1", stdout=writer)
     os.close(writer)
     assert (run.returncode, run.stderr) == (141, "")
+
+
+def test_a_scheduler_without_the_package_gets_one_line_and_status_2(table, folder):
+    code = (
+        "import asyncio, sys; sys.modules['reapprox'] = None\n"
+        "from distributed import Scheduler\n"
+        "async def serve():\n"
+        "    loopback = {'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}\n"
+        "    async with Scheduler(port=0, **loopback) as s:\n"
+        "        print(s.address, flush=True)\n"
+        "        await s.finished()\n"
+        "asyncio.run(serve())"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as scheduler:
+        try:
+            run = reapprox("fit", "two.csv", "--scheduler", scheduler.stdout.readline().strip())
+        finally:
+            scheduler.kill()
+    assert (run.returncode, run.stdout, run.stderr.count("\n")) == (2, "", 1)
+    assert "the scheduler lacks reapprox" in run.stderr

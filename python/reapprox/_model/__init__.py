@@ -1,0 +1,1 @@
+"""A fitted model that outlives its process: its predictions, and its file."""
