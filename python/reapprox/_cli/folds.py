@@ -2,8 +2,9 @@
 
 import heapq
 from argparse import Namespace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ _SEED = 0
 _NEVER = -1  # the fold of a row that is only trained on
 
 
-class Folds(NamedTuple):
+@dataclass(frozen=True)
+class Folds:
     count: int
     fold_of: Any  # for each row, the fold that tests on it
     splits: Any  # as `cross_validate` takes them

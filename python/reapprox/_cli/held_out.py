@@ -78,4 +78,5 @@ def _fold_predictors(
 
 def _finite(point: Solution) -> Solution:
     """A class that a fold lacks has an infinite intercept."""
-    return point._replace(intercept=np.nan_to_num(point.intercept, posinf=CERTAIN, neginf=-CERTAIN))
+    intercept = np.asarray(0.0 if point.intercept is None else point.intercept)
+    return point._replace(intercept=np.nan_to_num(intercept, posinf=CERTAIN, neginf=-CERTAIN))

@@ -1,5 +1,6 @@
 """`reapprox predict`."""
 
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reapprox import _checks
 from reapprox._checks import Indices, Vector
 from reapprox._cli import scores
 from reapprox._cli.destinations import check_destinations
 from reapprox._cli.losses import KINDS
-from reapprox._cli.reading import Reading, read
+from reapprox._cli.reading import Reading, is_missing, read
 from reapprox._cli.terminal import tell
 from reapprox._files.output import csv_cell
 from reapprox._model.format import load
@@ -20,6 +22,8 @@ from reapprox._model.predictor import Predictor, class_numbers, label_text, prob
 from reapprox._tables.messages import listing
 
 _SHIFTS = ("offset", "exposure")
+_SCORED = (*_SHIFTS, "weights", "event", "start")  # a row that lacks one of these is not scored
+_UNKNOWN = "NA"  # an empty line would be skipped by those who read the predictions
 
 Column = tuple[str, Iterable[str]]  # its heading and its cells
 
@@ -36,7 +40,8 @@ def run(options: Namespace) -> int:
 
     notes, columns = list(reading.data.notes), _predictions(predictor, outputs)
     if options.id:
-        columns.insert(0, (reading.roles["id"], map(csv_cell, reading.sides["id"].tolist())))
+        ids = map(label_text, reading.sides["id"].tolist())
+        columns.insert(0, (reading.roles["id"], map(csv_cell, ids)))
     if options.probabilities:
         labels = [label_text(label) for label in predictor.classes or ()]
         columns += zip(
@@ -46,6 +51,9 @@ def run(options: Namespace) -> int:
             notes.append(
                 f"After the label come the probabilities of {listing(labels, len(labels))}."
             )
+    if offset is not None and (unknown := np.count_nonzero(np.isnan(offset))):
+        shifts = " or ".join(role for role in _SHIFTS if role in reading.sides)
+        notes.append(f"Rows without an {shifts} get {_UNKNOWN}: {unknown}.")
     notes += _assessment(predictor, reading)
 
     headings, cells = zip(*columns, strict=True)
@@ -74,34 +82,50 @@ def _read(options: Namespace, predictor: Predictor) -> Reading:
 
 def _predictions(predictor: Predictor, outputs: Vector) -> list[Column]:
     if predictor.classes:
-        cells = [csv_cell(label_text(label)) for label in predictor.classes]
-        return [("prediction", (cells[k] for k in class_numbers(outputs).tolist()))]
+        cells = [*(csv_cell(label_text(label)) for label in predictor.classes), _UNKNOWN]
+        numbers = np.where(np.isnan(outputs[:, 0]), -1, class_numbers(outputs))
+        return [("prediction", (cells[k] for k in numbers.tolist()))]
     count = outputs.shape[1]
     headings = [f"prediction {k + 1}" for k in range(count)] if count > 1 else ["prediction"]
     return list(zip(headings, _texts(predictor.values(outputs)), strict=True))
 
 
 def _texts(values: Vector) -> list[Iterable[str]]:
-    return [map(repr, column.tolist()) for column in values.T]
+    return [map(_text, column.tolist()) for column in values.T]
+
+
+def _text(value: float) -> str:
+    return _UNKNOWN if math.isnan(value) else repr(value)
 
 
 def _assessment(predictor: Predictor, reading: Reading) -> list[str]:
-    """The scores on those rows that have a target."""
+    """The scores on those rows that have a target. A flaw there does not stop the predictions."""
     y, has_many_targets = reading.data.y, not predictor.classes and predictor.intercept.size > 1
     lacks_risk_sets = (predictor.roles.keys() - reading.sides.keys()) & {"event", "start", "strata"}
     lacks_events = predictor.loss == "cox" and "event" not in reading.sides
     if y is None or has_many_targets or lacks_risk_sets or lacks_events:
         return []
+    try:
+        with reading.naming_rows():
+            return _scores(predictor, reading, y)
+    except ValueError as error:
+        return [f"The predictions are not scored: {error}."]
+
+
+def _scores(predictor: Predictor, reading: Reading, y: NDArray[Any]) -> list[str]:
     if not predictor.classes and y.dtype.kind != "f":
-        raise ValueError("the model predicts amounts, but the file's target is text")
-    notes, is_known = [], ~np.isnan(y) if y.dtype.kind == "f" else y != ""
+        raise ValueError("the model predicts numbers, but the file's target is text")
+    needed = [y, *(reading.sides[role] for role in _SCORED if role in reading.sides)]
+    notes, is_known = [], ~np.any([is_missing(cells) for cells in needed], axis=0)
     if predictor.classes:
         y = _numbers_of(predictor, y)
         if strangers := np.count_nonzero(y[is_known] < 0):
             notes.append(f"Rows with a label that the model does not know: {strangers}.")
-    with reading.naming_rows():
-        sample = reading.sample(y, predictor.loss, predictor.fit.get("event_value"))
-        found = scores.measure(KINDS[predictor.loss].scores, [predictor], sample, is_known - 1)
+    sample = reading.sample(y, predictor.loss, predictor.fit.get("event_value"))
+    if sample.start is not None:
+        is_late = is_known & (sample.start >= y)
+        _checks.require("start", sample.start, ~is_late, "before its row's time")
+    found = scores.measure(KINDS[predictor.loss].scores, [predictor], sample, is_known - 1)
     return [*notes, scores.in_words(found, sample, int(is_known.sum()))] if found else notes
 
 

@@ -14,6 +14,7 @@ from reapprox._files import memory
 from reapprox._files.dataset import layout_of
 from reapprox._model.predictor import Label, label_text
 from reapprox._tables.messages import listing
+from reapprox._vectors import positive
 
 _MOST_ON_DASK = 1000  # distinct targets that a block reports
 _BYTES_AN_OUTPUT = 64  # for each row and column, in a solve
@@ -71,7 +72,7 @@ def prepare(reading: Reading, options: Namespace, notes: list[str]) -> Task:
 
 def _balanced(totals: Vector) -> Vector:
     """The weight of each class's rows that gives all classes the same total."""
-    return totals.sum() / (totals.size * (totals + (totals == 0)))
+    return float(totals.sum()) / (totals.size * positive(totals))
 
 
 def _check_survival(loss: str, options: Namespace) -> None:

@@ -5,13 +5,13 @@ from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 import reapprox as ra
-from reapprox._checks import Vector
+from reapprox._checks import Mask, Vector
 from reapprox._cli.arguments import is_on_dask
 from reapprox._cli.sample import Sample
 from reapprox._files.dataset import Settings, Side, layout_of, rows_of, side_of
@@ -21,14 +21,22 @@ from reapprox._model.predictor import label_text, total_offset
 from reapprox._tables.messages import listing
 
 # How the column of each role is read. One that has several is read for the first.
-_KINDS = {
-    **dict.fromkeys(("weights", "offset", "exposure", "start"), "numbers"),
+_KINDS: dict[str, Literal["numbers", "labels", "order", "target"]] = {
+    "weights": "numbers",
+    "offset": "numbers",
+    "exposure": "numbers",
+    "start": "numbers",
     "event": "target",
     "time_order": "order",
-    **dict.fromkeys(("strata", "groups", "id"), "labels"),
+    "strata": "labels",
+    "groups": "labels",
+    "id": "labels",
 }
-_SETTINGS = ("target", "separator", "decimal", "header", "sheet", "index_base", "threads")
-_SETTINGS += ("encoding", "missing", "date_order")
+_SETTINGS = (
+    *("target", "separator", "decimal", "header", "sheet", "index_base"),
+    *("encoding", "missing", "date_order", "threads"),
+)
+_EVENT, _CENSORED = ("1", "true", "yes"), ("0", "false", "no")
 
 
 @dataclass(frozen=True)
@@ -62,20 +70,24 @@ class Reading:
         return f"{row}, column {column!r}," if column else row
 
     def _events(self, value: str | None) -> Vector:
-        cells: NDArray[Any] = self.sides["event"]
-        distinct, codes = np.unique(cells, return_inverse=True)
-        texts = [label_text(each).casefold() for each in distinct.tolist()]
-        column = f"column {self.roles['event']!r}"
-        for blank in {"", "nan"}.intersection(texts):
-            row = np.argmax(codes == texts.index(blank))
-            raise ValueError(f"event[{row}] is empty; fill it in, or delete the row")
-        if value is None and not set(texts) <= {"0", "1", "false", "true"}:
+        """1 for an event, 0 for censoring, and NaN for an empty cell."""
+        distinct, codes = np.unique(self.sides["event"], return_inverse=True)
+        labels = np.array([label_text(each) for each in distinct.tolist()])
+        folded, is_known = np.char.lower(labels), ~is_missing(distinct)
+        column = f"column {self.roles['event']!r} has {listing(labels[is_known].tolist())}"
+        if value is None and not set(folded[is_known]) <= {*_EVENT, *_CENSORED}:
             raise ValueError(
-                f"{column} has {listing(texts)}, not 0 and 1; "
-                "give --event-value, the one that stands for an event"
+                f"{column}, not 0 and 1; give --event-value, the one that stands for an event"
             )
-        wanted = ("1", "true") if value is None else (value.casefold(),)
-        return np.asarray(1.0 * np.isin(texts, wanted)[codes])
+        is_event = np.isin(folded, _EVENT if value is None else [value.lower()])
+        if not is_event.any():
+            raise ValueError(f"{column}, so no row has an event")
+        return np.asarray(np.where(is_known, is_event, np.nan)[codes])
+
+
+def is_missing(cells: NDArray[Any]) -> Mask:
+    """Of a target or a side column. Only `predict` reads rows that lack them."""
+    return np.asarray(np.isnan(cells) if cells.dtype.kind == "f" else cells == "")
 
 
 def read(
@@ -94,7 +106,8 @@ def read(
         every_row=like is not None,
         distributed=is_on_dask(options),
         side=tuple(sides.values()),
-        **{key: tuple(flags.get(key) or ()) for key in ("text", "drop")},
+        text=tuple(flags.get("text") or ()),
+        drop=tuple(flags.get("drop") or ()),
         **{key: flags[key] for key in _SETTINGS if flags.get(key) is not None},
     )
     data = read_with(options.file, settings)

@@ -65,7 +65,7 @@ class Summary:
     def _fields(self) -> dict[str, str]:
         predictor, fit, table = self.predictor, self.predictor.fit, self.predictor.layout.table
         data = [f"{fit['rows']} rows x {predictor.layout.width} columns"]
-        data += [f"target {table.columns[table.target].name}"] if table else []
+        data += [f"target {table.target_name}"] if table else []
         data += [f"{role} {name}" for role, name in predictor.roles.items()]
         terms = {key: fit[key] for key in ("l1", "l2") if fit[key]} | dict(predictor.parameters)
         model = [f"{k} {v if isinstance(v, str) else format(v, '.6g')}" for k, v in terms.items()]

@@ -137,7 +137,11 @@ class Concordance(_OfPairs):
     def _of_fold(self, outputs: Vector, sample: Sample) -> float:
         if not sample.event.any():
             return math.nan
-        return float(sample.survival(sample.weights).concordance(outputs[:, 0]))
+        loss = sample.survival(sample.weights)
+        try:
+            return float(loss.concordance(outputs[:, 0]))
+        except ValueError:  # no row outlives an event
+            return math.nan
 
 
 def measure(

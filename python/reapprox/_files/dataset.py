@@ -39,7 +39,7 @@ class Side:
 class Settings:
     """The keywords of `read`, and what only the command line asks for.
 
-    With `every_row`, rows without a target stay, and have NaN or "" in `y`.
+    With `every_row`, rows without a target or a side's value stay, and have NaN or "" there.
     """
 
     target: str | None = None

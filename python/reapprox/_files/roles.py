@@ -97,7 +97,7 @@ def _read(
                     cells.numbers()
             raise
     features = {name: table.columns[own] for name, own in used.items() if name != target.name}
-    side = {side.name: _side(table, name, side) for side, name in sides.items()}
+    side = {side.name: _side(table, name, side, settings) for side, name in sides.items()}
     return Roles(replace(table, columns=features), Choices(), target, y, side, decimal, date_order)
 
 
@@ -166,7 +166,7 @@ def _target(
     return y[kept], table.take(kept)
 
 
-def _side(table: Table, name: str, side: Side) -> NDArray[Any]:
+def _side(table: Table, name: str, side: Side, settings: Settings) -> NDArray[Any]:
     with table.reading(name) as cells:
         if side.kind == "labels" or (
             side.kind == "target" and _target_kind(cells) is Kind.CATEGORY
@@ -178,7 +178,7 @@ def _side(table: Table, name: str, side: Side) -> NDArray[Any]:
             is_date = side.kind == "order" and cells.kind is Kind.DATES
             values = np.array(cells.days() if is_date else cells.numbers(), np.float64)
             missing = np.isnan(values)
-        if missing.any():
+        if missing.any() and not settings.every_row:
             raise BadCell(
                 int(missing.argmax()), " is empty or missing; only features are filled in"
             )

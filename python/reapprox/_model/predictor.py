@@ -95,5 +95,5 @@ def label_text(label: Label) -> str:
 
 
 def _log(exposure: Vector) -> Vector:
-    _checks.require("exposure", exposure, exposure > 0, "positive")
+    _checks.require("exposure", exposure, (exposure > 0) | np.isnan(exposure), "positive")
     return np.log(exposure)

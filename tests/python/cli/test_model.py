@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from reapprox._files.layout import Layout
 from scipy import sparse, special
 
 import reapprox as ra
+from reapprox._files.layout import Layout
 from reapprox._model.model import model_of
 from released.stored import TARGETS
 
