@@ -68,6 +68,38 @@ def load(name: str) -> Data:
     return np.asfortranarray(A / np.where(norms > 0, norms, 1)), y
 
 
+def standardised(A: np.ndarray) -> np.ndarray:
+    return np.asfortranarray((A - A.mean(axis=0)) / A.std(axis=0))
+
+
+@functools.cache
+def policies() -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    """One-hot factors and standardised numbers, and each policy's exposure, claims and cost."""
+    if (root := folder()) is None:
+        (A, risk), rng = census_like(160_000, 10, 60), np.random.default_rng(1)
+        exposure = rng.uniform(0.2, 1, risk.size)
+        claims = 1.0 * rng.poisson(0.15 * exposure * np.exp(0.3 * risk))
+        return A, exposure, claims, 1000 * rng.gamma(claims)
+    import pandas as pd
+
+    frame = pd.read_parquet(root / "bemtpl97.parquet")
+    outcomes = [frame.pop(name).to_numpy(np.float64) for name in ("expo", "nclaims", "amount")]
+    numbers = standardised(frame.select_dtypes("number").to_numpy(np.float64))
+    levels = pd.get_dummies(frame.select_dtypes("category"), sparse=True, dtype=float)
+    return sparse.hstack([sparse.csc_matrix(numbers), levels.sparse.to_coo()], "csr"), *outcomes
+
+
+@functools.cache
+def follow_up(name: str) -> Data:
+    """y has a column of times, and one of events."""
+    if name == "dbcd" and (root := folder()) is not None:
+        with np.load(root / "dbcd.npz") as file:
+            return file["X"].astype(np.float64), np.column_stack([file["time"], file["event"]])
+    A, risk = with_response(*{"dbcd": (295, 4_919), "cohort": (20_000, 100)}[name])
+    ends = np.random.default_rng(2).exponential([np.exp(-risk / 2), np.ones(risk.size)])
+    return A, np.column_stack([np.ceil(365 * ends.min(axis=0)), ends[0] < ends[1]])
+
+
 def _read(path: Path) -> Data:
     if path.suffix == ".xz":
         from sklearn.datasets import load_svmlight_file
@@ -142,6 +174,7 @@ _GENERATED = {
     "square": lambda: correlated(2_000, 2_000, 0.8, informative=300),
     "long": lambda: with_response(100_000, 100),
     "genes": lambda: with_response(200, 1_000),
+    "survey": lambda: with_response(10_000, 50),
     "counts": lambda: with_response(500, 50, counts=True),
     "flat_text": lambda: text_like(40_000, 100_000, 50, skew=0.5),
 }

@@ -3,6 +3,8 @@
 from bench.cases import ALL_CASES, CASES, GENERATED_CASES, Case
 from bench.peers.everyday import EVERYDAY_CASES, Everyday
 from bench.peers.everyday_solvers import EVERYDAY_ENTRANTS
+from bench.peers.families import FAMILIES
+from bench.peers.family_solvers import FAMILY_ENTRANTS
 from bench.peers.job_solvers import JOB_ENTRANTS
 from bench.peers.jobs import ESTIMATOR_JOBS, EVERY_JOB, JOBS, SMALL_JOBS, Job
 from bench.peers.model_solvers import MODEL_ENTRANTS
@@ -17,14 +19,16 @@ GROUPS = {
     "small-jobs": SMALL_JOBS,
     "estimator-jobs": ESTIMATOR_JOBS,
     "everyday": EVERYDAY_CASES,
+    "families": FAMILIES,
     "generated": GENERATED_CASES,
     "models": MODEL_CASES,
 }
 
-EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES
+EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES
 _BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS
+_BY_NAME = dict.fromkeys(ALL_CASES, ENTRANTS) | dict.fromkeys(FAMILIES, FAMILY_ENTRANTS)
 
 
 def entrants(case: AnyCase) -> dict[str, Entrant]:
-    field = ENTRANTS if case.name in ALL_CASES else _BY_TASK[case.task]
+    field = _BY_NAME.get(case.name) or _BY_TASK[case.task]
     return {name: entrant for name, entrant in field.items() if entrant.takes(case)}

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bench.peers.jobs import POINTS, Answer, Job
+from bench.peers.jobs import Answer, Job
 from bench.peers.solvers import MANY, OURS, Entrant, Fit
 
 RSCRIPT = shutil.which(os.environ.get("REAPPROX_RSCRIPT", "Rscript"))
 NO_R_NOTE = "R was not found, so glmnet is left out. REAPPROX_RSCRIPT may name an Rscript."
 
 _KINDS = ("lasso", "logistic", "multinomial", "poisson")
-_FAMILIES = {"lasso": "gaussian", "logistic": "binomial"}
+_FAMILIES = {"lasso": "gaussian", "logistic": "binomial", "multitask": "mgaussian"}
 
 # Of a centred or sparse matrix, targets, strengths for a mean loss and a tolerance.
 PathSolver = Callable[[Job, Any, np.ndarray, np.ndarray, float], tuple[Any, np.ndarray]]
@@ -80,14 +80,16 @@ class _Glmnet:
         *places, values = np.fromfile(Path(self._folder.name) / "answer").reshape(-1, 4).T
         job = self._job
         classes = np.unique(job.y).size if job.kind == "multinomial" else 1
-        table = np.zeros((POINTS, 1 + job.A.shape[1], classes))
+        classes = job.y.shape[1] if job.kind == "multitask" else classes
+        table = np.zeros((job.points, 1 + job.A.shape[1], classes))
         table[tuple(np.array(places, dtype=int) - 1)] = values
         table = table if classes > 1 else table[..., 0]
         return Answer(table[:, 1:], table[:, 0], seconds=seconds)
 
     def _start(self) -> Any:
         job, self._folder = self._job, tempfile.TemporaryDirectory()
-        arrays = {"y": job.y, "lambda": job.strengths / job.y.size, "folds": job.folds}
+        arrays = {"y": job.y.T, "weights": job.weights, "folds": job.folds}
+        arrays["lambda"] = job.strengths / job.weights.sum()
         if sparse.issparse(job.A):
             A = job.A.tocsc()
             arrays |= {"data": A.data, "indices": A.indices, "indptr": A.indptr}
@@ -97,6 +99,7 @@ class _Glmnet:
             array.astype(np.float64).tofile(Path(self._folder.name) / name)
         script, family = Path(__file__).with_name("glmnet.R"), _FAMILIES.get(job.kind, job.kind)
         command = [RSCRIPT, script, self._folder.name, job.task, family, str(job.l1_ratio)]
+        command.append(str(job.standardize))
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         process = subprocess.Popen(command, stderr=subprocess.DEVNULL, **pipes)
         print(1, file=process.stdin, flush=True)  # so that R compiles its functions untimed
@@ -169,11 +172,15 @@ def _adelie(job: Job, A: Any, y: np.ndarray, alphas: np.ndarray, tol: float) -> 
         early_exit=False,
         progress_bar=False,
     )
-    return state.betas[-POINTS:], state.intercepts[-POINTS:]
+    return state.betas[-job.points :], state.intercepts[-job.points :]
 
 
-_OURS = {OURS: Entrant(_ours, _KINDS, has_tolerance=False, interpreter="ours")}
-_GLMNET = {"glmnet": Entrant(_Glmnet, _KINDS, times_itself=True)} if RSCRIPT else {}
+def glmnet_for(kinds: tuple[str, ...]) -> dict[str, Entrant]:
+    return {"glmnet": Entrant(_Glmnet, kinds, times_itself=True)} if RSCRIPT else {}
+
+
+OUR_JOBS = Entrant(_ours, _KINDS, has_tolerance=False, interpreter="ours")
+_OURS, _GLMNET = {OURS: OUR_JOBS}, glmnet_for(_KINDS)
 _OTHERS = {
     "scikit-learn": Entrant(_by_folds(_descent), ("lasso",)),
     "scikit-learn LARS": Entrant(_by_folds(_lars), ("lasso",), True, has_tolerance=False),

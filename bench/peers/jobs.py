@@ -13,9 +13,6 @@ from scipy import sparse, special
 
 from bench import data
 
-FOLDS = 10
-POINTS = 100
-
 
 class Answer(NamedTuple):
     """`x` is indexed by point, column and any class. It may have only some of the `points`."""
@@ -37,6 +34,9 @@ class Job:
     l1_ratio: float = 1.0
 
     targets = (1e-6,)
+    fold_count = 10
+    points = 100
+    has_intercept = True
 
     @property
     def name(self) -> str:
@@ -54,6 +54,10 @@ class Job:
             return y / y.std()
         return 1.0 * (y > 0) if self.kind == "logistic" else y
 
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self.y))
+
     @property
     def standardize(self) -> bool:
         return not sparse.issparse(self.A)
@@ -61,14 +65,14 @@ class Job:
     @cached_property
     def folds(self) -> np.ndarray:
         """Each row's fold, with the classes shared out evenly."""
-        order = np.random.default_rng(0).permutation(self.y.size)
+        order = np.random.default_rng(0).permutation(len(self.y))
         if self.kind in ("logistic", "multinomial"):
             order = order[np.argsort(self.y[order], kind="stable")]
-        return np.argsort(order) % FOLDS
+        return np.argsort(order) % self.fold_count
 
     @property
     def splits(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        tests = (self.folds == fold for fold in range(FOLDS))
+        tests = (self.folds == fold for fold in range(self.fold_count))
         return [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tests]
 
     @cached_property
@@ -83,15 +87,15 @@ class Job:
         y = self.y[:, None]
         y = 1.0 * (y == np.unique(y)) if self.kind == "multinomial" else y
         slopes = np.abs(self.A.T @ (y - y.mean(axis=0))).max(axis=1) / self.deviations
-        return slopes.max() / self.l1_ratio * np.geomspace(1, self.ratio, POINTS)
+        return slopes.max() / self.l1_ratio * np.geomspace(1, self.ratio, self.points)
 
     def prepare(self) -> None:
         """Computes what no entrant is to be timed for."""
-        _ = self.strengths, self.folds
+        _ = self.strengths, self.folds, self.weights
 
     def objectives(self, answer: Answer) -> list[float]:
         """NaN at the points that the answer leaves out."""
-        values = np.full(POINTS, np.nan)
+        values = np.full(self.points, np.nan)
         x = answer.x.toarray() if sparse.issparse(answer.x) else answer.x
         models = x, answer.intercepts, self.strengths[answer.points]
         values[answer.points] = np.nan_to_num(list(map(self._objective, *models)), nan=np.inf)
@@ -140,11 +144,11 @@ class Job:
         return float(losses.sum() + strength * terms.sum())
 
 
-def _by_name(*jobs: Job) -> dict[str, Job]:
+def by_name(*jobs: Job) -> dict[str, Job]:
     return {job.name: job for job in jobs}
 
 
-JOBS = _by_name(
+JOBS = by_name(
     Job("path", "lasso", "leukemia", 1e-2),
     Job("path", "lasso", "gasoline", 1e-3),
     Job("path", "lasso", "madelon", 1e-3),
@@ -162,7 +166,7 @@ JOBS = _by_name(
     Job("cv", "logistic", "w8a", 1e-2),
 )
 
-SMALL_JOBS = _by_name(
+SMALL_JOBS = by_name(
     Job("path", "lasso", "diabetes", 1e-3),
     Job("path", "logistic", "cancer", 1e-3),
     Job("path", "multinomial", "wine", 1e-2),
@@ -174,7 +178,7 @@ SMALL_JOBS = _by_name(
     Job("cv", "poisson", "counts", 1e-2),
 )
 
-ESTIMATOR_JOBS = _by_name(
+ESTIMATOR_JOBS = by_name(
     Job("estimator", "lasso", "diabetes", 1e-3),
     Job("estimator", "lasso", "genes", 1e-2),
     Job("estimator", "logistic", "cancer", 1e-2),
