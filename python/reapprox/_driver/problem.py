@@ -20,7 +20,7 @@ from reapprox._penalties.groups import GroupPenalty
 from reapprox._penalties.interface import StatedPenalty, terms_on
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, MatrixForm, Solution
-from reapprox._problem.hinge import HingeDual, has_dual
+from reapprox._problem.kinked_dual import KinkedDual, has_dual
 from reapprox._problem.preparation import prepare_operator
 from reapprox._problem.primal import Primal, primal_of
 
@@ -105,7 +105,7 @@ class Problem:
         If l1 has one value a column, the columns where it is 0 stay unpenalised. Under a loss
         with a kink, a smaller l1 may give zeros too, if several rows lie at their kinks.
         """
-        form = self._form.as_primal() if isinstance(self._form, HingeDual) else self._form
+        form = self._form.as_primal() if isinstance(self._form, KinkedDual) else self._form
         assert isinstance(form, Primal)
         return form.least_l1()
 
@@ -177,7 +177,7 @@ def _state(
             raise ValueError(f"{culprit} needs a stored matrix, not a LinearOperator")
         return Primal(prepare_operator(stored, loss, intercept), terms, False), rows
     if isinstance(loss, KinkedLoss) and has_dual(terms):
-        return HingeDual(stored, loss, terms, intercept, standardize), rows
+        return KinkedDual(stored, loss, terms, intercept, standardize), rows
     return primal_of(stored, loss, terms, intercept, standardize), rows
 
 

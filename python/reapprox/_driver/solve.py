@@ -17,7 +17,7 @@ from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, ModelledForm, Solution
-from reapprox._problem.hinge import HingeDual
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox.restart import Bounded, FunctionValue
 
 _FOR_MATRICES = WorkingSet()
@@ -128,7 +128,7 @@ def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | 
         return None
     if isinstance(x0, Result):
         # Only the hinge's start is worth a dual point that a path would have to make.
-        dual = x0.dual if isinstance(form, HingeDual) else vars(x0).get("dual")
+        dual = x0.dual if isinstance(form, KinkedDual) else vars(x0).get("dual")
         return Solution(_checks.shaped("x0", x0.x, form.shape), x0.intercept, dual)
     return Solution(_checks.shaped("x0", x0, form.shape), None)
 

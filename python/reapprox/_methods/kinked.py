@@ -10,7 +10,7 @@ from reapprox._checks import EPS
 from reapprox._losses.kinked import KinkedLoss
 from reapprox._methods.run import Context, Run, Staged
 from reapprox._problem.formulation import Program
-from reapprox._problem.hinge import HingeDual
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._threads import TUNING
@@ -82,7 +82,7 @@ class MultiplierRun(Staged):
         return self._start(self._program, first, replace(self._context.fresh(1), tol=tol))
 
 
-class HingeRun(Staged):
+class DualFirstRun(Staged):
     """The dual, for about as long as the primal route would take, and then that route.
 
     The dual wins on well-scaled data. On unscaled columns, or where the intercept's multiplier
@@ -91,7 +91,7 @@ class HingeRun(Staged):
 
     checks_often = True
 
-    def __init__(self, start: Start, form: HingeDual, at: Evaluation, context: Context) -> None:
+    def __init__(self, start: Start, form: KinkedDual, at: Evaluation, context: Context) -> None:
         super().__init__(start(form, at, context))
         self._start, self._form, self._context = start, form, context
         self._primal: Primal | None = None

@@ -119,11 +119,12 @@ class Method(ABC):
 
 
 def start_run(method: Method, form: Formulation, at: Evaluation, context: Context) -> Run:
-    has_kink = isinstance(form, MatrixForm) and not form.smooth.loss.is_smooth
-    if has_kink and not method._takes_kinks:  # noqa: SLF001 (users' objects show no internals)
+    takes_kinks = method._takes_kinks  # noqa: SLF001 (users' objects show no internals)
+    if isinstance(form, MatrixForm) and not (form.smooth.loss.is_smooth or takes_kinks):
         raise ValueError(
-            f"under {type(method).__name__}, Hinge takes only Penalty(l2=...) with l2 > 0 on every "
-            "column, and data in memory; use the default method, or use SquaredHinge"
+            f"under {type(method).__name__}, {form.smooth.loss.name} takes only Penalty(l2=...) "
+            "with l2 > 0 on every column, and data in memory; use the default method, or a smooth "
+            "loss such as SquaredHinge or Huber"
         )
     return method._start(form, at, context)  # noqa: SLF001 (users' objects show no internals)
 

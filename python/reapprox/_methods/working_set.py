@@ -10,11 +10,11 @@ from reapprox._checks import Vector
 from reapprox._methods.coordinate import CoordinateMethod, restart_plan
 from reapprox._methods.dual import DualRun, dual_is_easier
 from reapprox._methods.hooks import Hooks
-from reapprox._methods.kinked import HingeRun, MultiplierRun
+from reapprox._methods.kinked import DualFirstRun, MultiplierRun
 from reapprox._methods.run import Context, Method, Run, with_columns
 from reapprox._problem.engine import engine_for
 from reapprox._problem.formulation import Formulation, Program
-from reapprox._problem.hinge import HingeDual
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
@@ -56,8 +56,8 @@ class WorkingSet(Method):
         start = partial(WorkingSetRun, self)
         if isinstance(form, Primal) and not form.smooth.loss.is_smooth:
             return MultiplierRun(start, form, at, context)
-        if self.inner is None and isinstance(form, HingeDual) and form.columns <= _MOST_PRIMAL:
-            return HingeRun(start, form, at, context)
+        if self.inner is None and isinstance(form, KinkedDual) and form.columns <= _MOST_PRIMAL:
+            return DualFirstRun(start, form, at, context)
         if self.inner is None and isinstance(form, Primal) and dual_is_easier(form):
             return DualRun(start, form, at, context)
         return start(form, at, context)

@@ -14,7 +14,7 @@ from reapprox._matrices.matrix import Matrix
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import Fold, on_some_rows
-from reapprox._problem.hinge import HingeDual
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.preparation import prepare_again, stored_of
 from reapprox._problem.primal import Primal
@@ -27,7 +27,7 @@ _LEAST_SHARED_WORK = 2000  # of a pass; with less, threads would only wait for t
 class _LocalSplits(Splits):
     follows_whole = True
 
-    def __init__(self, form: Primal | HingeDual, folds: Sequence[Fold], jobs: int | None) -> None:
+    def __init__(self, form: Primal | KinkedDual, folds: Sequence[Fold], jobs: int | None) -> None:
         self._folds, self._jobs = folds, jobs
         # A user's own products may not be safe to call from several threads.
         self._may_share = form.has_columns and form.smooth.matrix.work >= _LEAST_SHARED_WORK
@@ -105,7 +105,7 @@ class PrimalSplits(_LocalSplits):
 
 
 class HingeSplits(_LocalSplits):
-    def __init__(self, form: HingeDual, folds: Sequence[Fold], jobs: int | None) -> None:
+    def __init__(self, form: KinkedDual, folds: Sequence[Fold], jobs: int | None) -> None:
         self._form, self.loss = form, form.loss
         super().__init__(form, folds, jobs)
 

@@ -21,7 +21,7 @@ from reapprox._paths.path import followed
 from reapprox._paths.points import Points, Table, solution_at
 from reapprox._problem.folds import checked_folds
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.hinge import HingeDual
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.primal import Primal
 from reapprox._validation.local import HingeSplits, PrimalSplits
 from reapprox._validation.splits import Judge, Splits
@@ -191,7 +191,7 @@ def _splits_of(
         from reapprox._validation.remote import RemoteSplits
 
         return RemoteSplits(form, folds, stated_loss(problem), seed)
-    assert isinstance(form, Primal | HingeDual)
+    assert isinstance(form, Primal | KinkedDual)
     loss = form.smooth.loss if isinstance(form, Primal) else form.loss
     known = checked_folds(folds, loss.height, loss.fold_classes(), seed)
     if isinstance(form, Primal):

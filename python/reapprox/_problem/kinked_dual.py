@@ -36,7 +36,7 @@ class Paired(Evaluation):
     """A dual point together with a primal one that is not its own."""
 
 
-class HingeDual(MatrixForm):
+class KinkedDual(MatrixForm):
     smooth: LocalSmooth
     starts_dense = True
 

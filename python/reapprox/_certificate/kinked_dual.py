@@ -8,12 +8,12 @@ from reapprox._certificate import causes
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution
-from reapprox._problem.hinge import HingeDual, Paired
+from reapprox._problem.kinked_dual import KinkedDual, Paired
 from reapprox._problem.smooth import Evaluation
 
 
-class HingeCertifier(Certifier):
-    def __init__(self, form: HingeDual, goal: Goal) -> None:
+class KinkedDualCertifier(Certifier):
+    def __init__(self, form: KinkedDual, goal: Goal) -> None:
         self._form = form
         self._last_objective = math.inf
 
