@@ -17,6 +17,8 @@ from reapprox._paths.path import checked_options, holding
 from reapprox._problem.formulation import Solution
 from reapprox._validation.validation import CERTAIN, Validation
 
+_CONSTANT_TOL = 1e-9  # a model without columns costs little to fit well
+
 
 class Comparison(NamedTuple):
     key: str
@@ -36,7 +38,7 @@ def compare(
 ) -> list[Comparison]:
     """`error` is that of cross-validation at this strength, and `results` are on all the rows."""
     kind, constant = task.kind, task.without_columns()
-    plain = {"tol": keywords["tol"], "threads": keywords["threads"]}
+    plain = {"tol": _CONSTANT_TOL, "threads": keywords["threads"]}
     # Unlike a hinge's, these losses' constants name the commonest class.
     guesser = replace(constant, class_weights=None)
     if task.classes:
@@ -61,9 +63,11 @@ def _fold_predictors(
     starts: Sequence[ra.Result | None],
     keywords: dict[str, Any],
 ) -> list[Predictor]:
-    """The model of each fold's training rows."""
-    given = {key: value for key, value in keywords.items() if key != "method"}
-    options = checked_options("fit", given | {"tol": max(tuning.TOL, keywords["tol"])})
+    """The model of each fold's training rows.
+
+    It starts from the model of all the rows, which a loose tolerance would let it remember.
+    """
+    options = checked_options("fit", {k: v for k, v in keywords.items() if k != "method"})
     by_problem = []
     for loss, start in zip(task.losses(), starts, strict=True):
         problem = task.unit_problem(loss)

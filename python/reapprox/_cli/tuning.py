@@ -15,7 +15,7 @@ _RATIO, _WIDE_RATIO = 1e-3, 1e-2  # the last l1 over the first
 _LEAST_L2 = 0.01  # as a share of a row's mean sum of squares
 _FURTHER_DECADES = 3
 # Ranking penalties takes fewer digits than the final fit, and counting errors fewer still.
-TOL, _COUNTING_TOL = 1e-4, 1e-2
+_RANKING_TOL, _COUNTING_TOL = 1e-4, 1e-2
 
 
 class Search(NamedTuple):
@@ -42,6 +42,8 @@ def strengths(task: Task, count: int, ratio: float | None) -> Vector:
 def search(task: Task, folds: Folds, keywords: dict[str, Any]) -> Search:
     """Goes on for a few decades past its range, while the weakest penalty is the best."""
     rows, columns = task.sample.A.shape
+    enough = _COUNTING_TOL if task.kind.metric == "error" else _RANKING_TOL
+    keywords = keywords | {"tol": max(enough, keywords["tol"])}
     if task.tuned_term == "l1":
         grid = strengths(task, _COUNT, _RATIO if rows > columns else _WIDE_RATIO)
     else:
@@ -60,8 +62,7 @@ def search(task: Task, folds: Folds, keywords: dict[str, Any]) -> Search:
 def validate(task: Task, folds: Folds, grid: Vector, keywords: dict[str, Any]) -> Search:
     """With a problem for each class, errors are averaged and non-zeros are added."""
     kind = task.kind
-    tol = max(_COUNTING_TOL if kind.metric == "error" else TOL, keywords["tol"])
-    keywords = keywords | {"tol": tol, "fixed": task.fixed_penalty, "metric": kind.metric}
+    keywords = keywords | {"fixed": task.fixed_penalty, "metric": kind.metric}
     each, nonzeros = [], []
     for problem in map(task.unit_problem, task.losses()):
         found = ra.cross_validate(problem, grid, folds=folds.splits, **keywords)

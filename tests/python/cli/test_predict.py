@@ -35,6 +35,7 @@ def test_version_2_keeps_the_fields_of_version_1(cli, folder):
     assert written.pop("fit").keys() >= sample.pop("fit").keys()
     assert written.pop("outputs")[0].keys() == sample.pop("outputs")[0].keys()
     assert (written.pop("version"), sample.pop("version")) == (2, 1)
+    del sample["table"]["columns"][0]["levels"]  # version 2 says that it is a number by its kind
     assert includes(written, sample)
 
 
