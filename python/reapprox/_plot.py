@@ -60,7 +60,7 @@ def validation(
     ax.errorbar(strengths, *curve, marker=".", linewidth=1, ecolor="lightgrey")
     for dashes, (label, index) in zip(_DASHES[1:], marks.items(), strict=False):
         ax.axvline(strengths[index], color="black", linestyle=dashes, linewidth=1, label=label)
-    ax.legend()
+    ax.legend(framealpha=1)
     return ax
 
 

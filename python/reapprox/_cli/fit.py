@@ -37,7 +37,7 @@ def run(options: Namespace) -> int:
     check_destinations([options.file, options.target], [options.model, options.plot])
     figure = figures.Figure(options.plot) if options.plot else None
     reading = read(options)
-    notes = list(reading.data.notes)
+    notes = reading.notes
     task = _with_scaling(prepare(reading, options, notes), options, notes)
 
     start = time.perf_counter()

@@ -22,6 +22,7 @@ from reapprox._cli.scores import (
 from reapprox._model.predictor import CLASS_LOSSES
 
 FEW_CLASSES = 20  # as many as any table may have; a longer one may have one for every two rows
+_LIKELY_CLASSES = 100  # more whole numbers than this are hardly labels
 
 _OF_MEANS = (RootMeanSquare(), RSquared())
 _OF_CLASSES = (Accuracy(), Auc())
@@ -43,6 +44,7 @@ class Kind:
     metric: str = "deviance"
     defaults: Parameters = field(default_factory=dict)  # of its parameters, each also a flag
     scores_tell_error: bool = False  # whether the error only repeats one of the scores
+    ratio_name: str | None = None  # what the exponential of a coefficient is, if anything
 
     allows_intercept = True
 
@@ -57,22 +59,33 @@ class _Survival(Kind):
         return sample.survival(weights, **parameters)
 
 
+def _log_linear(class_name: str, **defaults: float) -> Kind:
+    return Kind(class_name, "deviance", share=1, defaults=defaults, ratio_name="mean ratio")
+
+
 KINDS = {
     "squared": Kind("Squared", "squared error", share=1, scores_tell_error=True),
     "huber": Kind("Huber", "Huber loss", defaults={"delta": 1.0}),
     "quantile": Kind("Quantile", "quantile loss", (Coverage(),), defaults={"q": 0.5}),
     "epsilon-insensitive": Kind("EpsilonInsensitive", "loss", defaults={"epsilon": 0.0}),
-    "poisson": Kind("Poisson", "deviance", share=1),
-    "negative-binomial": Kind(
-        "NegativeBinomial", "deviance", share=1, defaults={"dispersion": 1.0}
+    "poisson": _log_linear("Poisson"),
+    "negative-binomial": _log_linear("NegativeBinomial", dispersion=1.0),
+    "gamma": _log_linear("Gamma"),
+    "tweedie": _log_linear("Tweedie", power=1.5),
+    "binomial": Kind("Binomial", "deviance", share=1, ratio_name="odds ratio"),
+    "cox": _Survival(
+        "Cox",
+        "deviance",
+        (Concordance(),),
+        share=1,
+        defaults={"ties": "efron"},
+        ratio_name="hazard ratio",
     ),
-    "gamma": Kind("Gamma", "deviance", share=1),
-    "tweedie": Kind("Tweedie", "deviance", share=1, defaults={"power": 1.5}),
-    "binomial": Kind("Binomial", "deviance", share=1),
-    "cox": _Survival("Cox", "deviance", (Concordance(),), share=1, defaults={"ties": "efron"}),
-    "logistic": Kind("Logistic", "log loss", _OF_CLASSES),
+    "logistic": Kind("Logistic", "log loss", _OF_CLASSES, ratio_name="odds ratio"),
     "multinomial": Kind("Multinomial", "log loss", _OF_CLASSES),
-    "hinge": Kind("Hinge", "error rate", _OF_CLASSES, 1, "error", scores_tell_error=True),
+    "hinge": Kind(
+        "Hinge", "error rate", _OF_CLASSES, share=1, metric="error", scores_tell_error=True
+    ),
     "squared-hinge": Kind("SquaredHinge", "loss", _OF_CLASSES),
 }
 
@@ -106,7 +119,7 @@ def choose(labels: NDArray[Any], rows: int, options: Namespace) -> tuple[str, st
     if is_text or (is_whole and labels.size == 2):
         loss = "logistic" if labels.size == 2 else "multinomial"
         return loss, f"as the target has {labels.size} classes"
-    if is_whole and 2 < labels.size <= max(FEW_CLASSES, rows / 2):
+    if is_whole and 2 < labels.size <= min(_LIKELY_CLASSES, max(FEW_CLASSES, rows / 2)):
         return "squared", (
             f"taking the target's {labels.size} whole numbers as amounts; "
             "--loss multinomial takes them as classes"

@@ -24,7 +24,7 @@ def run(options: Namespace) -> int:
     check_destinations([options.file, options.target], [options.plot])
     figure = figures.Figure(options.plot) if options.plot else None
     reading = read(options)
-    notes = list(reading.data.notes)
+    notes = reading.notes
     task = prepare(reading, options, notes)
     if options.standardize is None and columns.have_uneven_scales(task.sample.A):
         notes.append(report.UNEVEN_SCALES)

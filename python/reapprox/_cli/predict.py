@@ -38,7 +38,7 @@ def run(options: Namespace) -> int:
         offset = reading.offset(predictor.loss)
     outputs = predictor.outputs(reading.data.A, offset)
 
-    notes, columns = list(reading.data.notes), _predictions(predictor, outputs)
+    notes, columns = reading.notes, _predictions(predictor, outputs)
     if options.id:
         ids = map(label_text, reading.sides["id"].tolist())
         columns.insert(0, (reading.roles["id"], map(csv_cell, ids)))

@@ -28,6 +28,10 @@ def prepare(reading: Reading, options: Namespace, notes: list[str]) -> Task:
             f"{options.file} has no target; give --target, which names a second file for "
             "Matrix Market, and an array for .npz"
         )
+    if options.target is None and (table := layout_of(data).table) and table.has_header:
+        notes.append(
+            f"Took the last column, {table.target_name}, as the target; --target names another."
+        )
     most = _MOST_ON_DASK if is_lazy(data.y) else data.y.size
     labels, totals, is_whole = rows.distinct(data.y, reading.sides.get("weights"), most)
     if (loss := options.loss) is None:

@@ -36,6 +36,7 @@ _SETTINGS = (
     *("target", "separator", "decimal", "header", "sheet", "index_base"),
     *("encoding", "missing", "date_order", "threads"),
 )
+_KEYWORD_AND_FLAG = re.compile(r"\b\w+=(.+?) \((--[a-z-]+ \1)\)")
 _EVENT, _CENSORED = ("1", "true", "yes"), ("0", "false", "no")
 
 
@@ -44,6 +45,11 @@ class Reading:
     data: ra.Dataset
     roles: dict[str, str]  # the name of each role's column
     sides: dict[str, Any]  # and its values, if the file has it
+
+    @property
+    def notes(self) -> list[str]:
+        """The reader's, which name each setting as a keyword and as a flag, with only the flag."""
+        return [_KEYWORD_AND_FLAG.sub(r"\2", note) for note in self.data.notes]
 
     def offset(self, loss: str) -> Any:
         return total_offset(loss, self.sides.get("offset"), self.sides.get("exposure"))

@@ -10,6 +10,7 @@ import numpy as np
 from reapprox._checks import Vector
 from reapprox._cli import scores
 from reapprox._cli.held_out import Comparison
+from reapprox._cli.losses import KINDS
 from reapprox._cli.task import Task
 from reapprox._cli.terminal import printable
 from reapprox._model.format import plain
@@ -69,6 +70,7 @@ class Summary:
         data += [f"{role} {name}" for role, name in predictor.roles.items()]
         terms = {key: fit[key] for key in ("l1", "l2") if fit[key]} | dict(predictor.parameters)
         model = [f"{k} {v if isinstance(v, str) else format(v, '.6g')}" for k, v in terms.items()]
+        model += [] if fit["l1"] or fit["l2"] else ["no penalty"]
         model += [key for key in ("standardize", "balanced") if fit[key]]
         return {
             "data": ", ".join(data),
@@ -106,14 +108,23 @@ def _most_important(predictor: Predictor, output: int, importance: Vector) -> li
     used = np.flatnonzero(x)
     shown = used[np.argsort(-importance[used], kind="stable")[:_SHOWN]].tolist()
     title = f"{used.size} of {x.size} coefficients are not zero"
-    title += f"; the {_SHOWN} most important:" if used.size > _SHOWN else ":"
+    if used.size > _SHOWN:
+        title += f"; the {_SHOWN} most important"
     if predictor.classes:
         label = predictor.classes[output if predictor.intercept.size > 1 else 1]
         title = f"For class {label_text(label)}, {title}"
-    rows = [(predictor.layout.name(i), f"{x[i]:.6g}", f"{importance[i]:.4g}") for i in shown]
+    columns = {
+        "": [predictor.layout.name(i) for i in shown],
+        "coefficient": [f"{value:.6g}" for value in x[shown]],
+    }
+    if ratio := KINDS[predictor.loss].ratio_name:
+        with np.errstate(over="ignore"):
+            columns[ratio] = [f"{value:.6g}" for value in np.exp(x[shown])]
+    columns["importance"] = [f"{value:.4g}" for value in importance[shown]]
+    rows = list(zip(*columns.values(), strict=True))
     if intercept := predictor.intercept[output]:
-        rows.append(("(intercept)", f"{intercept:.6g}", ""))
-    return [title, *_table(("", "coefficient", "importance"), rows)]
+        rows.append(("(intercept)", f"{intercept:.6g}", *[""] * (len(columns) - 2)))
+    return [f"{title}:", *_table(list(columns), rows)] if rows else [f"{title}."]
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
