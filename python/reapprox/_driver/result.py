@@ -35,15 +35,33 @@ class History:
 class Result:
     """The best point of a solve, with a certificate: objective - optimum <= gap.
 
-    `dual` is the dual point behind the gap, with one entry a row. `restarts` holds the epochs
-    at which restarts came.
+    Attributes
+    ----------
+    x, intercept
+        The coefficients, with exact zeros, and the intercept. With several classes or targets,
+        x has a column for each, and there is an intercept for each.
+    objective, gap
+        The objective there, and an upper bound on how far that is above the minimum.
+    dual
+        The dual point behind the gap, with an entry for each row, and for each class or target.
+        It is a Dask array if A is one, and None for a `Quadratic` or a `Composite`.
+    status
+        Why the solve ended: "converged", "stationary", "max_epochs", "max_time", "stalled",
+        "stopped" or "no_minimiser".
+    iterations, epochs, seconds
+        What the solve cost. An epoch is one update for each coefficient, or one full gradient.
+    restarts
+        The epochs at which the method restarted.
+    history
+        The arrays `epochs`, `seconds`, `objective` and `gap`, with an entry for each time that
+        the gap was checked. These seconds leave out the checks and the callback.
     """
 
     x: Vector
-    intercept: Any  # a float, or for `Multinomial` one a class
+    intercept: Any
     objective: float
     gap: float
-    dual: Any  # an array, a Dask array if A is one, or None for a `Composite`
+    dual: Any
     status: Status
     iterations: int
     epochs: float
@@ -65,6 +83,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether the status is "converged" or "stationary"."""
         return self.status in ("converged", "stationary")
 
     def __repr__(self) -> str:

@@ -24,8 +24,13 @@ class Path(Sequence[Result]):
     """One `Result` for each of the `strengths`.
 
     It stores only the coefficients that are not 0, and makes a `Result` when one is asked for.
-    Where the dual points would take much room, it keeps the problem in their
-    place, and solves it again when one of them is first read.
+    Where the dual points would take much room, it keeps the problem in their place, and solves it
+    again when one of them is first read. A slice of a path is a path.
+
+    Attributes
+    ----------
+    strengths
+        The multipliers of the penalty, in the order in which they were solved.
     """
 
     def __init__(self, strengths: Vector, results: Sequence[Result]) -> None:

@@ -55,7 +55,7 @@ class CrossValidation:
     mean, standard_error
         Over the folds, which count by the weight of their test rows.
     best
-        The index of the best mean: the least, or for "auc" the greatest.
+        The index of the best mean: the least, or for "auc" and "concordance" the greatest.
     one_se
         The index of the strongest penalty whose mean is within one standard error of that.
     metric
@@ -72,6 +72,7 @@ class CrossValidation:
 
     @property
     def strengths(self) -> Vector:
+        """Those of the path."""
         return self.path.strengths
 
     def __repr__(self) -> str:

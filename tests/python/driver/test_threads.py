@@ -78,15 +78,8 @@ print(os.wait()[1])
         ("", {}, float("inf")),
     ],
 )
-def test_the_cpu_quota_is_the_tightest_above_the_process(
-    membership, files, quota, tmp_path, monkeypatch
-):
-    given = files | {"cpu,cpuacct/cpu.cfs_period_us": "100000", "cgroup": membership}
-    for name, text in given.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text and f"{text}\n")
-    monkeypatch.setattr(_cgroups, "MOUNT", tmp_path)
-    monkeypatch.setattr(_cgroups, "MEMBERSHIP", tmp_path / "cgroup")
+def test_the_cpu_quota_is_the_tightest_above_the_process(membership, files, quota, control_groups):
+    control_groups(membership, files | {"cpu,cpuacct/cpu.cfs_period_us": "100000"})
     assert _cgroups.cpu_quota() == quota
 
 
