@@ -37,9 +37,8 @@ class QuadraticCertifier(Certifier):
         # Violations are measured against those at the origin, so that a warm start costs nothing.
         origin = form.start(None)
         slopes = origin.gradient * (form.penalty.violation(origin.x, origin.gradient) > 0)
-        violation = self._violation(origin)
-        self._unit = max(violation, _LEAST_VIOLATION * self._norm(slopes))
-        self._optimum = None if violation else form.objective(origin)
+        self._unit = max(self._residual(origin), _LEAST_VIOLATION * self._norm(slopes))
+        self._optimum = None if self._violation(origin) else form.objective(origin)
 
     def certify(self, at: Evaluation) -> Certificate:
         objective = self._form.objective(at)
@@ -49,7 +48,7 @@ class QuadraticCertifier(Certifier):
         if certificate.gap < math.inf:
             certificate.is_exact_fit = self._is_rounding(certificate)
         elif not self._has_gap:
-            certificate.stationarity = self._violation(at) / self._unit
+            certificate.stationarity = self._residual(at) / self._unit
             certificate.is_separated = self._recession.shows_at(at, certificate.stationarity)
         return certificate
 
@@ -100,6 +99,16 @@ class QuadraticCertifier(Certifier):
 
     def _violation(self, at: Evaluation) -> float:
         return math.sqrt(self._form.penalty.error(at.x, at.gradient, self._curvatures))
+
+    def _residual(self, at: Evaluation) -> float:
+        """The KKT violations, or the length of a proximal gradient step if that is less.
+
+        An accelerated iterate only nears a bound or a kink, so its violations there never shrink.
+        """
+        penalty = self._form.penalty
+        step = np.abs(penalty.step(at.x, at.gradient, self._curvatures) - at.x) + EPS * np.abs(at.x)
+        length = np.linalg.norm(step * np.sqrt(self._curvatures + penalty.l2))
+        return min(self._violation(at), float(length))
 
     def _norm(self, slopes: Vector) -> float:
         return float(np.linalg.norm(slopes / np.sqrt(self._curvatures)))

@@ -21,8 +21,8 @@ class Quadratic:
 
     Every method solves it, and `tol` is relative to the objective's magnitude. It has a duality
     gap if each coordinate has either two finite bounds or an l2 term. Otherwise the gap is inf,
-    and a run ends as "stationary" once the KKT violations have shrunk to `tol` times their size
-    at x = 0, which bounds nothing.
+    and a run ends as "stationary" once a proximal gradient step has shrunk to `tol` times its
+    length at x = 0, which bounds nothing.
 
     Parameters
     ----------

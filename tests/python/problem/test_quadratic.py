@@ -106,6 +106,15 @@ def test_the_gap_bounds_the_error_at_any_point(name):
         assert problem.objective(x) - best.objective <= problem.gap(x) + 1e-12 < np.inf
 
 
+@pytest.mark.parametrize("method", [ra.Apcg(1e-2), ra.ApgMu(1e-2), ra.Approx(Averaged(1e-2))])
+@pytest.mark.parametrize("name", ["non-negative", "lasso"])
+def test_an_iterate_without_exact_zeros_can_be_stationary(name, method):
+    problem = program(name).problem()
+    result = ra.solve(problem, method, max_epochs=2000, check_every=3)
+    assert result.epochs < 300
+    np.testing.assert_array_equal(result.x == 0, ra.solve(problem).x == 0)
+
+
 def test_a_point_outside_the_box_has_no_objective():
     problem = program("box").problem()
     assert problem.objective(np.ones(N)) == problem.gap(np.ones(N)) == np.inf
