@@ -137,7 +137,7 @@ def test_an_operator_gives_the_matrixs_optimum(loss, intercept, columns):
     [
         (lambda A: ra.solve(SPEC.problem(A), ra.Approx()), "Approx needs the columns.*Fista"),
         (lambda A: ra.solve(SPEC.problem(A), ra.WorkingSet()), "WorkingSet needs the columns"),
-        (lambda A: SPEC.but(standardize=True).problem(A), "need a stored matrix"),
+        (lambda A: SPEC.but(standardize=True).problem(A), "standardize needs a stored matrix"),
         (lambda A: SPEC.problem(A * np.nan), "must be finite"),
         (lambda A: ra.solve(SPEC.problem(LinearOperator(A.shape, A.matvec))), "define rmatvec"),
         (lambda A: ra.solve(random_spec(3).problem(), ra.Fista(v=1e-3)), "diverged"),
