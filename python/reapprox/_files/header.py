@@ -55,7 +55,8 @@ class _Body:
         lower = [rows[index] for index in filled[len(filled) // 2 :]]
         columns = list(itertools.zip_longest(*lower, fillvalue=""))
         shares = [sum(map(bool, cells)) for cells in columns]
-        self._used = [j for j, share in enumerate(shares) if 2 * share > max(shares)]
+        half = max(shares) / 2
+        self._used = [j for j, share in enumerate(shares) if share > half]
         self._numeric = [j for j in self._used if numerals.are_numbers(columns[j][:50])]
         self._textual = sorted(set(self._used) - set(self._numeric))
         self._width = self._used[-1] + 1

@@ -21,7 +21,10 @@ from reapprox._tables.cells import EXACT_INTEGERS, Cells, Kind, Numbers, Table
 from reapprox._tables.messages import tidy
 
 _PLAIN = re.compile(r"[-+\d.,eE ]*")
-_MOST_THREADS = 4  # each holds a block, and Arrow's working copies of it
+_BLOCK = 1 << 20  # bytes, so that the arrays made from a block stay in the cache
+_MOST_THREADS = 4  # each holds a block, and those arrays
+_LINE_FEED = ord("\n")
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
 
 def load(source: Source, settings: Settings) -> Grid | None:
@@ -63,9 +66,8 @@ def _load(source: Source, settings: Settings) -> Grid | None:
     if mark is None and found.doubts_point and any(b"." in b for b in source.text_blocks()):
         return None
 
-    block = _matrix(source, found, head.count(b"\n", 0, found.offset), mark or ".", settings)
-    if block is None:
-        return None
+    threads = min(settings.threads or _threads.available(), _MOST_THREADS)
+    block = _matrix(source, found, head.count(b"\n", 0, found.offset), mark or ".", threads)
     notes: list[str] = []
     names, first = grids.named(heads, found.top, notes)
     block = block[:, first:]
@@ -76,26 +78,21 @@ def _load(source: Source, settings: Settings) -> Grid | None:
     )
 
 
-def _matrix(
-    source: Source, found: Dialect, skipped: int, mark: str, settings: Settings
-) -> Vector | None:
+def _matrix(source: Source, found: Dialect, skipped: int, mark: str, threads: int) -> Vector:
     room, heights = memory.free(), []
     for text in _data(source, skipped, room):
-        heights.append(text.count(b"\n") + (not text.endswith(b"\n")))
+        heights.append(np.count_nonzero(np.frombuffer(text, np.uint8)[:-1] == _LINE_FEED) + 1)
         memory.require(8 * sum(heights) * found.width, "the matrix", room)
     matrix = np.empty((sum(heights), found.width), order="F")
 
     def fill(text: bytes, rows: Vector) -> None:
-        (batch,) = delimited.parse(text, found, pa.float64(), mark).to_batches()
-        values = np.asarray(batch.to_tensor(row_major=False))
-        if (
-            values.shape != rows.shape
-            or not -EXACT_INTEGERS < values.min() <= values.max() < EXACT_INTEGERS
-        ):
-            raise ValueError("a blank line, a missing cell, or what may be a long id")
+        values = _values(text, found, mark)
+        if values.shape != rows.shape:
+            raise ValueError("a blank line")
         rows[:] = values
+        if not -EXACT_INTEGERS < rows.min() <= rows.max() < EXACT_INTEGERS:
+            raise ValueError("a missing cell, or what may be a long id")
 
-    threads = min(settings.threads or _threads.available(), _MOST_THREADS)
     parts = np.split(matrix, np.cumsum(heights)[:-1])
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[None]] = deque()
@@ -108,12 +105,35 @@ def _matrix(
     return matrix
 
 
+def _values(text: bytes, found: Dialect, mark: str) -> Vector:
+    """Arrow casts the cells where they lie, as one array whose nulls are the separators.
+
+    Its CSV reader would copy them first, and pay for each column of each block.
+    """
+    separator = found.separator.encode()
+    text = text if text.endswith(b"\n") else text + b"\n"
+    if b" " in text or b"\r" in text:
+        text = text.replace(separator + b" ", separator).replace(b"\r\n", b"\n")
+    if mark == ",":
+        text = text.translate(_SWAPPED_MARKS)
+    codes = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero((codes == ord(separator)) | (codes == _LINE_FEED))
+    ends = ends.reshape(-1, found.width)
+    if (codes[ends[:, -1]] != _LINE_FEED).any():
+        raise ValueError("rows of different lengths")
+    offsets = np.zeros(2 * ends.size + 1, np.int32)
+    offsets[1::2] = ends.ravel()
+    offsets[2::2] = offsets[1::2] + 1
+    buffers = bytes([0b01010101]) * (ends.size // 4 + 1), offsets, text
+    cells = pa.Array.from_buffers(pa.string(), 2 * ends.size, list(map(pa.py_buffer, buffers)))
+    values = np.frombuffer(cells.cast(pa.float64()).buffers()[1], count=len(cells))
+    return values[::2].reshape(ends.shape)
+
+
 def _data(source: Source, skipped: int, room: float) -> Iterator[bytes]:
     """The text under the first lines, in blocks of whole lines."""
-    blocks = whole_lines(source.text_blocks(), room)
+    blocks = filter(None, whole_lines(source.text_blocks(_BLOCK), room))
     first = next(blocks).split(b"\n", skipped)[-1]
-    for text, following in itertools.pairwise(
-        itertools.chain([first], filter(None, blocks), [b""])
-    ):
+    for text, following in itertools.pairwise(itertools.chain([first], blocks, [b""])):
         if text := text if following else text.rstrip():
             yield text

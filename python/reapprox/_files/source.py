@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import IO
@@ -22,9 +22,12 @@ _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _COPIES = 4
 _PROBE = 1 << 12
 _BOM = "\ufeff"
-_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-# What accents, dashes and the euro sign of UTF-8 turn into, when they are taken for Windows-1252.
-_GARBLED = re.compile("Ã[\xa0-\xbf\u0152-\u2122]|Â[\xa0-\xbf]|â[€\u201a]|ï»¿")
+_NARROW = ["utf_8", "cp1252"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# The share of odd characters that text may have. A column of "£5.20" exceeds the library's own.
+_MOST_CHAOS = 0.5
+# The letters, punctuation and byte-order mark of UTF-8, which Windows-1252 would garble.
+_UTF_8 = re.compile(rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]|\xef\xbb\xbf")
 
 
 class Source:
@@ -38,7 +41,7 @@ class Source:
         path = Path(name)
         bare = path.with_suffix("") if path.suffix.lower() in _COMPRESSED_SUFFIXES else path
         self.suffix = bare.suffix.lower()
-        self.head = self._next_block()
+        self.head = self._next_block(BLOCK)
 
     @property
     def is_plain(self) -> bool:
@@ -52,9 +55,9 @@ class Source:
             return self.head.decode(self._wide, "replace").removeprefix(_BOM).encode()
         return self.head.removeprefix(codecs.BOM_UTF8)
 
-    def text_blocks(self) -> Iterator[bytes]:
+    def text_blocks(self, size: int = BLOCK) -> Iterator[bytes]:
         """The content in an encoding that extends ASCII, which serves formats of numbers."""
-        blocks = self._blocks()
+        blocks = self._blocks(size)
         if self._wide:
             blocks = map(str.encode, codecs.iterdecode(blocks, self._wide))
         try:
@@ -78,19 +81,17 @@ class Source:
     def _wide(self) -> str | None:
         """The encoding if it is UTF-16 or UTF-32, the only ones that write digits with zeros."""
         start = self.head[:_PROBE]
-        encoding = self._encoding or (_recognised(start) if b"\0" in start else None)
+        encoding = self._encoding or (_recognised(start, _WIDE) if b"\0" in start else None)
         return encoding if encoding and b"\0" in "0".encode(encoding) else None
 
-    def _blocks(self) -> Iterator[bytes]:
+    def _blocks(self, size: int = BLOCK) -> Iterator[bytes]:
         if self.can_seek:
             self._stream.seek(len(self.head))
-        return itertools.chain([self.head], iter(self._next_block, b""))
+        return itertools.chain([self.head], iter(lambda: self._next_block(size), b""))
 
-    def _next_block(self) -> bytes:
-        if not self._is_packed:
-            return self._stream.read(BLOCK)
-        with parsing("compressed file"):
-            return self._stream.read(BLOCK)
+    def _next_block(self, size: int) -> bytes:
+        with parsing("compressed file") if self._is_packed else nullcontext():
+            return self._stream.read(size)
 
 
 @contextmanager
@@ -140,27 +141,29 @@ def _joined(blocks: Iterator[bytes]) -> bytes:
 def decoded(content: bytes, encoding: str | None) -> bytes:
     """Text as UTF-8, without a byte-order mark, and with lines that end in a line feed."""
     mend = f"name the encoding, as in {option('encoding', 'cp1252')}, or save the file as UTF-8"
-    if (found := encoding or _recognised(content)) is None:
+    if (found := encoding or _recognised(content, _NARROW)) is None:
         raise ValueError(f"this is no known format, nor text in a usual encoding; {mend}")
     try:
         text = content.decode(found).removeprefix(_BOM)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not {found} text; {mend}") from None
-    if not encoding and found == "cp1252" and _GARBLED.search(text):
-        raise ValueError(f"its text seems to mix UTF-8 and Windows-1252; {mend}")
+    if not encoding and found == "cp1252" and (garbled := _UTF_8.search(content)):
+        line = content.count(b"\n", 0, garbled.start()) + 1
+        raise ValueError(f"line {line} seems to be UTF-8, but other lines are not; {mend}")
     if (offset := text.find("\0")) >= 0:
         line = text.count("\n", 0, offset) + 1
         raise ValueError(f"line {line} has a NUL byte: this is not text, nor a known format")
     return text.replace("\r\n", "\n").replace("\r", "\n").encode()
 
 
-def _recognised(content: bytes) -> str | None:
+def _recognised(content: bytes, encodings: list[str]) -> str | None:
     require_tables("charset_normalizer")
     from charset_normalizer import from_bytes
 
-    match = from_bytes(content, cp_isolation=_ENCODINGS).best()
-    return None if match is None else match.encoding
+    matches = from_bytes(content, cp_isolation=encodings, threshold=_MOST_CHAOS)
+    # Almost any bytes pass for Windows-1252, so it ranks last.
+    return min((match.encoding for match in matches), key="cp1252".__eq__, default=None)
 
 
 def require_tables(*modules: str) -> None:

@@ -15,6 +15,7 @@ _MISSING = re.compile(
 )
 _INFINITE = re.compile(r"[-+]?(inf|infinity)", re.I)
 _BARE = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,4})?")
+_LETTER = re.compile(r"[a-df-zA-DF-Z]")
 _PLAIN = str.maketrans("\u2212\uff0d\uff0e\xa0\u202f\u2009\u2019", "--.   '", CURRENCIES)
 _NEGATIVE = re.compile(r"\((.*)\)|(.*)-")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*(\D{1,10})")
@@ -54,6 +55,8 @@ def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     if _BARE.fullmatch(cell):
         return True
+    if _LETTER.search(cell):
+        return False
     return not (math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ",")))
 
 
@@ -68,6 +71,8 @@ def is_word(cell: str) -> bool:
 
 def are_numbers(cells: Sequence[str]) -> bool:
     """Whether a column is numbers, but for cells that should be mended, rather than text."""
+    if cells and all(map(_BARE.fullmatch, cells)):
+        return True
     counts = Counter(cell for cell in cells if not (is_missing(cell) or _INFINITE.fullmatch(cell)))
     numbers = [count for cell, count in counts.items() if is_number(cell)]
     # Many different numbers outweigh a few words, however often those come.
