@@ -16,6 +16,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sp
 html_theme = "furo"
 html_title = project
 html_copy_source = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 default_role = "literal"
 highlight_language = "none"
 smartquotes_action = "D"  # only dashes, as a straight quote marks a transpose
@@ -31,8 +33,8 @@ napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 
 # The other names of that page follow these, in alphabetical order.
-LEADING = ["Problem", "Penalty", "GroupPenalty", "solve", "Result", "path", "Path"]
-LEADING += ["cross_validate", "CrossValidation"]
+LEADING = ["Problem", "Quadratic", "Composite", "Penalty", "GroupPenalty", "solve", "Result"]
+LEADING += ["path", "Path", "cross_validate", "CrossValidation", "read", "Dataset", "Model"]
 
 
 def reference_page(title: str, module: ModuleType, names: list[str]) -> str:
@@ -55,7 +57,7 @@ def write_reference(app, config) -> None:
         return [n for n, kind in public.items() if inspect.isclass(kind) and issubclass(kind, base)]
 
     public = {name: getattr(reapprox, name) for name in reapprox.__all__}
-    losses, methods = subclasses(StatedLoss), subclasses(Method)
+    losses, methods = [*subclasses(StatedLoss), "Baseline"], subclasses(Method)
     others = [n for n in public if callable(public[n]) and n not in LEADING + losses + methods]
     pages = {
         "problems": ("Problems, solving and results", reapprox, LEADING + others),

@@ -13,6 +13,7 @@ _MOVED = {
     "reapprox._methods.gradient": "reapprox",
     "reapprox._methods.working_set": "reapprox",
     "reapprox._problem.result": "reapprox",
+    "reapprox.estimators._poisson": "reapprox.estimators",
 }
 
 

@@ -96,7 +96,10 @@ class Problem:
         return self._form.objective_at(self._point(x, intercept))
 
     def gap(self, x: ArrayLike, intercept: ArrayLike | None = None) -> float:
-        """A duality gap at x: an upper bound on its objective less the optimum."""
+        """A duality gap at x: an upper bound on its objective less the optimum.
+
+        Like `objective`, it needs the intercept's value if the problem has one.
+        """
         return certifier_for(self._form, Goal()).gap(self._point(x, intercept))
 
     def l1_max(self) -> float:

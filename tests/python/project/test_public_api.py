@@ -1,12 +1,16 @@
 """What is public stays for good. To add to it, run this file as a script and commit the change."""
 
 import inspect
+import re
 from pathlib import Path
+
+import pytest
 
 import reapprox as ra
 from reapprox._cli.arguments import parser
 
 PINNED = Path(__file__).with_name("public_api.txt")
+RELEASED = sorted(PINNED.parents[1].glob("released/*/public_api.txt"))
 
 
 def signature(function):
@@ -38,6 +42,29 @@ def public_api():
 
 def test_the_public_names_and_signatures_are_those_that_were_decided():
     assert list(public_api()) == PINNED.read_text().splitlines()
+
+
+def parameters_by_name(lines):
+    """For each name, its positional parameters, and those that are given by keyword."""
+    found = {}
+    for line in lines:
+        name, _, inside = line.removesuffix(")").partition("(")
+        parameters = re.findall(r"(?:\([^)]*\)|[^, ])+", inside)
+        stars = [i for i, each in enumerate(parameters) if each.startswith("*")]
+        first = min(stars, default=len(parameters))
+        found[name] = parameters[:first], set(parameters[first:]) - {"*"}
+    return found
+
+
+@pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.parent.name)
+def test_every_call_that_a_release_took_is_still_taken(released):
+    now = parameters_by_name(public_api())
+    for name, (positional, named) in parameters_by_name(released.read_text().splitlines()).items():
+        now_positional, now_named = now[name]
+        assert now_positional[: len(positional)] == positional, name
+        added = {*now_positional, *now_named} - {*positional, *named}
+        assert named <= {*now_positional, *now_named}, name
+        assert all("=" in each or each.startswith("*") for each in added), name
 
 
 if __name__ == "__main__":
