@@ -74,7 +74,9 @@ def write_reference(app, config) -> None:
 
 
 def skip_foreign(app, what, name, member, skip, options) -> bool:
-    """Leaves out what a class inherits from scikit-learn or the standard library."""
+    """Leaves out what a class inherits from other libraries, and what only they call."""
+    if name.startswith("onnx_") or name in ("get_metadata_routing", "penalty"):
+        return True
     function = member.fget if isinstance(member, property) else member
     return skip or not (getattr(function, "__module__", None) or "").startswith("reapprox")
 
