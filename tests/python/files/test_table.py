@@ -94,15 +94,6 @@ WAYS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
-        return ra.read(tmp_path / "data", **options)
-
-    return read
-
-
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("as_test_file", [False, True])
 def test_every_way_to_save_a_table_gives_the_same_data(read, way, as_test_file):
