@@ -1,5 +1,6 @@
 """The named columns of a file's table, without the rows and columns that hold no data."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reapprox._checks import Indices, Mask, Vector
+from reapprox._checks import Indices, Vector
 from reapprox._files.dataset import NoRows, Settings
 from reapprox._files.header import Top
 from reapprox._tables import numerals
@@ -21,6 +22,8 @@ _TOTAL = r"(grand |sub-?)?totals?|totale|totaal|sum|summe|gesamt"
 _AVERAGE = r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio"
 _SUMMARY = re.compile(rf"({_TOTAL}|(overall )?({_AVERAGE}))[.:]?( ?\(.*\))?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(min|max)(imum)?|count|sd|st(d|dev|d\.? dev)|range", re.IGNORECASE)
+# The relative error that a total or an average may have, with a label and without one.
+_ROUNDING, _EXACT = 0.02, 1e-5
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def of_texts(columns: list[Any], rows: Indices, top: Top, settings: Settings) ->
     columns = [columns[j] if kept.all() else columns[j].filter(pa.array(kept)) for j in used]
     heads, rows = [heads[j] for j in used], rows[kept]
     _refuse_repeated_header(columns, heads, rows)
-    _refuse_summary(columns, heads, rows, filled[used, np.flatnonzero(kept)[-1]], settings)
+    _refuse_summary(columns, heads, rows, settings)
 
     names, first = named(heads, top, notes)
     cells: dict[str, Cells] = {
@@ -110,37 +113,40 @@ def _refuse_repeated_header(columns: list[Any], heads: list[str], rows: Indices)
 
 
 def _refuse_summary(
-    columns: list[Any], heads: list[str], rows: Indices, last_filled: Mask, settings: Settings
+    columns: list[Any], heads: list[str], rows: Indices, settings: Settings
 ) -> None:
-    """Looks for totals or averages under the data: by their label, or else by their sums."""
-    position = int(last_filled.argmax())
-    labels, name = columns[position], heads[position] or str(position + 1)
-    table = settings.like.table if settings.like else None
-    known = getattr(table.rules.get(name), "levels", ()) if table else ()
-    if name.casefold() in map(str.casefold, settings.text):
-        return
-    index = rows.size - 1
-    while index > 0 and _STATISTIC.fullmatch(labels[index].as_py()):
-        index -= 1
-    label = labels[index].as_py()
-    is_labelled = _SUMMARY.fullmatch(label) and pc.index(labels, label).as_py() == index
-    if (is_labelled and label not in known) or (position and _adds_up(columns, last_filled)):
-        raise ValueError(
-            f"row {rows[index]} is a total or an average, not a sample; delete it, or if it is "
-            f"data, give {option('text', name)}"
+    """Looks for totals or averages under the data, by their label and by their values."""
+    rules = settings.like.table.rules if settings.like and settings.like.table else {}
+    names = [head or str(number) for number, head in enumerate(heads, start=1)]
+    filled = [j for j, texts in enumerate(columns) if texts[-1].as_py()]
+    numeric = [columns[j] for j in filled if numerals.is_number(columns[j][-1].as_py())]
+    for j in filled:
+        labels, index = columns[j], rows.size - 1
+        while index > 0 and _STATISTIC.fullmatch(labels[index].as_py()):
+            index -= 1
+        label = labels[index].as_py()
+        if _SUMMARY.fullmatch(label) and pc.index(labels, label).as_py() == index:
+            # Further right, "Average" may as well be a rating.
+            is_summary = label not in getattr(rules.get(names[j]), "levels", ()) and (
+                j == filled[0] or _end_in(numeric, (np.nansum, np.nanmean), _ROUNDING)
+            )
+        else:
+            is_unlabelled = j == filled[0] > 0 and len(numeric) == len(filled)
+            is_summary = is_unlabelled and _end_in(numeric, (np.nansum,), _EXACT)
+        if is_summary and names[j].casefold() not in map(str.casefold, settings.text):
+            raise ValueError(
+                f"row {rows[index]} is a total or an average, not a sample; delete it, or if it "
+                f"is data, give {option('text', names[j])}"
+            )
+
+
+def _end_in(columns: list[Any], statistics: tuple[Any, ...], tolerance: float) -> bool:
+    """Whether the last cell of each column is one of these statistics of several above it."""
+
+    def ends_in_one(texts: Any, mark: str) -> bool:
+        *above, last = (numerals.parse(text, mark) for text in texts.to_pylist())
+        return np.count_nonzero(np.nan_to_num(above)) > 2 and any(
+            math.isclose(statistic(above), last, rel_tol=tolerance) for statistic in statistics
         )
 
-
-def _adds_up(columns: list[Any], last_filled: Mask) -> bool:
-    """Whether each cell of the last row that is not empty is the sum of several above it."""
-    for position in np.flatnonzero(last_filled):
-        texts = columns[position]
-        if not numerals.is_number(texts[-1].as_py()):
-            return False
-        readings = (np.array([numerals.parse(t, mark) for t in texts.to_pylist()]) for mark in ".,")
-        if not any(
-            np.count_nonzero(values[:-1] > 0) > 2 and np.isclose(np.nansum(values[:-1]), values[-1])
-            for values in readings
-        ):
-            return False
-    return True
+    return bool(columns) and all(ends_in_one(c, ".") or ends_in_one(c, ",") for c in columns)

@@ -1,5 +1,6 @@
 """`read`."""
 
+import errno
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -114,6 +115,9 @@ def read_with(path: Path, settings: Settings) -> Dataset:
     ):
         raise ValueError(f"separator must be one ASCII character, such as ';', not {mark!r}")
     if not settings.distributed:
+        if path.is_dir():
+            mend = "a folder is read on Dask, with distributed=True (--workers)"
+            raise IsADirectoryError(errno.EISDIR, mend, str(path))
         return read_file(path, settings)
     from reapprox._files import distributed
 

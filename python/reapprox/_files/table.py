@@ -11,6 +11,7 @@ from reapprox._files.dataset import Dataset, Settings, annotated
 from reapprox._files.grids import Grid
 from reapprox._files.layout import Layout, TableLayout
 from reapprox._files.roles import Roles
+from reapprox._tables import remarks
 from reapprox._tables.encoder import Choices, Encoder, survey
 from reapprox._tables.messages import excerpt, listing, option
 from reapprox._tables.rules import Factor, Rule
@@ -51,6 +52,8 @@ class Outline:
         if not self.features:
             raise ValueError("there are no columns beside the target")
         encoder = Encoder.learn(self.features, Choices(), notes, is_file=True)
+        if isinstance(self.target, Factor):
+            notes += remarks.on_spellings(self.target.name, self.target.levels)
         table = TableLayout(
             encoder, self.target, self.order, self.has_header, self.decimal, self.date_order
         )

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from reapprox import _checks, _core, _threads
 from reapprox._checks import Indices, Vector
+from reapprox._tables import frames
 
 # A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
 Stored = Any
@@ -19,6 +20,8 @@ MOST_COLUMNS = 2**31 - 2
 
 def checked(A: Any, name: str = "A") -> Stored:
     """`A` with a sound structure and a native type of float. Its values are not yet read."""
+    if frames.is_frame(A):
+        A = frames.to_matrix(A)
     if not (sparse.issparse(A) or isinstance(A, LinearOperator)):
         A = _checks.real_array(name, A)
     _checks.require_real(name, np.dtype(A.dtype))

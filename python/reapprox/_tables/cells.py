@@ -189,6 +189,7 @@ class Unusable(Cells):
 
     name: str
     content: str
+    mend: str = "drop it"
 
     @property
     def kind(self) -> Kind:
@@ -196,7 +197,7 @@ class Unusable(Cells):
 
     def levels(self) -> tuple[list[str], Indices]:
         raise ValueError(
-            f"column {excerpt(self.name)} is {self.content}, not numbers, text or dates; drop it"
+            f"column {excerpt(self.name)} is {self.content}, which cannot be fitted; {self.mend}"
         )
 
     def take(self, rows: Indices) -> Self:

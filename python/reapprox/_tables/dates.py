@@ -20,8 +20,10 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 _CLOCK = (
     r"(?i)^(?P<day>.*?)(?:(?:T|,? +(?:at )?)(?P<hour>\d\d?):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-6]\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
-    r" ?(?:Z|UTC|GMT)?(?:[-+]\d\d:?(?:\d\d)?)?)?$"
+    r" ?(?:Z|UTC|[A-Z]{2,3}T)?(?:[-+]\d\d:?(?:\d\d)?)?)?$"
 )
+# Rewrites that put the time after a day with separators: C's asctime, and ISO's basic form.
+_YEAR_AFTER_TIME = r"^(\w{3} \w{3}) +(\d\d?)( \d\d:\d\d:\d\d) (?:\S+ )?(\d{4})$", r"\1 \2 \4\3"
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)T(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3T\4:\5:\6"
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[ ,.]*", re.I)
 _ORNAMENT = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|(?<=sep)t\b", re.I)
@@ -51,7 +53,9 @@ class Stamps:
     """Different cells, each split into its day, which few cells differ in, and its time."""
 
     def __init__(self, cells: Any) -> None:
-        parts = pc.extract_regex(pc.replace_substring_regex(cells, *_COMPACT), _CLOCK)
+        for rewrite in _YEAR_AFTER_TIME, _COMPACT:
+            cells = pc.replace_substring_regex(cells, *rewrite)
+        parts = pc.extract_regex(cells, _CLOCK)
         encoded = pc.struct_field(parts, "day").fill_null("").dictionary_encode()
         self.written_days: list[str] = encoded.dictionary.to_pylist()
         self._codes = encoded.indices.to_numpy()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reapprox._tables import assembly
+from reapprox._tables import assembly, numerals
 from reapprox._tables.cells import (
     Cells,
     Labels,
@@ -134,7 +134,12 @@ def _pandas_cells(name: str, series: Any) -> Cells:
         codes, values = pd.factorize(series)
     except TypeError:
         return Unusable(name, "lists or other containers")
-    return Labels(values.tolist(), codes)
+    values = values.tolist()
+    words = [value for value in values if isinstance(value, str)]
+    if words and numerals.outweigh_words(len(values) - len(words), len(values)):
+        content = f"a mix of values and text such as {excerpt(words[0])}"
+        return Unusable(name, content, "mend the text, or give it the type category")
+    return Labels(values, codes)
 
 
 def _typed(series: Any) -> Any:

@@ -75,16 +75,20 @@ def are_numbers(cells: Sequence[str]) -> bool:
         return True
     counts = Counter(cell for cell in cells if not (is_missing(cell) or _INFINITE.fullmatch(cell)))
     numbers = [count for cell, count in counts.items() if is_number(cell)]
-    # Many different numbers outweigh a few words, however often those come.
-    varied = len(numbers) >= max(_MANY, len(counts) / 2)
+    varied = outweigh_words(len(numbers), len(counts))
     return bool(numbers) and (varied or 2 * sum(numbers) >= counts.total())
+
+
+def outweigh_words(numbers: int, distinct: int) -> bool:
+    """Many numbers among a column's different cells do, however often the words come."""
+    return numbers >= max(_MANY, distinct / 2)
 
 
 def are_measures(cells: Sequence[str]) -> bool:
     """Whether a column is many numbers with one unit, which as text would lose their order."""
     distinct = set(cells)
     units = Counter(found[1] for cell in distinct if (found := _MEASURE.fullmatch(cell)))
-    return max(units.values(), default=0) >= max(_MANY, len(distinct) / 2)
+    return outweigh_words(max(units.values(), default=0), len(distinct))
 
 
 def decimal_mark(cells: Iterable[str], doubts_point: bool, usual: str | None = None) -> str | None:

@@ -1,10 +1,16 @@
 """The notes that tell the user how each column was encoded, and how to have it otherwise."""
 
+import re
+import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 
 from reapprox._tables.cells import Kind
 from reapprox._tables.messages import listing, option, series
 from reapprox._tables.summary import Summary
+
+_PUNCTUATION = " .,;!*_'\""
+_MARKUP = re.compile(r"</?\w+>|&nbsp;|\x1b\[[\d;]*m|\u200b")
 
 
 def on_training(summaries: dict[str, Summary], ids: list[str], is_file: bool) -> list[str]:
@@ -27,10 +33,7 @@ def on_training(summaries: dict[str, Summary], ids: list[str], is_file: bool) ->
     if counts := _missing_counts(factors):
         notes.append(f"Missing text is a level of its own: {counts}.{refuse}")
     for name, summary in factors.items():
-        if alike := _alike(summary.levels):
-            notes.append(
-                f"Levels of {name} differ only in letter case, and stay apart: {listing(alike)}."
-            )
+        notes += on_spellings(name, summary.levels)
     if dates := list(of_kind(Kind.DATES)):
         notes.append(
             f"Dates become the days since the first, a month and a weekday: {series(dates)}. "
@@ -50,8 +53,12 @@ def _missing_counts(summaries: dict[str, Summary]) -> str:
     return series([f"{name} ({each.missing})" for name, each in summaries.items() if each.missing])
 
 
-def _alike(levels: tuple[str, ...]) -> list[str]:
+def on_spellings(name: str, levels: Sequence[str]) -> list[str]:
+    """A note if some levels are probably one. Only the user can tell, so they are not merged."""
     spellings = defaultdict(list)
     for level in levels:
-        spellings[level.casefold()].append(level)
-    return [level for group in spellings.values() if len(group) > 1 for level in group]
+        bare = _MARKUP.sub("", unicodedata.normalize("NFKC", level))
+        spellings[bare.casefold().strip(_PUNCTUATION) or level].append(level)
+    alike = [level for group in spellings.values() if len(group) > 1 for level in group]
+    how = "differ only in letter case or punctuation, and stay apart"
+    return [f"Levels of {name} {how}: {listing(alike)}."] if alike else []

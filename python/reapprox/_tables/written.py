@@ -1,6 +1,7 @@
 """Columns of text in which numbers and dates are yet to be recognised, as in a CSV file."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from reapprox._tables.cells import EXACT_INTEGERS, BadCell, Cells, Kind, distinc
 from reapprox._tables.messages import excerpt, option, tidy
 
 _SAMPLE = 500  # cells that decide what a column is
+_INTEGER = re.compile(r"[-+]?\d{1,300}")  # a double ends at 1e308
 _FLAGS = {"true": 1.0, "false": 0.0}
 _USUAL_BLANKS = pa.array(["", "NA", "?", "NaN", "nan", "null", "NULL", "N/A"])
 
@@ -42,7 +44,8 @@ class Written(Cells):
             return self._declared
         sample = _sample(self.texts.filter(pc.invert(pc.is_in(self.texts, _USUAL_BLANKS))))
         if len(sample) and _plain_numbers(sample) is not None:
-            return Kind.NUMBERS
+            long = self._long_integers
+            return Kind.TEXT if len(set(map(float, long))) < len(long) else Kind.NUMBERS
         words = [text for text in sample.to_pylist() if not numerals.is_missing(text)]
         words = words or [text for text in self._distinct[0] if not numerals.is_missing(text)]
         if not words:
@@ -83,10 +86,7 @@ class Written(Cells):
         return numerals.is_missing(level)
 
     def has_long_integers(self) -> bool:
-        if pc.max(pc.binary_length(self.texts)).as_py() < len(str(EXACT_INTEGERS)):
-            return False
-        digits = [text.lstrip("+-") for text in self._distinct[0] if not numerals.is_missing(text)]
-        return all(map(str.isdecimal, digits)) and any(float(text) != int(text) for text in digits)
+        return any(float(value) != value for value in self._long_integers)
 
     def with_marks(self) -> Iterator[str]:
         """Some cells that have a comma or a point."""
@@ -100,6 +100,16 @@ class Written(Cells):
     @property
     def _as_text(self) -> str:
         return option("text", self._name)
+
+    @cached_property
+    def _long_integers(self) -> set[int]:
+        """The different values, if all are integers and some may be too long for a double."""
+        lengths = np.asarray(pc.binary_length(self.texts))
+        longest = self.texts[int(lengths.argmax())].as_py()
+        if len(longest) < len(str(EXACT_INTEGERS)) or not _INTEGER.fullmatch(longest):
+            return set()
+        filled = [text for text in self._distinct[0] if not numerals.is_missing(text)]
+        return set(map(int, filled)) if all(map(_INTEGER.fullmatch, filled)) else set()
 
     @cached_property
     def _distinct(self) -> tuple[list[str], Indices]:

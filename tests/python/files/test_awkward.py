@@ -107,6 +107,7 @@ def test_a_mix_of_encodings_is_refused(read, name):
         ("n,x,y\na,1,2\nb,2,3\na,4,4\n,7,9\n", "row 5 is a total"),
         ("n,x,y\na,1,2\nb,3,4\nMean,2,3\nMax,3,4\n", "row 4 is a total or an average"),
         ("x,n,y\n1,a,2\n3,b,4\n5,a,3\n,Average,3\n", "row 5 is a total or an average"),
+        ("x,n\n1,a\n3,b\n6,a\n3.33,Average\n", "row 5 is a total or an average"),
         ("n,y\n" + 9 * "a,u\nb,v\n" + "n,y\na,v\n", "row 20, column 'n': 'n' repeats the header"),
         (zipped({"a.csv": NUMBERS, "b.csv": NUMBERS}), "one data file, not 'a.csv', 'b.csv'"),
     ],
@@ -115,6 +116,10 @@ def test_a_mix_of_encodings_is_refused(read, name):
 def test_what_is_no_data_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_a_last_row_may_have_the_rating_average(read):
+    assert read("x,rating\n1,Good\n3,Poor\n6,Good\n5,Average\n").y[-1] == "Average"
 
 
 def test_a_parquet_column_is_what_its_type_says(read):
@@ -166,7 +171,7 @@ def test_libsvm_may_have_a_space_after_the_colon(read):
     data = read("1 1: .25 3: 1.00\n0  2:-.5 3:  2\n")
     assert data.A.toarray().tolist() == [[0.25, 0, 1], [0, -0.5, 2]]
     with pytest.raises(ValueError, match="line 2"):
-        read("1 1: .25\n0 2: 3:1\n")
+        read("1 1: .25 2: 1\n0 2: 3:1\n")
 
 
 def test_matrix_market_may_have_plus_signs(read):
@@ -215,5 +220,5 @@ def test_a_late_missing_cell_among_plain_numbers_is_filled(read, late):
 
 
 def test_a_folder_is_refused_with_the_mend(tmp_path):
-    with pytest.raises((ValueError, OSError), match="distributed=True"):
+    with pytest.raises(IsADirectoryError, match="distributed=True"):
         ra.read(tmp_path)

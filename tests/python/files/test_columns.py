@@ -56,6 +56,13 @@ def test_a_column_without_values_is_set_aside(read):
     assert (data.names, data.notes) == (["x"], ["Set aside, as every cell is missing: a."])
 
 
+@pytest.mark.parametrize("other", ["YES", "yes.", "\uff59es", "**yes**", "<b>yes</b>"])
+def test_levels_and_classes_that_look_alike_are_noted(read, other):
+    data = read(f"a,grade,y\nyes,A,yes\n{other},A+,{other}\nno,A-,no\n", header=True)
+    assert [note.split()[2] for note in data.notes[1:]] == ["a", "y"]
+    assert (data.A.shape[1], len(set(data.y))) == (6, 3)
+
+
 def test_missing_text_is_a_level_and_letter_case_is_noted(read):
     data = read(table(town=["Oslo", "", "oslo", "Oslo"], x=[1, 5, 2, 4]))
     assert data.names == ["town=Oslo", "town=oslo", "town=missing", "x"]

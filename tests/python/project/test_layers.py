@@ -10,8 +10,8 @@ PACKAGE = Path(reapprox.__file__).parent
 LAYERS = [
     ["_core", "_cgroups", "_checks", "_legacy"],
     ["_vectors", "_threads", "_rates", "_plot"],
-    ["_dask", "theory"],
-    ["_matrices", "_tables"],
+    ["_dask", "_tables", "theory"],
+    ["_matrices"],
     ["_losses", "_penalties", "_files"],
     ["_model"],
     ["_problem"],

@@ -114,7 +114,7 @@ def test_text_is_taken_for_ids_but_a_category_is_not():
         (pd.DataFrame({"x": [[1], [2]]}), "column 'x' is lists"),
         (pl.DataFrame({"x": [[1], [2]]}), "column 'x' is List"),
         (pd.DataFrame({"x": [1j]}), "complex"),
-        (pd.DataFrame({"x": [1.5, "12a", 2.5, 3]}), "row 1, column 'x'.*'12a'"),
+        (pd.DataFrame({"x": [*range(20), "12a"]}), "column 'x' is a mix.*'12a'"),
         (pd.DataFrame([[1, 2]], columns=["x", "x"]), "two columns are named 'x'"),
         (pd.DataFrame({"x": ["a"], "x=a": [1]}), "both a column and a level"),
     ],
