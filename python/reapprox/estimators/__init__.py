@@ -39,6 +39,7 @@ except ImportError as error:
         "reapprox.estimators needs scikit-learn: install reapprox's extra 'sklearn'"
     ) from error
 
+from reapprox.estimators._cox import CoxRegression
 from reapprox.estimators._elastic_net import ElasticNet, Lasso
 from reapprox.estimators._elastic_net_cv import ElasticNetCV, LassoCV
 from reapprox.estimators._glm import GammaRegressor, PoissonRegressor, TweedieRegressor
@@ -52,6 +53,7 @@ from reapprox.estimators._ridge import LinearRegression, Ridge
 from reapprox.estimators._svc import LinearSVC
 
 __all__ = [
+    "CoxRegression",
     "ElasticNet",
     "ElasticNetCV",
     "GammaRegressor",

@@ -3,7 +3,6 @@
 import copy
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -31,6 +30,7 @@ from reapprox.estimators._inference import Information, Precision
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._outputs import Family, Fitted, Outputs
 from reapprox.estimators._solving import ConvergenceWarning, Fit, Namer
+from reapprox.estimators._warning import warn
 
 Seed = int | np.random.RandomState | None
 
@@ -288,11 +288,11 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         return Solution(np.column_stack([row.x for row in known]), intercepts)
 
     def _warn(self, troubles: Iterable[str | None], sample: Sample) -> None:
-        """Gives one warning for all the solves of a call of `fit`, from which it is called."""
+        """Gives one warning for all the solves of a call of `fit`."""
         columns = self._columns
         namer = None if columns.labels is None else lambda column: columns.names[column]
         if complaint := _solving.complaint(troubles, namer, self._class_namer(sample)):
-            warnings.warn(f"{type(self).__name__} {complaint}", ConvergenceWarning, stacklevel=3)
+            warn(f"{type(self).__name__} {complaint}", ConvergenceWarning)
 
     # The fitted model.
 

@@ -72,7 +72,7 @@ class Columns:
         return bounds
 
     def _spread(self, name: str, given: ByColumn, neutral: float, covers_extras: bool) -> Vector:
-        if isinstance(given, Mapping):
+        if isinstance(given, Mapping) or self._is_series_by_name(given):
             return self._by_name(name, given, neutral, covers_extras)
         values = _checks.real_array(name, given).astype(np.float64)
         values = _checks.scalar_or_vector(
@@ -83,9 +83,13 @@ class Columns:
             return self._by_name(name, by_label, neutral, covers_extras)
         return values
 
-    def _by_name(
-        self, name: str, given: Mapping[Any, float], neutral: float, covers_extras: bool
-    ) -> Vector:
+    def _is_series_by_name(self, given: Any) -> bool:
+        """Such as a column of `summary()`, whose order need not be that of the frame."""
+        if self.labels is None or not hasattr(given, "keys"):
+            return False
+        return not {*self.labels, *self.names}.isdisjoint(given.keys())
+
+    def _by_name(self, name: str, given: Any, neutral: float, covers_extras: bool) -> Vector:
         names = self.names
         labels, known = self.labels or names, set(names)
         values = {

@@ -10,6 +10,7 @@ from reapprox._checks import Mask, Vector
 from reapprox._driver.problem import Problem, form_of
 from reapprox._matrices import storage
 from reapprox._matrices.by_rows import matrix_of
+from reapprox._problem.formulation import Solution
 from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
 from reapprox._vectors import positive
@@ -77,6 +78,18 @@ def glm_information(
     matrix = here(form.smooth).matrix.gram(weights * np.where(is_counted, slopes, 0.0))
     pearson = None if squares is None else float(weights[is_counted] @ squares[is_counted])
     return Information(form, matrix, int(is_counted.sum()), pearson)
+
+
+def observed_information(problem: Problem, x: Vector) -> Information:
+    """The Hessian of a loss that has no intercept and no dispersion, as Cox's has not."""
+    form = form_of(problem)
+    assert isinstance(form, Primal)
+    smooth = here(form.smooth)
+    hessian = smooth.model(form.start(Solution(x, 0.0)), np.arange(x.size)).hessian
+    matrix = hessian.rows()
+    # A column that is constant within each stratum has only the rounding of a difference here.
+    is_informed = np.diag(matrix) > _SINGULAR * smooth.squares
+    return Information(form, matrix * np.outer(is_informed, is_informed), smooth.loss.height)
 
 
 def spreads(problem: Problem, X: Any, weights: Vector | None) -> Vector:

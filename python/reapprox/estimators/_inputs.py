@@ -1,7 +1,6 @@
 """Turns what `fit` is given into the matrices, weights and labels that problems take."""
 
 import numbers
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from reapprox._matrices import storage
 from reapprox._tables import frames
 from reapprox._tables.encoder import Choices, Encoder
 from reapprox.estimators._columns import Columns
+from reapprox.estimators._warning import warn
 
 
 class Sample(NamedTuple):
@@ -26,6 +26,7 @@ class Sample(NamedTuple):
     weights: Vector | None
     offset: Vector | None
     given: tuple[Any, Any]  # X and y as they came
+    strata: ArrayLike | None = None
 
     @property
     def total(self) -> float:
@@ -93,7 +94,7 @@ def _encoded(frame: Any, encoder: Encoder) -> Any:
     notes: list[str] = []
     matrix = encoder.transform(frames.table(frame), notes)
     if notes:
-        warnings.warn(" ".join(notes), stacklevel=5)
+        warn(" ".join(notes))
     return matrix
 
 

@@ -1,7 +1,6 @@
 """Logistic and multinomial regression."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -22,6 +21,7 @@ from reapprox.estimators._inference import Information
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._outputs import Family
 from reapprox.estimators._solving import Fit, Namer, gap_at, inverse
+from reapprox.estimators._warning import warn
 
 # The l1_ratio that a value of `penalty` stands for.
 FIXED_RATIOS = {"l1": 1.0, "l2": 0.0, None: 0.0}
@@ -79,7 +79,7 @@ class LogisticModel(Classifier):
         value = getattr(self, name)
         is_meant = np.ndim(value) or value not in (default, 0, math.inf)
         if self.penalty is None and is_meant:
-            warnings.warn(f"penalty=None overrides {name}, which has no effect", stacklevel=4)
+            warn(f"penalty=None overrides {name}, which has no effect")
 
     def _ratios(self, given: ArrayLike | None) -> Vector:
         """The values of l1_ratio in force, once `penalty` has had its say."""

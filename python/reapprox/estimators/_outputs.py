@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reapprox._checks import Vector
-from reapprox._files.dataset import Layout
+from reapprox._files.layout import Layout
 from reapprox._model.model import model_of
 from reapprox.estimators._columns import Columns
 from reapprox.estimators._inference import Precision
@@ -25,7 +25,7 @@ class Family(NamedTuple):
 
     loss: str
     link: Literal["identity", "log", "logit", "hazard"] = "identity"
-    parameters: Mapping[str, float] = {}
+    parameters: Mapping[str, float | str] = {}
 
 
 class Fitted(NamedTuple):
@@ -71,7 +71,7 @@ class Outputs:
             family.loss,
             _layout(fitted.columns, classes),
             fitted.coefficients.T,
-            fitted.intercepts,
+            np.nan_to_num(fitted.intercepts),  # JSON lacks the -inf of a class without weight
             classes=classes,
             parameters=dict(family.parameters),
         ).save(path)
@@ -98,13 +98,10 @@ class Outputs:
 def _layout(columns: Columns, classes: list[Any] | None) -> Layout:
     if columns.labels is None:
         return Layout(columns.width, index_base=0)
-    target = "y"
-    while target in columns.labels:
-        target += "_"
     labels = classes if classes and isinstance(classes[0], str) else None
     if columns.encoder is None:
-        return Layout.of_names(columns.labels, target, labels)
-    return Layout.of_encoder(columns.encoder, target, labels)
+        return Layout.of_names(columns.labels, labels=labels)
+    return Layout.of_encoder(columns.encoder, labels=labels)
 
 
 def _summary(fitted: Fitted) -> "pd.DataFrame":

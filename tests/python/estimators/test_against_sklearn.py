@@ -75,7 +75,9 @@ def test_the_same_objective_gives_the_same_model(name, kind, options, is_weighte
     for layout in LAYOUTS.values():
         ours.fit(layout(X), y, sample_weight=weights)
         renamed = RENAMED if name.startswith("Logistic") else {"solver_"}
-        assert fitted_attributes(ours) - renamed == fitted_attributes(theirs) - renamed | {"dual_gap_"}
+        assert fitted_attributes(ours) - renamed == fitted_attributes(theirs) - renamed | {
+            "dual_gap_"
+        }
         assert np.shape(ours.n_iter_) == np.shape(theirs.n_iter_)
         for attribute in {*fitted_attributes(theirs), *filter(has, renamed)} - NOT_COMPARABLE:
             value, expected = getattr(ours, attribute), getattr(theirs, attribute)
@@ -110,7 +112,9 @@ def test_every_parameter_is_there_with_its_default(name):
     changed = {key for key in theirs if ours[key] != theirs[key]}
     # Between 1.9 and 1.10, `solver` changed its default, and `alpha` took over from `C`.
     changed -= {"solver", "alpha", "alphas"} if name.startswith("Logistic") else {"solver"}
-    assert changed == {"max_iter"} | {key for key in theirs if theirs[key] in ("warn", "deprecated")}
+    assert changed == {"max_iter"} | {
+        key for key in theirs if theirs[key] in ("warn", "deprecated")
+    }
 
 
 @pytest.mark.parametrize(
@@ -122,7 +126,11 @@ def test_every_parameter_is_there_with_its_default(name):
         ("Ridge", "tasks", {"alpha": np.array([1, 10, 100]), "fit_intercept": False}),
         ("QuantileRegressor", "real", {"quantile": 0.8, "alpha": 0.02}),
         ("LinearSVR", "real", {"epsilon": 0.2, "max_iter": 10**6, **NO_INTERCEPT}),
-        ("LinearSVR", "real", {"epsilon": 0.2, "loss": "squared_epsilon_insensitive"} | NO_INTERCEPT),
+        (
+            "LinearSVR",
+            "real",
+            {"epsilon": 0.2, "loss": "squared_epsilon_insensitive"} | NO_INTERCEPT,
+        ),
         ("MultiTaskLasso", "tasks", {"alpha": 0.2, "tol": 1e-13}),
         ("MultiTaskElasticNet", "tasks", {"alpha": 0.2, "tol": 1e-13}),
     ],
