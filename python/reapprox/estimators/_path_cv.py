@@ -3,7 +3,6 @@
 # ruff: noqa: SLF001 (the search takes the estimator through the steps of its own fit)
 
 from collections.abc import Callable, Sequence
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -27,10 +26,10 @@ from reapprox._validation.validation import Validation, finite
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import LinearModel
 from reapprox.estimators._inputs import Sample
+from reapprox.estimators._outputs import Fitted, Outputs
 from reapprox.estimators._search import Candidates, Search, troubles_of
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 _NEARLY_EMPTY = 10  # times the curvature of all the columns, an l2 weight leaves little of w
@@ -53,7 +52,7 @@ def _estimator_has(method: str) -> Callable[["PathCV"], bool]:
     return lambda search: hasattr(search.estimator, method)
 
 
-class PathCV(Search, MetaEstimatorMixin, BaseEstimator):
+class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
     """Chooses the `alpha` of any estimator here by cross-validation, and predicts with the best.
 
     Each fold follows a path from the strongest penalty to the weakest. As in glmnet, a fold has
@@ -234,13 +233,9 @@ class PathCV(Search, MetaEstimatorMixin, BaseEstimator):
         """The chosen model's own score, whatever `metric` is."""
         return float(self._best().score(X, y, sample_weight, offset, **keywords))
 
-    def summary(self) -> "pd.DataFrame":
-        """The chosen model's coefficients, as a data frame."""
-        return self._best().summary()  # type: ignore[no-any-return]
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Writes the chosen model to a model file."""
-        self._best().save(path)
+    def _fitted(self) -> Fitted:
+        best: LinearModel = self._best()
+        return best._fitted()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draws the metric against alpha, with error bars, both choices and the non-zeros."""

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from reapprox._checks import Vector
-from reapprox._problem.formulation import Solution
-from reapprox.estimators import _parameters
+from reapprox._driver.problem import Problem
+from reapprox.estimators import _inference, _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._columns import ByColumn
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._regressor import LeastSquares
+from reapprox.estimators._solving import Fit
 
 _PROJECTED = 1e-14  # the tolerance of the projection onto the rows' span
 _STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
@@ -105,27 +105,36 @@ class LinearRegression(LeastSquares):
     def _set_alpha(self, alpha: float) -> None:
         raise ValueError("LinearRegression has no penalty to tune; use Ridge or Lasso")
 
-    def _adopt(self, fits: Sequence[Any], sample: Sample, alpha: Any) -> None:
+    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
         super()._adopt(fits, sample, alpha)
         if sample.y.ndim == 2:
             self.coef_ = np.atleast_2d(self.coef_)
 
-    def _fit(self, sample: Sample) -> list[str | None]:
-        problems = self._problems(sample, 0.0)
-        troubles = self._fit_from(sample, 0.0, problems, [None] * len(problems))
+    def _conclude(
+        self, sample: Sample, alpha: Any, problems: Sequence[Problem], fits: Sequence[Fit]
+    ) -> None:
+        super()._conclude(sample, alpha, problems, fits)
         _, lower, upper = self._terms()
-        is_unique = self._precision is not None and not np.isnan(self._precision[0]).any()
-        if is_unique or any(troubles) or np.isfinite(lower).any() or np.isfinite(upper).any():
-            return troubles
-        intercepts = np.broadcast_to(self.intercept_, len(problems))
-        pairs = zip(np.atleast_2d(self.coef_), intercepts, strict=True)
-        starts = [_shortest(sample, x, b, self.fit_intercept) for x, b in pairs]
-        return self._fit_from(sample, 0.0, problems, starts)  # type: ignore[no-any-return]
+        is_boxed = np.isfinite(lower).any() or np.isfinite(upper).any()
+        if not (is_boxed or self._is_unique(problems[0], sample)):
+            pairs = zip(problems, fits, strict=True)
+            self._adopt([_shortest(*pair, sample, self.fit_intercept) for pair in pairs], sample, 0)
+
+    def _is_unique(self, problem: Problem, sample: Sample) -> bool:
+        """Whether the columns are known to be independent."""
+        if self._precision is not None:
+            return not np.isnan(self._precision[0]).any()
+        rows, columns = sample.X.shape
+        if columns > min(rows, _inference.MOST_COLUMNS):
+            return False
+        information = _inference.glm_information(problem, sample.weights, np.ones(rows))
+        precision = information.precision(np.ones(columns, dtype=bool))
+        return precision is not None and not np.isnan(precision.errors).any()
 
 
-def _shortest(sample: Sample, x: Vector, intercept: float, centres: bool) -> Solution:
+def _shortest(problem: Problem, fit: Fit, sample: Sample, centres: bool) -> Fit:
     """The model with the least coefficients that gives the same predictions where they count."""
-    X, rows = sample.X, sample.X.shape[0]
+    X, rows, x = sample.X, sample.X.shape[0], fit.x
     is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
     means = is_counted @ X / is_counted.sum() if centres else np.zeros(x.size)
     centred = LinearOperator(
@@ -136,4 +145,6 @@ def _shortest(sample: Sample, x: Vector, intercept: float, centres: bool) -> Sol
     )
     steps = _STEPS_A_COLUMN * min(X.shape)
     least = lsmr(centred, centred @ x, atol=_PROJECTED, btol=_PROJECTED, conlim=0, maxiter=steps)[0]
-    return Solution(least, float(intercept + means @ (x - least)))
+    intercept = float(fit.intercept + means @ (x - least))
+    rise = problem.objective(least, intercept) - problem.objective(x, fit.intercept)
+    return fit._replace(x=least, intercept=intercept, gap=fit.gap + max(rise, 0.0))

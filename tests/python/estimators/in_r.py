@@ -1,6 +1,7 @@
 """Writes `in_r.json`: what R's glm, coxph and glmnet find on the rows of `study`.
 
 Run it from `tests/python` as `python -m estimators.in_r`, with R, survival and glmnet installed.
+The stored values come from R 4.5.3, survival 3.8.12 and glmnet 5.0.
 """
 
 import json
@@ -26,11 +27,16 @@ tweedie <- quasi("log", list(
   name = "tweedie", varfun = function(mu) mu^1.5, validmu = function(mu) all(mu > 0),
   dev.resids = function(y, mu, wt) 4 * wt * (sqrt(y) - sqrt(mu))^2 / sqrt(mu),
   initialize = expression(mustart <- y + 0.1)))
-wald <- function(fit) { s <- coef(summary(fit)); t(cbind(s[, 1], sqrt(diag(vcov(fit))), s[, ncol(s)])) }
+wald <- function(fit) {
+  s <- coef(summary(fit))
+  t(cbind(s[, 1], sqrt(diag(vcov(fit))), s[, ncol(s)]))
+}
+exact <- list(thresh = 1e-20)
 cox <- function(formula, ...) coxph(formula, d, robust = FALSE, eps = 1e-11, model = TRUE, ...)
-net <- function(y, ...) as.vector(coef(glmnet(X, y, lambda = 0.05, alpha = 0.4, thresh = 1e-20, ...)))
+net <- function(y, ...) as.vector(
+  coef(glmnet(X, y, lambda = 0.05, alpha = 0.4, control = exact, ...)))
 search <- function(y, ...) with(
-  cv.glmnet(X, y, weights = d$weight, offset = d$shift, foldid = d$fold, thresh = 1e-20,
+  cv.glmnet(X, y, weights = d$weight, offset = d$shift, foldid = d$fold, control = exact,
             lambda = c(0.3, 0.1, 0.03, 0.01, 0.003), ...),
   c(cvm, cvsd, lambda.min, lambda.1se))
 """

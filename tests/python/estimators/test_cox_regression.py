@@ -134,7 +134,7 @@ class Uncensored(est.CoxRegression):
 
 def seen(times):
     times = np.asarray(times)
-    return np.column_stack([times, np.ones(len(times))])
+    return np.column_stack([times, np.ones(len(times))]).real
 
 
 def test_scikit_learn_s_checks():
