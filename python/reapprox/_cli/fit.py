@@ -1,5 +1,6 @@
 """`reapprox fit`."""
 
+import re
 import time
 from argparse import Namespace
 from dataclasses import replace
@@ -106,8 +107,16 @@ def _choose(
     task: Task, reading: Reading, options: Namespace, keywords: dict[str, Any], notes: list[str]
 ) -> _Choice:
     plan, term = folds.plan(task, reading.sides, options), task.tuned_term
+    notes += plan.notes
     with solving.first_warning(task, notes, "in cross-validation, "):
-        search = tuning.search(task, plan, keywords)
+        try:
+            search = tuning.search(task, plan, keywords)
+        except ValueError as error:
+            if not re.search(r"\bfold\b", str(error)):
+                raise
+            raise ValueError(
+                f"cross-validation failed ({error}); give --{term} to fit without it"
+            ) from None
     choice = _Choice(plan, search, search.curve.best(options.one_se))
     if search.ends_at_best:
         notes.append(
@@ -120,6 +129,9 @@ def _choose(
         f"{task.kind.error_name} is {choice.error:.4g} "
         f"+/- {search.curve.standard_error[choice.place]:.2g}."
     )
+    if not search.nonzeros[choice.place]:
+        margin = " by more than a standard error" if options.one_se else ""
+        notes.append(f"No model with a column beats a constant{margin}, so this one has none.")
     return choice
 
 

@@ -25,6 +25,7 @@ class Folds:
     fold_of: Any  # for each row, the fold that tests on it
     splits: Any  # as `cross_validate` takes them
     manner: str = ""  # in words
+    notes: tuple[str, ...] = ()
 
     def weights(self, of_rows: Any) -> Vector:
         """Of each fold's test rows."""
@@ -58,7 +59,9 @@ def _at_random(task: Task, options: Namespace) -> Folds:
     strata = event if codes is None else codes[dealt]
     fold_of = np.full(y.size, _NEVER)
     fold_of[dealt] = deal(dealt.size, count, strata, _SEED)
-    return Folds(count, fold_of, by_labels(fold_of, range(count)))
+    alone = y.size - dealt.size
+    notes = (f"Rows that alone have their class are never held out: {alone}.",) if alone else ()
+    return Folds(count, fold_of, by_labels(fold_of, range(count)), notes=notes)
 
 
 def _deal_block(
