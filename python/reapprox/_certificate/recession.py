@@ -51,7 +51,7 @@ class Recession:
     def _open_part(self, way: Vector) -> Vector:
         """Without the coordinates that a bound or an l2 term would stop, at a safe length."""
         way = np.where(self._penalty.is_open(way) & (self._penalty.l2 == 0), way, 0.0)
-        return way / (float(np.abs(way).max()) or 1.0)
+        return np.asarray(way / (np.abs(way).max() or 1.0))
 
     def _flat_part(self, way: Vector) -> Vector:
         """The projection onto the null space of Q on the same coordinates, at a unit diagonal."""
