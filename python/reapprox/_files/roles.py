@@ -131,8 +131,12 @@ def _spell(
 
 def _target_kind(cells: Cells) -> Kind:
     """True and false count as 1 and 0 among features, but as the target they stay labels."""
-    is_amount = cells.kind in (Kind.NUMBERS, Kind.NOTHING) and not cells.has_long_integers()
-    return Kind.NUMBERS if is_amount else Kind.CATEGORY
+    if cells.kind not in (Kind.NUMBERS, Kind.NOTHING):
+        return Kind.CATEGORY
+    if cells.has_long_integers():  # as classes, which recur, they must keep every digit
+        levels, codes = cells.levels()
+        return Kind.CATEGORY if 2 * len(levels) <= codes.size else Kind.NUMBERS
+    return Kind.NUMBERS
 
 
 def _target(

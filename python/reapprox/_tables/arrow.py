@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reapprox._tables.cells import Cells, Kind, Numbers, Unusable, merge_as_floats
+from reapprox._tables.cells import Cells, Kind, Moments, Numbers, Unusable, merge_as_floats
 from reapprox._tables.written import Written, trimmed
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -31,6 +31,8 @@ def cells(name: str, column: Any, is_category: bool = False) -> Cells:
     try:
         texts = trimmed(column)
     except pa.ArrowException:
+        if pa.types.is_timestamp(kind):  # Arrow 16 knows no zone such as +01:00
+            return Moments(column.to_pandas().dt.tz_localize(None).to_numpy())
         return Unusable(name, str(kind))
     if is_category:
         return Written(name, texts, Kind.CATEGORY)

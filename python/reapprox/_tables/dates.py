@@ -98,7 +98,15 @@ def parse(day: str, order: str) -> float:
 def are_dates(cells: Any) -> bool:
     """Whether at least half of the cells are, in some order of day and month."""
     stamps = Stamps(cells)
+    if all(map(_is_season, stamps.written_days)):
+        return False
     return any(2 * np.isfinite(stamps.days(order)).sum() >= len(cells) for order in ORDERS)
+
+
+def _is_season(day: str) -> bool:
+    """As 2009/10 is, which could pass for a month."""
+    years = re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", day)
+    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
 
 
 def settle_order(days: Collection[str], usual: str | None) -> str | None:

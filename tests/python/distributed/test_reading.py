@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import json
 import subprocess
 import sys
@@ -76,6 +77,39 @@ def test_parquet_files_line_up_or_are_refused(parquet, client):
     pd.DataFrame({"a": [1.0], "y": ["no"]}).to_parquet(folder / "2.parquet")
     with pytest.raises(ValueError, match=r"2\.parquet: its columns"):
         ra.read(folder, distributed=True)
+
+
+def test_the_parts_of_a_folder_give_the_matrix_of_the_whole_table(tmp_path, client):
+    """Part 3 is empty, and part 0 has only digits as text, no number in `rare`, and one month."""
+    rows = np.arange(48)
+    table = pd.DataFrame(
+        {
+            "x": np.where(rows % 7 == 5, np.nan, rows),
+            "rare": np.where(rows < 4, np.nan, rows % 5),
+            "code": np.where(rows < 4, "17", "A1"),
+            "id": [f"C{row}" for row in rows],
+            "day": pd.Timestamp("2024-01-01") + pd.to_timedelta(5 * rows, "D"),
+            "y": np.where(rows == 9, np.nan, rows),
+        }
+    )
+    (folder := tmp_path / "folder").mkdir()
+    for part, (start, end) in enumerate(itertools.pairwise(sorted([*range(0, 49, 4), 12]))):
+        table[start:end].to_parquet(folder / f"part.{part}.parquet")
+    table.to_parquet(tmp_path / "whole")
+    there, here = ra.read(folder, distributed=True), ra.read(tmp_path / "whole")
+    assert (there.names, there.A.numblocks[0]) == (here.names, 12)
+    np.testing.assert_allclose(there.A, here.A, rtol=1e-14)
+    np.testing.assert_array_equal(there.y, np.delete(rows, 9))
+
+
+def test_text_files_whose_columns_differ_in_kind_name_the_mend(tmp_path, client):
+    (tmp_path / "a.csv").write_text("code,x,y\n17,1,2\n18,3,5\n")
+    (tmp_path / "b.csv").write_text("code,x,y\nA1,4,2\nA1,,7\n")
+    (tmp_path / "c.csv").write_text("code,x,y\n")
+    with pytest.raises(ValueError, match=r"b\.csv: its column 'code'.*text='code'"):
+        ra.read(tmp_path, distributed=True)
+    data = ra.read(tmp_path, distributed=True, text="code")
+    assert data.A[-1].compute().tolist() == [0, 0, 1, 8 / 3, 1]
 
 
 def fit(capsys, *arguments):

@@ -164,6 +164,17 @@ def test_an_unsettled_order_of_day_and_month_is_refused_or_taken_from_training(r
     assert read(unsettled, like=train).A[:, 0].tolist() == [1, 2]
 
 
+def test_seasons_are_levels_but_months_are_dates(read):
+    assert read(table(s=["2009/10", "2010/11"])).names == ["s=2009/10", "s=2010/11"]
+    assert read(table(s=["2009-10", "2009-11"])).A[:, 0].tolist() == [0, 31]
+
+
+def test_long_integers_are_labels_only_if_they_recur(read):
+    labels = [str(10**17 + 1), str(2 * 10**17 + 1)]
+    assert read(f"x,y\n1,{labels[0]}\n2,{labels[1]}\n").y.tolist() == [1e17, 2e17]
+    assert read("x,y\n" + 2 * f"1,{labels[0]}\n2,{labels[1]}\n").y.tolist() == 2 * labels
+
+
 @pytest.mark.parametrize("flaw", ["30/02/2024", "02/30/2024", "soon"])
 def test_a_cell_that_is_no_date_is_refused(read, flaw):
     with pytest.raises(ValueError, match=f"row 4, column 'sold': '{flaw}' is not a date"):
