@@ -133,6 +133,8 @@ def _numbers_of(predictor: Predictor, y: NDArray[Any]) -> Indices:
     """The position of each label among the model's classes, or -1."""
     exact = {label_text(label): k for k, label in enumerate(predictor.classes or ())}
     folded = {text.casefold(): k for text, k in exact.items()}  # a spreadsheet makes true TRUE
+    if predictor.classes == (False, True):  # a file's true and false may be read as numbers
+        folded |= {"0": 0, "1": 1}
     labels, codes = np.unique(y, return_inverse=True)
     texts = map(label_text, labels.tolist())
     return np.array([exact.get(text, folded.get(text.casefold(), -1)) for text in texts])[codes]

@@ -18,6 +18,7 @@ from reapprox._files.read import read_with
 from reapprox._matrices import storage
 from reapprox._model.predictor import Predictor, total_offset
 from reapprox._tables import frames
+from reapprox._tables.cells import Cells, Kind
 from reapprox._tables.messages import tidy
 
 _CALLER = 4  # frames of the stack, from here up to the user's call
@@ -71,17 +72,40 @@ def _from_frame(
     frames.require_distinct(map(tidy, table.columns))
     table = replace(table, columns={tidy(name): cells for name, cells in table.columns.items()})
     found = line_up(list(table.columns), True, layout, Settings(), notes)
-    own = replace(table, columns={name: table.columns[match] for name, match in found.items()})
+    columns = {name: table.columns[match] for name, match in found.items()}
+    for rule in layout.encoder.rules:
+        if rule.kind is Kind.DATES and columns[rule.name].kind in (Kind.TEXT, Kind.CATEGORY):
+            columns[rule.name] = _written_dates(rule.name, columns[rule.name], layout.date_order)
     names, values = Names(table.columns), {}
     for side in sides:
         if (match := names.find(side)) is not None:
             with table.reading(match) as cells:
                 values[side] = cells.numbers()
-    return layout.encoder.transform(own, notes), values
+    return layout.encoder.transform(replace(table, columns=columns), notes), values
+
+
+def _written_dates(name: str, cells: Cells, trained_order: str | None) -> Cells:
+    """`read_csv` leaves dates as text, where `fit` has read them from the same file."""
+    import pyarrow as pa
+
+    from reapprox._tables import dates
+    from reapprox._tables.written import Spelling, Written
+
+    levels, codes = cells.levels()
+    written = Written(name, pa.array(levels, pa.string()).take(codes), Kind.DATES)
+    days = written.stamps.written_days
+    if order := trained_order or (dates.settle_order(days, None) if days else None):
+        written.spelling = Spelling(date_order=order)
+    return written
 
 
 def _matrix(data: Any, width: int) -> Any:
-    A = storage.checked(data)
+    try:
+        A = storage.checked(data)
+    except (ValueError, TypeError) as error:
+        raise ValueError(
+            f"data must be a data frame, the path of a file, or a matrix of numbers: {error}"
+        ) from None
     if A.shape[1] != width:
         raise ValueError(
             f"the model takes a matrix of {width} columns, one for each of its names, but this "

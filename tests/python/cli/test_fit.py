@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.io import mmwrite
 from sklearn.datasets import dump_svmlight_file
-from sklearn.linear_model import ElasticNet
+from sklearn.linear_model import ElasticNet, Ridge
 from sklearn.svm import SVC
 
 import reapprox as ra
@@ -112,7 +112,9 @@ def test_a_loss_is_tuned_and_read_back(cli, table, loss):
 def test_a_class_with_one_row_does_not_break_the_folds(cli, table, folder):
     with (folder / "three.csv").open("a") as file:
         file.write("9,9,9,9,9,rare\n")
-    assert "rare" in cli("fit three.csv --json").json["intercept"]
+    found = cli("fit three.csv --json").json
+    assert "rare" in found["intercept"]
+    assert "Rows that alone have their class are never held out: 1." in found["notes"]
 
 
 def test_uneven_scales_are_evened_only_if_the_penalty_is_left_open(cli, table):
@@ -169,7 +171,7 @@ def test_plots_are_drawn(cli, table, folder, command):
     [
         ("", "required: command"),
         ("fit nowhere.csv", "nowhere.csv: No such file"),
-        ("fit .", "Is a directory"),
+        ("fit .", "a folder is read on Dask"),
         ("fit two.csv --l1 -1", "--l1: '-1' is not a finite number"),
         ("fit two.csv --l1 1 --cv 3", "not allowed with"),
         ("fit two.csv --cv 500", "too few rows"),
@@ -201,3 +203,27 @@ def test_bad_input_gets_one_line_and_status_2(cli, table, command, message):
     run = cli(command, status=2)
     assert message in run.err
     assert (run.err.count("\n"), run.out) == (1, "")
+
+
+def test_a_column_is_dropped_from_a_file_in_a_named_encoding(cli, table):
+    frame = pd.read_csv("amount.csv").rename(columns={"a": "面積", "c": "番号"})
+    frame.to_csv("t.csv", index=False, encoding="shift_jis")
+    assert "--encoding" in cli("fit t.csv", status=2).err
+    found = cli("fit t.csv --encoding shift_jis --drop 番号 --l2 1 --model m.json --json").json
+    assert list(found["coefficients"]) == ["面積", "b", "d", "e"]
+    ridge = Ridge(alpha=1).fit(A := table.A[:, [0, 1, 3, 4]], table.amount)
+    lines = cli("predict m.json t.csv --encoding shift_jis").lines
+    np.testing.assert_allclose(np.array(lines, float), ridge.predict(A), atol=1e-3)
+
+
+def test_notes_name_the_target_and_speak_of_flags(cli, table):
+    pd.read_csv("amount.csv").eval("c = c.where(c > -1)").to_csv("t.csv", index=False)
+    notes = " ".join(cli("fit t.csv --json").json["notes"])
+    assert "Took the last column, y, as the target" in notes
+    assert "give --missing 'refuse'." in notes
+
+
+def test_a_model_without_columns_says_why(cli, table):
+    run = cli("fit amount.csv --target c --one-se")
+    assert "No model with a column beats a constant" in run.out
+    assert "0 of 5 coefficients" in run.out

@@ -205,3 +205,48 @@ def test_a_value_out_of_range_is_refused_with_its_row_in_the_file(fit, frame, co
     frame[flags.split()[0]] = frame[flags.split()[0]].where(frame.index != 3)  # a row to leave out
     frame.loc[10, column] = value
     assert f"row 12, column '{column}'" in fit(f"--target {flags}", status=2).err
+
+
+def test_rows_without_a_weight_or_an_exposure_keep_their_lines(cli, fit, frame):
+    fit("--target claims --exposure years --weights trials --l2 1")
+    expected = predictions(cli)
+    frame.loc[0, "years"] = frame.loc[1, "trials"] = np.nan
+    frame.to_csv("t.csv", index=False)
+    run, rest = cli("predict m.json t.csv"), frame[2:]
+    assert run.lines[0] == "NA"
+    assert "Rows without an exposure get NA: 1." in run.err
+    np.testing.assert_allclose(np.array(run.lines[1:], float), expected[1:])
+    error = np.sqrt(np.average((expected[2:] - rest.claims) ** 2, weights=rest.trials))
+    assert f"root mean squared error {error:.6g}" in run.err
+
+
+@pytest.mark.parametrize(("died", "note"), [(np.nan, "not scored"), ("maybe", "--event-value")])
+def test_outcomes_that_cannot_be_scored_do_not_stop_the_predictions(cli, fit, frame, died, note):
+    fit("--target days --event died --l2 1")
+    expected = cli("predict m.json t.csv").out
+    frame.assign(died=died).to_csv("t.csv", index=False)
+    run = cli("predict m.json t.csv")
+    assert run.out == expected
+    assert note in run.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "heading"),
+    [
+        ("claims --loss poisson", "mean ratio"),
+        ("died", "odds ratio"),
+        ("days --event died", "hazard ratio"),
+    ],
+)
+def test_a_ratio_is_what_one_unit_of_a_column_multiplies(cli, fit, flags, heading):
+    fit(f"--target {flags} --l2 1")
+    lines = cli(f"fit t.csv --target {flags} --l2 1").lines
+    start = next(i for i, line in enumerate(lines) if heading in line)
+    ratio = next(float(line.split()[2]) for line in lines[start:] if line.split()[0] == "a")
+    low, high = ra.Model.load("m.json").predict_linear([[0, 0, 0], [1, 0, 0]])
+    assert ratio == pytest.approx(np.exp(high - low), rel=1e-5)
+
+
+def test_a_fold_without_events_names_the_way_out(fit, frame):
+    frame["died"] = frame.index == 0
+    assert "give --l1 to fit without it" in fit("--target days --event died", status=2).err

@@ -47,7 +47,7 @@ def test_version_1_predicts_as_its_release_did_and_survives_saving(loss):
     for model in (old, ra.Model.load("again.json")):
         for data in (file, pd.read_csv(file), ra.read(file), ra.read(file).A):
             if model.classes is None:
-                np.testing.assert_allclose(model.predict(data), np.array(printed, float), 1e-9)
+                np.testing.assert_allclose(model.predict(data), np.array(printed, float), 1e-14)
             else:
                 assert model.predict(data).tolist() == printed
 
@@ -113,3 +113,21 @@ def test_a_model_needs_no_extra_to_predict_on_an_array():
     )
     command = [sys.executable, "-c", code, Path(__file__).with_name("model_version_1.json")]
     assert subprocess.check_output(command, text=True, timeout=120) == "yes no\n"
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y"])
+def test_dates_that_pandas_left_as_text_are_read_as_in_training(cli, sales, spelling):
+    frame, printed = sales
+    frame.assign(sold=frame.sold.dt.strftime(spelling)).to_csv("sales.csv", index=False)
+    cli("fit sales.csv --exposure years --l2 1 --standardize --model m.json")
+    model, texts = ra.Model.load("m.json"), pd.read_csv("sales.csv")
+    np.testing.assert_allclose(model.predict(texts), printed)
+    np.testing.assert_allclose(model.predict(texts[1:2]), printed[1:2])  # 06/01 or 01/06 alone
+
+
+def test_boolean_classes_are_scored_against_a_file(cli, folder):
+    model_of("logistic", Layout.of_names(["u"]), [1], 0, classes=[False, True]).save("m.json")
+    (folder / "new.csv").write_text("u,y\n1,True\n-1,False\n2,False\n")
+    run = cli("predict m.json new.csv")
+    assert run.lines == ["True", "False", "True"]
+    assert "(2 of 3)" in run.err

@@ -1,0 +1,59 @@
+"""The commands, the summary and the model file that docs/command-line.md shows."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import reapprox as ra
+from reapprox._cli.arguments import LOSSES
+
+PAGE = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text("utf-8")
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
+
+
+def blocks(language):
+    return re.findall(f"^```{language}\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
+
+
+def words_and_numbers(summary):
+    """Without what differs between machines: seconds, the gap, and which of two levels is used."""
+    steady = re.sub(r"(?m)in \S+ s$|gap \S+$", "", summary.partition("For class")[0])
+    return NUMBER.sub("#", steady).split(), list(map(float, NUMBER.findall(steady)))
+
+
+def test_the_commands_run_and_the_first_prints_the_summary_shown(cli, folder, public_data):
+    (folder / "credit.csv").symlink_to(public_data.resolve() / "credit.csv")
+    pd.read_csv("credit.csv").drop(columns="Status").to_csv("applicants.csv", index=False)
+    pd.read_parquet(public_data / "bemtpl97.parquet")[::40].to_parquet("bemtpl97.parquet")
+    rng = np.random.default_rng(0)
+    patients = {"age": rng.uniform(30, 80, 60), "days": rng.integers(1, 999, 60)}
+    patients |= {"status": ["dead", "alive"] * 30, "hospital": list("ABC") * 20}
+    pd.DataFrame(patients).to_csv("patients.csv", index=False)
+
+    runs = [cli(block.removeprefix("reapprox ").split(">")[0]) for block in blocks("sh")]
+    (words, numbers), shown = map(words_and_numbers, (runs[0].out, blocks("text")[0]))
+    assert words == shown[0]
+    assert numbers == pytest.approx(shown[1], rel=1e-2)
+
+
+def test_the_model_file_predicts_as_its_tables_say(cli, folder):
+    (folder / "m.json").write_text(blocks("json")[0])
+    (folder / "new.csv").write_text("age;town;sold;years\n;Oslo;02/02/2024;1,5\n")
+    output = 4 - 0.02 * 41.5 + 0.3 + 0.5 + 0.01 * 18 - 0.1
+    assert float(cli("predict m.json new.csv").out) == pytest.approx(1.5 * math.exp(output))
+    ra.Model.load("m.json").save("again.json")
+    assert json.loads((folder / "again.json").read_text()) == json.loads(blocks("json")[0])
+
+
+@pytest.mark.parametrize("command", ["fit", "predict", "path"])
+def test_every_flag_and_loss_is_described(cli, capsys, command):
+    with pytest.raises(SystemExit):
+        cli(f"{command} --help")
+    flags = set(re.findall(r"--[a-z][a-z\d-]*", capsys.readouterr().out))
+    assert flags <= set(re.findall(r"--[a-z][a-z\d-]*", PAGE))
+    assert all(f"`{loss}`" in PAGE for loss in LOSSES)
