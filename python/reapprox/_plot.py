@@ -15,14 +15,17 @@ if TYPE_CHECKING:
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _NAMED_CURVES = 10  # as many as there are colours
 _SHOWN_COUNTS = 10
-_LONGEST_NAME = 32
+_LONGEST_NAME = 40
+_MARKED_POINTS = 30
+_VIEW_MARGIN = 3  # in units of the range that a validation curve must show
 
 
 def convergence(
     ax: "Axes | None", x: Vector, y: Vector, names: tuple[str, str], label: str | None
 ) -> "Axes":
     ax = _axes(ax)
-    ax.plot(x, y, linestyle=_DASHES[len(ax.lines) % len(_DASHES)], label=label)
+    marker = "." if x.size <= _MARKED_POINTS else None  # a line between few points is only a guess
+    ax.plot(x, y, linestyle=_DASHES[len(ax.lines) % len(_DASHES)], marker=marker, label=label)
     if names[1] == "gap" and ((y > 0) & np.isfinite(y)).any():
         ax.set_yscale("log", nonpositive="mask")
     ax.set(xlabel=names[0], ylabel=names[1])
@@ -61,7 +64,21 @@ def validation(
     for dashes, (label, index) in zip(_DASHES[1:], marks.items(), strict=False):
         ax.axvline(strengths[index], color="black", linestyle=dashes, linewidth=1, label=label)
     ax.legend(framealpha=1)
+    _keep_in_view(ax, curve, [int(strengths.argmax()), *marks.values()])
     return ax
+
+
+def _keep_in_view(ax: "Axes", curve: tuple[Vector, Vector], places: list[int]) -> None:
+    """Cuts off a tail of overfitted models that would flatten the curve at these places."""
+    means, errors = curve
+    with np.errstate(invalid="ignore"):  # an error may be infinite
+        ends = np.array([means - errors, means + errors])
+        low, high = ends[:, places].min(), ends[:, places].max()
+        margin = _VIEW_MARGIN * (high - low)
+    if 0 < margin < np.inf:
+        bottom, top = max(np.nanmin(ends), low - margin), min(np.nanmax(ends), high + margin)
+        padding = (top - bottom) * ax.margins()[1]
+        ax.set_ylim(bottom - padding, top + padding)
 
 
 def legend(ax: "Axes", lines: Sequence["Line2D"], names: Sequence[str]) -> None:

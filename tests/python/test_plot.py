@@ -5,6 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import reapprox as ra
+from reapprox import _plot
 from reference import random_spec
 
 PROBLEM = random_spec(0, l1=1).problem()
@@ -44,3 +45,12 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="extra 'plot'"):
         ra.solve(PROBLEM).plot()
+
+
+def test_an_overfitted_tail_does_not_flatten_a_validation_curve():
+    means, errors = np.array([3.3, 3.2, 3.25, 10, 300]), np.full(5, 0.02)
+    ax = _plot.validation(None, 0.1 ** np.arange(5), (means, errors), {"best": 1}, "", np.arange(5))
+    bottom, top = ax.get_ylim()
+    assert 3.1 < bottom < 3.18
+    assert 3.32 < top < 4
+    pyplot.close(ax.figure)

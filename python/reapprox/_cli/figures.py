@@ -38,7 +38,7 @@ class Figure:
         self._save()
 
     def validation(self, task: Task, search: Search, is_one_se: bool) -> None:
-        curve, error = search.curve, f"held-out {task.kind.error_name}"
+        curve, error = search.curve, f"held-out {task.error_name}"
         marks = {}
         for name, one_se in (("best", False), ("one SE", True)):
             place, chosen = curve.best(one_se), " (chosen)" * (one_se == is_one_se)

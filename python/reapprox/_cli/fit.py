@@ -126,7 +126,7 @@ def _choose(
     rule = " and the one-standard-error rule" if options.one_se else ""
     notes.append(
         f"Chose {term} by {plan.count}-fold cross-validation{rule}: the held-out "
-        f"{task.kind.error_name} is {choice.error:.4g} "
+        f"{task.error_name} is {choice.error:.4g} "
         f"+/- {search.curve.standard_error[choice.place]:.2g}."
     )
     if not search.nonzeros[choice.place]:

@@ -52,7 +52,7 @@ def compare(
     if not kind.scores_tell_error:
         baseline = tuning.validate(constant, folds, np.ones(1), plain).curve.mean.item()
         key = kind.error_name.lower().replace(" ", "_")
-        found.append(Comparison(key, kind.error_name, ".6g", error, baseline))
+        found.append(Comparison(key, task.error_name, ".6g", error, baseline))
     return found
 
 

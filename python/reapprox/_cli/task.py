@@ -44,6 +44,11 @@ class Task:
     def is_one_against_rest(self) -> bool:
         return self.loss != "multinomial" and len(self.classes or ()) > 2
 
+    @property
+    def error_name(self) -> str:
+        """What cross-validation minimises."""
+        return self.kind.error_name + " of a class against the rest" * self.is_one_against_rest
+
     @cached_property
     def weights(self) -> Any:
         """Of the rows, in the loss."""

@@ -13,6 +13,7 @@ from sklearn.linear_model import (
 )
 
 import reapprox as ra
+from reapprox import _dask
 
 FEATURES = list("abc")
 EXACT = {"tol": 1e-12, "solver": "newton-cholesky"}
@@ -250,3 +251,16 @@ def test_a_ratio_is_what_one_unit_of_a_column_multiplies(cli, fit, flags, headin
 def test_a_fold_without_events_names_the_way_out(fit, frame):
     frame["died"] = frame.index == 0
     assert "give --l1 to fit without it" in fit("--target days --event died", status=2).err
+
+
+def test_dask_takes_a_hinge_and_columns_with_roles(fit, frame):
+    frame["died"] = frame.cost > 1
+    problems = [
+        "died --loss hinge --l1 2 --weights trials --tol 1e-3",
+        "claims --exposure years --offset shift --l2 1",
+    ]
+    expected = [fit(f"--target {flags}").json["objective"] for flags in problems]
+    with _dask.cluster(None, workers=1) as client:
+        there = f"--scheduler {client.scheduler.address}"
+        found = [fit(f"--target {flags} {there}").json["objective"] for flags in problems]
+    assert found == pytest.approx(expected, rel=2e-3)
