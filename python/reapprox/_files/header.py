@@ -141,13 +141,13 @@ class _Body:
 
     def _could_be_header(self, index: int) -> bool:
         stands_apart = index + 1 not in self._filled and not self._is_full(index)
-        is_worded = any(numerals.is_word(self._cell(index, j)) for j in self._numeric)
+        words = sum(numerals.is_word(self._cell(index, j)) for j in self._numeric)
         return (
             2 * self._count(index) > len(self._used)
-            and is_worded
+            and words > 0
             and not self._numbers(index)
             and not (stands_apart and self._cell(index, self._used[0]))
-            and not 0 < len(self._textual) == self._recurrences(index)
+            and (words > 1 or not 0 < len(self._textual) == self._recurrences(index))
         )
 
     def _recurrences(self, index: int) -> int:

@@ -123,6 +123,8 @@ def _spell(
         and (order := dates.settle_order(days, trained.date_order if trained else None))
     ):
         notes.append(f"Dates in figures are taken as {dates.ORDERS[order]}.")
+    if any(map(dates.has_short_year, days)):
+        notes.append("Years of two digits are taken as 1969 to 2068; write others in full.")
     spelling = Spelling(decimal or Spelling.decimal, order or Spelling.date_order)
     for column in written.values():
         column.spelling = spelling

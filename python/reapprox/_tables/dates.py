@@ -103,6 +103,10 @@ def are_dates(cells: Any) -> bool:
     return any(2 * np.isfinite(stamps.days(order)).sum() >= len(cells) for order in ORDERS)
 
 
+def has_short_year(day: str) -> bool:
+    return not (re.search(r"\d{4}", day) or all(math.isnan(parse(day, o)) for o in ORDERS))
+
+
 def _is_season(day: str) -> bool:
     """As 2009/10 is, which could pass for a month."""
     years = re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", day)

@@ -20,6 +20,7 @@ _PLAIN = str.maketrans("\u2212\uff0d\uff0e\xa0\u202f\u2009\u2019", "--.   '", CU
 _NEGATIVE = re.compile(r"\((.*)\)|(.*)-")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*(\D{1,10})")
 _MANY = 10
+_MOST_TYPOS = 4  # that are spelt alike
 _ENOUGH_VOTES = 1000
 
 
@@ -77,6 +78,13 @@ def are_numbers(cells: Sequence[str]) -> bool:
     numbers = [count for cell, count in counts.items() if is_number(cell)]
     varied = outweigh_words(len(numbers), len(counts))
     return bool(numbers) and (varied or 2 * sum(numbers) >= counts.total())
+
+
+def are_grades(cells: Sequence[str]) -> bool:
+    """Whether a column is a few numbers and words that are no typos, as "0", "1" and "2+" are."""
+    counts = Counter(cells)
+    words = [count for cell, count in counts.items() if is_word(cell)]
+    return len(counts) - len(words) < _MANY and min(words, default=0) > _MOST_TYPOS
 
 
 def outweigh_words(numbers: int, distinct: int) -> bool:

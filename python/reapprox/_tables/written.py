@@ -51,7 +51,9 @@ class Written(Cells):
         if not words:
             # Words such as "none" and "-" are levels, unless one of them fills the column.
             return Kind.TEXT if len(set(self._distinct[0]) - {""}) > 1 else Kind.NOTHING
-        if numerals.are_numbers(words) or numerals.are_measures(words):
+        if numerals.are_numbers(words):
+            return Kind.TEXT if numerals.are_grades(words) else Kind.NUMBERS
+        if numerals.are_measures(words):
             return Kind.NUMBERS
         if all(word.lower() in _FLAGS for word in words):
             return Kind.FLAGS

@@ -46,6 +46,17 @@ def test_a_typo_among_missing_cells_is_still_refused(read):
         read(table(x=["1", "", "12a", "4", "5"]))
 
 
+def test_a_few_numbers_with_a_word_that_recurs_are_levels(read):
+    assert read(table(x=5 * ["0", "1", "1", "2+"])).names == ["x=0", "x=1", "x=2+"]
+    with pytest.raises(ValueError, match="'<5' is not a finite number"):
+        read(table(x=[*range(5, 30), *5 * ["<5"]]))
+
+
+def test_a_column_may_be_named_as_one_of_its_levels(read):
+    data = read(table(x=[1, 5, 2], city=["state", "city", "city"]))
+    assert data.names == ["x", "city=city", "city=state"]
+
+
 def test_a_column_that_is_nearly_all_missing_is_still_numbers(read):
     data = read(table(x=["NA"] * 1500 + ["2.5", "3.5"], z=range(1502)))
     assert columns(data)["x"][-3:] == [3, 2.5, 3.5]
@@ -162,6 +173,12 @@ def test_an_unsettled_order_of_day_and_month_is_refused_or_taken_from_training(r
     assert read(unsettled, date_order="dmy").A[:, 0].tolist() == [0, 29]
     train = read(table(sold=["01/01/2024", "01/13/2024"]))
     assert read(unsettled, like=train).A[:, 0].tolist() == [1, 2]
+
+
+def test_the_century_of_a_short_year_is_noted(read):
+    data = read(table(born=["31/12/69", "01/01/70"]))
+    assert data.A[:, 0].tolist() == [0, 1]
+    assert "1969 to 2068" in data.notes[1]
 
 
 def test_seasons_are_levels_but_months_are_dates(read):
