@@ -57,7 +57,8 @@ class LogisticModel(Classifier):
         return np.asarray(special.log_softmax(self._class_scores(X, offset), axis=1))
 
     def _class_scores(self, X: Any, offset: ArrayLike | None) -> Vector:
-        scores = self._predictions(X, offset)
+        # A fold that has one class gives it an infinite intercept.
+        scores = np.minimum(self._predictions(X, offset), np.finfo(np.float64).max)
         return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
 
     def _family(self) -> Family:
@@ -215,6 +216,8 @@ class LogisticRegression(LogisticModel):
 
     def _fit(self, sample: Sample) -> list[str | None]:
         self._warn_if_overridden(self._in_force("C", "alpha", 1), 1)
+        if self.l1_ratio and self.l1_ratio != self._l1_ratio():
+            warn(f"penalty={self.penalty!r} overrides l1_ratio, which has no effect")
         return super()._fit(sample)
 
     def _guesses(self, sample: Sample, count: int) -> list[Solution | None]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
+from sklearn.utils.validation import check_is_fitted
 
 from reapprox._driver.problem import Problem
 from reapprox.estimators import _inference, _parameters
@@ -15,11 +16,60 @@ from reapprox.estimators._inputs import Sample
 from reapprox.estimators._regressor import LeastSquares
 from reapprox.estimators._solving import Fit
 
+_NEGLIGIBLE = 1e-12  # an alpha, over the sum of squares of a typical column
 _PROJECTED = 1e-14  # the tolerance of the projection onto the rows' span
 _STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
 
 
-class Ridge(LeastSquares):
+class SumOfSquares(LeastSquares):
+    """If many coefficients fit equally well, it takes the shortest."""
+
+    l1_ratio = 0.0
+
+    _takes_mean: ClassVar[bool] = False
+
+    def _gap_scale(self, sample: Sample) -> float:
+        return 2.0
+
+    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
+        super()._adopt(fits, sample, alpha)
+        if sample.y.ndim == 1:
+            self.intercept_ = np.float64(self.intercept_)
+
+    def _conclude(
+        self, sample: Sample, alpha: Any, problems: Sequence[Problem], fits: Sequence[Fit]
+    ) -> None:
+        super()._conclude(sample, alpha, problems, fits)
+        _, lower, upper = self._terms()
+        is_boxed = np.isfinite(lower).any() or np.isfinite(upper).any()
+        is_free = np.broadcast_to(np.ravel(alpha) <= self._negligible_alpha(sample), len(fits))
+        if is_free.any() and not (is_boxed or self._is_unique(problems[0], sample)):
+            shortest = [
+                _shortest(problem, fit, sample, self.fit_intercept) if free else fit
+                for problem, fit, free in zip(problems, fits, is_free, strict=True)
+            ]
+            self._adopt(shortest, sample, alpha)
+
+    def _negligible_alpha(self, sample: Sample) -> float:
+        """Below it rounding hides an even penalty, whose answer is also in the rows' span."""
+        if self.standardize or self.penalty_factor is not None:
+            return 0.0
+        assert self._spreads is not None
+        return _NEGLIGIBLE * sample.total * float(np.median(self._spreads) ** 2)
+
+    def _is_unique(self, problem: Problem, sample: Sample) -> bool:
+        """Whether the columns are known to be independent."""
+        if self._precision is not None:
+            return not np.isnan(self._precision[0]).any()
+        rows, columns = sample.X.shape
+        if columns > min(rows, _inference.MOST_COLUMNS):
+            return False
+        information = _inference.glm_information(problem, sample.weights, np.ones(rows))
+        precision = information.precision(np.ones(columns, dtype=bool))
+        return precision is not None and not np.isnan(precision.errors).any()
+
+
+class Ridge(SumOfSquares):
     """Least squares with an l2 penalty.
 
     It minimises `|y - Xw - b|^2 + alpha |w|^2`. The squares are summed, not averaged.
@@ -36,9 +86,8 @@ class Ridge(LeastSquares):
     array([1.])
     """
 
-    l1_ratio = 0.0
+    solver: str
 
-    _takes_mean: ClassVar[bool] = False
     _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
         "alpha": _parameters.each(_parameters.finite),
         "solver": _parameters.one_of(
@@ -65,11 +114,14 @@ class Ridge(LeastSquares):
     ) -> None:
         self._keep(locals())
 
-    def _gap_scale(self, sample: Sample) -> float:
-        return 2.0
+    @property
+    def solver_(self) -> str:
+        """The `solver` that was asked for, which has no effect. scikit-learn's Ridge has it."""
+        check_is_fitted(self, "coef_")
+        return self.solver
 
 
-class LinearRegression(LeastSquares):
+class LinearRegression(SumOfSquares):
     """Ordinary least squares.
 
     It minimises `|y - Xw - b|^2`. If many w do so and there are no bounds, it takes the shortest.
@@ -83,7 +135,6 @@ class LinearRegression(LeastSquares):
     """
 
     alpha = 0.0
-    l1_ratio = 0.0
 
     def __init__(
         self,
@@ -99,9 +150,6 @@ class LinearRegression(LeastSquares):
     ) -> None:
         self._keep(locals())
 
-    def _gap_scale(self, sample: Sample) -> float:
-        return 2.0
-
     def _set_alpha(self, alpha: float) -> None:
         raise ValueError("LinearRegression has no penalty to tune; use Ridge or Lasso")
 
@@ -109,27 +157,6 @@ class LinearRegression(LeastSquares):
         super()._adopt(fits, sample, alpha)
         if sample.y.ndim == 2:
             self.coef_ = np.atleast_2d(self.coef_)
-
-    def _conclude(
-        self, sample: Sample, alpha: Any, problems: Sequence[Problem], fits: Sequence[Fit]
-    ) -> None:
-        super()._conclude(sample, alpha, problems, fits)
-        _, lower, upper = self._terms()
-        is_boxed = np.isfinite(lower).any() or np.isfinite(upper).any()
-        if not (is_boxed or self._is_unique(problems[0], sample)):
-            pairs = zip(problems, fits, strict=True)
-            self._adopt([_shortest(*pair, sample, self.fit_intercept) for pair in pairs], sample, 0)
-
-    def _is_unique(self, problem: Problem, sample: Sample) -> bool:
-        """Whether the columns are known to be independent."""
-        if self._precision is not None:
-            return not np.isnan(self._precision[0]).any()
-        rows, columns = sample.X.shape
-        if columns > min(rows, _inference.MOST_COLUMNS):
-            return False
-        information = _inference.glm_information(problem, sample.weights, np.ones(rows))
-        precision = information.precision(np.ones(columns, dtype=bool))
-        return precision is not None and not np.isnan(precision.errors).any()
 
 
 def _shortest(problem: Problem, fit: Fit, sample: Sample, centres: bool) -> Fit:

@@ -109,7 +109,7 @@ def refuse_unrouted(estimator: Any, method: str, params: dict[str, Any]) -> None
     if params:
         raise _parameters.ParameterError(
             f"{type(estimator).__name__}.{method} got an unexpected keyword argument "
-            f"{min(params)!r}; other keywords are only supported if enable_metadata_routing=True"
+            f"{min(params)!r}; any other keyword is only supported if enable_metadata_routing=True"
         )
 
 

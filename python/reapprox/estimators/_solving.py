@@ -55,6 +55,8 @@ def solve(problem: Problem, options: Options, guess: Solution | None, strength: 
     """Solves the problem with its penalty multiplied by `strength`."""
     options, form = replace(options, polishes=True), form_of(problem).scaled(strength)
     method = choose_method(problem, None)
+    if guess is None and not options.max_rounds:  # not even the intercept is to be fitted
+        guess = Solution(np.zeros(form.shape), np.zeros(form.width).squeeze())
     with _threads.limit(options.threads):
         fit = Fit.of(Driver(form, method, form.start(guess), options, options.context()).solve())
     return fit if options.max_rounds else fit._replace(rounds=0)
