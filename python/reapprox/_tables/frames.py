@@ -88,7 +88,9 @@ def _columns(frame: Any) -> Iterator[tuple[str, Cells]]:
 def _is_one_array(frame: Any) -> bool:
     """Whether all columns have one NumPy type of number, so that a view may serve."""
     types = set(getattr(frame, "dtypes", ()))
-    return len(types) == 1 and all(isinstance(t, np.dtype) and t.kind in "bf" for t in types)
+    if len(types) != 1 or not isinstance(dtype := types.pop(), np.dtype):
+        return False
+    return dtype.kind in "bf" or (dtype.kind in "iu" and not merge_as_floats(np.asarray(frame)))
 
 
 def _from_pandas(frame: Any) -> Iterator[tuple[str, Cells]]:

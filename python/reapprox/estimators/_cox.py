@@ -174,7 +174,7 @@ class CoxRegression(Penalised):
 def _outcomes(y: Any) -> Vector:
     """A row of (time, event) or of (start, time, event) for each sample."""
     if frames.is_frame(y):
-        columns = [np.asarray(y[name]) for name in y.columns]
+        columns = [np.asarray(y[name]) for name in _inputs.column_labels(y)]
     elif (array := np.asarray(y)).dtype.names:
         columns = [array[name] for name in array.dtype.names]
     else:

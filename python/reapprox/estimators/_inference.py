@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from reapprox._checks import Mask, Vector
 from reapprox._driver.problem import Problem, form_of
@@ -17,6 +18,7 @@ from reapprox._vectors import positive
 
 MOST_COLUMNS = 2000  # beyond which inverting the information would outlast the fit
 _SINGULAR = 1e-13  # an eigenvalue's share of the largest, from which it is only rounding
+_REGULAR = 1e-10  # an estimate of the least such share that is safely above that
 _ALIASED = 1e-10  # the share of a coefficient's square in singular directions that rules it out
 
 
@@ -43,10 +45,10 @@ class Information(NamedTuple):
             return None
         matrix = self.matrix[np.ix_(kept, kept)]
         norms = np.sqrt(positive(np.diag(matrix)))
-        values, vectors = linalg.eigh(matrix / np.outer(norms, norms), check_finite=False)
+        values, vectors = _diagonalised(matrix / np.outer(norms, norms))
         is_singular = values <= _SINGULAR * values[-1]
 
-        # Each of the user's coefficients, as a combination of the eigenvectors.
+        # Each of the user's coefficients, as a combination of those vectors.
         loadings = vectors / norms[:, None]
         if shifts is not None:
             loadings[-1] -= shifts[kept[:-1]] @ loadings[:-1]
@@ -65,6 +67,17 @@ class Information(NamedTuple):
         if self.form.prepared.scales is not None:
             errors[: is_free.size] *= self.form.prepared.scales
         return Precision(errors, degrees)
+
+
+def _diagonalised(matrix: Vector) -> tuple[Vector, Vector]:
+    """Rising values and a basis V, with V' matrix V = diag(values).
+
+    Only a matrix that is nearly singular needs its eigenvectors, which cost ten times as much.
+    """
+    factor, failed = lapack.dpotrf(matrix)
+    if not failed and lapack.dpocon(factor, np.abs(matrix).sum(axis=0).max())[0] > _REGULAR:
+        return np.ones(len(matrix)), lapack.dtrtri(factor, overwrite_c=True)[0]
+    return linalg.eigh(matrix, check_finite=False, driver="evd")
 
 
 def glm_information(

@@ -14,6 +14,7 @@ from reapprox._checks import Indices, Vector
 from reapprox._matrices import storage
 from reapprox._tables import frames
 from reapprox._tables.encoder import Choices, Encoder
+from reapprox._tables.rules import Number
 from reapprox.estimators._columns import Columns
 from reapprox.estimators._warning import warn
 
@@ -52,10 +53,24 @@ def learn_columns(
     if not frames.is_frame(X):
         return X, None, None
     validate_data(estimator, X, skip_check_array=True)
+    if 0 in X.shape:
+        raise ValueError(f"X must have rows and columns, but its shape is {X.shape}")
+    labels = [str(label) for label in column_labels(X)]
+    frames.require_distinct(labels)
+    if frames.is_plain(X):  # to survey thousands of columns one by one would outlast the fit
+        matrix = frames.to_matrix(X)
+        with np.errstate(over="ignore", invalid="ignore"):
+            means = matrix.mean(axis=0, dtype=np.float64)
+        if np.isfinite(means).all():
+            return matrix, labels, Encoder(tuple(map(Number, labels, means.tolist())))
     table = frames.table(X)
     encoder = Encoder.fit(table, choices, notes)
-    matrix = frames.to_matrix(X) if frames.is_plain(X) else encoder.transform(table, [])
-    return matrix, list(table.columns), encoder
+    return encoder.transform(table, []), labels, encoder
+
+
+def column_labels(frame: Any) -> list[Any]:
+    """Arrow's `columns` are the values themselves."""
+    return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
 
 
 def training_data(

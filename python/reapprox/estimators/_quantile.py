@@ -44,7 +44,7 @@ class QuantileRegressor(Robust):
 
     Examples
     --------
-    >>> model = QuantileRegressor(alpha=0, tol=1e-9)
+    >>> model = QuantileRegressor(alpha=0)
     >>> model.fit([[0], [1], [2], [3], [4]], [0, 1, 99, 3, 4]).predict([[10]]).round(4)
     array([10.])
     """
@@ -68,7 +68,7 @@ class QuantileRegressor(Robust):
         solver: str = "highs",
         solver_options: Mapping[str, Any] | None = None,
         max_iter: int | None = None,
-        tol: float = 1e-6,
+        tol: float = 1e-9,
         warm_start: bool = False,
         verbose: int = 0,
         penalty_factor: ByColumn | None = None,

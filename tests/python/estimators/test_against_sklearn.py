@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import linear_model, svm
+from sklearn.base import clone
 
 from bench import data
 from estimators.objectives import LAYOUTS, sample
@@ -145,9 +146,12 @@ def test_the_other_regressors_give_the_same_model(name, kind, options):
         assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-5, strict=True)
 
 
+@pytest.mark.parametrize(
+    "model", [est.LinearRegression(), est.Ridge(0), est.Ridge(1e-16)], ids=repr
+)
 @pytest.mark.parametrize("fit_intercept", [True, False])
 @pytest.mark.parametrize("shape", ["wide", "collinear"])
-def test_least_squares_takes_the_shortest_of_many_answers(shape, fit_intercept):
+def test_least_squares_takes_the_shortest_of_many_answers(shape, fit_intercept, model):
     X, y, weights = sample("real")
     if shape == "wide":
         X, y, weights = X[:6], y[:6], weights[:6]
@@ -155,7 +159,7 @@ def test_least_squares_takes_the_shortest_of_many_answers(shape, fit_intercept):
         X = np.column_stack([X, 3 * X[:, 0] - X[:, 1], np.ones(len(y))])
     theirs = linear_model.LinearRegression(fit_intercept=fit_intercept).fit(X, y, weights)
     for layout in LAYOUTS.values():
-        ours = est.LinearRegression(fit_intercept=fit_intercept).fit(layout(X), y, weights)
+        ours = clone(model).set_params(fit_intercept=fit_intercept).fit(layout(X), y, weights)
         assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
 
 

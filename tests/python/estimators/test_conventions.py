@@ -123,7 +123,9 @@ def test_a_data_frame_gives_its_names_and_the_same_fit(name):
     model = make(name)
     X, y, _ = sample_for(model)
     frame = pd.DataFrame(X, columns=list("abcdefgh"))
-    assert model.fit(frame, pd.DataFrame(y).squeeze()).feature_names_in_.tolist() == list("abcdefgh")
+    assert model.fit(frame, pd.DataFrame(y).squeeze()).feature_names_in_.tolist() == list(
+        "abcdefgh"
+    )
     assert_array_equal(model.coef_, clone(model).fit(X, y).coef_)
 
 

@@ -76,7 +76,7 @@ def test_a_new_level_has_no_effect_and_a_warning_at_the_caller_s_line(model):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-@pytest.mark.parametrize("types", [float, {"a": np.float32, "b": int}])
+@pytest.mark.parametrize("types", [float, int, {"a": np.float32, "b": int}])
 def test_a_cell_that_is_missing_only_at_prediction_gets_the_training_mean(types):
     frame = pd.DataFrame({"a": [0, 1, 2, 9], "b": [1, 0, 1, 0]}).astype(types)
     model = est.Ridge().fit(frame, [1, 2, 3, 4])
@@ -130,7 +130,8 @@ def test_options_by_column_name(by_name, by_place):
         (est.Lasso(penalty_factor={"town": -1}), FRAME, "must be non-negative"),
         (est.GroupLasso("factors"), MATRIX, "needs X to be a data frame"),
         (est.Lasso(), FRAME.assign(area=np.inf), "area"),
-        (est.Lasso(), FRAME[:0], "no columns left|0 sample|no rows"),
+        (est.Lasso(), FRAME[["area"]].assign(area=np.inf), "area"),
+        (est.Lasso(), FRAME[:0], "X must have rows and columns"),
     ],
 )
 def test_slips_are_refused(model, X, message):

@@ -76,6 +76,13 @@ def test_no_penalty_overrides_a_strength_with_a_warning(model, name):
     assert_allclose(model.coef_, est.LogisticRegression(C=np.inf).fit(X, y).coef_, atol=1e-5)
 
 
+def test_a_named_penalty_overrides_l1_ratio_with_a_warning():
+    X, y, _ = sample(2)
+    with pytest.warns(UserWarning, match="penalty='l2' overrides l1_ratio"):
+        model = est.LogisticRegression("l2", l1_ratio=0.5).fit(X, y)
+    assert_array_equal(model.coef_, est.LogisticRegression().fit(X, y).coef_)
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("classes", [2, 3])
 def test_legacy_attributes_are_those_of_scikit_learn(classes):
@@ -108,7 +115,7 @@ def test_no_iterations_leave_the_start(model):
     X, y, _ = sample_for(model)
     with pytest.warns(ConvergenceWarning, match="raise max_iter"):
         model = clone(model).set_params(max_iter=0).fit(X, y)
-    assert not model.coef_.any()
+    assert not np.append(model.coef_, model.intercept_).any()
     assert not np.any(model.n_iter_)
 
 
