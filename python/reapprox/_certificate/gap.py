@@ -10,13 +10,13 @@ g_i = 0, and a scaling those that need |g_i| <= l1_i.
 """
 
 import math
-from functools import cached_property
 from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._certificate.allowance import Allowance
 from reapprox._certificate.correction import Correction
 from reapprox._certificate.dual_vector import DualVector

@@ -7,7 +7,7 @@ vanish, but without one they tend to such a direction.
 import numpy as np
 
 from reapprox import _core
-from reapprox._checks import Indices, Vector
+from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 from reapprox._problem.survival import CoxSmooth
@@ -25,8 +25,9 @@ def find(form: Primal, columns: Indices, at: Evaluation) -> Vector | None:
         model = smooth.model(at, columns)
         gram, terms = model.hessian.rows(), penalty.for_rounds
         step = _core.minimiser(model.origin, model.gradient, gram, terms, 0.0) - model.origin
-        loss, gain = smooth.loss.sets.excesses(smooth.matrix.take(columns).dot(step))
-        if not gain > _LEAST_GAIN:
+        change = smooth.matrix.take(columns).dot(step)
+        loss, gain = smooth.loss.sets.excesses(change)
+        if not gain > _LEAST_GAIN + EPS / _NOISE * np.abs(change).max():
             return None
         sizes = np.abs(step) * smooth.norms[columns]
         direction = np.where(sizes > _NOISE * sizes.max(), step, 0.0)

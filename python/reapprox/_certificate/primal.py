@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
+from reapprox._caching import cached_property
 from reapprox._certificate import causes, escape, monotone
 from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
@@ -168,9 +168,12 @@ class PrimalCertifier(Certifier):
 
     def _is_exact_fit(self, at: Evaluation, objective: float, gap: float) -> bool:
         """Whether the gap is what the rounding of the predictions alone would leave."""
+        smooth = self._form.smooth
+        if objective < _EXACT_ULPS * smooth.loss.rounding_at_kinks:
+            return True
         if objective > self._form.negligible:
             return False
-        smooth, support = self._form.smooth, at.x.nonzero()[0]
+        support = at.x.nonzero()[0]
         terms = self._form.baseline
         if support.size:
             hessian = smooth.model(at, support).hessian

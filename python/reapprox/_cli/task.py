@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 import reapprox as ra
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._cli import columns, rows
 from reapprox._cli.losses import KINDS, Kind

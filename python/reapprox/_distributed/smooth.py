@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property, partial
+from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any, cast
 
 import numpy as np
 
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._distributed import shard
 from reapprox._distributed.shards import Blocks, Shards

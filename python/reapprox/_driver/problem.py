@@ -106,7 +106,8 @@ class Problem:
         """The least scalar l1 at which every penalised coefficient is 0.
 
         If l1 has one value a column, the columns where it is 0 stay unpenalised. Under a loss
-        with a kink, a smaller l1 may give zeros too, if several rows lie at their kinks.
+        with a kink it is 0.1% larger, so that no other point ties with 0. A smaller l1 may then
+        give zeros too, if several rows lie at their kinks.
         """
         form = self._form.as_primal() if isinstance(self._form, KinkedDual) else self._form
         assert isinstance(form, Primal)

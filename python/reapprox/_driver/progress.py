@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
+from reapprox._caching import cached_property
 from reapprox._certificate.base import Certificate, Certifier
 from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution

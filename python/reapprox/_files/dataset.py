@@ -1,12 +1,12 @@
 """What reading gives, and the settings that steer it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 from numpy.typing import NDArray
 from scipy import sparse
 
+from reapprox._caching import cached_property
 from reapprox._checks import Indices
 from reapprox._files.layout import Column, Layout, TableLayout
 from reapprox._tables.messages import excerpt, listing

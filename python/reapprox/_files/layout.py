@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
+from reapprox._caching import cached_property
 from reapprox._tables import plain, rules
 from reapprox._tables.encoder import Encoder
 from reapprox._tables.rules import Factor, Number, Rule

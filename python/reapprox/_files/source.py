@@ -7,10 +7,10 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from reapprox._caching import cached_property
 from reapprox._files import memory
 from reapprox._tables.messages import option
 

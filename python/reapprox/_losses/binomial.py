@@ -2,13 +2,13 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.log_link import LogLinkLoss

@@ -1,12 +1,12 @@
 """Cox's proportional hazards."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.baseline import Baseline
 from reapprox._losses.interface import BuiltInLoss

@@ -1,10 +1,9 @@
 """The hinge loss."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.kinked import KinkedLoss

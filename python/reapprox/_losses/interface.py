@@ -3,13 +3,13 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector, is_lazy
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
@@ -247,6 +247,7 @@ class SmoothLoss(RowLoss):
     separated_rows: ClassVar[str]  # what a warning calls those, unless they are classes
     has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     first_floor: ClassVar[float] = 0.0  # as a share of the bound
+    rounding_at_kinks = 0.0  # the loss that the last digits of exact predictions leave
 
     @abstractmethod
     def expand(self, predictions: Vector) -> Expansion: ...

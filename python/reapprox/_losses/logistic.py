@@ -1,13 +1,13 @@
 """The logistic loss."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.native import NativeLoss

@@ -1,7 +1,6 @@
 """The multinomial loss."""
 
 import copy
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.native import NativeLoss

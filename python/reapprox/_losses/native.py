@@ -1,10 +1,10 @@
 """The base of the losses whose formulas are in the core, in `working_set/losses/`."""
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import ClassVar
 
 from reapprox import _core, _threads
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.interface import Expansion, Floor, SmoothLoss
 

@@ -7,13 +7,13 @@ for any q. A chord between two such points bounds it from above.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._losses.interface import (
     Expansion,

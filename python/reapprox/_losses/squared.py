@@ -1,12 +1,12 @@
 """The squared loss."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.interface import BuiltInLoss, Parabolas
 from reapprox._losses.native import NativeLoss

@@ -1,11 +1,11 @@
 """A dense matrix in C order, which is read where it lies."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from reapprox import _core, _threads
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import ColumnStats, Matrix

@@ -1,11 +1,11 @@
 """A matrix with a copy of each column for each class: A (x) I, without the copies."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from reapprox import _core, _threads
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._matrices.interface import LocalMatrix

@@ -1,12 +1,12 @@
 """A matrix as the solvers see it: centred, with an intercept, or cut down to some columns."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from reapprox import _core, _threads
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
 from reapprox._matrices.blocks import Blocks

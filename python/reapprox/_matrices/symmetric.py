@@ -1,12 +1,12 @@
 """A symmetric matrix that is given entry by entry, and its principal submatrices."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._matrices.interface import AnyMatrix
 from reapprox._matrices.matrix import Matrix

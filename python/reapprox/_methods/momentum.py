@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._methods.own_rule import Step, chosen_point
 from reapprox._methods.plan import Plan

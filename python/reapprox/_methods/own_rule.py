@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._methods.plan import Plan
 from reapprox._problem.formulation import Objective

@@ -1,13 +1,13 @@
 """The penalty of single coordinates: l1 and l2 terms, and bounds."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._penalties.interface import PenaltyTerms, StatedPenalty
 

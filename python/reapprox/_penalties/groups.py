@@ -1,13 +1,13 @@
 """The group penalty: as users state it, and as solvers and the gap use it."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.boxes import Boxes, boxes_on, checked_term, checked_terms, finite, shown

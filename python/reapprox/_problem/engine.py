@@ -1,10 +1,10 @@
 """A smooth part as the core's rounds see it, and their points as Python sees them."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any
 
 from reapprox import _core, _threads
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion
 from reapprox._matrices.classes import ClassMatrix

@@ -2,11 +2,11 @@
 
 import copy
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion, Floor, SmoothLoss
 from reapprox._matrices.interface import AnyMatrix, LocalMatrix

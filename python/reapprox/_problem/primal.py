@@ -20,6 +20,7 @@ from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._vectors import least_that
 
 _MOST_CIRCLES = 50
+_TIE_MARGIN = 1e-3
 
 
 class Primal(MatrixForm):
@@ -195,7 +196,7 @@ class Primal(MatrixForm):
         if not self._has_scalar_l1:
             factors *= self.penalty.kinks > 0
         at = self._at_rest(factors > 0, 1.0)
-        return self.penalty.least_l1(at.x, at.gradient, factors)
+        return self._past_ties(self.penalty.least_l1(at.x, at.gradient, factors))
 
     def least_strength(self) -> tuple[float, Solution]:
         """The least multiple of the penalty that holds all its kinks at 0, and the answer there."""
@@ -208,7 +209,11 @@ class Primal(MatrixForm):
             strength = self._least_holding(at, has_kink)
             if not is_circular or math.isclose(strength, previous, rel_tol=1e-12):
                 break
-        return strength, self.solution(at)
+        return self._past_ties(strength), self.solution(at)
+
+    def _past_ties(self, least: float) -> float:
+        """Under a loss with a kink, other points tie with zero at the least strength itself."""
+        return least if self.smooth.loss.is_smooth else least * (1 + _TIE_MARGIN)
 
     def _least_holding(self, at: Evaluation, held: Mask) -> float:
         def holds(strength: float) -> bool:

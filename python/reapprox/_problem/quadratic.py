@@ -1,11 +1,11 @@
 """Quadratic models of the smooth part, and the step sizes (ESO) that their Hessians allow."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._matrices.classes import ClassMatrix

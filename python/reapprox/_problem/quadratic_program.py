@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion, Floor
 from reapprox._matrices.blocks import Blocks

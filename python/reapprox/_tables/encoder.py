@@ -4,9 +4,9 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._tables import assembly, plain, remarks, rules
 from reapprox._tables.cells import Kind, Table

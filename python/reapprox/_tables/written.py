@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._tables import dates, numerals
 from reapprox._tables.cells import EXACT_INTEGERS, BadCell, Cells, Kind, distinct_levels

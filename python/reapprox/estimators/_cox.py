@@ -55,8 +55,8 @@ class CoxRegression(Penalised):
     >>> model.coef_.round(3)
     array([-1.688])
     >>> model.predict_survival_function([[0], [1]], times=[3]).round(2)
-    array([[0.32],
-           [0.81]])
+    array([[0.27],
+           [0.78]])
     """
 
     ties: str

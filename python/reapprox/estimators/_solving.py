@@ -13,7 +13,7 @@ from reapprox._checks import Vector
 from reapprox._driver import result
 from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Options
-from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.problem import Problem, form_of, stated_loss
 from reapprox._driver.solve import choose_method
 from reapprox._problem.formulation import Solution
 
@@ -56,7 +56,8 @@ def solve(problem: Problem, options: Options, guess: Solution | None, strength: 
     options, form = replace(options, polishes=True), form_of(problem).scaled(strength)
     method = choose_method(problem, None)
     if guess is None and not options.max_rounds:  # not even the intercept is to be fitted
-        guess = Solution(np.zeros(form.shape), np.zeros(form.width).squeeze())
+        dual = np.zeros(stated_loss(problem).height)
+        guess = Solution(np.zeros(form.shape), np.zeros(form.width).squeeze(), dual)
     with _threads.limit(options.threads):
         fit = Fit.of(Driver(form, method, form.start(guess), options, options.context()).solve())
     return fit if options.max_rounds else fit._replace(rounds=0)

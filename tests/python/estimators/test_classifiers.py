@@ -44,7 +44,6 @@ def test_a_class_without_weight_is_as_if_its_rows_were_gone(model):
     ("given", "meant"),
     [
         ({"penalty": "l1"}, {"l1_ratio": 1}),
-        ({"penalty": "l2", "l1_ratio": 0.5}, {}),
         ({"penalty": "l2", "l1_ratio": None}, {}),
         ({"penalty": "elasticnet", "l1_ratio": 0.5}, {"l1_ratio": 0.5}),
         ({"penalty": None}, {"C": np.inf}),

@@ -22,7 +22,7 @@ CASES = [
 def study(case):
     """The columns, the offset, and the arguments of `Cox`. Many times are tied."""
     rng = np.random.default_rng(7)
-    A = np.round(rng.standard_normal((ROWS, 3)) + [0, 50, 0], 3)
+    A = np.round(rng.normal([0, 50, 0], size=(ROWS, 3)), 3)
     time = np.ceil(5 * rng.exponential(np.exp(-A[:, 0] / 2 + A[:, 2] / 3)))
     extras = {
         "weights": rng.integers(1, 8, ROWS) / 4,
@@ -47,7 +47,8 @@ def from_r(case):
     script = f"""
     library(survival); d <- data.frame({frame})
     fit <- coxph({outcome} ~ a + b + c + offset(o){strata}, d, weights = weights,
-      ties = "{given["ties"]}", robust = FALSE, control = coxph.control(eps = 1e-13, toler.chol = 1e-14))
+      ties = "{given["ties"]}", robust = FALSE,
+      control = coxph.control(eps = 1e-13, toler.chol = 1e-14))
     curve <- summary(survfit(fit, newdata = d[1, c("a", "b", "c", "o", "place")], se.fit = FALSE),
       times = {vector(TIMES)}, extend = TRUE)
     cat(sprintf("%.12g", c(coef(fit), diff(fit$loglik), concordance(fit)$concordance, curve$surv)))

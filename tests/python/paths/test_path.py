@@ -260,7 +260,7 @@ def test_the_default_range_allows_for_a_fixed_penalty(varying, fixed, monkeypatc
     ("penalty", "fixed", "message"),
     [
         (ra.Penalty(l1=1, upper=0), ra.Penalty(lower=1), "leave no room"),
-        (ra.GroupPenalty([0, 0], 1), ra.Penalty(lower=0), "combined with bounds"),
+        (ra.GroupPenalty([0, 0], 1, upper=-1), ra.Penalty(lower=0), "leave no room"),
         (ra.GroupPenalty([0, 0], 1), ra.GroupPenalty([0, 1], 1), "the same groups"),
         (ra.Penalty(l1=1), ra.Penalty(l2=[1, 2, 3]), "each of the 2 columns"),
     ],

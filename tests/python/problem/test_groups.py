@@ -76,7 +76,7 @@ def test_groups_serve_a_composite():
         ([[0, 1], [2]], 1, "one label a column"),
         ([0, np.nan, 1], 1, "none missing"),
         ([0, 0, 1], [1, 2, 3], "each of the 2 groups"),
-        ([0, 0, 1], -1, "strength must be finite and non-negative"),
+        ([0, 0, 1], -1, "strength must be non-negative"),
     ],
 )
 def test_bad_groups_are_refused(groups, strength, message):

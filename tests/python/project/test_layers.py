@@ -8,7 +8,7 @@ import reapprox
 PACKAGE = Path(reapprox.__file__).parent
 # From the bottom. A module may import only from its own place in this list, and earlier ones.
 LAYERS = [
-    ["_core", "_cgroups", "_checks", "_legacy"],
+    ["_core", "_caching", "_cgroups", "_checks", "_legacy"],
     ["_vectors", "_threads", "_rates", "_plot"],
     ["_dask", "_tables", "theory"],
     ["_matrices"],
@@ -35,6 +35,16 @@ def imported(node):
     if isinstance(node, ast.ImportFrom):
         return [f"{node.module}.{alias.name}" for alias in node.names]
     return []
+
+
+def test_no_module_takes_the_lock_of_the_standard_cached_property():
+    users = [
+        path.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if "functools.cached_property" in imported(node)
+    ]
+    assert users == ["_caching.py"]
 
 
 def test_imports_run_down_the_layers():
