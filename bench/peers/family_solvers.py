@@ -56,11 +56,11 @@ def _glum(job: Family, threads: int) -> Fit:
 def _adelie_cox(job: Family, threads: int) -> Fit:
     import adelie
 
-    time, event = np.ascontiguousarray(job.y.T)
+    A, (time, event) = np.asfortranarray(job.A), np.ascontiguousarray(job.y.T)
 
     def fit(tol: float) -> Answer:
         state = adelie.grpnet(
-            job.A,
+            A,
             adelie.glm.cox(np.zeros(time.size), time, event, tie_method="breslow"),
             lmda_path=job.strengths / time.size,
             intercept=False,

@@ -77,7 +77,7 @@ def _keep_in_view(ax: "Axes", curve: tuple[Vector, Vector], places: list[int]) -
         margin = _VIEW_MARGIN * (high - low)
     if 0 < margin < np.inf:
         bottom, top = max(np.nanmin(ends), low - margin), min(np.nanmax(ends), high + margin)
-        padding = (top - bottom) * ax.margins()[1]
+        padding = (top - bottom) * ax.get_ymargin()
         ax.set_ylim(bottom - padding, top + padding)
 
 

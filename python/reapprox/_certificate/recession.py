@@ -59,7 +59,7 @@ class Recession:
         scales = hessian.inverse_norms * (way != 0)
 
         def product(x: Vector) -> Vector:
-            return scales * hessian.product(scales * x)
+            return np.asarray(scales * hessian.product(scales * x))
 
         scaled = way / hessian.inverse_norms
         curved, _ = cg(

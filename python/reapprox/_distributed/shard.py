@@ -104,9 +104,20 @@ class Summary(NamedTuple):
         distinct, places = np.unique(np.concatenate(targets), axis=0, return_inverse=True)
         totals = np.asarray(np.bincount(places.ravel(), np.concatenate(weights)), dtype=np.float64)
         offset = None if row_offsets[0] is None else float(shares @ row_offsets)
-        rest = offset, all(is_sparse), sum(work), sum(size)
-        by_column = np.sum(faint, axis=0), np.any(within, axis=0), np.min(sizes, axis=0)
-        return Summary(sum(weight), origin + shift, scatter, *by_column, distinct, totals, *rest)
+        return Summary(
+            weight=sum(weight),
+            means=origin + shift,
+            scatters=scatter,
+            faint_sizes=np.sum(faint, axis=0),
+            has_outliers_within=np.any(within, axis=0),
+            least_sizes=np.min(sizes, axis=0),
+            targets=distinct,
+            weights=totals,
+            offset=offset,
+            is_sparse=all(is_sparse),
+            work=sum(work),
+            size=sum(size),
+        )
 
     def has_outliers(self) -> Mask:
         """Where some entries dwarf others of their own block, or whole blocks."""

@@ -12,7 +12,7 @@ from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
 from reapprox._driver.quadratic import Quadratic
-from reapprox._losses.interface import RowLoss, SmoothLoss, StatedLoss, row_loss
+from reapprox._losses.interface import SmoothLoss, StatedLoss, row_loss
 from reapprox._losses.kinked import KinkedLoss
 from reapprox._matrices import storage
 from reapprox._penalties.boxes import Penalty
@@ -149,7 +149,7 @@ def form_of(problem: Problem | Quadratic | Composite) -> Formulation:
     return problem._form  # noqa: SLF001 (users' objects show no internals)
 
 
-def stated_loss(problem: Problem) -> RowLoss:
+def stated_loss(problem: Problem) -> SmoothLoss:
     return row_loss(problem._parts[2])  # noqa: SLF001 (users' objects show no internals)
 
 

@@ -145,7 +145,7 @@ def _end_in(columns: list[Any], statistics: tuple[Any, ...], tolerance: float) -
 
     def ends_in_one(texts: Any, mark: str) -> bool:
         *above, last = (numerals.parse(text, mark) for text in texts.to_pylist())
-        return np.count_nonzero(np.nan_to_num(above)) > 2 and any(
+        return int(np.count_nonzero(np.nan_to_num(above))) > 2 and any(
             math.isclose(statistic(above), last, rel_tol=tolerance) for statistic in statistics
         )
 

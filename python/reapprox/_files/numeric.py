@@ -82,7 +82,7 @@ def _matrix(source: Source, found: Dialect, skipped: int, mark: str, threads: in
     room, heights = memory.free(), []
     for text in _data(source, skipped, room):
         heights.append(np.count_nonzero(np.frombuffer(text, np.uint8)[:-1] == _LINE_FEED) + 1)
-        memory.require(8 * sum(heights) * found.width, "the matrix", room)
+        memory.require(8 * int(sum(heights)) * found.width, "the matrix", room)
     matrix = np.empty((sum(heights), found.width), order="F")
 
     def fill(text: bytes, rows: Vector) -> None:
@@ -117,8 +117,8 @@ def _values(text: bytes, found: Dialect, mark: str) -> Vector:
     if mark == ",":
         text = text.translate(_SWAPPED_MARKS)
     codes = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero((codes == ord(separator)) | (codes == _LINE_FEED))
-    ends = ends.reshape(-1, found.width)
+    is_end = (codes == ord(separator)) | (codes == _LINE_FEED)
+    ends = np.flatnonzero(is_end).reshape(-1, found.width)
     if (codes[ends[:, -1]] != _LINE_FEED).any():
         raise ValueError("rows of different lengths")
     offsets = np.zeros(2 * ends.size + 1, np.int32)

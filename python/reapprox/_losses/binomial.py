@@ -64,7 +64,8 @@ class _Trials(NativeLoss):
         return float(np.maximum(-u / positive(successes), u / positive(failures)).max())
 
     def curvature_bounds(self) -> Vector:
-        return np.add(*self._amounts()) / 4
+        successes, failures = self._amounts()
+        return (successes + failures) / 4
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         """The logistic loss of failures alone, less a linear term for the successes."""
@@ -95,7 +96,7 @@ class BinomialLoss(_Trials):
 
     @cached_property
     def sides(self) -> Vector:
-        return np.subtract(self.targets == 1, self.targets == 0, dtype=np.float64)
+        return np.asarray(np.subtract(self.targets == 1, self.targets == 0, dtype=np.float64))
 
     def absolute_errors(self, predictions: Vector) -> Vector:
         """Summed over successes and failures."""

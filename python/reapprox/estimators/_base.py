@@ -207,9 +207,9 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         """Fits at the estimator's own alpha. Gives what troubled each solve."""
         alpha = self._alpha()
         problems = self._problems(sample, alpha)
-        return self._fit_from(sample, alpha, problems, self._guesses(sample, len(problems)))
+        return list(self._fit_from(sample, alpha, problems, self._guesses(sample, len(problems))))
 
-    @_sklearn.with_callbacks  # type: ignore[untyped-decorator]
+    @_sklearn.with_callbacks
     def _fit_from(
         self,
         sample: Sample,

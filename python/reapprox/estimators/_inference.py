@@ -99,9 +99,12 @@ def observed_information(problem: Problem, x: Vector) -> Information:
     assert isinstance(form, Primal)
     smooth = here(form.smooth)
     hessian = smooth.model(form.start(Solution(x, 0.0)), np.arange(x.size)).hessian
+    # `rows` props up the diagonal of a column that is constant within each stratum.
+    columns = (smooth.matrix.take(i).dot(np.ones(1)) for i in np.arange(x.size)[:, None])
+    variances = np.array([hessian.curved(column) @ column for column in columns])
+    is_informed = variances > _SINGULAR * smooth.squares
     matrix = hessian.rows()
-    # A column that is constant within each stratum has only the rounding of a difference here.
-    is_informed = np.diag(matrix) > _SINGULAR * smooth.squares
+    np.fill_diagonal(matrix, variances)
     return Information(form, matrix * np.outer(is_informed, is_informed), smooth.loss.height)
 
 
@@ -111,9 +114,9 @@ def spreads(problem: Problem, X: Any, weights: Vector | None) -> Vector:
     if isinstance(form, Primal) and form.prepared.scatters.size and form.prepared.scales is None:
         return np.sqrt(form.prepared.scatters / form.smooth.loss.total_weight)
     stored = storage.checked(X)
-    total = stored.shape[0] if weights is None else weights.sum()
+    total = stored.shape[0] if weights is None else float(weights.sum())
     if storage.is_sparse(stored) and stored.format == "csr":  # which is not worth a conversion
         from sklearn.utils.sparsefuncs import mean_variance_axis
 
-        return np.sqrt(mean_variance_axis(stored, 0, weights)[1], dtype=np.float64)
+        return np.sqrt(np.asarray(mean_variance_axis(stored, 0, weights)[1], dtype=np.float64))
     return np.sqrt(matrix_of(stored, keeps_rows=True).column_stats(weights).scatters / total)

@@ -70,6 +70,7 @@ class LogisticRegressionCV(Search, LogisticModel):
     refit: bool
     use_legacy_attributes: bool | str
     alphas: Any = None
+    Cs_: Vector
 
     # As they were given, since inverting twice can change the last digit.
     _alphas: Vector | None = None
@@ -302,7 +303,7 @@ class LogisticRegressionCV(Search, LogisticModel):
         def old(values: Any) -> Any:
             return values.swapaxes(1, 2) if has_ratios else values[:, 0]
 
-        classes, attributes = self.classes_[-len(self.coef_) :], vars(self)
+        classes, attributes = self.classes_[-len(self.coef_) :], self.__dict__
         paths = old(self.coefs_paths_)
         attributes["coefs_paths_"] = {name: paths[..., k, :] for k, name in enumerate(classes)}
         attributes["scores_"] = dict.fromkeys(classes, old(self.scores_))

@@ -154,7 +154,8 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
         sample = model._stratified(model._sample(X, y, sample_weight, offset), strata)
         if model._is_unpenalised():
             raise ValueError("the estimator has no penalty, so there is no alpha to choose")
-        folds = self._folds(sample.X, *model._for_splitter(sample), routed)
+        labels, stratifies = model._for_splitter(sample)
+        folds = self._folds(sample.X, labels, stratifies, routed)
         problems = model._problems(sample, 1.0)
         if _parameters.is_count(self.alphas):
             alphas = _default_alphas(model, sample, problems, self.alphas, self.eps)
@@ -175,7 +176,7 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
             place = self._choose_from(
                 alphas, errors, first.weights, -1 if first.metric.is_gain else 1
             )
-        self._nonzeros = sum(path_of(alphas, each.whole).nonzeros for each in validations)
+        self._nonzeros = np.sum([path_of(alphas, v.whole).nonzeros for v in validations], axis=0)
 
         model._set_alpha(self.alpha_)
         starts = [solution_at(each.whole, place) for each in validations]

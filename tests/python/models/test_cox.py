@@ -45,6 +45,23 @@ def test_columns_with_huge_means_or_none_of_their_own_change_nothing():
     assert result.objective == pytest.approx(spec.optimum, rel=1e-8)
 
 
+@pytest.mark.parametrize("method", [None, ra.WorkingSet(ra.CoordinateDescent())], ids=repr)
+@pytest.mark.parametrize("mixed", [0, 1e-4, 1])
+@pytest.mark.parametrize("flat", ["stratum", "period"])
+def test_a_column_that_is_constant_on_each_risk_set_changes_nothing(flat, mixed, method):
+    rng = np.random.default_rng(3)
+    A, part = rng.standard_normal((300, 2)), np.arange(300) % 3
+    time, event = np.ceil(9 * rng.random(300) ** np.exp(A[:, 0])), rng.random(300) < 0.8
+    apart = ra.Cox(time, event, strata=part)
+    loss = apart if flat == "stratum" else ra.Cox(time + 10 * part, event, start=10 * part)
+    wanted = ra.solve(ra.Problem(A, apart), tol=1e-12)
+    wider = np.column_stack([A, 0.3 * part + mixed * A[:, 1]])
+    result = ra.solve(ra.Problem(wider, loss), method, tol=1e-9)
+    assert result.objective == pytest.approx(wanted.objective, rel=1e-8)
+    assert result.x[0] == pytest.approx(wanted.x[0], abs=1e-3)
+    assert mixed or abs(result.x[2]) < 1e-9
+
+
 @pytest.mark.parametrize("sign", [-1, 1])
 @pytest.mark.parametrize("row", [0, 1, 2, 7])
 def test_a_large_cell_is_solved_and_a_huge_one_refused(sign, row):

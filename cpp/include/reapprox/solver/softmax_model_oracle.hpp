@@ -16,7 +16,7 @@ struct SoftmaxModelForm {
   Index classes;
   const Index* class_of;  ///< the class of each coordinate
   const double* curvatures;
-  const double* b;
+  const double* b;  ///< null for the targets of a squared loss, which share their curvatures
   const double* origin;
   const double* derivatives;  ///< of the loss, at the origin
 
@@ -47,6 +47,12 @@ class SoftmaxModelOracle {
   }
 
   double partial(int part, Index i, double mix) {
+    if (form_.b == nullptr) {
+      return sum_entries(
+          columns_.at(part, i), columns_.rows(part),
+          [mix, first = form_.class_of[i] * rows_, derivatives = derivatives_.view()](
+              Index j, double a) { return a * derivatives.at(first + j, mix); });
+    }
     return sum_entries(
         columns_.at(part, i), columns_.rows(part),
         [mix, first = form_.class_of[i] * rows_, b = form_.b, derivatives = derivatives_.view(),
@@ -56,6 +62,14 @@ class SoftmaxModelOracle {
   }
 
   void update(int part, Index i, Pair move) {
+    if (form_.b == nullptr) {
+      for_each_entry(columns_.at(part, i), columns_.rows(part),
+                     [move, first = form_.class_of[i] * rows_, weights = form_.curvatures,
+                      derivatives = derivatives_.view()](Index j, double a) {
+                       derivatives.add(first + j, move, a * weights[j]);
+                     });
+      return;
+    }
     for_each_entry(
         columns_.at(part, i), columns_.rows(part),
         [move, first = form_.class_of[i] * rows_, b = form_.b, curvatures = form_.curvatures,

@@ -19,8 +19,9 @@ inline Vector risk_gram(const Risks& risks, const Matrix& matrix, Index known) {
   for (Index first = known; first < n; first += batch_size) {
     const Index end = std::min(first + batch_size, n);
     batch.resize(m * batch_size);
+    std::vector<Vector> columns;
     for (Index i = first; i < end; ++i) {
-      const Vector column = column_of(matrix, i);
+      const Vector& column = columns.emplace_back(column_of(matrix, i));
       for (Index j = 0; j < m; ++j) batch[j * batch_size + i - first] = column[j];
     }
     risks.multiply<batch_size>(batch, products);
@@ -30,6 +31,8 @@ inline Vector risk_gram(const Risks& risks, const Matrix& matrix, Index known) {
         out[(i - known) * n + k] = sums[k * batch_size + i - first];
         if (k >= known) out[(k - known) * n + i] = out[(i - known) * n + k];
       }
+      double& diagonal = out[(i - known) * n + i];
+      diagonal = risks.safe_curvature(columns[i - first], diagonal);
     }
   }
   return out;
@@ -121,7 +124,8 @@ class CoxHessian final : public RowHessian {
   [[nodiscard]] Vector diagonal() const override {
     Vector entries;
     for (Index i = 0; i < matrix().shape().cols; ++i) {
-      entries.push_back(risks_->variance(column_of(matrix(), i)));
+      const Vector column = column_of(matrix(), i);
+      entries.push_back(risks_->safe_curvature(column, risks_->variance(column)));
     }
     return entries;
   }

@@ -95,6 +95,16 @@ class Risks {
     return sum;
   }
 
+  /// The Hessian's diagonal entry for a column, from that `variance`. Where the column is all but
+  /// constant on each risk set, as a stratum's own is, Newton's method would divide rounding by
+  /// rounding. So the entry is raised above the rounding, or replaced by its bound.
+  [[nodiscard]] double safe_curvature(const Vector& column, double variance) const {
+    constexpr double flat = 1e-24;
+    const double bound = vector_sum(length(column), [a = column.data(), mass = masses_.data()](
+                                                        Index j) { return mass[j] * a[j] * a[j]; });
+    return variance <= flat * bound ? bound : variance + rounding * bound;
+  }
+
  private:
   /// Of a node's sum.
   struct Shares {

@@ -18,6 +18,7 @@ class AllClasses final : public ClassMatrix, public std::enable_shared_from_this
     shape_.rows *= classes;
     shape_.cols *= classes;
     shape_.work *= static_cast<double>(classes);
+    shape_.shared_work = shared_gram_work(shape_.cols / classes, shape_.cols, tuning);
   }
 
   [[nodiscard]] const Shape& shape() const override { return shape_; }

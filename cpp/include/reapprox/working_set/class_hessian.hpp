@@ -104,6 +104,13 @@ class ClassHessian final : public RowHessian {
     return std::make_shared<ClassHessian>(std::move(matrix), *this);
   }
 
+  /// Each class has curvatures of its own.
+  [[nodiscard]] Shape shape() const override {
+    Shape own = matrix().shape();
+    own.shared_work = infinity;
+    return own;
+  }
+
   [[nodiscard]] Vector diagonal() const override {
     return matrix().square_sums(curvature().diagonal().data());
   }

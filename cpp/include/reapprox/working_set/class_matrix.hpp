@@ -20,6 +20,13 @@ inline double class_gram_cost(Shape shape, Index known, const Tuning& tuning) {
   return with_class_blocks * dense_gram_cost(shape, known, tuning);
 }
 
+/// Of a step on each of `size` coordinates of several targets, which share a Gram matrix.
+inline double shared_gram_work(Index order, Index size, const Tuning& tuning) {
+  constexpr double of_a_pass = 0.7;  // as only the update reads it
+  if (order > tuning.largest_gram) return infinity;
+  return of_a_pass * tuning.dense_entry * static_cast<double>(order * size);
+}
+
 /// Coordinate i k + c of a whole problem is column i in class c, of k. The rows are the design's
 /// for class 0, then those for class 1, and so on.
 template <class View>
@@ -36,6 +43,7 @@ class ClassDesign final : public ClassMatrix {
         shape_(sources_->shape()) {
     shape_.classes = classes;
     shape_.rows *= classes;
+    shape_.shared_work = shared_gram_work(shape_.cols / classes, shape_.cols, sources_->tuning());
   }
 
   [[nodiscard]] const Shape& shape() const override { return shape_; }
@@ -122,26 +130,25 @@ class ClassDesign final : public ClassMatrix {
       places.push_back(found->second);
     }
     const Index order = length(distinct);
-    const Tuning& tuning = sources_->tuning();
-    if (order > tuning.largest_gram ||
-        tuning.dense_entry * static_cast<double>(order * shape_.cols) >
-            passes_a_step * shape_.work) {
-      zeros_.resize(shape_.rows);
+    if (shared_gram_work(order, shape_.cols, sources_->tuning()) > shape_.work) {
       ones_.resize(shape_.rows, 1.0);
       return form_on_rows({q.curvatures != nullptr ? q.curvatures : ones_.data(), q.origin,
-                           q.derivatives, nullptr, 0, zeros_.data()});
+                           q.derivatives, nullptr, 0});
     }
-    for (Index i = 0; i < shape_.cols; ++i) places[i] += class_of_[i] * order;
-    SharedGramForm::Parts parts{
-        order, classes_, sources_->some(distinct)->gram(q.curvatures, 0, false), std::move(places),
-        tdot({q.derivatives, q.derivatives + shape_.rows})};
+    const std::shared_ptr<const Base> base = sources_->some(distinct);
+    const Vector slopes = base->tdot_many(q.derivatives, classes_, false);
+    Vector gradient(shape_.cols);
+    for (Index i = 0; i < shape_.cols; ++i) {
+      gradient[i] = slopes[places[i] * classes_ + class_of_[i]];
+      places[i] += class_of_[i] * order;
+    }
+    SharedGramForm::Parts parts{order, classes_, base->gram(q.curvatures, 0, false),
+                                std::move(places), std::move(gradient)};
     return erased(
         SharedGramForm{std::make_shared<SharedGramForm::Parts>(std::move(parts)), q.origin});
   }
 
  private:
-  static constexpr double passes_a_step = 4;  // over a column, in the form on the rows
-
   [[nodiscard]] AnyForm form_on_rows(const RowQuadratic& q) const {
     return erased(SoftmaxModelForm<View>{sources_->design(), classes_, class_of_.data(),
                                          q.curvatures, q.ties, q.origin, q.derivatives});
@@ -174,7 +181,7 @@ class ClassDesign final : public ClassMatrix {
   Index rows_, classes_;
   Columns class_of_;
   Shape shape_;
-  mutable Vector zeros_, ones_;  // which a form may borrow
+  mutable Vector ones_;  // which a form may borrow
 };
 
 template <class View>

@@ -150,9 +150,12 @@ class OnColumns final : public InnerSolver {
   void start(const Task& task, double allowance) override {
     const double epoch = task.costs.column_epoch;
     break_even_ = allowance / epoch;
+    // Epochs on a shared Gram matrix are so cheap that a pause for a gradient would cost more.
+    const double least_epochs = task.shape.work / task.shape.shared_work;
+    const double epochs = std::min(break_even_, std::max(shared_.most_epochs, least_epochs));
     run_ = std::make_unique<CoordinateRun>(
         task, task.model.form(task.model), shared_.method->launch(task, false, shared_.resources),
-        CoordinateRun::Limits{task.reduction, std::min(break_even_, shared_.most_epochs), epoch},
+        CoordinateRun::Limits{task.reduction, epochs, epoch},
         shared_.resources.tuning.slice);
   }
 

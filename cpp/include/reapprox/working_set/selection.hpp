@@ -80,6 +80,9 @@ class Selection {
     return static_cast<Index>(share * static_cast<double>(count));
   }
 
+  /// Those of a squared loss share their columns and their Gram matrix.
+  [[nodiscard]] Index targets() const { return smooth_.is_quadratic ? smooth_.shape.classes : 1; }
+
   [[nodiscard]] Index room_for_newcomers() const {
     if (program_.starts_dense) return smooth_.shape.cols;
     // A support rarely outgrows the rows.
@@ -91,7 +94,7 @@ class Selection {
       }
       room = part_of(joined, t_.growth);
     }
-    return std::max({room, t_.least_room, survey_.free / 2});
+    return std::max({room, t_.least_room * targets(), survey_.free / 2});
   }
 
   /// Precision is wasted while the set, or the model of a loss, is still going to change.
@@ -101,7 +104,7 @@ class Selection {
     const bool is_crowded = survey_.free + survey_.violators > 2 * smooth_.shape.rows;
     if (program_.starts_dense && is_shrinking && is_crowded) return t_.while_shrinking;
     if (!program_.is_exact) return t_.while_settling;
-    if (is_whole && smooth_.is_quadratic && smooth_.shape.cols <= t_.few_columns) {
+    if (is_whole && smooth_.is_quadratic && smooth_.shape.cols <= t_.few_columns * targets()) {
       return t_.of_a_small_quadratic;
     }
     if (survey_.violator_energy > t_.settled_share * survey_.free_energy) return t_.while_settling;

@@ -33,6 +33,7 @@ struct Shape {
   bool has_entries = true;  ///< whether coordinate steps can reach the columns
   Index classes = 1;        ///< each of which has a copy of every row
   double step_cost = 0;     ///< of a coordinate step beyond its column's entries, in nanoseconds
+  double shared_work = infinity;  ///< of an epoch, if the classes can share one Gram matrix
 };
 
 /// The Hessian of a model on some columns. It is formed only on request.
