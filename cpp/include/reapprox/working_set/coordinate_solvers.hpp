@@ -155,8 +155,7 @@ class OnColumns final : public InnerSolver {
     const double epochs = std::min(break_even_, std::max(shared_.most_epochs, least_epochs));
     run_ = std::make_unique<CoordinateRun>(
         task, task.model.form(task.model), shared_.method->launch(task, false, shared_.resources),
-        CoordinateRun::Limits{task.reduction, epochs, epoch},
-        shared_.resources.tuning.slice);
+        CoordinateRun::Limits{task.reduction, epochs, epoch}, shared_.resources.tuning.slice);
   }
 
   Progress advance(double most_updates) override { return run_->advance(most_updates); }

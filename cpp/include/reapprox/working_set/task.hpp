@@ -22,7 +22,8 @@ struct Costs {
     const double support = std::max(static_cast<double>(free), std::min(size / 2, rank));
     const double sparse_entry =
         t.sparse_step_entry * std::clamp(rows / t.cached_rows, 1.0, t.slowest_rows);
-    column_epoch = (shape.is_sparse ? sparse_entry : t.dense_step_entry) * std::min(shape.work, shape.shared_work) +
+    column_epoch = (shape.is_sparse ? sparse_entry : t.dense_step_entry) *
+                       std::min(shape.work, shape.shared_work) +
                    (t.coordinate_step + shape.step_cost) * size;
     const double entry = size < 2 * t.cached_order ? t.gram_step_entry : t.uncached_gram_step_entry;
     gram_epoch = (entry * support + t.coordinate_step) * size;
