@@ -12,13 +12,25 @@ from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 from reapprox._problem.survival import CoxSmooth
 
-_MOST_STEPS = 6
+_MOST_STEPS = 8
+_VISIBLE_SPREAD = 12.0  # of the predictions
 _LEAST_GAIN = 0.1  # of an event on some row at risk, in one step
 _NOISE = 1e-4  # in a step's gains or entries, relative to the largest
 
 
 def find(form: Primal, columns: Indices, at: Evaluation) -> Vector | None:
     """A direction on the unheld `columns`, from the point at the end of a run."""
+    direction = _from(form, columns, at)
+    spread = float(np.ptp(at.rows.predictions[form.smooth.loss.counted()]))
+    if direction is not None or spread < 2 * _VISIBLE_SPREAD:
+        return direction
+    # So far out, rounding hides the rows that have fallen behind.
+    nearer = at.x.copy()
+    nearer[columns] *= _VISIBLE_SPREAD / spread
+    return _from(form, columns, form.smooth.evaluate(form.penalty.project(nearer)))
+
+
+def _from(form: Primal, columns: Indices, at: Evaluation) -> Vector | None:
     smooth, penalty = form.smooth, form.penalty.take(columns)
     assert isinstance(smooth, CoxSmooth)
     for _ in range(_MOST_STEPS):

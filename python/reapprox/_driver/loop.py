@@ -22,6 +22,7 @@ from reapprox._problem.smooth import Evaluation
 # Far beyond any overshoot of momentum.
 _DIVERGED = 1e12
 _MOST_SKIPPED_CHECKS = 5
+_ROUNDS_TO_A_GAP = 5  # after which one near the objective shows that corrections fail
 _CHECKS_BEFORE_DOUBT = 30  # of the user's own functions
 
 _SLOW = (
@@ -144,10 +145,11 @@ class Driver:
         """The check that the run suggests, unless it cannot succeed and would cost extra work."""
         run, pilot = self._run, self._pilot
         # A gap of second order ends a run sooner, and so leaves its coefficients less settled.
-        u = None if self._options.polishes else run.dual_point()
+        is_stuck = self.rounds > _ROUNDS_TO_A_GAP and self._steered.gap > self._steered.objective / 2
+        u = None if self._options.polishes and not is_stuck else run.dual_point()
         if u is not None and (found := pilot.certify_with(run.point(), u)):
             return found
-        wanted = self._goal.wanted_gap(self._steered_objective)
+        wanted = self._goal.wanted_gap(self._steered.objective)
         skip = (
             run.checks_often
             and self._skipped_checks < _MOST_SKIPPED_CHECKS
@@ -157,7 +159,7 @@ class Driver:
         return None if skip else self._steer(pilot.certify(run.point()))
 
     def _steer(self, certificate: Certificate) -> Certificate:
-        self._steered_objective = certificate.objective
+        self._steered = certificate
         self._run.shortfall = self._shortfall(certificate)
         return certificate
 

@@ -68,7 +68,7 @@ class QuantileRegressor(Robust):
         solver: str = "highs",
         solver_options: Mapping[str, Any] | None = None,
         max_iter: int | None = None,
-        tol: float = 1e-9,
+        tol: float = 1e-8,
         warm_start: bool = False,
         verbose: int = 0,
         penalty_factor: ByColumn | None = None,

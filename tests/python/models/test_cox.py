@@ -153,3 +153,17 @@ def test_an_intercept_dask_and_an_unknown_stratum_are_refused():
     baseline = ra.Cox(**follow_up(spec.y)).baseline(np.zeros(4))
     with pytest.raises(ValueError, match="the stratum 7 is not among"):
         baseline.survival([0.0], strata=7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_level_without_events_is_found_however_far_the_run_has_gone(seed):
+    rng = np.random.default_rng(seed)
+    levels = rng.integers(0, 70, 600)
+    A = np.column_stack([rng.standard_normal((600, 2)), np.eye(70)[levels][:, 1:]])
+    time = np.ceil(20 * rng.exponential(np.exp(-A[:, 0] / 2)))
+    problem = ra.Problem(A, ra.Cox(time, (rng.random(600) < 0.7) & (levels != 1)))
+    with pytest.warns(ra.ConvergenceWarning, match="separable"):
+        first = ra.solve(problem)
+    with pytest.warns(ra.ConvergenceWarning, match="separable"):
+        further = ra.solve(problem, x0=first.x - 30 * (np.arange(71) == 2))
+    assert first.status == further.status == "no_minimiser"
