@@ -247,6 +247,7 @@ class SmoothLoss(RowLoss):
     separated_rows: ClassVar[str]  # what a warning calls those, unless they are classes
     has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     first_floor: ClassVar[float] = 0.0  # as a share of the bound
+    is_stiff = False  # whether nearly all its curvature lies in a few rows
     rounding_at_kinks = 0.0  # the loss that the last digits of exact predictions leave
 
     @abstractmethod

@@ -21,6 +21,7 @@ from reapprox._losses.native import NativeLoss
 from reapprox._vectors import positive
 
 _LATER_FLOOR = 1e-2  # of a Newton model, once the multipliers have moved
+_MOST_MILD_STIFFNESS = 20.0
 _SMOOTHINGS = (1.0, 30.0, 1e3, 3e4, 1e6)  # stiffnesses that lead Newton's method to a kink
 
 
@@ -104,6 +105,7 @@ class Envelope(NativeLoss):
 
     def __init__(self, kinked: KinkedLoss) -> None:
         self._kinked, self.curvature_bound = kinked, kinked.sigma
+        self.is_stiff = kinked.stiffness > _MOST_MILD_STIFFNESS
         self.name, self.lazy_rows, self.offset = kinked.name, None, kinked.offset
         super().set_rows(kinked.targets, kinked.weights)
 

@@ -79,7 +79,11 @@ class TunedWorkingSet(WorkingSet):
 
 def parts_for(method: WorkingSet, form: Program) -> tuple[_core.Resources, Hooks]:
     """What the core's rounds need, to run a method on a problem."""
-    resources = _core.Resources(method._tuning, _threads.budget())  # noqa: SLF001 (it is public)
+    tuning = method._tuning  # noqa: SLF001 (it is public)
+    if form.smooth.loss.is_stiff and form.smooth.size <= tuning.largest_gram:
+        tuning = tuning.copy()
+        tuning.lbfgs_charge = math.inf  # it would stop short, and spoil the multipliers
+    resources = _core.Resources(tuning, _threads.budget())
     return resources, Hooks(method.inner, form, engine_for(form.smooth, resources))
 
 
