@@ -145,7 +145,9 @@ class Driver:
         """The check that the run suggests, unless it cannot succeed and would cost extra work."""
         run, pilot = self._run, self._pilot
         # A gap of second order ends a run sooner, and so leaves its coefficients less settled.
-        is_stuck = self.rounds > _ROUNDS_TO_A_GAP and self._steered.gap > self._steered.objective / 2
+        is_stuck = (
+            self.rounds > _ROUNDS_TO_A_GAP and self._steered.gap > self._steered.objective / 2
+        )
         u = None if self._options.polishes and not is_stuck else run.dual_point()
         if u is not None and (found := pilot.certify_with(run.point(), u)):
             return found

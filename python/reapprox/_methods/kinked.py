@@ -22,6 +22,7 @@ _MOST_STIFFNESS = 1e7
 _MOST_LONE_STIFFNESS = 1e13  # on Dask, where stiffness alone must close the gap
 _SOLVED = 1e-3  # a round that gains this share of the rows' brackets ends its stage
 _LAST_SHARE = 0.3  # of the wanted gap, at which the brackets need no further stage
+_SETTLED = 1e-3  # of the wanted gap, for the gain of a round in the last stage
 _ROUNDS_A_CHECK = 10
 _ROUNDING = 64 * EPS
 
@@ -29,6 +30,8 @@ _PRIMAL_ROUNDS = 40  # that the primal route is expected to take
 _ROW_COST = 30  # in nanoseconds, of a row in such a round or in an epoch of the dual
 _ROUND_COST = 1e5
 _MOST_IDLE_ROUNDS = 10  # in which the dual does not halve its gap
+_FEW_IDLE_ROUNDS = 2
+_IDLE_SHARE = 0.1  # of the primal route's cost, after which those few are too many
 
 
 class MultiplierRun(Staged):
@@ -58,10 +61,13 @@ class MultiplierRun(Staged):
         self._objective = self._program.objective(self._stage.point())
         rows = self._smooth.placed(at).then(DualVector.of)
         self._brackets = rows.total(methodcaller("brackets", at.x, 1.0))
-        is_last = self._brackets <= _LAST_SHARE * self._context.tol * self._form.objective(at)
+        wanted, gain = self._context.tol * self._form.objective(at), before - self._objective
+        is_last = self._brackets <= _LAST_SHARE * wanted
         least_gain = _ROUNDING * self._objective + (0 if is_last else _SOLVED * self._brackets)
-        self._is_solved = before - self._objective <= least_gain
-        return self._is_solved or is_last or self._rounds % _ROUNDS_A_CHECK == 0
+        self._is_solved = gain <= least_gain
+        # Until a stage has settled, its dual point is far from feasible, and costly to correct.
+        has_settled = self._is_solved or (is_last and gain <= _SETTLED * wanted)
+        return (has_settled and self._brackets <= wanted) or self._rounds % _ROUNDS_A_CHECK == 0
 
     def point(self) -> Evaluation:
         found = self._stage.point()
@@ -130,4 +136,5 @@ class DualFirstRun(Staged):
         self._idle_rounds += 1
         if self.shortfall < self._least_shortfall / 2:
             self._least_shortfall, self._idle_rounds = self.shortfall, 0
-        return self.epochs > self._most_epochs or self._idle_rounds >= _MOST_IDLE_ROUNDS
+        patience = _IDLE_SHARE if self._idle_rounds >= _FEW_IDLE_ROUNDS else 1.0
+        return self.epochs > patience * self._most_epochs or self._idle_rounds >= _MOST_IDLE_ROUNDS
