@@ -18,6 +18,7 @@ RACES = {
     "jobs-1": "paths and cross-validations",
     "small-jobs-1": "small paths and cross-validations",
     "everyday-1": "everyday fits, with an l2 penalty or none",
+    "families-1": "insurance, survival, quantile and multi-task models",
 }
 
 
@@ -40,7 +41,7 @@ def summary() -> str:
 
 
 def figure() -> Figure:
-    drawing = Figure(figsize=(9, 2.5), dpi=130, layout="constrained")
+    drawing = Figure(figsize=(9, 2.9), dpi=130, layout="constrained")
     ax = drawing.subplots()
     for row, race in enumerate(RACES):
         found = np.sort(ratios(race))
@@ -48,7 +49,7 @@ def figure() -> Figure:
         ax.scatter(found, heights, s=24, c=np.where(found < 1, "tab:red", "tab:blue"), zorder=2)
     ax.axvline(1, color="black", linewidth=1)
     ax.set_xscale("log")
-    ax.set_xticks(ticks := [0.5, 1, 2, 5, 10, 20, 50, 100], [f"{tick:g}" for tick in ticks])
+    ax.set_xticks(ticks := [0.2, 0.5, 1, 2, 5, 10, 20, 50, 100], [f"{tick:g}" for tick in ticks])
     ax.set_yticks(range(len(RACES)), RACES.values())
     ax.set_ylim(len(RACES) - 0.5, -0.5)
     ax.set_xlabel("times as fast as the fastest peer, with a dot for each case")
