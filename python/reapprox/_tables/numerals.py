@@ -19,6 +19,8 @@ _LETTER = re.compile(r"[a-df-zA-DF-Z]")
 _PLAIN = str.maketrans("\u2212\uff0d\uff0e\xa0\u202f\u2009\u2019", "--.   '", CURRENCIES)
 _NEGATIVE = re.compile(r"\((.*)\)|(.*)-")
 _MEASURE = re.compile(r"[-+]?\d[\d.,]*\s*(\D{1,10})")
+_CODE = re.compile(r"([A-Z].*?) ?\d+")
+_FEWEST_PREFIXES = 4  # fewer may be currencies or qualifiers
 _MANY = 10
 _MOST_TYPOS = 4  # that are spelt alike
 _ENOUGH_VOTES = 1000
@@ -85,6 +87,14 @@ def are_grades(cells: Sequence[str]) -> bool:
     counts = Counter(cells)
     words = [count for cell, count in counts.items() if is_word(cell)]
     return len(counts) - len(words) < _MANY and min(words, default=0) > _MOST_TYPOS
+
+
+def are_codes(cells: Sequence[str]) -> bool:
+    """Whether a column is serial numbers, many with various prefixes, as tickets' numbers are."""
+    distinct = set(cells)
+    prefixes = [found[1] for cell in distinct if (found := _CODE.fullmatch(cell))]
+    is_whole = all(cell.isdigit() for cell in distinct if is_number(cell))
+    return is_whole and len(prefixes) >= _MANY and len(set(prefixes)) >= _FEWEST_PREFIXES
 
 
 def outweigh_words(numbers: int, distinct: int) -> bool:

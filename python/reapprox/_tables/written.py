@@ -52,7 +52,8 @@ class Written(Cells):
             # Words such as "none" and "-" are levels, unless one of them fills the column.
             return Kind.TEXT if len(set(self._distinct[0]) - {""}) > 1 else Kind.NOTHING
         if numerals.are_numbers(words):
-            return Kind.TEXT if numerals.are_grades(words) else Kind.NUMBERS
+            is_text = numerals.are_grades(words) or numerals.are_codes(words)
+            return Kind.TEXT if is_text else Kind.NUMBERS
         if numerals.are_measures(words):
             return Kind.NUMBERS
         if all(word.lower() in _FLAGS for word in words):

@@ -52,6 +52,14 @@ def test_a_few_numbers_with_a_word_that_recurs_are_levels(read):
         read(table(x=[*range(5, 30), *5 * ["<5"]]))
 
 
+def test_serial_numbers_with_various_prefixes_are_ids(read):
+    codes = [f"{prefix} {n}" for prefix in ("A/5", "PC", "C.A.", "SC/Paris") for n in range(3)]
+    data = read(table(ticket=[*range(100, 140), *codes], x=range(52)))
+    assert data.names == ["x"]
+    with pytest.raises(ValueError, match="'USD 0' is not a finite number"):
+        read(table(price=[*range(100, 140), *(f"USD {n}" for n in range(12))]))
+
+
 def test_a_column_may_be_named_as_one_of_its_levels(read):
     data = read(table(x=[1, 5, 2], city=["state", "city", "city"]))
     assert data.names == ["x", "city=city", "city=state"]
