@@ -214,6 +214,7 @@ class Tuning:  # the constants that Python reads too; tuning.hpp has them all
     cached_pair: float
     gram_entry: float
     factor_product: float
+    lbfgs_charge: float
     largest_gram: int
     def copy(self) -> Tuning: ...
 

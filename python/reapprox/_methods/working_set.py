@@ -80,7 +80,7 @@ class TunedWorkingSet(WorkingSet):
 def parts_for(method: WorkingSet, form: Program) -> tuple[_core.Resources, Hooks]:
     """What the core's rounds need, to run a method on a problem."""
     tuning = method._tuning  # noqa: SLF001 (it is public)
-    if form.smooth.loss.is_stiff and form.smooth.size <= tuning.largest_gram:
+    if form.smooth.is_stiff and form.smooth.size <= tuning.largest_gram:
         tuning = tuning.copy()
         tuning.lbfgs_charge = math.inf  # it would stop short, and spoil the multipliers
     resources = _core.Resources(tuning, _threads.budget())

@@ -63,6 +63,11 @@ class Modelled(Differentiable):
     size: int
     is_quadratic: bool
 
+    @property
+    def is_stiff(self) -> bool:
+        """Whether nearly all its curvature lies in a few rows."""
+        return False
+
     @cached_property
     @abstractmethod
     def hessian_bound(self) -> Hessian:
@@ -108,6 +113,10 @@ class Smooth(Modelled):
     """A loss of the predictions A x, wherever the rows are."""
 
     loss: SmoothLoss
+
+    @property
+    def is_stiff(self) -> bool:
+        return self.loss.is_stiff
 
     def for_rounds(self) -> _core.Smooth:
         mean_weight = self.loss.total_weight / self.matrix.shape[0]
