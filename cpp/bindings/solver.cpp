@@ -32,10 +32,11 @@ void restart_at(Solver& solver, const Vector& point) {
   solver.restart_at(start);
 }
 
+// NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of std::function's owner
 Form gram_form(const Vector& hessian, const Vector& origin, const Vector& gradient) {
   const Index n = origin.size();
   const GramForm form{n, data(hessian, n * n), origin.data(), data(gradient, n)};
-  return {specialised(form), py::make_tuple(hessian, origin, gradient)};
+  return Form{specialised(form), py::make_tuple(hessian, origin, gradient)};
 }
 
 Form sparse_gram_form(const Array<Index>& starts, const Array<Index>& indices,
@@ -47,8 +48,9 @@ Form sparse_gram_form(const Array<Index>& starts, const Array<Index>& indices,
                             data(entries, count),
                             origin.data(),
                             data(gradient, n)};
-  return {specialised(form), py::make_tuple(starts, indices, entries, origin, gradient)};
+  return Form{specialised(form), py::make_tuple(starts, indices, entries, origin, gradient)};
 }
+// NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 
 void bind_settings(py::module_& module) {
   py::enum_<Scheme>(module, "Scheme")

@@ -13,7 +13,9 @@ from reapprox import estimators as est
 pytest.importorskip("sklearn", "1.9", reason="the estimators follow the parameters of 1.9")
 
 # scikit-learn 1.10 deprecates the names that 1.9 needs, and that we keep.
-pytestmark = pytest.mark.filterwarnings("ignore:.*deprecated.* 1.10:FutureWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*deprecated.* 1.10:FutureWarning", "ignore:Cs?_ was deprecated:FutureWarning"
+)
 
 TIGHT = {"tol": 1e-13, "max_iter": 100_000}
 NEWTON = {"solver": "newton-cholesky"}
@@ -71,6 +73,11 @@ def test_the_same_objective_gives_the_same_model(name, kind, options, is_weighte
     weights = weights + 0.1 if is_weighted else None
     ours, theirs = both(name, options)
     theirs.set_params(**{"random_state": 0} if hasattr(theirs, "random_state") else {})
+    if name == "LogisticRegressionCV" and theirs.class_weight and hasattr(theirs, "alphas"):
+        # From 1.10 on, its held-out scores count class weights, as ours count sample weights.
+        weights = np.ones(y.size) if weights is None else weights
+        weights = weights * (weights.sum() / 2 / np.bincount(y, weights))[y]
+        ours.set_params(class_weight=None)
     theirs.fit(X, y, sample_weight=weights)
     has = partial(hasattr, theirs)
     for layout in LAYOUTS.values():

@@ -6,11 +6,13 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.fixes import parse_version
 
 import reapprox as ra
 from estimators.objectives import sample, sample_for, towns
@@ -87,8 +89,15 @@ def test_an_unfitted_model_is_not_saved(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+IS_1_10 = parse_version(sklearn.__version__) >= parse_version("1.10")
+
+
 def run_onnx(model, X, **options):
-    skl2onnx, runtime = pytest.importorskip("skl2onnx"), pytest.importorskip("onnxruntime")
+    # skl2onnx 1.20 cannot be imported beside scikit-learn 1.10.
+    skl2onnx = pytest.importorskip(
+        "skl2onnx", exc_type=ImportError if IS_1_10 else ModuleNotFoundError
+    )
+    runtime = pytest.importorskip("onnxruntime")
     graph = skl2onnx.to_onnx(model, X[:1], **options).SerializeToString()
     return runtime.InferenceSession(graph, providers=["CPUExecutionProvider"]).run(None, {"X": X})
 

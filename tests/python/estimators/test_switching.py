@@ -1,5 +1,7 @@
 """What a program that was written for scikit-learn relies on, in each of its versions."""
 
+from inspect import signature
+
 import numpy as np
 import pytest
 import sklearn
@@ -187,7 +189,13 @@ def test_feature_selection_keeps_every_column_that_an_l1_model_uses(model):
     assert_array_equal(selector.get_support(), sizes > 0)
 
 
-class Recorder:
+try:
+    from sklearn.callback import FitCallback
+except ImportError:  # before 1.9
+    FitCallback = object
+
+
+class Recorder(FitCallback):
     """A callback that keeps the model of each round, and stops the fit after `most`."""
 
     def __init__(self, most=np.inf):
@@ -234,6 +242,9 @@ def test_scikit_learn_s_monitor_scores_a_fit(is_routed):
 
     X, y, _ = sample(2)
     with sklearn.config_context(enable_metadata_routing=is_routed):
-        monitor = ScoringMonitor(scoring="accuracy")
+        name = "scoring" if "scoring" in signature(ScoringMonitor).parameters else "scoring_train"
+        monitor = ScoringMonitor(**{name: "accuracy"})
         model = est.LogisticRegression().set_callbacks(monitor).fit(X, y)
-    assert model.score(X, y) in monitor.get_logs().data_as_pandas["accuracy"].tolist()
+    logs = monitor.get_logs()
+    scores = logs.data_as_pandas if name == "scoring" else logs.train_scores_as_pandas
+    assert model.score(X, y) in scores["accuracy"].tolist()

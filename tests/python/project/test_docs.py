@@ -1,6 +1,6 @@
 import ast
 import doctest
-import importlib
+import importlib.util
 import pkgutil
 import re
 from pathlib import Path
@@ -60,12 +60,16 @@ def test_the_readme_has_the_measured_speeds():
 
 def test_the_examples_in_docstrings_hold():
     names = [m.name for m in pkgutil.walk_packages(reapprox.__path__, "reapprox.")]
-    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    sources = [Path(importlib.util.find_spec(name).origin) for name in names]
+    modules = [
+        importlib.import_module(name)
+        for name, source in zip(names, sources, strict=True)
+        if source.suffix == ".py" and ">>>" in source.read_text()
+    ]
     # Public classes name the package as their module, so each docstring is taken from its source.
     parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
     for module in modules:
-        source = Path(module.__file__).read_text() if module.__file__.endswith(".py") else ""
-        for node in ast.walk(ast.parse(source)):
+        for node in ast.walk(ast.parse(Path(module.__file__).read_text())):
             if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
                 text = ast.get_docstring(node) or ""
                 runner.run(parser.get_doctest(text, dict(vars(module)), module.__name__, None, 0))

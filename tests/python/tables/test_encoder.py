@@ -164,13 +164,14 @@ def into_problem(frame):
 @pytest.mark.parametrize(("make", "dense_copies"), [(sparse_frame, 0.2), (frame_with_flags, 1.3)])
 def test_a_frame_is_not_made_dense_nor_turned_into_objects(make, dense_copies, use):
     frame = make()
-    use(frame[:10])  # imports
-    tracemalloc.start()
-    try:
-        made = use(frame)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < dense_copies * 8 * frame.size
+    peaks = []
+    for _ in range(3):  # imports, or the growth of one of the interpreter's tables, can spoil one
+        tracemalloc.start()
+        try:
+            made = use(frame)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert min(peaks) < dense_copies * 8 * frame.size
     if use is not into_problem:
         np.testing.assert_array_equal(sparse.csc_array(made).toarray(), frame.to_numpy(float))

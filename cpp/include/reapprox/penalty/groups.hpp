@@ -84,9 +84,10 @@ struct Groups {
       }
       return squares > 1;
     };
-    double low = 1e-150, high = 1e150;
-    for (double middle = 1; low < middle && middle < high; middle = std::sqrt(low * high)) {
+    double low = 1e-150, middle = 1, high = 1e150;
+    while (low < middle && middle < high) {
       (is_beyond(middle) ? low : high) = middle;
+      middle = std::sqrt(low * high);
     }
     is_beyond(high);
   }

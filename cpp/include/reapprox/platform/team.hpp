@@ -39,7 +39,7 @@ namespace detail {
 using Clock = std::chrono::steady_clock;
 
 /// Whether Linux says that this process was forked, and has run no new program since.
-inline bool began_by_fork() {
+inline bool began_by_fork() noexcept {
   constexpr unsigned forked_without_exec = 0x40;  // the kernel's PF_FORKNOEXEC
   constexpr int fields_before_flags = 6;          // after the name, which may hold any character
   std::string status;

@@ -16,16 +16,21 @@ class RankWeights {
   explicit RankWeights(Index ranks) : tree_(ranks + 1) {}
 
   void add(Index rank, double weight) {
-    for (Index k = rank + 1; k < length(tree_); k += k & -k) tree_[k] += weight;
+    for (Index k = rank + 1; k < length(tree_); k += lowest_bit(k)) tree_[k] += weight;
   }
 
   [[nodiscard]] double below(Index rank) const {
     double sum = 0;
-    for (Index k = rank; k > 0; k -= k & -k) sum += tree_[k];
+    for (Index k = rank; k > 0; k -= lowest_bit(k)) sum += tree_[k];
     return sum;
   }
 
  private:
+  static Index lowest_bit(Index k) {
+    const auto bits = static_cast<std::size_t>(k);
+    return static_cast<Index>(bits & ~(bits - 1));
+  }
+
   Vector tree_;
 };
 

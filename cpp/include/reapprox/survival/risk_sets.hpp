@@ -87,6 +87,12 @@ class RiskSets {
   };
   using Spans = std::vector<Span>::iterator;
 
+  /// Rows break the ties, so that every standard library gives the same sums.
+  static void sort_by(Index Span::* end, Spans begin, Spans past) {
+    std::sort(begin, past,
+              [=](Span a, Span b) { return std::pair(a.*end, a.row) < std::pair(b.*end, b.row); });
+  }
+
   Index sum(Index first, Index second, double factor = 1) {
     if (first == nothing || second == nothing) return std::max(first, second);
     nodes_.push_back({first, second, factor});
@@ -118,7 +124,6 @@ class RiskSets {
       if (rows_.events[j] != 0 && is_split(moments_[base + span.last])) --span.last;
       if (span.first <= span.last) spans.push_back(span);
     }
-    std::stable_sort(spans.begin(), spans.end(), [](Span a, Span b) { return a.last < b.last; });
     Columns at_risk(times.size(), nothing);
     cover(spans, at_risk);
     for (Index k = 0; k < length(times); ++k) add_terms(base + k, at_risk[k]);
@@ -140,19 +145,20 @@ class RiskSets {
           std::all_of(part.begin, part.end, [&](Span span) { return span.first == part.low; });
       const Index middle = is_nested ? part.low : (part.low + part.high) / 2;
       const auto through =
-          std::stable_partition(part.begin, part.end, [=](Span s) { return s.last < middle; });
+          std::partition(part.begin, part.end, [=](Span s) { return s.last < middle; });
       const auto later =
-          std::stable_partition(through, part.end, [=](Span s) { return s.first <= middle; });
+          std::partition(through, part.end, [=](Span s) { return s.first <= middle; });
       parts.push_back({part.begin, through, part.low, middle - 1});
       parts.push_back({later, part.end, middle + 1, part.high});
 
+      sort_by(&Span::last, through, later);
       Index chain = nothing;
-      auto next = later;  // the spans are in the order of their last moments
+      auto next = later;
       for (Index k = part.high; k >= middle; --k) {
         while (next != through && (next - 1)->last >= k) chain = sum(chain, (--next)->row);
         at_risk[k] = sum(at_risk[k], chain);
       }
-      std::stable_sort(through, later, [](Span a, Span b) { return a.first < b.first; });
+      sort_by(&Span::first, through, later);
       chain = nothing;
       next = through;
       for (Index k = part.low; k < middle; ++k) {

@@ -143,27 +143,8 @@ class GroupPenalty final : public Penalty {
       left[group] =
           std::sqrt((strengths_[group] - left[group]) * (strengths_[group] + left[group]));
     }
-    if (total(is_rigid) < real_length(is_rigid)) {
-      // The others share what is left, as at the y that attains the conjugate.
-      Groups reduced = groups_;
-      reduced.strengths = left.data();
-      const Vector y = step_with(reduced, Vector(size()), shared, is_rigid);
-      const Vector sizes = norms([&](Index i) { return units_[i] * y[i]; });
-      for (Index i = 0; i < size(); ++i) {
-        if (is_rigid[i] > 0 || sizes[labels_[i]] == 0) continue;
-        const double room = left[labels_[i]];
-        const double slope = room > 0 ? room / sizes[labels_[i]] * units_[i] * units_[i] * y[i] : 0;
-        const ElasticBox own = box(i);
-        const bool is_short = own.is_open_to(-shared[i]) && own.pull(-shared[i] - slope) != 0 &&
-                              std::abs(slope) <= std::abs(slopes[i]);
-        if (is_short && std::abs(slope) < (1 - share_rounding) * std::abs(slopes[i])) {
-          return infinity;
-        }
-        if (is_short) continue;
-        slopes[i] = slope;
-        rest[i] = shared[i] + slope;
-      }
-    }
+    const bool has_others = total(is_rigid) < real_length(is_rigid);
+    if (has_others && !share_out(left, shared, is_rigid, slopes, rest)) return infinity;
     Vector joint = norms([&](Index i) { return units_[i] * x[i]; });
     for (Index group = 0; group < groups_.count; ++group) joint[group] *= strengths_[group];
     for (Index i = 0; i < size(); ++i) joint[labels_[i]] -= slopes[i] * x[i];
@@ -224,6 +205,31 @@ class GroupPenalty final : public Penalty {
 
  private:
   static constexpr double share_rounding = 64 * epsilon;  // of a slope that bisection has found
+
+  /// Shares what is `left` of each strength among the coordinates that are not rigid, as at the y
+  /// that attains the conjugate. Returns false if it does not suffice.
+  bool share_out(const Vector& left, const Vector& shared, const Vector& is_rigid, Vector& slopes,
+                 Vector& rest) const {
+    Groups reduced = groups_;
+    reduced.strengths = left.data();
+    const Vector y = step_with(reduced, Vector(size()), shared, is_rigid);
+    const Vector sizes = norms([&](Index i) { return units_[i] * y[i]; });
+    for (Index i = 0; i < size(); ++i) {
+      if (is_rigid[i] > 0 || sizes[labels_[i]] == 0) continue;
+      const double room = left[labels_[i]];
+      const double slope = room > 0 ? room / sizes[labels_[i]] * units_[i] * units_[i] * y[i] : 0;
+      const ElasticBox own = box(i);
+      const bool is_short = own.is_open_to(-shared[i]) && own.pull(-shared[i] - slope) != 0 &&
+                            std::abs(slope) <= std::abs(slopes[i]);
+      if (is_short && std::abs(slope) < (1 - share_rounding) * std::abs(slopes[i])) {
+        return false;
+      }
+      if (is_short) continue;
+      slopes[i] = slope;
+      rest[i] = shared[i] + slope;
+    }
+    return true;
+  }
 
   /// The slope of psi as a coordinate leaves 0.
   [[nodiscard]] double kink(Index i) const {

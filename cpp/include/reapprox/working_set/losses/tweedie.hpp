@@ -69,9 +69,9 @@ class Tweedie final : public Loss {
       const double slope = u[j] / (rows.w[j] > 0 ? rows.w[j] : 1.0);
       const double curvature = std::max(rows.alpha * a + rows.beta * b, 1e-300);
       const double change = slope - (a - b), share = rows.alpha * a / curvature;
-      const double count_a = std::max(a + share * change, std::max(slope, 0.0));
-      const double count_b =
-          std::max(b - rows.beta * b / curvature * change, std::max(-slope, 0.0));
+      const double least_a = std::max(slope, 0.0), least_b = std::max(-slope, 0.0);
+      const double count_a = std::max(a + share * change, least_a);
+      const double count_b = std::max(b - rows.beta * b / curvature * change, least_b);
       return rows.w[j] * (divergence(count_a, a, rise - log_of(count_a)) * rows.over_alpha +
                           divergence(count_b, b, fall - log_of(count_b)) * rows.over_beta);
     });
