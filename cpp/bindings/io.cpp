@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "reapprox/io/libsvm.hpp"
+#include "reapprox/io/numbers.hpp"
 
 namespace reapprox::python {
 
@@ -42,6 +43,18 @@ void bind_io(py::module_& module) {
     const py::gil_scoped_release released;
     return parse_libsvm(text, parts);
   });
+
+  module.def(
+      "parse_numbers", [](const py::bytes& bytes, char separator, double limit,
+                          py::array_t<double, py::array::f_style> matrix, Index first, Index rows) {
+        if (matrix.ndim() != 2 || first < 0 || rows < 0 || first + rows > matrix.shape(0)) {
+          throw std::invalid_argument("the rows must lie within the matrix");
+        }
+        const auto text = static_cast<std::string_view>(bytes);
+        const RowsToFill out{matrix.mutable_data() + first, rows, matrix.shape(1), matrix.shape(0)};
+        const py::gil_scoped_release released;
+        return parse_numbers(text, separator, limit, out);
+      });
 }
 
 }  // namespace reapprox::python

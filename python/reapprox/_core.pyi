@@ -32,6 +32,9 @@ class LibsvmRows:
     culprit: bytes
 
 def parse_libsvm(text: bytes, parts: int, /) -> list[LibsvmRows]: ...
+def parse_numbers(
+    text: bytes, separator: str, limit: float, matrix: _Vector, first: int, rows: int, /
+) -> bool: ...
 
 class Matrix:
     @overload

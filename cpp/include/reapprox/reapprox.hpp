@@ -2,6 +2,7 @@
 #pragma once
 
 #include "reapprox/io/libsvm.hpp"
+#include "reapprox/io/numbers.hpp"
 #include "reapprox/loss/clipped.hpp"
 #include "reapprox/loss/logistic.hpp"
 #include "reapprox/loss/quadratic.hpp"

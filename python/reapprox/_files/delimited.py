@@ -60,8 +60,8 @@ def load(content: bytes, settings: Settings) -> Grid:
     return replace(grid, doubts_point=found.doubts_point)
 
 
-def parse(text: Any, found: Dialect, kind: Any, decimal: str = ".") -> Any:
-    """One batch of Arrow, in which every column has this type. No cell is null."""
+def _parse(text: Any, found: Dialect) -> Any:
+    """One batch of Arrow, in which every column is text. No cell is null."""
     names = list(map(str, range(found.width)))
     return csv.read_csv(
         pa.py_buffer(text),
@@ -69,9 +69,7 @@ def parse(text: Any, found: Dialect, kind: Any, decimal: str = ".") -> Any:
             column_names=names, use_threads=False, block_size=min(len(text) + 1, _LARGEST_BLOCK)
         ),
         csv.ParseOptions(delimiter=found.separator),
-        csv.ConvertOptions(
-            column_types=dict.fromkeys(names, kind), null_values=[], decimal_point=decimal
-        ),
+        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), null_values=[]),
     )
 
 
@@ -80,7 +78,7 @@ def _regular(content: bytes, found: Dialect, lines: int) -> tuple[list[Any], Ind
     if found.separator == records.SPACES:
         return None
     try:
-        table = parse(memoryview(content)[found.offset :], found, pa.string())
+        table = _parse(memoryview(content)[found.offset :], found)
     except pa.ArrowInvalid:
         return None
     columns = [trimmed(cells) for cells in table.columns]

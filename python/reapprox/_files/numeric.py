@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
-import pyarrow as pa
 
-from reapprox import _threads
+from reapprox import _core, _threads
 from reapprox._checks import Vector
 from reapprox._files import delimited, grids, memory, records
 from reapprox._files.dataset import Settings
@@ -21,8 +20,8 @@ from reapprox._tables.cells import EXACT_INTEGERS, Cells, Kind, Numbers, Table
 from reapprox._tables.messages import tidy
 
 _PLAIN = re.compile(r"[-+\d.,eE ]*")
-_BLOCK = 1 << 20  # bytes, so that the arrays made from a block stay in the cache
-_MOST_THREADS = 4  # each holds a block, and those arrays
+_BLOCK = 1 << 20  # bytes, so that a block and its rows stay in the cache
+_MOST_THREADS = 4  # beyond which reading the file is the limit
 _LINE_FEED = ord("\n")
 _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 
@@ -62,6 +61,8 @@ def _load(source: Source, settings: Settings) -> Grid | None:
         found.doubts_point,
         table.decimal if table else None,
     )
+    if found.separator in (".", mark):
+        return None
     # A mark that only comes later is judged by the general reader, unless it must be a point.
     if mark is None and found.doubts_point and any(b"." in b for b in source.text_blocks()):
         return None
@@ -81,53 +82,26 @@ def _load(source: Source, settings: Settings) -> Grid | None:
 def _matrix(source: Source, found: Dialect, skipped: int, mark: str, threads: int) -> Vector:
     room, heights = memory.free(), []
     for text in _data(source, skipped, room):
-        heights.append(np.count_nonzero(np.frombuffer(text, np.uint8)[:-1] == _LINE_FEED) + 1)
-        memory.require(8 * int(sum(heights)) * found.width, "the matrix", room)
+        line_ends = np.frombuffer(text, np.uint8)[:-1] == _LINE_FEED
+        heights.append(int(np.count_nonzero(line_ends)) + 1)
+        memory.require(8 * sum(heights) * found.width, "the matrix", room)
     matrix = np.empty((sum(heights), found.width), order="F")
 
-    def fill(text: bytes, rows: Vector) -> None:
-        values = _values(text, found, mark)
-        if values.shape != rows.shape:
-            raise ValueError("a blank line")
-        rows[:] = values
-        if not -EXACT_INTEGERS < rows.min() <= rows.max() < EXACT_INTEGERS:
-            raise ValueError("a missing cell, or what may be a long id")
+    def fill(text: bytes, first: int, height: int) -> None:
+        text = text.translate(_SWAPPED_MARKS) if mark == "," else text
+        if not _core.parse_numbers(text, found.separator, EXACT_INTEGERS, matrix, first, height):
+            raise ValueError("a blank line, a missing cell, or what may be a long id")
 
-    parts = np.split(matrix, np.cumsum(heights)[:-1])
+    firsts = itertools.accumulate(heights[:-1], initial=0)
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[None]] = deque()
-        for text, rows in zip(_data(source, skipped, room), parts, strict=True):
-            running.append(pool.submit(fill, text, rows))
+        for block in zip(_data(source, skipped, room), firsts, heights, strict=True):
+            running.append(pool.submit(fill, *block))
             if len(running) > threads:
                 running.popleft().result()
         for future in running:
             future.result()
     return matrix
-
-
-def _values(text: bytes, found: Dialect, mark: str) -> Vector:
-    """Arrow casts the cells where they lie, as one array whose nulls are the separators.
-
-    Its CSV reader would copy them first, and pay for each column of each block.
-    """
-    separator = found.separator.encode()
-    text = text if text.endswith(b"\n") else text + b"\n"
-    if b" " in text or b"\r" in text:
-        text = text.replace(separator + b" ", separator).replace(b"\r\n", b"\n")
-    if mark == ",":
-        text = text.translate(_SWAPPED_MARKS)
-    codes = np.frombuffer(text, np.uint8)
-    is_end = (codes == ord(separator)) | (codes == _LINE_FEED)
-    ends = np.flatnonzero(is_end).reshape(-1, found.width)
-    if (codes[ends[:, -1]] != _LINE_FEED).any():
-        raise ValueError("rows of different lengths")
-    offsets = np.zeros(2 * ends.size + 1, np.int32)
-    offsets[1::2] = ends.ravel()
-    offsets[2::2] = offsets[1::2] + 1
-    buffers = bytes([0b01010101]) * (ends.size // 4 + 1), offsets, text
-    cells = pa.Array.from_buffers(pa.string(), 2 * ends.size, list(map(pa.py_buffer, buffers)))
-    values = np.frombuffer(cells.cast(pa.float64()).buffers()[1], count=len(cells))
-    return values[::2].reshape(ends.shape)
 
 
 def _data(source: Source, skipped: int, room: float) -> Iterator[bytes]:
