@@ -27,7 +27,11 @@ def ratios(race: str) -> list[float]:
     page = (DOCS / "performance.md").read_text("utf-8")
     table = page.split(f"<!-- {race} -->")[1].split(f"<!-- /{race} -->")[0]
     header, _, *rows = (line.split(" | ") for line in re.findall(r"(?m)^\| (.*) \|$", table))
-    return [float(row[header.index("ratio")]) for row in rows if not row[0].startswith("**")]
+    # The times have more digits than the ratios.
+    columns = header.index("its ms"), header.index("our ms")
+    cases = (row for row in rows if not row[0].startswith("**"))
+    times = ([float(row[column].replace(",", "")) for column in columns] for row in cases)
+    return [theirs / ours for theirs, ours in times]
 
 
 def summary() -> str:
