@@ -3,18 +3,10 @@
 
 #include <cmath>
 #include <cstdint>
-#include <cstring>
 
-#include "reapprox/platform/simd.hpp"
+#include "reapprox/platform/lanes.hpp"
 
 namespace reapprox {
-
-template <class To, class From>
-REAPPROX_INLINE To bit_cast(From from) {
-  To to{};
-  std::memcpy(&to, &from, sizeof to);
-  return to;
-}
 
 inline constexpr double exp_tail_reach = 0.35;
 

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -28,41 +29,48 @@ class RowDesign {
 
   /// out = A x.
   void dot(const double* x, double* out, int threads) const {
-    for_each_part(threads, [&](int part) {
-      vectorised([*this, x, out, own = even_part(rows_, part, threads)](auto lanes) {
-        for (Index j = own.begin; j < own.end; j += height) {
-          const Tile tile = tile_at(j, own.end);
-          const Factors products = dot_tile(lanes, tile, x);
-          std::copy_n(products.begin(), tile.size, out + j);
-        }
-      });
+    for_each_part(threads, [&](int part) { dot_rows(x, out, even_part(rows_, part, threads)); });
+  }
+
+  /// p = A x and out = A' u, in one pass. `expand(rows)` writes u on a few rows, while they are in
+  /// cache. `out` has one more entry, for the sum of what it returns.
+  template <class Expand>
+  void round_trip(const double* x, double* p, const double* u, const Expand& expand, double* out,
+                  int threads) const {
+    constexpr Index cached_bytes = 16'384, most_tiles = 16;
+    const Index tile_bytes =
+        height * std::max<Index>(width_, 1) * static_cast<Index>(sizeof(Value));
+    const Index step = height * std::clamp<Index>(cached_bytes / tile_bytes, 1, most_tiles);
+    sum_parts(cols() + 1, out, threads, [&](Range own, double* sums) {
+      for (Index first = own.begin; first < own.end; first += step) {
+        const Range rows{first, std::min(own.end, first + step)};
+        dot_rows(x, p, rows);
+        sums[cols()] += expand(rows);
+        add_tiles(std::multiplies<>(), entries_of(u), rows, sums);
+      }
     });
   }
 
   /// For each column, the sum over the rows j of `term(entry, u_j)`, which must be 0 where u_j is.
   template <class Term>
   void column_sums(const double* u, Term term, double* out, int threads) const {
-    sum_over_tiles(term, out, threads, [u](auto /*lanes*/, const Tile& tile) {
-      Factors factors{};
-      std::copy_n(u + tile.first, tile.size, factors.begin());
-      return factors;
-    });
+    sum_over_tiles(term, out, threads, entries_of(u));
   }
 
   /// out = A' diag(weights) A x, in one pass. Null weights stand for ones.
   void gram_product(const double* weights, const double* x, double* out, int threads) const {
-    const auto times = [](double a, double u) { return a * u; };
-    sum_over_tiles(times, out, threads, [*this, weights, x](auto lanes, const Tile& tile) {
-      Factors factors = this->dot_tile(lanes, tile, x);
-      for (Index r = 0; r < height; ++r) {
-        if (r >= tile.size) {
-          factors[r] = 0;
-        } else if (weights != nullptr) {
-          factors[r] *= weights[tile.first + r];
-        }
-      }
-      return factors;
-    });
+    sum_over_tiles(std::multiplies<>(), out, threads,
+                   [*this, weights, x](auto lanes, const Tile& tile) {
+                     Factors factors = this->dot_tile(lanes, tile, x);
+                     for (Index r = 0; r < height; ++r) {
+                       if (r >= tile.size) {
+                         factors[r] = 0;
+                       } else if (weights != nullptr) {
+                         factors[r] *= weights[tile.first + r];
+                       }
+                     }
+                     return factors;
+                   });
   }
 
   /// Each stored column's weighted sum, and then each one's weighted sum of squares, in one pass.
@@ -125,7 +133,7 @@ class RowDesign {
     constexpr Index ahead = 4096, most_bytes = 4096;
     const auto* next = reinterpret_cast<const char*>(tile.rows[0]);
     const Index bytes = height * width_ * static_cast<Index>(sizeof(Value));
-    const Index left = (end - first) * width_ * static_cast<Index>(sizeof(Value)) - ahead;
+    const Index left = (rows_ - first) * width_ * static_cast<Index>(sizeof(Value)) - ahead;
     for (Index k = 0; bytes <= most_bytes && k < std::min(bytes, left); k += cache_line) {
       prefetch(next + ahead + k);
     }
@@ -156,28 +164,49 @@ class RowDesign {
     return products;
   }
 
+  void dot_rows(const double* x, double* out, Range own) const {
+    vectorised([*this, x, out, own](auto lanes) {
+      for (Index j = own.begin; j < own.end; j += height) {
+        const Tile tile = tile_at(j, own.end);
+        const Factors products = dot_tile(lanes, tile, x);
+        std::copy_n(products.begin(), tile.size, out + j);
+      }
+    });
+  }
+
+  static auto entries_of(const double* u) {
+    return [u](auto /*lanes*/, const Tile& tile) {
+      Factors factors{};
+      std::copy_n(u + tile.first, tile.size, factors.begin());
+      return factors;
+    };
+  }
+
   template <class Term, class FactorsOf>
   void sum_over_tiles(Term term, double* out, int threads, FactorsOf factors_of) const {
-    sum_parts(cols(), out, threads, [&](Range own, double* sums) {
-      vectorised([*this, term, factors_of, own, sums](auto lanes) {
-        for (Index j = own.begin; j < own.end; j += height) {
-          const Tile tile = tile_at(j, own.end);
-          const Factors u = factors_of(lanes, tile);
-          if (std::all_of(u.begin(), u.end(), [](double each) { return each == 0; })) continue;
-          const Value *first = tile.rows[0], *second = tile.rows[1];
-          const Value *third = tile.rows[2], *fourth = tile.rows[3];
-          REAPPROX_VECTOR_LOOP
-          for (Index i = 0; i < width_; ++i) {
-            const double shift = shifts_[i];
-            sums[i] += (term(first[i] - shift, u[0]) + term(second[i] - shift, u[1])) +
-                       (term(third[i] - shift, u[2]) + term(fourth[i] - shift, u[3]));
-          }
-          if (intercept_) {
-            sums[width_] +=
-                (term(1.0, u[0]) + term(1.0, u[1])) + (term(1.0, u[2]) + term(1.0, u[3]));
-          }
+    sum_parts(cols(), out, threads,
+              [&](Range own, double* sums) { add_tiles(term, factors_of, own, sums); });
+  }
+
+  template <class Term, class FactorsOf>
+  void add_tiles(Term term, FactorsOf factors_of, Range own, double* sums) const {
+    vectorised([*this, term, factors_of, own, sums](auto lanes) {
+      for (Index j = own.begin; j < own.end; j += height) {
+        const Tile tile = tile_at(j, own.end);
+        const Factors u = factors_of(lanes, tile);
+        if (std::all_of(u.begin(), u.end(), [](double each) { return each == 0; })) continue;
+        const Value *first = tile.rows[0], *second = tile.rows[1];
+        const Value *third = tile.rows[2], *fourth = tile.rows[3];
+        REAPPROX_VECTOR_LOOP
+        for (Index i = 0; i < width_; ++i) {
+          const double shift = shifts_[i];
+          sums[i] += (term(first[i] - shift, u[0]) + term(second[i] - shift, u[1])) +
+                     (term(third[i] - shift, u[2]) + term(fourth[i] - shift, u[3]));
         }
-      });
+        if (intercept_) {
+          sums[width_] += (term(1.0, u[0]) + term(1.0, u[1])) + (term(1.0, u[2]) + term(1.0, u[3]));
+        }
+      }
     });
   }
 

@@ -19,8 +19,7 @@ struct Blocking {
   int threads;
 
   /// Enough rows to keep the BLAS busy, and if possible few enough to stay in cache.
-  [[nodiscard]] Index height(Index least) const {
-    constexpr Index block_entries = 49'152;
+  [[nodiscard]] Index height(Index least, Index block_entries) const {
     return std::min(rows, std::max(least, block_entries / cols));
   }
 
@@ -41,20 +40,15 @@ struct Blocking {
   }
 };
 
-/// Memory that is only to be overwritten, which a vector would fill first.
-template <class T>
-auto scratch(Index size) {
-  return std::unique_ptr<T[]>(new T[size]);  // NOLINT(modernize-avoid-c-arrays)
-}
-
 /// Adds the rows from `known` on of B'B to a row-major array of zeros. Each block's product is
 /// taken in `Precision`, and their sum in double.
 template <class Precision, class Pack>
 void dense_gram_rows(const Blocking& blocking, const Pack& pack, Index known, double* out) {
-  constexpr Index least_height = 384;
+  constexpr Index least_height = 384, block_entries = 49'152;
   constexpr double products_between_polls = 1e10;
   constexpr bool is_rough = std::is_same_v<Precision, float>;
-  const Index n = blocking.cols, size = (n - known) * n, height = blocking.height(least_height);
+  const Index n = blocking.cols, size = (n - known) * n,
+              height = blocking.height(least_height, block_entries);
   if (size == 0) return;
   std::vector<double> others((blocking.threads - 1) * size);
   const Index room = height * n + (is_rough ? size : 0);
@@ -85,13 +79,17 @@ void dense_gram_rows(const Blocking& blocking, const Pack& pack, Index known, do
   finish_gram_rows(others, known, n, out);
 }
 
-inline constexpr Index least_product_height = 64;
+/// A product with few vectors does little with each entry, so its block must stay nearer at hand.
+inline Index product_height(const Blocking& blocking) {
+  constexpr Index least_height = 64, block_entries = 8'192;
+  return blocking.height(least_height, block_entries);
+}
 
 /// out = (A X)', for a row-major X with `count` columns.
 template <class Pack>
 void dense_dot_many(const Blocking& blocking, const Pack& pack, const double* x, Index count,
                     double* out) {
-  const Index n = blocking.cols, height = blocking.height(least_product_height);
+  const Index n = blocking.cols, height = product_height(blocking);
   const auto blocks = scratch<double>(blocking.threads * height * n);
   blocking.for_each_block({0, blocking.rows}, height, [&](int part, Range rows) {
     double* block = blocks.get() + part * height * n;
@@ -105,7 +103,7 @@ void dense_dot_many(const Blocking& blocking, const Pack& pack, const double* x,
 template <class Pack>
 void dense_tdot_many(const Blocking& blocking, const Pack& pack, const double* u, Index count,
                      double* out) {
-  const Index n = blocking.cols, height = blocking.height(least_product_height), size = n * count;
+  const Index n = blocking.cols, height = product_height(blocking), size = n * count;
   const auto blocks = scratch<double>(blocking.threads * height * n);
   std::vector<double> others((blocking.threads - 1) * size);
   blocking.for_each_block({0, blocking.rows}, height, [&](int part, Range rows) {

@@ -45,6 +45,10 @@ struct Groups {
       return;
     }
 
+    if (is_round(size, member, problems) &&
+        shrink_evenly(size, units[*member] * strength, problems, y))
+      return;
+
     // With q_k the pull over its unit, and c_k the curvature over its squared unit, the answer
     // is unit_k y_k = q_k r / (c_k r + strength), where r is its own norm.
     const auto curvature = [&](Index k) {
@@ -70,6 +74,37 @@ struct Groups {
   }
 
  private:
+  /// Whether all the members have one unit and one curvature, as a column's targets do.
+  bool is_round(Index size, const Index* member, const Proximal* problems) const {
+    for (Index k = 1; k < size; ++k) {
+      if (units[member[k]] != units[*member] || problems[k].s != problems->s ||
+          problems[k].penalty.l2 != problems->penalty.l2) {
+        return false;
+      }
+    }
+    return problems->s + problems->penalty.l2 > 0;
+  }
+
+  /// The closed form for such a group. Returns false if a bound binds, or the squares are out of
+  /// range.
+  static bool shrink_evenly(Index size, double kink, const Proximal* problems, double* y) {
+    constexpr double tiny = 1e-290;
+    double squares = 0;
+    for (Index k = 0; k < size; ++k) {
+      y[k] = problems[k].pull();
+      squares += y[k] * y[k];
+    }
+    bool is_done = squares > tiny && squares < infinity;
+    const double force = std::sqrt(squares);
+    const double factor =
+        force > kink ? (force - kink) / force / (problems->s + problems->penalty.l2) : 0;
+    for (Index k = 0; k < size; ++k) {
+      y[k] = factor > 0 ? factor * y[k] : 0;
+      is_done &= problems[k].penalty.clip(y[k]) == y[k];
+    }
+    return is_done;
+  }
+
   /// The same where bounds other than 0 bind. At a given norm r each member has an answer of its
   /// own, and the norm of those over r falls as r grows. So bisection finds the r where it is 1.
   void minimise_in_box(Index group, const Proximal* problems, double* y) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <new>
 #include <vector>
 
@@ -29,6 +30,20 @@ struct LineAllocator {
 
 template <class T>
 using AlignedVector = std::vector<T, LineAllocator<T>>;
+
+template <class T>
+struct Release {
+  void operator()(T* array) const { LineAllocator<T>().deallocate(array, 0); }
+};
+
+/// Memory that is only to be overwritten, which a vector would fill first.
+template <class T>
+using Scratch = std::unique_ptr<T, Release<T>>;
+
+template <class T>
+Scratch<T> scratch(Index size) {
+  return Scratch<T>(LineAllocator<T>().allocate(size));
+}
 
 /// `count` rounded up to whole cache lines of doubles.
 inline Index whole_lines(Index count) {

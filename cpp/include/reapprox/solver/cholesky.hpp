@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/platform/aligned.hpp"
 #include "reapprox/platform/index.hpp"
 #include "reapprox/platform/simd.hpp"
 
@@ -67,22 +68,11 @@ class UpdatableCholesky {
   template <class Entry>
   Index append_several(Index count, const Entry& entry, double least_share) {
     const Index old = order();
-    std::vector<std::array<double, lanes>> solved(old + count);
+    AlignedVector<Line> solved(old + count);
     for (Index c = 0; c < count; ++c) {
       for (Index i = 0; i <= old + c; ++i) solved[i][c] = entry(c, i);
     }
-    const auto eliminate = [&](Index i) {
-      vectorised([row = rows_[i].data(), b = solved.data() + i, length = old - i](auto /*width*/) {
-        std::array<double, lanes> own = b[0];
-        for (double& each : own) each /= row[0];
-        b[0] = own;
-        for (Index k = 1; k < length; ++k) {
-          REAPPROX_VECTOR_LOOP
-          for (Index c = 0; c < lanes; ++c) b[k][c] -= own[c] * row[k];
-        }
-      });
-    };
-    for (Index i = 0; i < old; ++i) eliminate(i);
+    forward_several(solved.data());
     Index taken = 0;
     for (; taken < count; ++taken) {
       const Index own = old + taken;
@@ -121,6 +111,38 @@ class UpdatableCholesky {
   }
 
  private:
+  using Line = std::array<double, lanes>;
+
+  /// `forward` on `lanes` vectors. A band of rows shares the loads and stores of the later entries.
+  void forward_several(Line* b) const {
+    vectorised([b, rows = rows_.data(), order = order()](auto /*width*/) {
+      constexpr Index band = 4;
+      for (Index top = 0; top < order; top += band) {
+        const Index end = std::min(order, top + band);
+        std::array<Line, band> own;
+        for (Index i = top; i < end; ++i) {
+          const double* row = rows[i].data();
+          for (double& each : b[i]) each /= row[0];
+          own[i - top] = b[i];
+          for (Index k = i + 1; k < end; ++k) {
+            for (Index c = 0; c < lanes; ++c) b[k][c] -= b[i][c] * row[k - i];
+          }
+        }
+        if (end == order) break;
+        const double *first = rows[top].data() + 4, *second = rows[top + 1].data() + 3;
+        const double *third = rows[top + 2].data() + 2, *fourth = rows[top + 3].data() + 1;
+        for (Index k = 0; k < order - end; ++k) {
+          const double p = first[k], q = second[k], r = third[k], s = fourth[k];
+          double* to = b[end + k].data();
+          REAPPROX_VECTOR_LOOP
+          for (Index c = 0; c < lanes; ++c) {
+            to[c] = to[c] - own[0][c] * p - own[1][c] * q - own[2][c] * r - own[3][c] * s;
+          }
+        }
+      }
+    });
+  }
+
   std::vector<std::vector<double>> rows_;  // each from its diagonal entry on
 };
 

@@ -1,9 +1,8 @@
 // The vectors that an oracle keeps up to date: one for z and, with momentum, one for w.
 #pragma once
 
-#include <array>
-
 #include "reapprox/platform/aligned.hpp"
+#include "reapprox/platform/lanes.hpp"
 
 namespace reapprox {
 
@@ -12,18 +11,6 @@ struct Pair {
   double z = 0;
   double w = 0;
 };
-
-/// The same in one register, which compilers do not find by themselves in a sparse loop.
-#ifdef __GNUC__
-using Lanes [[gnu::vector_size(16)]] = double;
-#else
-struct Lanes : std::array<double, 2> {
-  Lanes operator*(double factor) const { return {(*this)[0] * factor, (*this)[1] * factor}; }
-  Lanes& operator+=(const Lanes& other) {
-    return *this = {(*this)[0] + other[0], (*this)[1] + other[1]};
-  }
-};
-#endif
 
 /// Sparse columns want the tracks interleaved, so that a row costs one cache line, not two.
 /// Dense ones want them apart, so that no load needs a shuffle.

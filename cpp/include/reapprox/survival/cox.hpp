@@ -20,6 +20,9 @@ class Cox final : public Loss {
         traits_{total(events_) / total(sets_->rows().weights), false, true, 0,
                 sets_->rows().weights} {
     for (const RiskSets::Moment& moment : sets_->moments()) {
+      for (const Index j : moment.rows) {
+        listed_.push_back({j, length(log_weights_), events_[j] / moment.weight});
+      }
       log_weights_.push_back(std::log(moment.weight));
     }
   }
@@ -29,17 +32,17 @@ class Cox final : public Loss {
 
   /// The curvatures are the diagonal that bounds the Hessian.
   [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    const Risks risks(sets_, predictions);
+    const auto risks = std::make_shared<const Risks>(sets_, predictions);
     const Vector means = event_means([&](Index j, Index /*moment*/) { return predictions[j]; });
-    Vector terms;
-    for (const RiskSets::Term& term : sets_->terms()) {
-      const double log_sum = risks.log_sums()[terms.size()];
-      terms.push_back(term.weight * (log_sum - means[term.moment] - log_weights_[term.moment]));
-    }
-    Vector expected = risks.expected(), derivatives = added(expected, -1, events_);
-    const double value = total(terms);
+    const double value = vector_sum(
+        length(risks->log_sums()), [terms = sets_->terms().data(), sums = risks->log_sums().data(),
+                                    means = means.data(), logs = log_weights_.data()](Index k) {
+          const Index moment = terms[k].moment;
+          return terms[k].weight * (sums[k] - means[moment] - logs[moment]);
+        });
+    Vector expected = risks->expected(), derivatives = added(expected, -1, events_);
     return {std::move(predictions), value < infinity ? std::max(value, 0.0) : infinity,
-            std::move(derivatives), std::move(expected)};
+            std::move(derivatives), std::move(expected), risks};
   }
 
   /// A floor flattens the risks, and so gives rows that have lost their curvature some again.
@@ -53,7 +56,7 @@ class Cox final : public Loss {
   }
 
   [[nodiscard]] double curvature_along(const Rows& at, const Vector& change) const override {
-    return Risks(sets_, at.predictions).variance(change);
+    return risks_at(at)->variance(change);
   }
 
   /// `brackets` is infinite wherever it cannot place u in the domain.
@@ -65,7 +68,8 @@ class Cox final : public Loss {
   [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
     const double s = share_of_gradient(at, u);
     if (s == 0) return all_below(u, tiniest) ? at.value : infinity;
-    const Risks risks(sets_, at.predictions);
+    const std::shared_ptr<const Risks> kept = risks_at(at);
+    const Risks& risks = *kept;
     const std::optional<Vector> tilt = solve(risks, at, added(at.derivatives, -1 / s, u));
     if (!tilt || !keeps_chances(risks, *tilt)) return infinity;
     const double variance = risks.variance(*tilt);
@@ -75,18 +79,27 @@ class Cox final : public Loss {
   }
 
  private:
+  struct Event {
+    Index row, moment;
+    double share;  // of its moment's weight
+  };
+
   static constexpr double tiniest = 0x1p-1022;
   static constexpr double least_tilted = 1e-150;  // of a row's expected events
+  static constexpr double largest_tilt = 0x1p26;
   static constexpr int most_iterations = 500;
+
+  [[nodiscard]] std::shared_ptr<const Risks> risks_at(const Rows& at) const {
+    if (at.memo) return std::static_pointer_cast<const Risks>(at.memo);
+    return std::make_shared<const Risks>(sets_, at.predictions);
+  }
 
   /// For each moment, the weighted mean of `number(row, moment)` over its events.
   template <class Number>
   [[nodiscard]] Vector event_means(const Number& number) const {
-    Vector means;
-    for (const RiskSets::Moment& moment : sets_->moments()) {
-      double sum = 0;
-      for (const Index j : moment.rows) sum += events_[j] * number(j, length(means));
-      means.push_back(sum / moment.weight);
+    Vector means(log_weights_.size());
+    for (const Event& event : listed_) {
+      means[event.moment] += event.share * number(event.row, event.moment);
     }
     return means;
   }
@@ -101,8 +114,8 @@ class Cox final : public Loss {
     return share > 0 ? std::min(share, 1.0) : 0.0;
   }
 
-  /// The d for which Hessian d + residual is rounding, by conjugate gradients. Few steps are
-  /// needed, as the Hessian differs from its diagonal bound in few directions.
+  /// The d for which Hessian d + residual is rounding: directly on a forest, and otherwise by
+  /// conjugate gradients. Those need few steps, as the Hessian is near its diagonal bound.
   [[nodiscard]] std::optional<Vector> solve(const Risks& risks, const Rows& at,
                                             Vector residual) const {
     const Vector sizes = added(at.curvatures, 1, events_);
@@ -118,6 +131,13 @@ class Cox final : public Loss {
       return std::abs(r[j]) <= noise * sizes[j] + tiniest;
     };
     Vector tilt(size()), direction(size());
+    if (!sets_->firstborn().empty() && !for_all_rows(size(), is_rounding)) {
+      const Vector guess = risks.preimage(residual);
+      if (all_below(guess, largest_tilt)) {
+        add_to(tilt, -1, guess);
+        add_to(residual, -1, risks.times(guess));
+      }
+    }
     double error = infinity;
     for (int iteration = 0; iteration < most_iterations; ++iteration) {
       if (for_all_rows(size(), is_rounding)) return tilt;
@@ -131,7 +151,7 @@ class Cox final : public Loss {
       if (!(curvature > epsilon * error)) break;
       add_to(tilt, -error / curvature, direction);
       add_to(residual, -error / curvature, image);
-      if (!all_below(tilt, 1 / std::sqrt(epsilon))) break;
+      if (!all_below(tilt, largest_tilt)) break;
     }
     return std::nullopt;
   }
@@ -148,10 +168,9 @@ class Cox final : public Loss {
   /// The weighted sum of log(1 + factor chi-square), from each term's distribution to its events'.
   [[nodiscard]] double towards_events(const Risks& risks, const Rows& at, double factor) const {
     const Vector& p = at.predictions;
-    Vector lowest;
-    for (const RiskSets::Moment& moment : sets_->moments()) {
-      lowest.push_back(p[*std::min_element(moment.rows.begin(), moment.rows.end(),
-                                           [&](Index a, Index b) { return p[a] < p[b]; })]);
+    Vector lowest(log_weights_.size(), infinity);
+    for (const Event& event : listed_) {
+      lowest[event.moment] = std::min(lowest[event.moment], p[event.row]);
     }
     const Vector means = event_means([&](Index j, Index moment) {
       return p[j] == lowest[moment] ? 1.0 : std::exp(lowest[moment] - p[j]);
@@ -172,6 +191,7 @@ class Cox final : public Loss {
   Vector events_;  // times their weights
   LossTraits traits_;
   Vector log_weights_;  // of each moment
+  std::vector<Event> listed_;
 };
 
 }  // namespace reapprox::working_set

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/working_set/losses/divergence.hpp"
 #include "reapprox/working_set/vectors.hpp"
 
 namespace reapprox::working_set {
@@ -60,6 +61,9 @@ class RiskSets {
 
   RiskSets(FollowUp rows, bool is_efron) : rows_(std::move(rows)), is_efron_(is_efron) {
     for (const Columns& stratum : rows_.by_stratum()) add_stratum(stratum);
+    log_weights_ =
+        generated(leaves(), [w = rows_.weights.data()](Index j) { return log_of(w[j]); });
+    find_forest();
   }
 
   [[nodiscard]] const FollowUp& rows() const { return rows_; }
@@ -69,11 +73,21 @@ class RiskSets {
   [[nodiscard]] const std::vector<Moment>& moments() const { return moments_; }
   [[nodiscard]] const std::vector<Term>& terms() const { return terms_; }
 
+  /// Whether a node adds to the one before it, as most do. A sweep then keeps that in a register.
+  [[nodiscard]] bool continues(Index node) const {
+    return node > 0 && nodes_[node].first == leaves() + node - 1;
+  }
+  [[nodiscard]] const Vector& log_weights() const { return log_weights_; }
+  /// Without start times the circuit is a forest, beside twins: nodes that add the same two values
+  /// as an earlier one, and feed no other. Each node's earlier twin, or itself; otherwise empty.
+  [[nodiscard]] const Columns& firstborn() const { return firstborn_; }
+
   /// The least of these numbers, one a row, that goes into each value.
   [[nodiscard]] Vector least(Vector numbers) const {
-    numbers.reserve(values());
+    Index next = leaves();
+    numbers.resize(values());
     for (const Node& node : nodes_) {
-      numbers.push_back(std::min(numbers[node.first], numbers[node.second]));
+      numbers[next++] = std::min(numbers[node.first], numbers[node.second]);
     }
     return numbers;
   }
@@ -81,7 +95,7 @@ class RiskSets {
  private:
   static constexpr Index nothing = -1;
 
-  /// A row, and the first and last moments at which it is at risk.
+  /// A row or a sum of rows, and the first and last moments at which it is at risk.
   struct Span {
     Index row, first, last;
   };
@@ -119,14 +133,46 @@ class RiskSets {
       return std::upper_bound(times.begin(), times.end(), time) - times.begin();
     };
     std::vector<Span> spans;
-    for (const Index j : stratum) {
-      Span span{j, after(rows_.start[j]), after(rows_.stop[j]) - 1};
-      if (rows_.events[j] != 0 && is_split(moments_[base + span.last])) --span.last;
+    const auto add_span = [&](Span span) {
       if (span.first <= span.last) spans.push_back(span);
+    };
+    for (const Index j : stratum) {
+      const Index last = after(rows_.stop[j]) - 1;
+      if (rows_.events[j] == 0 || !is_split(moments_[base + last])) {
+        add_span({j, after(rows_.start[j]), last});
+      }
     }
-    Columns at_risk(times.size(), nothing);
+    Columns tied(times.size(), nothing), at_risk = tied;
+    for (Index k = 0; k < length(times); ++k) {
+      const Columns& events = moments_[base + k].rows;
+      if (!is_split(moments_[base + k])) continue;
+      for (const Index j : events) tied[k] = sum(tied[k], j);
+      // Where it can, their sum stands for tied events at the earlier moments too.
+      const auto is_early = [&](Index j) { return rows_.start[j] < times.front(); };
+      if (std::all_of(events.begin(), events.end(), is_early)) {
+        add_span({tied[k], 0, k - 1});
+        continue;
+      }
+      for (const Index j : events) add_span({j, after(rows_.start[j]), k - 1});
+    }
     cover(spans, at_risk);
-    for (Index k = 0; k < length(times); ++k) add_terms(base + k, at_risk[k]);
+    for (Index k = 0; k < length(times); ++k) add_terms(base + k, at_risk[k], tied[k]);
+  }
+
+  void find_forest() {
+    Columns parents(values(), nothing);
+    for (Index k = 0; k < length(nodes_); ++k) {
+      const Index a = nodes_[k].first, b = nodes_[k].second;
+      const auto is_twin = [&](Index value) {
+        return value >= leaves() && firstborn_[value - leaves()] != value - leaves();
+      };
+      if (parents[a] != parents[b] || is_twin(a) || is_twin(b)) {
+        firstborn_.clear();
+        return;
+      }
+      if (parents[a] == nothing) parents[a] = parents[b] = k;
+      firstborn_.push_back(parents[a]);
+    }
   }
 
   /// Adds each span's row to the sums of its moments. The spans that share a middle moment are
@@ -168,15 +214,13 @@ class RiskSets {
     }
   }
 
-  /// Where a moment `is_split`, `at_risk` leaves out its own events.
-  void add_terms(Index number, Index at_risk) {
+  /// Where a moment `is_split`, `at_risk` leaves out its own events, whose sum is `tied`.
+  void add_terms(Index number, Index at_risk, Index tied) {
     const Moment& moment = moments_[number];
     if (!is_split(moment)) {
       terms_.push_back({at_risk, number, moment.weight, 1});
       return;
     }
-    Index tied = nothing;
-    for (const Index j : moment.rows) tied = sum(tied, j);
     const double count = real_length(moment.rows);
     for (Index left = length(moment.rows); left > 0; --left) {
       const double present = static_cast<double>(left) / count;
@@ -189,6 +233,8 @@ class RiskSets {
   std::vector<Node> nodes_;
   std::vector<Moment> moments_;
   std::vector<Term> terms_;
+  Vector log_weights_;
+  Columns firstborn_;
 };
 
 }  // namespace reapprox::working_set

@@ -5,8 +5,9 @@
 #include <memory>
 #include <utility>
 
+#include "reapprox/penalty/elastic_box.hpp"
+#include "reapprox/platform/aligned.hpp"
 #include "reapprox/survival/risk_sets.hpp"
-#include "reapprox/working_set/losses/divergence.hpp"
 
 namespace reapprox::working_set {
 
@@ -17,9 +18,7 @@ class Risks {
   Risks(std::shared_ptr<const RiskSets> sets, const Vector& predictions)
       : sets_(std::move(sets)), shares_(sets_->nodes().size()), masses_(sets_->values()) {
     const Vector& weights = sets_->rows().weights;
-    Vector logs = generated(sets_->leaves(), [p = predictions.data(), w = weights.data()](Index j) {
-      return p[j] + log_of(w[j]);
-    });
+    Vector logs = added(predictions, 1, sets_->log_weights());
     double low = infinity, high = -infinity;
     for (Index j = 0; j < length(logs); ++j) {
       if (weights[j] == 0) continue;
@@ -43,14 +42,17 @@ class Risks {
   template <Index lanes = 1>
   void append_means(Vector& values) const {
     values.resize(sets_->values() * lanes);
-    double* mean = values.data() + sets_->leaves() * lanes;
-    for (Index k = 0; k < length(shares_); ++k, mean += lanes) {
-      const auto a = load<lanes>(values, sets_->nodes()[k].first);
-      const auto b = load<lanes>(values, sets_->nodes()[k].second);
+    const Index leaves = sets_->leaves();
+    std::array<double, lanes> mean{};
+    for (Index k = 0; k < length(shares_); ++k) {
+      const RiskSets::Node node = sets_->nodes()[k];
+      const auto a = sets_->continues(k) ? mean : load<lanes>(values, node.first);
+      const auto b = load<lanes>(values, node.second);
       const Shares shares = shares_[k];
       for (Index lane = 0; lane < lanes; ++lane) {
         mean[lane] = shares.first * a[lane] + shares.second * b[lane];
       }
+      std::copy(mean.begin(), mean.end(), values.data() + (leaves + k) * lanes);
     }
   }
 
@@ -59,19 +61,21 @@ class Risks {
   void multiply(Vector& values, Vector& products) const {
     append_means<lanes>(values);
     products.assign(values.size(), 0.0);
+    std::array<double, lanes> passed{};  // to the node that the last one continued
     for (Index k = length(shares_) - 1; k >= 0; --k) {
       const RiskSets::Node node = sets_->nodes()[k];
       const Shares shares = shares_[k];
       const double tension = masses_[sets_->leaves() + k] * shares.first * shares.second;
-      const auto own = load<lanes>(products, sets_->leaves() + k);
+      const auto stored = load<lanes>(products, sets_->leaves() + k);
       const auto a = load<lanes>(values, node.first), b = load<lanes>(values, node.second);
       for (Index lane = 0; lane < lanes; ++lane) {
-        products[node.first * lanes + lane] +=
-            shares.first * own[lane] + tension * (a[lane] - b[lane]);
+        const double own = stored[lane] + passed[lane], flow = tension * (a[lane] - b[lane]);
+        products[node.second * lanes + lane] += shares.second * own - flow;
+        passed[lane] = shares.first * own + flow;
       }
+      if (sets_->continues(k)) continue;
       for (Index lane = 0; lane < lanes; ++lane) {
-        products[node.second * lanes + lane] +=
-            shares.second * own[lane] - tension * (a[lane] - b[lane]);
+        products[node.first * lanes + lane] += std::exchange(passed[lane], 0.0);
       }
     }
     products.resize(sets_->leaves() * lanes);
@@ -81,6 +85,46 @@ class Risks {
     Vector product;
     multiply<1>(change, product);
     return product;
+  }
+
+  /// The d whose product with the Hessian is `image`, in two sweeps, if the circuit is a forest.
+  /// A node's two values differ in their means of d by the flow between them over its tension.
+  /// A tree's sum of `image` is only rounding, which its rows bear in proportion to their masses.
+  [[nodiscard]] Vector preimage(const Vector& image) const {
+    constexpr double slack = 1e-150;  // a tension or a mass that is taken for none
+    struct Sums {
+      double image, mass;
+    };
+    const Index leaves = sets_->leaves(), count = length(shares_);
+    const Columns& firstborn = sets_->firstborn();
+    const std::vector<RiskSets::Node>& nodes = sets_->nodes();
+    const Scratch<Sums> kept = scratch<Sums>(sets_->values());
+    Sums* sums = kept.get();
+    for (Index j = 0; j < leaves; ++j) sums[j] = {image[j], masses_[j]};
+    Vector tensions(count), means(sets_->values());
+    for (Index k = 0; k < count; ++k) {
+      const Sums a = sums[nodes[k].first], b = sums[nodes[k].second];
+      sums[leaves + k] = {a.image + b.image, a.mass + b.mass};
+      tensions[firstborn[k]] += masses_[leaves + k] * shares_[k].first * shares_[k].second;
+    }
+    Vector excesses(count, infinity);  // of each tree, for a unit of mass
+    for (Index k = count - 1; k >= 0; --k) {
+      if (firstborn[k] != k) continue;
+      const RiskSets::Node node = nodes[k];
+      double excess = excesses[k];
+      if (excess == infinity) excess = sums[leaves + k].image / (sums[leaves + k].mass + slack);
+      if (node.first >= leaves) excesses[node.first - leaves] = excess;
+      if (node.second >= leaves) excesses[node.second - leaves] = excess;
+      const auto net = [=](Index value) { return sums[value].image - excess * sums[value].mass; };
+      const Shares shares = shares_[k];
+      const double flow = shares.second * net(node.first) - shares.first * net(node.second);
+      const double difference = tensions[k] > slack ? flow / tensions[k] : 0;
+      const double mean = means[leaves + k];
+      means[node.first] = mean + shares.second * difference;
+      means[node.second] = mean - shares.first * difference;
+    }
+    means.resize(leaves);
+    return means;
   }
 
   /// change' Hessian change, as a sum of squares.
@@ -123,13 +167,22 @@ class Risks {
     vector_for(length(logs), [top, logs = logs.data(), sums = sums.data()](Index j) {
       sums[j] = vector_exp(logs[j] - top);
     });
+    double last = 0;
     for (Index k = 0; k < length(shares_); ++k) {
       const RiskSets::Node node = sets_->nodes()[k];
-      const double a = sums[node.first], b = node.factor * sums[node.second];
-      sums[length(logs) + k] = a + b;
-      shares_[k] = {a / (a + b), b / (a + b)};
+      const double a = sets_->continues(k) ? last : sums[node.first];
+      const double b = node.factor * sums[node.second];
+      sums[length(logs) + k] = last = a + b;
+      shares_[k] = {a, b};
     }
-    for (const RiskSets::Term& term : sets_->terms()) log_sums_.push_back(sums[term.value]);
+    vector_for(length(shares_), [shares = shares_.data()](Index k) {
+      const double a = shares[k].first, b = shares[k].second;
+      shares[k].first = a / (a + b);
+      shares[k].second = b / (a + b);
+    });
+    log_sums_.resize(sets_->terms().size());
+    std::transform(sets_->terms().begin(), sets_->terms().end(), log_sums_.begin(),
+                   [&](const RiskSets::Term& term) { return sums[term.value]; });
     vector_for(length(log_sums_),
                [top, sums = log_sums_.data()](Index k) { sums[k] = top + vector_log(sums[k]); });
   }
@@ -149,10 +202,14 @@ class Risks {
 
   void spread_masses() {
     for (const RiskSets::Term& term : sets_->terms()) masses_[term.value] += term.weight;
+    const Index leaves = sets_->leaves();
+    double passed = 0;  // along a chain, where a store and a load would double the wait
     for (Index k = length(shares_) - 1; k >= 0; --k) {
-      const double mass = masses_[sets_->leaves() + k];
-      masses_[sets_->nodes()[k].first] += mass * shares_[k].first;
-      masses_[sets_->nodes()[k].second] += mass * shares_[k].second;
+      const RiskSets::Node node = sets_->nodes()[k];
+      const double mass = masses_[leaves + k] += passed;
+      masses_[node.second] += mass * shares_[k].second;
+      passed = mass * shares_[k].first;
+      if (!sets_->continues(k)) masses_[node.first] += std::exchange(passed, 0.0);
     }
   }
 

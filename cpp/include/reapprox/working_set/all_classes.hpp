@@ -65,6 +65,9 @@ class AllClasses final : public ClassMatrix, public std::enable_shared_from_this
   [[nodiscard]] AnyForm form(const RowQuadratic& quadratic) const override {
     return whole().form(quadratic);
   }
+  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model) const override {
+    return whole().packed(model);
+  }
 
   [[nodiscard]] Columns outlying(const double* weights) const override {
     Columns found;

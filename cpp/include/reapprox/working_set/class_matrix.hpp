@@ -22,7 +22,7 @@ inline double class_gram_cost(Shape shape, Index known, const Tuning& tuning) {
 
 /// Of a step on each of `size` coordinates of several targets, which share a Gram matrix.
 inline double shared_gram_work(Index order, Index size, const Tuning& tuning) {
-  constexpr double of_a_pass = 0.7;  // as only the update reads it
+  constexpr double of_a_pass = 1.2;  // only the update reads it, but it is not packed
   if (order > tuning.largest_gram) return infinity;
   return of_a_pass * tuning.dense_entry * static_cast<double>(order * size);
 }
@@ -122,15 +122,9 @@ class ClassDesign final : public ClassMatrix {
   /// Without ties the classes are the targets of a squared loss, which all have the same weights.
   [[nodiscard]] AnyForm form(const RowQuadratic& q) const override {
     if (q.ties != nullptr) return form_on_rows(q);
-    Columns distinct, places;
-    std::unordered_map<Index, Index> place_of;
-    for (Index i = 0; i < shape_.cols; ++i) {
-      const auto [found, is_new] = place_of.emplace(sources_->design().source(i), length(distinct));
-      if (is_new) distinct.push_back(i);
-      places.push_back(found->second);
-    }
+    auto [distinct, places] = distinct_columns();
     const Index order = length(distinct);
-    if (shared_gram_work(order, shape_.cols, sources_->tuning()) > shape_.work) {
+    if (!shares_gram(order)) {
       ones_.resize(shape_.rows, 1.0);
       return form_on_rows({q.curvatures != nullptr ? q.curvatures : ones_.data(), q.origin,
                            q.derivatives, nullptr, 0});
@@ -148,7 +142,32 @@ class ClassDesign final : public ClassMatrix {
         SharedGramForm{std::make_shared<SharedGramForm::Parts>(std::move(parts)), q.origin});
   }
 
+  /// Only the targets of a squared loss ask for it.
+  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model) const override {
+    auto [distinct, places] = distinct_columns();
+    if (shares_gram(length(distinct))) return std::nullopt;
+    const std::shared_ptr<const Base> base = sources_->some(distinct);
+    return packed_form(base->design(), model, {classes_, std::move(places), class_of_}, base);
+  }
+
  private:
+  /// The first coordinate of each column, and each coordinate's place among those.
+  [[nodiscard]] std::pair<Columns, Columns> distinct_columns() const {
+    Columns distinct, places;
+    std::unordered_map<Index, Index> place_of;
+    for (Index i = 0; i < shape_.cols; ++i) {
+      const auto [found, is_new] =
+          place_of.try_emplace(sources_->design().source(i), length(distinct));
+      if (is_new) distinct.push_back(i);
+      places.push_back(found->second);
+    }
+    return {std::move(distinct), std::move(places)};
+  }
+
+  [[nodiscard]] bool shares_gram(Index order) const {
+    return shared_gram_work(order, shape_.cols, sources_->tuning()) <= shape_.work;
+  }
+
   [[nodiscard]] AnyForm form_on_rows(const RowQuadratic& q) const {
     return erased(SoftmaxModelForm<View>{sources_->design(), classes_, class_of_.data(),
                                          q.curvatures, q.ties, q.origin, q.derivatives});

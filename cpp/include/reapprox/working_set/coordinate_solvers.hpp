@@ -153,9 +153,11 @@ class OnColumns final : public InnerSolver {
     // Epochs on a shared Gram matrix are so cheap that a pause for a gradient would cost more.
     const double least_epochs = task.shape.work / task.shape.shared_work;
     const double epochs = std::min(break_even_, std::max(shared_.most_epochs, least_epochs));
-    run_ = std::make_unique<CoordinateRun>(
-        task, task.model.form(task.model), shared_.method->launch(task, false, shared_.resources),
-        CoordinateRun::Limits{task.reduction, epochs, epoch}, shared_.resources.tuning.slice);
+    Launch launch = shared_.method->launch(task, false, shared_.resources);
+    const AnyForm form = form_for(task, launch.scheme);
+    run_ = std::make_unique<CoordinateRun>(task, form, std::move(launch),
+                                           CoordinateRun::Limits{task.reduction, epochs, epoch},
+                                           shared_.resources.tuning.slice);
   }
 
   Progress advance(double most_updates) override { return run_->advance(most_updates); }
@@ -171,6 +173,22 @@ class OnColumns final : public InnerSolver {
   }
 
  private:
+  /// A round that failed is repeated in double precision.
+  [[nodiscard]] AnyForm form_for(const Task& task, Scheme scheme) const {
+    const Model& model = task.model;
+    const Tuning& t = shared_.resources.tuning;
+    const bool pays = task.shape.work >= t.least_packed_column * real_length(task.x) &&
+                      task.shape.work <= t.most_packed_work;
+    if (!pays || task.needs_proof || scheme == Scheme::apcg) return model.form(model);
+    const Vector diagonal = positive(model.hessian->diagonal());
+    const double scale = std::sqrt(task.error(diagonal));
+    std::optional<AnyForm> packed;
+    if (scale > 0 && scale < infinity) {
+      packed = model.hessian->packed({model.origin.data(), model.gradient.data(), diagonal, scale});
+    }
+    return packed ? *std::move(packed) : model.form(model);
+  }
+
   Experience& shared_;
   std::unique_ptr<CoordinateRun> run_;
   double break_even_ = 0;

@@ -11,19 +11,13 @@
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/sparse_many.hpp"
 #include "reapprox/matrix/statistics.hpp"
-#include "reapprox/working_set/matrix.hpp"
+#include "reapprox/working_set/packing.hpp"
 #include "reapprox/working_set/tuning.hpp"
 
 namespace reapprox::working_set {
 
 /// For each column, a factor for each row.
 using Scales = std::vector<const double*>;
-
-/// Null weights stand for ones.
-inline Vector roots_of(const double* weights, Index rows) {
-  if (weights == nullptr) return weights_or_ones({}, rows);
-  return generated(rows, [weights](Index j) { return std::sqrt(weights[j]); });
-}
 
 inline void square_each(double* values, Index size) {
   vector_for(size, [values](Index k) { values[k] *= values[k]; });
@@ -161,6 +155,10 @@ class DesignMatrix final : public Matrix {
   [[nodiscard]] AnyForm form(const RowQuadratic& q) const override {
     return specialised(ResidualForm<View, QuadraticLoss>{
         design_, {q.curvatures}, q.origin, q.derivatives, q.linear, q.coupling});
+  }
+
+  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model) const override {
+    return packed_form(design_, model);
   }
 
  private:

@@ -137,8 +137,7 @@ class GramCache {
     const auto [m, n] = std::pair(smooth.shape.rows, smooth.shape.cols);
     const double products = static_cast<double>(m) * std::pow(static_cast<double>(n), 2);
     const auto is_in_range = [](double s) { return s == 0 || (s > 1e-20 && s < 1e30); };
-    return !smooth.shape.is_sparse && m >= 2 * std::min(n, tuning_.few_columns) &&
-           products > tuning_.rough_products &&
+    return m >= 2 * std::min(n, tuning_.few_columns) && products > tuning_.rough_products &&
            std::all_of(smooth.squares.begin(), smooth.squares.end(), is_in_range);
   }
 
@@ -146,6 +145,8 @@ class GramCache {
   [[nodiscard]] bool is_rough_enough(const Model& model) const {
     if (rough_rounds_ == 0) return false;
     const Shape shape = model.hessian->shape();
+    const double dense_work = static_cast<double>(shape.rows) * static_cast<double>(shape.cols);
+    if (shape.is_sparse && shape.work < tuning_.rough_density * dense_work) return false;
     return shape.classes == 1 && shape.rows >= tuning_.rough_rows * shape.cols;
   }
 

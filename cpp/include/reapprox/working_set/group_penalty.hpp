@@ -15,7 +15,8 @@ class GroupPenalty final : public Penalty {
  public:
   /// `labels` has each coordinate's place in `strengths`. Places that none has are left out.
   GroupPenalty(PenaltyPtr boxes, const Columns& labels, const Vector& strengths, Vector units)
-      : boxes_(std::move(boxes)),
+      : Penalty(*boxes),
+        boxes_(std::move(boxes)),
         members_(all_columns(length(labels))),
         labels_(labels.size()),
         units_(std::move(units)) {
@@ -38,8 +39,6 @@ class GroupPenalty final : public Penalty {
   GroupPenalty(const GroupPenalty&) = delete;
   GroupPenalty& operator=(const GroupPenalty&) = delete;
 
-  [[nodiscard]] Index size() const override { return boxes_->size(); }
-  [[nodiscard]] ElasticBox box(Index i) const override { return boxes_->box(i); }
   [[nodiscard]] const Groups* groups() const override { return &groups_; }
 
   [[nodiscard]] PenaltyPtr take(const Columns& columns) const override {
@@ -100,14 +99,14 @@ class GroupPenalty final : public Penalty {
                 Vector& scores) const override {
     const Vector sizes = norms([&](Index i) { return units_[i] * x[i]; }), forces = forces_of(g);
     const Vector scales = norms([&](Index i) { return 1 / (units_[i] * inverse_norms[i]); });
-    const Vector slopes = norm_slopes(x, g);
+    const Vector slopes = norm_slopes(x, g, sizes, forces);
     Survey found;
     for (Index i = 0; i < size(); ++i) {
       const Index group = labels_[i];
       const double score = box(i).violation(x[i], g[i] + slopes[i]) * inverse_norms[i];
       const bool is_asleep = asleep(group, sizes), is_free = !is_asleep && box(i).is_free(x[i]);
       const double margin = is_asleep ? (forces[group] - strengths_[group]) / scales[group] : score;
-      scores[i] = is_free ? infinity : std::fmax(margin, -infinity);
+      scores[i] = is_free ? infinity : (margin > -infinity ? margin : -infinity);
       found.free += is_free ? 1 : 0;
       found.violators += !is_free && scores[i] > 0 ? 1 : 0;
       (is_free ? found.free_energy : found.violator_energy) += score > 0 ? score * score : 0;
@@ -146,9 +145,10 @@ class GroupPenalty final : public Penalty {
     const bool has_others = total(is_rigid) < real_length(is_rigid);
     if (has_others && !share_out(left, shared, is_rigid, slopes, rest)) return infinity;
     Vector joint = norms([&](Index i) { return units_[i] * x[i]; });
-    for (Index group = 0; group < groups_.count; ++group) joint[group] *= strengths_[group];
-    for (Index i = 0; i < size(); ++i) joint[labels_[i]] -= slopes[i] * x[i];
-    for (double& each : joint) each = std::max(each, 0.0);
+    for (Index group = 0; group < groups_.count; ++group) {
+      const double along = sum_over(group, [&](Index i) { return slopes[i] * x[i]; });
+      joint[group] = std::max(joint[group] * strengths_[group] - along, 0.0);
+    }
     return total(joint) + boxes_->brackets(x, rest, 1);
   }
 
@@ -171,40 +171,42 @@ class GroupPenalty final : public Penalty {
       const bool may_move = g[i] < 0 ? box(i).upper > 0 : box(i).lower < 0;
       if (g[i] != 0 && may_move) scale = std::min(scale, kink(i) / std::abs(g[i]));
     }
-    while (scale > 0 && scale < infinity) {
-      const Vector multiple = added(Vector(size()), scale, g), forces = forces_of(multiple);
-      Vector rates(groups_.count);
-      for (Index i = 0; i < size(); ++i) {
-        rates[labels_[i]] -= box(i).pull(-multiple[i]) / units_[i] * g[i] / units_[i];
+    const auto pull = [&](Index i) { return box(i).pull(-(scale * g[i])) / units_[i]; };
+    for (Index group = 0; group < groups_.count; ++group) {
+      while (scale > 0 && scale < infinity) {
+        const double force = norm(group, pull);
+        const double excess = force - strengths_[group];
+        if (!(excess > 0)) break;
+        const double rate = sum_over(group, [&](Index i) { return -pull(i) * g[i] / units_[i]; });
+        const double step = excess / (rate / force);
+        if (!(step >= 0)) break;
+        scale = (scale - step) * just_below_one;
       }
-      double step = -1;
-      for (Index group = 0; group < groups_.count; ++group) {
-        const double excess = forces[group] - strengths_[group];
-        if (excess > 0) step = std::max(step, excess / (rates[group] / forces[group]));
-      }
-      if (step < 0) break;
-      scale = (scale - step) * just_below_one;
     }
     return scale > 0 ? scale : 0;
   }
 
   /// The subgradient of the groups' norms at x that best opposes the gradient g.
   [[nodiscard]] Vector norm_slopes(const Vector& x, const Vector& g) const {
-    const Vector sizes = norms([&](Index i) { return units_[i] * x[i]; }), forces = forces_of(g);
+    return norm_slopes(x, g, norms([&](Index i) { return units_[i] * x[i]; }), forces_of(g));
+  }
+
+ private:
+  static constexpr double share_rounding = 64 * epsilon;  // of a slope that bisection has found
+
+  [[nodiscard]] Vector norm_slopes(const Vector& x, const Vector& g, const Vector& sizes,
+                                   const Vector& forces) const {
     Vector slopes(size());
     for (Index i = 0; i < size(); ++i) {
       const double strength = strengths_[labels_[i]], force = forces[labels_[i]];
-      if (const double norm = sizes[labels_[i]]; norm > 0) {
-        slopes[i] = strength / norm * units_[i] * units_[i] * x[i];
+      if (const double own = sizes[labels_[i]]; own > 0) {
+        slopes[i] = strength / own * units_[i] * units_[i] * x[i];
       } else {
         slopes[i] = (force > strength ? strength / force : 1.0) * box(i).pull(-g[i]);
       }
     }
     return slopes;
   }
-
- private:
-  static constexpr double share_rounding = 64 * epsilon;  // of a slope that bisection has found
 
   /// Shares what is `left` of each strength among the coordinates that are not rigid, as at the y
   /// that attains the conjugate. Returns false if it does not suffice.
@@ -239,20 +241,35 @@ class GroupPenalty final : public Penalty {
   [[nodiscard]] Vector step_with(const Groups& groups, const Vector& x, const Vector& g,
                                  const Vector& s) const {
     std::vector<Proximal> problems;
-    for (const Index i : members_) problems.push_back({x[i], g[i], s[i], box(i)});
     Vector answers(size());
     for (Index group = 0; group < groups.count; ++group) {
-      groups.minimise(group, &problems[starts_[group]], &answers[starts_[group]]);
+      problems.clear();
+      for (Index k = starts_[group]; k < starts_[group + 1]; ++k) {
+        const Index i = members_[k];
+        problems.push_back({x[i], g[i], s[i], box(i)});
+      }
+      groups.minimise(group, problems.data(), &answers[starts_[group]]);
     }
     return scattered(Vector(size()), members_, answers);
   }
 
+  template <class Term>
+  [[nodiscard]] double sum_over(Index group, const Term& term) const {
+    double sum = 0;
+    for (Index k = starts_[group]; k < starts_[group + 1]; ++k) sum += term(members_[k]);
+    return sum;
+  }
+
+  template <class Entry>
+  [[nodiscard]] double norm(Index group, const Entry& entry) const {
+    return std::sqrt(sum_over(group, [&](Index i) { return std::pow(entry(i), 2); }));
+  }
+
   template <class Entry>
   [[nodiscard]] Vector norms(const Entry& entry) const {
-    Vector sums(groups_.count);
-    for (Index i = 0; i < size(); ++i) sums[labels_[i]] += std::pow(entry(i), 2);
-    for (double& sum : sums) sum = std::sqrt(sum);
-    return sums;
+    Vector found(groups_.count);
+    for (Index group = 0; group < groups_.count; ++group) found[group] = norm(group, entry);
+    return found;
   }
 
   [[nodiscard]] Vector forces_of(const Vector& g) const {

@@ -14,6 +14,7 @@ struct Rows {
   double value = 0;
   Vector derivatives;
   Vector curvatures;  ///< empty for a quadratic loss, whose curvatures are its weights
+  std::shared_ptr<const void> memo = nullptr;  ///< anything that the loss would else compute again
 };
 
 struct LocalPoint final : Point {
@@ -112,6 +113,12 @@ class DiagonalHessian final : public RowHessian {
   [[nodiscard]] AnyForm form(const double* origin, const double* derivatives,
                              const double* linear) const override {
     return matrix().form({data_or_null(curvatures()), origin, derivatives, linear, coupling_});
+  }
+
+  [[nodiscard]] std::optional<AnyForm> packed(Packing model) const override {
+    model.curvatures = data_or_null(curvatures());
+    model.coupling = coupling_;
+    return matrix().packed(model);
   }
 
  private:

@@ -9,7 +9,7 @@
 
 namespace reapprox::working_set {
 
-/// A step takes two passes. Its line search needs none, so it is nearly exact, and on a quadratic
+/// A step takes two products. Its line search needs none, so it is nearly exact, and on a quadratic
 /// the method is then conjugate gradients. The Hessian's diagonal is the preconditioner.
 class Lbfgs {
  public:
@@ -97,10 +97,11 @@ class Lbfgs {
     });
   }
 
-  /// The loss is blind to a shift of all a column's classes, so only the l2 term curves that way.
+  /// The multinomial loss is blind to a shift of all a column's classes, so only the l2 term curves
+  /// that way.
   [[nodiscard]] Vector preconditioned(Vector v) const {
     const Index classes = traits_.shape.classes;
-    if (classes == 1) {
+    if (classes == 1 || traits_.is_quadratic) {
       vector_for(length(v), [v = v.data(), w = inverses_.data()](Index i) { v[i] *= w[i]; });
       return v;
     }
@@ -151,8 +152,11 @@ class Lbfgs {
     const PointPtr end = smooth_.evaluate(added(at_->x, 1, d));
     const Vector change =
         added(LocalPoint::rows_of(*end).predictions, -1, LocalPoint::rows_of(*at_).predictions);
+    // The pass may have given the end's gradient too, which another point would have to pay for.
+    const bool is_paid_for = !end->gradient.empty();
+    const double share_left = is_paid_for ? tuning_.paid_slope_left : tuning_.slope_left;
     const double enough =
-        (traits_.is_quadratic ? tuning_.quadratic_slope : tuning_.slope_left) * -first_slope;
+        (traits_.is_quadratic ? tuning_.quadratic_slope : share_left) * -first_slope;
     double low = 0, low_slope = first_slope, high = infinity, high_slope = 0, t = 1;
     PointPtr trial = end, best;
     for (int count = 0; count < most_trials; ++count) {
@@ -178,6 +182,9 @@ class Lbfgs {
         t = low + (high - low) * (share > 0 && share < 1 && count % 4 != 3 ? share : 0.5);
       }
       trial = smooth_.along(*at_, d, change, t);
+      if (is_paid_for && traits_.is_quadratic) {
+        trial->gradient = added(at_->gradient, t, added(end->gradient, -1, at_->gradient));
+      }
     }
     return best;
   }

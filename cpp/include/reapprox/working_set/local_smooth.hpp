@@ -58,8 +58,10 @@ class LocalSmooth final : public Smooth {
   }
 
   [[nodiscard]] PointPtr evaluate(Vector x) const override {
-    Vector predictions = matrix_->dot(x);
-    const auto at = expanded(std::move(x), std::move(predictions));
+    Vector gradient;
+    Rows rows = loss_->evaluate(*matrix_, x, row_threads(), gradient);
+    const auto at = point(std::move(x), std::move(rows));
+    if (is_only_a_loss()) at->gradient = std::move(gradient);
     at->is_fresh = true;
     return at;
   }
@@ -159,9 +161,12 @@ class LocalSmooth final : public Smooth {
 
  private:
   [[nodiscard]] std::shared_ptr<LocalPoint> expanded(Vector x, Vector predictions) const {
+    return point(std::move(x), loss_->expand(std::move(predictions), row_threads()));
+  }
+
+  [[nodiscard]] int row_threads() const {
     constexpr double row_work = 2;
-    const int threads = resources_->for_pass(row_work * real_length(predictions));
-    return point(std::move(x), loss_->expand(std::move(predictions), threads));
+    return resources_->for_pass(row_work * static_cast<double>(traits_.shape.rows));
   }
 
   [[nodiscard]] Vector extra_gradient(const Point& at) const {

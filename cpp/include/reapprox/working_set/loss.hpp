@@ -22,6 +22,11 @@ class Loss {
 
   [[nodiscard]] virtual const LossTraits& traits() const = 0;
   [[nodiscard]] virtual Rows expand(Vector predictions, int threads) const = 0;
+  /// At A x. Where the same pass can give A' loss'(A x), it sets `gradient` too.
+  [[nodiscard]] virtual Rows evaluate(const Matrix& matrix, const Vector& x, int threads,
+                                      Vector& /*gradient*/) const {
+    return expand(matrix.dot(x), threads);
+  }
   /// The curvatures of a Newton model. A quadratic loss is never asked.
   [[nodiscard]] virtual Vector model_curvatures(const Rows& at, Floor floor) const = 0;
 

@@ -11,13 +11,20 @@
 
 namespace reapprox::working_set {
 
+/// Every penalty gives each coordinate terms of its own, which loops read without a virtual call.
 class Penalty {
  public:
+  Penalty(Index size, UniformBoxes boxes) : size_(size), uniform_(boxes.box) {}
+  Penalty(Index size, VaryingBoxes boxes) : size_(size), varying_(boxes) {}
+  Penalty(const Penalty&) = default;
+  Penalty& operator=(const Penalty&) = delete;
   virtual ~Penalty() = default;
 
-  [[nodiscard]] virtual Index size() const = 0;
-  /// A coordinate's own terms.
-  [[nodiscard]] virtual ElasticBox box(Index i) const = 0;
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] ElasticBox box(Index i) const {
+    return varying_.l1 != nullptr ? varying_[i] : uniform_;
+  }
+
   /// What coordinate methods sample, or null for single coordinates.
   [[nodiscard]] virtual const Groups* groups() const = 0;
   /// On some columns, which are whole groups.
@@ -48,6 +55,11 @@ class Penalty {
   [[nodiscard]] virtual double brackets(const Vector& x, const Vector& g, double scale) const = 0;
   /// Marks the coordinates that may not stay at 0 if each g_i lies between `low` and `high`.
   virtual void wake(const double* low, const double* high, bool* is_awake) const = 0;
+
+ private:
+  Index size_;
+  ElasticBox uniform_;
+  VaryingBoxes varying_{};
 };
 using PenaltyPtr = std::shared_ptr<const Penalty>;
 
@@ -56,65 +68,64 @@ template <class Boxes>
 class BoxPenalty final : public Penalty {
  public:
   BoxPenalty(Index size, Boxes boxes, std::shared_ptr<const void> owner = nullptr)
-      : size_(size), boxes_(boxes), owner_(std::move(owner)) {}
+      : Penalty(size, boxes), boxes_(boxes), owner_(std::move(owner)) {}
 
-  [[nodiscard]] Index size() const override { return size_; }
-  [[nodiscard]] ElasticBox box(Index i) const override { return boxes_[i]; }
   [[nodiscard]] const Groups* groups() const override { return nullptr; }
   [[nodiscard]] PenaltyPtr take(const Columns& columns) const override;
   [[nodiscard]] Columns whole_groups(Columns columns) const override { return columns; }
   [[nodiscard]] PenaltyPtr scaled(double factor) const override;
 
   [[nodiscard]] double value(const Vector& x) const override {
-    return vector_sum(size_,
+    return vector_sum(size(),
                       [boxes = boxes_, x = x.data()](Index i) { return boxes[i].value(x[i]); });
   }
 
   [[nodiscard]] double l2_value(const Vector& x) const override {
     return vector_sum(
-        size_, [boxes = boxes_, x = x.data()](Index i) { return boxes[i].l2 * x[i] * x[i] / 2; });
+        size(), [boxes = boxes_, x = x.data()](Index i) { return boxes[i].l2 * x[i] * x[i] / 2; });
   }
 
   [[nodiscard]] Vector project(Vector x) const override {
-    vector_for(size_, [boxes = boxes_, x = x.data()](Index i) { x[i] = boxes[i].clip(x[i]); });
+    vector_for(size(), [boxes = boxes_, x = x.data()](Index i) { x[i] = boxes[i].clip(x[i]); });
     return x;
   }
 
   [[nodiscard]] Vector step(const Vector& x, const Vector& g, const Vector& s) const override {
-    return generated(size_, [boxes = boxes_, x = x.data(), g = g.data(), s = s.data()](Index i) {
+    return generated(size(), [boxes = boxes_, x = x.data(), g = g.data(), s = s.data()](Index i) {
       return boxes[i].step(x[i], g[i], s[i]);
     });
   }
 
   [[nodiscard]] Columns free(const Vector& x) const override {
     Columns found;
-    for (Index i = 0; i < size_; ++i) {
+    for (Index i = 0; i < size(); ++i) {
       if (boxes_[i].is_free(x[i])) found.push_back(i);
     }
     return found;
   }
 
   [[nodiscard]] double error(const Vector& x, const Vector& g, const Vector& s) const override {
-    return squared_violations(boxes_, size_, x.data(), g.data(), s.data());
+    return squared_violations(boxes_, size(), x.data(), g.data(), s.data());
   }
 
   Survey survey(const Vector& x, const Vector& g, const Vector& inverse_norms,
                 Vector& scores) const override {
-    return reapprox::survey(boxes_, size_, x.data(), g.data(), inverse_norms.data(), scores.data());
+    return reapprox::survey(boxes_, size(), x.data(), g.data(), inverse_norms.data(),
+                            scores.data());
   }
 
   [[nodiscard]] DualScales dual_scales(const Vector& x, const Vector& g) const override {
-    return reapprox::dual_scales(boxes_, size_, x.data(), g.data());
+    return reapprox::dual_scales(boxes_, size(), x.data(), g.data());
   }
 
   [[nodiscard]] double brackets(const Vector& x, const Vector& g, double scale) const override {
-    return vector_sum(size_, [scale, boxes = boxes_, x = x.data(), g = g.data()](Index i) {
+    return vector_sum(size(), [scale, boxes = boxes_, x = x.data(), g = g.data()](Index i) {
       return boxes[i].bracket(x[i], scale * g[i]);
     });
   }
 
   void wake(const double* low, const double* high, bool* is_awake) const override {
-    vector_for(size_, [=, boxes = boxes_](Index i) {
+    vector_for(size(), [=, boxes = boxes_](Index i) {
       const ElasticBox box = boxes[i];
       const double falls = box.lower < 0 ? high[i] : 0.0, rises = box.upper > 0 ? -low[i] : 0.0;
       is_awake[i] = !(std::max(falls, rises) <= box.l1);
@@ -122,7 +133,6 @@ class BoxPenalty final : public Penalty {
   }
 
  private:
-  Index size_;
   Boxes boxes_;
   std::shared_ptr<const void> owner_;
 };
@@ -160,9 +170,9 @@ PenaltyPtr BoxPenalty<Boxes>::scaled(double factor) const {
     return ElasticBox{factor * box.l1, factor * box.l2, box.lower, box.upper};
   };
   if constexpr (std::is_same_v<Boxes, UniformBoxes>) {
-    return std::make_shared<BoxPenalty>(size_, UniformBoxes{box_of(0)});
+    return std::make_shared<BoxPenalty>(size(), UniformBoxes{box_of(0)});
   } else {
-    return box_penalty(size_, box_of);
+    return box_penalty(size(), box_of);
   }
 }
 

@@ -50,7 +50,7 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
     const auto copy = std::make_shared<Copy>(shape_.rows, gathered(design_.shifts(), stored));
     for (Index k = 0; k < length(stored); ++k) {
       for (Index j = 0; j < shape_.rows; ++j) {
-        copy->values[k * shape_.rows + j] = design_.values()[j * design_.width() + stored[k]];
+        copy->values.get()[k * shape_.rows + j] = design_.values()[j * design_.width() + stored[k]];
       }
     }
     return matrix_of(copy)->some(places);
@@ -59,7 +59,7 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
   [[nodiscard]] Vector dot(const Vector& x) const override {
     Vector out(shape_.rows);
     const Index width = design_.width();
-    if (std::all_of(x.begin(), x.begin() + width, [](double each) { return each == 0; })) {
+    if (is_constant(x)) {
       std::fill(out.begin(), out.end(), width < shape_.cols ? x[width] : 0.0);
     } else {
       design_.dot(x.data(), out.data(), threads());
@@ -67,8 +67,21 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
     return out;
   }
 
+  /// It pays once the matrix has left the cache.
+  [[nodiscard]] std::optional<RoundTrip> round_trip(const Vector& x, const double* slopes,
+                                                    const Expander& expand) const override {
+    if (shape_.work < resources_->tuning.round_trip_work || is_constant(x)) return std::nullopt;
+    Vector predictions(shape_.rows), sums(shape_.cols + 1);
+    design_.round_trip(
+        x.data(), predictions.data(), slopes,
+        [&](Range rows) { return expand(rows, predictions.data()); }, sums.data(), threads());
+    const double value = sums.back();
+    sums.pop_back();
+    return RoundTrip{std::move(predictions), value, std::move(sums)};
+  }
+
   [[nodiscard]] Vector tdot(const Vector& u) const override {
-    return column_sums(u.data(), [](double a, double v) { return a * v; });
+    return column_sums(u.data(), std::multiplies<>());
   }
 
   [[nodiscard]] Vector tdot_magnitudes(const Vector& u) const override {
@@ -130,14 +143,23 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
     return by_columns()->form(quadratic);
   }
 
+  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model) const override {
+    return by_columns()->packed(model);
+  }
+
  private:
   struct Copy {
     Copy(Index rows, Vector own_shifts)
         : shifts(std::move(own_shifts)), values(scratch<Value>(rows * length(shifts))) {}
 
     Vector shifts;
-    decltype(scratch<Value>(0)) values;
+    Scratch<Value> values;
   };
+
+  /// Whether x has nothing but an intercept.
+  [[nodiscard]] bool is_constant(const Vector& x) const {
+    return std::all_of(x.begin(), x.begin() + design_.width(), [](double v) { return v == 0; });
+  }
 
   [[nodiscard]] int threads() const { return resources_->for_pass(shape_.work); }
   [[nodiscard]] Blocking blocking(int team) const {

@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 
 #include "reapprox/solver/any_form.hpp"
 #include "reapprox/working_set/vectors.hpp"
@@ -36,6 +37,15 @@ struct Shape {
   double shared_work = infinity;  ///< of an epoch, if the classes can share one Gram matrix
 };
 
+/// What a Hessian needs of its model to pack its columns. It is borrowed until they are.
+struct Packing {
+  const double *origin, *gradient;
+  const Vector& diagonal;  ///< positive
+  double scale;            ///< the root of the model's error
+  const double* curvatures = nullptr;
+  double coupling = 0;
+};
+
 /// The Hessian of a model on some columns. It is formed only on request.
 class Hessian {
  public:
@@ -50,6 +60,10 @@ class Hessian {
   [[nodiscard]] virtual std::shared_ptr<Hessian> on(const Hessian& other) const = 0;
   /// The relative change of the rows' curvatures to another Hessian of the same smooth part.
   [[nodiscard]] virtual double drift(const Hessian& other) const = 0;
+  /// A form for coordinate methods that is faster than the model's own and less exact, if any.
+  [[nodiscard]] virtual std::optional<AnyForm> packed(Packing /*model*/) const {
+    return std::nullopt;
+  }
   /// loss'(p) + h (A d), for the step d between two points; empty if the rows are not at hand.
   [[nodiscard]] virtual Vector dual_point(const Point& from, const Point& to) const = 0;
 };

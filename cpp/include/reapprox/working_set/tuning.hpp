@@ -19,22 +19,25 @@ struct Tuning {
   double slice = 8e6;  ///< the cost after which a call returns, so that interrupts are seen
 
   // The costs of passes.
-  double dense_entry = 0.25;    ///< work
-  double blas_product = 0.03;   ///< of one multiplication inside the BLAS
-  double packed_entry = 0.7;    ///< of copying an entry for the BLAS
-  double transposed_entry = 5;  ///< of turning a sparse entry from columns into rows
-  double cached_pair = 0.6;     ///< of a product of sparse entries, if the result is in cache
-  double uncached_pair = 2;     ///< and if it is not
-  double cached_order = 250;    ///< the order of the largest result that stays in cache
-  double gram_entry = 3.5;      ///< of storing, copying or mirroring one entry of a result
+  double dense_entry = 0.25;     ///< work
+  double blas_product = 0.03;    ///< of one multiplication inside the BLAS
+  double packed_entry = 0.7;     ///< of copying an entry for the BLAS
+  double transposed_entry = 5;   ///< of turning a sparse entry from columns into rows
+  double cached_pair = 0.6;      ///< of a product of sparse entries, if the result is in cache
+  double uncached_pair = 2;      ///< and if it is not
+  double cached_order = 250;     ///< the order of the largest result that stays in cache
+  double gram_entry = 3.5;       ///< of storing, copying or mirroring one entry of a result
+  double round_trip_work = 3e5;  ///< from which both products of a dense matrix share a pass
   double single_precision_share = 0.6;
 
   // The costs of inner solvers.
   double coordinate_step = 15;  ///< of a step, beside its column
   double sparse_step_entry = 1.6;
-  double dense_step_entry = 2.2;  ///< for each unit of work
-  double cached_rows = 2.5e5;     ///< beyond them a sparse column reaches its rows ever more slowly
-  double slowest_rows = 7;        ///< the limit of that factor
+  double dense_step_entry = 2.2;    ///< for each unit of work
+  double most_packed_work = 3e7;    ///< of a set that is copied in single precision
+  double least_packed_column = 16;  ///< the work of its mean column
+  double cached_rows = 2.5e5;  ///< beyond them a sparse column reaches its rows ever more slowly
+  double slowest_rows = 7;     ///< the limit of that factor
   double gram_step_entry = 0.3;
   double uncached_gram_step_entry = 0.55;
   double factor_product = 0.01;     ///< a factorisation, over the cube of its order
@@ -63,6 +66,7 @@ struct Tuning {
   double path_surplus = 1.5;
   double rough_products = 3e7;  ///< from which single precision pays
   Index rough_rows = 3;         ///< that it needs for each column
+  double rough_density = 0.2;   ///< from which sparse columns go to the BLAS, and so gain by it
   Index rough_rounds = 8;       ///< after which it is suspected of slowing Newton's method
 
   // Selection.
@@ -114,6 +118,7 @@ struct Tuning {
   double unheld_caution = 2;  ///< times g^2 over the curvature, for a gap without l2
   double weak_l2 = 1e-9;      ///< of a coordinate's curvature, below which l2 is ignored
   double slope_left = 0.1;    ///< the share of its first slope that a line search may leave
+  double paid_slope_left = 0.3;  ///< and that where the first trial came with its gradient
   double quadratic_slope = 0.01;
   double least_memory = 3;  ///< in steps
   double most_memory = 10;

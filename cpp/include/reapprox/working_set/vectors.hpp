@@ -80,7 +80,9 @@ inline double total(const Vector& a) {
 
 /// Whether every magnitude is below a limit, which no NaN is.
 inline bool all_below(const Vector& values, double limit) {
-  return std::all_of(values.begin(), values.end(), [=](double v) { return std::abs(v) < limit; });
+  return vector_sum(length(values), [limit, v = values.data()](Index i) {
+           return std::abs(v[i]) < limit ? 0.0 : 1.0;
+         }) == 0;
 }
 
 /// With 1 for 0. f is linear along a zero column, so any step size is safe there.
@@ -92,6 +94,12 @@ inline Vector positive(Vector values) {
 /// A weight for each of `size` rows.
 inline Vector weights_or_ones(const Vector& weights, Index size) {
   return weights.empty() ? Vector(size, 1.0) : weights;
+}
+
+/// Null weights stand for ones.
+inline Vector roots_of(const double* weights, Index rows) {
+  if (weights == nullptr) return weights_or_ones({}, rows);
+  return generated(rows, [weights](Index j) { return std::sqrt(weights[j]); });
 }
 
 inline Columns all_columns(Index size) {

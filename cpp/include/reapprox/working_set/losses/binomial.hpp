@@ -3,13 +3,13 @@
 
 #include <utility>
 
-#include "reapprox/working_set/loss.hpp"
 #include "reapprox/working_set/losses/divergence.hpp"
+#include "reapprox/working_set/rowwise_loss.hpp"
 
 namespace reapprox::working_set {
 
 /// A row's loss is the divergence of its successes from their mean, plus that of its failures.
-class Binomial final : public Loss {
+class Binomial final : public RowwiseLoss {
  public:
   /// `weights` and `typical` only describe the curvature: about `typical` for each unit of weight.
   Binomial(Vector successes, Vector failures, Vector weights, double typical)
@@ -22,20 +22,6 @@ class Binomial final : public Loss {
 
   [[nodiscard]] Index size() const { return length(successes_); }
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    Vector values(size()), derivatives(size()), curvatures(size());
-    vector_for(size(),
-               [p = predictions.data(), s = successes_.data(), f = failures_.data(),
-                log_s = log_successes_.data(), log_f = log_failures_.data(), values = values.data(),
-                u = derivatives.data(), h = curvatures.data()](Index j) {
-                 const Chances chances = chances_at(p[j]);
-                 values[j] = chances.loss(s[j], f[j], log_s[j], log_f[j]);
-                 u[j] = f[j] * chances.success - s[j] * chances.failure;
-                 h[j] = (s[j] + f[j]) * chances.success * chances.failure;
-               });
-    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
-  }
 
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
     return floored_rows(at, traits_.curvature_bound, weights_, floor);
@@ -57,6 +43,17 @@ class Binomial final : public Loss {
   }
 
  private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    return expand_each(some, arrays,
+                       [s = successes_.data(), f = failures_.data(), log_s = log_successes_.data(),
+                        log_f = log_failures_.data()](Index j, double p) {
+                         const Chances chances = chances_at(p);
+                         return Expansion{chances.loss(s[j], f[j], log_s[j], log_f[j]),
+                                          f[j] * chances.success - s[j] * chances.failure,
+                                          (s[j] + f[j]) * chances.success * chances.failure};
+                       });
+  }
+
   struct Chances {
     double success, failure, log_success, log_failure;
 

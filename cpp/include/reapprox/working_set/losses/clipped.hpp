@@ -5,29 +5,16 @@
 #include <tuple>
 #include <utility>
 
-#include "reapprox/working_set/loss.hpp"
+#include "reapprox/working_set/rowwise_loss.hpp"
 
 namespace reapprox::working_set {
 
 /// c_j r^2 / 2 while the residual r lies in [lower_j, upper_j], and linear beyond. That residual is
 /// what p - b has beyond a tube about 0, which most of these losses lack.
-class Clipped : public Loss {
+class Clipped : public RowwiseLoss {
  public:
   [[nodiscard]] Index size() const { return length(targets_); }
   [[nodiscard]] const LossTraits& traits() const final { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const final {
-    Vector values(size()), derivatives(size()), curvatures(size());
-    vector_for(size(), [rows = view(), p = predictions.data(), values = values.data(),
-                        u = derivatives.data(), h = curvatures.data()](Index j) {
-      const double inside = rows.inside(j, p[j]), residual = p[j] - rows.b[j] - inside;
-      const double clipped = rows.clip(j, residual);
-      u[j] = rows.c[j] * clipped;
-      values[j] = u[j] * (residual - clipped / 2);
-      h[j] = rows.distance(j, p[j]) == 0 ? rows.c[j] : 0.0;
-    });
-    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
-  }
 
   bool admit(Vector& u) const final {
     return for_all_rows(size(), [rows = view(), u = u.data()](Index j) {
@@ -87,6 +74,14 @@ class Clipped : public Loss {
   }
 
  private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const final {
+    return expand_each(some, arrays, [rows = view()](Index j, double p) {
+      const double inside = rows.inside(j, p), residual = p - rows.b[j] - inside;
+      const double clipped = rows.clip(j, residual), c = rows.c[j], slope = c * clipped;
+      return Expansion{slope * (residual - clipped / 2), slope, rows.distance(j, p) == 0 ? c : 0.0};
+    });
+  }
+
   Vector targets_, bounds_, lower_, upper_;
   double tube_;
   LossTraits traits_;

@@ -4,12 +4,12 @@
 #include <utility>
 
 #include "reapprox/loss/logistic.hpp"
-#include "reapprox/working_set/loss.hpp"
+#include "reapprox/working_set/rowwise_loss.hpp"
 
 namespace reapprox::working_set {
 
 /// A label is +1 if it is positive, and otherwise -1.
-class Logistic final : public Loss {
+class Logistic final : public RowwiseLoss {
  public:
   explicit Logistic(Vector labels, Vector weights = {})
       : labels_(std::move(labels)), traits_{0.25, false, true, 0, std::move(weights)} {
@@ -21,13 +21,6 @@ class Logistic final : public Loss {
 
   [[nodiscard]] Index size() const { return length(labels_); }
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int threads) const override {
-    Vector values(size()), derivatives(size()), curvatures(size());
-    expand_rows(LogisticLoss{labels_.data()}, size(), predictions.data(), values.data(),
-                derivatives.data(), curvatures.data(), threads);
-    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
-  }
 
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
     return floored_rows(at, traits_.curvature_bound, labels_, floor);
@@ -51,6 +44,12 @@ class Logistic final : public Loss {
   }
 
  private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    return expand_each(some, arrays, [labels = labels_.data()](Index j, double p) {
+      return LogisticLoss::expand(labels[j], p);
+    });
+  }
+
   Vector labels_;  // times the weights
   LossTraits traits_;
 };

@@ -3,12 +3,12 @@
 
 #include <utility>
 
-#include "reapprox/working_set/loss.hpp"
 #include "reapprox/working_set/losses/divergence.hpp"
+#include "reapprox/working_set/rowwise_loss.hpp"
 
 namespace reapprox::working_set {
 
-class Poisson final : public Loss {
+class Poisson final : public RowwiseLoss {
  public:
   /// `typical` stands in for the bound on the curvature that this loss lacks.
   Poisson(Vector counts, Vector weights, double typical)
@@ -19,20 +19,6 @@ class Poisson final : public Loss {
 
   [[nodiscard]] Index size() const { return length(counts_); }
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    Vector values(size()), derivatives(size()), curvatures(size());
-    vector_for(size(), [p = predictions.data(), y = counts_.data(), logs = logs_.data(),
-                        w = weights_.data(), values = values.data(), u = derivatives.data(),
-                        h = curvatures.data()](Index j) {
-      const double mean = vector_exp(std::min(p[j], largest_exponent));
-      const double value = w[j] * divergence(y[j], mean, p[j] - logs[j]);
-      values[j] = w[j] * (p[j] - largest_exponent) > 0 ? infinity : value;
-      u[j] = w[j] * (mean - y[j]);
-      h[j] = w[j] * mean;
-    });
-    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
-  }
 
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
     return floored_rows(at, traits_.curvature_bound, weights_, floor);
@@ -57,6 +43,17 @@ class Poisson final : public Loss {
   }
 
  private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    return expand_each(
+        some, arrays,
+        [y = counts_.data(), logs = logs_.data(), w = weights_.data()](Index j, double p) {
+          const double mean = vector_exp(std::min(p, largest_exponent));
+          const double value = w[j] * divergence(y[j], mean, p - logs[j]);
+          return Expansion{w[j] * (p - largest_exponent) > 0 ? infinity : value,
+                           w[j] * (mean - y[j]), w[j] * mean};
+        });
+  }
+
   Vector counts_, logs_, weights_;
   LossTraits traits_;
 };

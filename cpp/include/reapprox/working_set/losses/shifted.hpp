@@ -44,7 +44,7 @@ class Shifted final : public Loss {
 
  private:
   [[nodiscard]] Rows shifted(const Rows& at) const {
-    return {added(at.predictions, 1, offset_), at.value, at.derivatives, at.curvatures};
+    return {added(at.predictions, 1, offset_), at.value, at.derivatives, at.curvatures, at.memo};
   }
 
   std::shared_ptr<const Loss> base_;

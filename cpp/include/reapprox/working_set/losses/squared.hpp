@@ -3,28 +3,17 @@
 
 #include <utility>
 
-#include "reapprox/working_set/loss.hpp"
+#include "reapprox/working_set/rowwise_loss.hpp"
 
 namespace reapprox::working_set {
 
-class Squared final : public Loss {
+class Squared final : public RowwiseLoss {
  public:
   explicit Squared(Vector targets, Vector weights = {})
       : targets_(std::move(targets)), traits_{1, true, false, 0, std::move(weights)} {}
 
   [[nodiscard]] Index size() const { return length(targets_); }
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    Vector residuals = added(predictions, -1, targets_);
-    if (traits_.weights.empty()) {
-      return {std::move(predictions), inner(residuals, residuals) / 2, std::move(residuals), {}};
-    }
-    Vector slopes = generated(size(), [r = residuals.data(), w = traits_.weights.data()](Index j) {
-      return w[j] * r[j];
-    });
-    return {std::move(predictions), inner(slopes, residuals) / 2, std::move(slopes), {}};
-  }
 
   [[nodiscard]] Vector model_curvatures(const Rows& /*at*/, Floor /*floor*/) const override {
     return traits_.weights;
@@ -41,6 +30,19 @@ class Squared final : public Loss {
   }
 
  private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    const double *p = arrays.predictions + some.begin, *b = targets_.data() + some.begin;
+    double* u = arrays.derivatives + some.begin;
+    if (traits_.weights.empty()) {
+      vector_for(some.size(), [=](Index k) { u[k] = p[k] - b[k]; });
+    } else {
+      vector_for(some.size(), [=, w = traits_.weights.data() + some.begin](Index k) {
+        u[k] = w[k] * (p[k] - b[k]);
+      });
+    }
+    return vector_sum(some.size(), [=](Index k) { return u[k] * (p[k] - b[k]); }) / 2;
+  }
+
   Vector targets_;
   LossTraits traits_;
 };

@@ -3,15 +3,15 @@
 
 #include <utility>
 
-#include "reapprox/working_set/loss.hpp"
 #include "reapprox/working_set/losses/divergence.hpp"
+#include "reapprox/working_set/rowwise_loss.hpp"
 
 namespace reapprox::working_set {
 
 /// With alpha = 2 - power and beta = power - 1, a row has the rising mean a = exp(alpha p) and the
 /// falling mean b = y exp(-beta p), which meet at y^alpha. Its loss is the sum of their
 /// divergences from that, over alpha and beta.
-class Tweedie final : public Loss {
+class Tweedie final : public RowwiseLoss {
  public:
   /// `typical` stands in for the bound on the curvature that this loss lacks.
   Tweedie(Vector targets, Vector weights, double power, double typical)
@@ -29,23 +29,6 @@ class Tweedie final : public Loss {
 
   [[nodiscard]] Index size() const { return length(logs_); }
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
-
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    Vector values(size()), derivatives(size()), curvatures(size());
-    vector_for(
-        size(), [rows = view(), p = predictions.data(), meetings = meetings_.data(),
-                 values = values.data(), u = derivatives.data(), h = curvatures.data()](Index j) {
-          const double rise = rows.alpha * p[j], fall = rows.logs[j] - rows.beta * p[j];
-          const double a = flushed_exp(rise), b = flushed_exp(fall), w = rows.w[j];
-          const double excess = p[j] - rows.logs[j];
-          const double value = divergence(meetings[j], a, rows.alpha * excess) * rows.over_alpha +
-                               divergence(meetings[j], b, -rows.beta * excess) * rows.over_beta;
-          values[j] = w * (std::max(rise, fall) - largest_exponent) > 0 ? infinity : w * value;
-          u[j] = w * (a - b);
-          h[j] = w * (rows.alpha * a + rows.beta * b);
-        });
-    return {std::move(predictions), total(values), std::move(derivatives), std::move(curvatures)};
-  }
 
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const override {
     return floored_rows(at, traits_.curvature_bound, weights_, floor);
@@ -78,6 +61,19 @@ class Tweedie final : public Loss {
   }
 
  private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    return expand_each(
+        some, arrays, [rows = view(), meetings = meetings_.data()](Index j, double p) {
+          const double rise = rows.alpha * p, fall = rows.logs[j] - rows.beta * p;
+          const double a = flushed_exp(rise), b = flushed_exp(fall), w = rows.w[j];
+          const double excess = p - rows.logs[j];
+          const double value = divergence(meetings[j], a, rows.alpha * excess) * rows.over_alpha +
+                               divergence(meetings[j], b, -rows.beta * excess) * rows.over_beta;
+          return Expansion{w * (std::max(rise, fall) - largest_exponent) > 0 ? infinity : w * value,
+                           w * (a - b), w * (rows.alpha * a + rows.beta * b)};
+        });
+  }
+
   /// So low that every multiple of it flushes to 0, and yet finite.
   static constexpr double log_of_zero = -1e100;
 
