@@ -48,6 +48,7 @@ void bind_tuning(py::module_& module) {
       .def_readwrite("uncached_pair", &Tuning::uncached_pair)
       .def_readwrite("cached_order", &Tuning::cached_order)
       .def_readwrite("gram_entry", &Tuning::gram_entry)
+      .def_readwrite("few_vectors", &Tuning::few_vectors)
       .def_readwrite("round_trip_work", &Tuning::round_trip_work)
       .def_readwrite("single_precision_share", &Tuning::single_precision_share)
       .def_readwrite("coordinate_step", &Tuning::coordinate_step)

@@ -87,7 +87,7 @@ class Correction:
     def run_by_products(self, x: Vector, gradient: Vector, rounding: float, most: int) -> bool:
         """The same without a factor, for unpenalised columns. Tells whether it succeeded."""
         self._aim(x, gradient)
-        diagonal = None
+        diagonal, has_missed = None, np.zeros(x.size, bool)
         while not self._measure(rounding):
             if most <= 0:
                 return False
@@ -100,11 +100,14 @@ class Correction:
                 diagonal = positive(hessian.total(attrgetter("diagonal")))
             norms = np.sqrt(diagonal)
             least = _MOST_DIGITS * float(np.abs(self._misses / norms).max()) * norms
+            # Dependent columns cannot all lose their rounding, so later steps mend only the misses.
+            has_missed |= self.has_moved & (self._misses != 0)
+            is_solved_for = has_missed if self.has_moved else np.ones(x.size, bool)
             found = conjugate_gradients(
                 partial(_product, hessian),
-                partial(np.multiply, 1 / diagonal),
+                partial(np.multiply, is_solved_for / diagonal),
                 self._targets - self._raw_slopes,
-                partial(_is_within, np.maximum(_AIM * self._slack, least)),
+                np.where(is_solved_for, np.maximum(_AIM * self._slack, least), math.inf),
                 most,
             )
             most -= found.products + _PRODUCTS_A_STEP
@@ -209,7 +212,3 @@ class Correction:
 
 def _product(hessian: Placed[Hessian], step: Vector) -> Vector:
     return np.asarray(hessian.total(methodcaller("product", step)))
-
-
-def _is_within(limits: Vector, residual: Vector) -> bool:
-    return bool((np.abs(residual) <= limits).all())

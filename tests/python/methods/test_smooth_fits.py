@@ -10,6 +10,7 @@ from scipy import sparse
 import reapprox as ra
 from audit import assert_reproduced
 from reapprox import _core
+from reapprox._certificate import correction
 from reapprox._driver import trace
 from reapprox._matrices import by_rows
 from reapprox._matrices.matrix import Matrix
@@ -17,7 +18,7 @@ from reapprox._methods.working_set import TunedWorkingSet
 from reference import SMOOTH, random_spec
 
 ONLY_LBFGS = TunedWorkingSet(
-    changes={"lbfgs_charge": -1e9, "lbfgs_rounds": 1e6, "lbfgs_patience": 1e6}
+    changes={"lbfgs_charge": -1e9, "lbfgs_rounds": 1e6, "lbfgs_patience": 1e6, "round_trip_work": 0}
 )
 
 
@@ -44,11 +45,11 @@ def test_lbfgs_matches_cvxpy(loss, l2, storage, solvers, rows_in_place, eager_th
     assert solvers[0] == "lbfgs"
 
 
-@pytest.mark.parametrize("classes", [9, 17, 30])
-def test_many_classes_share_each_pass(classes, solvers, eager_threads):
-    spec = random_spec(1, 200, 7, l2=1.0, intercept=True)
-    spec = spec.but(loss="multinomial", y=np.argsort(np.argsort(spec.y)) * classes // 200 * 1.0)
-    for storage in ("columns", "csc"):
+@pytest.mark.parametrize("classes", [4, 9, 17, 30])
+def test_many_classes_share_each_pass(classes, solvers, rows_in_place, eager_threads):
+    spec = random_spec(1, 203, 7, l2=1.0, intercept=True)
+    spec = spec.but(loss="multinomial", y=np.argsort(np.argsort(spec.y)) * classes // 203 * 1.0)
+    for storage in ("columns", "rows", "csc"):
         result = ra.solve(spec.but(storage=storage).problem(), ONLY_LBFGS, verbose=2)
         assert result.converged
         assert_reproduced(spec, result)
@@ -81,6 +82,18 @@ def test_passes_by_rows_equal_those_by_columns(intercept, dtype, eager_threads):
     ):
         assert_allclose(read(rows), read(columns), rtol=1e-9)
     assert "native" not in vars(rows)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_dependent_factors_are_certified_in_few_products(seed, monkeypatch):
+    rng, rows = np.random.default_rng(seed), 8000
+    codes = (np.unique((n ** rng.random(rows)).astype(int), return_inverse=True) for n in (1500, 9))
+    A = sparse.hstack([sparse.csr_array((np.ones(rows), c, np.arange(rows + 1))) for _, c in codes])
+    y = A @ rng.standard_normal(A.shape[1]) + rng.standard_normal(rows)
+    products, product = [], correction._product
+    monkeypatch.setattr(correction, "_product", lambda *a: products.append(1) or product(*a))
+    assert ra.solve(ra.Problem(A, ra.Squared(y), intercept=True)).converged
+    assert 0 < len(products) < 40
 
 
 @pytest.mark.parametrize("loss", ["logistic", "multinomial"])

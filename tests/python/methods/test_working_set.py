@@ -38,6 +38,20 @@ def test_sets_that_must_grow(loss, intercept, largest_gram, eager_threads):
     assert np.count_nonzero(result.x) > 100
 
 
+@pytest.mark.parametrize("storage", ["columns", "csc"])
+@pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
+def test_packed_columns_lose_no_digits_in_any_units(unit, storage):
+    method = TunedWorkingSet(changes={"largest_gram": 0, "least_packed_column": 0})
+    spec = random_spec(3, 120, 40, "squared", 0.5, l1=2.0, storage=storage)
+    exact = ra.solve(spec.problem(), tol=1e-14)
+    spec.assert_solved(exact, 1e-9)
+    scaled = spec.but(A=spec.A * unit, y=spec.y / unit, l1=2.0)
+    result = ra.solve(scaled.problem(), method, tol=1e-13)
+    assert result.converged
+    assert len(result.history.gap) < 15
+    np.testing.assert_allclose(result.x * unit**2, exact.x, atol=1e-11)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_gap_and_optimum_on_the_benchmark_cases(name, public_data):
     case = CASES[name]

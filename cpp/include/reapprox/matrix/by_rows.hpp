@@ -114,7 +114,6 @@ class RowDesign {
     });
   }
 
- private:
   /// Rows go through the kernels in tiles, which share their loads of a vector.
   static constexpr Index height = 4;
   using Factors = std::array<double, height>;
@@ -140,6 +139,27 @@ class RowDesign {
     return tile;
   }
 
+  /// `add(rows, sums)` for stretches of rows. Short sums keep the rounding as small as a column's.
+  template <class Add>
+  void sum_parts(Index size, double* out, int threads, const Add& add) const {
+    constexpr Index stretch = 1024;
+    const Index padded = size + cache_line;
+    std::vector<double> sums(2 * padded * threads);
+    for_each_part(threads, [&](int part) {
+      double *total = &sums[2 * padded * part], *recent = total + padded;
+      const Range own = even_part(rows_, part, threads);
+      for (Index first = own.begin; first < own.end; first += stretch) {
+        add(Range{first, std::min(own.end, first + stretch)}, recent);
+        for (Index i = 0; i < size; ++i) total[i] += std::exchange(recent[i], 0.0);
+      }
+    });
+    std::fill_n(out, size, 0.0);
+    for (int part = 0; part < threads; ++part) {
+      for (Index i = 0; i < size; ++i) out[i] += sums[2 * padded * part + i];
+    }
+  }
+
+ private:
   template <class Lanes>
   REAPPROX_INLINE Factors dot_tile(Lanes /*lanes*/, const Tile& tile, const double* x) const {
     constexpr Index lanes = Lanes::value;
@@ -208,26 +228,6 @@ class RowDesign {
         }
       }
     });
-  }
-
-  /// `add(rows, sums)` for stretches of rows. Short sums keep the rounding as small as a column's.
-  template <class Add>
-  void sum_parts(Index size, double* out, int threads, const Add& add) const {
-    constexpr Index stretch = 1024;
-    const Index padded = size + cache_line;
-    std::vector<double> sums(2 * padded * threads);
-    for_each_part(threads, [&](int part) {
-      double *total = &sums[2 * padded * part], *recent = total + padded;
-      const Range own = even_part(rows_, part, threads);
-      for (Index first = own.begin; first < own.end; first += stretch) {
-        add(Range{first, std::min(own.end, first + stretch)}, recent);
-        for (Index i = 0; i < size; ++i) total[i] += std::exchange(recent[i], 0.0);
-      }
-    });
-    std::fill_n(out, size, 0.0);
-    for (int part = 0; part < threads; ++part) {
-      for (Index i = 0; i < size; ++i) out[i] += sums[2 * padded * part + i];
-    }
   }
 
   Index rows_, width_;

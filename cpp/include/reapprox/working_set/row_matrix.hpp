@@ -5,7 +5,7 @@
 #include <mutex>
 #include <utility>
 
-#include "reapprox/matrix/by_rows.hpp"
+#include "reapprox/matrix/by_rows_many.hpp"
 #include "reapprox/matrix/dense.hpp"
 #include "reapprox/matrix/transpose.hpp"
 #include "reapprox/working_set/design_matrix.hpp"
@@ -103,6 +103,10 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
 
   [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
     Vector out(shape_.rows * count);
+    if (are_few(count)) {
+      RowProducts(design_, count, threads()).dot(x.data(), out.data());
+      return out;
+    }
     const auto pack = [&](Range rows, double* block) { design_.take(rows, nullptr, block); };
     dense_dot_many(blocking(threads()), pack, x.data(), count, out.data());
     return out;
@@ -110,6 +114,10 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
 
   [[nodiscard]] Vector tdot_many(const double* u, Index count, bool is_squared) const {
     Vector out(shape_.cols * count);
+    if (are_few(count) && !is_squared) {
+      RowProducts(design_, count, threads()).tdot(u, out.data());
+      return out;
+    }
     const auto pack = [&](Range rows, double* block) {
       design_.take(rows, nullptr, block);
       if (is_squared) square_each(block, rows.size() * shape_.cols);
@@ -160,6 +168,9 @@ class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMa
   [[nodiscard]] bool is_constant(const Vector& x) const {
     return std::all_of(x.begin(), x.begin() + design_.width(), [](double v) { return v == 0; });
   }
+
+  /// Whether a product with so many vectors is faster without the BLAS.
+  [[nodiscard]] bool are_few(Index count) const { return count <= resources_->tuning.few_vectors; }
 
   [[nodiscard]] int threads() const { return resources_->for_pass(shape_.work); }
   [[nodiscard]] Blocking blocking(int team) const {

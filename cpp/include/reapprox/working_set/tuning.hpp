@@ -27,6 +27,7 @@ struct Tuning {
   double uncached_pair = 2;      ///< and if it is not
   double cached_order = 250;     ///< the order of the largest result that stays in cache
   double gram_entry = 3.5;       ///< of storing, copying or mirroring one entry of a result
+  Index few_vectors = 16;        ///< whose product with a matrix by rows is faster without the BLAS
   double round_trip_work = 3e5;  ///< from which both products of a dense matrix share a pass
   double single_precision_share = 0.6;
 
