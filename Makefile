@@ -17,6 +17,9 @@ INSTALL := $(BIN)/$(PIP_INSTALL) --no-build-isolation -Cbuild-dir=build/python \
 	-Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -Ccmake.define.$(WERROR)
 CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -D$(WERROR) \
 	-DCMAKE_PREFIX_PATH="$$(echo "$(CURDIR)"/.venv/lib/*/site-packages/cmeel.prefix)"
+# The analyser never reaches the end of a solver's paths, so each function gets Clang's shallow budget.
+TIDY := clang-tidy --quiet \
+	$(addprefix --extra-arg=,-fno-openmp -Xclang -analyzer-config -Xclang max-nodes=75000)
 PYTEST := pytest --numprocesses 2 --dist worksteal
 
 .PHONY: demo test test-cpp kernels test-python lint format site bench peers paper cluster \
@@ -43,7 +46,7 @@ lint: cpp
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	{ printf -- '-p build/python %s\n' cpp/bindings/*.cpp; \
 	  printf -- '-p build/cpp %s\n' tests/cpp/*/*_test.cpp bench/micro/*.cpp; } \
-	  | xargs -L 1 -P 2 $(BIN)/clang-tidy --quiet --extra-arg=-fno-openmp
+	  | xargs -L 1 -P 2 $(BIN)/$(TIDY)
 
 format: .venv/developing
 	$(BIN)/ruff check --fix-only

@@ -22,13 +22,15 @@ struct AnyForm {
 
 /// `make_solver(arguments...)` for the step of a scheme.
 template <class... Arguments>
-std::unique_ptr<Solver> boxed_solver(Scheme scheme, Arguments... arguments) {
+std::unique_ptr<Solver> boxed_solver(Scheme scheme, Arguments&&... arguments) {
   const auto boxed = [](auto solver) {
     return std::make_unique<decltype(solver)>(std::move(solver));
   };
-  if (scheme == Scheme::approx) return boxed(make_solver<ApproxStep>(std::move(arguments)...));
-  if (scheme == Scheme::apcg) return boxed(make_solver<ApcgStep>(std::move(arguments)...));
-  return boxed(make_solver<DescentStep>(std::move(arguments)...));
+  if (scheme == Scheme::approx)
+    return boxed(make_solver<ApproxStep>(std::forward<Arguments>(arguments)...));
+  if (scheme == Scheme::apcg)
+    return boxed(make_solver<ApcgStep>(std::forward<Arguments>(arguments)...));
+  return boxed(make_solver<DescentStep>(std::forward<Arguments>(arguments)...));
 }
 
 /// A form that runs only through the shared oracle.

@@ -113,22 +113,25 @@ class UpdatableCholesky {
  private:
   using Line = std::array<double, lanes>;
 
+  static void forward_within(Range band, const std::vector<double>* rows, Line* b) {
+    for (Index i = band.begin; i < band.end; ++i) {
+      const double* row = rows[i].data();
+      for (double& each : b[i]) each /= row[0];
+      for (Index k = i + 1; k < band.end; ++k) {
+        for (Index c = 0; c < lanes; ++c) b[k][c] -= b[i][c] * row[k - i];
+      }
+    }
+  }
+
   /// `forward` on `lanes` vectors. A band of rows shares the loads and stores of the later entries.
   void forward_several(Line* b) const {
     vectorised([b, rows = rows_.data(), order = order()](auto /*width*/) {
       constexpr Index band = 4;
       for (Index top = 0; top < order; top += band) {
         const Index end = std::min(order, top + band);
-        std::array<Line, band> own;
-        for (Index i = top; i < end; ++i) {
-          const double* row = rows[i].data();
-          for (double& each : b[i]) each /= row[0];
-          own[i - top] = b[i];
-          for (Index k = i + 1; k < end; ++k) {
-            for (Index c = 0; c < lanes; ++c) b[k][c] -= b[i][c] * row[k - i];
-          }
-        }
+        forward_within({top, end}, rows, b);
         if (end == order) break;
+        const std::array<Line, band> own{b[top], b[top + 1], b[top + 2], b[top + 3]};
         const double *first = rows[top].data() + 4, *second = rows[top + 1].data() + 3;
         const double *third = rows[top + 2].data() + 2, *fourth = rows[top + 3].data() + 1;
         for (Index k = 0; k < order - end; ++k) {

@@ -10,7 +10,7 @@ namespace reapprox::working_set {
 
 /// Its coordinates and rows are ordered as those of `ClassDesign`, to which it leaves selections.
 template <class Base>
-class AllClasses final : public ClassMatrix, public std::enable_shared_from_this<AllClasses<Base>> {
+class AllClasses final : public ClassMatrix {
  public:
   AllClasses(std::shared_ptr<const Base> base, Index classes, const Tuning& tuning)
       : base_(std::move(base)), tuning_(tuning), shape_(base_->shape()) {

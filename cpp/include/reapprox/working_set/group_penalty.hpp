@@ -106,7 +106,7 @@ class GroupPenalty final : public Penalty {
       const double score = box(i).violation(x[i], g[i] + slopes[i]) * inverse_norms[i];
       const bool is_asleep = asleep(group, sizes), is_free = !is_asleep && box(i).is_free(x[i]);
       const double margin = is_asleep ? (forces[group] - strengths_[group]) / scales[group] : score;
-      scores[i] = is_free ? infinity : (margin > -infinity ? margin : -infinity);
+      scores[i] = is_free ? infinity : std::max(-infinity, margin);  // which drops a NaN
       found.free += is_free ? 1 : 0;
       found.violators += !is_free && scores[i] > 0 ? 1 : 0;
       (is_free ? found.free_energy : found.violator_energy) += score > 0 ? score * score : 0;

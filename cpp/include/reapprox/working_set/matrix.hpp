@@ -31,7 +31,7 @@ class Matrix;
 using MatrixPtr = std::shared_ptr<const Matrix>;
 
 /// Null weights stand for ones.
-class Matrix {
+class Matrix : public std::enable_shared_from_this<Matrix> {
  public:
   virtual ~Matrix() = default;
 

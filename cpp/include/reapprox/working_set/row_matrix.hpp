@@ -15,7 +15,7 @@ namespace reapprox::working_set {
 /// Passes over all the columns need no copy. A few columns are copied when they are taken, and the
 /// whole matrix once if coordinate steps or a larger selection need it.
 template <class Value>
-class RowMatrix final : public Matrix, public std::enable_shared_from_this<RowMatrix<Value>> {
+class RowMatrix final : public Matrix {
  public:
   using ByColumns = DesignMatrix<DenseView<Value>>;
 

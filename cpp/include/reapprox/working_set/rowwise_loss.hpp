@@ -41,9 +41,6 @@ class RowwiseLoss : public Loss {
     double value, derivative, curvature;
   };
 
-  /// Writes the derivatives of at most `longest_piece` rows, and returns their loss.
-  [[nodiscard]] virtual double expand_some(Range rows, Arrays arrays) const = 0;
-
   /// `expand_some`, where `formula(j, p)` gives the `Expansion` of row j.
   template <class Formula>
   static double expand_each(Range rows, Arrays arrays, Formula formula) {
@@ -61,6 +58,9 @@ class RowwiseLoss : public Loss {
   }
 
  private:
+  /// Writes the derivatives of at most `longest_piece` rows, and returns their loss.
+  [[nodiscard]] virtual double expand_some(Range rows, Arrays arrays) const = 0;
+
   [[nodiscard]] Rows unfilled(Index size) const {
     return {{}, 0, Vector(size), Vector(traits().is_quadratic ? 0 : size)};
   }
