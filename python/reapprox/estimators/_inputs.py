@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_X_y, validate_data
+from sklearn.utils.validation import check_array, check_X_y, validate_data
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
@@ -15,6 +15,7 @@ from reapprox._matrices import storage
 from reapprox._tables import frames
 from reapprox._tables.encoder import Choices, Encoder
 from reapprox._tables.rules import Number
+from reapprox.estimators import _sklearn
 from reapprox.estimators._columns import Columns
 from reapprox.estimators._warning import warn
 
@@ -52,7 +53,7 @@ def learn_columns(
     """X with numbers only. For a data frame, also its columns' labels and their encoder."""
     if not frames.is_frame(X):
         return X, None, None
-    validate_data(estimator, X, skip_check_array=True)
+    _sklearn.check_labels(estimator, X, column_labels(X), reset=True)
     if 0 in X.shape:
         raise ValueError(f"X must have rows and columns, but its shape is {X.shape}")
     labels = [str(label) for label in column_labels(X)]
@@ -92,10 +93,11 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
     if columns.encoder is not None and frames.is_frame(X):
         if columns.is_encoded:
             return _encoded(X, columns.encoder)
+        _sklearn.check_labels(estimator, X, column_labels(X), reset=False)
         if not frames.is_plain(X):
-            validate_data(estimator, X, skip_check_array=True, reset=False)
             return _encoded(X, columns.encoder)
-    elif columns.is_encoded:
+        return check_array(X, accept_sparse=True, estimator=estimator, input_name="X")
+    if columns.is_encoded:
         raise ValueError(
             f"X must be a data frame, as {type(estimator).__name__} was fitted on one with text, "
             "categories, dates or missing cells"

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
+import sklearn
 from scipy import sparse
 from sklearn import get_config
+from sklearn.utils.fixes import parse_version
 from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import validate_data
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -19,10 +23,38 @@ except ImportError:  # before 1.9
         return method
 
 
-__all__ = ["CallbackSupportMixin", "csr", "is_routing", "reporting", "with_callbacks"]
+__all__ = [
+    "CallbackSupportMixin",
+    "check_labels",
+    "csr",
+    "is_routing",
+    "reporting",
+    "with_callbacks",
+]
 
 # Reports a step, given what makes its fitted attributes. It tells whether to stop.
 Report = Callable[[Callable[[], dict[str, Any] | None]], bool]
+
+
+@dataclass(frozen=True)
+class _Heading:
+    """Before 1.9, labels are read through a protocol that Polars has since dropped."""
+
+    labels: list[Any]
+    shape: tuple[int, int]
+
+    def __dataframe__(self) -> Self:
+        return self
+
+    def column_names(self) -> list[Any]:
+        return self.labels
+
+
+def check_labels(estimator: Any, frame: Any, labels: list[Any], *, reset: bool) -> None:
+    """Notes the columns of a frame, or holds it to those that were noted."""
+    if parse_version(sklearn.__version__).release < (1, 9):
+        frame = _Heading(labels, frame.shape)
+    validate_data(estimator, frame, skip_check_array=True, reset=reset)
 
 
 def is_routing() -> bool:

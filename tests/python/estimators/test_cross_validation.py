@@ -116,6 +116,8 @@ def test_a_ridge_needs_its_alphas():
 def test_scores_on_whole_paths_are_those_of_scikit_learn(scoring, classes):
     if scoring == "roc_auc" and classes > 2:
         scoring = "roc_auc_ovr"
+    if scoring == "neg_brier_score" and classes > 2:
+        pytest.importorskip("sklearn", "1.7")  # before which it has no such score
     X, y, weights = sample(classes)
     search = est.LogisticRegressionCV(
         Cs=[1e-3, 0.1, 100], l1_ratios=[0, 1], class_weight="balanced"

@@ -51,6 +51,15 @@ def test_a_frame_gives_the_model_of_its_matrix(model, y, frame):
     assert "town (3 levels)" in model.notes_[0]
 
 
+@pytest.mark.parametrize("library", [pd, pl])
+def test_columns_of_numbers_in_another_order_are_refused(library):
+    frame = library.DataFrame({"a": MATRIX[:, 0], "b": COUNTS**2.0})
+    model = est.Ridge().fit(frame, COUNTS)
+    assert_allclose(model.predict(frame), frame.to_numpy() @ model.coef_ + model.intercept_)
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(frame[["b", "a"]])
+
+
 def test_columns_and_levels_are_matched_by_name_in_either_library():
     model = est.Ridge().fit(FRAME, COUNTS)
     expected = model.predict(FRAME)
