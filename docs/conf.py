@@ -5,7 +5,7 @@ from pathlib import Path
 from types import ModuleType
 
 import reapprox
-from reapprox._losses.interface import StatedLoss
+from reapprox._losses.stated import StatedLoss
 from reapprox._methods.run import Method
 
 project = "reapprox"

@@ -17,7 +17,7 @@ import numpy as np
 from reapprox import _checks, _dask
 from reapprox._distributed.shard import Job, Shard, Summary
 from reapprox._distributed.shards import Blocks, Shards
-from reapprox._losses.interface import RowLoss
+from reapprox._losses.rows import RowLoss
 from reapprox._problem import folds as stated
 from reapprox._problem.folds import Fold
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from reapprox import _core, _threads
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import Floor, RowLoss, SmoothLoss, checked_offset, checked_weights
+from reapprox._losses.interface import Floor, SmoothLoss
+from reapprox._losses.rows import RowLoss, checked_offset, checked_weights
 from reapprox._matrices import storage
 from reapprox._matrices.matrix import Matrix
 from reapprox._problem.folds import AnyLoss

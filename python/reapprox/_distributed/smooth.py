@@ -12,7 +12,8 @@ from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._distributed import shard
 from reapprox._distributed.shards import Blocks, Shards
-from reapprox._losses.interface import Expansion, Floor, SmoothLoss, require_offset_shape
+from reapprox._losses.interface import Expansion, Floor, SmoothLoss
+from reapprox._losses.rows import require_offset_shape
 from reapprox._matrices.interface import AnyMatrix
 from reapprox._matrices.remote import RemoteMatrix
 from reapprox._problem.placed import Placed, T, U

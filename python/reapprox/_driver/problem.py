@@ -12,8 +12,9 @@ from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
 from reapprox._driver.quadratic import Quadratic
-from reapprox._losses.interface import SmoothLoss, StatedLoss, row_loss
+from reapprox._losses.interface import SmoothLoss
 from reapprox._losses.kinked import KinkedLoss
+from reapprox._losses.stated import StatedLoss, row_loss
 from reapprox._matrices import storage
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty

@@ -10,9 +10,9 @@ from scipy import special
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.log_link import LogLinkLoss
 from reapprox._losses.native import NativeLoss
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 

@@ -9,8 +9,8 @@ from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.baseline import Baseline
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.native import NativeLoss
+from reapprox._losses.stated import BuiltInLoss
 
 _STOP, _EVENT, _START, _STRATUM = range(4)  # the columns of the targets
 

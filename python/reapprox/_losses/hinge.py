@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.kinked import KinkedLoss
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._vectors import positive
 
 

@@ -9,8 +9,8 @@ from scipy import special
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.native import NativeLoss
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._matrices.matrix import Matrix
 
 

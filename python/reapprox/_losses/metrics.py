@@ -9,7 +9,7 @@ import numpy as np
 from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._losses.cox import concordances
-from reapprox._losses.interface import RowLoss
+from reapprox._losses.rows import RowLoss
 
 # Of the targets, the linear predictions and the weights of some rows. Lower is better.
 OwnMetric = Callable[[Vector, Vector, Vector], float]

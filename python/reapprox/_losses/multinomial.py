@@ -10,8 +10,8 @@ from scipy import special
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.native import NativeLoss
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._matrices.matrix import Matrix
 
 _DEMAND = "class numbers 0, ..., k - 1 (see numpy.unique)"

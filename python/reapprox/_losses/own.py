@@ -15,13 +15,9 @@ from numpy.typing import ArrayLike
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import EPS, Indices, Vector
-from reapprox._losses.interface import (
-    Expansion,
-    SmoothLoss,
-    StatedLoss,
-    checked_weights,
-    described,
-)
+from reapprox._losses.interface import Expansion, SmoothLoss
+from reapprox._losses.rows import checked_weights
+from reapprox._losses.stated import StatedLoss, described
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 

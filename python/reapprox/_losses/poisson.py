@@ -4,8 +4,8 @@ from numpy.typing import ArrayLike
 
 from reapprox import _core
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.log_link import LogLinkLoss
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._vectors import positive
 
 

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks
 from reapprox._checks import EPS, Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.kinked import KinkedLoss
 from reapprox._losses.regression import ResidualLoss, weighted_quantiles
+from reapprox._losses.stated import BuiltInLoss
 
 _DIGESTED_LEVELS = (np.arange(101) + 0.5) / 101
 

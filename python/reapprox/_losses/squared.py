@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss, Parabolas
+from reapprox._losses.interface import Parabolas
 from reapprox._losses.native import NativeLoss
 from reapprox._losses.regression import ResidualLoss
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._matrices.matrix import Matrix
 
 

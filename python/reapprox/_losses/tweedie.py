@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
 from reapprox._checks import Vector
-from reapprox._losses.interface import BuiltInLoss
 from reapprox._losses.log_link import LogLinkLoss
 from reapprox._losses.poisson import PoissonLoss
+from reapprox._losses.stated import BuiltInLoss
 
 
 class Tweedie(BuiltInLoss):

@@ -12,7 +12,7 @@ from reapprox import _checks, _plot
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.result import Result
-from reapprox._losses.interface import checked_offset, require_offset_shape
+from reapprox._losses.rows import checked_offset, require_offset_shape
 from reapprox._matrices import storage
 from reapprox._paths.points import Points, Table
 

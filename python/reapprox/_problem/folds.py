@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
-from reapprox._losses.interface import RowLoss
+from reapprox._losses.rows import RowLoss
 
 AnyLoss = TypeVar("AnyLoss", bound=RowLoss)
 

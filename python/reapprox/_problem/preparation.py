@@ -7,8 +7,9 @@ import numpy as np
 
 from reapprox._checks import Mask, Vector
 from reapprox._losses.cox import CoxLoss
-from reapprox._losses.interface import RowLoss, SmoothLoss
+from reapprox._losses.interface import SmoothLoss
 from reapprox._losses.multinomial import MultinomialLoss
+from reapprox._losses.rows import RowLoss
 from reapprox._losses.squared import ManySquaredLoss
 from reapprox._matrices import storage
 from reapprox._matrices.by_rows import matrix_of

@@ -12,7 +12,8 @@ from reapprox._distributed.shard import Shard
 from reapprox._distributed.shards import Shards
 from reapprox._distributed.smooth import RemoteSmooth, prepare_blocks
 from reapprox._driver.options import Options
-from reapprox._losses.interface import RowLoss, SmoothLoss
+from reapprox._losses.interface import SmoothLoss
+from reapprox._losses.rows import RowLoss
 from reapprox._problem.folds import Fold
 from reapprox._problem.primal import Primal
 from reapprox._validation.splits import Judge, Outcome, Splits, Training, Weights, weights_of

@@ -8,8 +8,8 @@ import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._driver.options import Options
-from reapprox._losses.interface import RowLoss
 from reapprox._losses.metrics import Metric
+from reapprox._losses.rows import RowLoss
 from reapprox._matrices import storage
 from reapprox._paths.points import Table
 from reapprox._problem.compression import Compression

@@ -18,7 +18,7 @@ from reapprox._checks import Mask, Vector
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, stated_loss
 from reapprox._driver.progress import Glimpse
-from reapprox._losses.interface import StatedLoss
+from reapprox._losses.stated import StatedLoss
 from reapprox._matrices import storage
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty

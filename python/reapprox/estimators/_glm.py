@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from reapprox._checks import Vector
-from reapprox._losses.interface import StatedLoss
 from reapprox._losses.poisson import Poisson
+from reapprox._losses.stated import StatedLoss
 from reapprox._losses.tweedie import Gamma, Tweedie
 from reapprox.estimators import _parameters
 from reapprox.estimators._columns import ByColumn

@@ -8,9 +8,9 @@ import numpy as np
 
 from reapprox._checks import Vector
 from reapprox._driver.problem import Problem
-from reapprox._losses.interface import StatedLoss
 from reapprox._losses.own import Loss
 from reapprox._losses.quantile import EpsilonInsensitive, Quantile
+from reapprox._losses.stated import StatedLoss
 from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._columns import ByColumn

@@ -10,8 +10,8 @@ from sklearn.metrics import d2_tweedie_score, r2_score
 
 from reapprox._checks import Vector
 from reapprox._driver.problem import Problem
-from reapprox._losses.interface import StatedLoss
 from reapprox._losses.squared import Squared
+from reapprox._losses.stated import StatedLoss
 from reapprox.estimators import _inference, _inputs, _sklearn
 from reapprox.estimators._base import LinearModel
 from reapprox.estimators._inference import Information

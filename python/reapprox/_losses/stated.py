@@ -1,0 +1,35 @@
+"""A loss as users hold it, which hides the loss that solvers work with."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox._losses.interface import SmoothLoss
+
+
+class StatedLoss(ABC):
+    """A loss as users state it."""
+
+    @abstractmethod
+    def _state(self) -> SmoothLoss: ...
+
+
+class BuiltInLoss(StatedLoss):
+    def __init__(self, rows: SmoothLoss) -> None:
+        self._rows = rows
+
+    def __repr__(self) -> str:
+        return described(self, *self._rows.given_rows().values())
+
+    def _state(self) -> SmoothLoss:
+        return self._rows
+
+
+def described(loss: StatedLoss, targets: ArrayLike, weights: ArrayLike | None) -> str:
+    weighted = "" if weights is None else ", weighted"
+    return f"{type(loss).__name__}({np.shape(targets)[0]} rows{weighted})"
+
+
+def row_loss(loss: StatedLoss) -> SmoothLoss:
+    return loss._state()  # noqa: SLF001 (users' objects show no internals)
