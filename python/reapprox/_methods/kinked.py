@@ -31,7 +31,8 @@ _ROW_COST = 30  # in nanoseconds, of a row in such a round or in an epoch of the
 _ROUND_COST = 1e5
 _MOST_IDLE_ROUNDS = 10  # in which the dual does not halve its gap
 _FEW_IDLE_ROUNDS = 2
-_IDLE_SHARE = 0.1  # of the primal route's cost, after which those few are too many
+_IDLE_SHARE = 0.1  # of the primal route's cost, after which those few are too many,
+_UNDER_WAY = 0.1  # unless it has cut its gap to this share: a falling gap often pauses
 
 
 class MultiplierRun(Staged):
@@ -102,7 +103,8 @@ class DualFirstRun(Staged):
         self._start, self._form, self._context = start, form, context
         self._primal: Primal | None = None
         self._paired: tuple[Evaluation, Evaluation] | None = None
-        self._least_shortfall, self._idle_rounds, self._is_between_rounds = math.inf, 0, False
+        self._first_shortfall = self._least_shortfall = math.inf
+        self._idle_rounds, self._is_between_rounds = 0, False
         columns, rows = form.smooth.matrix.shape
         work = form.smooth.matrix.work
         gram = work * work / rows * TUNING.cached_pair + TUNING.factor_product * columns**3
@@ -134,7 +136,11 @@ class DualFirstRun(Staged):
 
     def _has_failed(self) -> bool:
         self._idle_rounds += 1
+        if self._first_shortfall == math.inf:
+            self._first_shortfall = self.shortfall
         if self.shortfall < self._least_shortfall / 2:
             self._least_shortfall, self._idle_rounds = self.shortfall, 0
-        patience = _IDLE_SHARE if self._idle_rounds >= _FEW_IDLE_ROUNDS else 1.0
+        is_under_way = self._least_shortfall < _UNDER_WAY * self._first_shortfall
+        is_idle = self._idle_rounds >= _FEW_IDLE_ROUNDS and not is_under_way
+        patience = _IDLE_SHARE if is_idle else 1.0
         return self.epochs > patience * self._most_epochs or self._idle_rounds >= _MOST_IDLE_ROUNDS

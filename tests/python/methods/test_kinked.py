@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import reapprox as ra
 from audit import assert_reproduced
 from reapprox import estimators as est
+from reapprox._problem.kinked_dual import KinkedDual
 from reference import drawn_spec, random_spec
 
 
@@ -61,3 +63,13 @@ def test_the_estimator_takes_l1_and_bounds():
     assert spec.objective(model.coef_[0], model.intercept_[0]) == pytest.approx(
         spec.optimum, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_dual_that_is_closing_its_gap_is_not_abandoned_at_a_pause(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    A = sparse.csr_array(rng.random((10_000, 120)) < 0.2 * rng.random(120), dtype=float)
+    y = A @ rng.normal(size=120) + rng.normal(size=10_000) > 2
+    monkeypatch.setattr(KinkedDual, "as_primal", lambda _: pytest.fail("it left the dual"))
+    problem = ra.Problem(A, ra.Hinge(y), ra.Penalty(l2=3), intercept=True)
+    assert ra.solve(problem, threads=1).status == "converged"
