@@ -7,9 +7,10 @@
 
 #include <optional>
 #include <stdexcept>
+#include <type_traits>
 #include <vector>
 
-#include "reapprox/platform/index.hpp"
+#include "reapprox/platform/vector.hpp"
 
 namespace reapprox::python {
 
@@ -31,13 +32,14 @@ inline const double* data(const OptionalVector& array, Index size) {
 }
 
 template <class T>
-std::vector<T> to_vector(const Array<T>& array, Index size) {
+auto to_vector(const Array<T>& array, Index size) {
+  using Copy = std::conditional_t<std::is_same_v<T, double>, Doubles, std::vector<T>>;
   const T* begin = data(array, size);
-  return {begin, begin + size};
+  return Copy(begin, begin + size);
 }
 
-template <class T>
-Array<T> to_array(const std::vector<T>& values) {
+template <class T, class Allocator>
+Array<T> to_array(const std::vector<T, Allocator>& values) {
   return Array<T>(static_cast<Index>(values.size()), values.data());
 }
 

@@ -220,18 +220,19 @@ class ForeignMethod final : public ws::CoordinateMethod {
 
   [[nodiscard]] ws::Launch launch(const ws::Task& task, bool on_gram,
                                   const ws::Resources& resources) const override {
-    const bool is_parallel =
-        !on_gram && task.shape.is_sparse && task.shape.work >= resources.tuning.parallel_work;
+    const bool is_parallel = !on_gram && task.shape.is_sparse &&
+                             resources.samples_in_parallel(task.shape.work, task.size());
     const bool needs_eso = is_chosen_ || is_parallel || task.penalty->groups() != nullptr;
     if (task.needs_proof || !needs_eso) {
       return CoordinateMethod::launch(task, on_gram, resources);
     }
+    const ws::Vector diagonal = on_gram ? ws::Vector() : task.model.hessian->diagonal();
     const Acquired acquired;
-    py::object gram = py::none();
-    if (on_gram) gram = Vector({task.size(), task.size()}, task.gram.entries->data());
+    const Vector known = on_gram ? Vector({task.size(), task.size()}, task.gram.entries->data())
+                                 : to_array(diagonal);
     const auto [scheme, settings, v, serial] =
         hooks_
-            ->attr("launch")(to_array(task.model.columns), describe(*task.model.hessian), gram,
+            ->attr("launch")(to_array(task.model.columns), describe(*task.model.hessian), known,
                              is_parallel, task.seed)
             .cast<std::tuple<Scheme, Settings, Vector, Vector>>();
     return {scheme, settings, to_vector(v, task.size()), to_vector(serial, task.size())};

@@ -83,6 +83,13 @@ Vector product(const Matrix& matrix, const Vector& x, int threads) {
                   });
 }
 
+Vector row_magnitudes(const Matrix& matrix, const Vector& x, int threads) {
+  return computed(matrix, {matrix.rows()},
+                  [threads, x = data(x, matrix.cols())](const auto& design, double* out) {
+                    dot_magnitudes(design, x, out, threads);
+                  });
+}
+
 Vector transposed_product(const Matrix& matrix, const Vector& u, int threads) {
   return computed(matrix, {matrix.cols()},
                   [threads, u = data(u, matrix.rows())](const auto& design, double* out) {
@@ -216,6 +223,7 @@ void bind_matrix(py::module_& module) {
       .def("inspect_indices", &inspect)
       .def("dot", &product)
       .def("tdot", &transposed_product)
+      .def("dot_magnitudes", &row_magnitudes)
       .def("tdot_magnitudes", &product_magnitudes)
       .def("square_sums", &column_squares)
       .def("moments", &column_moments)

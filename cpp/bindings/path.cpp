@@ -34,7 +34,8 @@ struct Table {
 /// The last row fills a batch that is not whole.
 template <class Visitor>
 void for_each_batch(const ws::Matrix& matrix, Table u, const double* factors, Visitor visit) {
-  AlignedVector<double> batch(u.size * batch_size), sums(matrix.shape().cols * batch_size);
+  const Scratch<double> batch = scratch<double>(u.size * batch_size);
+  const Scratch<double> sums = scratch<double>(matrix.shape().cols * batch_size);
   for (Index first = 0; first < u.count; first += batch_size) {
     std::array<const double*, batch_size> rows{};
     std::array<double, batch_size> scales{};
@@ -43,14 +44,14 @@ void for_each_batch(const ws::Matrix& matrix, Table u, const double* factors, Vi
       rows[lane] = u.entries + k * u.size;
       scales[lane] = factors != nullptr ? factors[k] : 1.0;
     }
-    vector_for(u.size, [rows, scales, to = batch.data()](Index j) {
+    vector_for(u.size, [rows, scales, to = batch.get()](Index j) {
       REAPPROX_UNROLLED
       for (Index lane = 0; lane < batch_size; ++lane) {
         to[j * batch_size + lane] = scales[lane] * rows[lane][j];
       }
     });
-    matrix.tdot_batch(batch.data(), sums.data());
-    visit(first, sums.data());
+    matrix.tdot_batch(batch.get(), sums.get());
+    visit(first, sums.get());
   }
 }
 
@@ -59,13 +60,17 @@ Vector products(const Smooth& smooth, const Array<Index>& columns, const Vector&
   const Table u(duals, smooth.value->traits().shape.rows);
   const Index n = columns.size();
   return filled({u.count, n}, [&, some = columns_of(columns)](double* out) {
-    for_each_batch(*local(smooth)->matrix().take(some), u, nullptr,
-                   [&](Index first, const double* sums) {
-                     for (Index k = first; k < std::min(first + batch_size, u.count); ++k) {
-                       for (Index i = 0; i < n; ++i)
-                         out[k * n + i] = sums[i * batch_size + k - first];
-                     }
-                   });
+    const ws::MatrixPtr matrix = local(smooth)->matrix().take(some);
+    if (u.count < batch_size / 2) {  // so a batch would be mostly padding
+      for (Index k = 0; k < u.count; ++k)
+        std::copy_n(matrix->tdot(u.row(k)).begin(), n, out + k * n);
+      return;
+    }
+    for_each_batch(*matrix, u, nullptr, [&](Index first, const double* sums) {
+      for (Index k = first; k < std::min(first + batch_size, u.count); ++k) {
+        for (Index i = 0; i < n; ++i) out[k * n + i] = sums[i * batch_size + k - first];
+      }
+    });
   });
 }
 

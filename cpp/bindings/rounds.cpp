@@ -168,6 +168,20 @@ void bind_rounds(py::module_& module) {
       .def_readonly("inner", &RoundRecord::inner)
       .def_readonly("search", &RoundRecord::search);
 
+  using ws::Lbfgs;
+  py::class_<Lbfgs>(module, "Lbfgs")
+      .def(py::init([](const Smooth& smooth, const Vector& l2, const ws::PointPtr& at,
+                       const Resources& resources) {
+             const auto& local = dynamic_cast<const ws::LocalSmooth&>(*smooth.value);
+             return std::make_unique<Lbfgs>(local, to_vector(l2, ws::length(at->x)), at,
+                                            resources.value->tuning);
+           }),
+           py::keep_alive<1, 2>(), py::keep_alive<1, 5>())
+      .def("step", &Lbfgs::step, py::call_guard<Released>())
+      .def("gap", &Lbfgs::gap)
+      .def("objective", &Lbfgs::objective)
+      .def("point", &Lbfgs::point);
+
   using ws::Rounds;
   py::class_<Rounds>(module, "Rounds")
       .def(py::init([](const Resources& resources, const Smooth& smooth, const py::object& hooks,
@@ -186,7 +200,7 @@ void bind_rounds(py::module_& module) {
       .def("dual_point", [](const Rounds& rounds) { return array_or_none(rounds.dual_point()); })
       .def("counts",
            [](const Rounds& r) { return std::pair(r.counts().iterations, r.counts().epochs); })
-      .def("restarts", [](const Rounds& rounds) { return rounds.counts().restarts; })
+      .def("restarts", [](const Rounds& rounds) { return to_array(rounds.counts().restarts); })
       .def("trace", &Rounds::trace, py::return_value_policy::copy);
 }
 

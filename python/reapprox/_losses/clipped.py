@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
-from reapprox._losses.interface import Parabolas
+from reapprox._losses.interface import Parabolas, SmoothLoss
 from reapprox._losses.native import NativeLoss
 from reapprox._losses.regression import ResidualLoss, weighted_quantiles
 from reapprox._losses.stated import BuiltInLoss
@@ -68,6 +69,30 @@ class SquaredHingeLoss(_Clipped):
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         return self._clipped_form(matrix, self.targets, -math.inf, 0.0)
+
+
+class SquaredHingesLoss(NativeLoss):
+    """The sum of several squared hinges on the same rows, each with a prediction of its own."""
+
+    name = "SquaredHinge"
+    curvature_bound = 2.0
+
+    def __init__(self, parts: Sequence[SmoothLoss]) -> None:
+        """The first part's weights centre and standardise the columns."""
+        self.width, self._parts = len(parts), parts
+        super().__init__(np.array([part.targets for part in parts]).T, parts[0].weights)
+        if parts[0].offset is not None:
+            self.offset = np.array([part.offset for part in parts]).T
+
+    def checked_targets(self, targets: ArrayLike) -> Vector:
+        return np.asarray(targets)
+
+    def first_constant(self) -> Vector:
+        return np.array([part.first_constant() for part in self._parts])
+
+    def _make_native(self) -> _core.Loss:
+        weights = np.concatenate([part.row_weights() for part in self._parts])
+        return _core.squared_hinge_loss(self.targets.T.ravel(), weights)
 
 
 class Huber(BuiltInLoss):

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from reapprox import _core
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.log_link import LogLinkLoss
 from reapprox._losses.stated import BuiltInLoss
@@ -22,9 +23,15 @@ class Poisson(BuiltInLoss):
 class PoissonLoss(LogLinkLoss):
     name = "Poisson"
     is_lipschitz = False
+    _derived = (*LogLinkLoss._derived, "_room")  # noqa: SLF001 (it is the parent's)
 
     def _make_native(self) -> _core.Loss:
         return _core.poisson_loss(self.targets, self.weights, self.curvature_bound)
 
     def reach(self, u: Vector) -> float:
-        return float((-self.unweigh(u) / positive(self.targets)).max())
+        return -float((u / self._room).min())
+
+    @cached_property
+    def _room(self) -> Vector:
+        """How far below 0 each entry of u may lie, or 1 where it may not."""
+        return positive(self.weigh(self.targets))

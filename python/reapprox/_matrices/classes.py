@@ -81,6 +81,12 @@ class ClassMatrix(LocalMatrix):
             counts[c] = self.sources.take(places).row_counts()
         return counts.ravel()
 
+    def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        for places, _, rows in self._with_rows(weights):
+            out[places] = self.sources.take(places).magnitude_product(rows, x[places])
+        return out
+
     def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
         size = self.shape[1]
         out = np.zeros((size - known, size))

@@ -77,6 +77,12 @@ class Matrix(LocalMatrix):
         magnitudes = self.native.tdot_magnitudes(u, _threads.for_pass(self.work))
         return np.array([self.tdot(u), magnitudes])
 
+    def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
+        """|A|' diag(weights) |A| x."""
+        threads = _threads.for_pass(self.work)
+        sums = self.native.dot_magnitudes(x, threads)
+        return self.native.tdot_magnitudes(sums if weights is None else weights * sums, threads)
+
     def dot_many(self, points: Vector) -> Vector:
         """The product with each row of `points`."""
         if self.is_sparse:

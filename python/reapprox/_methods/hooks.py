@@ -29,11 +29,17 @@ class Hooks:
         self.columns: Indices | None = None  # to which the core has narrowed the problem
 
     def launch(
-        self, columns: Indices, described: Any, gram: Vector | None, is_large: bool, seed: int
+        self, columns: Indices, described: Any, known: Vector, is_large: bool, seed: int
     ) -> tuple[_core.Scheme, _core.Settings, Vector, Vector]:
-        """The inner method's settings on a set, with its step sizes and the serial ones."""
+        """The inner method's settings on a set, with its step sizes and the serial ones.
+
+        What is `known` of the Hessian is its diagonal, or all of it if the method runs on that.
+        """
         columns = columns if self.columns is None else self.columns[columns]
         hessian, penalty = self.engine.hessian(columns, described), self.penalty.take(columns)
+        gram = known if known.ndim == 2 else None
+        if gram is None:
+            hessian.diagonal = known
         method, count, blocks = self._method, penalty.count, penalty.blocks
         serial = positive(hessian.eso(1, blocks) if gram is None else serial_steps(gram, blocks))
         is_automatic, tau = method.tau == "auto", 1

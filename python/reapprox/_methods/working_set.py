@@ -147,7 +147,7 @@ class WorkingSetRun(Run):
 
     @property
     def restarts(self) -> list[float]:
-        return [] if self._point is None else self._rounds.restarts()
+        return [] if self._point is None else self._rounds.restarts().tolist()
 
     @property
     def trace(self) -> Sequence[_core.RoundRecord]:

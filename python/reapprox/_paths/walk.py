@@ -27,6 +27,7 @@ from reapprox._problem.primal import Primal
 from reapprox._threads import TUNING
 
 _ENTRIES_AT_ONCE = 2**17  # of a stretch's points and dual points, unless that is under one batch
+_FEW_COLUMNS = 16
 _MOST_MISSES = 3  # of columns at one strength, after which all are taken
 _LEAST_TRUSTED_TOL = 1e-10  # below it, the rounding of an exact step can show in a gap
 
@@ -64,6 +65,7 @@ class Walk:
             options.seed % 2**64,
         )
         self._columns: Indices = np.empty(0, np.intp)
+        self._duals = np.empty((0, 0))  # which every stretch reuses
         self._is_trusting = options.tol >= _LEAST_TRUSTED_TOL
         self._may_lack_minimiser = self._certifier.may_lack_minimiser
         self._done = 0
@@ -117,11 +119,12 @@ class Walk:
         guides = self._guides(ahead.size)
         self._narrow(ahead, missed, guides)
         rows = self._form.smooth.matrix.shape[0]
-        batches = max(1, _ENTRIES_AT_ONCE // (rows + self._columns.size) // _core.batch_size)
-        ahead = ahead[: min(batches * _core.batch_size, self._options.most_points)]
+        ahead = ahead[: min(self._most_points(rows), self._options.most_points)]
         if guides is not None:
             guides = guides[: ahead.size].take(self._columns, axis=1)
-        duals = np.empty((ahead.size, rows))
+        if len(self._duals) < ahead.size:
+            self._duals = np.empty((ahead.size, rows))
+        duals = self._duals[: ahead.size]
         self._options.heed_cancellation()
         self._core.begin(ahead, guides, duals, self._is_trusting)
         while not self._core.advance():
@@ -131,6 +134,13 @@ class Walk:
         x, facts, restarts = self._core.arrivals()
         stretch = Stretch(ahead[: len(x)], self._columns, x, duals[: len(x)], facts[0], facts[1])
         return stretch, facts[2:], restarts
+
+    def _most_points(self, rows: int) -> int:
+        """Whole batches, unless one would outweigh a matrix with few columns."""
+        count = _ENTRIES_AT_ONCE // (rows + self._columns.size)
+        if count < _core.batch_size and self._form.smooth.size < _FEW_COLUMNS:
+            return max(count, 1)
+        return max(1, count // _core.batch_size) * _core.batch_size
 
     def _guides(self, count: int) -> Vector | None:
         """For the next strengths, if they are too far apart for a forecast."""

@@ -94,7 +94,7 @@ class Hessian:
     def majorant(self, *, quick: bool = False) -> Vector:
         """An e with diag(e) - M positive semidefinite. A `quick` one costs at most two passes."""
         if quick and self.matrix.is_sparse:
-            return self._by_sparsity
+            return self._by_magnitudes
         # Either is valid, but their elementwise minimum is not.
         return min(self._by_sparsity, self.by_spectrum, key=self.inflation)
 
@@ -114,6 +114,13 @@ class Hessian:
         counts = self.stored.row_counts()
         weights = counts if self.weights is None else counts * self.weights
         return self._slack * self.stored.square_sums(weights) + self.size * self.coupling
+
+    @cached_property
+    def _by_magnitudes(self) -> Vector:
+        """Gershgorin's bound at a unit diagonal. It inflates no more than `_by_sparsity` does."""
+        scales = self.inverse_norms
+        sums = self._slack * self.stored.magnitude_product(self.weights, scales)
+        return (sums + self.coupling * float(scales.sum())) / scales
 
     @cached_property
     def by_spectrum(self) -> Vector:

@@ -149,7 +149,10 @@ class _GivenHessian(Hessian):
 
     @cached_property
     def _by_sparsity(self) -> Vector:
-        """Gershgorin's discs, at a unit diagonal."""
+        return self._by_magnitudes
+
+    @cached_property
+    def _by_magnitudes(self) -> Vector:
         return self.matrix.magnitudes(self.inverse_norms) / self.inverse_norms
 
     def _by_blocks(self, blocks: Blocks) -> Vector:

@@ -219,16 +219,27 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         strength: float = 1.0,
     ) -> list[str | None]:
         """The problems' penalties, times `strength`, are those of `alpha`."""
-        options, pairs = self._options(), list(zip(problems, guesses, strict=True))
+        options = replace(self._options(), polishes=True)
         self._precision = None
         with _sklearn.reporting(self, *sample.given, sample.weights) as report:
             if report is not None:
                 # A model of several problems can predict only once all are solved.
-                step = partial(self._attributes_at, sample, alpha) if len(pairs) == 1 else _no_model
+                is_one = len(problems) == 1
+                step = partial(self._attributes_at, sample, alpha) if is_one else _no_model
                 options = replace(options, callback=lambda at: report(partial(step, at)))
-            fits = [_solving.solve(problem, options, guess, strength) for problem, guess in pairs]
+            fits = self._solve_all(problems, options, guesses, strength)
             self._conclude(sample, alpha, problems, fits)
         return [fit.trouble for fit in fits]
+
+    def _solve_all(
+        self,
+        problems: Sequence[Problem],
+        options: Options,
+        guesses: Sequence[Solution | None],
+        strength: float,
+    ) -> list[Fit]:
+        pairs = zip(problems, guesses, strict=True)
+        return [_solving.solve(problem, options, guess, strength) for problem, guess in pairs]
 
     def _conclude(
         self, sample: Sample, alpha: Any, problems: Sequence[Problem], fits: Sequence[Fit]

@@ -1,7 +1,6 @@
 """One solve of an estimator, and the warning for those that fall short."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +52,7 @@ class Fit(NamedTuple):
 
 def solve(problem: Problem, options: Options, guess: Solution | None, strength: float) -> Fit:
     """Solves the problem with its penalty multiplied by `strength`."""
-    options, form = replace(options, polishes=True), form_of(problem).scaled(strength)
-    method = choose_method(problem, None)
+    form, method = form_of(problem).scaled(strength), choose_method(problem, None)
     if guess is None and not options.max_rounds:  # not even the intercept is to be fitted
         dual = np.zeros(stated_loss(problem).height)
         guess = Solution(np.zeros(form.shape), np.zeros(form.width).squeeze(), dual)

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from reapprox import _threads
 from reapprox._checks import Indices
-from reapprox._driver.problem import Problem
+from reapprox._driver.options import Options
+from reapprox._driver.problem import Problem, form_of
 from reapprox._losses.clipped import SquaredHinge
 from reapprox._losses.hinge import Hinge
+from reapprox._matrices import storage
+from reapprox._methods import together
 from reapprox._problem.formulation import Solution
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
@@ -95,7 +100,8 @@ class LinearSVC(Classifier):
     def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
         is_hinge, count = self.loss == "hinge", self.classes_.size
         by_class, problems = self._class_weights(sample), []
-        if count > 2:
+        is_smooth = not is_hinge and self.penalty == "l2"  # and so reads C order where it lies
+        if count > 2 and not (is_smooth and storage.is_dense_by_rows(sample.X)):
             sample = sample._replace(X=_inputs.shared(sample.X, by_rows=is_hinge))
         for positive in self._positives(sample).tolist():
             own, part = by_class, sample
@@ -114,6 +120,24 @@ class LinearSVC(Classifier):
             return self._earlier(1)
         earlier = self._earlier(self.classes_.size)
         return [earlier[positive] for positive in self._positives(sample)]
+
+    def _solve_all(
+        self,
+        problems: Sequence[Problem],
+        options: Options,
+        guesses: Sequence[Solution | None],
+        strength: float,
+    ) -> list[Fit]:
+        """The first class shows whether the others gain by sharing their passes."""
+        (first,) = super()._solve_all(problems[:1], options, guesses[:1], strength)
+        rest, starts = problems[1:], guesses[1:]
+        is_free = not any(starts) and options.max_rounds == math.inf and options.callback is None
+        if is_free and first.rounds > 1:
+            forms = [form_of(problem) for problem in rest]
+            with _threads.limit(options.threads):
+                if found := together.near_answers(forms, strength, options.tol):
+                    starts, options = found.starts, replace(options, polishes=not found.are_near)
+        return [first, *super()._solve_all(rest, options, starts, strength)]
 
     def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
         self.n_iter_ = max(fit.rounds for fit in fits)

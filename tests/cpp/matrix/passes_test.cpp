@@ -2,6 +2,7 @@
 #include "check.hpp"
 #include "reapprox/matrix/batches.hpp"
 #include "reapprox/matrix/gram.hpp"
+#include "reapprox/matrix/panels.hpp"
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/statistics.hpp"
 
@@ -39,24 +40,28 @@ void check_design(const Design<View>& design, const Columns& full, int threads) 
   for (Index k = 0; k < n * batch_size; ++k) {
     CHECK(close(batched[k], static_cast<double>(k % batch_size) * transposed[k / batch_size]));
   }
-  Vector expected(m);
+  Vector expected(m), expected_sizes(m), sizes(m);
+  dot_magnitudes(design, x.data(), sizes.data(), threads);
   for (Index i = 0; i < n; ++i) {
     CHECK(close(transposed[i], inner(full[i], u, Vector(m, 1))));
     CHECK(close(squares[i], inner(full[i], full[i], weights)));
     for (Index j = 0; j < m; ++j) {
       expected[j] += x[i] * full[i][j];
+      expected_sizes[j] += x[i] * std::abs(full[i][j]);
       CHECK(close(taken[i * m + j], weights[j] * full[i][j]));
     }
   }
-  CHECK(close(product, expected));
+  CHECK(close(product, expected) && close(sizes, expected_sizes));
 
   if constexpr (!View::Column::is_dense) {
     for (const Index known : {0, 2}) {
-      Vector gram((n - known) * n);
+      Vector gram((n - known) * n), by_panels(gram.size(), 7.0);
+      Panels(design, known).gram_rows(weights.data(), by_panels.data(), threads);
       gram_rows(design, weights.data(), known, gram.data(), threads);
       for (Index k = 0; k < (n - known) * n; ++k) {
         CHECK(close(gram[k], inner(full[known + k / n], full[k % n], weights)));
       }
+      CHECK(close(by_panels, gram));
     }
   }
 }
@@ -107,7 +112,10 @@ void indices_are_inspected() {
 int main() {
   const RandomMatrix<double, std::int32_t> sparse(1301, 19, 0.2);
   const RandomMatrix<float, std::int64_t> single(1301, 19, 1.0);
-  check_view(sparse, sparse.sparse());
+  const RandomMatrix<double, std::int32_t> tall(9001, 11, 0.02), full(1301, 5, 1.0);
+  const RandomMatrix<double, std::int32_t> nearly_full(4301, 5, 0.998), wide(37, 501, 1.0);
+  for (const auto* each : {&sparse, &tall, &full, &nearly_full}) check_view(*each, each->sparse());
+  check_view(wide, wide.dense());
   check_view(single, single.sparse());
   check_view(single, single.dense());
   moments_survive_large_means();

@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from sklearn.linear_model import LassoLars
 from sklearn.svm import SVC
 
 import reapprox as ra
 from bench import data
 from bench.cases import CASES
+from reapprox import _threads
+from reapprox._methods import hooks
 from reapprox._methods.working_set import TunedWorkingSet
 from reference import LOSSES, Spec, random_spec, specs
 
@@ -36,6 +39,23 @@ def test_sets_that_must_grow(loss, intercept, largest_gram, eager_threads):
     result = ra.solve(spec.problem(), method, tol=1e-9, threads=2)
     spec.assert_solved(result, 1e-9)
     assert np.count_nonzero(result.x) > 100
+
+
+@pytest.mark.parametrize(("rows", "moves_many"), [(20_000, True), (2_000, False)])
+def test_two_threads_move_many_coordinates_at_once_if_columns_are_long(
+    rows, moves_many, monkeypatch
+):
+    taus, settings = [], hooks.native_settings
+    monkeypatch.setattr(hooks, "native_settings", lambda *a: taus.append(a[2]) or settings(*a))
+    monkeypatch.setattr(_threads, "cores", lambda: 2)
+    A = sparse.random(rows, 1500, 0.015, "csc", random_state=np.random.default_rng(0))
+    y = np.random.default_rng(1).standard_normal(rows)
+    problem = ra.Problem(A, ra.Squared(y), ra.Penalty(l1=0.5))
+    result = ra.solve(problem, TunedWorkingSet(changes={"largest_gram": 0}), tol=1e-10, threads=2)
+    assert (max(taus, default=1) > 1) == moves_many
+    slopes, is_used = A.T @ (y - A @ result.x), result.x != 0
+    np.testing.assert_allclose(slopes[is_used], 0.5 * np.sign(result.x[is_used]), atol=1e-4)
+    assert np.abs(slopes).max() <= 0.5 + 1e-4
 
 
 @pytest.mark.parametrize("storage", ["columns", "csc"])

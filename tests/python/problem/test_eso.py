@@ -2,9 +2,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from bench import data
+from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.matrix import Matrix
 from reapprox._matrices.spectrum import eigenvalue_bound
+from reapprox._problem.quadratic import Hessian
 from reference import random_spec
 
 
@@ -47,3 +51,20 @@ def test_lanczos_bounds_the_largest_eigenvalue_closely(correlation):
     A = data.correlated(400, 300, correlation)[0]
     bound = eigenvalue_bound(lambda x: A.T @ (A @ x), 300)
     assert 1 <= bound / np.linalg.norm(A, 2) ** 2 <= 1.03
+
+
+@pytest.mark.parametrize("coupling", [0.0, 0.7])
+@pytest.mark.parametrize("classes", [1, 3])
+def test_the_quick_majorant_holds_and_beats_the_count_of_non_zeros(classes, coupling):
+    rng = np.random.default_rng(0)
+    A = sparse.random(40, 12, 0.3, "csc", random_state=0, data_rvs=rng.standard_normal)
+    A = sparse.csc_array(A.toarray() * np.geomspace(1e-2, 1e2, 12))
+    weights = rng.random(40 * classes)
+    matrix = Matrix(A) if classes == 1 else ClassMatrix(Matrix(A), classes)
+    full = np.array([matrix.dot(unit) for unit in np.eye(12 * classes)]).T
+    hessian = full.T @ (weights[:, None] * full) + coupling
+    scales = 1 / np.sqrt(hessian.diagonal())
+    found = Hessian(matrix, weights, coupling).majorant(quick=True)
+    assert np.linalg.eigvalsh((np.diag(found) - hessian) * np.outer(scales, scales))[0] >= -1e-12
+    by_counts = (weights * np.count_nonzero(full, axis=1)) @ full**2 + coupling * scales.size
+    assert found @ scales**2 < by_counts @ scales**2

@@ -5,6 +5,7 @@ from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression
 
 import reapprox as ra
+from reapprox._losses.stated import row_loss
 from reference import random_spec
 
 
@@ -90,3 +91,13 @@ def test_huber_meets_its_optimality_conditions_among_gross_outliers(delta):
 def test_bad_input_is_refused(action, message):
     with pytest.raises(ValueError, match=message):
         action()
+
+
+@pytest.mark.parametrize("rows", [1, 17, 1023, 2500])
+@pytest.mark.parametrize("margin", [0.0, 3.0, 60.0])
+@pytest.mark.parametrize("weight", [1.0, 0.3])
+def test_the_logistic_value_keeps_its_digits_however_small_it_is(weight, margin, rows):
+    rng = np.random.default_rng(rows)
+    p, weights = margin + rng.standard_normal(rows), weight * (np.arange(rows) % 3 < 2)
+    found = row_loss(ra.Logistic(np.ones(rows), weights=weights)).expand(p).value
+    assert found == pytest.approx(weights @ np.logaddexp(0, -p), rel=4e-15, abs=0)

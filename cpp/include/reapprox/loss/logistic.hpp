@@ -25,13 +25,21 @@ struct LogisticLoss {
 
   /// One row's loss with its first two derivatives, from a single exponential.
   REAPPROX_INLINE static Expansion expand(double label, double prediction) {
+    const double ratio = vector_exp(-std::abs(prediction));
+    Expansion row = expand_without_log(label, prediction, ratio);
+    row.value += std::abs(label) * vector_log1p(ratio);
+    return row;
+  }
+
+  /// The same from ratio = exp(-|p|), where the value lacks its term w log(1 + ratio).
+  REAPPROX_INLINE static Expansion expand_without_log(double label, double prediction,
+                                                      double ratio) {
     const double weight = std::abs(label);
     const double margin = std::copysign(1.0, label) * prediction;
-    const double ratio = vector_exp(-std::abs(margin));
     const double likelier = 1 / (1 + ratio);
     const double rarer = ratio * likelier;
-    return {weight * (vector_log1p(ratio) + (margin < 0 ? -margin : 0)),
-            -label * (margin < 0 ? likelier : rarer), weight * likelier * rarer};
+    return {weight * (margin < 0 ? -margin : 0), -label * (margin < 0 ? likelier : rarer),
+            weight * likelier * rarer};
   }
 
   /// loss*(u) - u p, which with loss(p) makes a row's bracket. u stands for a chance of an error.

@@ -22,15 +22,15 @@ REAPPROX_INLINE void add_multiple(BatchSums& sums, double factor, const double* 
   for (Index lane = 0; lane < batch_size; ++lane) sums[lane] += factor * row[lane];
 }
 
+/// Adds a column's products with a batch, whose first row is that of `rows`, to `out`.
 template <class Column>
-void one_column(const Column& column, Range rows, const double* batch, double* out) {
-  BatchSums sums{};
+void add_batch_products(const Column& column, Range rows, const double* batch, double* out) {
   column.for_each_run(rows, [&](const auto& run) {
-    sums = vectorised([run, batch, sums](auto /*width*/) {
+    vectorised([&run, batch, out, top = rows.begin](auto /*width*/) {
       // Four sets of sums hide the latency of an addition.
-      BatchSums first = sums, second{}, third{}, fourth{};
+      BatchSums first{}, second{}, third{}, fourth{};
       const auto add = [&](BatchSums& to, Index k) {
-        add_multiple(to, run.value(k), batch + run.row(k) * batch_size);
+        add_multiple(to, run.value(k), batch + (run.row(k) - top) * batch_size);
       };
       Index k = 0;
       for (; k + 4 <= run.size; k += 4) {
@@ -42,19 +42,18 @@ void one_column(const Column& column, Range rows, const double* batch, double* o
       for (; k < run.size; ++k) add(first, k);
       REAPPROX_VECTOR_LOOP
       for (Index lane = 0; lane < batch_size; ++lane) {
-        first[lane] = (first[lane] + second[lane]) + (third[lane] + fourth[lane]);
+        out[lane] += (first[lane] + second[lane]) + (third[lane] + fourth[lane]);
       }
-      return first;
     });
   });
-  std::copy(sums.begin(), sums.end(), out);
 }
 
 inline constexpr Index tile_size = 8;
 
 /// Dense columns share the loads of the batch, as many at a time as the registers hold.
 template <class Column>
-void tile_of_columns(const Column* columns, Index rows, const double* batch, double* out) {
+void tile_of_columns(const Column* columns, Index rows, const double* batch, double* out,
+                     Index step) {
   vectorised([=](auto width) {
     constexpr Index count = decltype(width)::value;
     for (Index first = 0; first < tile_size; first += count) {
@@ -72,7 +71,7 @@ void tile_of_columns(const Column* columns, Index rows, const double* batch, dou
         }
       }
       for (Index c = 0; c < count; ++c) {
-        std::copy(sums[c].begin(), sums[c].end(), out + (first + c) * batch_size);
+        std::copy(sums[c].begin(), sums[c].end(), out + (first + c) * step * batch_size);
       }
     }
   });
@@ -85,20 +84,26 @@ template <class View>
 void tdot_batch(const Design<View>& design, const double* batch, double* out, int threads = 1) {
   using detail::tile_size;
   const Range rows{0, design.rows()};
-  for_each_index((design.cols() + tile_size - 1) / tile_size, threads, [=](Index tile) {
-    const Index first = tile * tile_size, count = std::min(tile_size, design.cols() - first);
-    std::array<typename View::Column, tile_size> columns{};
-    for (Index c = 0; c < count; ++c) columns[c] = design.col(first + c, rows);
-    if constexpr (View::Column::is_dense) {
+  const auto alone = [=](Index i) {
+    std::fill_n(out + i * batch_size, batch_size, 0.0);
+    detail::add_batch_products(design.col(i, rows), rows, batch, out + i * batch_size);
+  };
+  if constexpr (View::Column::is_dense) {
+    // A tile's columns lie far apart, so that each follows the last tile's in memory.
+    const Index step = design.cols() / tile_size;
+    for_each_index(step, threads, [=](Index first) {
+      std::array<typename View::Column, tile_size> columns;
+      for (Index c = 0; c < tile_size; ++c) columns[c] = design.col(first + c * step, rows);
       if (std::all_of(columns.begin(), columns.end(), [](auto c) { return c.values != nullptr; })) {
-        detail::tile_of_columns(columns.data(), rows.end, batch, out + first * batch_size);
-        return;
+        detail::tile_of_columns(columns.data(), rows.end, batch, out + first * batch_size, step);
+      } else {
+        for (Index c = 0; c < tile_size; ++c) alone(first + c * step);
       }
-    }
-    for (Index c = 0; c < count; ++c) {
-      detail::one_column(columns[c], rows, batch, out + (first + c) * batch_size);
-    }
-  });
+    });
+    for (Index i = tile_size * step; i < design.cols(); ++i) alone(i);
+  } else {
+    for_each_index(design.cols(), threads, alone);
+  }
 }
 
 }  // namespace reapprox

@@ -32,15 +32,15 @@ class RowDesign {
     for_each_part(threads, [&](int part) { dot_rows(x, out, even_part(rows_, part, threads)); });
   }
 
-  /// p = A x and out = A' u, in one pass. `expand(rows)` writes u on a few rows, while they are in
-  /// cache. `out` has one more entry, for the sum of what it returns.
+  /// p = A x and out = A' u, in one pass. `expand(rows)` writes u on up to 1,024 rows, while they
+  /// are in cache. `out` has one more entry, for the sum of what it returns.
   template <class Expand>
   void round_trip(const double* x, double* p, const double* u, const Expand& expand, double* out,
                   int threads) const {
-    constexpr Index cached_bytes = 16'384, most_tiles = 16;
+    constexpr Index cached_bytes = 262'144;
     const Index tile_bytes =
         height * std::max<Index>(width_, 1) * static_cast<Index>(sizeof(Value));
-    const Index step = height * std::clamp<Index>(cached_bytes / tile_bytes, 1, most_tiles);
+    const Index step = height * std::max<Index>(cached_bytes / tile_bytes, 1);
     sum_parts(cols() + 1, out, threads, [&](Range own, double* sums) {
       for (Index first = own.begin; first < own.end; first += step) {
         const Range rows{first, std::min(own.end, first + step)};
@@ -62,13 +62,8 @@ class RowDesign {
     sum_over_tiles(std::multiplies<>(), out, threads,
                    [*this, weights, x](auto lanes, const Tile& tile) {
                      Factors factors = this->dot_tile(lanes, tile, x);
-                     for (Index r = 0; r < height; ++r) {
-                       if (r >= tile.size) {
-                         factors[r] = 0;
-                       } else if (weights != nullptr) {
-                         factors[r] *= weights[tile.first + r];
-                       }
-                     }
+                     const Factors w = entries_on(tile, weights);
+                     for (Index r = 0; r < height; ++r) factors[r] *= w[r];
                      return factors;
                    });
   }
@@ -77,10 +72,8 @@ class RowDesign {
   void power_sums(const double* weights, double* out, int threads) const {
     sum_parts(2 * width_, out, threads, [&](Range own, double* sums) {
       vectorised([*this, weights, own, sums](auto /*lanes*/) {
-        for (Index j = own.begin; j < own.end; j += height) {
-          const Tile tile = tile_at(j, own.end);
-          Factors w{};
-          for (Index r = 0; r < tile.size; ++r) w[r] = weights != nullptr ? weights[j + r] : 1.0;
+        this->for_each_tile(own, [&](const Tile& tile) {
+          const Factors w = entries_on(tile, weights);
           REAPPROX_VECTOR_LOOP
           for (Index i = 0; i < width_; ++i) {
             double sum = 0, squares = 0;
@@ -93,7 +86,7 @@ class RowDesign {
             sums[i] += sum;
             sums[width_ + i] += squares;
           }
-        }
+        });
       });
     });
   }
@@ -102,15 +95,17 @@ class RowDesign {
   template <class Precision>
   void take(Range rows, const double* scales, Precision* out) const {
     vectorised([*this, rows, scales, out](auto /*lanes*/) {
-      for (Index j = rows.begin; j < rows.end; ++j) {
-        const Value* row = values_ + j * width_;
-        Precision* to = out + (j - rows.begin) * cols();
-        const double scale = scales != nullptr ? scales[j] : 1.0;
-        REAPPROX_VECTOR_LOOP
-        for (Index i = 0; i < width_; ++i)
-          to[i] = static_cast<Precision>(scale * (row[i] - shifts_[i]));
-        if (intercept_) to[width_] = static_cast<Precision>(scale);
-      }
+      this->for_each_tile(rows, [&](const Tile& tile) {
+        for (Index r = 0; r < tile.size; ++r) {
+          const Value* row = tile.rows[r];
+          Precision* to = out + (tile.number(r) - rows.begin) * cols();
+          const double scale = scales != nullptr ? scales[tile.number(r)] : 1.0;
+          REAPPROX_VECTOR_LOOP
+          for (Index i = 0; i < width_; ++i)
+            to[i] = static_cast<Precision>(scale * (row[i] - shifts_[i]));
+          if (intercept_) to[width_] = static_cast<Precision>(scale);
+        }
+      });
     });
   }
 
@@ -121,22 +116,35 @@ class RowDesign {
   /// The last row stands in for any that are missing.
   struct Tile {
     std::array<const Value*, height> rows;
-    Index first, size;
+    Index first, step, size;
+
+    [[nodiscard]] Index number(Index r) const { return first + r * step; }
   };
 
-  [[nodiscard]] REAPPROX_INLINE Tile tile_at(Index first, Index end) const {
-    Tile tile{{}, first, std::min(height, end - first)};
-    for (Index r = 0; r < height; ++r)
-      tile.rows[r] = values_ + std::min(first + r, end - 1) * width_;
-    // Short rows would be too many streams for the processor to foresee.
-    constexpr Index ahead = 4096, most_bytes = 4096;
-    const auto* next = reinterpret_cast<const char*>(tile.rows[0]);
-    const Index bytes = height * width_ * static_cast<Index>(sizeof(Value));
-    const Index left = (rows_ - first) * width_ * static_cast<Index>(sizeof(Value)) - ahead;
-    for (Index k = 0; bytes <= most_bytes && k < std::min(bytes, left); k += cache_line) {
-      prefetch(next + ahead + k);
+  /// Calls `visit(tile)` for tiles that cover some rows. Each has a row from every quarter of them,
+  /// since memory delivers several distant streams up to twice as fast as one.
+  template <class Visitor>
+  REAPPROX_INLINE void for_each_tile(Range own, Visitor visit) const {
+    const Index step = (own.size() + height - 1) / height;
+    for (Index first = own.begin; first < own.begin + step; ++first) {
+      Tile tile{{}, first, step, 0};
+      REAPPROX_UNROLLED
+      for (Index r = 0; r < height; ++r) {
+        tile.rows[r] = values_ + std::min(tile.number(r), own.end - 1) * width_;
+        tile.size += tile.number(r) < own.end ? 1 : 0;
+      }
+      visit(tile);
     }
-    return tile;
+  }
+
+  /// A vector's entries on a tile's rows, with 0 for the missing ones. Null stands for ones.
+  REAPPROX_INLINE static Factors entries_on(const Tile& tile, const double* u) {
+    Factors own;
+    REAPPROX_UNROLLED
+    for (Index r = 0; r < height; ++r) {
+      own[r] = r >= tile.size ? 0.0 : u != nullptr ? u[tile.number(r)] : 1.0;
+    }
+    return own;
   }
 
   /// `add(rows, sums)` for stretches of rows. Short sums keep the rounding as small as a column's.
@@ -186,20 +194,15 @@ class RowDesign {
 
   void dot_rows(const double* x, double* out, Range own) const {
     vectorised([*this, x, out, own](auto lanes) {
-      for (Index j = own.begin; j < own.end; j += height) {
-        const Tile tile = tile_at(j, own.end);
-        const Factors products = dot_tile(lanes, tile, x);
-        std::copy_n(products.begin(), tile.size, out + j);
-      }
+      this->for_each_tile(own, [&](const Tile& tile) {
+        const Factors products = this->dot_tile(lanes, tile, x);
+        for (Index r = 0; r < tile.size; ++r) out[tile.number(r)] = products[r];
+      });
     });
   }
 
   static auto entries_of(const double* u) {
-    return [u](auto /*lanes*/, const Tile& tile) {
-      Factors factors{};
-      std::copy_n(u + tile.first, tile.size, factors.begin());
-      return factors;
-    };
+    return [u](auto /*lanes*/, const Tile& tile) { return entries_on(tile, u); };
   }
 
   template <class Term, class FactorsOf>
@@ -211,10 +214,9 @@ class RowDesign {
   template <class Term, class FactorsOf>
   void add_tiles(Term term, FactorsOf factors_of, Range own, double* sums) const {
     vectorised([*this, term, factors_of, own, sums](auto lanes) {
-      for (Index j = own.begin; j < own.end; j += height) {
-        const Tile tile = tile_at(j, own.end);
+      this->for_each_tile(own, [&](const Tile& tile) {
         const Factors u = factors_of(lanes, tile);
-        if (std::all_of(u.begin(), u.end(), [](double each) { return each == 0; })) continue;
+        if (std::all_of(u.begin(), u.end(), [](double each) { return each == 0; })) return;
         const Value *first = tile.rows[0], *second = tile.rows[1];
         const Value *third = tile.rows[2], *fourth = tile.rows[3];
         REAPPROX_VECTOR_LOOP
@@ -226,7 +228,7 @@ class RowDesign {
         if (intercept_) {
           sums[width_] += (term(1.0, u[0]) + term(1.0, u[1])) + (term(1.0, u[2]) + term(1.0, u[3]));
         }
-      }
+      });
     });
   }
 

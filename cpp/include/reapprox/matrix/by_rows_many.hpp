@@ -25,12 +25,11 @@ class RowProducts {
     for_each_part(threads_, [&](int part) {
       vectorised([*this, out, x = vectors.data(),
                   own = even_part(design_.rows(), part, threads_)](auto lanes) {
-        for (Index j = own.begin; j < own.end; j += height) {
-          const Tile tile = design_.tile_at(j, own.end);
+        design_.for_each_tile(own, [&](const Tile& tile) {
           for (Index c = 0; c < count_; c += 2) {
-            dot_pair(lanes, tile, {c, std::min(c + 1, count_ - 1)}, x, out);
+            this->dot_pair(lanes, tile, {c, std::min(c + 1, count_ - 1)}, x, out);
           }
-        }
+        });
       });
     });
   }
@@ -42,13 +41,12 @@ class RowProducts {
     design_.sum_parts(
         (count_ + 1) * cols, by_vector.data(), threads_, [&](Range own, double* sums) {
           vectorised([*this, u, own, sums](auto /*lanes*/) {
-            for (Index j = own.begin; j < own.end; j += height) {
-              const Tile tile = design_.tile_at(j, own.end);
+            design_.for_each_tile(own, [&](const Tile& tile) {
               for (Index c = 0; c < count_; c += 2) {
                 add_pair(tile, factors(tile, u, c), factors(tile, u, std::min(c + 1, count_ - 1)),
                          sums + c * design_.cols());
               }
-            }
+            });
           });
         });
     transpose(by_vector.data(), count_, cols, out);
@@ -96,18 +94,13 @@ class RowProducts {
     REAPPROX_UNROLLED
     for (Index r = 0; r < height; ++r) {
       if (r >= tile.size) break;
-      out[pair[0] * design_.rows() + tile.first + r] = first[r];
-      out[pair[1] * design_.rows() + tile.first + r] = second[r];
+      out[pair[0] * design_.rows() + tile.number(r)] = first[r];
+      out[pair[1] * design_.rows() + tile.number(r)] = second[r];
     }
   }
 
   [[nodiscard]] REAPPROX_INLINE Factors factors(const Tile& tile, const double* u, Index c) const {
-    Factors own;
-    REAPPROX_UNROLLED
-    for (Index r = 0; r < height; ++r) {
-      own[r] = r < tile.size ? u[c * design_.rows() + tile.first + r] : 0.0;
-    }
-    return own;
+    return RowDesign<Value>::entries_on(tile, u + c * design_.rows());
   }
 
   REAPPROX_INLINE void add_pair(const Tile& tile, Factors p, Factors q, double* sums) const {

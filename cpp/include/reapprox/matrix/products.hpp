@@ -2,11 +2,12 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
 #include "reapprox/matrix/design.hpp"
-#include "reapprox/matrix/run.hpp"
+#include "reapprox/matrix/tiles.hpp"
 #include "reapprox/platform/team.hpp"
 
 namespace reapprox {
@@ -18,10 +19,40 @@ void dot(const Design<View>& design, const double* x, double* out, int threads =
   for_each_part(threads, [&](int part) {
     const Range rows{limits[part], limits[part + 1]};
     std::fill(out + rows.begin, out + rows.end, 0.0);
+    const auto add = [=](const auto& column, double factor) {
+      for_each_entry(column, rows, [=](Index j, double a) { out[j] += factor * a; });
+    };
+    std::array<typename View::Column, detail::tile_width> tile;
+    std::array<double, detail::tile_width> factors{};
+    Index waiting = 0;
     for (Index i = 0; i < design.cols(); ++i) {
-      const double factor = x[i];
-      if (factor == 0) continue;
-      for_each_entry(design.col(i, rows), rows, [=](Index j, double a) { out[j] += factor * a; });
+      if (x[i] == 0) continue;
+      const auto column = design.col(i, rows);
+      if constexpr (View::Column::is_dense) {
+        if (column.values != nullptr) {
+          tile[waiting] = column;
+          factors[waiting] = x[i];
+          waiting = (waiting + 1) % detail::tile_width;
+          if (waiting == 0) detail::add_tile(tile, factors, rows, out);
+          continue;
+        }
+      }
+      add(column, x[i]);
+    }
+    for (Index c = 0; c < waiting; ++c) add(tile[c], factors[c]);
+  });
+}
+
+/// out = |A| x.
+template <class View>
+void dot_magnitudes(const Design<View>& design, const double* x, double* out, int threads = 1) {
+  const std::vector<Index> limits = design.view().split_rows(threads);
+  for_each_part(threads, [&](int part) {
+    const Range rows{limits[part], limits[part + 1]};
+    std::fill(out + rows.begin, out + rows.end, 0.0);
+    for (Index i = 0; i < design.cols(); ++i) {
+      for_each_entry(design.col(i, rows), rows,
+                     [out, factor = x[i]](Index j, double a) { out[j] += factor * std::abs(a); });
     }
   });
 }
@@ -29,20 +60,13 @@ void dot(const Design<View>& design, const double* x, double* out, int threads =
 /// out = A' u.
 template <class View>
 void tdot(const Design<View>& design, const double* u, double* out, int threads = 1) {
-  const Range rows{0, design.rows()};
-  for_each_index(design.cols(), threads, [=](Index i) {
-    out[i] = sum_entries(design.col(i, rows), rows, [=](Index j, double a) { return a * u[j]; });
-  });
+  column_sums(design, [u](Index j, double a) { return a * u[j]; }, out, threads);
 }
 
 /// out = |A|' |u|: the size of the terms of `tdot`, by which its rounding is judged.
 template <class View>
 void tdot_magnitudes(const Design<View>& design, const double* u, double* out, int threads = 1) {
-  const Range rows{0, design.rows()};
-  for_each_index(design.cols(), threads, [=](Index i) {
-    out[i] = sum_entries(design.col(i, rows), rows,
-                         [=](Index j, double a) { return std::abs(a * u[j]); });
-  });
+  column_sums(design, [u](Index j, double a) { return std::abs(a * u[j]); }, out, threads);
 }
 
 /// Copies `rows` of the design into a dense, column-major array. `scales(i)` has a factor for each

@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <array>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "reapprox/matrix/run.hpp"
@@ -26,15 +28,27 @@ struct SparseColumn {
       return;
     }
     std::array<double, buffered_run> buffer;
-    Index k = 0;
-    for (Index first = rows.begin; first < rows.end; first += buffered_run) {
-      const Index size = std::min(buffered_run, rows.end - first);
-      std::fill_n(buffer.begin(), size, 0.0);
-      for (; k < stored.size && stored.row(k) < first + size; ++k) {
-        buffer[stored.row(k) - first] = stored.value(k);
-      }
-      visit(DenseRun<double>{buffer.data(), first, size, shift});
+    for (Index first = rows.begin, k = 0; first < rows.end; first += buffered_run) {
+      const Range piece{first, std::min(first + buffered_run, rows.end)};
+      visit(DenseRun<double>{spread(piece, k, buffer.data()), first, piece.size(), shift});
     }
+  }
+
+  /// The values of some rows, with their zeros. `k` is the first entry in them, and moves on past
+  /// them. An intercept and a table's numeric columns need no copy.
+  const double* spread(Range rows, Index& k, double* buffer) const {
+    static constexpr std::array<double, buffered_run> zeros{};
+    if (k == stored.size) return zeros.data();
+    if constexpr (std::is_same_v<Value, double>) {
+      if (const Index end = k + rows.size(); end <= stored.size && stored.row(end - 1) < rows.end) {
+        return stored.values + std::exchange(k, end);
+      }
+    }
+    std::fill_n(buffer, rows.size(), 0.0);
+    for (; k < stored.size && stored.row(k) < rows.end; ++k) {
+      buffer[stored.row(k) - rows.begin] = stored.value(k);
+    }
+    return buffer;
   }
 
   /// How many entries a kernel visits.

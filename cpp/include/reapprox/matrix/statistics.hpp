@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "reapprox/matrix/design.hpp"
-#include "reapprox/matrix/run.hpp"
+#include "reapprox/matrix/tiles.hpp"
 #include "reapprox/platform/team.hpp"
 
 namespace reapprox {
@@ -71,10 +71,12 @@ void outlier_scores(const Design<View>& design, const double* weights, double* o
 /// out_i = sum_j w_j A_ji^2. A NaN or an infinity in a column shows in its sum.
 template <class View>
 void square_sums(const Design<View>& design, const double* weights, double* out, int threads = 1) {
-  const Range rows{0, design.rows()};
-  for_each_index(design.cols(), threads, [=](Index i) {
-    out[i] = detail::power_sum<2>(design.col(i, rows), rows, weights);
-  });
+  if (weights == nullptr) {
+    column_sums(design, [](Index /*j*/, double a) { return a * a; }, out, threads);
+  } else {
+    column_sums(
+        design, [weights](Index j, double a) { return weights[j] * (a * a); }, out, threads);
+  }
 }
 
 /// Each column's mean, and its sum of squares about that mean: exactly 0 if it is constant.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <new>
 #include <vector>
@@ -18,11 +19,17 @@ struct LineAllocator {
   template <class Other>
   explicit LineAllocator(const LineAllocator<Other>& /*other*/) {}
 
+  /// The byte before the array says how far it lies from the start of its block. An aligned `new`
+  /// would not fit the hole that the last array of this size left, so the heap would keep growing.
   T* allocate(std::size_t count) {
-    return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t{cache_line}));
+    auto* block = static_cast<unsigned char*>(::operator new(count * sizeof(T) + cache_line));
+    const std::size_t lead = cache_line - reinterpret_cast<std::uintptr_t>(block) % cache_line;
+    block[lead - 1] = static_cast<unsigned char>(lead);
+    return reinterpret_cast<T*>(block + lead);
   }
   void deallocate(T* array, std::size_t /*count*/) {
-    ::operator delete(array, std::align_val_t{cache_line});
+    auto* bytes = reinterpret_cast<unsigned char*>(array);
+    ::operator delete(bytes - bytes[-1]);
   }
   bool operator==(const LineAllocator& /*other*/) const { return true; }
   bool operator!=(const LineAllocator& /*other*/) const { return false; }

@@ -106,6 +106,18 @@ void vector_for(Index size, Action action) {
   });
 }
 
+/// The sum of a register's lanes, by halves.
+template <std::size_t lanes>
+REAPPROX_INLINE double sum_of_lanes(const std::array<double, lanes>& values) {
+  if constexpr (lanes == 2) {
+    return values[0] + values[1];
+  } else {
+    std::array<double, lanes / 2> halves;
+    for (std::size_t k = 0; k < lanes / 2; ++k) halves[k] = values[k] + values[lanes / 2 + k];
+    return sum_of_lanes(halves);
+  }
+}
+
 /// `vector_sum`, for a kernel that is already `vectorised`.
 template <class Lanes, class Term>
 REAPPROX_INLINE double sum_in_lanes(Lanes /*width*/, Index size, Term term) {

@@ -25,27 +25,61 @@ class UpdatableCholesky {
 
   [[nodiscard]] Index order() const { return static_cast<Index>(rows_.size()); }
 
-  /// b <- U'^-1 b.
+  /// b <- U'^-1 b. A band of rows shares the loads and stores of the later entries.
   void forward(double* b) const {
-    vectorised([=](auto /*width*/) {
-      for (Index i = 0; i < order(); ++i) {
-        const double* row = rows_[i].data();
-        const double solved = b[i] /= row[0];
-        const Index length = solved != 0 ? order() - i : 0;
+    vectorised([b, rows = rows_.data(), order = order()](auto /*width*/) {
+      for (Index top = 0; top < order; top += band) {
+        const Index end = std::min(order, top + band);
+        for (Index i = top; i < end; ++i) {
+          const double* row = rows[i].data();
+          const double solved = b[i] /= row[0];
+          for (Index k = i + 1; k < end; ++k) b[k] -= solved * row[k - i];
+        }
+        if (end == order) break;
+        const double p = b[top], q = b[top + 1], r = b[top + 2], s = b[top + 3];
+        if (p == 0 && q == 0 && r == 0 && s == 0) continue;
+        const Band own = beyond(rows + top);
         REAPPROX_VECTOR_LOOP
-        for (Index k = 1; k < length; ++k) b[i + k] -= solved * row[k];
+        for (Index k = 0; k < order - end; ++k) {
+          b[end + k] -= (p * own[0][k] + q * own[1][k]) + (r * own[2][k] + s * own[3][k]);
+        }
       }
     });
   }
 
   /// b <- U^-1 b.
   void backward(double* b) const {
-    vectorised([=](auto width) {
-      for (Index i = order() - 1; i >= 0; --i) {
-        const double* row = rows_[i].data();
-        const double known = sum_in_lanes(width, order() - i - 1,
-                                          [=](Index k) { return row[k + 1] * b[i + k + 1]; });
-        b[i] = (b[i] - known) / row[0];
+    vectorised([b, rows = rows_.data(), order = order()](auto width) {
+      constexpr Index count = decltype(width)::value;
+      // The bands end at the last row, so the entries beyond each come in whole fours.
+      for (Index end = order; end > 0; end -= band) {
+        const Index top = std::max<Index>(end - band, 0), size = order - end;
+        Band own;
+        for (Index r = 0; r < band; ++r) {
+          const Index i = std::min(top + r, end - 1);
+          own[r] = rows[i].data() + (end - i);
+        }
+        std::array<std::array<double, count>, band> sums{};
+        Index k = 0;
+        for (; k + count <= size; k += count) {
+          REAPPROX_UNROLLED
+          for (Index r = 0; r < band; ++r) {
+            REAPPROX_VECTOR_LOOP
+            for (Index c = 0; c < count; ++c) sums[r][c] += own[r][k + c] * b[end + k + c];
+          }
+        }
+        std::array<double, band> known;
+        REAPPROX_UNROLLED
+        for (Index r = 0; r < band; ++r) {
+          known[r] = sum_of_lanes(sums[r]);
+          for (Index c = k; c < size; ++c) known[r] += own[r][c] * b[end + c];
+        }
+        for (Index i = end - 1; i >= top; --i) {
+          const double* row = rows[i].data();
+          double rest = b[i] - known[i - top];
+          for (Index c = end - 1; c > i; --c) rest -= row[c - i] * b[c];
+          b[i] = rest / row[0];
+        }
       }
     });
   }
@@ -111,31 +145,36 @@ class UpdatableCholesky {
   }
 
  private:
+  static constexpr Index band = 4;
   using Line = std::array<double, lanes>;
+  using Band = std::array<const double*, band>;
 
-  static void forward_within(Range band, const std::vector<double>* rows, Line* b) {
-    for (Index i = band.begin; i < band.end; ++i) {
+  /// The entries of a band of rows that lie beyond its own triangle.
+  REAPPROX_INLINE static Band beyond(const std::vector<double>* rows) {
+    return {rows[0].data() + 4, rows[1].data() + 3, rows[2].data() + 2, rows[3].data() + 1};
+  }
+
+  static void forward_within(Range some, const std::vector<double>* rows, Line* b) {
+    for (Index i = some.begin; i < some.end; ++i) {
       const double* row = rows[i].data();
       for (double& each : b[i]) each /= row[0];
-      for (Index k = i + 1; k < band.end; ++k) {
+      for (Index k = i + 1; k < some.end; ++k) {
         for (Index c = 0; c < lanes; ++c) b[k][c] -= b[i][c] * row[k - i];
       }
     }
   }
 
-  /// `forward` on `lanes` vectors. A band of rows shares the loads and stores of the later entries.
+  /// `forward` on `lanes` vectors.
   void forward_several(Line* b) const {
     vectorised([b, rows = rows_.data(), order = order()](auto /*width*/) {
-      constexpr Index band = 4;
       for (Index top = 0; top < order; top += band) {
         const Index end = std::min(order, top + band);
         forward_within({top, end}, rows, b);
         if (end == order) break;
         const std::array<Line, band> own{b[top], b[top + 1], b[top + 2], b[top + 3]};
-        const double *first = rows[top].data() + 4, *second = rows[top + 1].data() + 3;
-        const double *third = rows[top + 2].data() + 2, *fourth = rows[top + 3].data() + 1;
+        const Band rest = beyond(rows + top);
         for (Index k = 0; k < order - end; ++k) {
-          const double p = first[k], q = second[k], r = third[k], s = fourth[k];
+          const double p = rest[0][k], q = rest[1][k], r = rest[2][k], s = rest[3][k];
           double* to = b[end + k].data();
           REAPPROX_VECTOR_LOOP
           for (Index c = 0; c < lanes; ++c) {

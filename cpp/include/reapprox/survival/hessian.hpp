@@ -96,10 +96,12 @@ class CoxHessian final : public RowHessian {
  public:
   CoxHessian(MatrixPtr matrix, Vector predictions, std::shared_ptr<const RiskSets> sets)
       : RowHessian(std::move(matrix), std::make_shared<Vector>(std::move(predictions))),
-        risks_(std::make_shared<Risks>(std::move(sets), curvatures())) {}
+        sets_(std::move(sets)) {}
 
   CoxHessian(MatrixPtr matrix, const CoxHessian& other)
-      : RowHessian(std::move(matrix), other.shared_curvatures()), risks_(other.risks_) {}
+      : RowHessian(std::move(matrix), other.shared_curvatures()),
+        sets_(other.sets_),
+        risks_(other.shared_risks()) {}
 
   [[nodiscard]] std::shared_ptr<RowHessian> with(MatrixPtr matrix) const override {
     return std::make_shared<CoxHessian>(std::move(matrix), *this);
@@ -107,7 +109,7 @@ class CoxHessian final : public RowHessian {
 
   [[nodiscard]] Shape shape() const override {
     Shape own = matrix().shape();
-    own.step_cost = value_cost * static_cast<double>(risks_->sets().values());
+    own.step_cost = value_cost * static_cast<double>(sets_->values());
     return own;
   }
 
@@ -116,36 +118,50 @@ class CoxHessian final : public RowHessian {
     return static_cast<double>(own.cols - known) * (own.step_cost + batch_share * own.work);
   }
 
+  /// To first order, from the predictions alone. A shift of them all changes nothing.
   [[nodiscard]] double drift(const Hessian& other) const override {
-    return relative_change(risks_->expected(),
-                           dynamic_cast<const CoxHessian&>(other).risks_->expected());
+    const Vector expected = risks().expected();
+    const Vector change = added(of(other).curvatures(), -1, curvatures());
+    const double events = total(expected);
+    return vector_sum(length(change), [e = expected.data(), d = change.data(),
+                                       mean = inner(expected, change) / events](
+                                          Index j) { return e[j] * std::abs(d[j] - mean); }) /
+           events;
   }
 
   [[nodiscard]] Vector diagonal() const override {
     Vector entries;
     for (Index i = 0; i < matrix().shape().cols; ++i) {
       const Vector column = column_of(matrix(), i);
-      entries.push_back(risks_->safe_curvature(column, risks_->variance(column)));
+      entries.push_back(risks().safe_curvature(column, risks().variance(column)));
     }
     return entries;
   }
 
   [[nodiscard]] Vector rows(Index known, bool /*rough*/) const override {
-    return risk_gram(*risks_, matrix(), known);
+    return risk_gram(risks(), matrix(), known);
   }
 
-  [[nodiscard]] Vector curved(const Vector& change) const override { return risks_->times(change); }
+  [[nodiscard]] Vector curved(const Vector& change) const override { return risks().times(change); }
 
   [[nodiscard]] AnyForm form(const double* origin, const double* derivatives,
                              const double* /*linear*/) const override {
-    return erased(RiskModelForm{&matrix(), risks_.get(), origin, derivatives});
+    return erased(RiskModelForm{&matrix(), &risks(), origin, derivatives});
   }
 
  private:
   static constexpr double value_cost = 4;     // nanoseconds, in a product with the rows' Hessian
   static constexpr double batch_share = 0.2;  // of a pass, for each column of a batch
 
-  std::shared_ptr<const Risks> risks_;
+  /// They wait until they are needed, since a model often takes an older Hessian's place.
+  [[nodiscard]] const std::shared_ptr<const Risks>& shared_risks() const {
+    if (!risks_) risks_ = std::make_shared<Risks>(sets_, curvatures());
+    return risks_;
+  }
+  [[nodiscard]] const Risks& risks() const { return *shared_risks(); }
+
+  std::shared_ptr<const RiskSets> sets_;
+  mutable std::shared_ptr<const Risks> risks_;
 };
 
 }  // namespace reapprox::working_set

@@ -35,7 +35,7 @@ class Risks {
 
   /// Each row's expected events. Their diagonal matrix bounds the Hessian.
   [[nodiscard]] Vector expected() const {
-    return {masses_.begin(), masses_.begin() + sets_->leaves()};
+    return {masses_.data(), masses_.data() + sets_->leaves()};
   }
 
   /// Takes `lanes` numbers for each row, and appends their means in each node.
@@ -163,7 +163,7 @@ class Risks {
   }
 
   void add_powers(const Vector& logs, double top) {
-    Vector sums(sets_->values());
+    Vector sums = Vector::unfilled(sets_->values());
     vector_for(length(logs), [top, logs = logs.data(), sums = sums.data()](Index j) {
       sums[j] = vector_exp(logs[j] - top);
     });

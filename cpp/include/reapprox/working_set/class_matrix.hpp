@@ -132,21 +132,18 @@ class ClassDesign final : public ClassMatrix {
     const std::shared_ptr<const Base> base = sources_->some(distinct);
     const Vector slopes = base->tdot_many(q.derivatives, classes_, false);
     Vector gradient(shape_.cols);
-    for (Index i = 0; i < shape_.cols; ++i) {
+    for (Index i = 0; i < shape_.cols; ++i)
       gradient[i] = slopes[places[i] * classes_ + class_of_[i]];
-      places[i] += class_of_[i] * order;
-    }
-    SharedGramForm::Parts parts{order, classes_, base->gram(q.curvatures, 0, false),
-                                std::move(places), std::move(gradient)};
-    return erased(
-        SharedGramForm{std::make_shared<SharedGramForm::Parts>(std::move(parts)), q.origin});
+    return form_on_gram(*base, std::move(places), q.curvatures, q.origin, gradient.data());
   }
 
   /// Only the targets of a squared loss ask for it.
   [[nodiscard]] std::optional<AnyForm> packed(const Packing& model) const override {
     auto [distinct, places] = distinct_columns();
-    if (shares_gram(length(distinct))) return std::nullopt;
     const std::shared_ptr<const Base> base = sources_->some(distinct);
+    if (shares_gram(length(distinct))) {
+      return form_on_gram(*base, std::move(places), model.curvatures, model.origin, model.gradient);
+    }
     return packed_form(base->design(), model, {classes_, std::move(places), class_of_}, base);
   }
 
@@ -166,6 +163,20 @@ class ClassDesign final : public ClassMatrix {
 
   [[nodiscard]] bool shares_gram(Index order) const {
     return shared_gram_work(order, shape_.cols, sources_->tuning()) <= shape_.work;
+  }
+
+  /// `base` has the distinct columns, and `places` each coordinate's place among those.
+  [[nodiscard]] AnyForm form_on_gram(const Base& base, Columns places, const double* weights,
+                                     const double* origin, const double* gradient) const {
+    const Index order = base.shape().cols;
+    for (Index i = 0; i < shape_.cols; ++i) places[i] += class_of_[i] * order;
+    SharedGramForm::Parts parts{order,
+                                classes_,
+                                base.gram(weights, 0, false),
+                                std::move(places),
+                                {gradient, gradient + shape_.cols}};
+    return erased(
+        SharedGramForm{std::make_shared<SharedGramForm::Parts>(std::move(parts)), origin});
   }
 
   [[nodiscard]] AnyForm form_on_rows(const RowQuadratic& q) const {

@@ -8,6 +8,7 @@
 #include "reapprox/matrix/batches.hpp"
 #include "reapprox/matrix/dense_blocks.hpp"
 #include "reapprox/matrix/gram.hpp"
+#include "reapprox/matrix/panels.hpp"
 #include "reapprox/matrix/products.hpp"
 #include "reapprox/matrix/sparse_many.hpp"
 #include "reapprox/matrix/statistics.hpp"
@@ -68,13 +69,13 @@ class DesignMatrix final : public Matrix {
 
   [[nodiscard]] Vector dot(const Vector& x) const override {
     constexpr double likely_support = 0.25;
-    Vector out(shape_.rows);
+    Vector out = Vector::unfilled(shape_.rows);
     reapprox::dot(design_, x.data(), out.data(), threads(likely_support * shape_.work));
     return out;
   }
 
   [[nodiscard]] Vector tdot(const Vector& u) const override {
-    Vector out(shape_.cols);
+    Vector out = Vector::unfilled(shape_.cols);
     reapprox::tdot(design_, u.data(), out.data(), threads(shape_.work));
     return out;
   }
@@ -85,7 +86,7 @@ class DesignMatrix final : public Matrix {
 
   /// (A X)', for a row-major X with `count` columns.
   [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
-    Vector out(shape_.rows * count);
+    Vector out = Vector::unfilled(shape_.rows * count);
     if constexpr (is_dense) {
       dense_dot_many(blocking(threads(shape_.work)), packer(false), x.data(), count, out.data());
     } else {
@@ -106,21 +107,27 @@ class DesignMatrix final : public Matrix {
   }
 
   [[nodiscard]] Vector tdot_magnitudes(const Vector& u) const override {
-    Vector out(shape_.cols);
+    Vector out = Vector::unfilled(shape_.cols);
     reapprox::tdot_magnitudes(design_, u.data(), out.data(), threads(shape_.work));
     return out;
   }
 
   [[nodiscard]] Vector square_sums(const double* weights) const override {
-    Vector out(shape_.cols);
+    Vector out = Vector::unfilled(shape_.cols);
     reapprox::square_sums(design_, weights, out.data(), threads(shape_.work));
     return out;
   }
 
   [[nodiscard]] Vector gram(const double* weights, Index known, bool rough) const override {
     if constexpr (!is_dense) {
+      const Panels panels(design_, known);
+      if (const double cost = cost_by_panels(panels, known); cost < gram_cost(known)) {
+        Vector out = Vector::unfilled((shape_.cols - known) * shape_.cols);
+        panels.gram_rows(weights, out.data(), resources_->for_gram(cost));
+        return out;
+      }
       if (const double cost = cost_by_rows(known); cost < cost_by_blas(known)) {
-        Vector out((shape_.cols - known) * shape_.cols);
+        Vector out = Vector::unfilled((shape_.cols - known) * shape_.cols);
         gram_rows(design_, weights, known, out.data(), resources_->for_gram(cost));
         return out;
       }
@@ -138,6 +145,7 @@ class DesignMatrix final : public Matrix {
 
   [[nodiscard]] const Tuning& tuning() const { return resources_->tuning; }
 
+  /// Panels may cost less, but it takes a sort to tell.
   [[nodiscard]] double gram_cost(Index known) const override {
     return is_dense ? cost_by_blas(known) : std::min(cost_by_rows(known), cost_by_blas(known));
   }
@@ -201,6 +209,13 @@ class DesignMatrix final : public Matrix {
     const double pairs = shape_.work * shape_.work / m * std::min(1.0, 2 * fresh / n);
     return t.transposed_entry * shape_.work + t.gram_entry * fresh * n +
            (n < t.cached_order ? t.cached_pair : t.uncached_pair) * pairs;
+  }
+
+  [[nodiscard]] double cost_by_panels(const Panels<View>& panels, Index known) const {
+    const Tuning& t = resources_->tuning;
+    const auto [copies, products, visits] = panels.counts();
+    return t.panel_copy * copies + t.panel_product * products + t.panel_visit * visits +
+           t.gram_entry * static_cast<double>((shape_.cols - known) * shape_.cols);
   }
 
   Columns sources_;

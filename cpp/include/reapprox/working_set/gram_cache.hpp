@@ -176,7 +176,10 @@ class GramCache {
     }
     const Index size = length(columns), known = length(places);
     Vector entries = known < size ? kept_.source->on(*hessian)->rows(known, is_rough_) : Vector();
-    entries.insert(entries.begin(), known * size, 0.0);
+    if (known > 0) {
+      const Vector fresh = std::exchange(entries, Vector::unfilled(size * size));
+      std::copy(fresh.begin(), fresh.end(), entries.begin() + known * size);
+    }
     for (Index i = 0; i < known; ++i) {
       const double* old = kept_.entries->data() + places[i] * length(columns_);
       for (Index k = 0; k < known; ++k) entries[i * size + k] = old[places[k]];

@@ -101,7 +101,7 @@ class Lbfgs {
   /// that way.
   [[nodiscard]] Vector preconditioned(Vector v) const {
     const Index classes = traits_.shape.classes;
-    if (classes == 1 || traits_.is_quadratic) {
+    if (!smooth_.loss().ties_classes()) {
       vector_for(length(v), [v = v.data(), w = inverses_.data()](Index i) { v[i] *= w[i]; });
       return v;
     }

@@ -35,6 +35,9 @@ class Loss {
   /// The sum of loss(p) + loss*(u) - u p, or a bound on it, for a u in that domain.
   [[nodiscard]] virtual double brackets(const Rows& at, const Vector& u) const = 0;
 
+  /// Whether adding a constant to all the predictions of one row changes nothing.
+  [[nodiscard]] virtual bool ties_classes() const { return false; }
+
   /// The Hessian that a model's curvatures give on a matrix.
   [[nodiscard]] virtual std::shared_ptr<RowHessian> hessian(MatrixPtr matrix,
                                                             Vector curvatures) const {

@@ -71,7 +71,7 @@ class RowMatrix final : public Matrix {
   [[nodiscard]] std::optional<RoundTrip> round_trip(const Vector& x, const double* slopes,
                                                     const Expander& expand) const override {
     if (shape_.work < resources_->tuning.round_trip_work || is_constant(x)) return std::nullopt;
-    Vector predictions(shape_.rows), sums(shape_.cols + 1);
+    Vector predictions = Vector::unfilled(shape_.rows), sums(shape_.cols + 1);
     design_.round_trip(
         x.data(), predictions.data(), slopes,
         [&](Range rows) { return expand(rows, predictions.data()); }, sums.data(), threads());
@@ -102,7 +102,7 @@ class RowMatrix final : public Matrix {
   }
 
   [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
-    Vector out(shape_.rows * count);
+    Vector out = Vector::unfilled(shape_.rows * count);
     if (are_few(count)) {
       RowProducts(design_, count, threads()).dot(x.data(), out.data());
       return out;

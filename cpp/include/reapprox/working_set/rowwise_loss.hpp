@@ -57,12 +57,23 @@ class RowwiseLoss : public Loss {
     });
   }
 
+  /// A number for each row of a piece. A formula runs faster in a few short loops than in one,
+  /// whose chain of dependent steps would leave the processor waiting.
+  using Stage = std::array<double, longest_piece>;
+
+  template <class Formula>
+  static void fill(Stage& stage, Range rows, Arrays arrays, Formula formula) {
+    vector_for(rows.size(), [=, out = stage.data()](Index k) {
+      out[k] = formula(rows.begin + k, arrays.predictions[rows.begin + k]);
+    });
+  }
+
  private:
   /// Writes the derivatives of at most `longest_piece` rows, and returns their loss.
   [[nodiscard]] virtual double expand_some(Range rows, Arrays arrays) const = 0;
 
   [[nodiscard]] Rows unfilled(Index size) const {
-    return {{}, 0, Vector(size), Vector(traits().is_quadratic ? 0 : size)};
+    return {{}, 0, Vector::unfilled(size), Vector::unfilled(traits().is_quadratic ? 0 : size)};
   }
 
   [[nodiscard]] Rows filled(Rows rows, Vector predictions, int threads) const {

@@ -15,6 +15,8 @@ struct Tuning {
   double pass_work = 1e5;      ///< the least work that repays waking a thread
   double step_work = 500;      ///< the least that repays the two barriers of a parallel step
   double parallel_work = 4e6;  ///< of a sparse set, from which moving many coordinates at once pays
+  double long_parallel_work = 2e5;  ///< and the same if its columns are long,
+  double long_column = 150;  ///< in mean entries: each thread pays a column's overhead in full
   double gram_thread_share = 0.2;  ///< of a Gram matrix's cost, that counts as a pass's work
   double slice = 8e6;  ///< the cost after which a call returns, so that interrupts are seen
 
@@ -26,6 +28,9 @@ struct Tuning {
   double cached_pair = 0.6;      ///< of a product of sparse entries, if the result is in cache
   double uncached_pair = 2;      ///< and if it is not
   double cached_order = 250;     ///< the order of the largest result that stays in cache
+  double panel_copy = 2;         ///< of a sparse entry into a dense panel, and of clearing it
+  double panel_product = 1.1;    ///< of a sparse entry with a row of a panel
+  double panel_visit = 40;       ///< of finding a column's entries in a block of rows
   double gram_entry = 3.5;       ///< of storing, copying or mirroring one entry of a result
   Index few_vectors = 16;        ///< whose product with a matrix by rows is faster without the BLAS
   double round_trip_work = 3e5;  ///< from which both products of a dense matrix share a pass
@@ -155,6 +160,12 @@ struct Resources {
 
   [[nodiscard]] int for_pass(double work) const { return share(work / tuning.pass_work); }
   [[nodiscard]] int for_step(double work) const { return share(work / tuning.step_work); }
+  /// Whether threads should move many coordinates of a sparse set at once.
+  [[nodiscard]] bool samples_in_parallel(double work, Index columns) const {
+    const bool are_long = work >= tuning.long_column * static_cast<double>(columns);
+    return threads > 1 &&
+           (work >= tuning.parallel_work || (are_long && work >= tuning.long_parallel_work));
+  }
   /// Each thread sums into a result of its own, so it takes more work than a pass to repay one.
   [[nodiscard]] int for_gram(double cost) const {
     return for_pass(tuning.gram_thread_share * cost);

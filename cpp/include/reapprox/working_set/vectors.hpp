@@ -10,10 +10,11 @@
 
 #include "reapprox/platform/index.hpp"
 #include "reapprox/platform/simd.hpp"
+#include "reapprox/platform/vector.hpp"
 
 namespace reapprox::working_set {
 
-using Vector = std::vector<double>;
+using Vector = Doubles;
 using Columns = std::vector<Index>;
 
 inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
@@ -25,27 +26,32 @@ inline double rounding_of_sums(Index terms) {
   return epsilon * (6 + std::sqrt(static_cast<double>(terms)) / 4);
 }
 
-template <class T>
-Index length(const std::vector<T>& values) {
+template <class Container>
+Index length(const Container& values) {
   return static_cast<Index>(values.size());
 }
 
-template <class T>
-double real_length(const std::vector<T>& values) {
+template <class Container>
+double real_length(const Container& values) {
   return static_cast<double>(values.size());
 }
 
 /// `formula(i)` for each i below `size`.
 template <class Formula>
 Vector generated(Index size, Formula formula) {
-  Vector values(size);
+  Vector values = Vector::unfilled(size);
   vector_for(size, [formula, out = values.data()](Index i) { out[i] = formula(i); });
   return values;
 }
 
-template <class T>
-std::vector<T> gathered(const T* values, const Columns& places) {
-  std::vector<T> some(places.size());
+inline Vector gathered(const double* values, const Columns& places) {
+  Vector some = Vector::unfilled(length(places));
+  std::transform(places.begin(), places.end(), some.begin(), [=](Index i) { return values[i]; });
+  return some;
+}
+
+inline Columns gathered(const Index* values, const Columns& places) {
+  Columns some(places.size());
   std::transform(places.begin(), places.end(), some.begin(), [=](Index i) { return values[i]; });
   return some;
 }
@@ -116,7 +122,7 @@ inline bool is_everything(const Columns& columns, Index size) {
 
 /// The rows and columns at `places` of a row-major square.
 inline Vector square_block(const double* square, Index order, const Columns& places) {
-  Vector block(places.size() * places.size());
+  Vector block = Vector::unfilled(length(places) * length(places));
   auto entry = block.begin();
   for (const Index i : places) {
     for (const Index k : places) *entry++ = square[i * order + k];

@@ -16,6 +16,7 @@ class Logistic final : public RowwiseLoss {
     for (Index j = 0; j < size(); ++j) {
       const double weight = traits_.weights.empty() ? 1.0 : traits_.weights.at(j);
       labels_[j] = labels_[j] > 0 ? weight : -weight;
+      has_unit_weights_ &= weight == 0 || weight == 1;
     }
   }
 
@@ -45,13 +46,39 @@ class Logistic final : public RowwiseLoss {
 
  private:
   [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
-    return expand_each(some, arrays, [labels = labels_.data()](Index j, double p) {
-      return LogisticLoss::expand(labels[j], p);
+    Stage ratios;
+    fill(ratios, some, arrays, [](Index /*j*/, double p) { return vector_exp(-std::abs(p)); });
+    const double linear = expand_each(
+        some, arrays, [labels = labels_.data(), r = ratios.data(), some](Index j, double p) {
+          return LogisticLoss::expand_without_log(labels[j], p, r[j - some.begin]);
+        });
+    const double* labels = labels_.data() + some.begin;
+    if (has_unit_weights_) return linear + sum_of_logs(labels, ratios.data(), some.size());
+    return linear + vector_sum(some.size(), [labels, r = ratios.data()](Index k) {
+             return std::abs(labels[k]) * vector_log1p(r[k]);
+           });
+  }
+
+  /// The sum of w log(1 + r) for weights of 0 or 1, from the logarithms of a few products. Each is
+  /// kept less 1, so that small ratios lose no digits.
+  static double sum_of_logs(const double* labels, double* r, Index size) {
+    constexpr Index few = 16;  // so a product has at most 64 factors, each up to 2
+    return vectorised([=](auto width) {
+      REAPPROX_VECTOR_LOOP
+      for (Index k = 0; k < size; ++k) r[k] *= std::abs(labels[k]);
+      Index left = size;
+      for (; left > few; left -= left / 2) {
+        const double* others = r + (left - left / 2);
+        REAPPROX_VECTOR_LOOP
+        for (Index k = 0; k < left / 2; ++k) r[k] += others[k] * (1 + r[k]);
+      }
+      return sum_in_lanes(width, left, [r](Index k) { return vector_log1p(r[k]); });
     });
   }
 
   Vector labels_;  // times the weights
   LossTraits traits_;
+  bool has_unit_weights_ = true;  // or zeros, as in a fold
 };
 
 }  // namespace reapprox::working_set

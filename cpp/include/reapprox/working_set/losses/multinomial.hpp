@@ -24,10 +24,12 @@ class Multinomial final : public Loss {
 
   [[nodiscard]] Index size() const { return classes_ * rows_; }
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
+  [[nodiscard]] bool ties_classes() const override { return true; }
 
   [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
     const Vector top = largest(predictions);
-    Vector derivatives(size()), curvatures(size()), own_odds(rows_);
+    Vector derivatives = Vector::unfilled(size()), curvatures = Vector::unfilled(size());
+    Vector own_odds = Vector::unfilled(rows_);
     for_each_entry([p = predictions.data(), top = top.data(), odds = derivatives.data()](
                        Index k, Index j) { odds[k] = flushed_exp(p[k] - top[j]); });
     for (Index j = 0; j < rows_; ++j) own_odds[j] = std::exchange(derivatives[own_[j]], 0.0);
@@ -84,7 +86,7 @@ class Multinomial final : public Loss {
     const Vector own = gathered(at.predictions.data(), own_), misses = gathered(u.data(), own_);
     const Vector inverses =
         generated(rows_, [w = weights_.data()](Index j) { return w[j] > 0 ? 1 / w[j] : 1.0; });
-    Vector terms(size());
+    Vector terms = Vector::unfilled(size());
     for_each_entry([u = u.data(), p = at.predictions.data(), own = own.data(),
                     inverses = inverses.data(), terms = terms.data()](Index k, Index j) {
       terms[k] = u[k] * (vector_log(std::max(u[k] * inverses[j], 1e-300)) + (own[j] - p[k]));

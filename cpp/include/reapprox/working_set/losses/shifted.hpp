@@ -16,6 +16,7 @@ class Shifted final : public Loss {
 
   [[nodiscard]] Index size() const { return length(offset_); }
   [[nodiscard]] const LossTraits& traits() const override { return base_->traits(); }
+  [[nodiscard]] bool ties_classes() const override { return base_->ties_classes(); }
 
   [[nodiscard]] Rows expand(Vector predictions, int threads) const override {
     Rows rows = base_->expand(added(predictions, 1, offset_), threads);

@@ -62,10 +62,17 @@ class Tweedie final : public RowwiseLoss {
 
  private:
   [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    Stage rising, falling;
+    fill(rising, some, arrays,
+         [alpha = alpha_](Index /*j*/, double p) { return flushed_exp(alpha * p); });
+    fill(falling, some, arrays,
+         [rows = view()](Index j, double p) { return flushed_exp(rows.logs[j] - rows.beta * p); });
     return expand_each(
-        some, arrays, [rows = view(), meetings = meetings_.data()](Index j, double p) {
+        some, arrays,
+        [rows = view(), meetings = meetings_.data(), rising = rising.data(),
+         falling = falling.data(), some](Index j, double p) {
           const double rise = rows.alpha * p, fall = rows.logs[j] - rows.beta * p;
-          const double a = flushed_exp(rise), b = flushed_exp(fall), w = rows.w[j];
+          const double a = rising[j - some.begin], b = falling[j - some.begin], w = rows.w[j];
           const double excess = p - rows.logs[j];
           const double value = divergence(meetings[j], a, rows.alpha * excess) * rows.over_alpha +
                                divergence(meetings[j], b, -rows.beta * excess) * rows.over_beta;
