@@ -4,9 +4,9 @@ target_link_libraries(reapprox_checks INTERFACE reapprox reapprox_flags)
 
 # Each test runs on the widest instruction set, and again on the narrower ones.
 foreach(test io/libsvm
-    loss/logistic matrix/eigen matrix/passes penalty/elastic_box penalty/groups platform/team
-    sampling/sampler solver/active_set solver/coordinate_solver solver/packed_oracle
-    survival/risks working_set/solve)
+    loss/logistic matrix/eigen matrix/passes penalty/elastic_box penalty/groups
+    platform/team platform/vector sampling/sampler solver/active_set solver/coordinate_solver
+    solver/packed_oracle survival/risks working_set/solve)
   get_filename_component(name ${test} NAME)
   add_executable(${name}_test ${test}_test.cpp)
   target_link_libraries(${name}_test PRIVATE reapprox_checks)

@@ -94,12 +94,11 @@ def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vec
         stored = stored[:, columns]
     if is_sparse(stored):
         return np.ascontiguousarray(((stored if rows is None else stored[rows]) @ points.T).T)
-    if rows is not None:
-        stored = (
-            native(stored).select(columns).some_rows(rows).T
-            if stored.flags.f_contiguous
-            else stored[rows][:, columns]
-        )
+    if rows is not None and stored.flags.f_contiguous:
+        stored = native(stored).select(columns).some_rows(rows).T
+    elif rows is not None:
+        stored = stored[rows]
+        stored = stored.take(columns, axis=1) if columns.size < stored.shape[1] else stored
     return np.asarray(points @ stored.T)
 
 

@@ -19,27 +19,13 @@ void dot(const Design<View>& design, const double* x, double* out, int threads =
   for_each_part(threads, [&](int part) {
     const Range rows{limits[part], limits[part + 1]};
     std::fill(out + rows.begin, out + rows.end, 0.0);
-    const auto add = [=](const auto& column, double factor) {
-      for_each_entry(column, rows, [=](Index j, double a) { out[j] += factor * a; });
-    };
-    std::array<typename View::Column, detail::tile_width> tile;
-    std::array<double, detail::tile_width> factors{};
-    Index waiting = 0;
-    for (Index i = 0; i < design.cols(); ++i) {
-      if (x[i] == 0) continue;
-      const auto column = design.col(i, rows);
-      if constexpr (View::Column::is_dense) {
-        if (column.values != nullptr) {
-          tile[waiting] = column;
-          factors[waiting] = x[i];
-          waiting = (waiting + 1) % detail::tile_width;
-          if (waiting == 0) detail::add_tile(tile, factors, rows, out);
-          continue;
-        }
+    if constexpr (View::Column::is_dense) {
+      detail::add_dense_columns(design, x, rows, out);
+    } else {
+      for (Index i = 0; i < design.cols(); ++i) {
+        if (x[i] != 0) detail::add_column(design.col(i, rows), x[i], rows, out);
       }
-      add(column, x[i]);
     }
-    for (Index c = 0; c < waiting; ++c) add(tile[c], factors[c]);
   });
 }
 
@@ -73,7 +59,21 @@ void tdot_magnitudes(const Design<View>& design, const double* u, double* out, i
 /// row of column i.
 template <class View, class Scales, class Value>
 void take(const Design<View>& design, Range rows, const Scales& scales, Value* out) {
-  for (Index i = 0; i < design.cols(); ++i) {
+  Index i = 0;
+  if constexpr (View::Column::is_dense) {
+    using detail::tile_width;
+    for (; i + tile_width <= design.cols(); i += tile_width) {
+      std::array<typename View::Column, tile_width> tile;
+      std::array<const double*, tile_width> factors{};
+      for (Index c = 0; c < tile_width; ++c) {
+        tile[c] = design.col(i + c, rows);
+        factors[c] = scales(i + c);
+      }
+      if (std::any_of(tile.begin(), tile.end(), [](auto c) { return c.values == nullptr; })) break;
+      detail::take_tile(tile, factors, rows, out + i * rows.size());
+    }
+  }
+  for (; i < design.cols(); ++i) {
     Value* target = out + i * rows.size();
     if constexpr (!View::Column::is_dense) std::fill_n(target, rows.size(), Value{0});
     for_each_entry(design.col(i, rows), rows, [=, factors = scales(i)](Index j, double a) {

@@ -91,6 +91,44 @@ void add_tile(std::array<Column, tile_width> tile, std::array<double, tile_width
   });
 }
 
+template <class Column>
+REAPPROX_INLINE void add_column(const Column& column, double factor, Range rows, double* out) {
+  for_each_entry(column, rows, [=](Index j, double a) { out[j] += factor * a; });
+}
+
+/// Adds A x to some rows of `out`, at the cost of the columns in which x is not 0.
+template <class View>
+void add_dense_columns(const Design<View>& design, const double* x, Range rows, double* out) {
+  std::array<typename View::Column, tile_width> tile;
+  std::array<double, tile_width> factors{};
+  Index waiting = 0;
+  for (Index i = 0; i < design.cols(); ++i) {
+    if (x[i] == 0) continue;
+    tile[waiting] = design.col(i, rows);
+    factors[waiting] = x[i];
+    if (tile[waiting].values == nullptr) {
+      add_column(tile[waiting], x[i], rows, out);
+    } else if (++waiting == tile_width) {
+      add_tile(tile, factors, rows, out);
+      waiting = 0;
+    }
+  }
+  for (Index c = 0; c < waiting; ++c) add_column(tile[c], factors[c], rows, out);
+}
+
+/// Copies `rows` of a tile's columns, each times its factors, to follow one another in `out`.
+template <class Column, class Value>
+void take_tile(std::array<Column, tile_width> tile, std::array<const double*, tile_width> factors,
+               Range rows, Value* out) {
+  vector_for(rows.size(), [=](Index j) {
+    REAPPROX_UNROLLED
+    for (Index c = 0; c < tile_width; ++c) {
+      const double a = tile[c].values[j] - tile[c].shift;
+      out[c * rows.size() + j] = static_cast<Value>(factors[c][rows.begin + j] * a);
+    }
+  });
+}
+
 }  // namespace detail
 
 /// For each column, the sum of `term(row, value)` over its entries.

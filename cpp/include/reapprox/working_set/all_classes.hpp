@@ -29,13 +29,15 @@ class AllClasses final : public ClassMatrix {
   }
 
   [[nodiscard]] Vector dot(const Vector& x) const override {
+    const auto used = std::count_if(x.begin(), x.end(), [](double each) { return each != 0; });
+    if (static_cast<double>(used) >= tuning_.class_share * real_length(x)) {
+      return base_->dot_many(x, shape_.classes);
+    }
     Columns support;
     for (Index i = 0; i < shape_.cols; ++i) {
       if (x[i] != 0) support.push_back(i);
     }
-    const bool is_sparse = real_length(support) < tuning_.class_share * real_length(x);
-    return is_sparse ? some(support)->dot(gathered(x.data(), support))
-                     : base_->dot_many(x, shape_.classes);
+    return some(support)->dot(gathered(x.data(), support));
   }
 
   [[nodiscard]] Vector tdot(const Vector& u) const override {

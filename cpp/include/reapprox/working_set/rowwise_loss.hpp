@@ -62,10 +62,8 @@ class RowwiseLoss : public Loss {
   using Stage = std::array<double, longest_piece>;
 
   template <class Formula>
-  static void fill(Stage& stage, Range rows, Arrays arrays, Formula formula) {
-    vector_for(rows.size(), [=, out = stage.data()](Index k) {
-      out[k] = formula(rows.begin + k, arrays.predictions[rows.begin + k]);
-    });
+  static void fill(Stage& stage, Range rows, Formula formula) {
+    vector_for(rows.size(), [=, out = stage.data()](Index k) { out[k] = formula(rows.begin + k); });
   }
 
  private:

@@ -47,7 +47,7 @@ class Logistic final : public RowwiseLoss {
  private:
   [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
     Stage ratios;
-    fill(ratios, some, arrays, [](Index /*j*/, double p) { return vector_exp(-std::abs(p)); });
+    fill(ratios, some, [p = arrays.predictions](Index j) { return vector_exp(-std::abs(p[j])); });
     const double linear = expand_each(
         some, arrays, [labels = labels_.data(), r = ratios.data(), some](Index j, double p) {
           return LogisticLoss::expand_without_log(labels[j], p, r[j - some.begin]);

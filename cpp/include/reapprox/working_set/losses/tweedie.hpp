@@ -46,27 +46,48 @@ class Tweedie final : public RowwiseLoss {
   /// one, and these are within a Newton step of the best. It is exact for the Gamma loss.
   [[nodiscard]] double brackets(const Rows& at, const Vector& u) const override {
     if (!(at.value < infinity)) return infinity;
-    return vector_sum(size(), [rows = view(), p = at.predictions.data(), u = u.data()](Index j) {
-      const double rise = rows.alpha * p[j], fall = rows.logs[j] - rows.beta * p[j];
-      const double a = flushed_exp(rise), b = flushed_exp(fall);
+    double sum = 0;
+    for (Index first = 0; first < size(); first += longest_piece) {
+      sum += some_brackets({first, std::min(first + longest_piece, size())}, at.predictions.data(),
+                           u.data());
+    }
+    return sum;
+  }
+
+ private:
+  /// The rising and the falling mean of each row of a piece.
+  void fill_means(Range some, const double* p, Stage& rising, Stage& falling) const {
+    fill(rising, some, [p, alpha = alpha_](Index j) { return flushed_exp(alpha * p[j]); });
+    fill(falling, some,
+         [p, rows = view()](Index j) { return flushed_exp(rows.logs[j] - rows.beta * p[j]); });
+  }
+
+  [[nodiscard]] double some_brackets(Range some, const double* p, const double* u) const {
+    Stage rising, falling, counts_a, counts_b, logs_a, logs_b;
+    fill_means(some, p, rising, falling);
+    vector_for(some.size(), [&, rows = view(), some, u](Index k) {
+      const Index j = some.begin + k;
+      const double a = rising[k], b = falling[k];
       const double slope = u[j] / (rows.w[j] > 0 ? rows.w[j] : 1.0);
       const double curvature = std::max(rows.alpha * a + rows.beta * b, 1e-300);
       const double change = slope - (a - b), share = rows.alpha * a / curvature;
       const double least_a = std::max(slope, 0.0), least_b = std::max(-slope, 0.0);
-      const double count_a = std::max(a + share * change, least_a);
-      const double count_b = std::max(b - rows.beta * b / curvature * change, least_b);
-      return rows.w[j] * (divergence(count_a, a, rise - log_of(count_a)) * rows.over_alpha +
-                          divergence(count_b, b, fall - log_of(count_b)) * rows.over_beta);
+      counts_a[k] = std::max(a + share * change, least_a);
+      counts_b[k] = std::max(b - rows.beta * b / curvature * change, least_b);
+    });
+    fill(logs_a, {0, some.size()}, [&](Index k) { return log_of(counts_a[k]); });
+    fill(logs_b, {0, some.size()}, [&](Index k) { return log_of(counts_b[k]); });
+    return vector_sum(some.size(), [&, rows = view(), some, p](Index k) {
+      const Index j = some.begin + k;
+      const double rise = rows.alpha * p[j], fall = rows.logs[j] - rows.beta * p[j];
+      return rows.w[j] * (divergence(counts_a[k], rising[k], rise - logs_a[k]) * rows.over_alpha +
+                          divergence(counts_b[k], falling[k], fall - logs_b[k]) * rows.over_beta);
     });
   }
 
- private:
   [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
     Stage rising, falling;
-    fill(rising, some, arrays,
-         [alpha = alpha_](Index /*j*/, double p) { return flushed_exp(alpha * p); });
-    fill(falling, some, arrays,
-         [rows = view()](Index j, double p) { return flushed_exp(rows.logs[j] - rows.beta * p); });
+    fill_means(some, arrays.predictions, rising, falling);
     return expand_each(
         some, arrays,
         [rows = view(), meetings = meetings_.data(), rising = rising.data(),
