@@ -21,8 +21,6 @@ from reapprox._vectors import least_that
 
 _MOST_CIRCLES = 50
 _TIE_MARGIN = 1e-3
-_FEW_COLUMNS = 150
-_TALL = 20  # rows for each column
 
 
 class Primal(MatrixForm):
@@ -269,8 +267,5 @@ def primal_of(
     standardize: bool,
 ) -> Primal:
     is_smooth = not (terms.kinks.any() or terms.has_bounds)  # so that no column is read alone
-    rows, columns = stored.shape
-    # Tall least squares is solved on the Gram matrix of all the columns, whatever its penalty.
-    is_tall = loss.is_quadratic and loss.width == 1 and columns <= min(_FEW_COLUMNS, rows / _TALL)
-    prepared = prepare_matrix(stored, loss, intercept, standardize, terms, is_smooth or is_tall)
+    prepared = prepare_matrix(stored, loss, intercept, standardize, terms, keeps_rows=is_smooth)
     return Primal(prepared, terms, standardize)

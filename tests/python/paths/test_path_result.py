@@ -1,6 +1,8 @@
 """What a `Path` stores, and what it makes on request."""
 
 import pickle
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -98,6 +100,25 @@ def test_a_tall_path_holds_no_dual_points(loss):
     spec = random_spec(0, 100_000, 10, loss, l1=1.0, intercept=True)
     problem = spec.problem()
     assert peak_of(lambda: ra.path(problem))[1] < 2.5 * spec.A.nbytes
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_tall_path_does_not_grow_the_process():
+    """The core's vectors, and holes in the heap, show only in the process's own peak."""
+    program = """
+import re, numpy as np, reapprox as ra
+def peak():
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+def follow(A):
+    ra.path(ra.Problem(A, ra.Logistic(y[: len(A)]), ra.Penalty(l1=1), intercept=True), threads=1)
+A = np.random.default_rng(0).standard_normal((300_000, 10))
+y = A.sum(axis=1) > np.random.default_rng(1).standard_normal(len(A))
+follow(A[:500])
+before = peak()
+follow(A)
+print((peak() - before) / A.nbytes)
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", program])) < 5
 
 
 def test_empty_columns_take_no_room():

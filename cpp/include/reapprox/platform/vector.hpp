@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <initializer_list>
+#include <iterator>
 #include <limits>
 #include <memory>
 #include <vector>
@@ -39,7 +40,8 @@ class Doubles : public std::vector<double, detail::UnfillingAllocator<double>> {
   Doubles() = default;
   explicit Doubles(std::size_t size, double value = 0) { resize(size, value); }
   Doubles(std::initializer_list<double> values) : vector(values) {}
-  Doubles(const double* first, const double* last) : Doubles(unfilled(last - first)) {
+  template <class Iterator, class = typename std::iterator_traits<Iterator>::iterator_category>
+  Doubles(Iterator first, Iterator last) : Doubles(unfilled(std::distance(first, last))) {
     std::copy(first, last, data());
   }
   Doubles(const std::vector<double>& other) : Doubles(other.data(), other.data() + other.size()) {}
