@@ -142,7 +142,8 @@ class RowDesign {
     Factors own;
     REAPPROX_UNROLLED
     for (Index r = 0; r < height; ++r) {
-      own[r] = r >= tile.size ? 0.0 : u != nullptr ? u[tile.number(r)] : 1.0;
+      own[r] = r < tile.size ? 1.0 : 0.0;
+      if (r < tile.size && u != nullptr) own[r] = u[tile.number(r)];
     }
     return own;
   }

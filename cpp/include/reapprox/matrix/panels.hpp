@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "reapprox/matrix/batches.hpp"
@@ -24,8 +25,9 @@ class Panels {
     // The known columns come last, as they meet every panel.
     std::iota(order_.begin(), order_.end(), Index{0});
     std::rotate(order_.begin(), order_.begin() + known, order_.end());
-    std::stable_sort(order_.begin(), order_.begin() + fresh(),
-                     [&](Index a, Index b) { return sizes_[a] > sizes_[b]; });
+    std::sort(order_.begin(), order_.begin() + fresh(), [&](Index a, Index b) {
+      return std::pair(-sizes_[a], a) < std::pair(-sizes_[b], b);
+    });
   }
 
   struct Counts {

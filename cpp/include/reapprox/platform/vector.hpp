@@ -44,6 +44,7 @@ class Doubles : public std::vector<double, detail::UnfillingAllocator<double>> {
   Doubles(Iterator first, Iterator last) : Doubles(unfilled(std::distance(first, last))) {
     std::copy(first, last, data());
   }
+  // NOLINTNEXTLINE(misc-explicit-constructor): it stands in for one
   Doubles(const std::vector<double>& other) : Doubles(other.data(), other.data() + other.size()) {}
   // With an allocator of its own, a vector would copy one entry at a time.
   Doubles(const Doubles& other) : Doubles(other.data(), other.data() + other.size()) {}
@@ -52,6 +53,7 @@ class Doubles : public std::vector<double, detail::UnfillingAllocator<double>> {
   Doubles& operator=(Doubles&&) noexcept = default;
   ~Doubles() = default;
 
+  // NOLINTNEXTLINE(misc-explicit-constructor): likewise
   operator std::vector<double>() const { return {data(), data() + size()}; }
 
   /// For a caller that writes every entry. Zeros would cost a tall problem a tenth of its time.

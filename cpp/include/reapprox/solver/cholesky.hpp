@@ -50,30 +50,14 @@ class UpdatableCholesky {
   /// b <- U^-1 b.
   void backward(double* b) const {
     vectorised([b, rows = rows_.data(), order = order()](auto width) {
-      constexpr Index count = decltype(width)::value;
-      // The bands end at the last row, so the entries beyond each come in whole fours.
       for (Index end = order; end > 0; end -= band) {
-        const Index top = std::max<Index>(end - band, 0), size = order - end;
+        const Index top = std::max<Index>(end - band, 0);
         Band own;
         for (Index r = 0; r < band; ++r) {
           const Index i = std::min(top + r, end - 1);
           own[r] = rows[i].data() + (end - i);
         }
-        std::array<std::array<double, count>, band> sums{};
-        Index k = 0;
-        for (; k + count <= size; k += count) {
-          REAPPROX_UNROLLED
-          for (Index r = 0; r < band; ++r) {
-            REAPPROX_VECTOR_LOOP
-            for (Index c = 0; c < count; ++c) sums[r][c] += own[r][k + c] * b[end + k + c];
-          }
-        }
-        std::array<double, band> known;
-        REAPPROX_UNROLLED
-        for (Index r = 0; r < band; ++r) {
-          known[r] = sum_of_lanes(sums[r]);
-          for (Index c = k; c < size; ++c) known[r] += own[r][c] * b[end + c];
-        }
+        const auto known = products<decltype(width)::value>(own, b + end, order - end);
         for (Index i = end - 1; i >= top; --i) {
           const double* row = rows[i].data();
           double rest = b[i] - known[i - top];
@@ -152,6 +136,27 @@ class UpdatableCholesky {
   /// The entries of a band of rows that lie beyond its own triangle.
   REAPPROX_INLINE static Band beyond(const std::vector<double>* rows) {
     return {rows[0].data() + 4, rows[1].data() + 3, rows[2].data() + 2, rows[3].data() + 1};
+  }
+
+  /// Of each row of a band with the same `size` entries.
+  template <Index count>
+  REAPPROX_INLINE static std::array<double, band> products(Band own, const double* b, Index size) {
+    std::array<std::array<double, count>, band> sums{};
+    Index k = 0;
+    for (; k + count <= size; k += count) {
+      REAPPROX_UNROLLED
+      for (Index r = 0; r < band; ++r) {
+        REAPPROX_VECTOR_LOOP
+        for (Index c = 0; c < count; ++c) sums[r][c] += own[r][k + c] * b[k + c];
+      }
+    }
+    std::array<double, band> known;
+    REAPPROX_UNROLLED
+    for (Index r = 0; r < band; ++r) {
+      known[r] = sum_of_lanes(sums[r]);
+      for (Index c = k; c < size; ++c) known[r] += own[r][c] * b[c];
+    }
+    return known;
   }
 
   static void forward_within(Range some, const std::vector<double>* rows, Line* b) {
