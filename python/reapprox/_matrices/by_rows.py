@@ -106,7 +106,10 @@ class MatrixByRows(Matrix):
         return self.for_rounds(_threads.resources())
 
 
-def matrix_of(stored: storage.Stored, keeps_rows: bool) -> Matrix:
-    """If it `keeps_rows`, a large matrix in C order is borrowed as it is."""
+def matrix_of(stored: storage.Stored, keeps_rows: bool, shifts: Vector | None = None) -> Matrix:
+    """If it `keeps_rows`, a large matrix in C order is borrowed as it is.
+
+    With `shifts` it gets an intercept.
+    """
     is_by_rows = keeps_rows and storage.is_dense_by_rows(stored) and stored.size >= _LEAST_ENTRIES
-    return MatrixByRows(stored) if is_by_rows else Matrix(stored)
+    return (MatrixByRows if is_by_rows else Matrix)(stored, shifts, shifts is not None)

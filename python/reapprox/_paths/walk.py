@@ -27,7 +27,7 @@ from reapprox._problem.primal import Primal
 from reapprox._threads import TUNING
 
 _ENTRIES_AT_ONCE = 2**17  # of a stretch's points and dual points, unless that is under one batch
-_FEW_COLUMNS = 16
+_FEW_COLUMNS = 16  # below which a batch of dual points and its copy outweigh the matrix
 _MOST_MISSES = 3  # of columns at one strength, after which all are taken
 _LEAST_TRUSTED_TOL = 1e-10  # below it, the rounding of an exact step can show in a gap
 

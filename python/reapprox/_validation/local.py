@@ -10,8 +10,7 @@ from reapprox._checks import Mask, Vector
 from reapprox._driver.options import Options
 from reapprox._losses.interface import SmoothLoss
 from reapprox._matrices import storage
-from reapprox._matrices.by_rows import MatrixByRows
-from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.by_rows import matrix_of
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import Fold, on_some_rows
@@ -97,10 +96,8 @@ class PrimalSplits(_LocalSplits):
         rows = left_out.nonzero()[0]
         if not 0 < 2 * rows.size <= weights.size or left_out.min() < 0:
             return None
-        shifts = self._form.shifts
         held_out = storage.some_rows(self._stored, rows)
-        kind = MatrixByRows if storage.is_dense_by_rows(held_out) else Matrix
-        matrix = kind(held_out, shifts, shifts is not None)
+        matrix = matrix_of(held_out, keeps_rows=True, shifts=self._form.shifts)
         if np.array_equal(rows, self._folds[fold].test):
             self._held_out[fold] = matrix.stored
         loss = on_some_rows(self.loss, rows).reweighted(left_out[rows])
