@@ -1,4 +1,6 @@
 import gc
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -54,8 +56,7 @@ def test_storage_repeats_order_and_units_change_only_what_they_should(loss):
     np.testing.assert_allclose(x(A=spec.A * scales) * scales, expected, atol=1e-5)
 
 
-@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="reads Linux's count of pages")
-def test_a_thousand_solves_do_not_grow_the_process():
+def pages_gained_in_a_thousand_solves():
     spec = random_spec(0, 3000, 6, l1=50.0, storage="csr", intercept=True)
     specs = [spec, spec.but(groups=np.arange(6) // 2, strength=1.0, storage="rows")]
     methods = [None, ra.Approx(StepNorm()), ra.Fista(StepNorm())]
@@ -67,4 +68,12 @@ def test_a_thousand_solves_do_not_grow_the_process():
         return int(Path("/proc/self/statm").read_text().split()[1])
 
     before = pages_after(200)
-    assert pages_after(1000) - before < 1000  # one leaked vector a solve would be 6,000 pages
+    return pages_after(1000) - before
+
+
+@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="reads Linux's count of pages")
+def test_a_thousand_solves_do_not_grow_the_process():
+    # In a process of its own, because the heap and the threads that other tests leave count too.
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as fresh:
+        gained = fresh.submit(pages_gained_in_a_thousand_solves).result()
+    assert gained < 1000  # one leaked vector a solve would be 6,000 pages
