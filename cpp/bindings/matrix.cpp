@@ -3,6 +3,7 @@
 #include "engine.hpp"
 #include "reapprox/matrix/gram.hpp"
 #include "reapprox/matrix/products.hpp"
+#include "reapprox/matrix/slabs.hpp"
 #include "reapprox/matrix/statistics.hpp"
 #include "reapprox/matrix/transpose.hpp"
 
@@ -119,6 +120,18 @@ Vector column_moments(const Matrix& matrix, const OptionalVector& weights, int t
                   });
 }
 
+/// It changes u, and returns the steps.
+Vector sweep_slabs(const Matrix& matrix, const Vector& limits, const Vector& curvatures,
+                   const Vector& squares, Vector u) {
+  data(u, matrix.rows());
+  const Slabs slabs{data(limits, matrix.cols()), data(curvatures, matrix.rows()),
+                    data(squares, matrix.cols())};
+  return computed(matrix, {matrix.cols()},
+                  [slabs, u = u.mutable_data()](const auto& design, double* out) {
+                    project_onto_slabs(design, slabs, u, out);
+                  });
+}
+
 Vector count_rows(const Matrix& matrix) {
   return computed(matrix, {matrix.rows()},
                   [](const auto& design, double* out) { row_counts(design, out); });
@@ -227,6 +240,7 @@ void bind_matrix(py::module_& module) {
       .def("tdot_magnitudes", &product_magnitudes)
       .def("square_sums", &column_squares)
       .def("moments", &column_moments)
+      .def("project_onto_slabs", &sweep_slabs)
       .def("row_counts", &count_rows)
       .def("outlier_scores", &score_outliers)
       .def("take_rows", &take_rows)

@@ -74,28 +74,31 @@ Vector products(const Smooth& smooth, const Array<Index>& columns, const Vector&
   });
 }
 
-/// Each column's least and greatest product with the rows of U, each times its factor.
-Vector extremes(const Smooth& smooth, const Vector& duals, const Vector& factors) {
-  const ws::Shape& shape = smooth.value->traits().shape;
-  const Table u(duals, shape.rows);
-  return filled({2, shape.cols}, [&, scales = data(factors, u.count)](double* low) {
-    double* high = low + shape.cols;
-    std::fill(low, high, infinity);
-    std::fill_n(high, shape.cols, -infinity);
-    for_each_batch(local(smooth)->matrix(), u, scales, [&](Index /*first*/, const double* sums) {
-      vector_for(shape.cols, [=](Index i) {
-        double least = low[i], most = high[i];
-        REAPPROX_UNROLLED
-        for (Index lane = 0; lane < batch_size; ++lane) {
-          const double sum = sums[i * batch_size + lane];
-          least = least < sum ? least : sum;
-          most = most > sum ? most : sum;
-        }
-        low[i] = least;
-        high[i] = most;
-      });
-    });
-  });
+/// Some columns' least and greatest products with the rows of U, each times its factor.
+Vector extremes(const Smooth& smooth, const Array<Index>& columns, const Vector& duals,
+                const Vector& factors) {
+  const Table u(duals, smooth.value->traits().shape.rows);
+  const Index n = columns.size();
+  return filled({2, n},
+                [&, some = columns_of(columns), scales = data(factors, u.count)](double* low) {
+                  double* high = low + n;
+                  std::fill(low, high, infinity);
+                  std::fill_n(high, n, -infinity);
+                  const ws::MatrixPtr matrix = local(smooth)->matrix().take(some);
+                  for_each_batch(*matrix, u, scales, [&](Index /*first*/, const double* sums) {
+                    vector_for(n, [=](Index i) {
+                      double least = low[i], most = high[i];
+                      REAPPROX_UNROLLED
+                      for (Index lane = 0; lane < batch_size; ++lane) {
+                        const double sum = sums[i * batch_size + lane];
+                        least = least < sum ? least : sum;
+                        most = most > sum ? most : sum;
+                      }
+                      low[i] = least;
+                      high[i] = most;
+                    });
+                  });
+                });
 }
 
 /// U A and |U| |A| on a few columns, with the sums of `tdot`, whose rounding is the least.
@@ -131,10 +134,10 @@ Vector penalty_terms(const ws::PenaltyPath& whole, const Array<Index>& columns,
                 });
 }
 
-Array<bool> woken(const ws::PenaltyPath& penalties, double strength, const Vector& extremes) {
+Array<bool> woken(const ws::PenaltyPath& penalties, double strength, const Vector& slopes) {
   const Index n = penalties.size();
-  return filled<bool>({n}, [&, low = data(extremes, 2 * n)](bool* out) {
-    penalties.at(strength)->wake(low, low + n, out);
+  return filled<bool>({n}, [&, low = data(slopes, 2 * n)](bool* out) {
+    penalties.wake(strength, low, low + n, out);
   });
 }
 

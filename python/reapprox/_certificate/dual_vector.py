@@ -38,7 +38,7 @@ class DualVector:
     def _smooth(self) -> LocalSmooth:
         return here(self.at.smooth)
 
-    def movable(self, floor: Floor) -> Self:
+    def movable(self, floor: Floor | None) -> Self:
         return replace(self, curvatures=self._smooth.curvatures(self.at, floor))
 
     def moved(self, columns: Indices, step: Vector) -> Self:

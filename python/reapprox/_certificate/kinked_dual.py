@@ -6,6 +6,7 @@ import numpy as np
 
 from reapprox._certificate import causes
 from reapprox._certificate.base import Certificate, Certifier, Goal
+from reapprox._certificate.primal import PrimalCertifier
 from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution
 from reapprox._problem.kinked_dual import KinkedDual, Paired
@@ -14,7 +15,8 @@ from reapprox._problem.smooth import Evaluation
 
 class KinkedDualCertifier(Certifier):
     def __init__(self, form: KinkedDual, goal: Goal) -> None:
-        self._form = form
+        self._form, self._goal = form, goal
+        self._primal: PrimalCertifier | None = None
         self._last_objective = math.inf
 
     def certify(self, at: Evaluation) -> Certificate:
@@ -25,6 +27,8 @@ class KinkedDualCertifier(Certifier):
         objective = form.objective(at)
         if not gap <= objective:
             gap, beta = objective, np.zeros_like(beta)
+        if (corrected := self._corrected(at, objective, gap)) is not None:
+            gap, beta = corrected
         is_exact_fit = self._last_objective <= objective <= form.negligible
         self._last_objective = objective
         return Certificate(at, objective, gap, beta, is_exact_fit=is_exact_fit, is_dual=True)
@@ -42,10 +46,31 @@ class KinkedDualCertifier(Certifier):
         return -self._form.unit * np.asarray(certificate.witness, dtype=np.float64)
 
     def obstacle(self, certificate: Certificate) -> str:
+        source = certificate.at.source if isinstance(certificate.at, Paired) else None
+        if source is not None and (outlying := source[0].smooth.outlying).size:
+            return causes.huge_entries(outlying)
         rounding = EPS * certificate.objective + self._form.negligible
         is_rounding = certificate.gap <= causes.NEAR_ROUNDING * rounding
         slow = causes.HARD_MARGIN if self._form.loss.has_classes else causes.SLOW_DUAL
         return causes.ROUNDING if is_rounding else slow
+
+    def _corrected(
+        self, at: Evaluation, objective: float, gap: float
+    ) -> tuple[float, Vector] | None:
+        """A smaller gap with its beta, if only the l2 term's bracket holds up the primal route.
+
+        A huge entry or a tiny l2 magnifies rounding there, which the primal's correction removes.
+        """
+        form, wanted = self._form, self._goal.wanted_gap(objective)
+        if gap <= wanted or not isinstance(at, Paired) or at.source is None:
+            return None
+        if form.unit * form.penalty.brackets(at.x, at.gradient, 1.0) > wanted:
+            return None
+        primal, point = at.source
+        self._primal = self._primal or PrimalCertifier(primal, self._goal)
+        found = self._primal.certify(point)
+        smaller = found.gap + max(objective - found.objective, 0.0)
+        return (smaller, -self._primal.dual(found) / form.unit) if smaller < gap else None
 
     def _gap(self, x: Vector, errors: Vector, beta: Vector, *, exact: bool) -> float:
         """The sum of the brackets. If x is `exact`ly beta's own primal point, psi's are 0."""

@@ -13,6 +13,7 @@ from reapprox._certificate import causes, escape, monotone
 from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
+from reapprox._certificate.trimming import Trimmer
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import Primal
@@ -34,6 +35,9 @@ class PrimalCertifier(Certifier):
         self._allowance = Allowance(form, goal)
         self._gaps = DualityGap(form, self._allowance)
         self._last_objective = self._last_gap = self._last_seen = math.inf
+        self._trimmer = Trimmer(form, self._gaps.unheld)
+        self._estimate = math.inf  # of the next gap
+        self._optimism = 1.0  # the last gap over its estimate
 
     def certify(self, at: Evaluation) -> Certificate:
         objective = self._form.objective(at)
@@ -54,6 +58,8 @@ class PrimalCertifier(Certifier):
             certificate.is_exact_fit = self._is_wide and objective <= self._form.negligible
             certificate.is_separated = not certificate.is_exact_fit
         self._last_objective, self._last_gap = objective, gap
+        if 0 < self._estimate < gap < math.inf:
+            self._optimism, self._estimate = gap / self._estimate, math.inf
         if gap == math.inf:
             # One dominant direction can inflate the first violation, but not the objective now.
             scale = min(self._first_violation, math.sqrt(objective))
@@ -78,6 +84,7 @@ class PrimalCertifier(Certifier):
 
     def earn(self, epochs: float) -> None:
         self._allowance.earn(epochs)
+        self._trimmer.earn(epochs)
 
     def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
         if other.witness is not None and other.gap < math.inf:
@@ -92,15 +99,16 @@ class PrimalCertifier(Certifier):
             return False
         objective = self._form.objective(at)
         wanted = self._goal.wanted_gap(objective)
-        # The estimate takes the loss at its most curved, and so misses a long, flat descent.
         fall, self._last_seen = self._last_seen - objective, objective
-        is_falling = (
-            self._form.width < unheld <= ALWAYS_CORRECTED and _FAST * wanted < fall < math.inf
-        )
-        is_far = (is_falling and not self._form.smooth.is_quadratic) or self._gaps.estimate(
-            at
-        ) > wanted
-        return objective > self._form.negligible and is_far
+        if objective <= self._form.negligible:
+            return False
+        if not self._form.width < unheld <= ALWAYS_CORRECTED:
+            return self._gaps.estimate(at) > self._trimmer.gain(at.x) * wanted
+        # The estimate takes the loss at its most curved, and so misses a long, flat descent.
+        if _FAST * wanted < fall < math.inf and not self._form.smooth.is_quadratic:
+            return True
+        self._estimate = self._gaps.estimate(at)
+        return self._estimate * self._optimism > wanted
 
     def violation(self, certificate: Certificate) -> float:
         # The row of a huge entry owns its column's violation, which falls while nothing is gained.
@@ -136,6 +144,9 @@ class PrimalCertifier(Certifier):
         best = gaps.tightened(at, trivial, gaps.unheld)
         if self._allowance.was_too_large:
             return Bound(math.inf, trivial.dual)
+        if wanted < best.gap < self._trimmer.gain(at.x) * wanted:
+            best = gaps.from_model(at, self._trimmer.dual_point(at, wanted), best.gap) or best
+        self._trimmer.forfeit()
         if best.gap > wanted:
             for columns in self._wider_sets(at, objective, best.gap):
                 best = gaps.tightened(at, best, columns)

@@ -110,6 +110,8 @@ class Driver:
             suggested = run.advance(min(next_check, options.max_epochs) - run.epochs)
             self._working_seconds += perf_counter() - before
 
+            if run.has_turned:
+                self._stall = StallDetector(self._certifier)
             if suggested:
                 self.rounds += 1
                 self._stall.count_stage()

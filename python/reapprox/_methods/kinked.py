@@ -26,6 +26,7 @@ _SETTLED = 1e-3  # of the wanted gap, for the gain of a round in the last stage
 _ROUNDS_A_CHECK = 10
 _ROUNDING = 64 * EPS
 
+_MOST_PRIMAL = 2000  # columns, with which the primal route may take over from the dual
 _PRIMAL_ROUNDS = 40  # that the primal route is expected to take
 _ROW_COST = 30  # in nanoseconds, of a row in such a round or in an epoch of the dual
 _ROUND_COST = 1e5
@@ -102,7 +103,7 @@ class DualFirstRun(Staged):
         super().__init__(start(form, at, context))
         self._start, self._form, self._context = start, form, context
         self._primal: Primal | None = None
-        self._paired: tuple[Evaluation, Evaluation] | None = None
+        self._shown: tuple[Evaluation, Evaluation] | None = None
         self._first_shortfall = self._least_shortfall = math.inf
         self._idle_rounds, self._is_between_rounds = 0, False
         columns, rows = form.smooth.matrix.shape
@@ -112,7 +113,8 @@ class DualFirstRun(Staged):
         self._most_epochs = _PRIMAL_ROUNDS * (epoch + gram + _ROUND_COST) / epoch
 
     def advance(self, budget: float) -> bool:
-        if self._primal is None and self._is_between_rounds and self._has_failed():
+        self.has_turned = self._primal is None and self._is_between_rounds and self._has_failed()
+        if self.has_turned:
             primal = self._primal = self._form.as_primal()
             starts = primal.start(None), primal.start(self._form.solution(self._stage.point()))
             at = min(starts, key=primal.objective)
@@ -123,18 +125,19 @@ class DualFirstRun(Staged):
         return self._is_between_rounds
 
     def point(self) -> Evaluation:
-        at = self._stage.point()
-        if self._primal is None:
-            return at
-        if self._paired is None or self._paired[0] is not at:
-            point, u = self._primal.solution(at), at.rows.derivative
-            self._paired = at, self._form.paired(point, u, self._context.tol)
-        return self._paired[1]
+        found = at = self._stage.point()
+        if self._shown is None or self._shown[0] is not found:
+            if self._primal is not None:
+                at = self._form.from_primal(self._primal, at)
+            self._shown = found, self._form.cleared(at, self._context.tol)
+        return self._shown[1]
 
     def finish(self, best: Evaluation) -> Evaluation:
         return self._stage.finish(best)
 
     def _has_failed(self) -> bool:
+        if self._form.columns > _MOST_PRIMAL:
+            return False
         self._idle_rounds += 1
         if self._first_shortfall == math.inf:
             self._first_shortfall = self.shortfall

@@ -47,6 +47,8 @@ class Run(ABC):
     likely_gap = 0.0
     # Whether the last round aimed at every coefficient's own accuracy, as Newton steps would.
     has_settled = False
+    # Whether the last call turned to another route, whose progress is to be judged on its own.
+    has_turned = False
     # Whether a callback is owed after every call of `advance`.
     reports_steps = False
 

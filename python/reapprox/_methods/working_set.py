@@ -19,8 +19,6 @@ from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 
-_MOST_PRIMAL = 2000  # columns, with which the hinge's primal route may take over from its dual
-
 
 @dataclass(frozen=True)
 class WorkingSet(Method):
@@ -56,7 +54,7 @@ class WorkingSet(Method):
         start = partial(WorkingSetRun, self)
         if isinstance(form, Primal) and not form.smooth.loss.is_smooth:
             return MultiplierRun(start, form, at, context)
-        if self.inner is None and isinstance(form, KinkedDual) and form.columns <= _MOST_PRIMAL:
+        if self.inner is None and isinstance(form, KinkedDual):
             return DualFirstRun(start, form, at, context)
         if self.inner is None and isinstance(form, Primal) and dual_is_easier(form):
             return DualRun(start, form, at, context)
@@ -83,6 +81,8 @@ def parts_for(method: WorkingSet, form: Program) -> tuple[_core.Resources, Hooks
     if form.smooth.is_stiff and form.smooth.size <= tuning.largest_gram:
         tuning = tuning.copy()
         tuning.lbfgs_charge = math.inf  # it would stop short, and spoil the multipliers
+        if form.smooth.outlying.size:  # a stage has too few rounds to wait
+            tuning.rounds_before_leaps = 0
     resources = _core.Resources(tuning, _threads.budget())
     return resources, Hooks(method.inner, form, engine_for(form.smooth, resources))
 

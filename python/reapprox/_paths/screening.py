@@ -60,9 +60,9 @@ class Screening:
             ahead = 2 * slopes - earlier
             np.minimum(ahead[0], slopes[0], out=ahead[0])
             np.maximum(ahead[1], slopes[1], out=ahead[1])
-            ahead *= _MARGIN * top
+            ahead *= _MARGIN
         else:  # the gradient may stay as it is
-            ahead = (_MARGIN * top * max(1.0, fall)) * slopes
+            ahead = (_MARGIN * max(1.0, fall)) * slopes
         is_inside = self._penalties.woken(top, ahead)
         is_inside |= self._is_needed
         is_inside[support] = True

@@ -35,6 +35,8 @@ def has_dual(penalty: PenaltyTerms) -> bool:
 class Paired(Evaluation):
     """A dual point together with a primal one that is not its own."""
 
+    source: tuple[Primal, Evaluation] | None = None  # where the primal route found the two
+
 
 class KinkedDual(MatrixForm):
     smooth: LocalSmooth
@@ -75,20 +77,24 @@ class KinkedDual(MatrixForm):
         _, standardize, _ = self._stated
         return primal_of(self.stored, self.loss, self._terms, self.has_intercept, standardize)
 
-    def paired(self, point: Solution, u: Vector, tol: float) -> "Paired":
+    def cleared(self, at: Evaluation, tol: float) -> Evaluation:
         """Where the classes are separated, the rounding of a margin at 1 can outweigh the whole
         objective. So the point is also tried a little further out."""
-        at = self._pair(point, u)
         if not self.loss.has_classes:
             return at
-        least = float((1 + self.loss.targets * at.gradient)[self._weights > 0].min())
+        least = 1 + float((self.loss.targets * at.gradient).min(where=self._weights > 0, initial=0))
         if not _NEARLY_SEPARATED < least < 1:
             return at
-        factor = (1 + _ROOM * max(tol, _LEAST_TOL)) / least
+        point, factor = self.solution(at), (1 + _ROOM * max(tol, _LEAST_TOL)) / least
         further = Solution(factor * point.x, factor * np.asarray(point.intercept))
-        return min(at, self._pair(further, u), key=self.objective)
+        return min(at, self._paired(further, -self.unit * at.x), key=self.objective)
 
-    def _pair(self, point: Solution, u: Vector) -> "Paired":
+    def from_primal(self, primal: Primal, at: Evaluation) -> Paired:
+        paired = self._paired(primal.solution(at), at.rows.derivative)
+        paired.source = primal, at
+        return paired
+
+    def _paired(self, point: Solution, u: Vector) -> Paired:
         intercept = self.centred_intercept(point)
         smooth, beta = self.smooth.plus(intercept - self._centres, 0.0), -u / self.unit
         rows = Expansion(point.x, self.l2_term(point.x) / self.unit, point.x, None)

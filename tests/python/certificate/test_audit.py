@@ -9,6 +9,7 @@ import pytest
 import reapprox as ra
 from audit import assert_reproduced, audit
 from extremes import PENALTIES, ordinary
+from reapprox._certificate import stretch
 from reapprox._paths import screening
 from reference import LOSSES, SMOOTH, drawn_spec
 from seeded import BATCHES, failures
@@ -126,4 +127,5 @@ def check_path(seed):
 def test_no_point_of_a_path_gets_a_false_claim(seeds, monkeypatch):
     monkeypatch.setattr(screening, "_LEAST_WORK", 0)
     monkeypatch.setattr(screening, "_LEAST_COLUMNS", 0)
+    monkeypatch.setattr(stretch, "_LEAST_ROW_WORK", 0)
     assert failures(check_path, seeds) == {}

@@ -60,7 +60,7 @@ def test_a_step_size_is_blamed_only_if_one_was_given():
 
 
 def test_rounding_is_blamed_at_the_limit_of_precision():
-    spec = random_spec(1, 20, 60, "hinge", l2=1e-9)
+    spec = random_spec(1, 20, 60, "quantile", l2=1e-9)
     result, message = stall(spec.problem(), tol=1e-13)
     assert "rounding" in message
     assert result.gap < 1e-12

@@ -6,6 +6,7 @@ from scipy import sparse
 
 import reapprox as ra
 from audit import assert_reproduced
+from extremes import ordinary, with_huge_cell
 from reapprox import estimators as est
 from reapprox._problem.kinked_dual import KinkedDual
 from reference import drawn_spec, random_spec
@@ -39,6 +40,37 @@ def test_an_unscaled_table_is_solved_where_the_dual_would_creep():
     assert result.converged
     assert result.objective == pytest.approx(unit.optimum, rel=1e-6)
     assert_reproduced(spec, result)
+
+
+@pytest.mark.parametrize("columns", [60, 2500])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hard_margin_is_not_held_up_by_the_rounding_of_its_margins(seed, intercept, columns):
+    spec = random_spec(seed, 20, columns, "hinge", l2=1e-12, intercept=intercept)
+    result = ra.solve(spec.problem(), tol=1e-9)
+    assert result.converged
+    assert (spec.y * (spec.A @ result.x + result.intercept)).min() >= 1
+    # Once the classes are separated, a weaker l2 changes nothing.
+    assert result.objective == pytest.approx(1e-11 * spec.but(l2=0.1).optimum, rel=1e-6)
+    assert_reproduced(spec, result)
+
+
+@pytest.mark.parametrize("cell", [-999999999, 1e14])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_l2_hinge_is_certified_despite_a_huge_cell(seed, cell):
+    spec = ordinary(seed, "hinge", l2=1.0, intercept=True)
+    spec, optimum = with_huge_cell(spec, 7, cell)
+    result = ra.solve(spec.problem())
+    assert result.converged
+    assert result.objective == pytest.approx(optimum, rel=2e-6)
+    assert_reproduced(spec, result)
+
+
+def test_a_cell_that_stalls_an_l2_hinge_is_named():
+    spec, optimum = with_huge_cell(ordinary(4, "hinge", l2=1.0, intercept=True), 7, -1e20)
+    with pytest.warns(ra.ConvergenceWarning, match="column 0 dwarf"):
+        result = ra.solve(spec.problem())
+    assert result.objective - optimum <= result.gap
 
 
 @pytest.mark.parametrize("unit", [1e-6, 0])

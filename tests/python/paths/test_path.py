@@ -5,7 +5,7 @@ import pytest
 from sklearn.linear_model import lasso_path
 
 import reapprox as ra
-from reapprox import _core
+from reapprox._certificate import stretch
 from reapprox._driver import trace
 from reapprox._paths import screening, smaller
 from reapprox._paths.walk import Walk
@@ -191,6 +191,7 @@ def test_bad_options_are_named(options, message):
         ra.path(random_spec(5, l2=1).problem(), **options)
 
 
+@pytest.mark.parametrize("row_work", [0, np.inf], ids=["bounded", "multiplied"])
 @pytest.mark.parametrize("margin", [screening._MARGIN, 0.5], ids=["foreseen", "missed"])
 @pytest.mark.parametrize("storage", ["single", "csc"])
 @pytest.mark.parametrize(
@@ -202,14 +203,17 @@ def test_bad_options_are_named(options, message):
     ],
 )
 def test_stretches_of_a_wide_path_are_certified_on_all_columns(
-    loss, options, storage, margin, monkeypatch
+    loss, options, storage, margin, row_work, monkeypatch
 ):
     monkeypatch.setattr(screening, "_LEAST_WORK", 0)
     monkeypatch.setattr(screening, "_MARGIN", margin)
+    monkeypatch.setattr(stretch, "_LEAST_ROW_WORK", row_work)
     spec = random_spec(0, 40, 400, loss, 0.3, l1=1.0, storage=storage, **options)
     passes = []
-    extremes = _core.extremes
-    monkeypatch.setattr(_core, "extremes", lambda *a: passes.append(1) or extremes(*a))
+    slopes = stretch.StretchCertifier._slopes
+    monkeypatch.setattr(
+        stretch.StretchCertifier, "_slopes", lambda *a: passes.append(1) or slopes(*a)
+    )
     path = ra.path(spec.problem(), count=40, ratio=0.1, tol=1e-9)
     assert len(passes) >= 3
     for strength, result in zip(path.strengths, path, strict=True):

@@ -6,6 +6,7 @@
 
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/run.hpp"
+#include "reapprox/matrix/tiles.hpp"
 #include "reapprox/platform/team.hpp"
 
 namespace reapprox {
@@ -39,7 +40,10 @@ void add_batch_products(const Column& column, Range rows, const double* batch, d
         add(third, k + 2);
         add(fourth, k + 3);
       }
-      for (; k < run.size; ++k) add(first, k);
+      // As a loop, these would be vectorised across the entries.
+      if (k < run.size) add(first, k);
+      if (k + 1 < run.size) add(second, k + 1);
+      if (k + 2 < run.size) add(third, k + 2);
       REAPPROX_VECTOR_LOOP
       for (Index lane = 0; lane < batch_size; ++lane) {
         out[lane] += (first[lane] + second[lane]) + (third[lane] + fourth[lane]);
@@ -77,32 +81,54 @@ void tile_of_columns(const Column* columns, Index rows, const double* batch, dou
   });
 }
 
+template <class View>
+void dense_tdot_batch(const Design<View>& design, const double* batch, double* out, int threads) {
+  const Range rows{0, design.rows()};
+  const auto alone = [=](Index i) {
+    std::fill_n(out + i * batch_size, batch_size, 0.0);
+    add_batch_products(design.col(i, rows), rows, batch, out + i * batch_size);
+  };
+  // A tile's columns lie far apart, so that each follows the last tile's in memory.
+  const Index step = design.cols() / tile_size;
+  for_each_index(step, threads, [=](Index first) {
+    if (const auto tile = stored_tile<tile_size>(design, first, step, rows)) {
+      tile_of_columns(tile->data(), rows.end, batch, out + first * batch_size, step);
+    } else {
+      for (Index c = 0; c < tile_size; ++c) alone(first + c * step);
+    }
+  });
+  for (Index i = tile_size * step; i < design.cols(); ++i) alone(i);
+}
+
+/// Long columns take the rows a block at a time, so that their part of the batch stays in cache.
+template <class View>
+void sparse_tdot_batch(const Design<View>& design, const double* batch, double* out, int threads) {
+  constexpr Index cached_rows = 3072;
+  constexpr Index least_run = 64;  // mean entries in a block, which repay the search for them
+  const Range all{0, design.rows()};
+  Index entries = 0;
+  for (Index i = 0; i < design.cols(); ++i) entries += design.col(i, all).size(all);
+  const Index blocks =
+      1 + std::min(all.end / cached_rows, entries / (least_run * design.cols() + 1));
+  std::fill_n(out, design.cols() * batch_size, 0.0);
+  for (Index block = 0; block < blocks; ++block) {
+    const Range rows{all.end * block / blocks, all.end * (block + 1) / blocks};
+    for_each_index(design.cols(), threads, [=](Index i) {
+      add_batch_products(design.col(i, rows), rows, batch + rows.begin * batch_size,
+                         out + i * batch_size);
+    });
+  }
+}
+
 }  // namespace detail
 
 /// out = A' U. Both U and `out` have `batch_size` columns, and are stored row by row.
 template <class View>
 void tdot_batch(const Design<View>& design, const double* batch, double* out, int threads = 1) {
-  using detail::tile_size;
-  const Range rows{0, design.rows()};
-  const auto alone = [=](Index i) {
-    std::fill_n(out + i * batch_size, batch_size, 0.0);
-    detail::add_batch_products(design.col(i, rows), rows, batch, out + i * batch_size);
-  };
   if constexpr (View::Column::is_dense) {
-    // A tile's columns lie far apart, so that each follows the last tile's in memory.
-    const Index step = design.cols() / tile_size;
-    for_each_index(step, threads, [=](Index first) {
-      std::array<typename View::Column, tile_size> columns;
-      for (Index c = 0; c < tile_size; ++c) columns[c] = design.col(first + c * step, rows);
-      if (std::all_of(columns.begin(), columns.end(), [](auto c) { return c.values != nullptr; })) {
-        detail::tile_of_columns(columns.data(), rows.end, batch, out + first * batch_size, step);
-      } else {
-        for (Index c = 0; c < tile_size; ++c) alone(first + c * step);
-      }
-    });
-    for (Index i = tile_size * step; i < design.cols(); ++i) alone(i);
+    detail::dense_tdot_batch(design, batch, out, threads);
   } else {
-    for_each_index(design.cols(), threads, alone);
+    detail::sparse_tdot_batch(design, batch, out, threads);
   }
 }
 

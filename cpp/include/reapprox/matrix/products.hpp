@@ -12,13 +12,24 @@
 
 namespace reapprox {
 
+namespace detail {
+
+/// Each thread clears a range of the rows of `out`, and calls `add` on it.
+template <class View, class Add>
+void sum_into_rows(const Design<View>& design, double* out, int threads, const Add& add) {
+  const std::vector<Index> limits = design.view().split_rows(threads);
+  for_each_part(threads, [&](int part) {
+    std::fill(out + limits[part], out + limits[part + 1], 0.0);
+    add(Range{limits[part], limits[part + 1]});
+  });
+}
+
+}  // namespace detail
+
 /// out = A x, at the cost of the columns in which x is not 0.
 template <class View>
 void dot(const Design<View>& design, const double* x, double* out, int threads = 1) {
-  const std::vector<Index> limits = design.view().split_rows(threads);
-  for_each_part(threads, [&](int part) {
-    const Range rows{limits[part], limits[part + 1]};
-    std::fill(out + rows.begin, out + rows.end, 0.0);
+  detail::sum_into_rows(design, out, threads, [&](Range rows) {
     if constexpr (View::Column::is_dense) {
       detail::add_dense_columns(design, x, rows, out);
     } else {
@@ -32,10 +43,7 @@ void dot(const Design<View>& design, const double* x, double* out, int threads =
 /// out = |A| x.
 template <class View>
 void dot_magnitudes(const Design<View>& design, const double* x, double* out, int threads = 1) {
-  const std::vector<Index> limits = design.view().split_rows(threads);
-  for_each_part(threads, [&](int part) {
-    const Range rows{limits[part], limits[part + 1]};
-    std::fill(out + rows.begin, out + rows.end, 0.0);
+  detail::sum_into_rows(design, out, threads, [&](Range rows) {
     for (Index i = 0; i < design.cols(); ++i) {
       for_each_entry(design.col(i, rows), rows,
                      [out, factor = x[i]](Index j, double a) { out[j] += factor * std::abs(a); });
@@ -63,14 +71,11 @@ void take(const Design<View>& design, Range rows, const Scales& scales, Value* o
   if constexpr (View::Column::is_dense) {
     using detail::tile_width;
     for (; i + tile_width <= design.cols(); i += tile_width) {
-      std::array<typename View::Column, tile_width> tile;
+      const auto tile = detail::stored_tile(design, i, 1, rows);
+      if (!tile) break;
       std::array<const double*, tile_width> factors{};
-      for (Index c = 0; c < tile_width; ++c) {
-        tile[c] = design.col(i + c, rows);
-        factors[c] = scales(i + c);
-      }
-      if (std::any_of(tile.begin(), tile.end(), [](auto c) { return c.values == nullptr; })) break;
-      detail::take_tile(tile, factors, rows, out + i * rows.size());
+      for (Index c = 0; c < tile_width; ++c) factors[c] = scales(i + c);
+      detail::take_tile(*tile, factors, rows, out + i * rows.size());
     }
   }
   for (; i < design.cols(); ++i) {

@@ -13,13 +13,18 @@ namespace reapprox {
 
 namespace detail {
 
+/// Calls `use` with the term of a weighted sum of first or second powers.
+template <int power, class Use>
+REAPPROX_INLINE auto with_power_term(const double* weights, const Use& use) {
+  const auto raise = [](double a) { return power == 1 ? a : a * a; };
+  if (weights == nullptr) return use([=](Index /*j*/, double a) { return raise(a); });
+  return use([=](Index j, double a) { return weights[j] * raise(a); });
+}
+
 template <int power, class Column>
 REAPPROX_INLINE double power_sum(const Column& column, Range rows, const double* weights) {
-  const auto raise = [](double a) { return power == 1 ? a : a * a; };
-  if (weights == nullptr) {
-    return sum_entries(column, rows, [=](Index /*j*/, double a) { return raise(a); });
-  }
-  return sum_entries(column, rows, [=](Index j, double a) { return weights[j] * raise(a); });
+  return with_power_term<power>(weights,
+                                [&](auto term) { return sum_entries(column, rows, term); });
 }
 
 inline double total_weight(const double* weights, Index rows) {
@@ -71,12 +76,7 @@ void outlier_scores(const Design<View>& design, const double* weights, double* o
 /// out_i = sum_j w_j A_ji^2. A NaN or an infinity in a column shows in its sum.
 template <class View>
 void square_sums(const Design<View>& design, const double* weights, double* out, int threads = 1) {
-  if (weights == nullptr) {
-    column_sums(design, [](Index /*j*/, double a) { return a * a; }, out, threads);
-  } else {
-    column_sums(
-        design, [weights](Index j, double a) { return weights[j] * (a * a); }, out, threads);
-  }
+  detail::with_power_term<2>(weights, [&](auto term) { column_sums(design, term, out, threads); });
 }
 
 /// Each column's mean, and its sum of squares about that mean: exactly 0 if it is constant.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/run.hpp"
@@ -13,6 +14,19 @@ namespace reapprox {
 namespace detail {
 
 inline constexpr Index tile_width = 4;
+
+/// Every `step`-th column from `first` on, unless one is the intercept, which stores no values.
+template <Index count = tile_width, class View>
+REAPPROX_INLINE auto stored_tile(const Design<View>& design, Index first, Index step, Range rows) {
+  std::array<typename View::Column, count> tile;
+  bool is_stored = true;
+  REAPPROX_UNROLLED
+  for (Index c = 0; c < count; ++c) {
+    tile[c] = design.col(first + c * step, rows);
+    is_stored &= tile[c].values != nullptr;
+  }
+  return is_stored ? std::optional(tile) : std::nullopt;
+}
 
 /// A column's sum does not depend on the others in its tile.
 template <Index lanes, class Column, std::size_t count, class Term>
@@ -62,15 +76,8 @@ void sum_dense_columns(const Design<View>& design, Range columns, Term term, dou
     };
     const Index step = columns.size() / tile_width;
     for (Index first = columns.begin; first < columns.begin + step; ++first) {
-      std::array<typename View::Column, tile_width> tile;
-      bool is_stored = true;
-      REAPPROX_UNROLLED
-      for (Index c = 0; c < tile_width; ++c) {
-        tile[c] = design.col(first + c * step, rows);
-        is_stored &= tile[c].values != nullptr;
-      }
-      if (is_stored) {
-        sum_tile<lanes>(tile, rows.end, term, out + first, step);
+      if (const auto tile = stored_tile(design, first, step, rows)) {
+        sum_tile<lanes>(*tile, rows.end, term, out + first, step);
       } else {
         for (Index c = 0; c < tile_width; ++c) sum_alone(first + c * step);
       }

@@ -7,6 +7,7 @@
 #include <new>
 #include <vector>
 
+#include "reapprox/platform/pages.hpp"
 #include "reapprox/platform/simd.hpp"
 
 namespace reapprox {
@@ -23,6 +24,7 @@ struct LineAllocator {
   /// would not fit the hole that the last array of this size left, so the heap would keep growing.
   T* allocate(std::size_t count) {
     auto* block = static_cast<unsigned char*>(::operator new(count * sizeof(T) + cache_line));
+    prefer_huge_pages(block, count * sizeof(T));
     const std::size_t lead = cache_line - reinterpret_cast<std::uintptr_t>(block) % cache_line;
     block[lead - 1] = static_cast<unsigned char>(lead);
     return reinterpret_cast<T*>(block + lead);

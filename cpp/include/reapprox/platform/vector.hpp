@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "reapprox/platform/index.hpp"
+#include "reapprox/platform/pages.hpp"
 
 namespace reapprox {
 
@@ -25,7 +26,11 @@ struct UnfillingAllocator {
   template <class Other>
   explicit UnfillingAllocator(const UnfillingAllocator<Other>& /*other*/) {}
 
-  T* allocate(std::size_t count) { return std::allocator<T>().allocate(count); }
+  T* allocate(std::size_t count) {
+    T* array = std::allocator<T>().allocate(count);
+    prefer_huge_pages(array, count * sizeof(T));
+    return array;
+  }
   void deallocate(T* array, std::size_t count) { std::allocator<T>().deallocate(array, count); }
   void construct(T* /*entry*/) {}
   bool operator==(const UnfillingAllocator& /*other*/) const { return true; }

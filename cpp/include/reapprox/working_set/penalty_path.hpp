@@ -40,6 +40,15 @@ class PenaltyPath {
     return grouped.with(std::move(boxes), strengths);
   }
 
+  /// As `Penalty::wake` at a strength, for slopes that are given over that strength.
+  void wake(double strength, const double* low, const double* high, bool* is_awake) const {
+    if (!fixed_) return varying_->wake(low, high, is_awake);
+    const auto scaled = [&](const double* slopes) {
+      return generated(size(), [=](Index i) { return strength * slopes[i]; });
+    };
+    at(strength)->wake(scaled(low).data(), scaled(high).data(), is_awake);
+  }
+
  private:
   PenaltyPtr varying_, fixed_;
 };

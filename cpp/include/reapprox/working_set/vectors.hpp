@@ -44,16 +44,18 @@ Vector generated(Index size, Formula formula) {
   return values;
 }
 
-inline Vector gathered(const double* values, const Columns& places) {
-  Vector some = Vector::unfilled(length(places));
+template <class Container, class Value>
+Container gathered_in(Container some, const Value* values, const Columns& places) {
   std::transform(places.begin(), places.end(), some.begin(), [=](Index i) { return values[i]; });
   return some;
 }
 
+inline Vector gathered(const double* values, const Columns& places) {
+  return gathered_in(Vector::unfilled(length(places)), values, places);
+}
+
 inline Columns gathered(const Index* values, const Columns& places) {
-  Columns some(places.size());
-  std::transform(places.begin(), places.end(), some.begin(), [=](Index i) { return values[i]; });
-  return some;
+  return gathered_in(Columns(places.size()), values, places);
 }
 
 /// `whole` with some of its entries replaced.
