@@ -79,6 +79,8 @@ class Space:
             return True
         new = self.evaluate(point)
         step = new.x - at.x
+        if not step.any():  # the values differ only by the rounding of combined predictions
+            return True
         allowance = self.squared_norm(step) / 2
         excess = new.value - at.value - float(at.gradient @ step)
         if abs(excess) < 1e-10 * abs(at.value):  # the values have cancelled; the gradients have not

@@ -149,3 +149,12 @@ def test_an_operator_gives_the_matrixs_optimum(loss, intercept, columns):
 def test_what_cannot_work_is_refused(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make(aslinearoperator(SPEC.A))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_backtracking_survives_an_exact_fit(seed):
+    rng = np.random.default_rng(seed)
+    A, counts = rng.normal(size=(5, 40)), rng.poisson(400, 5)
+    result = ra.solve(ra.Problem(A, ra.Poisson(counts), intercept=True), ra.Fista(FunctionValue()))
+    assert result.converged
+    np.testing.assert_allclose(np.exp(A @ result.x + result.intercept), counts)
