@@ -26,6 +26,7 @@ _SETTLED_ULPS = 500
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
 _VANISHED = 1e-9  # of the objective at the start
 _FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely to be the last
+_LEAST_WANTED = 0.02  # of its plain gap, at which the trimming of a user's point aims
 _BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
 
 
@@ -76,7 +77,9 @@ class PrimalCertifier(Certifier):
         if at is None or (objective := self._form.objective(at)) == math.inf:
             return math.inf
         self._last_objective, self._last_gap = objective, 0.0  # so that no correction is spared
-        return self._bound(at, objective).gap
+        best = self._bound(at, objective)
+        self._trimmer.earn(math.inf)
+        return self._trimmed(at, objective, best, _LEAST_WANTED * best.gap).gap
 
     def dual(self, certificate: Certificate) -> Any:
         dual = certificate.witness or self._gaps.trivial(certificate.at, certificate.objective).dual
@@ -103,7 +106,7 @@ class PrimalCertifier(Certifier):
         if objective <= self._form.negligible:
             return False
         if not self._form.width < unheld <= ALWAYS_CORRECTED:
-            return self._gaps.estimate(at) > self._trimmer.gain(at.x) * wanted
+            return self._gaps.estimate(at) > self._trimmer.reach(at.x, objective, wanted)
         # The estimate takes the loss at its most curved, and so misses a long, flat descent.
         if _FAST * wanted < fall < math.inf and not self._form.smooth.is_quadratic:
             return True
@@ -144,14 +147,19 @@ class PrimalCertifier(Certifier):
         best = gaps.tightened(at, trivial, gaps.unheld)
         if self._allowance.was_too_large:
             return Bound(math.inf, trivial.dual)
-        if wanted < best.gap < self._trimmer.gain(at.x) * wanted:
-            best = gaps.from_model(at, self._trimmer.dual_point(at, wanted), best.gap) or best
-        self._trimmer.forfeit()
+        best = self._trimmed(at, objective, best, wanted)
         if best.gap > wanted:
             for columns in self._wider_sets(at, objective, best.gap):
                 best = gaps.tightened(at, best, columns)
                 if best.gap <= wanted:
                     break
+        return best
+
+    def _trimmed(self, at: Evaluation, objective: float, best: Bound, wanted: float) -> Bound:
+        """The better of `best` and a trimmed dual point, if that might give the wanted gap."""
+        if wanted < best.gap <= self._trimmer.reach(at.x, objective, wanted):
+            best = self._gaps.from_model(at, self._trimmer.dual_point(at, wanted), best.gap) or best
+        self._trimmer.forfeit()
         return best
 
     def _wider_sets(self, at: Evaluation, objective: float, gap: float) -> Iterator[Indices]:

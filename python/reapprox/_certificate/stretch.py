@@ -35,9 +35,7 @@ class Verdict(NamedTuple):
     objectives: Vector
     gaps: Vector
     scales: Vector  # the multiple of each dual point that is behind its gap
-    slopes: (
-        Vector  # about each column's least and greatest, over the strength; if they were asked for
-    )
+    slopes: Vector  # roughly each column's least and greatest over the strength, if asked for
     missed: Mask | None  # the other columns that may want to move, if there are any
 
 

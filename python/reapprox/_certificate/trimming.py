@@ -15,6 +15,7 @@ from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
 
 _MOST_GAIN = 100  # by which trimming may be hoped to divide a gap
+_LARGEST_GAP = 1e-2  # of the objective; further out, the steps leave the conjugate's domain
 _NEAR = 0.99  # of its l1 term, from which a slope may be pushed beyond it
 _EFFORT = 0.3  # sweeps, for each pass that the method has made over the support
 _LEAST_SWEEPS = 4
@@ -44,9 +45,11 @@ class Trimmer:
     def forfeit(self) -> None:
         self._epochs = 0.0
 
-    def gain(self, x: Vector) -> float:
-        """By how much it might now divide the gap at x."""
-        return _MOST_GAIN if self._sweeps(x) >= _LEAST_SWEEPS else 1.0
+    def reach(self, x: Vector, objective: float, wanted: float) -> float:
+        """The largest gap at x that it might now bring down to the wanted one."""
+        if self._sweeps(x) < _LEAST_SWEEPS:
+            return wanted
+        return max(wanted, min(_MOST_GAIN * wanted, _LARGEST_GAP * objective))
 
     def dual_point(self, at: Evaluation, wanted: float) -> Vector:
         form = self._form
@@ -59,12 +62,12 @@ class Trimmer:
         assert isinstance(matrix, Matrix)
         curvatures = np.ones(vector.u.size) if vector.curvatures is None else vector.curvatures
         excess = _SCALING_SHARE * wanted / (form.penalty.value(at.x) or 1.0)
-        small_steps = np.where(limits > 0, excess * limits / squares, np.inf)
+        small_changes = np.where(limits > 0, excess * limits, np.inf)
         u, way = vector.u.copy(), np.zeros(columns.size)
         for _ in range(self._sweeps(at.x)):
             steps = matrix.native.project_onto_slabs(limits, curvatures, squares, u)
             way += steps
-            if (np.abs(steps) <= small_steps).all():
+            if (np.abs(steps) * squares <= small_changes).all():
                 break
         return vector.moved(columns, way).u
 

@@ -37,5 +37,7 @@ def test_a_run_on_a_large_support_ends_on_a_trimmed_point():
     spec = random_spec(0, 2000, 3000, "logistic", 0.005, l1=0.02, storage="csc")
     problem = spec.problem()
     result = ra.solve(problem, threads=1)
-    assert result.gap <= 1e-6 * result.objective < problem.gap(result.x)
+    plain = PrimalCertifier(problem._form, Goal()).certify(problem._form.at(Solution(result.x)))
+    assert result.gap <= 1e-6 * result.objective < plain.gap
+    assert problem.gap(result.x) < plain.gap / 5
     assert_reproduced(spec, result)

@@ -9,12 +9,17 @@
 namespace reapprox::working_set {
 
 /// Calls `action(k, j)` for each entry k of a vector that has the rows j of one class after
-/// another.
+/// another. It takes only `some` of the rows, and j counts from the first of those.
+template <class Action>
+void for_each_class_entry(Index classes, Index rows, Range some, Action action) {
+  for (Index first = some.begin; first < classes * rows; first += rows) {
+    vector_for(some.size(), [action, first](Index j) { action(first + j, j); });
+  }
+}
+
 template <class Action>
 void for_each_class_entry(Index classes, Index rows, Action action) {
-  for (Index first = 0; first < classes * rows; first += rows) {
-    vector_for(rows, [action, first](Index j) { action(first + j, j); });
-  }
+  for_each_class_entry(classes, rows, {0, rows}, action);
 }
 
 /// Each row's sum over the classes.

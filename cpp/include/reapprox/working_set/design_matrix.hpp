@@ -88,7 +88,7 @@ class DesignMatrix final : public Matrix {
   [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
     Vector out = Vector::unfilled(shape_.rows * count);
     if constexpr (is_dense) {
-      dense_dot_many(blocking(threads(shape_.work)), packer(false), x.data(), count, out.data());
+      dense_dot_many(blocking(many_threads(count)), packer(false), x.data(), count, out.data());
     } else {
       Interleaved(shape_.rows, count).dot(design_, x.data(), out.data(), many_threads(count));
     }
@@ -99,7 +99,7 @@ class DesignMatrix final : public Matrix {
   [[nodiscard]] Vector tdot_many(const double* u, Index count, bool is_squared) const {
     Vector out(shape_.cols * count);
     if constexpr (is_dense) {
-      dense_tdot_many(blocking(threads(shape_.work)), packer(is_squared), u, count, out.data());
+      dense_tdot_many(blocking(many_threads(count)), packer(is_squared), u, count, out.data());
     } else {
       Interleaved(shape_.rows, count).tdot(design_, u, is_squared, out.data(), many_threads(count));
     }
@@ -173,7 +173,7 @@ class DesignMatrix final : public Matrix {
   static constexpr bool is_dense = View::Column::is_dense;
 
   [[nodiscard]] int many_threads(Index count) const {
-    return threads(shape_.work * static_cast<double>(whole_lines(count)) / batch_size);
+    return resources_->for_pass(shape_.work, count);
   }
 
   [[nodiscard]] Blocking blocking(int team) const {

@@ -150,8 +150,9 @@ class Lbfgs {
     const bool descends = first_slope < 0;
     if (!descends) return nullptr;
     const PointPtr end = smooth_.evaluate(added(at_->x, 1, d));
-    const Vector change =
-        added(LocalPoint::rows_of(*end).predictions, -1, LocalPoint::rows_of(*at_).predictions);
+    const Vector& from = LocalPoint::rows_of(*at_).predictions;
+    const Vector& to = LocalPoint::rows_of(*end).predictions;
+    Vector change;  // of the predictions, which most searches never need to store
     // The pass may have given the end's gradient too, which another point would have to pay for.
     const bool is_paid_for = !end->gradient.empty();
     const double share_left = is_paid_for ? tuning_.paid_slope_left : tuning_.slope_left;
@@ -161,7 +162,9 @@ class Lbfgs {
     PointPtr trial = end, best;
     for (int count = 0; count < most_trials; ++count) {
       const double slope =
-          inner(LocalPoint::rows_of(*trial).derivatives, change) +
+          vector_sum(length(to),
+                     [u = LocalPoint::rows_of(*trial).derivatives.data(), a = from.data(),
+                      b = to.data()](Index j) { return u[j] * (b[j] - a[j]); }) +
           vector_sum(length(d), [l2 = l2_.data(), x = trial->x.data(), d = d.data()](Index i) {
             return l2[i] * x[i] * d[i];
           });
@@ -181,6 +184,7 @@ class Lbfgs {
             std::fmax(low_slope / (low_slope - high_slope), count == 0 ? 0.0 : nearest);
         t = low + (high - low) * (share > 0 && share < 1 && count % 4 != 3 ? share : 0.5);
       }
+      if (change.empty()) change = added(to, -1, from);
       trial = smooth_.along(*at_, d, change, t);
       if (is_paid_for && traits_.is_quadratic) {
         trial->gradient = added(at_->gradient, t, added(end->gradient, -1, at_->gradient));

@@ -42,7 +42,10 @@ class PenaltyPath {
 
   /// As `Penalty::wake` at a strength, for slopes that are given over that strength.
   void wake(double strength, const double* low, const double* high, bool* is_awake) const {
-    if (!fixed_) return varying_->wake(low, high, is_awake);
+    if (!fixed_) {
+      varying_->wake(low, high, is_awake);
+      return;
+    }
     const auto scaled = [&](const double* slopes) {
       return generated(size(), [=](Index i) { return strength * slopes[i]; });
     };

@@ -104,25 +104,25 @@ class RowMatrix final : public Matrix {
   [[nodiscard]] Vector dot_many(const Vector& x, Index count) const {
     Vector out = Vector::unfilled(shape_.rows * count);
     if (are_few(count)) {
-      RowProducts(design_, count, threads()).dot(x.data(), out.data());
+      RowProducts(design_, count, threads(count)).dot(x.data(), out.data());
       return out;
     }
     const auto pack = [&](Range rows, double* block) { design_.take(rows, nullptr, block); };
-    dense_dot_many(blocking(threads()), pack, x.data(), count, out.data());
+    dense_dot_many(blocking(threads(count)), pack, x.data(), count, out.data());
     return out;
   }
 
   [[nodiscard]] Vector tdot_many(const double* u, Index count, bool is_squared) const {
     Vector out(shape_.cols * count);
     if (are_few(count) && !is_squared) {
-      RowProducts(design_, count, threads()).tdot(u, out.data());
+      RowProducts(design_, count, threads(count)).tdot(u, out.data());
       return out;
     }
     const auto pack = [&](Range rows, double* block) {
       design_.take(rows, nullptr, block);
       if (is_squared) square_each(block, rows.size() * shape_.cols);
     };
-    dense_tdot_many(blocking(threads()), pack, u, count, out.data());
+    dense_tdot_many(blocking(threads(count)), pack, u, count, out.data());
     return out;
   }
 
@@ -172,7 +172,9 @@ class RowMatrix final : public Matrix {
   /// Whether a product with so many vectors is faster without the BLAS.
   [[nodiscard]] bool are_few(Index count) const { return count <= resources_->tuning.few_vectors; }
 
-  [[nodiscard]] int threads() const { return resources_->for_pass(shape_.work); }
+  [[nodiscard]] int threads(Index vectors = 1) const {
+    return resources_->for_pass(shape_.work, vectors);
+  }
   [[nodiscard]] Blocking blocking(int team) const {
     return {shape_.rows, shape_.cols, true, resources_->blas, team};
   }

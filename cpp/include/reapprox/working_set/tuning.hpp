@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "reapprox/platform/aligned.hpp"
 #include "reapprox/platform/blas.hpp"
 #include "reapprox/platform/index.hpp"
 
@@ -159,6 +160,11 @@ struct Resources {
   int threads = 1;
 
   [[nodiscard]] int for_pass(double work) const { return share(work / tuning.pass_work); }
+  /// A pass with several vectors costs about as much again for each cache line of them.
+  [[nodiscard]] int for_pass(double work, Index vectors) const {
+    const Index lines = whole_lines(vectors) / whole_lines(1);
+    return for_pass(work * static_cast<double>(lines));
+  }
   [[nodiscard]] int for_step(double work) const { return share(work / tuning.step_work); }
   /// Whether threads should move many coordinates of a sparse set at once.
   [[nodiscard]] bool samples_in_parallel(double work, Index columns) const {

@@ -1,10 +1,12 @@
 // The multinomial loss, sum_j w_j (logsumexp(p_j) - p_j[y_j]).
 #pragma once
 
+#include <array>
 #include <memory>
 #include <utility>
 
 #include "reapprox/loss/elementary.hpp"
+#include "reapprox/platform/team.hpp"
 #include "reapprox/working_set/class_hessian.hpp"
 #include "reapprox/working_set/loss.hpp"
 
@@ -26,34 +28,14 @@ class Multinomial final : public Loss {
   [[nodiscard]] const LossTraits& traits() const override { return traits_; }
   [[nodiscard]] bool ties_classes() const override { return true; }
 
-  [[nodiscard]] Rows expand(Vector predictions, int /*threads*/) const override {
-    const Vector top = largest(predictions);
-    Vector derivatives = Vector::unfilled(size()), curvatures = Vector::unfilled(size());
-    Vector own_odds = Vector::unfilled(rows_);
-    for_each_entry([p = predictions.data(), top = top.data(), odds = derivatives.data()](
-                       Index k, Index j) { odds[k] = flushed_exp(p[k] - top[j]); });
-    for (Index j = 0; j < rows_; ++j) own_odds[j] = std::exchange(derivatives[own_[j]], 0.0);
-    const Vector others = class_sums(derivatives, rows_), own = gathered(predictions.data(), own_);
-    const Vector inverses = generated(
-        rows_, [a = others.data(), b = own_odds.data()](Index j) { return 1 / (a[j] + b[j]); });
-    for_each_entry([w = weights_.data(), inverses = inverses.data(), u = derivatives.data(),
-                    h = curvatures.data()](Index k, Index j) {
-      const double chance = u[k] * inverses[j];
-      u[k] = w[j] * chance;
-      h[k] = u[k] * (1 - chance);
+  [[nodiscard]] Rows expand(Vector predictions, int threads) const override {
+    Rows rows{std::move(predictions), 0, Vector::unfilled(size()), Vector::unfilled(size())};
+    Vector values((rows_ + piece - 1) / piece);
+    for_each_index(length(values), threads, [&](Index k) {
+      values[k] = expand_some({k * piece, std::min(rows_, (k + 1) * piece)}, rows);
     });
-    // The own chance less 1 is taken from the other chances, which do not cancel.
-    for (Index j = 0; j < rows_; ++j) {
-      const double miss = weights_[j] * others[j] * inverses[j];
-      derivatives[own_[j]] = -miss;
-      curvatures[own_[j]] = miss * own_odds[j] * inverses[j];
-    }
-    const double value =
-        vector_sum(rows_, [w = weights_.data(), top = top.data(), own = own.data(),
-                           others = others.data(), odds = own_odds.data()](Index j) {
-          return w[j] * ((top[j] - own[j]) + vector_log1p(others[j] + (odds[j] - 1)));
-        });
-    return {std::move(predictions), value, std::move(derivatives), std::move(curvatures)};
+    rows.value = total(values);
+    return rows;
   }
 
   /// The weighted chances D, for which a row's Hessian is diag(D) - D D' / sum(D).
@@ -110,6 +92,40 @@ class Multinomial final : public Loss {
   }
 
  private:
+  static constexpr Index piece = 256;  // of the rows, which stays in cache with all its classes
+
+  /// Writes the derivatives and curvatures of a piece, and returns its loss.
+  double expand_some(Range some, Rows& rows) const {
+    const double *p = rows.predictions.data(), *w = weights_.data() + some.begin;
+    double *u = rows.derivatives.data(), *h = rows.curvatures.data();
+    const Index* own = own_.data() + some.begin;
+    std::array<double, piece> top, others{}, own_odds, inverses, lead;
+    top.fill(-infinity);
+    for_each_entry(some,
+                   [p, top = top.data()](Index k, Index j) { top[j] = std::max(top[j], p[k]); });
+    for_each_entry(
+        some, [p, u, top = top.data()](Index k, Index j) { u[k] = flushed_exp(p[k] - top[j]); });
+    for (Index j = 0; j < some.size(); ++j) own_odds[j] = std::exchange(u[own[j]], 0.0);
+    for_each_entry(some, [u, others = others.data()](Index k, Index j) { others[j] += u[k]; });
+    for (Index j = 0; j < some.size(); ++j) inverses[j] = 1 / (others[j] + own_odds[j]);
+    for_each_entry(some, [w, u, h, inverses = inverses.data()](Index k, Index j) {
+      const double chance = u[k] * inverses[j];
+      u[k] = w[j] * chance;
+      h[k] = u[k] * (1 - chance);
+    });
+    // The own chance less 1 is taken from the other chances, which do not cancel.
+    for (Index j = 0; j < some.size(); ++j) {
+      const double miss = w[j] * others[j] * inverses[j];
+      u[own[j]] = -miss;
+      h[own[j]] = miss * own_odds[j] * inverses[j];
+      lead[j] = top[j] - p[own[j]];
+    }
+    return vector_sum(some.size(), [w, lead = lead.data(), others = others.data(),
+                                    odds = own_odds.data()](Index j) {
+      return w[j] * (lead[j] + vector_log1p(others[j] + (odds[j] - 1)));
+    });
+  }
+
   /// Without the subnormal numbers that products of the least odds would give.
   REAPPROX_INLINE static double flushed_exp(double x) {
     constexpr double least_exponent = -690;
@@ -118,8 +134,13 @@ class Multinomial final : public Loss {
   }
 
   template <class Action>
+  void for_each_entry(Range some, Action action) const {
+    for_each_class_entry(classes_, rows_, some, action);
+  }
+
+  template <class Action>
   void for_each_entry(Action action) const {
-    for_each_class_entry(classes_, rows_, action);
+    for_each_entry({0, rows_}, action);
   }
 
   [[nodiscard]] Vector largest(const Vector& predictions) const {
