@@ -197,7 +197,7 @@ class PrimalCertifier(Certifier):
         if support.size:
             hessian = smooth.model(at, support).hessian
             terms += float(hessian.diagonal @ at.x[support] ** 2) / 2
-        ulps = _EXACT_ULPS if objective < _FALLING * self._last_objective else _SETTLED_ULPS
+        ulps = _EXACT_ULPS if objective < self._last_objective else _SETTLED_ULPS
         return gap <= (ulps * EPS) ** 2 * terms
 
     def _is_running_to_zero(self, certificate: Certificate) -> bool:

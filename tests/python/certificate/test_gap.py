@@ -9,6 +9,8 @@ from scipy.special import xlogy
 import reapprox as ra
 from reapprox import _core
 from reapprox._certificate import allowance
+from reapprox._certificate.base import Goal
+from reapprox._certificate.primal import PrimalCertifier
 from reference import LOSSES, Spec, random_spec, specs
 
 
@@ -153,3 +155,12 @@ def test_free_columns_too_near_to_tell_apart_stall_with_a_true_gap(loss):
     with pytest.warns(ra.ConvergenceWarning, match="stalled"):
         result = ra.solve(problem)
     assert result.objective - optimum <= result.gap
+
+
+@pytest.mark.parametrize(("fall", "is_exact"), [(0.01, False), (0, True)])
+def test_tiny_residuals_are_an_exact_fit_only_once_they_stop_falling(fall, is_exact):
+    form = ra.Problem(np.eye(4, 6), ra.Squared(np.ones(4)))._form
+    certifier = PrimalCertifier(form, Goal(1e-6))
+    for ulps in 200, 200 * (1 - fall):
+        found = certifier.certify(form.smooth.evaluate(np.full(6, 1 + ulps * np.finfo(float).eps)))
+    assert found.is_exact_fit == is_exact
