@@ -1,9 +1,10 @@
 """Conjugate gradients, for the steps of a correction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrs
 from scipy.sparse.linalg import LinearOperator, cg
 
 from reapprox._checks import Vector
@@ -21,6 +22,30 @@ class Solved(NamedTuple):
     products: int  # all that were allowed, if it gave up
 
 
+class Iterate(NamedTuple):
+    step: Vector
+    residual: Vector
+    error: float  # the residual's squared norm under the preconditioner
+
+
+def iterates(product: Linear, precondition: Linear, target: Vector) -> Iterator[Iterate]:
+    """Those for product(step) = target, from a step of 0 until a direction has no curvature."""
+    step, residual = np.zeros_like(target), target
+    direction = precondition(residual)
+    error = float(residual @ direction)
+    while True:
+        yield Iterate(step, residual, error)
+        with np.errstate(all="ignore"):
+            image = product(direction)
+            if not (error > 0 and (curvature := float(direction @ image)) > 0):
+                return
+            length = error / curvature
+            step, residual = step + length * direction, residual - length * image
+            scaled = precondition(residual)
+            before, error = error, float(residual @ scaled)
+            direction = scaled + error / before * direction
+
+
 def conjugate_gradients(
     product: Linear,
     precondition: Linear,
@@ -33,31 +58,24 @@ def conjugate_gradients(
     Unlike SciPy's it can judge each entry by its own rounding. A singular matrix serves too,
     if the target is in its range up to those limits.
     """
-    step, residual = np.zeros_like(target), target
-    direction = precondition(residual)
-    error = float(residual @ direction)
-    best, least = step, error
+    steps = iterates(product, precondition, target)
+    best, count = next(steps), 0
     with np.errstate(all="ignore"):
         # Past its trial, a run goes on only if it has come this far.
-        expected = error / np.max(np.abs(target) / limits) ** (2 * _TRIAL * _LEAST_PACE)
-        for count in range(1, most + 1):
-            image = product(direction)
-            if not (curvature := float(direction @ image)) > 0:
-                return Solved(best, count)
-            step, residual = (
-                step + error / curvature * direction,
-                residual - error / curvature * image,
-            )
-            if (np.abs(residual) <= limits).all():
-                return Solved(step, count)
-            scaled = precondition(residual)
-            before, error = error, float(residual @ scaled)
-            direction = scaled + error / before * direction
-            if error < least:
-                best, least = step, error
-            if count > _TRIAL * most and least > expected:
-                break
-    return Solved(best, most)
+        expected = best.error / np.max(np.abs(target) / limits) ** (2 * _TRIAL * _LEAST_PACE)
+    for count, found in enumerate(steps, 1):
+        if (np.abs(found.residual) <= limits).all():
+            return Solved(found.step, count)
+        if found.error < best.error:
+            best = found
+        if count >= most or (count > _TRIAL * most and best.error > expected):
+            return Solved(best.step, most)
+    return Solved(best.step, count + 1)
+
+
+def by_factor(factor: Vector, target: Vector) -> Vector:
+    """Solves a system with this lower Cholesky factor."""
+    return np.asarray(dpotrs(factor, target, lower=1)[0])
 
 
 def refined(product: Linear, solve: Linear, descent: Vector, norms: Vector) -> Vector:

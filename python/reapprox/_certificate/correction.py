@@ -14,10 +14,9 @@ from functools import partial
 from operator import attrgetter, methodcaller
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs
 
 from reapprox import _core
-from reapprox._certificate.conjugate import conjugate_gradients, refined
+from reapprox._certificate.conjugate import by_factor, conjugate_gradients, refined
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._penalties.interface import PenaltyTerms
@@ -192,10 +191,8 @@ class Correction:
 
     def _step(self) -> None:
         columns, l2 = self._columns[self._is_aimed], self._l2[self._is_aimed]
-        descent, factor = -self._misses[self._is_aimed], self._factor
-
-        def solve(slopes: Vector) -> Vector:
-            return np.asarray(dpotrs(factor, slopes, lower=1)[0])
+        assert self._factor is not None
+        descent, solve = -self._misses[self._is_aimed], partial(by_factor, self._factor)
 
         def product(step: Vector) -> Vector:
             hessian = self.dual.then(methodcaller("hessian", columns))

@@ -42,9 +42,13 @@ class DualVector:
         return replace(self, curvatures=self._smooth.curvatures(self.at, floor))
 
     def moved(self, columns: Indices, step: Vector) -> Self:
-        """After a step on some columns. An entry stops at 0 if the domain ends there."""
-        hessian, loss = self.hessian(columns), self._smooth.loss
-        u = self.u + hessian.curved(local(hessian.matrix).dot(step))
+        """After a step on some columns."""
+        hessian = self.hessian(columns)
+        return self.plus(hessian.curved(local(hessian.matrix).dot(step)))
+
+    def plus(self, change: Vector) -> Self:
+        """An entry stops at 0 if the domain ends there."""
+        u, loss = self.u + change, self._smooth.loss
         before, after = np.abs(self.u), np.abs(u)
         u[after <= _VANISHED * before] = 0
         if (sides := loss.sides) is None:

@@ -17,6 +17,7 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._caching import cached_property
+from reapprox._certificate import row_sample
 from reapprox._certificate.allowance import Allowance
 from reapprox._certificate.correction import Correction
 from reapprox._certificate.dual_vector import DualVector
@@ -73,7 +74,9 @@ class DualityGap:
         self._form, self._allowance = form, allowance
         self._smooth, self._penalty = form.smooth, form.penalty
         self.unheld = unheld_columns(form)
+        self._rounding = _core.rounding_of_sums(self._smooth.matrix.shape[0])
         self._tries_products = True  # until they have once failed to correct a dual point
+        self._tries_sample = True  # likewise
         self._kept: tuple[Indices, Vector] | None = None  # the last block of a constant Hessian
 
     def trivial(self, at: Evaluation, objective: float) -> Bound:
@@ -89,6 +92,10 @@ class DualityGap:
         vector = self._smooth.placed(at).then(DualVector.of)
         return self._made_feasible(at, DualPoint(vector, at.gradient, 1.0, at), best, columns)
 
+    def on_sample(self, at: Evaluation, wanted: float) -> Bound | None:
+        """A gap that is quick and loose, if it is `wanted` or less."""
+        return self._on_sample(DualVector.of(at), at.gradient, wanted)
+
     def from_model(self, at: Evaluation, u: Vector, wanted: float) -> Bound | None:
         """The gap at a Newton model's own dual point, if that is `wanted` or less."""
         loss = self._smooth.loss
@@ -98,23 +105,46 @@ class DualityGap:
         if not vector.brackets(at.x, 1.0) <= wanted:  # which needs no pass over the matrix
             return None
         dual = DualPoint(Here(vector), vector.gradient(), 1.0)
-        found = self._made_feasible(at, dual, Bound(math.inf, dual), self.unheld)
+        found = self._on_sample(vector, dual.gradient, wanted)
+        found = found or self._made_feasible(at, dual, Bound(math.inf, dual), self.unheld)
         return found if found.gap <= wanted else None
+
+    @cached_property
+    def _sample(self) -> Indices | None:
+        return row_sample.sampled_rows(self._form, self.unheld)
+
+    def _on_sample(self, vector: DualVector, gradient: Vector, wanted: float) -> Bound | None:
+        if self._sample is None or not self._tries_sample:
+            return None
+        at, columns, self._tries_sample = vector.at, self.unheld, False
+        vector = vector.movable(self._floor(at))
+        moved = row_sample.corrected(vector, columns, gradient[columns], self._sample, wanted)
+        if moved is None:
+            return None
+        slopes, magnitudes = moved.slopes(columns)
+        if not (np.abs(slopes) <= self._rounding * magnitudes).all():
+            return None
+        dual = DualPoint(Here(moved), np.zeros(gradient.size), 1 / (1 + moved.overshoot()))
+        gap = self.against(at, dual)
+        self._tries_sample = gap <= wanted
+        return Bound(gap, dual) if gap <= wanted else None
+
+    def _floor(self, at: Evaluation) -> Floor:
+        share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
+        return Floor(_FLOOR * share, _FLOOR)
 
     def _made_feasible(
         self, at: Evaluation, dual: DualPoint, best: Bound, columns: Indices
     ) -> Bound:
         if columns.size == 0:
             return self._scale(at, dual, best)
-        vector, gradient = dual.vector, dual.gradient.copy()
-        rounding = _core.rounding_of_sums(self._smooth.matrix.shape[0])
+        vector, gradient, rounding = dual.vector, dual.gradient.copy(), self._rounding
         if columns is self.unheld and columns.size == 1:  # an intercept is often exact already
             slope, magnitude = vector.total(methodcaller("slopes", columns))[:, 0]
             if abs(slope) <= rounding * magnitude:
                 gradient[columns] = 0
                 return self._scale(at, dual._replace(gradient=gradient), best)
-        share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
-        vector = vector.then(methodcaller("movable", Floor(_FLOOR * share, _FLOOR)))
+        vector = vector.then(methodcaller("movable", self._floor(at)))
         penalty = self._penalty.take(columns)
         correction = Correction(vector, columns, penalty, self._gram)
         arguments = at.x[columns], gradient[columns], rounding

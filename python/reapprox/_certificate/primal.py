@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from reapprox._caching import cached_property
-from reapprox._certificate import causes, escape, monotone
-from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
+from reapprox._certificate import causes, escape, monotone, row_sample
+from reapprox._certificate.allowance import ALWAYS_CORRECTED, MOST_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
 from reapprox._certificate.trimming import Trimmer
@@ -28,6 +28,7 @@ _VANISHED = 1e-9  # of the objective at the start
 _FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely to be the last
 _LEAST_WANTED = 0.02  # of its plain gap, at which the trimming of a user's point aims
 _BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
+_COLD = 1e-3  # of the objective, for the estimated gap of a start that is far from the answer
 
 
 class PrimalCertifier(Certifier):
@@ -52,7 +53,7 @@ class PrimalCertifier(Certifier):
             self._allowance.is_promising = not self.is_premature(at)
         else:
             self._allowance.is_promising = False
-        gap, dual = self._bound(at, objective)
+        gap, dual = self._quick_bound(at, objective) or self._bound(at, objective)
         certificate = Certificate(at, objective, gap, dual)
         certificate.is_exact_fit = self._is_exact_fit(at, objective, min(gap, objective))
         if self._is_running_to_zero(certificate):
@@ -139,6 +140,18 @@ class PrimalCertifier(Certifier):
         if certificate.gap <= causes.NEAR_ROUNDING * at.value_noise:
             return causes.ROUNDING
         return causes.WEAK_PENALTY if self._gaps.barely_held.size > unheld.size else None
+
+    def _quick_bound(self, at: Evaluation, objective: float) -> Bound | None:
+        """One that spares a large problem its correction, at a cold start or at the very end."""
+        form, gaps = self._form, self._gaps
+        is_costly = form.has_columns and form.smooth.matrix.work >= row_sample.LEAST_WORK
+        if not (is_costly and form.width < gaps.unheld.size <= MOST_CORRECTED):
+            return None
+        wanted, estimate = self._goal.wanted_gap(objective), gaps.estimate(at)
+        if estimate <= wanted:
+            return gaps.on_sample(at, wanted)
+        is_cold = self._last_objective == math.inf and estimate > _COLD * objective
+        return gaps.trivial(at, objective) if is_cold else None
 
     def _bound(self, at: Evaluation, objective: float) -> Bound:
         gaps, wanted = self._gaps, self._goal.wanted_gap(objective)

@@ -61,6 +61,12 @@ class Matrix(LocalMatrix):
         )
         return part
 
+    def of_rows(self, rows: Indices) -> "Matrix":
+        """A copy of some rows."""
+        if self._source is not None:
+            return self._source[0].of_rows(rows).take(self._source[1])
+        return type(self)(self.stored[rows], self.shifts, self.intercept)
+
     def without_intercept(self) -> "Matrix":
         """The other columns, which stay centred."""
         part = self.take(np.arange(self.shape[1] - 1))
