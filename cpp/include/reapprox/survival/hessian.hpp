@@ -1,6 +1,7 @@
 // The exact Hessian of Cox's loss. Its diagonal bound, as a model, takes many times more rounds.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <utility>
 
@@ -20,11 +21,13 @@ inline Vector risk_gram(const Risks& risks, const Matrix& matrix, Index known) {
     const Index end = std::min(first + batch_size, n);
     batch.resize(m * batch_size);
     std::vector<Vector> columns;
-    for (Index i = first; i < end; ++i) {
-      const Vector& column = columns.emplace_back(column_of(matrix, i));
-      for (Index j = 0; j < m; ++j) batch[j * batch_size + i - first] = column[j];
+    for (Index i = first; i < end; ++i) columns.push_back(column_of(matrix, i));
+    std::array<const double*, batch_size> lanes{};  // the last column fills any that are spare
+    for (Index k = 0; k < batch_size; ++k) lanes[k] = columns[std::min(k, end - first - 1)].data();
+    for (Index j = 0; j < m; ++j) {
+      for (Index k = 0; k < batch_size; ++k) batch[j * batch_size + k] = lanes[k][j];
     }
-    risks.multiply<batch_size>(batch, products);
+    vectorised([&](auto /*width*/) { risks.multiply<batch_size>(batch, products); });
     matrix.take(all_columns(end))->tdot_batch(products.data(), sums.data());
     for (Index i = first; i < end; ++i) {
       for (Index k = 0; k <= i; ++k) {

@@ -42,17 +42,22 @@ class Risks {
   template <Index lanes = 1>
   void append_means(Vector& values) const {
     values.resize(sets_->values() * lanes);
-    const Index leaves = sets_->leaves();
-    std::array<double, lanes> mean{};
-    for (Index k = 0; k < length(shares_); ++k) {
+    double* all = values.data();
+    double* mean = all + sets_->leaves() * lanes;
+    double last = 0;  // a single lane stays in a register along a chain
+    for (Index k = 0; k < length(shares_); ++k, mean += lanes) {
       const RiskSets::Node node = sets_->nodes()[k];
-      const auto a = sets_->continues(k) ? mean : load<lanes>(values, node.first);
-      const auto b = load<lanes>(values, node.second);
+      fetch_second<lanes>(all, k + ahead);
+      const double *a = all + node.first * lanes, *b = all + node.second * lanes;
       const Shares shares = shares_[k];
-      for (Index lane = 0; lane < lanes; ++lane) {
-        mean[lane] = shares.first * a[lane] + shares.second * b[lane];
+      if constexpr (lanes == 1) {
+        *mean = last = shares.first * (sets_->continues(k) ? last : *a) + shares.second * *b;
+      } else {
+        REAPPROX_VECTOR_LOOP
+        for (Index lane = 0; lane < lanes; ++lane) {
+          mean[lane] = shares.first * a[lane] + shares.second * b[lane];
+        }
       }
-      std::copy(mean.begin(), mean.end(), values.data() + (leaves + k) * lanes);
     }
   }
 
@@ -61,24 +66,31 @@ class Risks {
   void multiply(Vector& values, Vector& products) const {
     append_means<lanes>(values);
     products.assign(values.size(), 0.0);
+    const Index leaves = sets_->leaves();
+    const double* means = values.data();
+    double* sums = products.data();
     std::array<double, lanes> passed{};  // to the node that the last one continued
     for (Index k = length(shares_) - 1; k >= 0; --k) {
       const RiskSets::Node node = sets_->nodes()[k];
+      fetch_second<lanes>(means, k - ahead);
+      fetch_second<lanes>(sums, k - ahead);
       const Shares shares = shares_[k];
-      const double tension = masses_[sets_->leaves() + k] * shares.first * shares.second;
-      const auto stored = load<lanes>(products, sets_->leaves() + k);
-      const auto a = load<lanes>(values, node.first), b = load<lanes>(values, node.second);
+      const double tension = masses_[leaves + k] * shares.first * shares.second;
+      const double *a = means + node.first * lanes, *b = means + node.second * lanes;
+      const double* stored = sums + (leaves + k) * lanes;
+      double* second = sums + node.second * lanes;
+      REAPPROX_VECTOR_LOOP
       for (Index lane = 0; lane < lanes; ++lane) {
         const double own = stored[lane] + passed[lane], flow = tension * (a[lane] - b[lane]);
-        products[node.second * lanes + lane] += shares.second * own - flow;
+        second[lane] += shares.second * own - flow;
         passed[lane] = shares.first * own + flow;
       }
       if (sets_->continues(k)) continue;
       for (Index lane = 0; lane < lanes; ++lane) {
-        products[node.first * lanes + lane] += std::exchange(passed[lane], 0.0);
+        sums[node.first * lanes + lane] += std::exchange(passed[lane], 0.0);
       }
     }
-    products.resize(sets_->leaves() * lanes);
+    products.resize(leaves * lanes);
   }
 
   [[nodiscard]] Vector times(Vector change) const {
@@ -150,16 +162,20 @@ class Risks {
   }
 
  private:
+  static constexpr Index ahead = 24;  // nodes
+
   /// Of a node's sum.
   struct Shares {
     double first, second;
   };
 
+  /// Nodes meet the rows in the order of their times, which the processor cannot foresee.
   template <Index lanes>
-  static std::array<double, lanes> load(const Vector& values, Index place) {
-    std::array<double, lanes> copy;
-    std::copy_n(values.data() + place * lanes, lanes, copy.data());
-    return copy;
+  REAPPROX_INLINE void fetch_second(const double* values, Index node) const {
+    if (lanes == 1 || node < 0 || node >= length(shares_)) return;
+    const double* first = values + sets_->nodes()[node].second * lanes;
+    prefetch(first);
+    prefetch(first + lanes - 1);
   }
 
   void add_powers(const Vector& logs, double top) {
