@@ -158,3 +158,9 @@ def test_a_level_with_one_class_is_found_among_thousands():
         result = ra.solve(ra.Problem(A, ra.Logistic(rng.random(20_000) < 0.4), intercept=True))
     assert result.status == "no_minimiser"
     assert result.gap <= 1e-6 * result.objective
+
+
+def test_a_tall_multinomial_lasso_takes_its_gram_matrix_at_once(solvers):
+    spec = random_spec(0, 20000, 30, "multinomial", 1.0, l1=5.0, intercept=True)
+    assert ra.solve(spec.problem(), verbose=2, threads=1).converged
+    assert not any("columns" in names for names in solvers)

@@ -113,6 +113,8 @@ class ClassHessian final : public RowHessian {
   [[nodiscard]] Shape shape() const override {
     Shape own = matrix().shape();
     own.shared_work = infinity;
+    own.step_cost = (own.is_sparse ? sparse_tie_cost : dense_tie_cost) * own.work /
+                    static_cast<double>(std::max<Index>(own.cols, 1));
     return own;
   }
 
@@ -139,6 +141,9 @@ class ClassHessian final : public RowHessian {
   }
 
  private:
+  // In nanoseconds for each unit of work: a step also reads and updates the rows' products with b.
+  static constexpr double dense_tie_cost = 4, sparse_tie_cost = 1.4;
+
   /// It waits until it is needed, since a model often takes an older Hessian's place.
   [[nodiscard]] const ClassCurvature& curvature() const {
     if (!curvature_) curvature_ = std::make_shared<ClassCurvature>(curvatures(), rows_);
