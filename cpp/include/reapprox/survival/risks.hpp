@@ -44,7 +44,8 @@ class Risks {
     values.resize(sets_->values() * lanes);
     double* all = values.data();
     double* mean = all + sets_->leaves() * lanes;
-    double last = 0;  // a single lane stays in a register along a chain
+    // NOLINTNEXTLINE(misc-const-correctness): a single lane stays in it along a chain
+    [[maybe_unused]] double last = 0;
     for (Index k = 0; k < length(shares_); ++k, mean += lanes) {
       const RiskSets::Node node = sets_->nodes()[k];
       fetch_second<lanes>(all, k + ahead);
