@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from reapprox._checks import EPS, Vector
@@ -60,6 +60,9 @@ class Certifier(ABC):
 
     def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
         """The same point, with the dual point of another if that gives a smaller gap."""
+        gap = other.gap + max(certificate.objective - other.objective, 0.0)
+        if gap < certificate.gap:
+            return replace(certificate, gap=gap, witness=other.witness)
         return certificate
 
     def is_premature(self, at: Evaluation) -> bool:

@@ -64,11 +64,6 @@ class QuadraticCertifier(Certifier):
     def earn(self, epochs: float) -> None:
         self._recession.earn(epochs)
 
-    def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
-        rise = max(certificate.objective - other.objective, 0.0)
-        certificate.gap = min(certificate.gap, other.gap + rise)
-        return certificate
-
     def violation(self, certificate: Certificate) -> float:
         return self._violation(certificate.at)
 

@@ -1,5 +1,6 @@
 """Every run ends, and says why."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,9 +8,12 @@ import pytest
 
 import reapprox as ra
 from extremes import ordinary, with_huge_cell
-from reapprox._certificate.base import Certificate
+from reapprox._certificate.base import Certificate, Goal
+from reapprox._certificate.certifiers import certifier_for
+from reapprox._driver.problem import form_of
 from reapprox._driver.progress import StallDetector
 from reapprox._matrices.matrix import Matrix
+from reapprox._problem.formulation import Solution
 from reference import random_spec
 
 FISTA = ra.Fista(ra.restart.StepNorm())
@@ -59,11 +63,24 @@ def test_a_step_size_is_blamed_only_if_one_was_given():
     assert "v may be" in stall(problem, ra.Approx(v=1e30))[1]
 
 
-def test_rounding_is_blamed_at_the_limit_of_precision():
-    spec = random_spec(1, 20, 60, "quantile", l2=1e-9)
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_is_blamed_at_the_limit_of_precision(seed):
+    spec = random_spec(seed, 20, 60, "quantile", l2=1e-9)
     result, message = stall(spec.problem(), tol=1e-13)
     assert "rounding" in message
     assert result.gap < 1e-12
+
+
+def test_a_stalled_run_keeps_its_best_dual_point():
+    spec = random_spec(1, 20, 60, "quantile", l2=1e-9)
+    form = form_of(spec.problem())
+    certifier = certifier_for(form, Goal())
+    found = ra.solve(spec.problem(), tol=1e-4)
+    tight = certifier.certify(form.start(Solution(found.x, 0.0, found.dual)))
+    loose = replace(tight, gap=tight.objective, witness=np.zeros(20))
+    kept = certifier.improve(loose, tight)
+    assert kept.gap == tight.gap < loose.gap / 100
+    np.testing.assert_array_equal(certifier.dual(kept), certifier.dual(tight))
 
 
 SQUARES = random_spec(0, 30, 5)
