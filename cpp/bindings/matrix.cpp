@@ -132,6 +132,13 @@ Vector sweep_slabs(const Matrix& matrix, const Vector& limits, const Vector& cur
                   });
 }
 
+Vector summarise_rows(const Matrix& matrix, const OptionalVector& weights, int threads) {
+  return computed(matrix, {matrix.rows(), 3},
+                  [threads, w = data(weights, matrix.cols())](const auto& design, double* out) {
+                    row_summaries(design, w, out, threads);
+                  });
+}
+
 Vector count_rows(const Matrix& matrix) {
   return computed(matrix, {matrix.rows()},
                   [](const auto& design, double* out) { row_counts(design, out); });
@@ -228,6 +235,7 @@ void bind_matrix(py::module_& module) {
 
   bind_any_matrix(module);
   module.attr("dwarfed_share") = dwarfed_share;
+  module.attr("far_below_mean") = far_below_mean;
   py::class_<Matrix> matrix(module, "Matrix");
   bind_constructors<double>(matrix);
   bind_constructors<float>(matrix);
@@ -241,6 +249,7 @@ void bind_matrix(py::module_& module) {
       .def("square_sums", &column_squares)
       .def("moments", &column_moments)
       .def("project_onto_slabs", &sweep_slabs)
+      .def("row_summaries", &summarise_rows)
       .def("row_counts", &count_rows)
       .def("outlier_scores", &score_outliers)
       .def("take_rows", &take_rows)

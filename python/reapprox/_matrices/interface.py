@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
+import numpy as np
+
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._threads import TUNING
 
@@ -49,6 +51,10 @@ class LocalMatrix(AnyMatrix):
     @abstractmethod
     def tdot_and_magnitudes(self, u: Vector) -> Vector:
         """Two rows: A'u and |A|'|u|."""
+
+    def magnitudes(self, u: Vector, columns: Indices) -> Vector:
+        """|A|'|u| on some columns."""
+        return np.asarray(self.take(columns).tdot_and_magnitudes(u)[1])
 
     @abstractmethod
     def square_sums(self, weights: Vector | None) -> Vector:

@@ -45,6 +45,10 @@ class Matrix(LocalMatrix):
             return Matrix.take, self._source
         return Matrix, (self.stored, self.shifts, self.intercept)
 
+    def centred(self, shifts: Vector | None) -> "Matrix":
+        """The stored columns less these shifts, with an intercept. None gives them as they are."""
+        return Matrix(self.stored, shifts, shifts is not None)
+
     def for_rounds(self, resources: _core.Resources, classes: int = 1) -> _core.AnyMatrix:
         """The same matrix behind the core's interface, with a copy of it for each class."""
         return self.native.for_rounds(resources, classes)
@@ -82,6 +86,10 @@ class Matrix(LocalMatrix):
     def tdot_and_magnitudes(self, u: Vector) -> Vector:
         magnitudes = self.native.tdot_magnitudes(u, _threads.for_pass(self.work))
         return np.array([self.tdot(u), magnitudes])
+
+    def magnitudes(self, u: Vector, columns: Indices) -> Vector:
+        part = self.take(columns)
+        return part.native.tdot_magnitudes(u, _threads.for_pass(part.work))
 
     def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
         """|A|' diag(weights) |A| x."""

@@ -66,6 +66,10 @@ def is_dense_by_rows(stored: Stored) -> bool:
     return stored.flags.c_contiguous and stored.flags.aligned and not stored.flags.f_contiguous
 
 
+def is_sparse_by_rows(stored: Stored) -> bool:
+    return is_sparse(stored) and stored.format == "csr"
+
+
 def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
     if is_sparse(stored):
@@ -103,10 +107,10 @@ def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vec
 
 
 def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:
-    """A copy of a matrix in a native layout, with each column times its scale."""
+    """A copy of a matrix, with each column times its scale."""
     if not is_sparse(stored):
         return stored * scales
-    copy = stored.astype(np.float64)
+    copy = stored.tocsc().astype(np.float64)
     copy.data *= scales.repeat(np.diff(copy.indptr))
     return copy
 

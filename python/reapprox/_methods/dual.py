@@ -111,7 +111,7 @@ class DualRun(Staged):
 
     def _offer(self, at: Evaluation) -> bool:
         """Keeps a point unless it is worse by more than rounding."""
-        limit = self._form.objective(self._best) * (1 + 16 * EPS) + self._best.value_noise
-        if is_better := self._form.objective(at) <= limit:
+        rise = self._form.objective(at) - self._form.objective(self._best) * (1 + 16 * EPS)
+        if is_better := rise <= 0 or rise <= self._best.value_noise:  # which costs a pass
             self._best = at
         return is_better

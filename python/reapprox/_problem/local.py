@@ -126,8 +126,7 @@ class LocalSmooth(Smooth, ByColumns):
         if not self.matrix.has_entries:
             size = float(np.sqrt(np.square(slopes) @ (1 / positive(self.loss.all_weights()))))
             return size * float(np.abs(at.x) @ self.norms)
-        magnitudes = self.matrix.take(support).tdot_and_magnitudes(slopes)[1]
-        return float(magnitudes @ np.abs(at.x[support]))
+        return float(self.matrix.magnitudes(slopes, support) @ np.abs(at.x[support]))
 
     def placed(self, at: Evaluation) -> Placed[Evaluation]:
         return Here(at)

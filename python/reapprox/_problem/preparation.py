@@ -12,13 +12,14 @@ from reapprox._losses.multinomial import MultinomialLoss
 from reapprox._losses.rows import RowLoss
 from reapprox._losses.squared import ManySquaredLoss
 from reapprox._matrices import storage
-from reapprox._matrices.by_rows import matrix_of
 from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.layouts import matrix_of
 from reapprox._matrices.matrix import Matrix
 from reapprox._matrices.operator import Operator
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.classes import ClassSmooth, TargetsSmooth
 from reapprox._problem.local import LocalSmooth
+from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Smooth
 from reapprox._problem.survival import CoxSmooth
 from reapprox._vectors import positive
@@ -46,11 +47,32 @@ def prepare_matrix(
     loss: SmoothLoss,
     intercept: bool,
     standardize: bool,
+    penalty: PenaltyTerms,
+) -> Prepared:
+    # Under a smooth penalty, no column need be read alone.
+    keeps_rows = not (penalty.kinks.any() or penalty.has_bounds or loss.ignores_shifts)
+    matrix = matrix_of(stored, keeps_rows, for_dual=loss.width == 1 and may_want_rows(penalty))
+    prepared = _prepared(matrix, loss, intercept, standardize, penalty)
+    return prepared._replace(given=stored) if prepared.scales is None else prepared
+
+
+def prepare_again(prepared: Prepared, loss: SmoothLoss, standardize: bool) -> Prepared:
+    """The same matrix, which is not copied, under a loss with other weights."""
+    matrix, intercept = base_of(prepared.smooth), prepared.shifts is not None
+    if isinstance(matrix, Operator):
+        return prepare_operator(matrix.stored, loss, intercept)
+    fresh = _prepared(matrix.centred(None), loss, intercept, standardize, None)
+    return fresh._replace(scales=prepared.scales, given=prepared.given)
+
+
+def _prepared(
+    matrix: Matrix,
+    loss: SmoothLoss,
+    intercept: bool,
+    standardize: bool,
     penalty: PenaltyTerms | None,
-    keeps_rows: bool = False,
 ) -> Prepared:
     """If a `penalty` is given, columns whose squares underflow are scaled up, in a copy."""
-    matrix = matrix_of(stored, keeps_rows and not loss.ignores_shifts)
     is_centred, shifts, has_outliers = intercept or loss.ignores_shifts, None, None
     if is_centred or standardize:
         stats = matrix.column_stats(loss.weights)
@@ -61,7 +83,7 @@ def prepare_matrix(
     else:
         squares, scatters = matrix.square_sums(loss.weights), np.empty(0)
     if not math.isfinite(squares.max()):
-        storage.refuse_values(stored)
+        storage.refuse_values(matrix.stored)
     if (
         penalty is not None
         and squares.min() < FAINT**2
@@ -69,32 +91,24 @@ def prepare_matrix(
     ):
         scales = _magnifiers(sizes, None if standardize else penalty)
         stored = storage.scaled(matrix.stored, scales)
-        return prepare_matrix(stored, loss, intercept, standardize, None)._replace(scales=scales)
+        prepared = _prepared(Matrix(stored), loss, intercept, standardize, None)
+        return prepared._replace(scales=scales, given=stored)
     if is_centred:
-        matrix = type(matrix)(matrix.stored, shifts, intercept=True)
+        matrix = matrix.centred(shifts)
     if loss.ignores_shifts:
         matrix, squares, shifts = matrix.without_intercept(), squares[:-1], None
     smooth = smooth_over(matrix, loss, squares)
     if has_outliers is not None:
         smooth.outlying = has_outliers.repeat(loss.width).nonzero()[0]
         smooth.refuse_huge_entries()
-    return Prepared(smooth, shifts, scatters, given=stored)
+    return Prepared(smooth, shifts, scatters)
 
 
-def prepare_again(prepared: Prepared, loss: SmoothLoss, standardize: bool) -> Prepared:
-    """The same matrix, which is not copied, under a loss with other weights."""
-    stored, intercept = stored_of(prepared.smooth), prepared.shifts is not None
-    if storage.is_operator(stored):
-        return prepare_operator(stored, loss, intercept)
-    fresh = prepare_matrix(stored, loss, intercept, standardize, None, keeps_rows=True)
-    return fresh._replace(scales=prepared.scales, given=prepared.given)
-
-
-def stored_of(smooth: Smooth) -> storage.Stored:
+def base_of(smooth: Smooth) -> Matrix | Operator:
     """The matrix or the operator behind a smooth part whose rows are at hand."""
     matrix = smooth.matrix.base if isinstance(smooth.matrix, ClassMatrix) else smooth.matrix
     assert isinstance(matrix, Matrix | Operator)
-    return matrix.stored
+    return matrix
 
 
 def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
@@ -102,7 +116,7 @@ def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
     sizes = np.zeros(matrix.shape[1])
     faint = (squares[: sizes.size] < FAINT**2).nonzero()[0]
     if faint.size:
-        sizes[faint] = matrix.take(faint).tdot_and_magnitudes(np.ones(matrix.shape[0]))[1]
+        sizes[faint] = matrix.magnitudes(np.ones(matrix.shape[0]), faint)
     return np.where(sizes < FAINT, sizes, 0.0)
 
 

@@ -266,6 +266,4 @@ def primal_of(
     intercept: bool,
     standardize: bool,
 ) -> Primal:
-    is_smooth = not (terms.kinks.any() or terms.has_bounds)  # so that no column is read alone
-    prepared = prepare_matrix(stored, loss, intercept, standardize, terms, keeps_rows=is_smooth)
-    return Primal(prepared, terms, standardize)
+    return Primal(prepare_matrix(stored, loss, intercept, standardize, terms), terms, standardize)

@@ -10,18 +10,16 @@ from reapprox._checks import Mask, Vector
 from reapprox._driver.options import Options
 from reapprox._losses.interface import SmoothLoss
 from reapprox._matrices import storage
-from reapprox._matrices.by_rows import matrix_of
+from reapprox._matrices.layouts import matrix_of
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import Fold, on_some_rows
 from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.local import LocalSmooth, here
-from reapprox._problem.preparation import prepare_again, stored_of
+from reapprox._problem.preparation import base_of, prepare_again
 from reapprox._problem.primal import Primal
 from reapprox._validation.splits import Judge, Outcome, Splits, Training, Weights, weights_of
-from reapprox._validation.threads import in_threads
-
-_LEAST_SHARED_WORK = 2000  # of a pass; with less, threads would only wait for the interpreter
+from reapprox._validation.threads import in_threads, pays_to_share
 
 
 class _LocalSplits(Splits):
@@ -29,8 +27,7 @@ class _LocalSplits(Splits):
 
     def __init__(self, form: Primal | KinkedDual, folds: Sequence[Fold], jobs: int | None) -> None:
         self._folds, self._jobs = folds, jobs
-        # A user's own products may not be safe to call from several threads.
-        self._may_share = form.has_columns and form.smooth.matrix.work >= _LEAST_SHARED_WORK
+        self._may_share = pays_to_share(form)
         self.weights = [Weights(*(weights_of(self.loss, rows) for rows in fold)) for fold in folds]
 
     def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
@@ -46,7 +43,7 @@ class PrimalSplits(_LocalSplits):
     loss: SmoothLoss
 
     def __init__(self, form: Primal, folds: Sequence[Fold], jobs: int | None) -> None:
-        self._form, self.loss, self._stored = form, form.smooth.loss, stored_of(form.smooth)
+        self._form, self.loss, self._stored = form, form.smooth.loss, base_of(form.smooth).stored
         self._compression: Compression | None = None
         self._held_out: dict[int, storage.Stored] = {}  # the test rows of folds that are under way
         super().__init__(form, folds, jobs)
@@ -97,7 +94,7 @@ class PrimalSplits(_LocalSplits):
         if not 0 < 2 * rows.size <= weights.size or left_out.min() < 0:
             return None
         held_out = storage.some_rows(self._stored, rows)
-        matrix = matrix_of(held_out, keeps_rows=True, shifts=self._form.shifts)
+        matrix = matrix_of(held_out, keeps_rows=True).centred(self._form.shifts)
         if np.array_equal(rows, self._folds[fold].test):
             self._held_out[fold] = matrix.stored
         loss = on_some_rows(self.loss, rows).reweighted(left_out[rows])

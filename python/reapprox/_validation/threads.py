@@ -1,4 +1,4 @@
-"""Runs the folds on threads. The core releases the interpreter's lock while it works."""
+"""Runs folds or classes on threads. The core releases the interpreter's lock while it works."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -8,8 +8,18 @@ from typing import TypeVar
 
 from reapprox import _threads
 from reapprox._driver.options import Options
+from reapprox._problem.formulation import Formulation, MatrixForm
 
 Outcome = TypeVar("Outcome")
+
+_LEAST_SHARED_WORK = 2000  # of a pass; with less, threads would only wait for the interpreter
+
+
+def pays_to_share(form: Formulation) -> bool:
+    # A user's own products may not be safe to call from several threads.
+    if not (isinstance(form, MatrixForm) and form.has_columns):
+        return False
+    return form.smooth.matrix.work >= _LEAST_SHARED_WORK
 
 
 def in_threads(

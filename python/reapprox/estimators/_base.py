@@ -238,8 +238,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         guesses: Sequence[Solution | None],
         strength: float,
     ) -> list[Fit]:
-        pairs = zip(problems, guesses, strict=True)
-        return [_solving.solve(problem, options, guess, strength) for problem, guess in pairs]
+        return _solving.solve_all(problems, options, guesses, strength)
 
     def _conclude(
         self, sample: Sample, alpha: Any, problems: Sequence[Problem], fits: Sequence[Fit]

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from reapprox._checks import Mask, Vector
 from reapprox._driver.problem import Problem, form_of
 from reapprox._matrices import storage
-from reapprox._matrices.by_rows import matrix_of
+from reapprox._matrices.layouts import matrix_of
 from reapprox._problem.formulation import Solution
 from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
@@ -115,7 +115,7 @@ def spreads(problem: Problem, X: Any, weights: Vector | None) -> Vector:
         return np.sqrt(form.prepared.scatters / form.smooth.loss.total_weight)
     stored = storage.checked(X)
     total = stored.shape[0] if weights is None else float(weights.sum())
-    if storage.is_sparse(stored) and stored.format == "csr":  # which is not worth a conversion
+    if storage.is_sparse_by_rows(stored):  # which is not worth a conversion
         from sklearn.utils.sparsefuncs import mean_variance_axis
 
         return np.sqrt(np.asarray(mean_variance_axis(stored, 0, weights)[1], dtype=np.float64))

@@ -1,6 +1,7 @@
-"""One solve of an estimator, and the warning for those that fall short."""
+"""The solves of an estimator, and the warning for those that fall short."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of, stated_loss
 from reapprox._driver.solve import choose_method
 from reapprox._problem.formulation import Solution
+from reapprox._validation.threads import in_threads, pays_to_share
 
 # Names a column or a class by its number. None leaves the number.
 Namer = Callable[[int], Any] | None
@@ -59,6 +61,21 @@ def solve(problem: Problem, options: Options, guess: Solution | None, strength: 
     with _threads.limit(options.threads):
         fit = Fit.of(Driver(form, method, form.start(guess), options, options.context()).solve())
     return fit if options.max_rounds else fit._replace(rounds=0)
+
+
+def solve_all(
+    problems: Sequence[Problem],
+    options: Options,
+    guesses: Sequence[Solution | None],
+    strength: float,
+) -> list[Fit]:
+    """Threads take whole problems, which gains more than sharing the passes of each."""
+    pairs = zip(problems, guesses, strict=True)
+    tasks = [partial(solve, problem, guess=guess, strength=strength) for problem, guess in pairs]
+    is_watched = options.verbose or options.callback is not None
+    is_shared = len(tasks) > 1 and not is_watched and pays_to_share(form_of(problems[0]))
+    workers = min(options.threads, len(tasks)) if is_shared else 1
+    return in_threads(tasks, options, workers, options.threads // workers)
 
 
 def complaint(troubles: Iterable[str | None], columns: Namer, classes: Namer) -> str | None:

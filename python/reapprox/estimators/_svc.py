@@ -15,7 +15,9 @@ from reapprox._losses.clipped import SquaredHinge
 from reapprox._losses.hinge import Hinge
 from reapprox._matrices import storage
 from reapprox._methods import together
+from reapprox._methods.dual import dual_is_easier
 from reapprox._problem.formulation import Solution
+from reapprox._problem.primal import Primal
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
@@ -98,22 +100,32 @@ class LinearSVC(Classifier):
         return np.array([1]) if live.size == 2 else live.nonzero()[0]
 
     def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        is_hinge, count = self.loss == "hinge", self.classes_.size
-        by_class, problems = self._class_weights(sample), []
-        is_smooth = not is_hinge and self.penalty == "l2"  # and so reads C order where it lies
-        if count > 2 and not (is_smooth and storage.is_dense_by_rows(sample.X)):
-            sample = sample._replace(X=_inputs.shared(sample.X, by_rows=is_hinge))
-        for positive in self._positives(sample).tolist():
-            own, part = by_class, sample
-            if count > 2:
-                part = sample._replace(offset=sample.offset_of(positive, count))
-                if by_class is not None:
-                    own = np.where(np.arange(count) == positive, by_class, 1.0)
-            loss = (Hinge if is_hinge else SquaredHinge)(
-                sample.y == positive, weights=_inputs.reweigh(sample.weights, own, sample.y)
-            )
-            problems.append(self._problem(part, loss, alpha, float(self.penalty == "l1")))
-        return problems
+        positives = self._positives(sample).tolist()
+        if self.classes_.size > 2:
+            sample = sample._replace(X=self._shared(sample, alpha, positives[0]))
+        return [self._against_rest(sample, alpha, positive) for positive in positives]
+
+    def _shared(self, sample: Sample, alpha: float, first: int) -> storage.Stored:
+        """X in the layout that each class's solve reads, so that it is converted once at most."""
+        if self.loss == "hinge" or self.penalty == "l1":
+            return _inputs.shared(sample.X, by_rows=self.loss == "hinge")
+        if storage.is_dense_by_rows(sample.X):  # which the primal and the dual both read
+            return sample.X
+        if sample.X.shape[0] >= sample.X.shape[1]:
+            return _inputs.shared(sample.X)
+        form = form_of(self._against_rest(sample, alpha, first))
+        return _inputs.shared(sample.X, by_rows=isinstance(form, Primal) and dual_is_easier(form))
+
+    def _against_rest(self, sample: Sample, alpha: float, positive: int) -> Problem:
+        by_class, count = self._class_weights(sample), self.classes_.size
+        if count > 2:
+            sample = sample._replace(offset=sample.offset_of(positive, count))
+            if by_class is not None:
+                by_class = np.where(np.arange(count) == positive, by_class, 1.0)
+        loss = (Hinge if self.loss == "hinge" else SquaredHinge)(
+            sample.y == positive, weights=_inputs.reweigh(sample.weights, by_class, sample.y)
+        )
+        return self._problem(sample, loss, alpha, float(self.penalty == "l1"))
 
     def _guesses(self, sample: Sample, count: int) -> list[Solution | None]:
         if self.classes_.size == 2:

@@ -7,7 +7,7 @@ import reapprox as ra
 from audit import assert_reproduced
 from reapprox._certificate import row_sample
 from reapprox._certificate.correction import Correction
-from reapprox._matrices import by_rows
+from reapprox._matrices import layouts
 from reference import SMOOTH, random_spec
 
 BY_ROW = [loss for loss in SMOOTH if loss not in ("multinomial", "many targets", "cox")]
@@ -17,7 +17,7 @@ BY_ROW = [loss for loss in SMOOTH if loss not in ("multinomial", "many targets",
 def corrections(monkeypatch):
     """Lets small problems take a sample, and lists the corrections made on all the rows."""
     monkeypatch.setattr(row_sample, "LEAST_WORK", 0)
-    monkeypatch.setattr(by_rows, "_LEAST_ENTRIES", 0)
+    monkeypatch.setattr(layouts, "_LEAST_ENTRIES", 0)
     made, start = [], Correction.__init__
     monkeypatch.setattr(Correction, "__init__", lambda *a: made.append(1) or start(*a))
     return made

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,8 +8,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from estimators.objectives import sample
+from reapprox import _threads
 from reapprox import estimators as est
 from reapprox._methods import together
+from reapprox.estimators import _solving
 
 MODELS = [
     est.LogisticRegression(tol=1e-13),
@@ -118,3 +122,22 @@ def test_classes_that_share_their_passes_each_get_their_own_answer(layout, extra
         # The gradient, over the curvature that the rows give a standard column.
         slopes = own * signs * misses
         assert_allclose([*(X.T @ slopes - model.coef_[k]), slopes.sum()], 0, atol=1e-4 * own.sum())
+
+
+@pytest.mark.parametrize("options", [{}, {"loss": "hinge"}, {"penalty": "l1"}])
+def test_threads_take_classes_and_change_no_answer(options, monkeypatch):
+    rng = np.random.default_rng(0)
+    X, y = sparse.csr_array(rng.binomial(2, 0.05, (90, 600)) * 1.0), np.arange(90) % 5
+    model, seen, solve = est.LinearSVC(tol=1e-12, **options), set(), _solving.solve
+
+    def watched(*arguments, **named):
+        seen.add(threading.current_thread())
+        return solve(*arguments, **named)
+
+    monkeypatch.setattr(_solving, "solve", watched)
+    monkeypatch.setattr(_threads, "available", lambda: 1)
+    alone = clone(model).fit(X, y)
+    assert seen == {threading.current_thread()}
+    monkeypatch.setattr(_threads, "available", lambda: 2)
+    assert_allclose(model.fit(X, y).coef_, alone.coef_, atol=1e-5)
+    assert len(seen) > 1

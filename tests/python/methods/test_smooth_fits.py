@@ -12,7 +12,8 @@ from audit import assert_reproduced
 from reapprox import _core
 from reapprox._certificate import correction
 from reapprox._driver import trace
-from reapprox._matrices import by_rows
+from reapprox._matrices import layouts
+from reapprox._matrices.dense_rows import DenseRows
 from reapprox._matrices.matrix import Matrix
 from reapprox._methods.working_set import TunedWorkingSet
 from reference import SMOOTH, random_spec
@@ -32,7 +33,7 @@ def solvers(monkeypatch):
 
 @pytest.fixture
 def rows_in_place(monkeypatch):
-    monkeypatch.setattr(by_rows, "_LEAST_ENTRIES", 0)
+    monkeypatch.setattr(layouts, "_LEAST_ENTRIES", 0)
 
 
 @pytest.mark.parametrize("storage", ["rows", "single", "csr"])
@@ -67,10 +68,10 @@ def test_passes_by_rows_equal_those_by_columns(intercept, dtype, eager_threads):
         rng.standard_normal(21) if intercept else None,
     )
     weights[[5, 1001]] = 1
-    stats, expected = (kind(A).column_stats(weights) for kind in (by_rows.MatrixByRows, Matrix))
+    stats, expected = (kind(A).column_stats(weights) for kind in (DenseRows, Matrix))
     for ours, theirs in zip(stats, expected, strict=True):
         assert_allclose(ours, theirs, rtol=1e-10)
-    rows, columns = (kind(A, shifts, intercept) for kind in (by_rows.MatrixByRows, Matrix))
+    rows, columns = (kind(A, shifts, intercept) for kind in (DenseRows, Matrix))
     x, u, few = rng.random(rows.shape[1]), rng.random(2051), np.array([rows.shape[1] - 1, 2])
     for read in (
         lambda matrix: matrix.dot(x),

@@ -17,7 +17,7 @@ from reapprox._losses.metrics import areas_under_roc
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import checked_folds
-from reapprox._validation import local
+from reapprox._validation import threads
 from reapprox._validation.result import Curve
 from reference import LOSSES, drawn_spec, random_spec
 
@@ -239,7 +239,7 @@ def test_the_rule_of_one_standard_error_takes_the_strongest_penalty_within_reach
 
 def test_threads_take_folds_and_change_nothing(monkeypatch):
     monkeypatch.setattr(_threads, "cores", lambda: 4)
-    monkeypatch.setattr(local, "_LEAST_SHARED_WORK", 0)
+    monkeypatch.setattr(threads, "_LEAST_SHARED_WORK", 0)
     together, seen = threading.Barrier(2, timeout=30), set()
 
     def squares(targets, predictions, weights):
@@ -253,7 +253,7 @@ def test_threads_take_folds_and_change_nothing(monkeypatch):
 
 
 def test_an_error_in_a_fold_comes_out_unchanged(monkeypatch):
-    monkeypatch.setattr(local, "_LEAST_SHARED_WORK", 0)
+    monkeypatch.setattr(threads, "_LEAST_SHARED_WORK", 0)
     with pytest.raises(KeyError, match="no such rows"):
         ra.cross_validate(SPEC.problem(), metric=lambda *_: {}["no such rows"], threads=2)
 

@@ -3,7 +3,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
+#include <vector>
 
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/tiles.hpp"
@@ -36,13 +38,15 @@ inline double total_weight(const double* weights, Index rows) {
 
 /// A non-zero entry below this share of its column's root mean square is dwarfed by others.
 inline constexpr double dwarfed_share = 1e-5;
+/// So may be one below this share of its column's mean.
+inline constexpr double far_below_mean = 1.0 / 32;
 
 /// 1 or more if some entries of a column dwarf the others: if more are dwarfed than chance would
 /// explain, or if half of them are far below the mean.
 template <class Column>
 double outlier_score(const Column& column, Range rows, double mean, double root_mean_square) {
-  constexpr double least_dwarfed = 3, by_chance = 10 * dwarfed_share, far_below = 1.0 / 32;
-  const double tiny = dwarfed_share * root_mean_square, small = far_below * std::abs(mean);
+  constexpr double least_dwarfed = 3, by_chance = 10 * dwarfed_share;
+  const double tiny = dwarfed_share * root_mean_square, small = far_below_mean * std::abs(mean);
   const auto score_among = [&](double size) {
     const double enough = std::max(1.0, std::min(least_dwarfed + by_chance * size, size / 4));
     return sum_entries(column, rows,
@@ -103,6 +107,31 @@ void moments(const View& view, const double* weights, double* means, double* sca
     }
     means[i] = mean;
     scatters[i] = scatter;
+  });
+}
+
+/// For each row, three numbers in turn: the sums of its entries and of their squares, with a weight
+/// for each column, and its least non-zero magnitude.
+template <class View>
+void row_summaries(const Design<View>& design, const double* weights, double* out,
+                   int threads = 1) {
+  constexpr double none = std::numeric_limits<double>::infinity();
+  const std::vector<Index> limits = design.view().split_rows(threads);
+  for_each_part(threads, [&](int part) {
+    const Range rows{limits[part], limits[part + 1]};
+    for (Index j = rows.begin; j < rows.end; ++j) {
+      out[3 * j] = out[3 * j + 1] = 0;
+      out[3 * j + 2] = none;
+    }
+    for (Index i = 0; i < design.cols(); ++i) {
+      const double weight = weights != nullptr ? weights[i] : 1;
+      for_each_entry(design.col(i, rows), rows, [=](Index j, double a) {
+        double* own = out + 3 * j;
+        own[0] += weight * a;
+        own[1] += weight * (a * a);
+        own[2] = std::min(own[2], a != 0 ? std::abs(a) : none);
+      });
+    }
   });
 }
 

@@ -158,6 +158,13 @@ REAPPROX_INLINE void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
+/// The same, but only as far as the second level of the cache.
+REAPPROX_INLINE void prefetch_far([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address, 0, 2);
+#endif
+}
+
 /// Prefetches the start of an array. The processor follows a longer one by itself.
 template <class T>
 REAPPROX_INLINE void prefetch_start(const T* array, Index size) {

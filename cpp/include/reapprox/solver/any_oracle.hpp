@@ -31,7 +31,7 @@ class AnyOracle {
   void reset(int part) { self_->reset(part); }
   void update(int part, Index i, Pair move) { self_->update(part, i, move); }
   double value(const double* x, double mix) { return self_->value(x, mix); }
-  void prefetch(int part, const Index* members, Index count) const {
+  void prefetch(int part, const Index* members, Index count) {
     self_->prefetch(part, members, count);
   }
   void partials(int part, const Index* members, Index count, double mix, double* out) {
@@ -46,7 +46,7 @@ class AnyOracle {
     virtual void reset(int part) = 0;
     virtual void update(int part, Index i, Pair move) = 0;
     virtual double value(const double* x, double mix) = 0;
-    virtual void prefetch(int part, const Index* members, Index count) const = 0;
+    virtual void prefetch(int part, const Index* members, Index count) = 0;
     virtual void partials(int part, const Index* members, Index count, double mix, double* out) = 0;
   };
 
@@ -60,7 +60,7 @@ class AnyOracle {
     void update(int part, Index i, Pair move) override { oracle.update(part, i, move); }
     double value(const double* x, double mix) override { return oracle.value(x, mix); }
 
-    void prefetch(int part, const Index* members, Index count) const override {
+    void prefetch(int part, const Index* members, Index count) override {
       for (Index k = 0; k < count; ++k) oracle.prefetch_entries(part, members[k]);
     }
 

@@ -68,7 +68,7 @@ class PackedOracle {
 
   double value(const double* x, double mix) {
     double sum = form_.coupling * total_move(mix) * total_move(mix) / 2;
-    for (const Packed& part : parts_) sum += form_.scale * form_.scale * part.squares(mix) / 2;
+    for (Packed& part : parts_) sum += form_.scale * form_.scale * part.squares(mix) / 2;
     for (Index i = 0; i < form_.size(); ++i) sum += slots_[i].gradient * (x[i] - origin(i));
     return sum;
   }
@@ -79,7 +79,7 @@ class PackedOracle {
     if (is_in_order()) parts_[part].prefetch_place(i);
   }
 
-  REAPPROX_INLINE void prefetch_entries(int part, Index i) const {
+  REAPPROX_INLINE void prefetch_entries(int part, Index i) {
     if (slots_[i].target == 0) parts_[part].prefetch_entries(slots_[i].column);
   }
 

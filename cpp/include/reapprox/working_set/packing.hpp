@@ -6,6 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/matrix/packed_dense.hpp"
+#include "reapprox/matrix/packed_sparse.hpp"
 #include "reapprox/solver/packed_oracle.hpp"
 #include "reapprox/working_set/matrix.hpp"
 
