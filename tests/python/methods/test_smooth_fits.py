@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.datasets import load_digits
 
 import reapprox as ra
 from audit import assert_reproduced
@@ -165,3 +166,13 @@ def test_a_tall_multinomial_lasso_takes_its_gram_matrix_at_once(solvers):
     spec = random_spec(0, 20000, 30, "multinomial", 1.0, l1=5.0, intercept=True)
     assert ra.solve(spec.problem(), verbose=2, threads=1).converged
     assert not any("columns" in names for names in solvers)
+
+
+@pytest.mark.parametrize("penalty", [ra.Penalty(l2=0.01), ra.Penalty(l1=0.01)])
+def test_a_squared_hinge_on_separable_digits_is_not_held_back_by_its_floor(penalty):
+    X, y = load_digits(return_X_y=True)
+    results = [
+        ra.solve(ra.Problem(X, ra.SquaredHinge(y == k), penalty, intercept=True)) for k in (0, 4)
+    ]
+    assert all(result.converged for result in results)
+    assert sum(result.epochs for result in results) < 400  # a floor that does not fade takes 650

@@ -59,8 +59,8 @@ class PackedDense {
   }
 
   /// The move waits for the next product, which then loads each track once for both.
-  void add(Index column, Index target, SingleMove move) {
-    settle(target);
+  REAPPROX_INLINE void add(Index column, Index target, SingleMove move) {
+    if (pending_[target].entries != nullptr) settle(target);
     pending_[target] = {values(column), move};
   }
 

@@ -20,7 +20,7 @@ inline constexpr bool has_partials<Oracle, std::void_t<decltype(&Oracle::partial
 
 }  // namespace detail
 
-/// The interface is that of `ResidualOracle`, but partial derivatives come a block at a time.
+/// The interface is that of `ResidualOracle`, but derivatives and moves go a block at a time.
 class AnyOracle {
  public:
   template <class Oracle>
@@ -37,6 +37,9 @@ class AnyOracle {
   void partials(int part, const Index* members, Index count, double mix, double* out) {
     self_->partials(part, members, count, mix, out);
   }
+  void updates(int part, const Index* members, Index count, const Pair* moves) {
+    self_->updates(part, members, count, moves);
+  }
 
  private:
   struct Interface {
@@ -44,6 +47,7 @@ class AnyOracle {
     [[nodiscard]] virtual int parts() const = 0;
     [[nodiscard]] virtual double origin(Index i) const = 0;
     virtual void reset(int part) = 0;
+    virtual void updates(int part, const Index* members, Index count, const Pair* moves) = 0;
     virtual void update(int part, Index i, Pair move) = 0;
     virtual double value(const double* x, double mix) = 0;
     virtual void prefetch(int part, const Index* members, Index count) = 0;
@@ -69,6 +73,12 @@ class AnyOracle {
         oracle.partials(part, members, count, mix, out);
       } else {
         for (Index k = 0; k < count; ++k) out[k] = oracle.partial(part, members[k], mix);
+      }
+    }
+
+    void updates(int part, const Index* members, Index count, const Pair* moves) override {
+      for (Index k = 0; k < count; ++k) {
+        if (moves[k].z != 0) oracle.update(part, members[k], moves[k]);
       }
     }
 

@@ -55,9 +55,7 @@ class Blocks {
 
   void update(int part, Index /*slot*/, Index block, AnyOracle& oracle) const {
     const Range places = groups_.places(block);
-    for (Index k = places.begin; k < places.end; ++k) {
-      if (moves_[k].z != 0) oracle.update(part, groups_.members[k], moves_[k]);
-    }
+    oracle.updates(part, groups_.members + places.begin, places.size(), &moves_[places.begin]);
   }
 
   template <class Step>

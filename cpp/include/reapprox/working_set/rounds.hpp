@@ -245,14 +245,16 @@ class Rounds {
   /// A step that was too long calls for more curvature. Near the end, a floor only slows the steps.
   void adapt_floor(bool was_whole, double before) {
     const double ratio = tuning_.floor_ratio;
+    // As a loss vanishes, so does its curvature, which a floor on all the rows would then swamp.
+    const double left = std::min(1.0, std::abs(at_->value) / first_value_);
     if (!was_whole) {
-      floor_ = {std::clamp(floor_.of_bound * ratio, tuning_.raised_floor, 1.0),
+      const SmoothTraits& traits = smooth().traits();
+      const double most = traits.flattens && traits.first_floor == 0 ? left : 1;
+      floor_ = {std::clamp(floor_.of_bound * ratio, most * tuning_.raised_floor, most),
                 tuning_.slope_floor};
       return;
     }
-    // As a loss vanishes, so does its curvature.
-    const double least = tuning_.least_floor * std::min(1.0, std::abs(at_->value) / first_value_);
-    floor_.of_bound = std::max(floor_.of_bound / ratio, least);
+    floor_.of_bound = std::max(floor_.of_bound / ratio, tuning_.least_floor * left);
     if (std::abs(before - at_->value) < tuning_.near_fall * std::abs(before))
       floor_.of_slope /= ratio;
   }

@@ -40,7 +40,7 @@ struct Tuning {
   // The costs of inner solvers.
   double coordinate_step = 15;  ///< of a step, beside its column
   double sparse_step_entry = 1.6;
-  double dense_step_entry = 2.2;    ///< for each unit of work
+  double dense_step_entry = 1.7;    ///< for each unit of work
   double most_packed_work = 3e7;    ///< of a set that is copied in single precision
   double least_packed_column = 16;  ///< the work of its mean column
   double cached_rows = 2.5e5;  ///< beyond them a sparse column reaches its rows ever more slowly
