@@ -113,6 +113,8 @@ class DualFirstRun(Staged):
         self._most_epochs = _PRIMAL_ROUNDS * (epoch + gram + _ROUND_COST) / epoch
 
     def advance(self, budget: float) -> bool:
+        if self._first_shortfall == math.inf:
+            self._first_shortfall = self._least_shortfall = self.shortfall
         self.has_turned = self._primal is None and self._is_between_rounds and self._has_failed()
         if self.has_turned:
             primal = self._primal = self._form.as_primal()
@@ -139,8 +141,6 @@ class DualFirstRun(Staged):
         if self._form.columns > _MOST_PRIMAL:
             return False
         self._idle_rounds += 1
-        if self._first_shortfall == math.inf:
-            self._first_shortfall = self.shortfall
         if self.shortfall < self._least_shortfall / 2:
             self._least_shortfall, self._idle_rounds = self.shortfall, 0
         is_under_way = self._least_shortfall < _UNDER_WAY * self._first_shortfall
