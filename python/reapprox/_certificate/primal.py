@@ -13,7 +13,7 @@ from reapprox._certificate import causes, escape, monotone, row_sample
 from reapprox._certificate.allowance import ALWAYS_CORRECTED, MOST_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
-from reapprox._certificate.trimming import Trimmer
+from reapprox._certificate.trimming import trimmer_for
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import Primal
@@ -37,7 +37,7 @@ class PrimalCertifier(Certifier):
         self._allowance = Allowance(form, goal)
         self._gaps = DualityGap(form, self._allowance)
         self._last_objective = self._last_gap = self._last_seen = math.inf
-        self._trimmer = Trimmer(form, self._gaps.unheld)
+        self._trimmer = trimmer_for(form, self._gaps.unheld)
         self._estimate = math.inf  # of the next gap
         self._optimism = 1.0  # the last gap over its estimate
 

@@ -1,43 +1,41 @@
-"""Brings a dual point within the l1 terms a column at a time.
+"""Brings a dual point within the l1 terms or the groups' norms, more gently than scaling does.
 
-Scaling u pays for the worst violation on every coefficient. Projecting u onto each violated
-|A_i'u| <= l1_i pays only for the mean one, which on a large support is far less. How u is found
-never matters to the gap.
+Scaling pays for the worst violation on every coefficient. How u is found never matters to the gap.
 """
+
+import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
+from reapprox._certificate.conjugate import conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._matrices.matrix import Matrix
+from reapprox._penalties.groups import Grouped
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
 
-_MOST_GAIN = 100  # by which trimming may be hoped to divide a gap
 _LARGEST_GAP = 1e-2  # of the objective; further out, the steps leave the conjugate's domain
 _NEAR = 0.99  # of its l1 term, from which a slope may be pushed beyond it
-_EFFORT = 0.3  # sweeps, for each pass that the method has made over the support
 _LEAST_SWEEPS = 4
 _MOST_SWEEPS = 100
-_LEAST_SUPPORT = 200  # below which the method's own steps are cheap, or exact
+_LEAST_SUPPORT = 200  # columns, below which the method's own steps are cheap, or exact
 _SCALING_SHARE = 0.3  # of the wanted gap, that is left to the scaling of a trimmed point
 
 
-class Trimmer:
+class Trimmer(ABC):
     """It spends a share of the work that the method has done since the last certificate."""
 
-    def __init__(self, form: Primal, unheld: Indices) -> None:
+    _most_gain: float  # by which it may be hoped to divide a gap
+    _effort: float  # sweeps, for each pass that the method has made over the support
+
+    def __init__(self, form: Primal, suits: bool) -> None:
         self._form, self._epochs = form, 0.0
         penalty, loss = form.penalty, form.smooth.loss
-        self._applies = (
-            not (penalty.has_l2 or penalty.has_bounds)
-            and penalty.blocks is None
-            and unheld.size <= 1
-            and loss.is_sum_over_rows
-            and loss.is_smooth
-            and isinstance(form.smooth.matrix, Matrix)
-        )
+        is_plain = not (penalty.has_l2 or penalty.has_bounds)
+        self._applies = suits and is_plain and loss.is_sum_over_rows and loss.is_smooth
 
     def earn(self, epochs: float) -> None:
         self._epochs += epochs
@@ -49,7 +47,27 @@ class Trimmer:
         """The largest gap at x that it might now bring down to the wanted one."""
         if self._sweeps(x) < _LEAST_SWEEPS:
             return wanted
-        return max(wanted, min(_MOST_GAIN * wanted, _LARGEST_GAP * objective))
+        return max(wanted, min(self._most_gain * wanted, _LARGEST_GAP * objective))
+
+    @abstractmethod
+    def dual_point(self, at: Evaluation, wanted: float) -> Vector: ...
+
+    def _sweeps(self, x: Vector) -> int:
+        support = np.count_nonzero(x) if self._applies else 0
+        if support < _LEAST_SUPPORT * self._form.width:
+            return 0
+        return int(min(self._effort * self._epochs * x.size / support, _MOST_SWEEPS))
+
+    def _bearable(self, kinks: Vector, x: Vector, wanted: float) -> Vector:
+        """The violations that a scaling may be left to mend."""
+        share = _SCALING_SHARE * wanted / (self._form.penalty.value(x) or 1.0)
+        return np.where(kinks > 0, share * kinks, math.inf)
+
+
+class _OntoSlabs(Trimmer):
+    """Projects u onto each violated |A_i'u| <= l1_i, and so pays only for the mean violation."""
+
+    _most_gain, _effort = 100, 0.3
 
     def dual_point(self, at: Evaluation, wanted: float) -> Vector:
         form = self._form
@@ -61,8 +79,7 @@ class Trimmer:
         matrix, squares = hessian.matrix, positive(hessian.diagonal)
         assert isinstance(matrix, Matrix)
         curvatures = np.ones(vector.u.size) if vector.curvatures is None else vector.curvatures
-        excess = _SCALING_SHARE * wanted / (form.penalty.value(at.x) or 1.0)
-        small_changes = np.where(limits > 0, excess * limits, np.inf)
+        small_changes = self._bearable(limits, at.x, wanted)
         u, way = vector.u.copy(), np.zeros(columns.size)
         for _ in range(self._sweeps(at.x)):
             steps = matrix.native.project_onto_slabs(limits, curvatures, squares, u)
@@ -71,7 +88,35 @@ class Trimmer:
                 break
         return vector.moved(columns, way).u
 
-    def _sweeps(self, x: Vector) -> int:
-        if not self._applies or (support := np.count_nonzero(x)) < _LEAST_SUPPORT:
-            return 0
-        return int(min(_EFFORT * self._epochs * x.size / support, _MOST_SWEEPS))
+
+class _OntoSpheres(Trimmer):
+    """Gives the slopes of each group in the support the norm that they have at the optimum.
+
+    Their directions then cost only the square of their error. With one equation for each group, the
+    system is far smaller and better conditioned than the problem's own.
+    """
+
+    _most_gain, _effort = 1000, 1.5
+
+    def dual_point(self, at: Evaluation, wanted: float) -> Vector:
+        penalty = self._form.penalty
+        assert isinstance(penalty, Grouped)
+        columns, blocks, normals, kinks, excesses = penalty.boundary(at.x, at.gradient)
+        vector = DualVector.of(at).movable(None)
+        hessian = vector.hessian(columns)
+        diagonal = positive(blocks.sums(hessian.diagonal * normals**2))
+        steps, _ = conjugate_gradients(
+            lambda t: blocks.sums(normals * hessian.product(normals * t[blocks.labels])),
+            lambda residual: residual / diagonal,
+            -excesses,
+            self._bearable(kinks, at.x, wanted),
+            self._sweeps(at.x),
+        )
+        return vector.moved(columns, normals * steps[blocks.labels]).u
+
+
+def trimmer_for(form: Primal, unheld: Indices) -> Trimmer:
+    suits = unheld.size <= form.width
+    if form.penalty.blocks is None:
+        return _OntoSlabs(form, suits and isinstance(form.smooth.matrix, Matrix))
+    return _OntoSpheres(form, suits and form.has_columns)

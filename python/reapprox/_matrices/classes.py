@@ -13,6 +13,8 @@ from reapprox._matrices.matrix import Matrix
 from reapprox._matrices.operator import Operator
 from reapprox._threads import TUNING
 
+_LEAST_SHARED = 16  # columns; with fewer, a pass for each class costs no more
+
 
 class ClassMatrix(LocalMatrix):
     """Column i k + c is column i of `base` in class c, of k.
@@ -139,10 +141,20 @@ class ClassMatrix(LocalMatrix):
         return [(c, p, self.base.take(sources[p])) for c, p in enumerate(places) if p.size]
 
     def _together(self) -> _core.AnyMatrix | None:
-        """The core's matrix that serves all the classes in one pass, if this one is whole."""
-        if not (self._is_whole and isinstance(self.base, Matrix)):
+        """The core's matrix that serves all the classes in one pass, if they share columns."""
+        shared = self._shared
+        return None if shared is None else shared.for_rounds(_threads.resources(), self.classes)
+
+    @cached_property
+    def _shared(self) -> Matrix | None:
+        if not isinstance(self.base, Matrix):
             return None
-        return self.base.for_rounds(_threads.resources(), self.classes)
+        if self._is_whole:
+            return self.base
+        sources = self._columns[:: self.classes] // self.classes
+        in_full = (sources[:, None] * self.classes + np.arange(self.classes)).ravel()
+        is_shared = sources.size >= _LEAST_SHARED and np.array_equal(self._columns, in_full)
+        return self.base.take(sources) if is_shared else None
 
     def _by_class(self, values: Vector | None) -> Vector:
         return (np.ones(self.shape[0]) if values is None else values).reshape(self.classes, -1)

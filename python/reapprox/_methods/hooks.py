@@ -3,13 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from reapprox import _core
 from reapprox._checks import Indices, Vector
+from reapprox._matrices.blocks import Blocks
 from reapprox._methods import products
 from reapprox._methods.coordinate import Approx, CoordinateMethod, choose_tau, native_settings
+from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import Engine
 from reapprox._problem.formulation import Program
-from reapprox._problem.quadratic import Model, serial_steps
+from reapprox._problem.quadratic import Hessian, Model, serial_steps
 from reapprox._vectors import positive
 from reapprox.restart import StepNorm
 
@@ -26,6 +30,7 @@ class Hooks:
         self._method = method = inner or _DEFAULT
         self._v = None if method.v is None else form.step_sizes(method.v, 1, form.penalty.blocks)
         self._most_steps = _FIRST_MOST_STEPS
+        self._kept: tuple[Engine, Vector] | None = None  # serial step sizes, or 0 where unknown
         self.columns: Indices | None = None  # to which the core has narrowed the problem
 
     def launch(
@@ -41,7 +46,12 @@ class Hooks:
         if gram is None:
             hessian.diagonal = known
         method, count, blocks = self._method, penalty.count, penalty.blocks
-        serial = positive(hessian.eso(1, blocks) if gram is None else serial_steps(gram, blocks))
+        if gram is not None:
+            serial = positive(serial_steps(gram, blocks))
+        elif blocks is not None and self.engine.smooth.is_quadratic:
+            serial = self._group_steps(columns, hessian, penalty)
+        else:
+            serial = positive(hessian.eso(1, blocks))
         is_automatic, tau = method.tau == "auto", 1
         if is_large or not is_automatic:
             tau = min(count, choose_tau(method, hessian, count, quick=True))
@@ -51,6 +61,18 @@ class Hooks:
             v = serial if tau == 1 else positive(hessian.eso(tau, blocks, quick=is_automatic))
         work = hessian.matrix.work if gram is None else 0.0
         return *native_settings(method, count, tau, seed, work), v, serial
+
+    def _group_steps(self, columns: Indices, hessian: Hessian, penalty: PenaltyTerms) -> Vector:
+        """Each group's takes an eigenvalue, which under a constant Hessian is found only once."""
+        if self._kept is None or self._kept[0] is not self.engine:
+            self._kept = self.engine, np.zeros(self.penalty.size)
+        steps, blocks = self._kept[1], penalty.blocks
+        assert blocks is not None
+        if (new := penalty.whole_groups((steps[columns] == 0).nonzero()[0])).size:
+            part = hessian.on(hessian.matrix.take(new))
+            part.diagonal = hessian.diagonal[new]
+            steps[columns[new]] = positive(part.eso(1, Blocks(blocks.labels[new])))
+        return steps[columns]
 
     def descend(
         self, columns: Indices, described: Any, origin: Vector, gradient: Vector, reduction: float

@@ -1,7 +1,7 @@
 """The group penalty: as users state it, and as solvers and the gap use it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.boxes import Boxes, boxes_on, checked_term, checked_terms, finite, shown
 from reapprox._penalties.interface import PenaltyTerms, StatedPenalty
-from reapprox._vectors import least_that
+from reapprox._vectors import least_that, positive
 
 
 class GroupPenalty(StatedPenalty):
@@ -90,6 +90,16 @@ def in_blocks(penalty: PenaltyTerms, width: int) -> PenaltyTerms:
     return Grouped(boxes, blocks, np.zeros(blocks.count), np.ones(penalty.size))
 
 
+class Boundary(NamedTuple):
+    """Some dual constraints on the gradient, each of which holds one block of `columns`."""
+
+    columns: Indices
+    blocks: Blocks
+    normals: Vector  # the derivative of each column's constraint by its slope
+    kinks: Vector  # each block's limit
+    excesses: Vector  # and by how much it is exceeded
+
+
 class Grouped(PenaltyTerms):
     """psi plus the sum of strength_g |units_g x_g|."""
 
@@ -165,6 +175,24 @@ class Grouped(PenaltyTerms):
 
     def brackets(self, x: Vector, gradient: Vector, scale: float) -> float:
         return self.for_rounds.brackets(x, gradient, scale)
+
+    def boundary(self, x: Vector, gradient: Vector) -> Boundary:
+        """The constraints that are violated, or that bind at an optimum with the support of x.
+
+        A column of a group without a strength has one of its own. There must be no bounds.
+        """
+        labels, beyond = self.blocks.labels, np.abs(gradient) - self.l1
+        pulls = np.maximum(beyond, 0) / self._units
+        norms, strengths = self.blocks.norms(pulls)[labels], self.strengths[labels]
+        is_alone = strengths == 0
+        excesses = np.where(is_alone, beyond, norms - strengths)
+        is_awake = np.where(is_alone, x != 0, ~self._is_asleep(x) & (pulls > 0))
+        columns = (is_awake | ((excesses > 0) & (pulls > 0))).nonzero()[0]
+        blocks = Blocks(np.where(is_alone, self.count + np.arange(self.size), labels)[columns])
+        normals = np.where(is_alone, 1.0, pulls / positive(norms) / self._units)
+        kinks, firsts = np.where(is_alone, self.l1, strengths), blocks.members[blocks.starts[:-1]]
+        normals, firsts = np.copysign(normals, gradient)[columns], columns[firsts]
+        return Boundary(columns, blocks, normals, kinks[firsts], excesses[firsts])
 
     def least_strength(self, x: Vector, gradient: Vector) -> float:
         return 1 / self.for_rounds.largest_multiple(gradient * (self.kinks > 0))
