@@ -119,15 +119,17 @@ class DualityGap:
         at, columns, self._tries_sample = vector.at, self.unheld, False
         vector = vector.movable(self._floor(at))
         moved = row_sample.corrected(vector, columns, gradient[columns], self._sample, wanted)
-        if moved is None:
-            return None
-        slopes, magnitudes = moved.slopes(columns)
-        if not (np.abs(slopes) <= self._rounding * magnitudes).all():
+        if moved is None or not self._are_rounding(moved.slopes(columns)):
             return None
         dual = DualPoint(Here(moved), np.zeros(gradient.size), 1 / (1 + moved.overshoot()))
         gap = self.against(at, dual)
         self._tries_sample = gap <= wanted
         return Bound(gap, dual) if gap <= wanted else None
+
+    def _are_rounding(self, measured: Vector) -> bool:
+        """Whether some slopes, which come with their terms' magnitudes, count as 0."""
+        slopes, magnitudes = measured
+        return bool((np.abs(slopes) <= self._rounding * magnitudes).all())
 
     def _floor(self, at: Evaluation) -> Floor:
         share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
@@ -139,11 +141,10 @@ class DualityGap:
         if columns.size == 0:
             return self._scale(at, dual, best)
         vector, gradient, rounding = dual.vector, dual.gradient.copy(), self._rounding
-        if columns is self.unheld and columns.size == 1:  # an intercept is often exact already
-            slope, magnitude = vector.total(methodcaller("slopes", columns))[:, 0]
-            if abs(slope) <= rounding * magnitude:
-                gradient[columns] = 0
-                return self._scale(at, dual._replace(gradient=gradient), best)
+        is_intercept = columns is self.unheld and columns.size == 1  # often exact already
+        if is_intercept and self._are_rounding(vector.total(methodcaller("slopes", columns))):
+            gradient[columns] = 0
+            return self._scale(at, dual._replace(gradient=gradient), best)
         vector = vector.then(methodcaller("movable", self._floor(at)))
         penalty = self._penalty.take(columns)
         correction = Correction(vector, columns, penalty, self._gram)

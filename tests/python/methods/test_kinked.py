@@ -8,6 +8,7 @@ import reapprox as ra
 from audit import assert_reproduced
 from extremes import ordinary, with_huge_cell
 from reapprox import estimators as est
+from reapprox._driver.progress import StallDetector
 from reapprox._problem.kinked_dual import KinkedDual
 from reference import drawn_spec, random_spec
 
@@ -55,10 +56,11 @@ def test_a_hard_margin_is_not_held_up_by_the_rounding_of_its_margins(seed, inter
     assert_reproduced(spec, result)
 
 
-@pytest.mark.parametrize("cell", [-999999999, 1e14])
-@pytest.mark.parametrize("seed", range(4))
-def test_an_l2_hinge_is_certified_despite_a_huge_cell(seed, cell):
-    spec = ordinary(seed, "hinge", l2=1.0, intercept=True)
+@pytest.mark.parametrize("cell", [-999999999, 1e14, 1e20, -1e100])
+@pytest.mark.parametrize("terms", [{"l2": 1.0}, {"l1": 1.0}])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_hinge_is_certified_despite_a_huge_cell(seed, terms, cell):
+    spec = ordinary(seed, "hinge", intercept=True, **terms)
     spec, optimum = with_huge_cell(spec, 7, cell)
     result = ra.solve(spec.problem())
     assert result.converged
@@ -66,7 +68,11 @@ def test_an_l2_hinge_is_certified_despite_a_huge_cell(seed, cell):
     assert_reproduced(spec, result)
 
 
-def test_a_cell_that_stalls_an_l2_hinge_is_named():
+def test_a_huge_cell_is_named_if_an_l2_hinge_stalls(monkeypatch):
+    def is_on_primal_route(detector, certificate, epochs):
+        return getattr(certificate.at, "source", None) is not None and certificate.objective < 80
+
+    monkeypatch.setattr(StallDetector, "has_stalled", is_on_primal_route)
     spec, optimum = with_huge_cell(ordinary(4, "hinge", l2=1.0, intercept=True), 7, -1e20)
     with pytest.warns(ra.ConvergenceWarning, match="column 0 dwarf"):
         result = ra.solve(spec.problem())

@@ -108,10 +108,14 @@ class Banded : public Clipped {
 
   /// With a floor of 1 the model lies above the loss, as in reweighted least squares.
   [[nodiscard]] Vector model_curvatures(const Rows& at, Floor floor) const final {
+    // Beyond this margin a hinge's floor fades faster, or a huge entry would freeze its column.
+    constexpr double far_margin = 1e3;
     return generated(size(), [floor, rows = view(), p = at.predictions.data(),
-                              h = at.curvatures.data()](Index j) {
-      const double excess = 1 + 2 * rows.distance(j, p[j]) / (rows.upper[j] - rows.lower[j]);
-      return std::max(h[j], rows.c[j] * (floor.of_bound / excess));
+                              u = at.derivatives.data(), h = at.curvatures.data()](Index j) {
+      const double distance = rows.distance(j, p[j]);
+      const double excess = 1 + 2 * distance / (rows.upper[j] - rows.lower[j]);
+      const double fade = u[j] == 0 && rows.tube == 0 ? std::max(1.0, distance / far_margin) : 1;
+      return std::max(h[j], rows.c[j] * (floor.of_bound / (excess * fade)));
     });
   }
 };
