@@ -238,18 +238,19 @@ class Rounds {
       last_step_ = {task_->gram.entries ? task_->gram.source : task_->model.hessian, from, at_,
                     task_->model.columns, task_->is_exact};
     }
-    adapt_floor(move.share == 1, from->value);
+    adapt_floor(move.share, from->value);
     return move.share > 0;
   }
 
   /// A step that was too long calls for more curvature. Near the end, a floor only slows the steps.
-  void adapt_floor(bool was_whole, double before) {
+  void adapt_floor(double share_taken, double before) {
     const double ratio = tuning_.floor_ratio;
     // As a loss vanishes, so does its curvature, which a floor on all the rows would then swamp.
     const double left = std::min(1.0, std::abs(at_->value) / first_value_);
-    if (!was_whole) {
+    if (share_taken < 1) {
       const SmoothTraits& traits = smooth().traits();
-      const double most = traits.flattens && traits.first_floor == 0 ? left : 1;
+      const bool fades = traits.flattens && traits.first_floor == 0 && share_taken > 0;
+      const double most = fades ? left : 1;
       floor_ = {std::clamp(floor_.of_bound * ratio, most * tuning_.raised_floor, most),
                 tuning_.slope_floor};
       return;
