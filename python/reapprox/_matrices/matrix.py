@@ -128,6 +128,16 @@ class Matrix(LocalMatrix):
     def row_counts(self) -> Vector:
         return self.native.row_counts()
 
+    def lone_entries(self) -> tuple[Indices, Indices, Vector]:
+        """Some sparse columns that hold only one entry, with its row and its value."""
+        if self._source is not None or not self.is_sparse or self.stored.format != "csc":
+            return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
+        is_lone = np.diff(self.stored.indptr) == 1
+        if self.shifts is not None:
+            is_lone &= self.shifts == 0
+        places = self.stored.indptr[columns := is_lone.nonzero()[0]]
+        return columns, self.stored.indices[places], self.stored.data[places].astype(np.float64)
+
     @cached_property
     def work(self) -> float:
         return self.native.work()

@@ -39,7 +39,7 @@ class Course:
         if not (isinstance(self.form, Primal) and isinstance(method, WorkingSet)):
             return self._one_by_one()
         stage = smaller.Stage(self.form, self.options, self.guess, self.guide)
-        stage = stage if self.compression else smaller.without_empty_columns(stage)
+        stage = stage if self.compression else smaller.without_spare_columns(stage)
         if not self._is_walked(stage.form, method):
             return self._one_by_one()
         if compression := self.compression or smaller.compression_for(stage, self.strengths.size):

@@ -1,4 +1,4 @@
-"""Smaller problems that stand in for a path's own: on fewer rows, or without empty columns."""
+"""Smaller problems that stand in for a path's own: on fewer rows, or on fewer columns."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,6 +11,7 @@ from reapprox._certificate.transfer import from_fewer_rows
 from reapprox._checks import Indices
 from reapprox._driver.options import Options
 from reapprox._driver.progress import Glimpse
+from reapprox._matrices.matrix import Matrix
 from reapprox._paths.points import Points
 from reapprox._problem.compression import Compression, compress
 from reapprox._problem.formulation import Solution
@@ -21,7 +22,7 @@ _LEAST_SAVING = 2e4  # on one pass, in sparse entries
 _LARGEST_ERROR = 1e-6
 _FACTOR_COST = 0.05  # nanoseconds, over the cube of the order
 _DUALS_AT_ONCE = 2**22  # entries
-_LEAST_EMPTY = 1000  # columns
+_LEAST_SPARED = 1000  # columns
 
 
 class Stage(NamedTuple):
@@ -87,20 +88,42 @@ def on_fewer_rows(stage: Stage, compression: Compression) -> Stage:
 
 
 def used_columns(form: Primal) -> Indices | None:
-    """The coordinates that can leave 0, if most cannot, as with hashed features."""
+    """The coordinates that may be needed, if many are not, as with hashed features."""
     squares, penalty = form.smooth.squares, form.penalty
-    used = int(np.count_nonzero(squares))
-    is_mostly_empty = squares.size - used > max(_LEAST_EMPTY, used) and used > 1
-    if not (is_mostly_empty and form.width == 1 and form.has_columns and form.for_dual is None):
+    if squares.size <= _LEAST_SPARED:
+        return None
+    if not (form.width == 1 and form.has_columns and form.for_dual is None):
         return None
     is_used = squares > 0
+    is_used[_dominated(form)] = False
+    if (used := np.count_nonzero(is_used)) <= 1 or squares.size - used <= max(
+        _LEAST_SPARED, used / 2
+    ):
+        return None
     if penalty.has_bounds:
         is_used |= (penalty.lower > 0) | (penalty.upper < 0)
     return is_used.nonzero()[0]
 
 
-def without_empty_columns(stage: Stage) -> Stage:
-    """An empty column adds nothing to a gap."""
+def _dominated(form: Primal) -> Indices:
+    """Of the columns whose only entry is in one row, all but that which the l1 term charges least.
+
+    Rare words give many such columns, over which the support would spread. A dual point that is
+    feasible for the cheapest is feasible for the others.
+    """
+    if not (isinstance(matrix := form.smooth.matrix, Matrix) and form.has_only_l1):
+        return np.empty(0, np.intp)
+    columns, rows, entries = matrix.lone_entries()
+    l1 = np.broadcast_to(form.penalty.l1, form.smooth.size)[columns]
+    order = (l1 > 0).nonzero()[0]
+    with np.errstate(over="ignore"):
+        gains = np.abs(entries[order]) / l1[order]
+    order = order[np.lexsort((-gains, rows[order]))]
+    return np.delete(columns[order], np.unique(rows[order], return_index=True)[1])
+
+
+def without_spare_columns(stage: Stage) -> Stage:
+    """A column that is empty or dominated adds nothing to a gap."""
     if (kept := used_columns(stage.form)) is None:
         return stage
     form, size, guide = stage.form.restricted(kept), stage.form.columns, stage.guide

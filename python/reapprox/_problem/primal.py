@@ -162,6 +162,13 @@ class Primal(MatrixForm):
         assert penalty is not None
         return type(self)(prepared, penalty, self.standardize, fixed)
 
+    @property
+    def has_only_l1(self) -> bool:
+        """Whether the penalty is an l1 term alone, at every strength."""
+        penalty = self.penalty
+        has_more = penalty.has_l2 or penalty.has_bounds or penalty.blocks is not None
+        return self._fixed is None and not has_more
+
     def penalty_path(self) -> _core.PenaltyPath:
         """The penalties at all strengths, for the core."""
         fixed = None if self._fixed is None else self._fixed.for_rounds

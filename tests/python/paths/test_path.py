@@ -287,3 +287,23 @@ def test_a_limit_holds_for_each_strength():
     with pytest.warns(ra.ConvergenceWarning, match="max_epochs"):
         path = ra.path(spec.problem(), [10, 1, 0.1], max_epochs=2, tol=1e-12)
     assert [(result.status, result.epochs) for result in path] == [("max_epochs", 2)] * 3
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+@pytest.mark.parametrize("terms", ["equal", "varied", "standardized", "with l2"])
+def test_rare_words_in_one_row_share_one_coefficient(loss, terms):
+    rng, rows = np.random.default_rng(0), np.arange(1500) % 30
+    spec = random_spec(0, 30, 5, loss, l1=1.0, intercept=True, storage="csc")
+    rare = np.eye(30)[:, rows] * rng.choice([-2.0, 1.0, 2.0], 1500)
+    l1 = np.append(rng.choice([0.5, 1, 3], 1504), 0) if terms == "varied" else 1.0
+    l2 = 1.0 if terms == "with l2" else 0.0
+    spec = spec.but(A=np.c_[spec.A, rare], l1=l1, l2=l2, standardize=terms == "standardized")
+    if terms == "varied":  # an unpenalised column must not separate its row
+        spec.A[:2, -1], spec.y[:2] = 1.0, (-1, 1)
+    strengths = [0.5, 0.1]
+    for strength, result in zip(
+        strengths, ra.path(spec.problem(), strengths, tol=1e-9), strict=True
+    ):
+        spec.but(l1=l1 * strength, l2=l2 * strength).assert_solved(result, 1e-9)
+    used = np.bincount(rows[:-1], result.x[5:-1] != 0)
+    assert (used.max() > 1) if l2 else (used.max() == 1)
