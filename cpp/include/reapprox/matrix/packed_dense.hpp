@@ -114,11 +114,11 @@ class PackedDense {
         for (Index lane = 0; lane < line; ++lane) {
           const Index j = first + lane;
           const float entry = a[j];
-          float z_j = z[j], w_j = z[size + j];
+          const float z_j = settles ? z[j] + last.move.z * last.entries[j] : z[j];
+          const float w_j = settles ? z[size + j] + last.move.w * last.entries[j] : z[size + j];
           if constexpr (settles) {
-            const float moved = last.entries[j];
-            z[j] = z_j += last.move.z * moved;
-            z[size + j] = w_j += last.move.w * moved;
+            z[j] = z_j;
+            z[size + j] = w_j;
           }
           on_z[lane] += entry * z_j;
           on_w[lane] += entry * w_j;
