@@ -11,6 +11,23 @@ from reapprox._problem.formulation import Solution
 from reference import random_spec
 
 
+def assert_trimmed(spec, *, noise, asked, gained):
+    """Certifies a point near the optimum. `asked` and `gained` divide the gap of scaling alone."""
+    problem = spec.problem()
+    result = ra.solve(problem, tol=1e-12)
+    result.x[:] *= 1 + noise * np.random.default_rng(0).standard_normal(result.x.shape)
+    form = problem._form
+    at = form.at(Solution(result.x, result.intercept if spec.intercept else None))
+    plain = PrimalCertifier(form, Goal()).certify(at).gap
+
+    certifier = PrimalCertifier(form, Goal(atol=plain / asked))
+    certifier.earn(100)
+    found = certifier.certify(at)
+    assert found.objective - result.objective < found.gap < plain / gained
+    vars(result).update(objective=found.objective, gap=found.gap, dual=certifier.dual(found))
+    return result
+
+
 @pytest.mark.parametrize("storage", ["rows", "csc"])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("loss", ["squared", "logistic", "huber", "poisson", "squared hinge"])
@@ -18,18 +35,7 @@ def test_trimming_cuts_the_gap_of_a_point_near_the_optimum(loss, intercept, stor
     weights = np.arange(1500.0) % 3
     options = {"l1": 1.0, "intercept": intercept, "storage": storage, "weights": weights}
     spec = random_spec(0, 1500, 600, loss, 0.02, **options)
-    problem = spec.problem()
-    result = ra.solve(problem, tol=1e-12)
-    result.x[:] *= 1 + 1e-5 * np.random.default_rng(0).standard_normal(600)
-    form, constant = problem._form, result.intercept if intercept else None
-    at = form.at(Solution(result.x, constant))
-    plain = PrimalCertifier(form, Goal()).certify(at).gap
-
-    certifier = PrimalCertifier(form, Goal(atol=plain / 50))
-    certifier.earn(100)
-    found = certifier.certify(at)
-    assert found.objective - result.objective < found.gap < plain / 5
-    vars(result).update(objective=found.objective, gap=found.gap, dual=certifier.dual(found))
+    result = assert_trimmed(spec, noise=1e-5, asked=50, gained=5)
     assert_reproduced(spec, result)
 
 
@@ -61,18 +67,7 @@ def grouped(loss, **changes):
 @pytest.mark.parametrize("loss", ["squared", "logistic", "huber", "poisson", "multinomial"])
 def test_trimming_groups_cuts_the_gap_several_hundredfold(loss, changes):
     spec = grouped(loss, **changes)
-    problem = spec.problem()
-    result = ra.solve(problem, tol=1e-12)
-    result.x[:] *= 1 + 1e-6 * np.random.default_rng(0).standard_normal(result.x.shape)
-    form = problem._form
-    at = form.at(Solution(result.x, result.intercept if spec.intercept else None))
-    plain = PrimalCertifier(form, Goal()).certify(at).gap
-
-    certifier = PrimalCertifier(form, Goal(atol=plain / 900))
-    certifier.earn(100)
-    found = certifier.certify(at)
-    assert found.objective - result.objective < found.gap < plain / 500
-    vars(result).update(objective=found.objective, gap=found.gap, dual=certifier.dual(found))
+    result = assert_trimmed(spec, noise=1e-6, asked=900, gained=500)
     if not spec.standardize:  # which the audit does not know
         assert_reproduced(spec, result)
 
