@@ -33,6 +33,9 @@ class ClassMatrix(LocalMatrix):
     def take(self, columns: Indices) -> "ClassMatrix":
         return ClassMatrix(self.base, self.classes, self._columns[columns])
 
+    def of_one_class(self) -> Matrix | Operator:
+        return self.base
+
     @cached_property
     def sources(self) -> Matrix:
         """The column of `base` behind each column."""

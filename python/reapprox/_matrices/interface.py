@@ -15,6 +15,7 @@ class AnyMatrix(ABC):
     shape: tuple[int, int]
     is_sparse: bool
     has_entries: bool  # whether coordinate methods can reach its columns
+    is_distributed = False
 
     @property
     @abstractmethod
@@ -32,6 +33,14 @@ class AnyMatrix(ABC):
     def factor_cost(self) -> float:
         """Of forming the Gram matrix and factorising it."""
         return self.gram_cost() + TUNING.blas_product * self.shape[1] ** 3 / 3
+
+    def of_one_class(self) -> "AnyMatrix":
+        """The matrix that each class or target multiplies."""
+        return self
+
+    def lone_entries(self) -> tuple[Indices, Indices, Vector]:
+        """The columns that are known to hold only one entry, with its row and its value."""
+        return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 
 class LocalMatrix(AnyMatrix):

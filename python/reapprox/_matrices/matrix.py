@@ -129,9 +129,8 @@ class Matrix(LocalMatrix):
         return self.native.row_counts()
 
     def lone_entries(self) -> tuple[Indices, Indices, Vector]:
-        """Some sparse columns that hold only one entry, with its row and its value."""
         if self._source is not None or not self.is_sparse or self.stored.format != "csc":
-            return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
+            return super().lone_entries()
         is_lone = np.diff(self.stored.indptr) == 1
         if self.shifts is not None:
             is_lone &= self.shifts == 0

@@ -8,6 +8,7 @@ _ROUND_TRIP = 5e7  # nanoseconds
 
 class RemoteMatrix(AnyMatrix):
     has_entries = False
+    is_distributed = True
 
     def __init__(self, rows: int, columns: Indices, is_sparse: bool, column_work: float) -> None:
         self.shape, self.columns = (rows, columns.size), columns

@@ -11,7 +11,6 @@ from reapprox._certificate.transfer import from_fewer_rows
 from reapprox._checks import Indices
 from reapprox._driver.options import Options
 from reapprox._driver.progress import Glimpse
-from reapprox._matrices.matrix import Matrix
 from reapprox._paths.points import Points
 from reapprox._problem.compression import Compression, compress
 from reapprox._problem.formulation import Solution
@@ -96,9 +95,8 @@ def used_columns(form: Primal) -> Indices | None:
         return None
     is_used = squares > 0
     is_used[_dominated(form)] = False
-    if (used := np.count_nonzero(is_used)) <= 1 or squares.size - used <= max(
-        _LEAST_SPARED, used / 2
-    ):
+    used = np.count_nonzero(is_used)
+    if used <= 1 or squares.size - used <= max(_LEAST_SPARED, used / 2):
         return None
     if penalty.has_bounds:
         is_used |= (penalty.lower > 0) | (penalty.upper < 0)
@@ -111,9 +109,9 @@ def _dominated(form: Primal) -> Indices:
     Rare words give many such columns, over which the support would spread. A dual point that is
     feasible for the cheapest is feasible for the others.
     """
-    if not (isinstance(matrix := form.smooth.matrix, Matrix) and form.has_only_l1):
+    if not form.has_only_l1:
         return np.empty(0, np.intp)
-    columns, rows, entries = matrix.lone_entries()
+    columns, rows, entries = form.smooth.matrix.lone_entries()
     l1 = np.broadcast_to(form.penalty.l1, form.smooth.size)[columns]
     order = (l1 > 0).nonzero()[0]
     with np.errstate(over="ignore"):

@@ -7,7 +7,6 @@ from reapprox import _core, _threads
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion
-from reapprox._matrices.classes import ClassMatrix
 from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.local import LocalSmooth, here
@@ -41,7 +40,7 @@ def runs_natively(smooth: Smooth) -> bool:
 
 
 def _stored_columns(smooth: Modelled) -> Matrix | None:
-    matrix = smooth.matrix.base if isinstance(smooth.matrix, ClassMatrix) else smooth.matrix
+    matrix = smooth.matrix.of_one_class()
     return matrix if isinstance(matrix, Matrix) else None
 
 

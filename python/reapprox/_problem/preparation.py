@@ -106,7 +106,7 @@ def _prepared(
 
 def base_of(smooth: Smooth) -> Matrix | Operator:
     """The matrix or the operator behind a smooth part whose rows are at hand."""
-    matrix = smooth.matrix.base if isinstance(smooth.matrix, ClassMatrix) else smooth.matrix
+    matrix = smooth.matrix.of_one_class()
     assert isinstance(matrix, Matrix | Operator)
     return matrix
 

@@ -9,7 +9,6 @@ from reapprox import _core
 from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._losses.interface import SmoothLoss
 from reapprox._matrices import storage
-from reapprox._matrices.remote import RemoteMatrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import MatrixForm, Solution
@@ -41,7 +40,7 @@ class Primal(MatrixForm):
         self.has_columns = self.smooth.matrix.has_entries
         wants_rows = may_want_rows(penalty if fixed is None else penalty.plus(fixed))
         self.for_dual = given if wants_rows else None  # the matrix, perhaps by rows
-        self.is_distributed = isinstance(self.smooth.matrix, RemoteMatrix)
+        self.is_distributed = self.smooth.matrix.is_distributed
         self.prepared, self.standardize = prepared._replace(given=self.for_dual), standardize
         self._stated = (penalty, fixed)
 
