@@ -9,7 +9,7 @@ from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.primal import PrimalCertifier
 from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution
-from reapprox._problem.kinked_dual import KinkedDual, Paired
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.smooth import Evaluation
 
 
@@ -22,7 +22,7 @@ class KinkedDualCertifier(Certifier):
     def certify(self, at: Evaluation) -> Certificate:
         form, beta = self._form, self._balanced(at.x)
         gap = self._gap(
-            at.rows.derivative, at.gradient, beta, exact=beta is at.x and not isinstance(at, Paired)
+            at.rows.derivative, at.gradient, beta, exact=beta is at.x and not at.is_paired
         )
         objective = form.objective(at)
         if not gap <= objective:
@@ -46,7 +46,7 @@ class KinkedDualCertifier(Certifier):
         return -self._form.unit * np.asarray(certificate.witness, dtype=np.float64)
 
     def obstacle(self, certificate: Certificate) -> str:
-        source = certificate.at.source if isinstance(certificate.at, Paired) else None
+        source = certificate.at.source
         if source is not None and (outlying := source[0].smooth.outlying).size:
             return causes.huge_entries(outlying)
         rounding = EPS * certificate.objective + self._form.negligible
@@ -62,7 +62,7 @@ class KinkedDualCertifier(Certifier):
         A huge entry or a tiny l2 magnifies rounding there, which the primal's correction removes.
         """
         form, wanted = self._form, self._goal.wanted_gap(objective)
-        if gap <= wanted or not isinstance(at, Paired) or at.source is None:
+        if gap <= wanted or at.source is None:
             return None
         if form.unit * form.penalty.brackets(at.x, at.gradient, 1.0) > wanted:
             return None

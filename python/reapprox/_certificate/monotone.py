@@ -8,9 +8,10 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._checks import EPS, Indices, Vector
+from reapprox._losses.cox import CoxLoss
+from reapprox._matrices.interface import local
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
-from reapprox._problem.survival import CoxSmooth
 
 _MOST_STEPS = 8
 _VISIBLE_SPREAD = 12.0  # of the predictions
@@ -18,32 +19,31 @@ _LEAST_GAIN = 0.1  # of an event on some row at risk, in one step
 _NOISE = 1e-4  # in a step's gains or entries, relative to the largest
 
 
-def find(form: Primal, columns: Indices, at: Evaluation) -> Vector | None:
+def find(form: Primal, loss: CoxLoss, columns: Indices, at: Evaluation) -> Vector | None:
     """A direction on the unheld `columns`, from the point at the end of a run."""
-    direction = _from(form, columns, at)
-    spread = float(np.ptp(at.rows.predictions[form.smooth.loss.counted()]))
+    direction = _from(form, loss, columns, at)
+    spread = float(np.ptp(at.rows.predictions[loss.counted()]))
     if direction is not None or spread < 2 * _VISIBLE_SPREAD:
         return direction
     # So far out, rounding hides the rows that have fallen behind.
     nearer = at.x.copy()
     nearer[columns] *= _VISIBLE_SPREAD / spread
-    return _from(form, columns, form.smooth.evaluate(form.penalty.project(nearer)))
+    return _from(form, loss, columns, form.smooth.evaluate(form.penalty.project(nearer)))
 
 
-def _from(form: Primal, columns: Indices, at: Evaluation) -> Vector | None:
+def _from(form: Primal, loss: CoxLoss, columns: Indices, at: Evaluation) -> Vector | None:
     smooth, penalty = form.smooth, form.penalty.take(columns)
-    assert isinstance(smooth, CoxSmooth)
     for _ in range(_MOST_STEPS):
         model = smooth.model(at, columns)
         gram, terms = model.hessian.rows(), penalty.for_rounds
         step = _core.minimiser(model.origin, model.gradient, gram, terms, 0.0) - model.origin
-        change = smooth.matrix.take(columns).dot(step)
-        loss, gain = smooth.loss.sets.excesses(change)
+        change = local(smooth.matrix).take(columns).dot(step)
+        setback, gain = loss.sets.excesses(change)
         if not gain > _LEAST_GAIN + EPS / _NOISE * np.abs(change).max():
             return None
         sizes = np.abs(step) * smooth.norms[columns]
         direction = np.where(sizes > _NOISE * sizes.max(), step, 0.0)
-        if loss <= _NOISE * gain and (penalty.is_open(direction) | (direction == 0)).all():
+        if setback <= _NOISE * gain and (penalty.is_open(direction) | (direction == 0)).all():
             return direction
         x = at.x.copy()
         x[columns] += step

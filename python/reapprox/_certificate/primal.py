@@ -1,7 +1,7 @@
 """Certifies a problem with a smooth loss."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from operator import methodcaller
 from typing import Any
@@ -15,6 +15,8 @@ from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
 from reapprox._certificate.trimming import trimmer_for
 from reapprox._checks import EPS, Indices, Vector
+from reapprox._losses.cox import CoxLoss
+from reapprox._losses.interface import SmoothLoss
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
@@ -29,6 +31,10 @@ _FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely
 _LEAST_WANTED = 0.02  # of its plain gap, at which the trimming of a user's point aims
 _BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
 _COLD = 1e-3  # of the objective, for the estimated gap of a start that is far from the answer
+
+# For a direction of escape, under a loss that is no sum over rows.
+_Search = Callable[[Primal, Any, Indices, Evaluation], Vector | None]
+_OWN_SEARCHES: dict[type[SmoothLoss], _Search] = {CoxLoss: monotone.find}
 
 
 class PrimalCertifier(Certifier):
@@ -226,10 +232,10 @@ class PrimalCertifier(Certifier):
     def _direction_of_escape(self, certificate: Certificate) -> Vector | None:
         if not self._may_escape or certificate.gap == math.inf:
             return None
-        columns = self._gaps.unheld
-        if not self._form.smooth.loss.is_sum_over_rows:
-            return monotone.find(self._form, columns, certificate.at)
-        return escape.find(self._form, columns, certificate.at.x[columns], certificate.witness)
+        form, columns, at = self._form, self._gaps.unheld, certificate.at
+        if search := _OWN_SEARCHES.get(type(form.loss)):
+            return search(form, form.loss, columns, at)
+        return escape.find(form, columns, at.x[columns], certificate.witness)
 
     @property
     def _is_wide(self) -> bool:

@@ -14,7 +14,6 @@ from reapprox import _core
 from reapprox._certificate.conjugate import by_factor, conjugate_gradients, iterates
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
-from reapprox._matrices.matrix import Matrix
 from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic import Hessian
 
@@ -33,7 +32,11 @@ _MARGIN = 0.9  # of the wanted gap, for the terms that a Newton model leaves out
 def sampled_rows(form: Primal, unheld: Indices) -> Indices | None:
     """The rows that take the step, if a sample suits the problem."""
     smooth, matrix = form.smooth, form.smooth.matrix
-    if not (isinstance(matrix, Matrix) and smooth.loss.is_sum_over_rows) or matrix.is_sparse:
+    if (
+        not (form.has_columns and smooth.loss.is_sum_over_rows)
+        or form.width > 1
+        or matrix.is_sparse
+    ):
         return None
     # The sample's noise would push penalised columns beyond their limits.
     if form.penalty.has_bounds or not 0 < unheld.size == np.count_nonzero(smooth.squares):
@@ -52,8 +55,7 @@ def corrected(
 ) -> DualVector | None:
     """A point whose `slopes` on the columns should now be 0, unless its gap would be too large."""
     whole = dual.hessian(columns)
-    assert isinstance(whole.matrix, Matrix)
-    part = whole.matrix.of_rows(rows)
+    part = whole.stored.of_one_class().of_rows(rows)
     sample = Hessian(part, None if whole.weights is None else whole.weights[rows])
     gram = sample.rows(rough=columns.size >= _ROUGH_COLUMNS)
     factor, norms = _core.damped_factor(gram, np.zeros(columns.size), 1).T, np.sqrt(gram.diagonal())

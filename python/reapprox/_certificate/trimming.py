@@ -11,8 +11,9 @@ import numpy as np
 from reapprox._certificate.conjugate import conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
-from reapprox._matrices.matrix import Matrix
+from reapprox._penalties.boxes import Boxes
 from reapprox._penalties.groups import Grouped
+from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
@@ -31,9 +32,9 @@ class Trimmer(ABC):
     _most_gain: float  # by which it may be hoped to divide a gap
     _effort: float  # sweeps, for each pass that the method has made over the support
 
-    def __init__(self, form: Primal, suits: bool) -> None:
-        self._form, self._epochs = form, 0.0
-        penalty, loss = form.penalty, form.smooth.loss
+    def __init__(self, form: Primal, penalty: PenaltyTerms, suits: bool) -> None:
+        self._form, self._penalty, self._epochs = form, penalty, 0.0
+        loss = form.smooth.loss
         is_plain = not (penalty.has_l2 or penalty.has_bounds)
         self._applies = suits and is_plain and loss.is_sum_over_rows and loss.is_smooth
 
@@ -60,7 +61,7 @@ class Trimmer(ABC):
 
     def _bearable(self, kinks: Vector, x: Vector, wanted: float) -> Vector:
         """The violations that a scaling may be left to mend."""
-        share = _SCALING_SHARE * wanted / (self._form.penalty.value(x) or 1.0)
+        share = _SCALING_SHARE * wanted / (self._penalty.value(x) or 1.0)
         return np.where(kinks > 0, share * kinks, math.inf)
 
 
@@ -69,15 +70,16 @@ class _OntoSlabs(Trimmer):
 
     _most_gain, _effort = 100, 0.3
 
+    def __init__(self, form: Primal, penalty: PenaltyTerms, suits: bool) -> None:
+        super().__init__(form, penalty, suits and form.width == 1)
+
     def dual_point(self, at: Evaluation, wanted: float) -> Vector:
-        form = self._form
-        limits = np.broadcast_to(form.penalty.l1, at.x.shape)
-        is_near = (np.abs(at.gradient) >= _NEAR * limits) & (form.smooth.squares > 0)
+        limits = np.broadcast_to(self._penalty.l1, at.x.shape)
+        is_near = (np.abs(at.gradient) >= _NEAR * limits) & (self._form.smooth.squares > 0)
         columns = is_near.nonzero()[0]
         vector, limits = DualVector.of(at).movable(None), limits[columns]
         hessian = vector.hessian(columns)
-        matrix, squares = hessian.matrix, positive(hessian.diagonal)
-        assert isinstance(matrix, Matrix)
+        matrix, squares = hessian.stored.of_one_class(), positive(hessian.diagonal)
         curvatures = np.ones(vector.u.size) if vector.curvatures is None else vector.curvatures
         small_changes = self._bearable(limits, at.x, wanted)
         u, way = vector.u.copy(), np.zeros(columns.size)
@@ -96,12 +98,11 @@ class _OntoSpheres(Trimmer):
     system is far smaller and better conditioned than the problem's own.
     """
 
+    _penalty: Grouped
     _most_gain, _effort = 1000, 1.5
 
     def dual_point(self, at: Evaluation, wanted: float) -> Vector:
-        penalty = self._form.penalty
-        assert isinstance(penalty, Grouped)
-        columns, blocks, normals, kinks, excesses = penalty.boundary(at.x, at.gradient)
+        columns, blocks, normals, kinks, excesses = self._penalty.boundary(at.x, at.gradient)
         vector = DualVector.of(at).movable(None)
         hessian = vector.hessian(columns)
         diagonal = positive(blocks.sums(hessian.diagonal * normals**2))
@@ -115,8 +116,11 @@ class _OntoSpheres(Trimmer):
         return vector.moved(columns, normals * steps[blocks.labels]).u
 
 
+_TRIMMERS: dict[type[PenaltyTerms], type[Trimmer]] = {Boxes: _OntoSlabs, Grouped: _OntoSpheres}
+
+
 def trimmer_for(form: Primal, unheld: Indices) -> Trimmer:
-    suits = unheld.size <= form.width
-    if form.penalty.blocks is None:
-        return _OntoSlabs(form, suits and isinstance(form.smooth.matrix, Matrix))
-    return _OntoSpheres(form, suits and form.has_columns)
+    """Under a penalty that has no trimmer of its own, it never applies."""
+    kind = _TRIMMERS.get(type(form.penalty))
+    suits = kind is not None and form.has_columns and unheld.size <= form.width
+    return (kind or _OntoSlabs)(form, form.penalty, suits)

@@ -10,6 +10,7 @@ import reapprox as ra
 from reapprox._cli.iris import iris_lasso
 
 _MU = 1e-3
+_EPOCHS_A_CHECK = 20
 _SECONDS_A_RUN = 8
 
 
@@ -22,15 +23,17 @@ def run(_: Namespace) -> int:
 
 def _compare(title: str, problem: ra.Problem, tol: float) -> None:
     methods = {
-        "coordinate descent": ra.CoordinateDescent(),
-        f"restarted APPROX (mu = {_MU:g})": ra.Approx(ra.restart.Averaged(mu=_MU)),
-        "the default, on working sets": ra.WorkingSet(),
+        "coordinate descent": (ra.CoordinateDescent(), _EPOCHS_A_CHECK),
+        f"restarted APPROX (mu = {_MU:g})": (
+            ra.Approx(ra.restart.Averaged(mu=_MU)),
+            _EPOCHS_A_CHECK,
+        ),
+        "the default, on working sets": (ra.WorkingSet(), None),
     }
     print(f"{title}, to a relative gap of {tol:g}")
     print(f"  {'method':32}{'epochs':>8}{'seconds':>10}{'gap':>10}{'objective':>15}  status")
-    for name, method in methods.items():
+    for name, (method, every) in methods.items():
         with warnings.catch_warnings(action="ignore", category=ra.ConvergenceWarning):
-            every = None if isinstance(method, ra.WorkingSet) else 20
             result = ra.solve(problem, method, tol=tol, check_every=every, max_time=_SECONDS_A_RUN)
         print(
             f"  {name:32}{result.epochs:8.0f}{result.seconds:10.3f}{result.gap:10.1e}"

@@ -11,7 +11,7 @@ from reapprox._cli import scores, tuning
 from reapprox._cli.folds import Folds
 from reapprox._cli.task import Task
 from reapprox._driver.problem import form_of
-from reapprox._driver.solve import choose_method, first_guess, thread_limit
+from reapprox._driver.solve import choose_method, first_guess
 from reapprox._model.predictor import Predictor
 from reapprox._paths.path import checked_options, holding
 from reapprox._problem.formulation import Solution
@@ -72,7 +72,7 @@ def _fold_predictors(
     for loss, start in zip(task.losses(), starts, strict=True):
         problem = task.unit_problem(loss)
         method = choose_method(problem, keywords.get("method"))
-        with thread_limit(form_of(problem), options):
+        with form_of(problem).thread_limit(options.threads):
             form = holding(form_of(problem), task.fixed_penalty)
             validation = Validation(problem, form, folds.splits, None, method, options)
             validation.extend(np.array([strength]), first_guess(start, form), lambda _: None)

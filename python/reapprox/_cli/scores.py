@@ -34,6 +34,7 @@ class Score(ABC):
     key: str  # in JSON
     name: str
     style = ".4f"
+    is_share_of_rows = False
 
     @abstractmethod
     def summary(self, block: Block) -> Any: ...
@@ -61,6 +62,7 @@ class _Mean(Score):
 class Accuracy(_Mean):
     key = name = "accuracy"
     style = ".2%"
+    is_share_of_rows = True
 
     def _of_rows(self, block: Block) -> Any:
         return class_numbers(block.outputs) == block.sample.y
@@ -163,7 +165,7 @@ def in_words(values: dict[Score, float], sample: Sample, count: int) -> str:
     """Of `count` rows of this sample."""
     words = []
     for score, value in values.items():
-        is_counted = isinstance(score, Accuracy) and sample.weights is None
+        is_counted = score.is_share_of_rows and sample.weights is None
         tally = f" ({round(value * count)} of {count})" if is_counted else ""
         words.append(f"{score.name} {value:{score.style}}{tally}")
     return ", ".join(words)

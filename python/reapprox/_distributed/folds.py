@@ -81,12 +81,16 @@ class FoldBlocks(Blocks):
         if fold is not None:
             self.summary = Summary.merged(passes.total(partial(_summary, fold, loss)))
 
+    @property
+    def whole(self) -> Shards:
+        return self._passes.shards
+
     def sum(self, job: Job) -> Any:
         return self._passes.total(partial(_run, self._fold, job))
 
     def stack(self, job: Job, width: tuple[int, ...]) -> Any:
         assert self._fold is None
-        return self._passes.shards.stack(job, width)
+        return self.whole.stack(job, width)
 
 
 def _answer(requests: Sequence[Request], shard: Shard, folds: list[Fold]) -> list[Any]:

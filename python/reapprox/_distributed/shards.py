@@ -19,6 +19,11 @@ _FAN_IN = 16
 class Blocks(ABC):
     summary: Summary
 
+    @property
+    @abstractmethod
+    def whole(self) -> "Shards":
+        """The same blocks, with all their rows."""
+
     @abstractmethod
     def sum(self, job: Job) -> Any:
         """The sum over the blocks of a job's answers, in one round trip and a fixed order."""
@@ -41,6 +46,10 @@ class Shards(Blocks):
         self.summary = self.reduce(Summary.merged, summaries)
         if not is_kept and _dask.fits(self.summary.size):
             self.tasks = _dask.keep(self.tasks)
+
+    @property
+    def whole(self) -> "Shards":
+        return self
 
     def sum(self, job: Job) -> Any:
         return self.reduce(sum, self._run(job))

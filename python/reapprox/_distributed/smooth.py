@@ -19,7 +19,7 @@ from reapprox._matrices.remote import RemoteMatrix
 from reapprox._problem.placed import Placed, T, U
 from reapprox._problem.preparation import FAINT, Prepared, centring
 from reapprox._problem.quadratic import Hessian, Model
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
 
 _NO_ROWS = np.empty(0)
 
@@ -82,6 +82,8 @@ class RemoteEvaluation(Evaluation):
 class RemoteSmooth(Smooth):
     """`loss` holds a digest of the rows, which serves for what is the same in every block."""
 
+    matrix: RemoteMatrix
+
     def __init__(
         self,
         shards: Blocks,
@@ -101,7 +103,7 @@ class RemoteSmooth(Smooth):
     def on(self, shards: Blocks, loss: SmoothLoss) -> "RemoteSmooth":
         """The same matrix, through a handle on its blocks."""
         arguments = self._shifts, self.squares, self._has_outliers
-        return RemoteSmooth(shards, cast(RemoteMatrix, self.matrix), loss, *arguments)
+        return RemoteSmooth(shards, self.matrix, loss, *arguments)
 
     def with_loss(self, loss: SmoothLoss) -> "RemoteSmooth":
         return self.on(self.shards, loss)
@@ -143,7 +145,7 @@ class RemoteSmooth(Smooth):
         return np.asarray(self.total(shard.values, at.x, to.x, steps))
 
     def ray(self, at: Evaluation) -> tuple[float, float]:
-        assert isinstance(at, RemoteEvaluation)
+        assert at.ray is not None
         return at.ray
 
     def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
@@ -155,10 +157,16 @@ class RemoteSmooth(Smooth):
         return self.placed(at).total(lambda part: part.smooth.sensitivity(part))
 
     def placed(self, at: Evaluation) -> Placed[Evaluation]:
-        return Replayed(cast(RemoteSmooth, at.smooth), at.x, ())
+        return Replayed(remote(at.smooth), at.x, ())
 
     def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         return bool(direction.any() and self.total(shard.count_mixed, direction) == 0)
+
+
+def remote(smooth: Differentiable) -> RemoteSmooth:
+    """For those that have made sure that the problem `is_distributed`."""
+    assert isinstance(smooth, RemoteSmooth)
+    return smooth
 
 
 class Replayed(Placed[T]):

@@ -14,8 +14,7 @@ from reapprox._driver import trace
 from reapprox._driver.options import Options
 from reapprox._driver.progress import Bar, Glimpse, StallDetector
 from reapprox._driver.result import History, Result, Status
-from reapprox._methods.polish import polished
-from reapprox._methods.run import Context, Method, start_run
+from reapprox._methods.run import Context, Method, has_given_steps, start_run
 from reapprox._problem.formulation import Formulation
 from reapprox._problem.smooth import Evaluation
 
@@ -177,9 +176,9 @@ class Driver:
         if not certificate.objective <= _DIVERGED * (abs(first) if first else 1e100):
             if fault := self._certifier.fault(self.best):
                 raise ValueError(f"the run diverged, because {fault}")
-            if getattr(self._method, "v", None) is not None:
+            if has_given_steps(self._method):
                 raise ValueError("the run diverged, because v is too small; leave it as None")
-            if getattr(self._form, "lipschitz", None) is not None:
+            if self._form.lipschitz is not None:
                 raise ValueError(
                     "the run diverged, because lipschitz is too small; leave it as None"
                 )
@@ -244,7 +243,7 @@ class Driver:
         final = self.best
         at = self._run.finish(final.at) if self._run.iterations else final.at
         if succeeded and self._options.polishes and not self._run.has_settled:
-            at = polished(self._form, at)
+            at = self._form.polished(at)
         if at is not final.at:
             final = self._certifier.improve(self._certifier.certify(at), final)
         if not succeeded or not self._success(final):
@@ -267,7 +266,7 @@ class Driver:
             return "no_minimiser", escape
         if status != "stalled":
             return status, ""
-        if getattr(self._method, "v", None) is not None:
+        if has_given_steps(self._method):
             return status, "v may be too small or far too large; leave it as None"
         return status, self._certifier.obstacle(self.best) or _SLOW
 

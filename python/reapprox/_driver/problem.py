@@ -1,7 +1,7 @@
 """The problem that users state."""
 
 import sys
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
 from reapprox._driver.quadratic import Quadratic
 from reapprox._losses.interface import SmoothLoss
-from reapprox._losses.kinked import KinkedLoss
+from reapprox._losses.kinked import with_kinks
 from reapprox._losses.stated import StatedLoss, row_loss
 from reapprox._matrices import storage
 from reapprox._penalties.boxes import Penalty
@@ -110,9 +110,7 @@ class Problem:
         with a kink it is 0.1% larger, so that no other point ties with 0. A smaller l1 may then
         give zeros too, if several rows lie at their kinks.
         """
-        form = self._form.as_primal() if isinstance(self._form, KinkedDual) else self._form
-        assert isinstance(form, Primal)
-        return form.least_l1()
+        return self._form.as_primal().least_l1()
 
     def eso(self, tau: int = 1) -> Vector:
         """Step sizes v that are safe when tau coordinates, drawn uniformly, move at once.
@@ -142,6 +140,10 @@ class Problem:
         )
 
 
+@overload
+def form_of(problem: Problem) -> MatrixForm: ...
+@overload
+def form_of(problem: Quadratic | Composite) -> Formulation: ...
 def form_of(problem: Problem | Quadratic | Composite) -> Formulation:
     if not isinstance(problem, Problem | Quadratic | Composite):
         raise TypeError(
@@ -181,8 +183,8 @@ def _state(
             culprit = "standardize" if standardize else loss.name
             raise ValueError(f"{culprit} needs a stored matrix, not a LinearOperator")
         return Primal(prepare_operator(stored, loss, intercept), terms, False), rows
-    if isinstance(loss, KinkedLoss) and has_dual(terms):
-        return KinkedDual(stored, loss, terms, intercept, standardize), rows
+    if not loss.is_smooth and has_dual(terms):
+        return KinkedDual(stored, with_kinks(loss), terms, intercept, standardize), rows
     return primal_of(stored, loss, terms, intercept, standardize), rows
 
 

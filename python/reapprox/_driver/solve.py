@@ -1,12 +1,10 @@
 """`solve`."""
 
-import math
 import warnings
-from contextlib import AbstractContextManager
 
 from numpy.typing import ArrayLike
 
-from reapprox import _checks, _threads
+from reapprox import _checks
 from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Callback, Options
 from reapprox._driver.problem import Problem, form_of
@@ -16,8 +14,7 @@ from reapprox._methods.gradient import Fista
 from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
 from reapprox._problem.composite import Composite
-from reapprox._problem.formulation import Formulation, ModelledForm, Solution
-from reapprox._problem.kinked_dual import KinkedDual
+from reapprox._problem.formulation import Formulation, Solution
 from reapprox.restart import Bounded, FunctionValue
 
 _FOR_MATRICES = WorkingSet()
@@ -99,7 +96,7 @@ def solve(
     )
     method = choose_method(problem, method)
     form = form_of(problem)
-    with thread_limit(form, options):
+    with form.thread_limit(options.threads):
         guess = first_guess(x0, form)
         u = None if guess is None else form.own_dual(guess.dual)
         solved = Driver(form, method, form.start(guess), options, options.context(), u).solve()
@@ -108,27 +105,19 @@ def solve(
     return solved.result
 
 
-def thread_limit(form: Formulation, options: Options) -> AbstractContextManager[None]:
-    """A user's own products get the threads, through the BLAS, that our kernels would have had."""
-    if isinstance(form, ModelledForm) and (form.has_columns or form.is_distributed):
-        return _threads.limit_for(math.prod(form.smooth.matrix.shape), options.threads)
-    return _threads.limit(1, blas_threads=options.threads)
-
-
 def choose_method(problem: Problem | Quadratic | Composite, method: Method | None) -> Method:
     form = form_of(problem)
     if method is not None and not isinstance(method, Method):
         raise TypeError(f"method must be a method such as Approx(), or None, not {method!r}")
-    has_matrix = form.has_columns or form.is_distributed
-    return method or (_FOR_MATRICES if has_matrix else _FOR_PRODUCTS)
+    return method or (_FOR_MATRICES if form.modelled() else _FOR_PRODUCTS)
 
 
 def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | None:
     if x0 is None:
         return None
     if isinstance(x0, Result):
-        # Only the hinge's start is worth a dual point that a path would have to make.
-        dual = x0.dual if isinstance(form, KinkedDual) else vars(x0).get("dual")
+        # A path may have to make its dual point, which is not worth it for a certificate alone.
+        dual = x0.dual if form.starts_from_dual else vars(x0).get("dual")
         return Solution(_checks.shaped("x0", x0.x, form.shape), x0.intercept, dual)
     return Solution(_checks.shaped("x0", x0, form.shape), None)
 

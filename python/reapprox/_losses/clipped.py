@@ -67,6 +67,9 @@ class SquaredHingeLoss(_Clipped):
         negative, positive = self.class_weights()
         return (positive - negative) / (positive + negative)
 
+    def side_by_side(self, parts: Sequence[SmoothLoss]) -> SmoothLoss:
+        return SquaredHingesLoss(parts)
+
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         return self._clipped_form(matrix, self.targets, -math.inf, 0.0)
 

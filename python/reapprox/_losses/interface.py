@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -140,6 +141,13 @@ class SmoothLoss(RowLoss):
             return self.best_constant()
         targets, typical = self.absorbed(self.targets, self.row_weights(), self.offset)
         return self.on_rows(targets, self.weights).best_constant() - typical
+
+    def side_by_side(self, parts: Sequence["SmoothLoss"]) -> "SmoothLoss | None":
+        """The sum of losses like this one on the same rows, each with a prediction of its own.
+
+        None if there is no such loss.
+        """
+        return None
 
     def smoothings(self) -> list["SmoothLoss"]:
         """Losses for Newton's method, each nearer to this one than the last."""

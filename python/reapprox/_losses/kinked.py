@@ -98,6 +98,12 @@ class KinkedLoss(SmoothLoss):
         return float((np.abs(self.unweigh(u)) / positive(np.where(u > 0, high, -low))).max())
 
 
+def with_kinks(loss: SmoothLoss) -> KinkedLoss:
+    """For those that have made sure that it is not smooth."""
+    assert isinstance(loss, KinkedLoss)
+    return loss
+
+
 class Envelope(NativeLoss):
     """The smooth loss that one stage of the method minimises."""
 

@@ -1,6 +1,7 @@
 """A matrix with a copy of each column for each class: A (x) I, without the copies."""
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
@@ -8,39 +9,31 @@ from reapprox import _core, _threads
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
-from reapprox._matrices.interface import LocalMatrix
+from reapprox._matrices.interface import EntryMatrix, LocalMatrix
 from reapprox._matrices.matrix import Matrix
-from reapprox._matrices.operator import Operator
 from reapprox._threads import TUNING
 
 _LEAST_SHARED = 16  # columns; with fewer, a pass for each class costs no more
 
 
-class ClassMatrix(LocalMatrix):
-    """Column i k + c is column i of `base` in class c, of k.
+class ClassProducts(LocalMatrix):
+    """Column i k + c is column i of `base` in class c, of k. It needs only the products of `base`.
 
     Its rows are those of `base` for class 0, then those for class 1, and so on.
     """
 
-    def __init__(self, base: Matrix | Operator, classes: int, columns: Indices | None = None):
-        self.base, self.classes = base, classes
+    has_entries = False
+
+    def __init__(self, base: LocalMatrix, classes: int, columns: Indices | None = None) -> None:
+        self.base, self.classes, self.stored = base, classes, base.stored
         self._columns = np.arange(base.shape[1] * classes) if columns is None else columns
         self._is_whole = columns is None
-        self.class_of = self._columns % classes
+        self.sources, self.class_of = np.divmod(self._columns, classes)  # i and c
         self.shape = (base.shape[0] * classes, self._columns.size)
-        self.is_sparse, self.has_entries = base.is_sparse, base.has_entries
+        self.is_sparse = base.is_sparse
 
-    def take(self, columns: Indices) -> "ClassMatrix":
-        return ClassMatrix(self.base, self.classes, self._columns[columns])
-
-    def of_one_class(self) -> Matrix | Operator:
-        return self.base
-
-    @cached_property
-    def sources(self) -> Matrix:
-        """The column of `base` behind each column."""
-        assert isinstance(self.base, Matrix)
-        return self.base.take(self._columns // self.classes)
+    def take(self, columns: Indices) -> Self:
+        return type(self)(self.base, self.classes, self._columns[columns])
 
     @cached_property
     def work(self) -> float:
@@ -49,7 +42,7 @@ class ClassMatrix(LocalMatrix):
         return sum(part.work for _, _, part in self._parts)
 
     def dot(self, x: Vector) -> Vector:
-        if together := self._together():
+        if together := self.for_rounds(_threads.resources()):
             return together.dot(x)
         out = np.zeros((self.classes, self.base.shape[0]))
         for c, places, part in self._parts:
@@ -57,7 +50,7 @@ class ClassMatrix(LocalMatrix):
         return out.ravel()
 
     def tdot(self, u: Vector) -> Vector:
-        if together := self._together():
+        if together := self.for_rounds(_threads.resources()):
             return together.tdot(u)
         out = np.empty(self.shape[1])
         for places, part, rows in self._with_rows(u):
@@ -72,24 +65,12 @@ class ClassMatrix(LocalMatrix):
 
     def has_outliers(self, weights: Vector | None) -> Mask:
         """`weights` are those of the rows of `base`."""
-        return self.base.has_outliers(weights)[self._columns // self.classes]
+        return self.base.has_outliers(weights)[self.sources]
 
     def square_sums(self, weights: Vector | None) -> Vector:
         out = np.empty(self.shape[1])
         for places, part, rows in self._with_rows(weights):
             out[places] = part.square_sums(rows)
-        return out
-
-    def row_counts(self) -> Vector:
-        counts = np.zeros((self.classes, self.base.shape[0]))
-        for c, places, _ in self._parts:
-            counts[c] = self.sources.take(places).row_counts()
-        return counts.ravel()
-
-    def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
-        out = np.empty(self.shape[1])
-        for places, _, rows in self._with_rows(weights):
-            out[places] = self.sources.take(places).magnitude_product(rows, x[places])
         return out
 
     def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
@@ -102,21 +83,9 @@ class ClassMatrix(LocalMatrix):
 
     def folded_gram(self, factors: Vector, known: int) -> Vector:
         """The rows from `known` on of B'B, where B sums the classes' rows, times `factors`."""
-        (rows, _), size = self.base.shape, self.shape[1]
-        by_class = factors.reshape(self.classes, rows)
-        if isinstance(self.base, Operator):
-            sums = (
-                self.dot(unit).reshape(by_class.shape) * by_class for unit in np.eye(size)[known:]
-            )
-            return np.array([self.tdot((by_class * p.sum(axis=0)).ravel()) for p in sums])
-        out, ones = np.zeros((size - known, size)), np.ones(rows)
-        step = max(256, 2**18 // size)
-        for begin in range(0, rows, step):
-            end = min(rows, begin + step)
-            block = self.sources.native.take_rows(begin, end, ones)
-            block *= by_class[self.class_of, begin:end]
-            out += (block[known:] if known else block) @ block.T
-        return out
+        by_class, units = self._by_class(factors), np.eye(self.shape[1])[known:]
+        sums = (self.dot(unit).reshape(by_class.shape) * by_class for unit in units)
+        return np.array([self.tdot((by_class * p.sum(axis=0)).ravel()) for p in sums])
 
     def gram_cost(self, known: int = 0) -> float:
         """Of `gram` and `folded_gram` together."""
@@ -125,45 +94,76 @@ class ClassMatrix(LocalMatrix):
             3 + TUNING.blas_product * (size - known) * (1 + known / size)
         )
 
-    def orthogonal_parts(self, blocks: Blocks) -> Blocks:
-        return Blocks(blocks.labels * self.classes + self.class_of)
-
-    def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
-        """Each row of `table` must lie within one class."""
-        out = np.empty((*table.shape, table.shape[1]))
-        for c, rows in enumerate(self._by_class(weights)):
-            if (chosen := self.class_of[table[:, 0]] == c).any():
-                out[chosen] = self.sources.gram_blocks(rows, table[chosen])
-        return out
-
     @cached_property
-    def _parts(self) -> list[tuple[int, Indices, Matrix | Operator]]:
+    def _parts(self) -> list[tuple[int, Indices, LocalMatrix]]:
         """For each class that has columns: the class, their places, and their matrix."""
         places = ((self.class_of == c).nonzero()[0] for c in range(self.classes))
-        sources = self._columns // self.classes
-        return [(c, p, self.base.take(sources[p])) for c, p in enumerate(places) if p.size]
-
-    def _together(self) -> _core.AnyMatrix | None:
-        """The core's matrix that serves all the classes in one pass, if they share columns."""
-        shared = self._shared
-        return None if shared is None else shared.for_rounds(_threads.resources(), self.classes)
-
-    @cached_property
-    def _shared(self) -> Matrix | None:
-        if not isinstance(self.base, Matrix):
-            return None
-        if self._is_whole:
-            return self.base
-        sources = self._columns[:: self.classes] // self.classes
-        in_full = (sources[:, None] * self.classes + np.arange(self.classes)).ravel()
-        is_shared = sources.size >= _LEAST_SHARED and np.array_equal(self._columns, in_full)
-        return self.base.take(sources) if is_shared else None
+        return [(c, p, self.base.take(self.sources[p])) for c, p in enumerate(places) if p.size]
 
     def _by_class(self, values: Vector | None) -> Vector:
         return (np.ones(self.shape[0]) if values is None else values).reshape(self.classes, -1)
 
-    def _with_rows(
-        self, values: Vector | None
-    ) -> Iterator[tuple[Indices, Matrix | Operator, Vector]]:
+    def _with_rows(self, values: Vector | None) -> Iterator[tuple[Indices, LocalMatrix, Vector]]:
         by_class = self._by_class(values)
         return ((places, part, by_class[c]) for c, places, part in self._parts)
+
+
+class ClassMatrix(ClassProducts, EntryMatrix):
+    """The same over stored columns, of which one pass can serve all the classes."""
+
+    base: Matrix
+    has_entries = True
+
+    def of_one_class(self) -> Matrix:
+        return self.base
+
+    def for_rounds(self, resources: _core.Resources) -> _core.AnyMatrix | None:
+        return None if self._shared is None else self._shared.for_rounds(resources, self.classes)
+
+    def row_counts(self) -> Vector:
+        counts = np.zeros((self.classes, self.base.shape[0]))
+        for c, places, _ in self._parts:
+            counts[c] = self._behind.take(places).row_counts()
+        return counts.ravel()
+
+    def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        for places, _, rows in self._with_rows(weights):
+            out[places] = self._behind.take(places).magnitude_product(rows, x[places])
+        return out
+
+    def folded_gram(self, factors: Vector, known: int) -> Vector:
+        (rows, _), size, by_class = self.base.shape, self.shape[1], self._by_class(factors)
+        out, ones = np.zeros((size - known, size)), np.ones(rows)
+        step = max(256, 2**18 // size)
+        for begin in range(0, rows, step):
+            end = min(rows, begin + step)
+            block = self._behind.native.take_rows(begin, end, ones)
+            block *= by_class[self.class_of, begin:end]
+            out += (block[known:] if known else block) @ block.T
+        return out
+
+    def orthogonal_parts(self, blocks: Blocks) -> Blocks:
+        return Blocks(blocks.labels * self.classes + self.class_of)
+
+    def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
+        out = np.empty((*table.shape, table.shape[1]))
+        for c, rows in enumerate(self._by_class(weights)):
+            if (chosen := self.class_of[table[:, 0]] == c).any():
+                out[chosen] = self._behind.gram_blocks(rows, table[chosen])
+        return out
+
+    @cached_property
+    def _behind(self) -> Matrix:
+        """The column of `base` behind each column."""
+        return self.base.take(self.sources)
+
+    @cached_property
+    def _shared(self) -> Matrix | None:
+        """The columns of `base` that all the classes have, if none has any other."""
+        if self._is_whole:
+            return self.base
+        sources = self.sources[:: self.classes]
+        in_full = (sources[:, None] * self.classes + np.arange(self.classes)).ravel()
+        is_shared = sources.size >= _LEAST_SHARED and np.array_equal(self._columns, in_full)
+        return self.base.take(sources) if is_shared else None

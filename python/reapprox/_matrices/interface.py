@@ -1,12 +1,17 @@
 """What is asked of a matrix."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from reapprox import _core
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._matrices.blocks import Blocks
 from reapprox._threads import TUNING
+
+if TYPE_CHECKING:
+    from reapprox._matrices.matrix import Matrix
 
 
 class AnyMatrix(ABC):
@@ -34,9 +39,9 @@ class AnyMatrix(ABC):
         """Of forming the Gram matrix and factorising it."""
         return self.gram_cost() + TUNING.blas_product * self.shape[1] ** 3 / 3
 
-    def of_one_class(self) -> "AnyMatrix":
-        """The matrix that each class or target multiplies."""
-        return self
+    def for_rounds(self, resources: _core.Resources) -> _core.AnyMatrix | None:
+        """The same matrix behind the core's interface, if the core can make its passes."""
+        return None
 
     def lone_entries(self) -> tuple[Indices, Indices, Vector]:
         """The columns that are known to hold only one entry, with its row and its value."""
@@ -46,8 +51,14 @@ class AnyMatrix(ABC):
 class LocalMatrix(AnyMatrix):
     """Its products, in this process. None stands for weights of 1."""
 
+    stored: Any  # the array or the operator behind it
+
     @abstractmethod
     def dot(self, x: Vector) -> Vector: ...
+
+    def dot_many(self, points: Vector) -> Vector:
+        """The product with each row of `points`."""
+        return np.array([self.dot(x) for x in points])
 
     @abstractmethod
     def tdot(self, u: Vector) -> Vector: ...
@@ -78,6 +89,39 @@ class LocalMatrix(AnyMatrix):
         """For each column, whether some of its entries are known to dwarf the others."""
 
 
+class EntryMatrix(LocalMatrix):
+    """Its entries, which the coordinate methods and their step sizes read."""
+
+    has_entries = True
+
+    @abstractmethod
+    def of_one_class(self) -> "Matrix":
+        """The stored columns, which each class or target multiplies."""
+
+    @abstractmethod
+    def row_counts(self) -> Vector:
+        """The non-zeros in each row."""
+
+    @abstractmethod
+    def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
+        """|A|' diag(weights) |A| x."""
+
+    @abstractmethod
+    def orthogonal_parts(self, blocks: Blocks) -> Blocks:
+        """The blocks, cut wherever their columns are known to share no row."""
+
+    @abstractmethod
+    def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
+        """A' diag(weights) A on each row of `table`, which lists columns of one orthogonal part."""
+
+
 def local(matrix: AnyMatrix) -> LocalMatrix:
+    """For those that have made sure that it is not distributed."""
     assert isinstance(matrix, LocalMatrix)
+    return matrix
+
+
+def with_entries(matrix: AnyMatrix) -> EntryMatrix:
+    """For those that have made sure that it `has_entries`."""
+    assert isinstance(matrix, EntryMatrix)
     return matrix

@@ -10,7 +10,7 @@ from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
 from reapprox._matrices.blocks import Blocks
-from reapprox._matrices.interface import LocalMatrix
+from reapprox._matrices.interface import EntryMatrix
 
 _BLOCK_ENTRIES = 2**20  # of the dense pieces that go to the BLAS
 
@@ -21,10 +21,8 @@ class ColumnStats(NamedTuple):
     has_outliers: Mask
 
 
-class Matrix(LocalMatrix):
+class Matrix(EntryMatrix):
     """A view of stored columns. Nothing here copies the whole matrix or changes it."""
-
-    has_entries = True
 
     def __init__(
         self, stored: storage.Stored, shifts: Vector | None = None, intercept: bool = False
@@ -50,14 +48,18 @@ class Matrix(LocalMatrix):
         return Matrix(self.stored, shifts, shifts is not None)
 
     def for_rounds(self, resources: _core.Resources, classes: int = 1) -> _core.AnyMatrix:
-        """The same matrix behind the core's interface, with a copy of it for each class."""
+        """With a copy of it for each class."""
         return self.native.for_rounds(resources, classes)
+
+    def of_one_class(self) -> "Matrix":
+        return self
 
     def take(self, columns: Indices) -> "Matrix":
         if self._source is not None:
             return self._source[0].take(self._source[1][columns])
         part = object.__new__(Matrix)
         vars(part).update(
+            stored=self.stored,
             is_sparse=self.is_sparse,
             shape=(self.shape[0], len(columns)),
             native=self.native.select(columns),
@@ -73,9 +75,7 @@ class Matrix(LocalMatrix):
 
     def without_intercept(self) -> "Matrix":
         """The other columns, which stay centred."""
-        part = self.take(np.arange(self.shape[1] - 1))
-        part.stored = self.stored
-        return part
+        return self.take(np.arange(self.shape[1] - 1))
 
     def dot(self, x: Vector) -> Vector:
         return self.native.dot(x, _threads.for_pass(self.work / 4))  # x is often sparse
@@ -92,15 +92,13 @@ class Matrix(LocalMatrix):
         return part.native.tdot_magnitudes(u, _threads.for_pass(part.work))
 
     def magnitude_product(self, weights: Vector | None, x: Vector) -> Vector:
-        """|A|' diag(weights) |A| x."""
         threads = _threads.for_pass(self.work)
         sums = self.native.dot_magnitudes(x, threads)
         return self.native.tdot_magnitudes(sums if weights is None else weights * sums, threads)
 
     def dot_many(self, points: Vector) -> Vector:
-        """The product with each row of `points`."""
         if self.is_sparse:
-            return np.array([self.dot(x) for x in points])
+            return super().dot_many(points)
         out, ones = np.empty((len(points), self.shape[0])), np.ones(self.shape[0])
 
         rows, height = self.shape[0], max(256, _BLOCK_ENTRIES // self.shape[1])
@@ -145,13 +143,11 @@ class Matrix(LocalMatrix):
         return self.for_rounds(_threads.resources()).gram(weights, known, rough)
 
     def gram_blocks(self, weights: Vector | None, table: Indices) -> Vector:
-        """A' diag(weights) A on the columns of each row of `table`."""
         part, size = self.take(table.ravel()), table.shape[1]
         weights = np.ones(self.shape[0]) if weights is None else weights
         return part.native.gram_blocks(weights, size, _threads.for_pass(part.work * size / 2))
 
     def orthogonal_parts(self, blocks: Blocks) -> Blocks:
-        """The blocks, cut wherever their columns are known to share no row."""
         return blocks
 
     def gram_cost(self, known: int = 0) -> float:

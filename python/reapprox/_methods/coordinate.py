@@ -25,7 +25,7 @@ from reapprox._methods.run import (
 from reapprox._penalties.groups import in_blocks
 from reapprox._problem.formulation import Formulation, Program
 from reapprox._problem.quadratic import Hessian
-from reapprox._problem.smooth import ByColumns, Evaluation
+from reapprox._problem.smooth import Evaluation, by_columns
 from reapprox._vectors import positive
 from reapprox.restart import _check_rule, _plan_of
 
@@ -45,7 +45,11 @@ class CoordinateMethod(Method):
         _checks.choice("sampling", self.sampling, samplings)
         object.__setattr__(self, "v", frozen_step_sizes(self.v))
 
+    def _has_given_steps(self) -> bool:
+        return self.v is not None
+
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
+        form.require_smooth(type(self).__name__)
         program = with_columns(form, self)
         return with_multipliers(form, at, lambda at: CoordinateRun(self, program, at, context.seed))
 
@@ -173,8 +177,7 @@ class CoordinateRun(Run):
     """A coordinate method on all the coordinates of a problem."""
 
     def __init__(self, method: CoordinateMethod, form: Program, at: Evaluation, seed: int) -> None:
-        assert isinstance(at.smooth, ByColumns)
-        smooth = self._smooth = at.smooth
+        smooth = self._smooth = by_columns(at.smooth)
         self._native_form = smooth.native_form()
         penalty = self._penalty = form.sampled_penalty()
         self._sampled = in_blocks(penalty, 1) if self._native_form.needs_groups else penalty

@@ -1,13 +1,10 @@
 """When and how the default method takes a problem with an l2 penalty through its dual."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from reapprox._checks import EPS, Vector
-from reapprox._matrices.matrix import Matrix
-from reapprox._methods.run import Context, Run, Staged
-from reapprox._problem.formulation import Program
+from reapprox._methods.run import Context, Staged, Start
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.primal import Primal
 from reapprox._problem.rows import over_rows
@@ -19,8 +16,6 @@ _LEAST_DATA = 30  # the trace of the loss's Hessian over l2; with less, any meth
 _MILD = 10  # a condition number
 _MOST_IDLE_ROUNDS = 5
 
-Start = Callable[[Program, Evaluation, Context], Run]
-
 
 def dual_is_easier(form: Primal) -> bool:
     """Compares rough condition numbers.
@@ -29,9 +24,7 @@ def dual_is_easier(form: Primal) -> bool:
     the weight of the columns beyond the first m, and the dual from that of the first m.
     """
     smooth, penalty, n = form.smooth, form.penalty, form.columns
-    if form.for_dual is None or not (
-        isinstance(smooth.matrix, Matrix) and smooth.loss.is_lipschitz
-    ):
+    if form.for_dual is None or form.width > 1 or not smooth.loss.is_lipschitz:
         return False
     m, l2, diagonal = smooth.matrix.shape[0], penalty.l2[:n], smooth.hessian_bound.diagonal[:n]
     if not l2.min() > 1e-12 * max(l2.max(), diagonal.max(), 1e-100):

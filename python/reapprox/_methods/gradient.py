@@ -32,7 +32,11 @@ class GradientMethod(Method):
     def _iterates(self, space: Space) -> Iterates:
         """Yields each x, and whether a restart followed it."""
 
+    def _has_given_steps(self) -> bool:
+        return self.v is not None
+
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run:
+        form.require_smooth(type(self).__name__)
         return with_multipliers(
             form, at, lambda at: GradientRun(self._iterates, Space.of(form, at, self.v))
         )

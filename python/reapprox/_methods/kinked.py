@@ -1,21 +1,18 @@
 """The default method for a loss with a kink: multipliers around the rounds."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from operator import methodcaller
+from typing import cast
 
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import EPS
-from reapprox._losses.kinked import KinkedLoss
-from reapprox._methods.run import Context, Run, Staged
-from reapprox._problem.formulation import Program
+from reapprox._losses.kinked import with_kinks
+from reapprox._methods.run import Context, Run, Staged, Start
 from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._threads import TUNING
-
-Start = Callable[[Program, Evaluation, Context], Run]
 
 _GROWTH = 4.0  # of the stiffness, from one stage to the next
 _MOST_STIFFNESS = 1e7
@@ -42,9 +39,7 @@ class MultiplierRun(Staged):
     def __init__(self, start: Start, form: Primal, at: Evaluation, context: Context) -> None:
         self._start, self._form, self._context = start, form, context
         self._at, self._rounds, self._is_solved = at, 0, False
-        assert isinstance(at.smooth, Smooth)
-        loss = at.smooth.loss
-        assert isinstance(loss, KinkedLoss)
+        loss = with_kinks(cast(Smooth, at.smooth).loss)
         # An earlier strength's multipliers are a good start, but its stiffness would be too much.
         self._loss = loss.stepped(at.rows, 1 / loss.stiffness) if loss.stiffness > 1 else loss
         self._brackets, self._objective = at.value, math.inf

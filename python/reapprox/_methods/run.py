@@ -2,15 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from reapprox import _core
 from reapprox._checks import Vector
 from reapprox._penalties.boxes import checked_term
-from reapprox._problem.formulation import Formulation, MatrixForm, ModelledForm
+from reapprox._problem.formulation import Formulation, ModelledForm, Program
 from reapprox._problem.smooth import Evaluation
+
+if TYPE_CHECKING:
+    from reapprox._methods.rounds import RoundSettings
 
 # The work, in sparse entries, after which a run returns so that Ctrl-C and the clock are seen.
 SLICE_WORK = 4e6
@@ -83,6 +86,9 @@ class Run(ABC):
         return []
 
 
+Start = Callable[[Program, Evaluation, Context], Run]
+
+
 class Staged(Run):
     """One run after another, counted as one."""
 
@@ -114,21 +120,27 @@ class Staged(Run):
 
 
 class Method(ABC):
-    _takes_kinks = False  # whether it solves a primal whose loss is not smooth
-
     @abstractmethod
     def _start(self, form: Formulation, at: Evaluation, context: Context) -> Run: ...
 
+    def _has_given_steps(self) -> bool:
+        return False
+
+    def _round_settings(self) -> "RoundSettings | None":
+        """How the core's rounds run it, if they can. They can then walk along a path too."""
+        return None
+
 
 def start_run(method: Method, form: Formulation, at: Evaluation, context: Context) -> Run:
-    takes_kinks = method._takes_kinks  # noqa: SLF001 (users' objects show no internals)
-    if isinstance(form, MatrixForm) and not (form.smooth.loss.is_smooth or takes_kinks):
-        raise ValueError(
-            f"under {type(method).__name__}, {form.smooth.loss.name} takes only Penalty(l2=...) "
-            "with l2 > 0 on every column, and data in memory; use the default method, or a smooth "
-            "loss such as SquaredHinge or Huber"
-        )
     return method._start(form, at, context)  # noqa: SLF001 (users' objects show no internals)
+
+
+def has_given_steps(method: Method) -> bool:
+    return method._has_given_steps()  # noqa: SLF001 (users' objects show no internals)
+
+
+def round_settings(method: Method) -> "RoundSettings | None":
+    return method._round_settings()  # noqa: SLF001 (users' objects show no internals)
 
 
 def with_columns(form: Formulation, method: Method, *, or_blocks: bool = False) -> ModelledForm:
@@ -138,12 +150,12 @@ def with_columns(form: Formulation, method: Method, *, or_blocks: bool = False) 
             f"{type(method).__name__} needs the columns of A at hand; on Dask use the default "
             "method, or a full-gradient one such as Fista"
         )
-    if not (isinstance(form, ModelledForm) and (form.has_columns or form.is_distributed)):
+    if (modelled := form.modelled()) is None:
         raise ValueError(
             f"{type(method).__name__} needs the columns of a matrix; for a LinearOperator or a "
             "Composite use a full-gradient method such as Fista, or the default"
         )
-    return form
+    return modelled
 
 
 def check_interval(epochs: float, cost: float) -> float:

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reapprox import _core, _threads
-from reapprox._losses.clipped import SquaredHingeLoss, SquaredHingesLoss
 from reapprox._methods.dual import dual_is_easier
 from reapprox._problem.engine import engine_for
-from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.formulation import MatrixForm, Solution
 from reapprox._problem.preparation import prepare_again
 from reapprox._problem.primal import Primal
 
@@ -32,19 +31,20 @@ class Starts(NamedTuple):
     are_near: bool  # whether they are likely to be within the tolerance already
 
 
-def near_answers(forms: Sequence[Formulation], strength: float, tol: float) -> Starts | None:
+def near_answers(forms: Sequence[MatrixForm], strength: float, tol: float) -> Starts | None:
     """For problems that differ only in their rows' targets, weights and offsets.
 
-    It gives None unless they are squared hinges with an l2 penalty, on which it is likely to pay.
+    It gives None unless their losses go side by side, under an l2 penalty, and it is likely to pay.
     """
-    if len(forms) < _LEAST_CLASSES or not isinstance(first := forms[0], Primal):
+    if len(forms) < _LEAST_CLASSES or not forms[0].loss.is_smooth:
         return None
-    if not _pays(first.scaled(strength)):
+    if not _pays((first := forms[0].as_primal()).scaled(strength)):
         return None
-    size = max(_LEAST_CLASSES, _MOST_PREDICTIONS // first.smooth.loss.height)
+    size = max(_LEAST_CLASSES, _MOST_PREDICTIONS // first.loss.height)
     found = []
     for numbers in np.array_split(np.arange(len(forms)), math.ceil(len(forms) / size)):
-        loss = SquaredHingesLoss([forms[k].smooth.loss for k in numbers])
+        if (loss := first.loss.side_by_side([forms[k].loss for k in numbers])) is None:
+            return None
         prepared = prepare_again(first.prepared, loss, first.standardize)
         found.append(_descend(first.restated(prepared, strength), max(tol, _LEAST_TOL)))
     starts = [start for some in found for start in some.starts]
@@ -54,8 +54,7 @@ def near_answers(forms: Sequence[Formulation], strength: float, tol: float) -> S
 def _pays(form: Primal) -> bool:
     penalty, smooth = form.penalty, form.smooth
     return (
-        isinstance(smooth.loss, SquaredHingeLoss)
-        and form.has_columns
+        form.has_columns
         and form.prepared.scales is None
         and smooth.matrix.work >= _LEAST_WORK
         and bool(penalty.l2.any())

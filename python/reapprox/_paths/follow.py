@@ -1,7 +1,8 @@
-"""Chooses how a path is followed: by the core's walk where that serves, or one solve at a time."""
+"""How each formulation's path is followed: by the core's walk, or one solve at a time."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,18 @@ from reapprox._checks import Vector
 from reapprox._driver.loop import Driver
 from reapprox._driver.options import Options
 from reapprox._methods.dual import dual_is_easier
-from reapprox._methods.run import Method
-from reapprox._methods.working_set import WorkingSet
+from reapprox._methods.rounds import RoundSettings
+from reapprox._methods.run import Method, round_settings
 from reapprox._paths import smaller
 from reapprox._paths.points import Points
 from reapprox._paths.walk import Walk
 from reapprox._problem.compression import Compression
-from reapprox._problem.engine import runs_natively
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.primal import Primal
+
+# Dual points are kept if they have so few entries, or so few for each unit of a pass's work.
+_FEW_ENTRIES = 2**16
+_FEW_A_WORK = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,53 +39,100 @@ class Course:
     compression: Compression | None = None  # of the form's loss, if that is at hand
 
     def follow(self) -> Iterator[Points]:
-        method = self.method
-        if not (isinstance(self.form, Primal) and isinstance(method, WorkingSet)):
-            return self._one_by_one()
-        stage = smaller.Stage(self.form, self.options, self.guess, self.guide)
-        stage = stage if self.compression else smaller.without_spare_columns(stage)
-        if not self._is_walked(stage.form, method):
-            return self._one_by_one()
-        if compression := self.compression or smaller.compression_for(stage, self.strengths.size):
-            stage = smaller.on_fewer_rows(stage, compression)
-        walk = Walk(stage.form, method, stage.options, stage.guess, self.strengths, stage.guide)
-        return stage.restore(walk.stretches())
+        return follower_for(self.form).follow(self)
 
-    def _is_walked(self, form: Primal, method: WorkingSet) -> bool:
-        positive, options = self.strengths[self.strengths > 0], self.options
-        has_work = positive.size > 1 and options.max_epochs > 0 and options.tol + options.atol > 0
-        if not (has_work and form.smooth.loss.is_smooth and runs_natively(form.smooth)):
-            return False
-        if form.for_dual is None and form.smooth.size <= MOST_CORRECTED:
-            return True
-        weakest = form.scaled(float(positive.min()))
-        is_by_dual = method.inner is None and dual_is_easier(weakest)
-        return not is_by_dual and unheld_columns(weakest).size <= MOST_CORRECTED
 
-    def _one_by_one(self) -> Iterator[Points]:
+class Follower:
+    """Serves any formulation."""
+
+    def __init__(self, form: Formulation) -> None:
+        self._form = form
+
+    def first_point(self) -> tuple[float, Solution] | None:
+        """The least strength that gives all zeros, if there is one, and the answer there."""
+        return None
+
+    def gains_by_replay(self, course: Course) -> bool:
+        """Whether the dual points are so large that it pays to make them again on request."""
+        return False
+
+    def follow(self, course: Course) -> Iterator[Points]:
         """Each solve builds on the point, the working set and the Gram matrix of the one before."""
-        options, guess, at = self.options, self.guess, None
-        context, smooth = options.context(self.strengths.size), self.form.smooth
-        is_primal = isinstance(self.form, Primal)
-        own = options if is_primal else replace(options, needs_duals=True)  # a dual's start
-        for form in map(self.form.scaled, self.strengths.tolist()):
+        options, last = course.options, None
+        context, smooth = options.context(course.strengths.size), self._form.smooth
+        own = replace(options, needs_duals=True) if self._form.starts_from_dual else options
+        for form in map(self._form.scaled, course.strengths.tolist()):
             if form.smooth is not smooth:
                 context, smooth = context.fresh(context.solves), form.smooth
-            driver = Driver(form, self.method, at or form.start(guess), own, context)
+            at = form.start(course.guess) if last is None else form.resume(*last)
+            driver = Driver(form, course.method, at, own, context)
             found = (solved := driver.solve()).result
-            at = driver.best.at if is_primal else None  # f is the same, and so is its gradient
-            guess = Solution(found.x, found.intercept, found.dual)
+            last = driver.best.at, Solution(found.x, found.intercept, found.dual)
             points = Points.of(solved)
             yield points if options.needs_duals else points._replace(duals=None)
+
+
+class _PrimalFollower(Follower):
+    """Leaves out spare columns and rows, and lets the core walk where that serves."""
+
+    _form: Primal
+
+    def first_point(self) -> tuple[float, Solution] | None:
+        form = self._form
+        if not form.penalty.kinks.any():
+            return None
+        if (kept := smaller.used_columns(form)) is None:
+            return form.least_strength()
+        least, at_rest = form.restricted(kept).least_strength()
+        return least, smaller.widened(at_rest, kept, form.columns)
+
+    def gains_by_replay(self, course: Course) -> bool:
+        if not (self._form.has_columns and round_settings(course.method)):
+            return False
+        matrix = self._form.smooth.matrix
+        entries = course.strengths.size * matrix.shape[0]
+        return entries > max(_FEW_ENTRIES, _FEW_A_WORK * matrix.work)
+
+    def follow(self, course: Course) -> Iterator[Points]:
+        if (rounds := round_settings(course.method)) is None:
+            return super().follow(course)
+        strengths = course.strengths
+        stage = smaller.Stage(self._form, course.options, course.guess, course.guide)
+        stage = stage if course.compression else smaller.without_spare_columns(stage)
+        if not _is_walked(stage.form, rounds, course):
+            return super().follow(course)
+        if compression := course.compression or smaller.compression_for(stage, strengths.size):
+            stage = smaller.on_fewer_rows(stage, compression)
+        return stage.restore(Walk(stage, course.method, rounds, strengths).stretches())
+
+
+def _is_walked(form: Primal, rounds: RoundSettings, course: Course) -> bool:
+    positive, options = course.strengths[course.strengths > 0], course.options
+    has_work = positive.size > 1 and options.max_epochs > 0 and options.tol + options.atol > 0
+    if not (has_work and form.loss.is_smooth and form.has_columns):
+        return False
+    if form.for_dual is None and form.smooth.size <= MOST_CORRECTED:
+        return True
+    weakest = form.scaled(float(positive.min()))
+    is_by_dual = not rounds.is_chosen and dual_is_easier(weakest)
+    return not is_by_dual and unheld_columns(weakest).size <= MOST_CORRECTED
+
+
+_FOLLOWERS: dict[type[Formulation], Callable[[Any], Follower]] = {Primal: _PrimalFollower}
+
+
+def follower_for(form: Formulation) -> Follower:
+    return _FOLLOWERS.get(type(form), Follower)(form)
 
 
 def default_strengths(form: Formulation, count: int, ratio: float) -> tuple[Vector, Solution]:
     """`count` strengths, from the least that gives all zeros down to `ratio` times that; and the
     answer at the first."""
-    if not isinstance(form, Primal) or not form.penalty.kinks.any():
+    if (first := follower_for(form).first_point()) is None:
         raise ValueError("only an l1 or group term gives a default range; give the strengths")
-    kept = smaller.used_columns(form)
-    least, at_rest = (form if kept is None else form.restricted(kept)).least_strength()
-    if kept is not None:
-        at_rest = smaller.widened(at_rest, kept, form.columns)
-    return (least or 1.0) * ratio ** np.linspace(0, 1, count), at_rest
+    least, at_rest = first
+    return falling_from(least, count, ratio), at_rest
+
+
+def falling_from(least: float, count: int, ratio: float) -> Vector:
+    return (least or 1.0) * ratio ** np.linspace(0, 1, count)

@@ -16,7 +16,7 @@ from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
 from reapprox._driver.quadratic import Quadratic
 from reapprox._driver.result import ConvergenceWarning, Result
-from reapprox._driver.solve import choose_method, complaint, first_guess, thread_limit
+from reapprox._driver.solve import choose_method, complaint, first_guess
 from reapprox._methods.run import Method
 from reapprox._paths import replay
 from reapprox._paths.follow import Course, default_strengths
@@ -73,7 +73,7 @@ def path(
     count = _checks.integer("count", count)
     ratio = _checks.number("ratio", ratio, 0, 1, above=True)
     guess = first_guess(x0, form_of(problem))
-    with thread_limit(form_of(problem), checked):
+    with form_of(problem).thread_limit(checked.threads):
         form = holding(form_of(problem), fixed)
         if strengths is None:
             grid, at_rest = default_strengths(form, count, ratio)

@@ -11,28 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from reapprox._driver.solve import thread_limit
-from reapprox._methods.working_set import WorkingSet
-from reapprox._paths.follow import Course
+from reapprox._paths.follow import Course, follower_for
 from reapprox._paths.points import Points
-from reapprox._problem.primal import Primal
-
-# Dual points are kept if they have so few entries, or so few for each unit of a pass's work.
-_FEW_ENTRIES = 2**16
-_FEW_A_WORK = 0.1
 
 
 def without_large_duals(course: Course) -> Course:
     """The same course, which keeps no dual points if they are large and can be made again."""
-    form, options, method = course.form, course.options, course.method
-    if not (isinstance(form, Primal) and form.has_columns and isinstance(method, WorkingSet)):
-        return course
-    matrix = form.smooth.matrix
-    is_large = course.strengths.size * matrix.shape[0] > max(
-        _FEW_ENTRIES, _FEW_A_WORK * matrix.work
-    )
+    options = course.options
     is_repeatable = options.callback is None and options.max_time == math.inf
-    return replace(course, options=replace(options, needs_duals=not (is_large and is_repeatable)))
+    if not (is_repeatable and follower_for(course.form).gains_by_replay(course)):
+        return course
+    return replace(course, options=replace(options, needs_duals=False))
 
 
 def with_duals(course: Course, stretches: Sequence[Points]) -> list[Points]:
@@ -57,7 +46,7 @@ class _Replay:
         self._lock = threading.Lock()
 
     def dual(self, number: int, objective: float) -> Any:
-        with self._lock, thread_limit(self._course.form, self._course.options):
+        with self._lock, self._course.form.thread_limit(self._course.options.threads):
             if number not in self._kept:
                 self._run_to(number)
             found, dual = self._kept[number]

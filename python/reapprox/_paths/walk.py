@@ -5,7 +5,7 @@ with all the remedies and explanations that the driver has.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
 
@@ -17,13 +17,12 @@ from reapprox._certificate.stretch import Stretch, StretchCertifier, Verdict
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._driver import trace
 from reapprox._driver.loop import Driver
-from reapprox._driver.options import Options
-from reapprox._methods.working_set import WorkingSet, parts_for
+from reapprox._methods.rounds import RoundSettings
+from reapprox._methods.run import Method
 from reapprox._paths.points import Points
 from reapprox._paths.screening import Screening
-from reapprox._problem.formulation import Solution
+from reapprox._paths.smaller import Stage
 from reapprox._problem.local import here
-from reapprox._problem.primal import Primal
 from reapprox._threads import TUNING
 
 _ENTRIES_AT_ONCE = 2**17  # of a stretch's points and dual points, unless that is under one batch
@@ -34,20 +33,15 @@ _LEAST_TRUSTED_TOL = 1e-10  # below it, the rounding of an exact step can show i
 
 class Walk:
     def __init__(
-        self,
-        form: Primal,
-        method: WorkingSet,
-        options: Options,
-        guess: Solution | None,
-        strengths: Vector,
-        guide: Callable[[int], Solution] | None,
+        self, stage: Stage, method: Method, rounds: RoundSettings, strengths: Vector
     ) -> None:
+        form, options, guess, guide, _ = stage
         self._form, self._method, self._options = form, method, options
         self._strengths, self._guide = strengths, guide
         self._clock = perf_counter()
         self._context = options.context(strengths.size)
         unit = form.scaled(1.0)  # it has every kink that any strength has
-        resources, self._hooks = parts_for(method, unit)
+        resources, self._hooks = rounds.parts_for(unit)
         smooth, penalties = self._hooks.engine.native, form.penalty_path()
         self._certifier = StretchCertifier(unit, smooth, penalties)
         self._screening = Screening(unit, penalties)
@@ -55,7 +49,7 @@ class Walk:
         self._core = _core.Walk(
             resources,
             self._hooks,
-            method.inner is not None,
+            rounds.is_chosen,
             smooth,
             penalties,
             self._certifier.unheld,

@@ -125,12 +125,13 @@ class Grouped(PenaltyTerms):
         return Grouped(boxes, self.blocks, l1_factor * self.strengths, self._units)
 
     def plus(self, other: PenaltyTerms) -> PenaltyTerms:
-        strengths = self.strengths
-        if isinstance(other, Grouped):
-            if not np.array_equal(self.blocks.labels, other.blocks.labels):
-                raise ValueError("two group penalties must have the same groups, in the same order")
-            strengths = strengths + other.strengths
+        strengths = self.strengths + other.strengths_of(self.blocks)
         return Grouped(self._boxes.with_terms_of(other), self.blocks, strengths, self._units)
+
+    def strengths_of(self, groups: Blocks) -> Vector:
+        if not np.array_equal(groups.labels, self.blocks.labels):
+            raise ValueError("two group penalties must have the same groups, in the same order")
+        return self.strengths
 
     def in_units(self, units: Vector, scales: Vector | float) -> PenaltyTerms:
         # A group's largest unit moves into its strength, so that no square of one overflows.

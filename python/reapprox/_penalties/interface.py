@@ -67,6 +67,10 @@ class PenaltyTerms(Proximable):
     def plus(self, other: "PenaltyTerms") -> "PenaltyTerms":
         """The sum of two penalties, within the bounds of both."""
 
+    def strengths_of(self, groups: Blocks) -> Vector | float:
+        """Its own strength on each of another penalty's groups."""
+        return 0.0
+
     @abstractmethod
     def in_units(self, units: Vector, scales: Vector | float) -> "PenaltyTerms":
         """The penalty of units * x, with the bounds on scales * x."""

@@ -6,9 +6,8 @@ from reapprox import _core
 from reapprox._checks import Vector
 from reapprox._losses.interface import Floor
 from reapprox._losses.multinomial import MultinomialLoss
-from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.classes import ClassProducts
 from reapprox._matrices.interface import AnyMatrix
-from reapprox._matrices.matrix import Matrix
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
@@ -17,7 +16,7 @@ from reapprox._problem.smooth import Evaluation
 class ClassHessian(Hessian):
     """Row j adds diag(weights_j + b_j^2) - b_j b_j', whose own diagonal is `weights`."""
 
-    matrix: ClassMatrix
+    matrix: ClassProducts
     weights: Vector
     _slack = 2.0  # by Gershgorin's theorem, as a row of that matrix sums to at least 0
 
@@ -43,14 +42,14 @@ class ClassHessian(Hessian):
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         matrix, curvatures = self.matrix, self.weights + self._b**2
-        sources = matrix.sources.native
+        sources = self.stored.of_one_class().take(matrix.sources).native
         return _core.softmax_model_form(
             sources, matrix.class_of, curvatures, self._b, origin, derivative
         )
 
 
 class WideSmooth(LocalSmooth):
-    matrix: ClassMatrix
+    matrix: ClassProducts
 
     def by_rows(self, values: Vector) -> Vector:
         by_class = values.reshape(*values.shape[:-1], self.loss.width, -1)
@@ -72,10 +71,6 @@ class ClassSmooth(WideSmooth):
     def ray(self, at: Evaluation) -> tuple[float, float]:
         p, hessian = at.rows.predictions, self.hessian(at, self.matrix, None)
         return float(at.rows.derivative @ p), float(hessian.curved(p) @ p)
-
-    def native_form(self) -> _core.Form:
-        assert isinstance(self.matrix.base, Matrix)
-        return self.loss.native_form(self.matrix.base, None, 0.0)
 
     def curvatures(self, at: Evaluation, floor: Floor | None) -> Vector:
         """The weighted chances D, for which a row's Hessian is diag(D) - D D' / sum(D)."""

@@ -29,7 +29,6 @@ class Compression:
     def duals(self, whole: Smooth, short: Vector) -> Vector:
         """A dual point on all the rows for each row of `short`, which belong to `smooth`."""
         matrix, mixes = here(whole).matrix, short @ self._inverse.T
-        assert isinstance(matrix, Matrix)
         duals = whole.loss.weigh(matrix.dot_many(mixes[:, :-1]))
         slopes = whole.evaluate(self._origin).rows.derivative
         for dual, share in zip(duals, mixes[:, -1], strict=True):

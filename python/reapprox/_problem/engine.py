@@ -7,7 +7,6 @@ from reapprox import _core, _threads
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion
-from reapprox._matrices.matrix import Matrix
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.quadratic import Hessian
@@ -30,18 +29,9 @@ class Engine(ABC):
 
 
 def engine_for(smooth: Modelled, resources: _core.Resources) -> Engine:
-    if (matrix := _stored_columns(smooth)) is not None:
-        return _Native(here(smooth), matrix, resources)
+    if columns := smooth.matrix.for_rounds(resources):
+        return _Native(here(smooth), columns, resources)
     return _Foreign(smooth)
-
-
-def runs_natively(smooth: Smooth) -> bool:
-    return _stored_columns(smooth) is not None
-
-
-def _stored_columns(smooth: Modelled) -> Matrix | None:
-    matrix = smooth.matrix.of_one_class()
-    return matrix if isinstance(matrix, Matrix) else None
 
 
 def minimise_over(
@@ -58,6 +48,8 @@ def minimise_over(
 
 class _CoreEvaluation(Evaluation):
     """Views of a point that the core holds."""
+
+    point: _core.Point
 
     def __init__(self, smooth: LocalSmooth, native: _core.Smooth, point: _core.Point) -> None:
         x, predictions, value, derivative, curvature = point.views()
@@ -76,14 +68,15 @@ class _Native(Engine):
 
     smooth: LocalSmooth
 
-    def __init__(self, smooth: LocalSmooth, matrix: Matrix, resources: _core.Resources) -> None:
+    def __init__(
+        self, smooth: LocalSmooth, columns: _core.AnyMatrix, resources: _core.Resources
+    ) -> None:
         self.smooth = smooth
-        loss, terms = smooth.loss, (smooth.squares, smooth.linear, smooth.coupling)
-        columns, known = matrix.for_rounds(resources, loss.width), vars(smooth).get("outlying")
-        self.native = _core.Smooth(columns, loss.for_rounds, resources, *terms, known)
+        terms = smooth.squares, smooth.linear, smooth.coupling, vars(smooth).get("outlying")
+        self.native = _core.Smooth(columns, smooth.loss.for_rounds, resources, *terms)
 
     def point(self, at: Evaluation) -> _core.Point:
-        if isinstance(at, _CoreEvaluation):
+        if at.point is not None:
             return at.point
         predictions, value, derivative, curvature = at.rows
         curvature = None if self.smooth.is_quadratic else curvature

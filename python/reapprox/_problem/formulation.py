@@ -1,17 +1,23 @@
 """What methods and the driver see of a problem: something to minimise, and a way back."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from reapprox import _checks
+from reapprox import _checks, _threads
 from reapprox._checks import Mask, Vector
+from reapprox._losses.interface import SmoothLoss
 from reapprox._matrices.blocks import Blocks
 from reapprox._penalties.groups import in_blocks
 from reapprox._penalties.interface import PenaltyTerms, Proximable
 from reapprox._problem.smooth import Differentiable, Evaluation, Modelled, Smooth
 from reapprox._vectors import positive
+
+if TYPE_CHECKING:
+    from reapprox._problem.primal import Primal
 
 
 class Solution(NamedTuple):
@@ -86,6 +92,9 @@ class Formulation(Objective, ABC):
     has_columns = True
     # Whether its rows are on Dask. With neither, its products are the user's code.
     is_distributed = False
+    # Whether `start` reads the dual point of a guess.
+    starts_from_dual = False
+    lipschitz: float | None = None  # of the gradient, if the user gave that
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -99,6 +108,27 @@ class Formulation(Objective, ABC):
     @abstractmethod
     def start(self, guess: Solution | None) -> Evaluation:
         """A feasible first point."""
+
+    def resume(self, at: Evaluation, guess: Solution) -> Evaluation:
+        """The first point after a solve at another strength, which ended `at` this `guess`."""
+        return self.start(guess)
+
+    def polished(self, at: Evaluation) -> Evaluation:
+        """A point with more exact coefficients than one that has converged, if that is cheap."""
+        return at
+
+    def require_smooth(self, method: str) -> None:
+        """Refuses a method that needs the gradient of a loss that has none."""
+
+    def modelled(self) -> "ModelledForm | None":
+        """The same problem with quadratic models, if its matrix is at hand or on Dask."""
+        return None
+
+    def thread_limit(self, threads: int) -> AbstractContextManager[None]:
+        """A user's own products get the threads, through the BLAS, that our kernels would have."""
+        if (form := self.modelled()) is None:
+            return _threads.limit(1, blas_threads=threads)
+        return _threads.limit_for(math.prod(form.smooth.matrix.shape), threads)
 
     @abstractmethod
     def solution(self, at: Evaluation) -> Solution: ...
@@ -128,11 +158,27 @@ class Formulation(Objective, ABC):
 class ModelledForm(Program, Formulation):
     """The formulation of a `Problem` or a `Quadratic`."""
 
+    def modelled(self) -> Self | None:
+        return self if self.has_columns or self.is_distributed else None
+
 
 class MatrixForm(ModelledForm):
     """The formulation of a `Problem`."""
 
     smooth: Smooth
+
+    @property
+    @abstractmethod
+    def loss(self) -> SmoothLoss:
+        """The user's, which is not that of `smooth` if the coordinates are a dual's."""
+
+    @abstractmethod
+    def as_primal(self) -> "Primal":
+        """The same problem, at the same strength, with a coordinate for each coefficient."""
+
+    def known_spreads(self) -> Vector | None:
+        """Each column's standard deviation, if setting the problem up has found them."""
+        return None
 
     def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
         return self.step_sizes(v, at.x.size), v is None and not self.smooth.loss.is_lipschitz

@@ -32,15 +32,9 @@ def has_dual(penalty: PenaltyTerms) -> bool:
     return bool(penalty.l2.all() and not (penalty.kinks.any() or penalty.has_bounds))
 
 
-class Paired(Evaluation):
-    """A dual point together with a primal one that is not its own."""
-
-    source: tuple[Primal, Evaluation] | None = None  # where the primal route found the two
-
-
 class KinkedDual(MatrixForm):
     smooth: LocalSmooth
-    starts_dense = True
+    starts_dense = starts_from_dual = True
 
     def __init__(
         self,
@@ -52,7 +46,7 @@ class KinkedDual(MatrixForm):
         fixed: PenaltyTerms | None = None,
     ) -> None:
         self.stored = stored = storage.by_columns(stored.T).T
-        self.loss, self._stated = loss, (penalty, standardize, fixed)
+        self._kinked, self._stated = loss, (penalty, standardize, fixed)
         self._terms = penalty = penalty if fixed is None else penalty.plus(fixed)
         rows, self.columns = stored.shape
         self._centres, self._weights = loss.centres, loss.row_weights()
@@ -72,8 +66,11 @@ class KinkedDual(MatrixForm):
         self.smooth = smooth.plus(self._first_intercept - self._centres, smooth.coupling)
         self.set_l2(float(l2.max()))
 
+    @property
+    def loss(self) -> KinkedLoss:
+        return self._kinked
+
     def as_primal(self) -> Primal:
-        """The same problem, at the same strength, in the user's coordinates."""
         _, standardize, _ = self._stated
         return primal_of(self.stored, self.loss, self._terms, self.has_intercept, standardize)
 
@@ -89,17 +86,17 @@ class KinkedDual(MatrixForm):
         further = Solution(factor * point.x, factor * np.asarray(point.intercept))
         return min(at, self._paired(further, -self.unit * at.x), key=self.objective)
 
-    def from_primal(self, primal: Primal, at: Evaluation) -> Paired:
+    def from_primal(self, primal: Primal, at: Evaluation) -> Evaluation:
         paired = self._paired(primal.solution(at), at.rows.derivative)
         paired.source = primal, at
         return paired
 
-    def _paired(self, point: Solution, u: Vector) -> Paired:
+    def _paired(self, point: Solution, u: Vector) -> Evaluation:
         intercept = self.centred_intercept(point)
         smooth, beta = self.smooth.plus(intercept - self._centres, 0.0), -u / self.unit
         rows = Expansion(point.x, self.l2_term(point.x) / self.unit, point.x, None)
-        at = Paired(smooth, self.penalty.project(beta), rows, math.nan)
-        at.gradient = self.errors(point.x, intercept)
+        at = Evaluation(smooth, self.penalty.project(beta), rows, math.nan)
+        at.gradient, at.is_paired = self.errors(point.x, intercept), True
         return at
 
     def set_l2(self, unit: float) -> None:

@@ -9,8 +9,7 @@ from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.interface import Expansion, Floor, SmoothLoss
-from reapprox._matrices.interface import AnyMatrix, LocalMatrix
-from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.interface import AnyMatrix, LocalMatrix, with_entries
 from reapprox._problem.placed import Here, Placed
 from reapprox._problem.quadratic import Hessian, Model
 from reapprox._problem.smooth import ByColumns, Differentiable, Evaluation, Smooth
@@ -146,8 +145,8 @@ class LocalSmooth(Smooth, ByColumns):
         """If they are beyond what the loss can certify."""
 
     def native_form(self) -> _core.Form:
-        assert isinstance(self.matrix, Matrix)
-        return self.loss.native_form(self.matrix, self.linear, self.coupling)
+        columns = with_entries(self.matrix).of_one_class()
+        return self.loss.native_form(columns, self.linear, self.coupling)
 
     def extra_value(self, x: Vector) -> float:
         if self.linear is None:

@@ -12,7 +12,8 @@ from reapprox._losses.multinomial import MultinomialLoss
 from reapprox._losses.rows import RowLoss
 from reapprox._losses.squared import ManySquaredLoss
 from reapprox._matrices import storage
-from reapprox._matrices.classes import ClassMatrix
+from reapprox._matrices.classes import ClassMatrix, ClassProducts
+from reapprox._matrices.interface import LocalMatrix, local, with_entries
 from reapprox._matrices.layouts import matrix_of
 from reapprox._matrices.matrix import Matrix
 from reapprox._matrices.operator import Operator
@@ -58,10 +59,11 @@ def prepare_matrix(
 
 def prepare_again(prepared: Prepared, loss: SmoothLoss, standardize: bool) -> Prepared:
     """The same matrix, which is not copied, under a loss with other weights."""
-    matrix, intercept = base_of(prepared.smooth), prepared.shifts is not None
-    if isinstance(matrix, Operator):
+    matrix, intercept = local(prepared.smooth.matrix), prepared.shifts is not None
+    if not matrix.has_entries:
         return prepare_operator(matrix.stored, loss, intercept)
-    fresh = _prepared(matrix.centred(None), loss, intercept, standardize, None)
+    bare = with_entries(matrix).of_one_class().centred(None)
+    fresh = _prepared(bare, loss, intercept, standardize, None)
     return fresh._replace(scales=prepared.scales, given=prepared.given)
 
 
@@ -104,13 +106,6 @@ def _prepared(
     return Prepared(smooth, shifts, scatters)
 
 
-def base_of(smooth: Smooth) -> Matrix | Operator:
-    """The matrix or the operator behind a smooth part whose rows are at hand."""
-    matrix = smooth.matrix.of_one_class()
-    assert isinstance(matrix, Matrix | Operator)
-    return matrix
-
-
 def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
     """The 1-norm of each column whose squares may have underflowed, and 0 for the others."""
     sizes = np.zeros(matrix.shape[1])
@@ -132,7 +127,7 @@ def prepare_operator(stored: storage.Stored, loss: SmoothLoss, intercept: bool) 
     if intercept:
         means = operator.tdot(loss.row_weights()) / loss.total_weight
         operator = Operator(stored, means, intercept=True)
-    smooth = smooth_over(operator, loss, operator.square_sums(loss.weights))
+    smooth = smooth_over(operator, loss, operator.square_sums(loss.weights), ClassProducts)
     return Prepared(smooth, operator.shifts, np.empty(0))
 
 
@@ -156,11 +151,13 @@ def centring(
     return np.where(centred, means, 0.0), np.append(np.where(centred, scatters, squares), weight)
 
 
-def smooth_over(matrix: Matrix | Operator, loss: SmoothLoss, squares: Vector) -> LocalSmooth:
+def smooth_over(
+    matrix: LocalMatrix, loss: SmoothLoss, squares: Vector, wide: type[ClassProducts] = ClassMatrix
+) -> LocalSmooth:
     kind = _SMOOTH_PARTS.get(type(loss), LocalSmooth)
     if loss.width == 1:
         return kind(matrix, loss, squares)
-    return kind(ClassMatrix(matrix, loss.width), loss, squares.repeat(loss.width))
+    return kind(wide(matrix, loss.width), loss, squares.repeat(loss.width))
 
 
 def deviations(scatters: Vector, loss: RowLoss) -> Vector:

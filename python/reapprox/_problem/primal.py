@@ -13,6 +13,7 @@ from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import MatrixForm, Solution
 from reapprox._problem.local import here
+from reapprox._problem.polish import polished
 from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
@@ -68,8 +69,29 @@ class Primal(MatrixForm):
     def given_steps(self) -> int:
         return self.columns
 
+    @property
+    def loss(self) -> SmoothLoss:
+        return self.smooth.loss
+
+    def as_primal(self) -> Self:
+        return self
+
+    def require_smooth(self, method: str) -> None:
+        if not self.loss.is_smooth:
+            raise ValueError(
+                f"under {method}, {self.loss.name} takes only Penalty(l2=...) with l2 > 0 on every "
+                "column, and data in memory; use the default method, or a smooth loss such as "
+                "SquaredHinge or Huber"
+            )
+
     def start(self, guess: Solution | None) -> Evaluation:
         return self.smooth.evaluate(self.coordinates(guess))
+
+    def resume(self, at: Evaluation, guess: Solution) -> Evaluation:
+        return at  # f is the same, and so is its gradient
+
+    def polished(self, at: Evaluation) -> Evaluation:
+        return polished(self.smooth, self.penalty, at)
 
     def coordinates(self, guess: Solution | None) -> Vector:
         """A feasible point near the user's."""
@@ -136,6 +158,11 @@ class Primal(MatrixForm):
         coefficients = x[: self.coefficients]
         intercepts = x[self.coefficients :] - self.shifts @ coefficients.reshape(self.shape)
         return np.append(coefficients, intercepts)
+
+    def known_spreads(self) -> Vector | None:
+        if self.prepared.scales is not None or not self.prepared.scatters.size:
+            return None
+        return np.sqrt(self.prepared.scatters / self.loss.total_weight)
 
     def user_columns(self, columns: Indices) -> Indices:
         return columns if self._origins is None else self._origins[columns]

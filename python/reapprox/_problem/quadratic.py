@@ -8,9 +8,7 @@ from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._matrices.blocks import Blocks
-from reapprox._matrices.classes import ClassMatrix
-from reapprox._matrices.interface import AnyMatrix, local
-from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.interface import AnyMatrix, EntryMatrix, local, with_entries
 from reapprox._matrices.spectrum import LARGEST_STACKED, eigenvalue_bound, inflations
 from reapprox._vectors import positive
 
@@ -45,10 +43,8 @@ class Hessian:
         return float(np.abs(self.weights - np.asarray(other.weights)).sum() / self.weights.sum())
 
     @property
-    def stored(self) -> Matrix | ClassMatrix:
-        """The matrix, for those that have made sure that it `has_entries`."""
-        assert isinstance(self.matrix, Matrix | ClassMatrix)
-        return self.matrix
+    def stored(self) -> EntryMatrix:
+        return with_entries(self.matrix)
 
     @cached_property
     def diagonal(self) -> Vector:
@@ -74,8 +70,7 @@ class Hessian:
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         """The quadratic with this Hessian, and with these slopes of its rows at `origin`."""
-        assert isinstance(self.matrix, Matrix)
-        native = self.matrix.native
+        native = self.stored.of_one_class().native
         return _core.quadratic_form(native, self.weights, origin, derivative, linear, self.coupling)
 
     def eso(self, tau: int, blocks: Blocks | None = None, *, quick: bool = False) -> Vector:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,11 @@ _ULPS = 8  # by which a computed prediction may be off, in the last place of its
 
 class Evaluation:
     """f at one point. The gradient costs a pass over the matrix, so it waits until it is read."""
+
+    point: _core.Point | None = None  # the core's own, if it made this one
+    ray: tuple[float, float] | None = None  # `Modelled.ray`, if the same pass gave that
+    is_paired = False  # whether x is a dual point, and `rows` hold a primal one that is not its own
+    source: "tuple[Any, Evaluation] | None" = None  # the formulation and the point that gave both
 
     def __init__(self, smooth: "Differentiable", x: Vector, rows: Expansion, value: float) -> None:
         self.smooth, self.x, self.rows, self.value = smooth, x, rows, value
@@ -141,3 +147,9 @@ class Smooth(Modelled):
     @cached_property
     def norms(self) -> Vector:
         return np.sqrt(self.squares)
+
+
+def by_columns(smooth: Differentiable) -> ByColumns:
+    """For those that have made sure that the problem `has_columns`."""
+    assert isinstance(smooth, ByColumns)
+    return smooth

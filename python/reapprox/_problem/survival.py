@@ -7,7 +7,6 @@ from reapprox._checks import Vector
 from reapprox._losses.cox import CoxLoss
 from reapprox._losses.interface import Floor
 from reapprox._matrices.interface import AnyMatrix, local
-from reapprox._matrices.matrix import Matrix
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
@@ -28,8 +27,8 @@ class CoxHessian(Hessian):
         return CoxHessian(matrix, self._risks)
 
     def rows(self, known: int = 0, *, rough: bool = False) -> Vector:
-        if isinstance(self.matrix, Matrix):
-            return self._risks.gram(self.matrix.for_rounds(_threads.resources()), known)
+        if columns := self.matrix.for_rounds(_threads.resources()):
+            return self._risks.gram(columns, known)
         return np.array([self.product(unit) for unit in np.eye(self.size)[known:]])
 
     def product(self, x: Vector) -> Vector:

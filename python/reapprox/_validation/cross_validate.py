@@ -12,7 +12,7 @@ from reapprox._checks import Vector
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
 from reapprox._driver.result import ConvergenceWarning, Result
-from reapprox._driver.solve import choose_method, first_guess, thread_limit
+from reapprox._driver.solve import choose_method, first_guess
 from reapprox._losses.metrics import OwnMetric
 from reapprox._methods.run import Method
 from reapprox._paths.follow import default_strengths
@@ -81,7 +81,7 @@ def cross_validate(
     ratio = 10.0**-_DECADES if ratio is None else _checks.number("ratio", ratio, 0, 1, above=True)
     grid = None if strengths is None else _checks.non_negative("strengths", strengths)
     guess = first_guess(x0, form_of(problem))
-    with thread_limit(form_of(problem), checked):
+    with form_of(problem).thread_limit(checked.threads):
         form = holding(form_of(problem), fixed)
         validation = Validation(problem, form, folds, metric, method, checked)
         if grid is None:

@@ -13,22 +13,34 @@ from reapprox._matrices import storage
 from reapprox._matrices.layouts import matrix_of
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
-from reapprox._problem.folds import Fold, on_some_rows
+from reapprox._problem.folds import checked_folds, on_some_rows
+from reapprox._problem.formulation import MatrixForm
 from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.local import LocalSmooth, here
-from reapprox._problem.preparation import base_of, prepare_again
+from reapprox._problem.preparation import prepare_again
 from reapprox._problem.primal import Primal
-from reapprox._validation.splits import Judge, Outcome, Splits, Training, Weights, weights_of
+from reapprox._validation.splits import (
+    Folding,
+    Judge,
+    Outcome,
+    Splits,
+    Training,
+    Weights,
+    weights_of,
+)
 from reapprox._validation.threads import in_threads, pays_to_share
 
 
 class _LocalSplits(Splits):
     follows_whole = True
 
-    def __init__(self, form: Primal | KinkedDual, folds: Sequence[Fold], jobs: int | None) -> None:
-        self._folds, self._jobs = folds, jobs
-        self._may_share = pays_to_share(form)
-        self.weights = [Weights(*(weights_of(self.loss, rows) for rows in fold)) for fold in folds]
+    def __init__(self, form: MatrixForm, folding: Folding) -> None:
+        self.loss = loss = form.loss
+        self._folds = folds = checked_folds(
+            folding.folds, loss.height, loss.fold_classes(), folding.seed
+        )
+        self._jobs, self._may_share = folding.jobs, pays_to_share(form)
+        self.weights = [Weights(*(weights_of(loss, rows) for rows in fold)) for fold in folds]
 
     def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
         workers = self._jobs or (options.threads if self._may_share and not options.callback else 1)
@@ -42,11 +54,11 @@ class _LocalSplits(Splits):
 class PrimalSplits(_LocalSplits):
     loss: SmoothLoss
 
-    def __init__(self, form: Primal, folds: Sequence[Fold], jobs: int | None) -> None:
-        self._form, self.loss, self._stored = form, form.smooth.loss, base_of(form.smooth).stored
+    def __init__(self, form: Primal, folding: Folding) -> None:
+        self._form, self._stored = form, here(form.smooth).matrix.stored
         self._compression: Compression | None = None
         self._held_out: dict[int, storage.Stored] = {}  # the test rows of folds that are under way
-        super().__init__(form, folds, jobs)
+        super().__init__(form, folding)
 
     def whole(self, options: Options, strengths: Vector) -> Training:
         if self._compression is None and self._form.has_columns:
@@ -102,9 +114,9 @@ class PrimalSplits(_LocalSplits):
 
 
 class HingeSplits(_LocalSplits):
-    def __init__(self, form: KinkedDual, folds: Sequence[Fold], jobs: int | None) -> None:
-        self._form, self.loss = form, form.loss
-        super().__init__(form, folds, jobs)
+    def __init__(self, form: KinkedDual, folding: Folding) -> None:
+        self._form = form
+        super().__init__(form, folding)
 
     def whole(self, options: Options, strengths: Vector) -> Training:
         return Training(self._form)

@@ -9,14 +9,21 @@ import numpy as np
 from reapprox._checks import Mask, Vector
 from reapprox._distributed.folds import FoldBlocks, SharedPasses
 from reapprox._distributed.shard import Shard
-from reapprox._distributed.shards import Shards
-from reapprox._distributed.smooth import RemoteSmooth, prepare_blocks
+from reapprox._distributed.smooth import prepare_blocks, remote
 from reapprox._driver.options import Options
 from reapprox._losses.interface import SmoothLoss
 from reapprox._losses.rows import RowLoss
 from reapprox._problem.folds import Fold
 from reapprox._problem.primal import Primal
-from reapprox._validation.splits import Judge, Outcome, Splits, Training, Weights, weights_of
+from reapprox._validation.splits import (
+    Folding,
+    Judge,
+    Outcome,
+    Splits,
+    Training,
+    Weights,
+    weights_of,
+)
 from reapprox._validation.threads import in_threads
 
 _MOST_AT_ONCE = 32  # solves that share a pass
@@ -26,12 +33,10 @@ class RemoteSplits(Splits):
     loss: SmoothLoss
     follows_whole = False
 
-    def __init__(self, form: Primal, folds: Any, stated: RowLoss, seed: int) -> None:
-        smooth = form.smooth
-        assert isinstance(smooth, RemoteSmooth)
-        assert isinstance(smooth.shards, Shards)
+    def __init__(self, form: Primal, folding: Folding) -> None:
+        smooth = remote(form.smooth)
         self._form, self._smooth, self.loss = form, smooth, smooth.loss
-        self._passes = SharedPasses(smooth.shards, folds, stated, seed)
+        self._passes = SharedPasses(smooth.shards.whole, folding.folds, folding.loss, folding.seed)
         totals = self._passes.total(partial(_weights, self.loss))
         self.weights = [Weights(*fold) for fold in totals]
 

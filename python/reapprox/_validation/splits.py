@@ -21,6 +21,15 @@ Outcome = TypeVar("Outcome")
 _PREDICTIONS_AT_ONCE = 2**21
 
 
+class Folding(NamedTuple):
+    """How the user asked for the rows to be split."""
+
+    folds: Any
+    loss: RowLoss  # as it was stated, so its rows may be at hand when the matrix's are not
+    seed: int
+    jobs: int | None  # the folds that run at once
+
+
 class Weights(NamedTuple):
     """Of a fold's rows: one for each class, or else one for all."""
 

@@ -8,18 +8,16 @@ from typing import TypeVar
 
 from reapprox import _threads
 from reapprox._driver.options import Options
-from reapprox._problem.formulation import Formulation, MatrixForm
+from reapprox._problem.formulation import MatrixForm
 
 Outcome = TypeVar("Outcome")
 
 _LEAST_SHARED_WORK = 2000  # of a pass; with less, threads would only wait for the interpreter
 
 
-def pays_to_share(form: Formulation) -> bool:
+def pays_to_share(form: MatrixForm) -> bool:
     # A user's own products may not be safe to call from several threads.
-    if not (isinstance(form, MatrixForm) and form.has_columns):
-        return False
-    return form.smooth.matrix.work >= _LEAST_SHARED_WORK
+    return form.has_columns and form.smooth.matrix.work >= _LEAST_SHARED_WORK
 
 
 def in_threads(

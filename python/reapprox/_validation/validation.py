@@ -19,12 +19,9 @@ from reapprox._paths import replay
 from reapprox._paths.follow import Course
 from reapprox._paths.path import followed
 from reapprox._paths.points import Points, Table, solution_at
-from reapprox._problem.folds import checked_folds
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.kinked_dual import KinkedDual
-from reapprox._problem.primal import Primal
-from reapprox._validation.local import HingeSplits, PrimalSplits
-from reapprox._validation.splits import Judge, Splits
+from reapprox._validation.kinds import splits_for
+from reapprox._validation.splits import Folding, Judge
 
 CERTAIN = 1e6  # stands for the infinite intercept of a class that a fold lacks, or has alone
 
@@ -63,7 +60,7 @@ class Validation:
             method,
             replace(options, verbose=False, traces=False),
         )
-        self._splits = splits = _splits_of(problem, form, folds, options.seed, jobs)
+        self._splits = splits = splits_for(form, Folding(folds, loss, options.seed, jobs))
         self._shares = [
             float(fold.train.sum()) / splits.loss.total_weight if shares_penalty else 1.0
             for fold in splits.weights
@@ -182,21 +179,6 @@ def finite(table: Table) -> Table:
     return table._replace(
         intercepts=np.nan_to_num(table.intercepts, posinf=CERTAIN, neginf=-CERTAIN)
     )
-
-
-def _splits_of(
-    problem: Problem, form: Formulation, folds: Any, seed: int, jobs: int | None
-) -> Splits:
-    if isinstance(form, Primal) and form.is_distributed:
-        from reapprox._validation.remote import RemoteSplits
-
-        return RemoteSplits(form, folds, stated_loss(problem), seed)
-    assert isinstance(form, Primal | KinkedDual)
-    loss = form.smooth.loss if isinstance(form, Primal) else form.loss
-    known = checked_folds(folds, loss.height, loss.fold_classes(), seed)
-    if isinstance(form, Primal):
-        return PrimalSplits(form, known, jobs)
-    return HingeSplits(form, known, jobs)
 
 
 def _bare(points: Points) -> Points:

@@ -84,8 +84,7 @@ def glm_information(
     problem: Problem, weights: Vector | None, slopes: Vector, squares: Vector | None = None
 ) -> Information:
     """Of a generalised linear model, from each row's information and squared Pearson residual."""
-    form = form_of(problem)
-    assert isinstance(form, Primal)
+    form = form_of(problem).as_primal()
     weights = np.ones(slopes.size) if weights is None else weights
     is_counted = weights > 0  # the other rows' predictions may have overflowed
     matrix = here(form.smooth).matrix.gram(weights * np.where(is_counted, slopes, 0.0))
@@ -95,8 +94,7 @@ def glm_information(
 
 def observed_information(problem: Problem, x: Vector) -> Information:
     """The Hessian of a loss that has no intercept and no dispersion, as Cox's has not."""
-    form = form_of(problem)
-    assert isinstance(form, Primal)
+    form = form_of(problem).as_primal()
     smooth = here(form.smooth)
     hessian = smooth.model(form.start(Solution(x, 0.0)), np.arange(x.size)).hessian
     # `rows` props up the diagonal of a column that is constant within each stratum.
@@ -110,9 +108,8 @@ def observed_information(problem: Problem, x: Vector) -> Information:
 
 def spreads(problem: Problem, X: Any, weights: Vector | None) -> Vector:
     """Each column's standard deviation. A problem that centres or standardises has them already."""
-    form = form_of(problem)
-    if isinstance(form, Primal) and form.prepared.scatters.size and form.prepared.scales is None:
-        return np.sqrt(form.prepared.scatters / form.smooth.loss.total_weight)
+    if (known := form_of(problem).known_spreads()) is not None:
+        return known
     stored = storage.checked(X)
     total = stored.shape[0] if weights is None else float(weights.sum())
     if storage.is_sparse_by_rows(stored):  # which is not worth a conversion

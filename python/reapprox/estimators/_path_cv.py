@@ -16,11 +16,10 @@ from reapprox import _plot
 from reapprox._checks import Vector
 from reapprox._driver.problem import Problem, form_of
 from reapprox._losses.metrics import OwnMetric
-from reapprox._paths.follow import default_strengths
+from reapprox._paths.follow import falling_from, follower_for
 from reapprox._paths.points import Table, solution_at
 from reapprox._paths.result import path_of
 from reapprox._problem.folds import Fold
-from reapprox._problem.primal import Primal
 from reapprox._validation.result import Curve
 from reapprox._validation.validation import Validation, finite
 from reapprox.estimators import _inputs, _parameters
@@ -251,9 +250,9 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
 def _default_alphas(
     model: LinearModel, sample: Sample, problems: Sequence[Problem], count: int, eps: float
 ) -> Vector:
-    forms = [form_of(problem) for problem in problems]
-    if all(isinstance(form, Primal) and form.penalty.kinks.any() for form in forms):
-        return max((default_strengths(form, count, eps)[0] for form in forms), key=np.max)
+    firsts = (follower_for(form_of(problem)).first_point() for problem in problems)
+    if ranges := [falling_from(first[0], count, eps) for first in firsts if first]:
+        return max(ranges, key=np.max)
     halving = model._halving_alphas(problems[0], sample)
     if not halving.any():  # no column varies, so any range serves
         return np.geomspace(1, eps, count)

@@ -17,7 +17,6 @@ from reapprox._matrices import storage
 from reapprox._methods import together
 from reapprox._methods.dual import dual_is_easier
 from reapprox._problem.formulation import Solution
-from reapprox._problem.primal import Primal
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
@@ -114,7 +113,7 @@ class LinearSVC(Classifier):
         if sample.X.shape[0] >= sample.X.shape[1]:
             return _inputs.shared(sample.X)
         form = form_of(self._against_rest(sample, alpha, first))
-        return _inputs.shared(sample.X, by_rows=isinstance(form, Primal) and dual_is_easier(form))
+        return _inputs.shared(sample.X, by_rows=dual_is_easier(form.as_primal()))
 
     def _against_rest(self, sample: Sample, alpha: float, positive: int) -> Problem:
         by_class, count = self._class_weights(sample), self.classes_.size

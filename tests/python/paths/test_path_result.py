@@ -12,7 +12,7 @@ from scipy import sparse
 
 import reapprox as ra
 from audit import assert_reproduced
-from reapprox._paths import replay
+from reapprox._paths import follow
 from reference import STORAGES, random_spec
 
 
@@ -60,7 +60,7 @@ def test_the_plot_names_the_largest_coefficients():
 
 @pytest.fixture
 def lazy_duals(monkeypatch):
-    monkeypatch.setattr(replay, "_FEW_ENTRIES", 0)
+    monkeypatch.setattr(follow, "_FEW_ENTRIES", 0)
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic", "multinomial"])
