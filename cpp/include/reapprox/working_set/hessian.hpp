@@ -19,7 +19,6 @@ struct Rows {
 
 struct LocalPoint final : Point {
   Rows rows;
-  bool is_fresh = false;  ///< whether the predictions come from one product with x
 
   static const Rows& rows_of(const Point& point) {
     return dynamic_cast<const LocalPoint&>(point).rows;

@@ -159,6 +159,10 @@ class LocalSmooth final : public Smooth {
     return outlying_ ? *outlying_ : matrix_->outlying(data_or_null(loss_->traits().weights));
   }
 
+  [[nodiscard]] const LocalSmooth* plain() const override {
+    return is_only_a_loss() ? this : nullptr;
+  }
+
  private:
   [[nodiscard]] std::shared_ptr<LocalPoint> expanded(Vector x, Vector predictions) const {
     return point(std::move(x), loss_->expand(std::move(predictions), row_threads()));

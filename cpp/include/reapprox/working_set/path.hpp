@@ -176,7 +176,7 @@ class Walk {
 
   bool try_to_arrive(const Step& step) {
     PointPtr at = rounds_.point();
-    if (!dynamic_cast<const LocalPoint&>(*at).is_fresh) at = smooth_->evaluate(at->x);
+    if (!at->is_fresh) at = smooth_->evaluate(at->x);
     const double wanted = wanted_gap();
     const Witness witness = examiner().examine(at, step, stretch_.is_trusting, wanted);
     const bool is_enough = witness.gap <= wanted;

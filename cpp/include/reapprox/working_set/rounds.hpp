@@ -178,10 +178,8 @@ class Rounds {
     pose(stage, grams_.arrange(choice_.columns), choice_.reduction);
     task_->is_forecast = program_.is_forecast;
     task_->needs_proof = stage == Stage::repeating;
-    const auto* local = dynamic_cast<const LocalSmooth*>(&smooth());
-    if (local != nullptr && local->is_only_a_loss() &&
-        is_everything(task_->model.columns, penalty().size())) {
-      task_->whole = local;
+    if (smooth().plain() != nullptr && is_everything(task_->model.columns, penalty().size())) {
+      task_->whole = smooth().plain();
       task_->at = at_;
       task_->tol = tol_;
       task_->most_rounds = program_.most_rounds;
@@ -226,8 +224,8 @@ class Rounds {
     if (!all_below(task_->x, diverged)) return false;
     if (const PointPtr& reached = task_->reached) {
       // A certificate needs predictions that come from one product.
-      const bool is_fresh = dynamic_cast<const LocalPoint&>(*reached).is_fresh;
-      return reached != std::exchange(at_, is_fresh ? reached : smooth().evaluate(reached->x));
+      return reached !=
+             std::exchange(at_, reached->is_fresh ? reached : smooth().evaluate(reached->x));
     }
     const PointPtr from = at_;
     const Move move =

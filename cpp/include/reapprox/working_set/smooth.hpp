@@ -16,7 +16,8 @@ struct Point {
 
   Vector x;
   double value = 0;
-  Vector gradient;  ///< empty until `Smooth::gradient` is asked for it
+  Vector gradient;        ///< empty until `Smooth::gradient` is asked for it
+  bool is_fresh = false;  ///< whether its rows come from one product with x
 };
 using PointPtr = std::shared_ptr<Point>;
 
@@ -92,6 +93,8 @@ struct Ray {
   double slope, curvature;
 };
 
+class LocalSmooth;
+
 class Smooth {
  public:
   virtual ~Smooth() = default;
@@ -117,6 +120,8 @@ class Smooth {
   [[nodiscard]] virtual Model model(const PointPtr& at, Columns columns, Floor floor) const = 0;
   /// The columns in which some entries dwarf the others.
   [[nodiscard]] virtual Columns outlying() const = 0;
+  /// The same f for a solver that works on it directly, if it is only a loss of a matrix at hand.
+  [[nodiscard]] virtual const LocalSmooth* plain() const { return nullptr; }
 };
 
 }  // namespace reapprox::working_set

@@ -10,8 +10,6 @@
 
 namespace reapprox::working_set {
 
-class LocalSmooth;
-
 /// What the ways of minimising a model would cost. They follow from shapes and counts alone, so a
 /// solve always gives the same bits.
 struct Costs {
