@@ -26,6 +26,8 @@ def is_lazy(values: object) -> bool:
 
 def real_array(name: str, values: Any) -> NDArray[Any]:
     """`values` as an array of booleans, integers or floats, without a copy if it is one."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return values
     if _has_masked_entries(values):
         raise ValueError(f"{name} has masked entries; fill them in or drop their rows")
     try:
@@ -54,7 +56,7 @@ def require_real(name: str, dtype: np.dtype[Any]) -> None:
 
 def require(name: str, values: Vector, valid: Mask, demand: str) -> None:
     """Refuses the first of `values` that is not `valid`."""
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:
         index = int(np.argmin(valid))
         place = f"{name}[{index}]" if values.ndim else name
         raise ValueError(f"{name} must be {demand}, but {place} is {describe(values.flat[index])}")

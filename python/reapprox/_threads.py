@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -40,7 +41,7 @@ def available() -> int:
     """The cores, or fewer if OMP_NUM_THREADS or `threadpoolctl.threadpool_limits` says so."""
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     wanted = int(setting) if setting.isdecimal() else 0  # OpenMP read it only when it was loaded
-    return min(cores(), _core.thread_limit(), wanted or cores())
+    return min(cores(), _core.thread_limit(), wanted or sys.maxsize)
 
 
 def budget() -> int:
@@ -55,7 +56,8 @@ def resources() -> _core.Resources:
 
 def for_pass(work: float) -> int:
     """The threads for one pass over so much data."""
-    return max(1, min(_budget.get(), int(work / TUNING.pass_work)))
+    most = _budget.get()
+    return 1 if most == 1 else max(1, min(most, int(work / TUNING.pass_work)))
 
 
 def for_step(work: float) -> int:

@@ -26,7 +26,7 @@ from reapprox._losses.interface import Floor
 from reapprox._problem.placed import Here, Placed
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
-from reapprox._vectors import positive
+from reapprox._vectors import greatest, least, positive
 
 # The curvature of a flat row, which lets a correction move its entry if no other can serve.
 _FLOOR = 1e-9
@@ -55,6 +55,8 @@ class Bound(NamedTuple):
 def unheld_columns(form: Primal) -> Indices:
     """The coordinates that need g_i = 0, which no scaling of a dual point can give."""
     penalty = form.penalty
+    if least(penalty.kinks) > 0:
+        return np.empty(0, np.intp)
     unpenalised = (penalty.kinks == 0) & (penalty.l2 == 0)
     if penalty.has_bounds:
         unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
@@ -187,8 +189,10 @@ class DualityGap:
     @cached_property
     def barely_held(self) -> Indices:
         """Coordinates whose penalty is so weak that rounding in g_i could swamp their brackets."""
-        penalty, norms = self._penalty, self._smooth.norms
-        weak_slope = _WEAK_L1 * math.sqrt(self._form.magnitude)
+        penalty, weak_slope = self._penalty, _WEAK_L1 * math.sqrt(self._form.magnitude)
+        if least(penalty.kinks) > weak_slope * math.sqrt(greatest(self._smooth.squares)):
+            return np.empty(0, np.intp)
+        norms = self._smooth.norms
         weak = penalty.kinks <= weak_slope * norms
         if penalty.has_l2:
             weak &= penalty.l2 <= _WEAK_L2 * self._smooth.squares
@@ -221,7 +225,7 @@ class DualityGap:
             if gap < best.gap:
                 gap += self._loss_part(at, dual, scale)
             if gap < best.gap:
-                best = Bound(gap, dual._replace(scale=scale))
+                best = Bound(gap, DualPoint(dual.vector, dual.gradient, scale, dual.source))
         return best
 
     def _gram(self, vector: Placed[DualVector], columns: Indices) -> Vector | None:

@@ -54,7 +54,7 @@ class Trimmer(ABC):
     def dual_point(self, at: Evaluation, wanted: float) -> Vector: ...
 
     def _sweeps(self, x: Vector) -> int:
-        support = np.count_nonzero(x) if self._applies else 0
+        support = np.count_nonzero(x) if self._applies and self._epochs else 0
         if support < _LEAST_SUPPORT * self._form.width:
             return 0
         return int(min(self._effort * self._epochs * x.size / support, _MOST_SWEEPS))

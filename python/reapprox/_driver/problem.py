@@ -21,7 +21,7 @@ from reapprox._penalties.groups import GroupPenalty
 from reapprox._penalties.interface import StatedPenalty, terms_on
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, MatrixForm, Solution
-from reapprox._problem.kinked_dual import KinkedDual, has_dual
+from reapprox._problem.kinked_dual import KinkedDual
 from reapprox._problem.preparation import prepare_operator
 from reapprox._problem.primal import Primal, primal_of
 
@@ -183,7 +183,7 @@ def _state(
             culprit = "standardize" if standardize else loss.name
             raise ValueError(f"{culprit} needs a stored matrix, not a LinearOperator")
         return Primal(prepare_operator(stored, loss, intercept), terms, False), rows
-    if not loss.is_smooth and has_dual(terms):
+    if not loss.is_smooth and terms.is_ridge:
         return KinkedDual(stored, with_kinks(loss), terms, intercept, standardize), rows
     return primal_of(stored, loss, terms, intercept, standardize), rows
 

@@ -1,5 +1,6 @@
 """Turns whatever holds a user's matrix into a checked layout that the core can read."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,11 +21,12 @@ MOST_COLUMNS = 2**31 - 2
 
 def checked(A: Any, name: str = "A") -> Stored:
     """`A` with a sound structure and a native type of float. Its values are not yet read."""
-    if frames.is_frame(A):
+    if not isinstance(A, np.ndarray) and frames.is_frame(A):
         A = frames.to_matrix(A)
-    if not (sparse.issparse(A) or isinstance(A, LinearOperator)):
+    if is_sparse(A) or is_operator(A):
+        _checks.require_real(name, np.dtype(A.dtype))
+    else:
         A = _checks.real_array(name, A)
-    _checks.require_real(name, np.dtype(A.dtype))
     require_matrix(A, name)
     if max(A.shape) > MOST_COLUMNS:
         raise ValueError(
@@ -61,9 +63,9 @@ def is_operator(A: Any) -> bool:
 
 def is_dense_by_rows(stored: Stored) -> bool:
     """Whether it is in C order, and of a type that the core reads."""
-    if not isinstance(stored, np.ndarray) or stored.dtype != _float_type(stored.dtype):
+    if not isinstance(stored, np.ndarray) or (flags := stored.flags).f_contiguous:
         return False
-    return stored.flags.c_contiguous and stored.flags.aligned and not stored.flags.f_contiguous
+    return flags.c_contiguous and flags.aligned and stored.dtype == _float_type(stored.dtype)
 
 
 def is_sparse_by_rows(stored: Stored) -> bool:
@@ -132,6 +134,7 @@ def refuse_values(stored: Stored, name: str = "A") -> None:
     raise ValueError(f"{name} must be finite, but it holds {_checks.describe(value)} at {place}")
 
 
+@functools.cache
 def _float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
     """float32 where that holds every value exactly."""
     return np.float32 if np.can_cast(dtype, np.float32) else np.float64

@@ -57,8 +57,8 @@ def _pays(form: Primal) -> bool:
         form.has_columns
         and form.prepared.scales is None
         and smooth.matrix.work >= _LEAST_WORK
-        and bool(penalty.l2.any())
-        and not (penalty.kinks.any() or penalty.has_bounds or dual_is_easier(form))
+        and penalty.has_l2
+        and not (penalty.has_kinks or penalty.has_bounds or dual_is_easier(form))
     )
 
 

@@ -79,7 +79,7 @@ class _PrimalFollower(Follower):
 
     def first_point(self) -> tuple[float, Solution] | None:
         form = self._form
-        if not form.penalty.kinks.any():
+        if not form.penalty.has_kinks:
             return None
         if (kept := smaller.used_columns(form)) is None:
             return form.least_strength()

@@ -10,6 +10,7 @@ from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._penalties.interface import PenaltyTerms, StatedPenalty
+from reapprox._vectors import greatest
 
 _NEUTRAL = {"l1": 0.0, "l2": 0.0, "lower": -math.inf, "upper": math.inf}
 
@@ -49,13 +50,13 @@ def shown(terms: dict[str, Vector]) -> list[str]:
     ]
 
 
-def boxes_on(terms: dict[str, Vector], columns: int, left_out: Mask | None = None) -> "Boxes":
+def boxes_on(
+    terms: dict[str, Vector], columns: int, left_out: Mask | np.bool_ = np.False_
+) -> "Boxes":
     """Bounds hold at 0 the columns that are `left_out`, and those with an infinite term."""
     l1, l2, lower, upper = (_checks.per_column(name, terms[name], columns) for name in _NEUTRAL)
-    is_held = np.maximum(l1, l2) == math.inf
-    if left_out is not None:
-        is_held = is_held | left_out
-    if is_held.any():
+    if max(greatest(l1), greatest(l2)) == math.inf or np.count_nonzero(left_out):
+        is_held = (np.maximum(l1, l2) == math.inf) | left_out
         is_held, lower, upper = np.broadcast_arrays(is_held, lower, upper)
         if (is_torn := is_held & ((lower > 0) | (upper < 0))).any():
             raise ValueError(
@@ -84,7 +85,7 @@ def checked_terms(
     }
     if low.ndim and high.ndim:
         _checks.per_column("upper", high, low.size)
-    if (low > high).any():
+    if np.count_nonzero(low > high):
         low, high = np.broadcast_arrays(low, high)
         _checks.require("lower", low, low <= high, "at most upper")
     return terms

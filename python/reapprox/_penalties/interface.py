@@ -7,6 +7,7 @@ import numpy as np
 from reapprox import _core
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.blocks import Blocks
+from reapprox._vectors import greatest, least
 
 
 class Proximable(ABC):
@@ -47,6 +48,15 @@ class PenaltyTerms(Proximable):
     has_bounds: bool
     blocks: Blocks | None  # what a coordinate method samples, if that is not single coordinates
     count: int  # of the blocks, or else the coordinates
+
+    @property
+    def has_kinks(self) -> bool:
+        return self.size > 0 and greatest(self.kinks) > 0
+
+    @property
+    def is_ridge(self) -> bool:
+        """Whether it is an l2 term on every coordinate, and nothing else."""
+        return self.has_l2 and not (self.has_bounds or self.has_kinks) and least(self.l2) > 0
 
     @property
     @abstractmethod

@@ -28,10 +28,6 @@ _LEAST_TOL = 1e-14
 _NEAR_KINK = 0.05  # of a typical residual
 
 
-def has_dual(penalty: PenaltyTerms) -> bool:
-    return bool(penalty.l2.all() and not (penalty.kinks.any() or penalty.has_bounds))
-
-
 class KinkedDual(MatrixForm):
     smooth: LocalSmooth
     starts_dense = starts_from_dual = True
@@ -118,7 +114,7 @@ class KinkedDual(MatrixForm):
 
     def holding(self, fixed: PenaltyTerms) -> MatrixForm:
         penalty, standardize, _ = self._stated
-        if not has_dual(penalty.plus(fixed)):
+        if not penalty.plus(fixed).is_ridge:
             return self.as_primal().holding(fixed)
         return type(self)(self.stored, self.loss, penalty, self.has_intercept, standardize, fixed)
 

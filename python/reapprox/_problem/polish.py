@@ -18,7 +18,7 @@ _PRECISION = 1e-3  # the last step's share of any coefficient; the error is abou
 
 def polished(smooth: Smooth, penalty: PenaltyTerms, at: Evaluation) -> Evaluation:
     """The minimiser, if the penalty is smooth and Newton's method is cheap; otherwise `at`."""
-    if penalty.kinks.any() or not smooth.loss.is_smooth:
+    if penalty.has_kinks or not smooth.loss.is_smooth:
         return at
     matrix, size = smooth.matrix, smooth.size
     if size > _MOST_COLUMNS or matrix.factor_cost() > max(_BRIEF, _FEW_PASSES * matrix.work):

@@ -23,7 +23,7 @@ from reapprox._problem.local import LocalSmooth
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Smooth
 from reapprox._problem.survival import CoxSmooth
-from reapprox._vectors import positive
+from reapprox._vectors import greatest, least, positive
 
 FAINT = 1e-100
 
@@ -51,7 +51,7 @@ def prepare_matrix(
     penalty: PenaltyTerms,
 ) -> Prepared:
     # Under a smooth penalty, no column need be read alone.
-    keeps_rows = not (penalty.kinks.any() or penalty.has_bounds or loss.ignores_shifts)
+    keeps_rows = not (penalty.has_kinks or penalty.has_bounds or loss.ignores_shifts)
     matrix = matrix_of(stored, keeps_rows, for_dual=loss.width == 1 and may_want_rows(penalty))
     prepared = _prepared(matrix, loss, intercept, standardize, penalty)
     return prepared._replace(given=stored) if prepared.scales is None else prepared
@@ -84,11 +84,11 @@ def _prepared(
         )
     else:
         squares, scatters = matrix.square_sums(loss.weights), np.empty(0)
-    if not math.isfinite(squares.max()):
+    if not math.isfinite(greatest(squares)):
         storage.refuse_values(matrix.stored)
     if (
         penalty is not None
-        and squares.min() < FAINT**2
+        and least(squares) < FAINT**2
         and (sizes := faint_sizes(matrix, squares)).any()
     ):
         scales = _magnifiers(sizes, None if standardize else penalty)
@@ -117,8 +117,8 @@ def faint_sizes(matrix: Matrix, squares: Vector) -> Vector:
 
 def _magnifiers(sizes: Vector, penalty: PenaltyTerms | None) -> Vector:
     """Powers of 2 that bring faint columns near 1, as far as their penalty can follow."""
-    least = 0.0 if penalty is None else FAINT * np.maximum(penalty.kinks, np.sqrt(penalty.l2))
-    exponents = np.clip(-np.frexp(np.maximum(sizes, least))[1], 0, 1000)
+    floor = 0.0 if penalty is None else FAINT * np.maximum(penalty.kinks, np.sqrt(penalty.l2))
+    exponents = np.clip(-np.frexp(np.maximum(sizes, floor))[1], 0, 1000)
     return np.where(sizes > 0, np.ldexp(1.0, exponents), 1.0)
 
 

@@ -53,10 +53,12 @@ class Primal(MatrixForm):
         self.penalty = self._on_coordinates(penalty)
         self._fixed = None if fixed is None else self._on_coordinates(fixed)
 
-        self._constants = np.full(self.width, loss.first_constant() if intercept else 0.0)
+        self._constants = np.zeros(self.width)
+        if intercept:
+            self._constants[:] = loss.first_constant()
         with np.errstate(over="ignore"):
             self.baseline = self.smooth.constant_value(self._constants)
-            constant_size = float(np.square(self._constants).sum()) * loss.total_weight
+            constant_size = float(self._constants.dot(self._constants)) * loss.total_weight
         if not math.isfinite(self.baseline + constant_size):
             raise ValueError("the loss overflows at x = 0; scale the targets or weights down")
         constant_size *= min(loss.curvature_bound, 1)
@@ -129,13 +131,12 @@ class Primal(MatrixForm):
 
     def solution(self, at: Evaluation) -> Solution:
         x = at.x[: self.coefficients].reshape(self.shape) + 0.0  # a copy, without negative zeros
+        if self.prepared.scales is not None:
+            x *= self._scales
         if self.shifts is None:
-            return Solution(x * self._scales, 0.0 if self.width == 1 else np.zeros(self.width))
+            return Solution(x, 0.0 if self.width == 1 else np.zeros(self.width))
         intercepts = self.uncentred(at.x)[self.coefficients :]
-        return Solution(
-            x * self._scales,
-            float(intercepts[0]) if self.width == 1 else self._balanced(intercepts),
-        )
+        return Solution(x, float(intercepts[0]) if self.width == 1 else self._balanced(intercepts))
 
     def _balanced(self, intercepts: Vector) -> Vector:
         """Only the differences between classes matter, so their intercepts sum to 0."""
@@ -254,7 +255,7 @@ class Primal(MatrixForm):
             return bool((x == at.x)[held].all())
 
         most = self.penalty.least_strength(at.x, at.gradient)
-        if self._fixed is None or not self._fixed.kinks.any():
+        if self._fixed is None or not self._fixed.has_kinks:
             return most
         return least_that(holds, most)
 

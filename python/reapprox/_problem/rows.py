@@ -26,8 +26,7 @@ _FEW_COLUMNS = 200  # their own Gram matrix is cheap
 
 def may_want_rows(penalty: PenaltyTerms) -> bool:
     """Whether a smooth loss with this penalty has a dual that could be the easier problem."""
-    is_plain_l2 = penalty.l2.all() and not (penalty.kinks.any() or penalty.has_bounds)
-    return bool(is_plain_l2) and penalty.size > _FEW_COLUMNS
+    return penalty.size > _FEW_COLUMNS and penalty.is_ridge
 
 
 def over_rows(stored: storage.Stored, l2: Vector, intercept: bool) -> tuple[LocalSmooth, Vector]:
