@@ -92,7 +92,8 @@ class DualVector:
 
     def brackets(self, x: Vector, scale: float) -> float:
         """The loss's part of the gap between x and `scale` times u."""
-        rows = (self.at if np.array_equal(x, self.at.x) else self._smooth.evaluate(x)).rows
+        is_own = x is self.at.x or np.array_equal(x, self.at.x)
+        rows = (self.at if is_own else self._smooth.evaluate(x)).rows
         return self._smooth.loss.brackets(rows, scale * self.u)
 
     def for_user(self, scale: float) -> Vector:

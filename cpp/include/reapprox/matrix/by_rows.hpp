@@ -171,7 +171,8 @@ class RowDesign {
  private:
   template <class Lanes>
   REAPPROX_INLINE Factors dot_tile(Lanes /*lanes*/, const Tile& tile, const double* x) const {
-    constexpr Index lanes = Lanes::value;
+    // A compiler uses whole registers only if the narrowest type in the loop fills one.
+    constexpr Index lanes = Lanes::value * sizeof(double) / sizeof(Value);
     std::array<std::array<double, lanes>, height> sums{};
     Index i = 0;
     for (; i + lanes <= width_; i += lanes) {

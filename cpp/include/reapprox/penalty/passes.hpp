@@ -2,9 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <functional>
-#include <iterator>
 #include <vector>
 
 #include "reapprox/penalty/elastic_box.hpp"
@@ -16,7 +16,8 @@ namespace reapprox {
 struct UniformBoxes {
   ElasticBox box;
 
-  ElasticBox operator[](Index /*i*/) const { return box; }
+  /// Field by field, as a copy of the whole keeps GCC from vectorising a loop.
+  ElasticBox operator[](Index /*i*/) const { return {box.l1, box.l2, box.lower, box.upper}; }
 };
 
 struct VaryingBoxes {
@@ -90,6 +91,23 @@ Survey survey(Penalties penalties, Index size, const double* x, const double* g,
           })};
 }
 
+/// The indices of the scores that reach a bar. No branch depends on a score, as none is
+/// predictable.
+inline std::vector<Index> reaching(const double* scores, Index size, double bar) {
+  constexpr Index piece = 1024;
+  std::array<Index, piece> buffer;
+  std::vector<Index> places;
+  for (Index first = 0; first < size; first += piece) {
+    Index found = 0;
+    for (Index i = first; i < std::min(size, first + piece); ++i) {
+      buffer[found] = i;
+      found += scores[i] >= bar ? 1 : 0;
+    }
+    places.insert(places.end(), buffer.begin(), buffer.begin() + found);
+  }
+  return places;
+}
+
 /// Writes, in rising order, the indices of the `count` highest scores. None may be NaN.
 inline void highest(const double* scores, Index size, Index count, Index* out) {
   if (count == 0) return;
@@ -103,14 +121,18 @@ inline void highest(const double* scores, Index size, Index count, Index* out) {
   };
   const Index rank = count / stride + count / (4 * stride) + 8;
   const double bar = rank < static_cast<Index>(pool.size()) ? select(rank) : -infinity;
-  pool.clear();
-  std::copy_if(scores, scores + size, std::back_inserter(pool), [=](double s) { return s >= bar; });
-  if (static_cast<Index>(pool.size()) < count) pool.assign(scores, scores + size);
+  std::vector<Index> places = reaching(scores, size, bar);
+  if (static_cast<Index>(places.size()) < count) places = reaching(scores, size, -infinity);
+  pool.resize(places.size());
+  std::transform(places.begin(), places.end(), pool.begin(), [=](Index i) { return scores[i]; });
 
   const double last = select(count - 1);
   Index ties = std::count(pool.begin(), pool.begin() + count, last);
-  for (Index i = 0, found = 0; i < size; ++i) {
-    if (scores[i] > last || (scores[i] == last && ties-- > 0)) out[found++] = i;
+  for (Index k = 0, found = 0; found < count; ++k) {
+    const Index i = out[found] = places[k];
+    const Index is_tied = scores[i] == last && ties > 0 ? 1 : 0;
+    ties -= is_tied;
+    found += (scores[i] > last ? 1 : 0) + is_tied;
   }
 }
 
