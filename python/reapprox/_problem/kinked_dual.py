@@ -20,7 +20,7 @@ from reapprox._problem.preparation import deviations
 from reapprox._problem.primal import Primal, primal_of
 from reapprox._problem.rows import over_rows, tightened
 from reapprox._problem.smooth import Evaluation
-from reapprox._vectors import positive
+from reapprox._vectors import least, positive
 
 _NEARLY_SEPARATED = 0.5  # the least margin
 _ROOM = 0.1  # of tol, by which margins are put beyond 1
@@ -75,10 +75,11 @@ class KinkedDual(MatrixForm):
         objective. So the point is also tried a little further out."""
         if not self.loss.has_classes:
             return at
-        least = 1 + float((self.loss.targets * at.gradient).min(where=self._weights > 0, initial=0))
-        if not _NEARLY_SEPARATED < least < 1:
+        errors = self.loss.targets * at.gradient
+        margin = 1 + least(errors if self.loss.weights is None else errors[self._weights > 0])
+        if not _NEARLY_SEPARATED < margin < 1:
             return at
-        point, factor = self.solution(at), (1 + _ROOM * max(tol, _LEAST_TOL)) / least
+        point, factor = self.solution(at), (1 + _ROOM * max(tol, _LEAST_TOL)) / margin
         further = Solution(factor * point.x, factor * np.asarray(point.intercept))
         return min(at, self._paired(further, -self.unit * at.x), key=self.objective)
 

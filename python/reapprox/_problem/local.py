@@ -151,7 +151,8 @@ class LocalSmooth(Smooth, ByColumns):
     def extra_value(self, x: Vector) -> float:
         if self.linear is None:
             return 0.0
-        return float(self.linear @ x + self.coupling * x.sum() ** 2 / 2)
+        coupled = self.coupling * x.sum() ** 2 / 2 if self.coupling else 0.0
+        return float(self.linear @ x + coupled)
 
     def pull(self, x: Vector) -> float:
         """The coupling's slope. A large coupling magnifies rounding, so the sum is the core's."""
