@@ -14,6 +14,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 EPS = float(np.finfo(np.float64).eps)
+_REAL_KINDS = "biuf"  # NumPy's codes for booleans, integers and floats
 
 
 def is_lazy(values: object) -> bool:
@@ -26,7 +27,7 @@ def is_lazy(values: object) -> bool:
 
 def real_array(name: str, values: Any) -> NDArray[Any]:
     """`values` as an array of booleans, integers or floats, without a copy if it is one."""
-    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+    if type(values) is np.ndarray and values.dtype.kind in _REAL_KINDS:
         return values
     if _has_masked_entries(values):
         raise ValueError(f"{name} has masked entries; fill them in or drop their rows")
@@ -47,7 +48,7 @@ def _has_masked_entries(values: Any) -> bool:
 
 
 def require_real(name: str, dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biuf":
+    if dtype.kind not in _REAL_KINDS:
         kind = {"c": "complex numbers", "O": "text", "S": "text", "U": "text"}.get(
             dtype.kind, dtype
         )

@@ -30,7 +30,7 @@ class Allowance:
     def __init__(self, form: Primal, goal: Goal) -> None:
         self._matrix, self._deadline = form.smooth.matrix, goal.deadline
         self._left = _BASE
-        is_operator = not (form.has_columns or form.is_distributed)
+        is_operator = form.modelled() is None
         self._most = MOST_CORRECTED * (_OPERATOR_SHARE if is_operator else 1)
         self.is_promising = self.is_open = True
         self.was_too_large, self._has_columns = False, form.has_columns

@@ -57,7 +57,7 @@ class Correction:
         self._l2 = np.broadcast_to(penalty.l2, columns.size)
         self._factor: Vector | None = None
         self._diagonal = np.ones(columns.size)
-        self._plans = _MOST_PLANS if penalty.has_bounds or penalty.has_kinks else 0
+        self._plans = 0 if penalty.is_smooth else _MOST_PLANS
         self._polished_steps = 0
 
     def run(self, x: Vector, gradient: Vector, rounding: float) -> None:

@@ -111,7 +111,7 @@ def _lone_columns(form: Primal, columns: Indices) -> Vector:
             [matrix.tdot(counted * smooth.loss.sides), matrix.tdot_and_magnitudes(counted)[1]]
         )
 
-    if form.width > 1 or not (form.has_columns or form.is_distributed):
+    if form.width > 1 or form.modelled() is None:
         return np.zeros(columns.size)
     along, sizes = form.smooth.placed(form.start(None)).total(sums)
     is_lone = (np.abs(along) == sizes) & form.penalty.take(columns).is_open(along)

@@ -32,9 +32,9 @@ class Trimmer(ABC):
     _most_gain: float  # by which it may be hoped to divide a gap
     _effort: float  # sweeps, for each pass that the method has made over the support
 
-    def __init__(self, form: Primal, penalty: PenaltyTerms, suits: bool) -> None:
+    def __init__(self, form: Primal, suits: bool) -> None:
+        penalty, loss = form.penalty, form.loss
         self._form, self._penalty, self._epochs = form, penalty, 0.0
-        loss = form.smooth.loss
         is_plain = not (penalty.has_l2 or penalty.has_bounds)
         self._applies = suits and is_plain and loss.is_sum_over_rows and loss.is_smooth
 
@@ -70,8 +70,8 @@ class _OntoSlabs(Trimmer):
 
     _most_gain, _effort = 100, 0.3
 
-    def __init__(self, form: Primal, penalty: PenaltyTerms, suits: bool) -> None:
-        super().__init__(form, penalty, suits and form.width == 1)
+    def __init__(self, form: Primal, suits: bool) -> None:
+        super().__init__(form, suits and form.width == 1)
 
     def dual_point(self, at: Evaluation, wanted: float) -> Vector:
         limits = np.broadcast_to(self._penalty.l1, at.x.shape)
@@ -123,4 +123,4 @@ def trimmer_for(form: Primal, unheld: Indices) -> Trimmer:
     """Under a penalty that has no trimmer of its own, it never applies."""
     kind = _TRIMMERS.get(type(form.penalty))
     suits = kind is not None and form.has_columns and unheld.size <= form.width
-    return (kind or _OntoSlabs)(form, form.penalty, suits)
+    return (kind or _OntoSlabs)(form, suits)

@@ -28,12 +28,17 @@ class ClassProducts(LocalMatrix):
         self.base, self.classes, self.stored = base, classes, base.stored
         self._columns = np.arange(base.shape[1] * classes) if columns is None else columns
         self._is_whole = columns is None
-        self.sources, self.class_of = np.divmod(self._columns, classes)  # i and c
+        self.class_of = self._columns % classes
         self.shape = (base.shape[0] * classes, self._columns.size)
         self.is_sparse = base.is_sparse
 
     def take(self, columns: Indices) -> Self:
         return type(self)(self.base, self.classes, self._columns[columns])
+
+    @property
+    def sources(self) -> Indices:
+        """The number in `base` of each column."""
+        return self._columns // self.classes
 
     @cached_property
     def work(self) -> float:
@@ -98,7 +103,8 @@ class ClassProducts(LocalMatrix):
     def _parts(self) -> list[tuple[int, Indices, LocalMatrix]]:
         """For each class that has columns: the class, their places, and their matrix."""
         places = ((self.class_of == c).nonzero()[0] for c in range(self.classes))
-        return [(c, p, self.base.take(self.sources[p])) for c, p in enumerate(places) if p.size]
+        sources = self.sources
+        return [(c, p, self.base.take(sources[p])) for c, p in enumerate(places) if p.size]
 
     def _by_class(self, values: Vector | None) -> Vector:
         return (np.ones(self.shape[0]) if values is None else values).reshape(self.classes, -1)

@@ -58,7 +58,8 @@ def _pays(form: Primal) -> bool:
         and form.prepared.scales is None
         and smooth.matrix.work >= _LEAST_WORK
         and penalty.has_l2
-        and not (penalty.has_kinks or penalty.has_bounds or dual_is_easier(form))
+        and penalty.is_smooth
+        and not dual_is_easier(form)
     )
 
 

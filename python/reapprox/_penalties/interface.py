@@ -54,9 +54,13 @@ class PenaltyTerms(Proximable):
         return self.size > 0 and greatest(self.kinks) > 0
 
     @property
+    def is_smooth(self) -> bool:
+        return not (self.has_bounds or self.has_kinks)
+
+    @property
     def is_ridge(self) -> bool:
         """Whether it is an l2 term on every coordinate, and nothing else."""
-        return self.has_l2 and not (self.has_bounds or self.has_kinks) and least(self.l2) > 0
+        return self.has_l2 and self.is_smooth and least(self.l2) > 0
 
     @property
     @abstractmethod

@@ -51,7 +51,7 @@ def prepare_matrix(
     penalty: PenaltyTerms,
 ) -> Prepared:
     # Under a smooth penalty, no column need be read alone.
-    keeps_rows = not (penalty.has_kinks or penalty.has_bounds or loss.ignores_shifts)
+    keeps_rows = penalty.is_smooth and not loss.ignores_shifts
     matrix = matrix_of(stored, keeps_rows, for_dual=loss.width == 1 and may_want_rows(penalty))
     prepared = _prepared(matrix, loss, intercept, standardize, penalty)
     return prepared._replace(given=stored) if prepared.scales is None else prepared
