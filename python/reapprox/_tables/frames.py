@@ -10,6 +10,7 @@ import numpy as np
 from reapprox._tables import assembly, numerals
 from reapprox._tables.cells import (
     Cells,
+    Kind,
     Labels,
     Moments,
     Numbers,
@@ -50,12 +51,18 @@ def is_plain(frame: Any) -> bool:
 def to_matrix(frame: Any) -> Any:
     """A frame of numbers as it stands, without a detour through Python objects.
 
-    It is sparse if its columns are. A frame that has other columns comes back as NumPy reads it.
+    It is sparse if its columns are. Durations are seconds. A frame that has text or categories
+    comes back as NumPy reads it.
     """
     if _is_one_array(frame):
         return np.asarray(frame)
-    blocks = []
-    for _, cells in _columns(frame):
+    blocks, columns = [], list(_columns(frame))
+    for name, cells in columns:
+        if cells.kind is Kind.DATES:  # which NumPy may read as ticks of any unit
+            raise ValueError(
+                f"column {excerpt(name)} holds dates, but numbers are needed; convert it"
+            )
+    for _, cells in columns:
         if isinstance(cells, SparseNumbers):
             blocks.append(Block(cells.column, cells.column.nnz / max(1, frame.shape[0])))
         elif isinstance(cells, Numbers):
@@ -198,4 +205,5 @@ _LIBRARIES = (
     ("pandas", "DataFrame", _from_pandas),
     ("polars", "DataFrame", _from_polars),
     ("pyarrow", "Table", _from_arrow),
+    ("pyarrow", "RecordBatch", _from_arrow),
 )

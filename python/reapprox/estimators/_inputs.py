@@ -90,13 +90,8 @@ def training_data(
 
 def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
     """The matrix of rows to predict."""
-    if columns.encoder is not None and frames.is_frame(X):
-        if columns.is_encoded:
-            return _encoded(X, columns.encoder)
-        _sklearn.check_labels(estimator, X, column_labels(X), reset=False)
-        if not frames.is_plain(X):
-            return _encoded(X, columns.encoder)
-        return check_array(X, accept_sparse=True, estimator=estimator, input_name="X")
+    if frames.is_frame(X):
+        return _from_frame(estimator, X, columns)
     if columns.is_encoded:
         raise ValueError(
             f"X must be a data frame, as {type(estimator).__name__} was fitted on one with text, "
@@ -104,10 +99,22 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
         )
     if storage.is_sparse(X) and X.ndim == 2 and 0 not in X.shape:
         X = storage.checked(X)  # SciPy's products trust the indices
-    return validate_data(estimator, X, accept_sparse=True, reset=False)
+    X = validate_data(estimator, X, accept_sparse=True, reset=False)
+    _checks.require_real("X", X.dtype)  # scikit-learn lets durations and dates pass
+    return X
 
 
-def _encoded(frame: Any, encoder: Encoder) -> Any:
+def _from_frame(estimator: Any, frame: Any, columns: Columns) -> Any:
+    """Only `frames` reads its cells, since NumPy would take a duration for its count of ticks."""
+    encoder, labels = columns.encoder, column_labels(frame)
+    if not columns.is_encoded:
+        _sklearn.check_labels(estimator, frame, labels, reset=False)
+    # scikit-learn checks the order only of labels that are text.
+    names, trained = [str(label) for label in labels], columns.labels or []
+    is_shuffled = names != trained and set(names) == set(trained)
+    if encoder is None or (not (columns.is_encoded or is_shuffled) and frames.is_plain(frame)):
+        matrix = frames.to_matrix(frame)
+        return check_array(matrix, accept_sparse=True, estimator=estimator, input_name="X")
     notes: list[str] = []
     matrix = encoder.transform(frames.table(frame), notes)
     if notes:

@@ -1,5 +1,6 @@
 """The parts of scikit-learn that only some of its versions from 1.6 on have."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -54,6 +55,8 @@ def check_labels(estimator: Any, frame: Any, labels: list[Any], *, reset: bool) 
     """Notes the columns of a frame, or holds it to those that were noted."""
     if parse_version(sklearn.__version__).release < (1, 9):
         frame = _Heading(labels, frame.shape)
+    elif type(frame).__name__ == "RecordBatch":  # scikit-learn knows only Arrow's tables
+        frame = sys.modules["pyarrow"].Table.from_batches([frame])
     validate_data(estimator, frame, skip_check_array=True, reset=reset)
 
 
