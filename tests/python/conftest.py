@@ -1,5 +1,7 @@
 import os
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
@@ -26,6 +28,20 @@ def public_data():
         reason = "needs the public data sets: set REAPPROX_DATA to their folder"
         (pytest.fail if os.environ.get("REAPPROX_REQUIRE_DATA") else pytest.skip)(reason)
     return data.folder()
+
+
+@pytest.fixture
+def files_of_the_manual(public_data, tmp_path, monkeypatch):
+    """Works in a folder that has the data files which the docs' commands read."""
+    source = public_data.resolve()
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "credit.csv").symlink_to(source / "credit.csv")
+    pd.read_csv("credit.csv").drop(columns="Status").to_csv("applicants.csv", index=False)
+    pd.read_parquet(source / "bemtpl97.parquet")[::40].to_parquet("bemtpl97.parquet")
+    rng = np.random.default_rng(0)
+    patients = {"age": rng.uniform(30, 80, 60), "days": rng.integers(1, 999, 60)}
+    patients |= {"status": ["dead", "alive"] * 30, "hospital": list("ABC") * 20}
+    pd.DataFrame(patients).to_csv("patients.csv", index=False)
 
 
 @pytest.fixture

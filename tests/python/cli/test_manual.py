@@ -5,8 +5,6 @@ import math
 import re
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import reapprox as ra
@@ -26,15 +24,7 @@ def words_and_numbers(summary):
     return NUMBER.sub("#", steady).split(), list(map(float, NUMBER.findall(steady)))
 
 
-def test_the_commands_run_and_the_first_prints_the_summary_shown(cli, folder, public_data):
-    (folder / "credit.csv").symlink_to(public_data.resolve() / "credit.csv")
-    pd.read_csv("credit.csv").drop(columns="Status").to_csv("applicants.csv", index=False)
-    pd.read_parquet(public_data / "bemtpl97.parquet")[::40].to_parquet("bemtpl97.parquet")
-    rng = np.random.default_rng(0)
-    patients = {"age": rng.uniform(30, 80, 60), "days": rng.integers(1, 999, 60)}
-    patients |= {"status": ["dead", "alive"] * 30, "hospital": list("ABC") * 20}
-    pd.DataFrame(patients).to_csv("patients.csv", index=False)
-
+def test_the_commands_run_and_the_first_prints_the_summary_shown(cli, files_of_the_manual):
     runs = [cli(block.removeprefix("reapprox ").split(">")[0]) for block in blocks("sh")]
     (words, numbers), shown = map(words_and_numbers, (runs[0].out, blocks("text")[0]))
     assert words == shown[0]

@@ -14,7 +14,7 @@ from scipy import sparse, special
 import reapprox as ra
 from reapprox._files.layout import Layout
 from reapprox._model.model import model_of
-from released.stored import TARGETS
+from released.test_first_release import TARGETS
 
 RELEASED = Path(__file__).parents[1] / "released" / "3290d80"
 

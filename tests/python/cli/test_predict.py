@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from released.test_released import includes
+from released.readings import differences
 
 # Users have files like this one. It must stay as it is, and stay readable.
 VERSION_1 = Path(__file__).with_name("model_version_1.json").read_text()
@@ -36,7 +36,7 @@ def test_version_2_keeps_the_fields_of_version_1(cli, folder):
     assert written.pop("outputs")[0].keys() == sample.pop("outputs")[0].keys()
     assert (written.pop("version"), sample.pop("version")) == (2, 1)
     del sample["table"]["columns"][0]["levels"]  # version 2 says that it is a number by its kind
-    assert includes(written, sample)
+    assert differences(written, sample, rtol=0) == []
 
 
 def test_a_file_without_the_target_gets_no_accuracy(cli, folder):
