@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
+from reapprox._losses.times import checked_times
 
 
 class Baseline:
@@ -15,14 +16,22 @@ class Baseline:
     Attributes
     ----------
     times
-        The times of all the events, rising.
+        The times of all the events, rising. Durations are in seconds.
     strata
         The labels of the strata, or None.
     """
 
+    _has_durations = False  # in pickles that lack it
+
     def __init__(
-        self, times: Vector, log_steps: Vector, numbers: Indices, strata: NDArray[Any] | None
+        self,
+        times: Vector,
+        log_steps: Vector,
+        numbers: Indices,
+        strata: NDArray[Any] | None,
+        has_durations: bool = False,
     ) -> None:
+        self._has_durations = has_durations
         # Logarithms, since a prediction of 0 may be far from those of all the rows.
         self._steps = (times, log_steps, numbers)
         self.times, self.strata = np.unique(times), strata
@@ -43,7 +52,7 @@ class Baseline:
         Those are by default the events' own. A stratified model needs each row's stratum.
         """
         risks = _checks.vector("predictions", np.atleast_1d(predictions))
-        at = self.times if times is None else _checks.vector("times", np.atleast_1d(times))
+        at = self.times if times is None else self._checked(times)
         wanted, (own_times, log_steps, numbers) = self._numbers(strata, risks.size), self._steps
         logs = np.empty((risks.size, at.size))
         for number in np.unique(wanted):
@@ -62,6 +71,12 @@ class Baseline:
     ) -> Vector:
         """The chance of outliving each of the `times`, laid out as by `cumulative_hazard`."""
         return np.exp(-self.cumulative_hazard(predictions, times=times, strata=strata))
+
+    def _checked(self, times: ArrayLike) -> Vector:
+        at, are_durations = checked_times("times", np.atleast_1d(times))
+        if are_durations and not self._has_durations:
+            raise ValueError("times must be numbers, in the unit of those that were fitted")
+        return at
 
     def _numbers(self, strata: ArrayLike | None, rows: int) -> Indices:
         if self.strata is None:

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
-from reapprox._checks import Vector
+from reapprox._checks import Indices, Vector
 from reapprox._losses.baseline import Baseline
 from reapprox._losses.native import NativeLoss
 from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.times import checked_times, tied
 
 _STOP, _EVENT, _START, _STRATUM = range(4)  # the columns of the targets
 
@@ -23,7 +24,8 @@ class Cox(BuiltInLoss):
     Parameters
     ----------
     time
-        When each row's event or censoring came.
+        When each row's event or censoring came: numbers, or durations, which count in seconds.
+        Times that differ only by rounding are tied, as in R's `coxph`.
     event
         1 or True for an event, and 0 or False for censoring.
     start
@@ -45,6 +47,8 @@ class Cox(BuiltInLoss):
     (array([-1.688]), 0.733)
     """
 
+    _has_durations = False  # in pickles that lack it
+
     def __init__(
         self,
         time: ArrayLike,
@@ -56,12 +60,16 @@ class Cox(BuiltInLoss):
         weights: ArrayLike | None = None,
     ) -> None:
         _checks.choice("ties", ties, ("efron", "breslow"))
-        stop = _checks.vector("time", time)
+        stop, self._has_durations = checked_times("time", time)
         events = _checks.vector("event", event, stop.size)
         _checks.require("event", events, (events == 0) | (events == 1), "1, or 0 if censored")
-        starts = np.full(stop.size, -np.inf)
-        if start is not None:
-            starts = _checks.vector("start", start, stop.size)
+        if start is None:
+            starts, stop = np.full(stop.size, -np.inf), tied(stop[:, None], events == 1)[:, 0]
+        else:
+            starts, are_durations = checked_times("start", start, stop.size)
+            if are_durations != self._has_durations and starts.any():
+                raise ValueError("start and time must both be durations, or both be numbers")
+            starts, stop = tied(np.column_stack([starts, stop]), events == 1).T
             demand = "before its row's time (drop the rows that were never at risk)"
             _checks.require("start", starts, starts < stop, demand)
         self._strata, numbers = _numbered(strata, stop.size)
@@ -78,7 +86,10 @@ class Cox(BuiltInLoss):
         """
         cox = self._cox
         risks = _checks.vector("predictions", predictions, cox.height)
-        return float(concordances(cox.targets, risks[None], cox.row_weights())[0])
+        found = float(concordances(cox.targets, risks[None], cox.row_weights())[0])
+        if np.isnan(found):
+            raise ValueError("no row outlives an event, so there is no concordance; give more rows")
+        return found
 
     def baseline(self, predictions: ArrayLike) -> Baseline:
         """The baseline hazard, from a model's linear predictions on these rows, with any offset."""
@@ -86,7 +97,8 @@ class Cox(BuiltInLoss):
         risks = cox.sets.risks(_checks.vector("predictions", predictions, cox.height))
         rows, log_steps = risks.hazard_steps()
         strata = cox.targets[rows, _STRATUM].astype(np.intp)
-        return Baseline(cox.targets[rows, _STOP], log_steps, strata, self._strata)
+        times = cox.targets[rows, _STOP]
+        return Baseline(times, log_steps, strata, self._strata, self._has_durations)
 
 
 class CoxLoss(NativeLoss):
@@ -106,15 +118,28 @@ class CoxLoss(NativeLoss):
 
     def survey(self) -> None:
         super().survey()
-        self.curvature_bound = float(self.weigh(self.fold_classes()).sum()) / self.total_weight
+        self.curvature_bound = float(self.weigh(self.events).sum()) / self.total_weight
         if self.curvature_bound == 0:
             raise ValueError(
                 "no row that has weight has an event, so there is nothing to fit; "
                 "event must be 1 for an event, and 0 for censoring"
             )
 
-    def fold_classes(self) -> Vector:
+    @property
+    def is_efron(self) -> bool:
+        return self._is_efron
+
+    @property
+    def events(self) -> Vector:
         return self.targets[:, _EVENT]
+
+    def fold_classes(self) -> Vector:
+        return self.events
+
+    def places(self) -> Indices:
+        """Each row's start and time, as whole numbers that rise with the stratum and the time."""
+        distinct, ranks = np.unique(self.targets[:, [_START, _STOP]].ravel(), return_inverse=True)
+        return ranks.reshape(-1, 2) + distinct.size * self.targets[:, [_STRATUM]].astype(np.intp)
 
     @cached_property
     def sets(self) -> _core.RiskSets:
@@ -125,13 +150,8 @@ class CoxLoss(NativeLoss):
 
 
 def concordances(targets: Vector, predictions: Vector, weights: Vector) -> Vector:
-    """For each row of `predictions`."""
-    found = _core.concordances(_table(targets, weights), predictions)
-    if np.isnan(found).any():
-        raise ValueError(
-            "no row outlives an event, so there is no concordance; give more rows, or fewer folds"
-        )
-    return found
+    """For each row of `predictions`. They are NaN if no row outlives an event."""
+    return _core.concordances(_table(targets, weights), predictions)
 
 
 def _table(targets: Vector, weights: Vector) -> Vector:

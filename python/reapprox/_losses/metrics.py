@@ -21,6 +21,7 @@ class Metric(ABC):
     name: str
     is_gain = False  # whether higher is better
     needs_both_classes = False
+    skips_folds_without_pairs = False  # on which its errors are NaN
     is_difference = False  # between its sums on all of a fold's rows and on the training rows
     skips_unseen_classes = False  # the rows of a class that a fold has not trained on
 
@@ -101,7 +102,7 @@ class _Auc(_OfAllRows):
 
 class _Concordance(_OfAllRows):
     name = "concordance"
-    is_gain = True
+    is_gain = skips_folds_without_pairs = True
 
     def _errors(self, targets: Vector, predictions: Vector, weights: Vector) -> Vector:
         return concordances(targets, predictions[:, 0], weights)

@@ -104,6 +104,13 @@ class Validation:
             Followed(np.append(old.errors, new.errors), old.stretches + new.stretches, new.last)
             for old, new in zip(self.folds, outcomes, strict=True)
         ]
+        if self.metric is not None and self.metric.skips_folds_without_pairs:
+            self.weights[np.isnan(self.errors).all(axis=1)] = 0
+            if not self.weights.any():
+                raise ValueError(
+                    f"no fold tests on a pair of rows that the {self.metric.name} can compare; "
+                    "use fewer folds, or another metric"
+                )
 
     def _test_weight(self, fold: int) -> float:
         train, test = self._splits.weights[fold]

@@ -2,29 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._driver.problem import Problem
 from reapprox._losses.baseline import Baseline
-from reapprox._losses.cox import Cox
-from reapprox._tables import frames
+from reapprox._losses.cox import Cox, CoxLoss
+from reapprox._problem.local import here
 from reapprox.estimators import _inference, _inputs, _parameters
 from reapprox.estimators._columns import ByColumn
 from reapprox.estimators._inference import Information
 from reapprox.estimators._inputs import Sample
+from reapprox.estimators._outcomes import outcomes
 from reapprox.estimators._outputs import Family
 from reapprox.estimators._regressor import Penalised
+from reapprox.estimators._score_residuals import squared_residuals
 from reapprox.estimators._solving import Fit
-
-_FORMS = (
-    "the columns (time, event) or (start, time, event), or be a structured array with a boolean "
-    "field for the event"
-)
 
 
 class CoxRegression(Penalised):
@@ -35,8 +30,11 @@ class CoxRegression(Penalised):
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     y has the columns (time, event), where an event of 1 was seen and one of 0 was censored. For
-    rows that come under observation late, it has (start, time, event). A boolean column or field
-    is the event wherever it stands, so scikit-survival's structured arrays serve too.
+    rows that come under observation late, it has (start, time, event). The event may also come
+    first, as in scikit-survival's structured arrays. Times are numbers or durations, and those
+    that differ only by rounding are tied.
+
+    As in R's `coxph`, the standard errors are the robust ones unless all weights are whole.
 
     Parameters
     ----------
@@ -64,7 +62,6 @@ class CoxRegression(Penalised):
 
     fit_intercept = False
 
-    _about_y: ClassVar[Mapping[str, bool]] = {"multi_output": True}
     _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
         "ties": _parameters.one_of("efron", "breslow")
     }
@@ -134,13 +131,14 @@ class CoxRegression(Penalised):
         strata: ArrayLike | None = None,
     ) -> float:
         """Harrell's concordance: 1 if the risks order all the events rightly, and 0.5 by chance."""
-        risks, outcomes = self._predictions(X, offset), _outcomes(y)
-        weights = _inputs.row_weights(sample_weight, len(outcomes))
-        return self._loss(outcomes, weights, strata).concordance(risks)
+        risks = self._predictions(X, offset)
+        weights = _inputs.row_weights(sample_weight, len(risks))
+        return self._loss(y, weights, strata).concordance(risks)
 
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
-        outcomes = None if y is None else _outcomes(y)
-        return super()._sample(X, outcomes, sample_weight, offset)._replace(given=(X, y))
+        """Its y holds only the events. The times are read as they were given, with their unit."""
+        events = None if y is None else outcomes(y).event
+        return super()._sample(X, events, sample_weight, offset)._replace(given=(X, y))
 
     def _stratified(self, sample: Sample, strata: ArrayLike | None) -> Sample:
         return sample._replace(strata=strata)
@@ -149,41 +147,28 @@ class CoxRegression(Penalised):
         return True
 
     def _for_splitter(self, sample: Sample) -> tuple[Any, bool]:
-        return sample.y[:, -1], True
+        return sample.y, True
 
     def _loss(self, y: Any, weights: Vector | None, strata: ArrayLike | None = None) -> Cox:
-        start = y[:, 0] if y.shape[1] == 3 else None
-        return Cox(y[:, -2], y[:, -1], start=start, strata=strata, ties=self.ties, weights=weights)
+        event, time, start = outcomes(y)
+        return Cox(time, event, start=start, strata=strata, ties=self.ties, weights=weights)
 
     def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        loss = self._loss(sample.y, sample.weights, sample.strata)
+        loss = self._loss(sample.given[1], sample.weights, sample.strata)
         return [self._problem(sample, loss, alpha, self.l1_ratio)]
 
     def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
         super()._adopt(fits, sample, alpha)
-        loss = self._loss(sample.y, sample.weights, sample.strata)
+        loss = self._loss(sample.given[1], sample.weights, sample.strata)
         self.baseline_ = loss.baseline(sample.linear(self.coef_, 0.0))
 
     def _family(self) -> Family:
         return Family("cox", "hazard", {"ties": self.ties})
 
     def _information(self, problem: Problem, sample: Sample, fit: Fit) -> Information:
-        return _inference.observed_information(problem, fit.x)
-
-
-def _outcomes(y: Any) -> Vector:
-    """A row of (time, event) or of (start, time, event) for each sample."""
-    if frames.is_frame(y):
-        columns = [np.asarray(y[name]) for name in _inputs.column_labels(y)]
-    elif (array := np.asarray(y)).dtype.names:
-        columns = [array[name] for name in array.dtype.names]
-    else:
-        columns = list(array.T) if array.ndim == 2 else [array]
-    if len(columns) not in (2, 3):
-        raise ValueError(f"y must have {_FORMS}; but its shape is {np.shape(y)}")
-    *times, event = sorted(columns, key=lambda column: column.dtype == bool)
-    names = ("start", "time")[-len(times) :]
-    events = _checks.vector("event", event)
-    demand = f"1, or 0 if censored (y must have {_FORMS})"
-    _checks.require("event", events, (events == 0) | (events == 1), demand)
-    return np.column_stack([*map(_checks.vector, names, times), events])
+        information = _inference.observed_information(problem, fit.x)
+        if sample.weights is None or not (sample.weights % 1).any():  # they count repeated rows
+            return information
+        smooth = here(information.form.smooth)
+        loss, predictions = cast("CoxLoss", smooth.loss), sample.linear(fit.x, 0.0)
+        return information._replace(meat=squared_residuals(loss, smooth.matrix, predictions))

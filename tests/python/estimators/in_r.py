@@ -32,7 +32,7 @@ wald <- function(fit) {
   t(cbind(s[, 1], sqrt(diag(vcov(fit))), s[, ncol(s)]))
 }
 exact <- list(thresh = 1e-20)
-cox <- function(formula, ...) coxph(formula, d, robust = FALSE, eps = 1e-11, model = TRUE, ...)
+cox <- function(formula, ...) coxph(formula, d, eps = 1e-11, model = TRUE, ...)
 net <- function(y, ...) as.vector(
   coef(glmnet(X, y, lambda = 0.05, alpha = 0.4, control = exact, ...)))
 search <- function(y, ...) with(
@@ -63,15 +63,18 @@ _CALLS |= {
     "cox breslow": f"wald(cox({_SURVIVAL}, ties = 'breslow'))",
     "cox everything": (
         f"wald(coxph(Surv(start, time, event) ~ {_TERMS} + strata(fold) + offset(shift), d, "
-        "weights = weight, robust = FALSE, eps = 1e-11))"
+        "weights = weight, eps = 1e-11))"
     ),
     "cox curves": f"summary(survfit(cox({_SURVIVAL}), d[1:2, ]), times = c(1, 3, 8))$surv",
     "cox concordance": f"concordance(cox({_SURVIVAL}))$concordance",
     "glmnet price": f"net(d$price, {_WEIGHTED})",
     "glmnet price, no intercept": f"net(d$price, intercept = FALSE, {_WEIGHTED})",
     "glmnet count": f"net(d$count, family = 'poisson', {_WEIGHTED}, penalty.factor = c(0, 1, 5))",
+    "glmnet count, one left out": (
+        f"net(d$count, family = 'poisson', {_WEIGHTED}, penalty.factor = c(2, 0.5, Inf))"
+    ),
     "glmnet sold": f"net(d$sold, family = 'binomial', {_WEIGHTED}, upper.limits = 0.01)",
-    "glmnet time": f"net(Surv(d$time, d$event), family = 'cox', cox.ties = 'efron', {_WEIGHTED})",
+    "glmnet time": f"net(Surv(d$time, d$event), family = 'cox', {_WEIGHTED})",
     "cv.glmnet price": "search(d$price)",
     "cv.glmnet count": "search(d$count, family = 'poisson')",
     "cv.glmnet sold": "search(d$sold, family = 'binomial')",

@@ -30,11 +30,14 @@ def test_the_gaussian_elastic_net(intercept):
     assert_allclose(coefficients(model, ROWS.price), expected, atol=1e-6)
 
 
-def test_poisson_with_penalty_factors():
-    factors = np.array([0, 1, 5])
+@pytest.mark.parametrize(
+    ("case", "f"),
+    [("count", np.array([0, 1, 5])), ("count, one left out", np.array([2, 0.5, np.inf]))],
+)
+def test_poisson_with_penalty_factors(case, f):
     model = est.PoissonRegressor(alpha=LAMBDA, l1_ratio=MIX)
-    model.set_params(penalty_factor=factors / factors.mean())
-    assert_allclose(coefficients(model, ROWS["count"]), stored("glmnet count"), atol=1e-6)
+    model.set_params(penalty_factor=f / np.where(np.isinf(f), 1, f).mean())
+    assert_allclose(coefficients(model, ROWS["count"]), stored(f"glmnet {case}"), atol=1e-6)
 
 
 def test_binomial_with_limits():
@@ -43,7 +46,8 @@ def test_binomial_with_limits():
 
 
 def test_cox():
-    found = coefficients(est.CoxRegression(LAMBDA, l1_ratio=MIX), ROWS[["time", "event"]])
+    model = est.CoxRegression(LAMBDA, l1_ratio=MIX, ties="breslow")
+    found = coefficients(model, ROWS[["time", "event"]])
     assert_allclose(found[1:], stored("glmnet time"), atol=1e-6)
 
 

@@ -1,20 +1,27 @@
+import json
 import pickle
+from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 from sklearn.utils import estimator_checks
 
 import reapprox as ra
 from estimators.in_r import FEATURES, NUMBERS, TIMES, stored, study
+from models import coxph
 from reapprox import estimators as est
 
 ROWS = study()
 X, Y = ROWS[FEATURES], ROWS[["time", "event"]]
 WALD = ["coefficient", "standard_error", "p_value"]
+SPANS = pd.to_timedelta(Y.time, unit="D")
 
 
 @pytest.mark.parametrize(
@@ -34,6 +41,36 @@ def test_the_summary_matches_coxph(case, options, y, extras):
     summary = est.CoxRegression(**options).fit(X, y, **extras).summary()
     assert summary.index.tolist() == ["area", "age", "town=Nice", "town=Oslo", "grade=top"]
     assert_allclose(summary[WALD], stored(f"cox {case}").reshape(-1, 3), rtol=1e-4)
+
+
+@pytest.mark.parametrize("case", coxph.CASES)
+def test_standard_errors_are_robust_where_those_of_coxph_are(case):
+    A, offset, given = coxph.study(case)
+    y = np.column_stack([given[name] for name in ("start", "time", "event") if name in given])
+    expected = json.loads(coxph.STORED.read_text())[case]["errors"]
+    for matrix, standardize in ((A + 1e6, False), (sparse.csr_array(A), True)):
+        model = est.CoxRegression(ties=given["ties"], standardize=standardize)
+        model.fit(matrix, y, given.get("weights"), offset, strata=given.get("strata"))
+        assert_allclose(model.summary().standard_error, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("weight", [10.5, 1e-8])
+def test_robust_errors_ignore_the_weights_scale_and_rows_that_cannot_matter(weight):
+    """coxph gives 0.942414 on the first six rows. The next has no weight, and the last no rival."""
+    x = [[0], [0], [1], [0], [1], [1], [5], [-1000]]
+    y = np.c_[[1, 2, 3, 4, 5, 6, 3, 0.5], [1, 1, 1, 1, 1, 0, 1, 1]]
+    for rows in (6, 8):
+        weights = weight * (np.arange(rows) != 6)
+        model = est.CoxRegression(tol=1e-12).fit(x[:rows], y[:rows], weights)
+        assert model.summary().standard_error.item() == pytest.approx(0.942414, abs=1e-5)
+
+
+def test_curves_take_durations_only_if_the_fit_did():
+    model, asked = est.CoxRegression(), [timedelta(days) for days in TIMES]
+    curves = model.fit(X, Y.assign(time=SPANS)).predict_survival_function(X[:2], times=asked)
+    assert_allclose(curves.ravel(), stored("cox curves"), rtol=1e-5)
+    with pytest.raises(ValueError, match="times must be numbers"):
+        model.fit(X, Y).predict_survival_function(X[:2], times=asked)
 
 
 def test_curves_and_concordance_match_r_after_pickling():
@@ -71,8 +108,19 @@ def test_a_column_that_the_strata_determine_has_no_standard_error():
         Y.astype({"event": bool})[["event", "time"]],
         np.array(list(zip(Y.event, Y.time, strict=True)), [("status", bool), ("days", float)]),
         pl.DataFrame({"time": Y.time.to_numpy(), "event": Y.event.to_numpy() == 1}),
+        Y[["event", "time"]],
+        list(zip(Y.event == 1, Y.time, strict=True)),
+        list(zip(Y.event, Y.time, strict=True)),
+        pd.Series(zip(Y.event, Y.time, strict=True)),
+        np.c_[Y.event, 0 * Y.time, Y.time],
+        Y.astype({"event": "boolean"})[["event", "time"]],
+        Y.assign(time=SPANS),
+        list(zip(SPANS, Y.event, strict=True)),
+        list(zip(Y.event, SPANS.to_numpy(), strict=True)),
+        pl.from_pandas(Y.assign(time=SPANS)),
+        pa.table({"event": Y.event, "start": SPANS * 0, "time": SPANS}),
     ],
-    ids=["lists", "event first", "scikit-survival", "polars"],
+    ids=lambda y: type(y).__name__,
 )
 def test_every_form_of_y(y):
     model, expected = est.CoxRegression().fit(X, y), est.CoxRegression().fit(X, Y)
@@ -84,7 +132,11 @@ def test_every_form_of_y(y):
     ("y", "message"),
     [
         (Y.time, r"y must have the columns \(time, event\)"),
-        (Y[["event", "time"]], r"event must be 1, or 0 if censored \(y must have the columns"),
+        (Y.assign(event=Y.event + 1), r"event must be 1, or 0 if censored \(y must have the col"),
+        (np.c_[0 * Y.time, Y.time, Y.event + 1], "event must be 1, or 0 if censored"),
+        (Y.assign(time=pd.to_datetime(Y.time, unit="D")), "time holds dates; subtract"),
+        (Y.assign(time=SPANS.where(Y.index != 7)), r"time\[7\] is NaN"),
+        (ROWS.assign(time=SPANS)[["start", "time", "event"]], "must both be durations"),
         (Y.assign(event=0), "no row that has weight has an event"),
         (Y.assign(time=Y.time.where(Y.index != 7)), r"time\[7\] is NaN"),
         (Y.assign(event="dead"), "event must hold real numbers"),

@@ -1,6 +1,7 @@
 """Writes `coxph.json`: what R's survival package finds on the rows of `study`.
 
 Run it from `tests/python` as `python -m models.coxph`, with R installed.
+Only the accuracy differs from R's defaults. The stored values come from survival 3.8.12.
 """
 
 import json
@@ -16,7 +17,7 @@ TIMES = [0.5, 2, 5, 9]
 CASES = [
     " ".join(filter(None, words))
     for words in product(["efron", "breslow"], ["", "weights"], ["", "strata"], ["", "start"])
-]
+] + ["efron rounded", "breslow start rounded", "efron weights strata start rounded"]
 
 
 def study(case):
@@ -31,7 +32,12 @@ def study(case):
     }
     ties, *names = case.split()
     given = {"time": time, "event": rng.random(ROWS) < 0.7, "ties": ties}
-    return A, np.round(rng.random(ROWS), 3), given | {name: extras[name] for name in names}
+    given |= {name: extras[name] for name in names if name in extras}
+    offset = np.round(rng.random(ROWS), 3)
+    if "rounded" in names:  # the largest of these errors are too large to be tied
+        for name in ("time", "start")[: 1 + ("start" in names)]:
+            given[name] = given[name] + rng.choice([0, -1e-15, -3e-8, -2e-5], ROWS)
+    return A, offset, given
 
 
 def from_r(case):
@@ -47,17 +53,19 @@ def from_r(case):
     script = f"""
     library(survival); d <- data.frame({frame})
     fit <- coxph({outcome} ~ a + b + c + offset(o){strata}, d, weights = weights,
-      ties = "{given["ties"]}", robust = FALSE,
+      ties = "{given["ties"]}",
       control = coxph.control(eps = 1e-13, toler.chol = 1e-14))
     curve <- summary(survfit(fit, newdata = d[1, c("a", "b", "c", "o", "place")], se.fit = FALSE),
       times = {vector(TIMES)}, extend = TRUE)
-    cat(sprintf("%.12g", c(coef(fit), diff(fit$loglik), concordance(fit)$concordance, curve$surv)))
+    cat(sprintf("%.12g", c(coef(fit), sqrt(diag(vcov(fit))), diff(fit$loglik),
+      concordance(fit)$concordance, curve$surv)))
     """
     done = subprocess.run(
         ["Rscript", "-"], input=script, capture_output=True, text=True, check=True
     )
     values = json.loads(f"[{','.join(done.stdout.split())}]")
-    return {"x": values[:3], "gain": values[3], "concordance": values[4], "survival": values[5:]}
+    found = {"x": values[:3], "errors": values[3:6], "gain": values[6]}
+    return found | {"concordance": values[7], "survival": values[8:]}
 
 
 if __name__ == "__main__":

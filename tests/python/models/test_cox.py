@@ -29,6 +29,36 @@ def test_the_fit_its_concordance_and_its_curves_are_those_of_coxph(case):
     np.testing.assert_allclose(curve, [wanted["survival"]], atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("time", "are_tied"),
+    [
+        ([0.1 + 0.2, 0.3, 0.5, 0.6], True),
+        ([0.3 + 1e-8, 0.3, 0.5, 0.6], True),
+        ([0.3 + 2e-8, 0.3, 0.5, 0.6], False),
+        ([3e9 + 10, 3e9, 5e9, 6e9], True),
+        (1e-12 * np.array([0.1 + 0.2, 0.3, 0.5, 0.6]), True),
+        (1e-12 * np.array([0.4, 0.3, 0.5, 0.6]), False),
+        ([0.1 + 0.2, 0.3, 0.5, 1e20], True),
+        (np.array([4, 3, 5, 6], "m8[ns]"), False),
+        (np.array([3, 3, 5, 6], "m8[M]"), True),
+    ],
+)
+def test_only_times_that_differ_by_rounding_are_tied(time, are_tied):
+    loss = ra.Cox(time, [1, 1, 1, 0], ties="breslow")
+    x = ra.solve(ra.Problem([[1], [0], [1], [0]], loss), tol=1e-14).x
+    assert np.exp(x) == pytest.approx(2 if are_tied else (1 + 5**0.5) / 2)
+
+
+def test_a_fold_without_a_comparable_pair_is_left_out_of_the_concordance():
+    A, time = np.array([[3, 1, 2, 0, 5, 4, 1, 2.0]]).T, [1, 2, 3, 4, 5, 6, 7, 8]
+    problem = ra.Problem(-A, ra.Cox(time, [1, 1, 1, 1, 1, 0, 0, 1]), ra.Penalty(l2=1, upper=-1))
+    found = ra.cross_validate(problem, [1.0], folds=[0, 0, 0, 1, 1, 1, 2, 2], metric="concordance")
+    np.testing.assert_allclose(found.errors[:, 0], [2 / 3, 1 / 3, np.nan])
+    np.testing.assert_allclose([found.mean, found.standard_error], [[1 / 2], [1 / 6]])
+    with pytest.raises(ValueError, match="no fold tests on a pair"):
+        ra.cross_validate(problem, [1.0], folds=8, metric="concordance")
+
+
 @pytest.mark.parametrize("size", [1, 300, 1e5])
 def test_the_objective_is_exact_however_far_the_risks_differ(size):
     spec = random_spec(0, 50, 3, "cox", weights=np.arange(50) % 4 / 2)
@@ -133,6 +163,7 @@ def test_the_plain_partial_likelihood_has_its_closed_form():
         ({"weights": [0, 0, 1]}, "no row that has weight has an event"),
         ({"event": [1, 2, 1]}, r"1, or 0 if censored, but event\[1\] is 2"),
         ({"start": [0, 2, 0]}, r"before its row's time .* start\[1\] is 2"),
+        ({"start": [0, 2 - 1e-15, 0]}, r"before its row's time .* start\[1\] is 2"),
         ({"time": [1, np.nan, 3]}, r"time\[1\] is NaN"),
         ({"strata": ["a", None, "b"]}, "strata must have a label for each"),
         ({"strata": [1, 2]}, "strata must have a label for each of the 3 rows"),

@@ -37,7 +37,7 @@ def from_glmnet(loss, metric):
 
     spec = spec_of(loss)
     script = f"""
-    suppressMessages(library(glmnet)); glmnet.control(fdev = 0, devmax = 1)
+    suppressMessages(library(glmnet))
     found <- cv.glmnet(matrix({vector(spec.A.T)}, {ROWS}), {vector(spec.y)},
       weights = {vector(spec.w)}, lambda = {vector(STRENGTHS / spec.w.sum())},
       foldid = {vector(FOLDS + 1)}, family = "{FAMILIES.get(loss, loss)}", alpha = {spec.l1},
