@@ -16,9 +16,9 @@ def folders(controller: str) -> list[Path]:
     found = []
     for line in _read(MEMBERSHIP).splitlines():
         _, controllers, name = line.split(":", 2)
-        if not controllers or controller in controllers.split(","):  # version 2 names none
-            group = PurePosixPath(name).relative_to("/")
-            found += [MOUNT / controllers / each for each in (group, *group.parents)]
+        group = PurePosixPath(name).relative_to("/")
+        for top in _hierarchies(controller, controllers):
+            found += [top / each for each in (group, *group.parents)]
     return [folder for folder in found if folder.is_dir()]
 
 
@@ -31,6 +31,16 @@ def cpu_quota() -> float:
             case [quota, period] if quota.isdecimal():  # no limit is "max", or -1
                 quotas.append(int(quota) / int(period))
     return min(quotas)
+
+
+def _hierarchies(controller: str, controllers: str) -> list[Path]:
+    """Where a hierarchy with these controllers may be mounted, if it can hold the one sought."""
+    if not controllers:  # version 2, alone or beside version 1
+        return [MOUNT, MOUNT / "unified"]
+    if controller not in controllers.split(","):
+        return []
+    # The folder need not list the controllers in the kernel's order, nor list them all.
+    return [top for top in sorted(MOUNT.glob("*")) if controller in top.name.split(",")][:1]
 
 
 def _read(path: Path) -> str:
