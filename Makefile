@@ -7,13 +7,15 @@ export PATH := $(BIN):$(PATH)
 # Most installed modules are never imported, so Python compiles and caches only those that are.
 PIP_INSTALL := pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
+LOCK := tests/locked.txt
+LOCKED_INSTALL := $(BIN)/$(PIP_INSTALL) --constraint $(LOCK)
 
 CORE := CMakeLists.txt $(shell find cpp -type f)
 PACKAGE := pyproject.toml $(CORE) $(shell find python -name '*.py')
 CPP := $(shell find cpp tests/cpp bench/micro -name '*.[ch]pp')
 BUILD_TOOLS := cmake ninja pybind11 scikit-build-core
 WERROR := REAPPROX_WERROR=$(if $(CI),ON,OFF)
-INSTALL := $(BIN)/$(PIP_INSTALL) --no-build-isolation -Cbuild-dir=build/python \
+INSTALL := $(LOCKED_INSTALL) --no-build-isolation -Cbuild-dir=build/python \
 	-Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -Ccmake.define.$(WERROR)
 CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -D$(WERROR) \
 	-DCMAKE_PREFIX_PATH="$$(echo "$(CURDIR)"/.venv/lib/*/site-packages/cmeel.prefix)"
@@ -21,9 +23,11 @@ CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -D$(WERROR) \
 TIDY := clang-tidy --quiet \
 	$(addprefix --extra-arg=,-fno-openmp -Xclang -analyzer-config -Xclang max-nodes=75000)
 PYTEST := pytest --numprocesses 2 --dist worksteal
+# Where versions are free, one library's deprecation of another's call is no error.
+UNLOCKED := -W always::deprecations.BetweenOthers
 
 .PHONY: demo test test-cpp kernels test-python lint format site bench peers paper cluster \
-	cpp fuzz sanitize races wheel newest oldest
+	cpp fuzz sanitize races wheel newest oldest lock
 
 demo: .venv/installed
 	$(BIN)/reapprox demo
@@ -93,7 +97,7 @@ sanitize races: .venv/developing
 wheel: .venv-newest/installed
 
 newest: .venv-newest/testing
-	.venv-newest/bin/$(PYTEST)
+	.venv-newest/bin/$(PYTEST) $(UNLOCKED)
 
 # The build tools are pinned as well, so pip must not fetch others in isolation.
 oldest:
@@ -101,11 +105,20 @@ oldest:
 	.venv-oldest/bin/$(PIP_INSTALL) --constraint tests/oldest.txt $(BUILD_TOOLS)
 	PATH="$(CURDIR)/.venv-oldest/bin:$$PATH" $(PIP_INSTALL) --constraint tests/oldest.txt \
 	  --no-build-isolation '.[test]'
-	.venv-oldest/bin/$(PYTEST)
+	.venv-oldest/bin/$(PYTEST) $(UNLOCKED)
 
-.venv/created:
+# One file serves every platform, and every Python from 3.11 on. ARGS go to uv.
+lock: ARGS ?= --upgrade
+lock:
+	$(PYTHON) -m venv .venv-lock
+	.venv-lock/bin/$(PIP_INSTALL) --upgrade uv
+	printf '%s\n' $(BUILD_TOOLS) | .venv-lock/bin/uv pip compile - pyproject.toml --extra dev \
+	  --universal --python-version 3.11 --only-binary :all: --quiet --no-annotate \
+	  --custom-compile-command 'make lock' --output-file $(LOCK) $(ARGS)
+
+.venv/created: $(LOCK)
 	$(PYTHON) -m venv .venv
-	$(BIN)/$(PIP_INSTALL) $(BUILD_TOOLS)
+	$(LOCKED_INSTALL) $(BUILD_TOOLS)
 	touch $@
 
 .venv/installed: .venv/created pyproject.toml $(CORE)

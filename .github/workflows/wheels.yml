@@ -19,7 +19,7 @@ jobs:
       matrix:
         os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15, windows-2025]
     env:
-      # Homebrew builds libomp for the runner's own macOS, and a wheel can promise no older one.
+      # The wheel promises no older macOS than the one on which it is tested.
       MACOSX_DEPLOYMENT_TARGET: "15.0"
     steps:
       - uses: actions/checkout@v5

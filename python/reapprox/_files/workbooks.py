@@ -1,5 +1,6 @@
 """Loads a sheet of an Excel or OpenDocument workbook."""
 
+import datetime
 import re
 import zipfile
 from dataclasses import replace
@@ -8,6 +9,8 @@ from typing import IO
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from reapprox._files import grids, header, memory
 from reapprox._files.dataset import NoRows, Settings
@@ -25,14 +28,15 @@ _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)'
 
 def load(file: IO[bytes], settings: Settings) -> Grid:
     _check_extent(file)
-    with parsing("workbook"), pd.ExcelFile(file, engine="calamine") as book:
+    with parsing("workbook"), CalamineWorkbook.from_filelike(file) as book:
+        names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
         sheets = {
-            str(name): pd.read_excel(book, name, header=None, dtype=object, na_filter=False).values
-            for name in book.sheet_names
-            if settings.sheet is None or str(name).casefold() == settings.sheet.casefold()
+            name: _cells(book, name)
+            for name in names
+            if settings.sheet is None or name.casefold() == settings.sheet.casefold()
         }
         if not sheets:
-            raise ValueError(f"its sheets are {listing(list(map(str, book.sheet_names)))}")
+            raise ValueError(f"its sheets are {listing(names)}")
     tables = [name for name, cells in sheets.items() if min(cells.shape) > 1]
     if len(tables) > 1:
         choice = option("sheet", tables[0])
@@ -52,8 +56,20 @@ def load(file: IO[bytes], settings: Settings) -> Grid:
     return replace(grid, decimal=mark, is_decimal_settled=True)
 
 
+def _cells(book: CalamineWorkbook, name: str) -> NDArray[np.object_]:
+    rows = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+    return np.array(rows, dtype=object) if rows else np.empty((0, 0), dtype=object)
+
+
 def _text(cell: object, mark: str) -> str:
-    return str(cell).replace(".", mark) if isinstance(cell, float) else str(cell).strip()
+    match cell:
+        case float():  # a workbook has no integers, but the label 1 is not "1.0"
+            return str(int(cell)) if cell.is_integer() else str(cell).replace(".", mark)
+        case datetime.date():
+            return str(pd.Timestamp(cell))
+        case datetime.timedelta():
+            return str(pd.Timedelta(cell))
+    return str(cell).strip()
 
 
 def _check_extent(file: IO[bytes]) -> None:

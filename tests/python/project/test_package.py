@@ -1,6 +1,7 @@
 import importlib.metadata
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,6 +39,10 @@ def test_importing_needs_no_extra():
     loaded = python("-c", f"import sys, reapprox as ra; {work}; print(*sys.modules)").split()
     assert {"numpy", "reapprox._core"} <= set(loaded)
     assert not {"matplotlib", "sklearn", "pandas", "dask", "pyarrow"} & set(loaded)
+
+
+def test_it_runs_beside_scikit_learn_whichever_loads_first():
+    assert python(Path(__file__).with_name("beside_sklearn.py")).count("both ran") == 2
 
 
 def test_the_core_has_found_the_blas():
