@@ -59,8 +59,9 @@ class _Survival(Kind):
         return sample.survival(weights, **parameters)
 
 
-def _log_linear(class_name: str, **defaults: float) -> Kind:
-    return Kind(class_name, "deviance", share=1, defaults=defaults, ratio_name="mean ratio")
+def _linked(class_name: str, ratio_name: str = "mean ratio", **defaults: float) -> Kind:
+    scores = RootMeanSquare(), RSquared(class_name)
+    return Kind(class_name, "deviance", scores, share=1, defaults=defaults, ratio_name=ratio_name)
 
 
 KINDS = {
@@ -68,11 +69,11 @@ KINDS = {
     "huber": Kind("Huber", "Huber loss", defaults={"delta": 1.0}),
     "quantile": Kind("Quantile", "quantile loss", (Coverage(),), defaults={"q": 0.5}),
     "epsilon-insensitive": Kind("EpsilonInsensitive", "loss", defaults={"epsilon": 0.0}),
-    "poisson": _log_linear("Poisson"),
-    "negative-binomial": _log_linear("NegativeBinomial", dispersion=1.0),
-    "gamma": _log_linear("Gamma"),
-    "tweedie": _log_linear("Tweedie", power=1.5),
-    "binomial": Kind("Binomial", "deviance", share=1, ratio_name="odds ratio"),
+    "poisson": _linked("Poisson"),
+    "negative-binomial": _linked("NegativeBinomial", dispersion=1.0),
+    "gamma": _linked("Gamma"),
+    "tweedie": _linked("Tweedie", power=1.5),
+    "binomial": _linked("Binomial", "odds ratio"),
     "cox": _Survival(
         "Cox",
         "deviance",

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import reapprox as ra
 from reapprox._checks import Vector
 from reapprox._cli import rows
 from reapprox._cli.columns import Moments
 from reapprox._cli.sample import Sample
 from reapprox._losses.metrics import areas_under_roc
 from reapprox._model.predictor import Predictor, class_numbers
+
+_NULL_TOL = 1e-10
 
 
 class Block(NamedTuple):
@@ -86,18 +89,42 @@ class RootMeanSquare(_Mean):
 
 
 class RSquared(Score):
-    """Against the mean of the rows that are scored, which no held-out model knows."""
+    """Against the null model of the rows that are scored, which no held-out model knows.
+
+    That is the best intercept beside their offset. Under a link it takes a fit, of the loss of
+    this class, and otherwise it is a mean.
+    """
 
     key, name = "r_squared", "R squared"
 
-    def summary(self, block: Block) -> tuple[float, Moments]:
-        spread = Moments.of_block(block.sample.y[:, np.newaxis], block.sample.weights)
-        return RootMeanSquare().summary(block)[0], spread
+    def __init__(self, linked_class: str | None = None) -> None:
+        self._linked_class = linked_class
+
+    def summary(self, block: Block) -> tuple[float, Moments | Block]:
+        squares, sample = RootMeanSquare().summary(block)[0], block.sample
+        if sample.offset is not None and self._linked_class is not None:
+            return squares, block
+        rest = sample.y if sample.offset is None else sample.y - sample.offset
+        return squares, Moments.of_block(rest[:, np.newaxis], sample.weights)
 
     def value(self, folds: list[list[Any]]) -> float:
-        squares, spreads = zip(*(each for fold in folds for each in fold), strict=True)
-        scatter = Moments.merged(spreads).scatters.item()
-        return float(1 - sum(squares) / scatter) if scatter else math.nan
+        squares, parts = zip(*(each for fold in folds for each in fold), strict=True)
+        is_fitted = isinstance(parts[0], Block)
+        null = self._null_squares(parts) if is_fitted else Moments.merged(parts).scatters.item()
+        return float(1 - sum(squares) / null) if null else math.nan
+
+    def _null_squares(self, blocks: Sequence[Block]) -> float:
+        predictor, sample = blocks[0].predictor, _joined([block.sample for block in blocks])
+        make = partial(getattr(ra, str(self._linked_class)), **predictor.parameters)
+        try:
+            loss = make(sample.y, weights=sample.weights)
+            problem = ra.Problem(
+                np.zeros((sample.y.size, 1)), loss, intercept=True, offset=sample.offset
+            )
+            outputs = sample.offset + ra.solve(problem, tol=_NULL_TOL).intercept
+        except ValueError:  # these targets have no best intercept, as when all are 0
+            return math.nan
+        return RootMeanSquare().summary(Block(predictor, outputs[:, np.newaxis], sample))[0]
 
 
 class _OfPairs(Score):
@@ -108,16 +135,15 @@ class _OfPairs(Score):
         """NaN if there is no pair to compare."""
 
     def summary(self, block: Block) -> Any:
-        return (block.outputs, *block.sample) if block.outputs.shape[1] <= 2 else None
+        return (block.outputs, block.sample) if block.outputs.shape[1] <= 2 else None
 
     def value(self, folds: list[list[Any]]) -> float:
         total = weight = 0.0
         for blocks in folds:
             if blocks and blocks[0] is not None:
-                parts = zip(*blocks, strict=True)
-                outputs, *vectors = (None if p[0] is None else np.concatenate(p) for p in parts)
-                assert outputs is not None
-                if not math.isnan(found := self._of_fold(outputs, sample := Sample(*vectors))):
+                outputs, samples = zip(*blocks, strict=True)
+                sample = _joined(samples)
+                if not math.isnan(found := self._of_fold(np.concatenate(outputs), sample)):
                     total += found * sample.weights.sum()
                     weight += sample.weights.sum()
         return float(total / weight) if weight else math.nan
@@ -169,6 +195,11 @@ def in_words(values: dict[Score, float], sample: Sample, count: int) -> str:
         tally = f" ({round(value * count)} of {count})" if is_counted else ""
         words.append(f"{score.name} {value:{score.style}}{tally}")
     return ", ".join(words)
+
+
+def _joined(samples: Sequence[Sample]) -> Sample:
+    parts = zip(*samples, strict=True)
+    return Sample(*(None if part[0] is None else np.concatenate(part) for part in parts))
 
 
 def _summaries(

@@ -17,12 +17,12 @@ from reapprox.estimators._inference import Information
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._outcomes import outcomes
 from reapprox.estimators._outputs import Family
-from reapprox.estimators._regressor import Penalised
+from reapprox.estimators._regressor import GainsL1Ratio, Penalised
 from reapprox.estimators._score_residuals import squared_residuals
 from reapprox.estimators._solving import Fit
 
 
-class CoxRegression(Penalised):
+class CoxRegression(GainsL1Ratio, Penalised):
     """Cox's model of proportional hazards, by default without a penalty.
 
     It minimises the negative log partial likelihood over the rows' total weight, plus the penalty

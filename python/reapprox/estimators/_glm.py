@@ -12,10 +12,10 @@ from reapprox.estimators import _parameters
 from reapprox.estimators._columns import ByColumn
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._outputs import Family
-from reapprox.estimators._regressor import Regressor
+from reapprox.estimators._regressor import GainsL1Ratio, Regressor
 
 
-class LogLinear(Regressor):
+class LogLinear(GainsL1Ratio, Regressor):
     """Its mean is exp(Xw + b)."""
 
     def __sklearn_tags__(self) -> Any:

@@ -24,8 +24,9 @@ from reapprox.estimators._solving import inverse
 
 _COUNT = 10  # of strengths, by default
 _DECADES = 4  # on each side of C = 1
+_WITH_NULL_MODEL = ("d2_log_loss_score", "d2_brier_score")
 # These scorers learn the classes from the labels that they are given, so they must see them all.
-_OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", "d2_log_loss_score", "d2_brier_score")
+_OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", *_WITH_NULL_MODEL)
 
 
 class LogisticRegressionCV(Search, LogisticModel):
@@ -178,7 +179,8 @@ class LogisticRegressionCV(Search, LogisticModel):
         if offset is None:
             return float(self._scorer()(self, X, y, **keywords))
         scores = self._predictions(X, offset)
-        return float(self._scorer()(self._of_scores(scores.shape[1]), scores, y, **keywords))
+        shifts = _inputs.plus_offset(np.zeros_like(scores), offset)
+        return float(self._with_offset(self._scorer(), scores[None], shifts, y, keywords)[0])
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Says what goes to the splitter and the scorer, under scikit-learn's metadata routing."""
@@ -256,25 +258,37 @@ class LogisticRegressionCV(Search, LogisticModel):
                 return found.reshape(tables.shape[:2])
         keywords = {name: _on_rows(value, rows, len(codes)) for name, value in keywords.items()}
         keywords |= {} if weights is None else {"sample_weight": weights}
-        if sample.offset is None:
-            X = storage.some_rows(sample.X, rows)
-            pairs = zip(models, np.ndindex(tables.shape[:2]), strict=True)
-            cases = [(self._with_table(table, *place), X) for table, place in pairs]
-        else:  # a scorer passes no offset to the model
-            model = self._of_scores(models.shape[1])
-            cases = [(model, each.T) for each in _scores_of(models, sample, rows)]
-        labels = self.classes_[codes[rows]]
-        return np.reshape([scorer(*case, labels, **keywords) for case in cases], tables.shape[:2])
+        labels, shape = self.classes_[codes[rows]], tables.shape[:2]
+        if sample.offset is not None:
+            scores = _scores_of(models, sample, rows).swapaxes(1, 2)
+            shifts = _inputs.plus_offset(np.zeros(scores.shape[1:]), sample.offset[rows])
+            return self._with_offset(scorer, scores, shifts, labels, keywords).reshape(shape)
+        X, pairs = storage.some_rows(sample.X, rows), zip(models, np.ndindex(shape), strict=True)
+        cases = (self._with_table(table, *place) for table, place in pairs)
+        return np.reshape([scorer(model, X, labels, **keywords) for model in cases], shape)
+
+    def _with_offset(
+        self, scorer: Any, scores: Vector, offset: Vector, y: Any, keywords: dict[str, Any]
+    ) -> Vector:
+        """The scorer's value for linear predictions by model, row and class, with this offset."""
+        # A scorer passes no offset, so it gets a model whose X holds the predictions themselves.
+        model = self._with_table(np.eye(offset.shape[1], offset.shape[1] + 1))
+        found = np.array([scorer(model, each, y, **keywords) for each in scores])
+        if self._scoring() not in _WITH_NULL_MODEL:
+            return found
+        weights = _inputs.row_weights(keywords.get("sample_weight"), len(offset))
+        if np.unique(y if weights is None else np.asarray(y)[weights > 0]).size < 2:
+            return found  # with or without an offset, the null model is then exact
+        # The scorer's own null model has no offset. Its loss cancels in this ratio.
+        best = LogisticRegression(tol=1e-10).fit(np.zeros((len(offset), 1)), y, weights, offset)
+        null = scorer(model, offset + np.maximum(best.intercept_, -CERTAIN), y, **keywords)
+        return np.asarray(1 - (1 - found) / (1 - null))
 
     def _with_table(self, table: Vector, ratio: int = 0, place: int = 0) -> LogisticRegression:
         model = LogisticRegression(C=self.Cs_.item(place), l1_ratio=self.l1_ratios_.item(ratio))
         model.classes_, model.n_features_in_ = self.classes_, table.shape[1] - 1
         model.coef_, model.intercept_ = table[:, :-1], table[:, -1]
         return model
-
-    def _of_scores(self, width: int) -> LogisticRegression:
-        """A model whose X holds the classes' scores themselves."""
-        return self._with_table(np.eye(width, width + 1))
 
     def _average(self, sample: Sample, tables: Vector) -> None:
         """Adopts the mean of each fold's best model, with its gap on all the rows."""

@@ -261,9 +261,10 @@ def _default_alphas(
 
 def _is_lasso(model: Any) -> bool:
     """Whether its penalty has only l1 or group terms, so that its zeros choose the columns."""
-    if "Lasso" in type(model).__name__ or model.penalty == "l1":
+    penalty = getattr(model, "penalty", "auto")
+    if "Lasso" in type(model).__name__ or penalty == "l1":
         return True
-    return model.penalty not in ("l2", None) and model.l1_ratio == 1
+    return penalty not in ("l2", None) and model.l1_ratio == 1
 
 
 def _error_rates(

@@ -16,7 +16,7 @@ from reapprox.estimators._base import Seed
 from reapprox.estimators._columns import ByColumn
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._outputs import Family
-from reapprox.estimators._regressor import Regressor
+from reapprox.estimators._regressor import GainsL1Ratio, Regressor
 from reapprox.estimators._solving import gap_at, inverse
 
 
@@ -85,7 +85,7 @@ class QuantileRegressor(Robust):
         return Family("quantile", parameters={"q": float(self.quantile)})
 
 
-class LinearSVR(Robust):
+class LinearSVR(GainsL1Ratio, Robust):
     """Linear support vector regression.
 
     It minimises `C sum_i max(0, |y_i - x_i w - b| - epsilon)^p + |w|^2 / 2`. b is not penalised.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import d2_tweedie_score, r2_score
 
+from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._driver.problem import Problem
 from reapprox._losses.squared import Squared
@@ -20,6 +21,17 @@ from reapprox.estimators._outputs import Family
 from reapprox.estimators._solving import Fit
 
 
+class GainsL1Ratio:
+    """For an estimator whose penalty is l2 in scikit-learn, or which scikit-learn lacks."""
+
+    l1_ratio: Any
+
+    @property
+    def penalty(self) -> str:
+        """The kind that `l1_ratio` gives. At "l1", `SelectFromModel` keeps every column in use."""
+        return {0: "l2", 1: "l1"}.get(self.l1_ratio, "elasticnet")
+
+
 class Penalised(LinearModel):
     """A loss of numbers, plus `alpha` times an elastic-net penalty."""
 
@@ -27,12 +39,6 @@ class Penalised(LinearModel):
     l1_ratio: Any
 
     _takes_mean: ClassVar[bool] = True
-
-    @property
-    def penalty(self) -> str:
-        """The kind of penalty that `l1_ratio` gives. `SelectFromModel` reads it."""
-        ratio = getattr(self, "l1_ratio_", self.l1_ratio)
-        return "l1" if np.all(ratio == 1) else "l2" if np.all(ratio == 0) else "elasticnet"
 
     def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
         raise NotImplementedError
@@ -82,14 +88,27 @@ class Regressor(RegressorMixin, Penalised):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """The share of a constant prediction's deviance that the model removes.
+        """The share of the null model's deviance that this one removes.
 
-        That is D^2 under a log link, and otherwise R^2.
+        That is D^2 under a log link, and otherwise R^2. The null model is the best intercept
+        for these rows, with their offset.
         """
-        predicted, weights = self.predict(X, offset), {"sample_weight": sample_weight}
-        if self._family().link == "log":
-            return float(d2_tweedie_score(y, predicted, power=self._power(), **weights))
-        return float(r2_score(y, predicted, **weights))
+        predicted, weights = self.predict(X, offset), sample_weight
+        is_log, power = self._family().link == "log", self._power() or 0.0
+        if offset is not None:
+            # Without the offset, these targets and weights have the same deviances.
+            shifts = _inputs.plus_offset(np.zeros_like(predicted), offset)
+            y = _checks.shaped("y", y, shifts.shape)
+            if is_log:
+                exposures = np.exp(shifts - shifts.mean())
+                own = _inputs.row_weights(sample_weight, len(y))
+                weights = exposures ** (2 - power) * (1.0 if own is None else own)
+                y, predicted = y / exposures, predicted / exposures
+            else:
+                y, predicted = y - shifts, predicted - shifts
+        if is_log:
+            return float(d2_tweedie_score(y, predicted, power=power, sample_weight=weights))
+        return float(r2_score(y, predicted, sample_weight=weights))
 
     def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
         return Squared(y, weights=weights)

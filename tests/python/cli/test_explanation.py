@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, special
 from sklearn import metrics
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.dummy import DummyClassifier, DummyRegressor
@@ -66,6 +67,27 @@ def test_held_out_scores_of_amounts_are_scikit_learns(cli, table):
             assert found["held_out"][key][name] == pytest.approx(
                 score(table.amount, predicted), rel=1e-3
             )
+
+
+@pytest.mark.parametrize(
+    ("loss", "mean"), [("squared", np.asarray), ("poisson", np.exp), ("binomial", special.expit)]
+)
+def test_r_squared_is_against_a_null_model_that_keeps_the_offset(cli, loss, mean):
+    rng = np.random.default_rng(0)
+    x, offset = rng.normal(size=(2, 120))
+    y = mean(x / 2 + 2 * offset + rng.normal(size=120) / 2)
+    pd.DataFrame({"x": x, "o": offset, "y": y}).to_csv("rows.csv", index=False)
+    best = optimize.brentq(lambda b: np.sum(y - mean(offset + b)), -9, 9)
+    null = np.mean((y - mean(offset + best)) ** 2)
+
+    command = f"fit rows.csv --target y --offset o --loss {loss} --json --model model.json"
+    found = cli(command).json
+    for name in ("model", "constant"):
+        expected = 1 - found["held_out"]["rmse"][name] ** 2 / null
+        assert found["held_out"]["r_squared"][name] == pytest.approx(expected, abs=1e-5)
+    assert (
+        f"R squared {1 - found['rmse'] ** 2 / null:.4f}" in cli("predict model.json rows.csv").err
+    )
 
 
 @pytest.mark.parametrize("target", ["two", "three"])

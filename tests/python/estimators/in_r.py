@@ -57,6 +57,13 @@ _CALLS = {
     for target, family in _FAMILIES.items()
     for variant, (terms, arguments) in _VARIANTS.items()
 }
+_CALLS |= {
+    f"explained {target}": (
+        f"with(glm({target} ~ {_TERMS}, {family}, d, control = tight, {_WEIGHTED}), "
+        "1 - deviance / null.deviance)"
+    )
+    for target, family in _FAMILIES.items()
+}
 _SURVIVAL = f"Surv(time, event) ~ {_TERMS}"
 _CALLS |= {
     "cox plain": f"wald(cox({_SURVIVAL}))",

@@ -20,6 +20,11 @@ from reapprox import estimators as est
 
 GROUPS = np.arange(ROWS) % 6
 SHARED = [name for name in est.__all__ if hasattr(linear_model, name) or hasattr(svm, name)]
+# As docs/switching.md lists them, with their defaults in scikit-learn 1.6.
+RETIRED = {
+    **{name: {"n_alphas": 100, "alphas": None} for name in ("LassoCV", "ElasticNetCV")},
+    **{name: {"multi_class": "auto"} for name in ("LogisticRegression", "LogisticRegressionCV")},
+}
 
 
 def since(version):
@@ -33,13 +38,26 @@ def routing():
         yield
 
 
-@since("1.9")
+def namesake(name):
+    return getattr(linear_model, name, None) or getattr(svm, name)
+
+
 @pytest.mark.parametrize("name", SHARED)
 def test_the_parameters_of_scikit_learn_s_estimator_can_be_handed_over(name):
-    theirs = getattr(linear_model, name, None) or getattr(svm, name)
-    model = getattr(est, name)(**theirs().get_params())
+    given = namesake(name)().get_params()
+    if parse_version(sklearn.__version__) < parse_version("1.9"):
+        given = {key: value for key, value in given.items() if key not in RETIRED.get(name, ())}
+    model = getattr(est, name)(**given)
     X, y, _ = sample_for(model)
     assert len(model.fit(X, y).predict(X)) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("name", "key"), [(name, key) for name, retired in RETIRED.items() for key in retired]
+)
+def test_the_parameters_that_scikit_learn_has_retired_are_refused_by_name(name, key):
+    with pytest.raises(TypeError, match=key):
+        getattr(est, name)(**{key: RETIRED[name][key]}).fit(*sample(2))
 
 
 @pytest.mark.parametrize(
@@ -176,7 +194,9 @@ def test_sparse_coefficients_follow_the_setting(setting, kind):
     [
         est.PoissonRegressor(alpha=0.02, l1_ratio=1),
         est.GammaRegressor(alpha=0.02, l1_ratio=1),
-        est.QuantileRegressor(alpha=0.02),
+        est.LinearSVR(C=0.5, l1_ratio=1),
+        est.CoxRegression(0.02, l1_ratio=1),
+        est.PathCV(est.QuantileRegressor(), alphas=[0.02]),
         est.PathCV(est.PoissonRegressor(l1_ratio=1), alphas=[0.02]),
         est.PathCV(est.LogisticRegression(l1_ratio=1), alphas=[3]),
     ],
@@ -187,6 +207,30 @@ def test_feature_selection_keeps_every_column_that_an_l1_model_uses(model):
     sizes = np.abs(np.atleast_2d(selector.estimator_.coef_)).sum(axis=0)
     assert 0 < sizes[sizes > 0].min() < sizes.mean()
     assert_array_equal(selector.get_support(), sizes > 0)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:l1_ratios? parameter is only used")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((name, {"alpha": 0.02}) for name in SHARED if "alpha" in namesake(name)().get_params()),
+        *((name, {"alpha": 0.02, "l1_ratio": 1}) for name in ("ElasticNet", "MultiTaskElasticNet")),
+        ("LinearRegression", {}),
+        ("LassoCV", {"alphas": [0.02]}),
+        *(("ElasticNetCV", {"alphas": [0.02], "l1_ratio": ratio}) for ratio in (0.5, 1)),
+        ("LogisticRegression", {}),
+        ("LogisticRegression", {"penalty": "l1", "l1_ratio": 1, "solver": "saga", "tol": 1e-3}),
+        ("LogisticRegressionCV", {"Cs": [0.1], "l1_ratios": [0]}),
+        ("LinearSVC", {"fit_intercept": False}),
+        ("LinearSVC", {"fit_intercept": False, "penalty": "l1", "C": 0.1}),
+        ("LinearSVR", {"fit_intercept": False, "C": 0.1}),
+    ],
+)
+def test_feature_selection_keeps_the_columns_that_scikit_learn_s_estimator_does(name, options):
+    models = getattr(est, name)(**options), namesake(name)(**options)
+    ours, theirs = (SelectFromModel(each).fit(*sample_for(each)[:2]) for each in models)
+    assert ours.threshold_ == pytest.approx(theirs.threshold_, rel=0.05)
+    assert_array_equal(ours.get_support(), theirs.get_support())
 
 
 try:
