@@ -24,6 +24,7 @@ from reapprox.estimators._solving import inverse
 
 _COUNT = 10  # of strengths, by default
 _DECADES = 4  # on each side of C = 1
+_FOR_CHOOSING = "neg_log_loss"  # the accuracy is noisy, and ties over many values of C
 _WITH_NULL_MODEL = ("d2_log_loss_score", "d2_brier_score")
 # These scorers learn the classes from the labels that they are given, so they must see them all.
 _OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", *_WITH_NULL_MODEL)
@@ -46,7 +47,8 @@ class LogisticRegressionCV(Search, LogisticModel):
     cv
         A number of stratified folds (None is 5), a splitter, or pairs of training and test rows.
     scoring
-        A scorer or its name; None is accuracy. `score` uses it too.
+        A scorer or its name, which `score` uses too; None is accuracy. With "auto" the log loss
+        chooses the penalty, and `score` is the accuracy.
     n_jobs
         How many folds to run at once; -1 is one for each core. None chooses by the size.
     refit
@@ -87,7 +89,7 @@ class LogisticRegressionCV(Search, LogisticModel):
         cv: Any = None,
         dual: bool = False,
         penalty: str | None = "auto",
-        scoring: Any = "neg_log_loss",
+        scoring: Any = "auto",
         solver: str = "lbfgs",
         tol: float = 1e-4,
         max_iter: int | None = None,
@@ -170,17 +172,18 @@ class LogisticRegressionCV(Search, LogisticModel):
         offset: ArrayLike | None = None,
         **params: Any,
     ) -> float:
-        """The value of `scoring` on these rows, which by default is the negative log loss."""
+        """The value of `scoring` on these rows, which by default is the accuracy."""
         keywords = {} if sample_weight is None else {"sample_weight": sample_weight}
         if _sklearn.is_routing():
             keywords = process_routing(self, "score", **keywords, **params)["scorer"]["score"]
         else:
             refuse_unrouted(self, "score", params)
+        scorer = self._scorer(auto="accuracy")
         if offset is None:
-            return float(self._scorer()(self, X, y, **keywords))
+            return float(scorer(self, X, y, **keywords))
         scores = self._predictions(X, offset)
         shifts = _inputs.plus_offset(np.zeros_like(scores), offset)
-        return float(self._with_offset(self._scorer(), scores[None], shifts, y, keywords)[0])
+        return float(self._with_offset(scorer, scores[None], shifts, y, keywords)[0])
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Says what goes to the splitter and the scorer, under scikit-learn's metadata routing."""
@@ -189,12 +192,14 @@ class LogisticRegressionCV(Search, LogisticModel):
         )
         return super().get_metadata_routing().add(scorer=self._scorer(), method_mapping=calls)
 
-    def _scoring(self) -> Any:
+    def _scoring(self, auto: str = _FOR_CHOOSING) -> Any:
+        if self.scoring == "auto":
+            return auto
         return "accuracy" if self.scoring in (None, "warn") else self.scoring
 
-    def _scorer(self) -> Any:
+    def _scorer(self, auto: str = _FOR_CHOOSING) -> Any:
         """One that is given by its name takes the weights. Any other says so itself."""
-        scorer = get_scorer(self._scoring())
+        scorer = get_scorer(self._scoring(auto))
         if _sklearn.is_routing() and isinstance(self._scoring(), str):
             scorer.set_score_request(sample_weight=True)
         return scorer

@@ -122,10 +122,14 @@ def test_legacy_attributes_are_those_of_scikit_learn(classes):
             assert_allclose(getattr(ours, name)[label], expected, atol=1e-3, strict=True)
 
 
-def test_the_default_score_stays_the_negative_log_loss():
+def test_by_default_the_log_loss_chooses_and_the_score_is_the_accuracy():
     X, y, _ = sample(2)
     model = est.LogisticRegressionCV(Cs=2).fit(X, y)
-    assert model.score(X, y) == pytest.approx(-log_loss(y, model.predict_proba(X)))
+    for offset in (None, X[:, 0]):
+        assert model.score(X, y, offset=offset) == np.mean(model.predict(X, offset) == y)
+    named = est.LogisticRegressionCV(Cs=2, scoring="neg_log_loss").fit(X, y)
+    assert_allclose(model.scores_, named.scores_)
+    assert named.score(X, y) == pytest.approx(-log_loss(y, named.predict_proba(X)))
 
 
 @pytest.mark.parametrize(
