@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import reapprox as ra
-from reapprox._cli import columns, figures, folds, held_out, report, scores, solving, tuning
+from reapprox._cli import figures, folds, held_out, report, scores, solving, tuning
 from reapprox._cli.arguments import flag
 from reapprox._cli.destinations import check_destinations
 from reapprox._cli.preparation import prepare
 from reapprox._cli.reading import Reading, read
+from reapprox._cli.scaling import with_scaling
 from reapprox._cli.task import Task
 from reapprox._model.format import save
 
@@ -39,7 +40,10 @@ def run(options: Namespace) -> int:
     figure = figures.Figure(options.plot) if options.plot else None
     reading = read(options)
     notes = reading.notes
-    task = _with_scaling(prepare(reading, options, notes), options, notes)
+    task = prepare(reading, options, notes)
+    sets_strength = _validates(options) or bool(options.l1_share)
+    if sets_strength or options.l1 or options.l2:
+        task = with_scaling(task, options, notes, sets_strength=sets_strength)
 
     start = time.perf_counter()
     choice = _choose(task, reading, options, keywords, notes) if _validates(options) else None
@@ -82,20 +86,6 @@ def _check_validation_flags(options: Namespace) -> None:
                 f"{flag(name)} steers cross-validation; leave out the penalty, "
                 "or give --cv beside --l2"
             )
-
-
-def _with_scaling(task: Task, options: Namespace, notes: list[str]) -> Task:
-    """A penalty that the user gave keeps its meaning. One that is left to us is made fair."""
-    is_unpenalised = not (_validates(options) or options.l1 or options.l1_share or options.l2)
-    if options.standardize is not None or is_unpenalised:
-        return task
-    if not columns.have_uneven_scales(task.sample.A):
-        return task
-    if _validates(options) and not options.l2:
-        notes.append("Chose --standardize, as the columns' scales differ widely.")
-        return replace(task, standardize=True)
-    notes.append(report.UNEVEN_SCALES)
-    return task
 
 
 def _given_penalty(task: Task, options: Namespace) -> dict[str, float]:

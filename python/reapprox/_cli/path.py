@@ -7,10 +7,11 @@ import numpy as np
 
 import reapprox as ra
 from reapprox._checks import Indices, Vector
-from reapprox._cli import columns, figures, report, solving, tuning
+from reapprox._cli import figures, report, solving, tuning
 from reapprox._cli.destinations import check_destinations
 from reapprox._cli.preparation import prepare
 from reapprox._cli.reading import read
+from reapprox._cli.scaling import with_scaling
 from reapprox._cli.task import Task
 from reapprox._cli.terminal import tell
 from reapprox._files.output import csv_cell
@@ -25,9 +26,7 @@ def run(options: Namespace) -> int:
     figure = figures.Figure(options.plot) if options.plot else None
     reading = read(options)
     notes = reading.notes
-    task = prepare(reading, options, notes)
-    if options.standardize is None and columns.have_uneven_scales(task.sample.A):
-        notes.append(report.UNEVEN_SCALES)
+    task = with_scaling(prepare(reading, options, notes), options, notes, sets_strength=True)
 
     strengths = tuning.strengths(task, options.count, options.ratio)
     with solving.first_warning(task, notes):

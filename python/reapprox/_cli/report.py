@@ -16,8 +16,6 @@ from reapprox._cli.terminal import printable
 from reapprox._model.format import plain
 from reapprox._model.predictor import Predictor, by_name, label_text
 
-UNEVEN_SCALES = "The columns' scales differ widely; --standardize would penalise them alike."
-
 _SHOWN = 10  # coefficients of each output
 
 

@@ -125,6 +125,20 @@ def test_uneven_scales_are_evened_only_if_the_penalty_is_left_open(cli, table):
     assert "--standardize" in found["notes"][-1]
 
 
+@pytest.mark.parametrize("command", ["fit --l1-share 0.05", "path --count 2 --ratio 0.05"])
+def test_a_penalty_that_the_command_scales_does_not_favour_large_units(cli, table, command):
+    def coefficients(flags):
+        found = cli(f"{command} {flags} --tol 1e-12 --json").json
+        return found.get("path", [found])[-1]["coefficients"]
+
+    pd.read_csv("amount.csv").eval("c = 1e6 * c").to_csv("uneven.csv", index=False)
+    fair = coefficients("amount.csv --standardize")
+    assert coefficients("uneven.csv") == pytest.approx(fair, abs=1e-5)
+    assert list(fair) == ["a", "b"]
+    assert list(coefficients("uneven.csv --no-standardize")) == ["c"]
+    assert list(coefficients("uneven.csv --l2 1")) == ["c"]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_reaches_the_optimum(cli, table, method):
     mu = "--mu 0.01" if "mu" in method or method in ("apcg", "approx") else ""
