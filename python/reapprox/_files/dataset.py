@@ -9,10 +9,10 @@ from scipy import sparse
 from reapprox._caching import cached_property
 from reapprox._checks import Indices
 from reapprox._files.layout import Column, Layout, TableLayout
-from reapprox._tables.messages import excerpt, listing
+from reapprox._tables.messages import listing
 
 # Released pickles find the classes of a layout here.
-__all__ = ["Column", "Dataset", "Layout", "Settings", "Side", "TableLayout", "excerpt", "listing"]
+__all__ = ["Column", "Dataset", "Layout", "Settings", "Side", "TableLayout"]
 
 
 class NoRows(ValueError):
