@@ -1,110 +1,201 @@
-"""Writes a fitted model as ONNX nodes, for skl2onnx. Only an export imports this module."""
+"""Writes a fitted model as ONNX nodes, for skl2onnx. It is imported only after that is."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from onnx import TensorProto, helper
-from skl2onnx import update_registered_converter
-from skl2onnx.common import data_types
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
+from reapprox._checks import Vector
+from reapprox._tables.rules import Number
+from reapprox.estimators._columns import Columns
 from reapprox.estimators._outputs import Fitted
 
+# skl2onnx's wrappers set these on what they wrap. `zipmap` has no effect.
+_OPTIONS = {name: [False, True] for name in ("nocl", "raw_scores", "zipmap")}
 
-def parser(estimator: type, fitted: Fitted) -> Callable[..., list[Any]]:
+
+def register(estimator: type) -> None:
+    from skl2onnx import update_registered_converter
+
+    alias = f"Reapprox{estimator.__name__}"
+    update_registered_converter(
+        estimator, alias, _state_shapes, _convert, parser=_parse, options=_OPTIONS
+    )
+
+
+def parser(fitted: Fitted) -> Callable[..., list[Any]]:
     """A regressor has one output. A classifier has its labels, and a matrix of their scores."""
-    if fitted.columns.is_encoded:
-        raise ValueError(
-            "ONNX takes a matrix of numbers, but this model encodes a data frame itself; "
-            "use its save method, or encode the columns in a ColumnTransformer before it"
-        )
-    _register(estimator)
 
     def declare(scope: Any, inputs: list[Any]) -> list[Any]:
-        is_double = isinstance(inputs[0].type, data_types.DoubleTensorType)
-        scores = data_types.DoubleTensorType() if is_double else data_types.FloatTensorType()
         if fitted.classes is None:
-            return [scope.declare_local_variable("variable", scores)]
-        is_text = _labels(fitted).dtype == object
-        labels = data_types.StringTensorType() if is_text else data_types.Int64TensorType()
+            return [scope.declare_local_variable("variable", _real_type(inputs))]
         return [
-            scope.declare_local_variable("label", labels),
-            scope.declare_local_variable("probabilities", scores),
+            scope.declare_local_variable("label", _label_type(_labels(fitted.classes))),
+            scope.declare_local_variable("probabilities", _real_type(inputs)),
         ]
 
     return declare
 
 
-def shape_calculator(fitted: Fitted) -> Callable[[Any], None]:
-    def calculate(operator: Any) -> None:
-        rows = operator.inputs[0].get_first_dimension()
-        operator.outputs[0].type.shape = [rows]
-        operator.outputs[-1].type.shape = [rows, len(_table(fitted))]
+def _parse(scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None) -> Any:
+    from skl2onnx import get_model_alias
 
-    return calculate
-
-
-def converter(fitted: Fitted) -> Callable[[Any, Any, Any], None]:
-    def convert(scope: Any, operator: Any, container: Any) -> None:
-        def node(kind: str, *inputs: str, output: str | None = None, **attributes: Any) -> str:
-            output = output or scope.get_unique_variable_name(kind)
-            name = scope.get_unique_operator_name(kind)
-            container.add_node(kind, list(inputs), output, name=name, **attributes)
-            return output
-
-        def constant(values: Any) -> str:
-            name = scope.get_unique_variable_name("constant")
-            kind = helper.np_dtype_to_tensor_dtype(values.dtype)
-            container.add_initializer(name, kind, values.shape, values.ravel().tolist())
-            return str(name)
-
-        # Sums are taken in double precision, as they are by `predict`.
-        table, outputs = _table(fitted), [each.full_name for each in operator.outputs]
-        X = node("Cast", operator.inputs[0].full_name, to=TensorProto.DOUBLE)
-        scores = node("Add", node("MatMul", X, constant(table[:, :-1].T)), constant(table[:, -1]))
-        if fitted.classes is not None:
-            best = node("ArgMax", scores, axis=1, keepdims=0)
-            node("Gather", constant(_labels(fitted)), best, output=outputs[0])
-        if fitted.family.link == "log":
-            scores = node("Exp", scores)
-        elif fitted.family.link == "logit":
-            scores = node("Softmax", scores, axis=1)
-        kind = data_types.guess_proto_type(operator.outputs[-1].type)
-        node("Cast", scores, output=outputs[-1], to=kind)
-
-    return convert
+    operator = scope.declare_local_operator(get_model_alias(type(model)), model)
+    operator.inputs = inputs
+    operator.outputs.extend(model.onnx_parser()(scope, inputs))
+    return operator.outputs
 
 
-def _table(fitted: Fitted) -> Any:
-    """A row for each output or class, with its intercept last."""
-    table = np.column_stack([fitted.coefficients, fitted.intercepts])
-    if fitted.classes is None or len(table) > 1:
-        return table
-    return np.vstack([0 * table if fitted.family.link == "logit" else -table, table])
+def _state_shapes(operator: Any) -> None:
+    """A wrapper declares the outputs itself, with types that are only guesses."""
+    fitted, scores = _fitted(operator), operator.outputs[-1]
+    rows = operator.inputs[0].get_first_dimension()
+    if fitted.classes is not None:
+        operator.outputs[0].set_type(_label_type(_classes(operator, fitted)))
+    if scores.type is None or _code(scores.type) not in (TensorProto.FLOAT, TensorProto.DOUBLE):
+        scores.set_type(_real_type(operator.inputs))
+    operator.outputs[0].type.shape = [rows]
+    scores.type.shape = [rows, len(fitted.intercepts if fitted.classes is None else fitted.classes)]
 
 
-def _labels(fitted: Fitted) -> Any:
-    assert fitted.classes is not None
-    labels = fitted.classes.tolist()
-    return np.array(labels, dtype=object if isinstance(labels[0], str) else np.int64)
+def _convert(scope: Any, operator: Any, container: Any) -> None:
+    graph, fitted = _Graph(scope, container), _fitted(operator)
+    outputs = [each.full_name for each in operator.outputs]
+    scores = _linear(graph, _matrix(graph, operator.inputs, fitted.columns), fitted)
+    is_raw = _is_calibrated(operator) or any(
+        container.get_options(each.raw_operator, fail=False).get("raw_scores")
+        for each in scope.operators.values()
+        if _ends_in(each.raw_operator, operator.raw_operator)
+    )
+    link = "identity" if is_raw else fitted.family.link
+    if fitted.classes is not None:
+        if len(fitted.intercepts) == 1:
+            both = [[0.0, 1.0]] if link == "logit" else [[-1.0, 1.0]]
+            scores = graph.node("Mul", scores, np.array(both))
+        best = graph.node("ArgMax", scores, axis=1, keepdims=0)
+        graph.node("Gather", _classes(operator, fitted), best, output=outputs[0])
+    if link == "log":
+        scores = graph.node("Exp", scores)
+    elif link == "logit":
+        scores = graph.node("Softmax", scores, axis=1)
+    graph.node("Cast", scores, output=outputs[-1], to=_code(operator.outputs[-1].type))
 
 
-def _register(estimator: type) -> None:
-    """skl2onnx refuses the usual option `zipmap=False` unless the class is known to take it."""
+class _Graph:
+    def __init__(self, scope: Any, container: Any) -> None:
+        self._scope, self._container = scope, container
 
-    def parse(scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None) -> Any:
-        outputs = model.onnx_parser()(scope, inputs)
-        operator = scope.declare_local_operator(alias, model)
-        operator.inputs = inputs
-        operator.outputs.extend(outputs)
-        return operator.outputs
+    def node(self, kind: str, *inputs: Any, output: str | None = None, **attributes: Any) -> str:
+        """An input is a variable's name or an array. Gives the output's name."""
+        names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
+        output = output or str(self._scope.get_unique_variable_name(kind))
+        name = self._scope.get_unique_operator_name(kind)
+        self._container.add_node(kind, names, output, name=name, **attributes)
+        return output
 
-    alias = f"Reapprox{estimator.__name__}"
-    # The estimator's own methods take the place of the two functions.
-    update_registered_converter(
-        estimator, alias, lambda operator: None, _unused, parser=parse, options={"zipmap": [False]}
+    def _constant(self, values: Any) -> str:
+        name = self._scope.get_unique_variable_name("constant")
+        kind = helper.np_dtype_to_tensor_dtype(values.dtype)
+        self._container.add_initializer(name, kind, values.shape, values.ravel().tolist())
+        return str(name)
+
+
+def _matrix(graph: _Graph, inputs: list[Any], columns: Columns) -> str:
+    """The inputs side by side. A frame has one for each column, which is found by its name."""
+    by_name, labels = {str(each.raw_name): each for each in inputs}, columns.labels or []
+    if labels and by_name.keys() >= set(labels):
+        inputs = [by_name[label] for label in labels]
+    widths = [each.type.shape[1] if len(each.type.shape or ()) > 1 else None for each in inputs]
+    if all(isinstance(width, int) for width in widths) and sum(widths) != columns.given:
+        raise ValueError(f"the model takes {columns.given} columns, but X has {sum(widths)}")
+    # Sums are taken in double precision, as they are by `predict`.
+    parts = [graph.node("Cast", each.full_name, to=TensorProto.DOUBLE) for each in inputs]
+    if len(parts) == 1:
+        return parts[0]
+    return graph.node("Concat", *(graph.node("Flatten", part, axis=1) for part in parts), axis=1)
+
+
+def _linear(graph: _Graph, X: str, fitted: Fitted) -> str:
+    """X w + b, with a column for each output. A frame's missing cells count as in `predict`."""
+    if fitted.columns.encoder is None:
+        sums = graph.node("MatMul", X, fitted.coefficients.T)
+    else:
+        slopes, at_missing = _by_given_column(fitted)
+        is_missing = graph.node("IsNaN", X)
+        known = graph.node("Where", is_missing, np.zeros(1), X)
+        flags = graph.node("Cast", is_missing, to=TensorProto.DOUBLE)
+        both = graph.node("Concat", known, flags, axis=1)
+        sums = graph.node("MatMul", both, np.vstack([slopes, at_missing]))
+    return graph.node("Add", sums, fitted.intercepts.astype(np.float64))
+
+
+def _by_given_column(fitted: Fitted) -> tuple[Vector, Vector]:
+    """For each column of the frame and each output: its slope, and the effect of a missing cell."""
+    columns, coefficients = fitted.columns, iter(fitted.coefficients.T)
+    assert columns.encoder is not None
+    slopes, at_missing = np.zeros((2, columns.given, len(fitted.intercepts)))
+    places = {label: place for place, label in enumerate(columns.labels or ())}
+    for rule in columns.encoder.rules:
+        if not isinstance(rule, Number):
+            raise ValueError(
+                "ONNX takes numbers, but this model encodes a data frame's text or dates itself; "
+                "use its save method, or encode the columns in a ColumnTransformer before it"
+            )
+        slopes[places[rule.name]] = slope = next(coefficients)
+        at_missing[places[rule.name]] = rule.fill * slope + (rule.flagged and next(coefficients))
+    return slopes, at_missing
+
+
+def _ends_in(outer: Any, model: Any) -> bool:
+    """Whether `outer` predicts by `model`. skl2onnx hands no option on through these wrappers."""
+    if outer is model:
+        return True
+    if isinstance(outer, Pipeline):
+        return _ends_in(outer[-1], model)
+    return isinstance(outer, GridSearchCV) and _ends_in(outer.best_estimator_, model)
+
+
+def _is_calibrated(operator: Any) -> bool:
+    """Calibration takes the raw scores, and has no use for labels but needs them to be numbers."""
+    return any(
+        _ends_in(calibrated.estimator, operator.raw_operator)
+        for each in operator.scope_inst.operators.values()
+        for calibrated in getattr(each.raw_operator, "calibrated_classifiers_", ())
     )
 
 
-def _unused(scope: Any, operator: Any, container: Any) -> None:
-    operator.raw_operator.onnx_converter()(scope, operator, container)
+def _fitted(operator: Any) -> Fitted:
+    fitted: Fitted = operator.raw_operator._fitted()  # noqa: SLF001 (this is its converter)
+    return fitted
+
+
+def _classes(operator: Any, fitted: Fitted) -> Any:
+    labels = _labels(fitted.classes)
+    options = operator.scope_inst.get_options(operator.raw_operator)
+    are_numbered = options.get("nocl") or _is_calibrated(operator)
+    return np.arange(labels.size, dtype=np.int64) if are_numbered else labels
+
+
+def _labels(classes: Any) -> Any:
+    labels = classes.tolist()
+    return np.array(labels, dtype=object if isinstance(labels[0], str) else np.int64)
+
+
+def _label_type(labels: Any) -> Any:
+    from skl2onnx.common.data_types import Int64TensorType, StringTensorType
+
+    return StringTensorType() if labels.dtype == object else Int64TensorType()
+
+
+def _real_type(inputs: list[Any]) -> Any:
+    from skl2onnx.common.data_types import DoubleTensorType, FloatTensorType
+
+    is_double = any(isinstance(each.type, DoubleTensorType) for each in inputs)
+    return DoubleTensorType() if is_double else FloatTensorType()
+
+
+def _code(tensor_type: Any) -> int:
+    return int(tensor_type.to_onnx_type().tensor_type.elem_type)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from reapprox._checks import Vector
 from reapprox._files.layout import Layout
 from reapprox._model.model import model_of
+from reapprox.estimators._after_import import AfterImport
 from reapprox.estimators._columns import Columns
 from reapprox.estimators._inference import Precision
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CONFIDENCE = 0.95
+_SKL2ONNX = AfterImport("skl2onnx")
 
 
 class Family(NamedTuple):
@@ -42,6 +45,11 @@ class Fitted(NamedTuple):
 
 
 class Outputs:
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # skl2onnx looks up a wrapped estimator's class before it calls any of its methods.
+        _SKL2ONNX.call(partial(_register_for_onnx, cls))
+
     def _fitted(self) -> Fitted:
         raise NotImplementedError
 
@@ -80,19 +88,13 @@ class Outputs:
         """For skl2onnx, which calls it: declares the model's outputs."""
         from reapprox.estimators import _onnx
 
-        return _onnx.parser(type(self), self._fitted())
+        return _onnx.parser(self._fitted())
 
-    def onnx_shape_calculator(self) -> Any:
-        """For skl2onnx, which calls it: states the shapes of the outputs."""
-        from reapprox.estimators import _onnx
 
-        return _onnx.shape_calculator(self._fitted())
+def _register_for_onnx(estimator: type) -> None:
+    from reapprox.estimators import _onnx
 
-    def onnx_converter(self) -> Any:
-        """For skl2onnx, which calls it: adds the model's nodes to a graph."""
-        from reapprox.estimators import _onnx
-
-        return _onnx.converter(self._fitted())
+    _onnx.register(estimator)
 
 
 def _layout(columns: Columns, classes: list[Any] | None) -> Layout:

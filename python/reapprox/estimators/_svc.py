@@ -142,6 +142,8 @@ class LinearSVC(Classifier):
         """The first class shows whether the others gain by sharing their passes."""
         (first,) = super()._solve_all(problems[:1], options, guesses[:1], strength)
         rest, starts = problems[1:], guesses[1:]
+        if not rest:
+            return [first]
         is_free = not any(starts) and options.max_rounds == math.inf and options.callback is None
         if is_free and first.rounds > 1:
             forms = [form_of(problem) for problem in rest]
