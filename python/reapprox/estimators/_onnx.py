@@ -108,7 +108,7 @@ def _matrix(graph: _Graph, inputs: list[Any], columns: Columns) -> str:
     by_name, labels = {str(each.raw_name): each for each in inputs}, columns.labels or []
     if labels and by_name.keys() >= set(labels):
         inputs = [by_name[label] for label in labels]
-    widths = [each.type.shape[1] if len(each.type.shape or ()) > 1 else None for each in inputs]
+    widths: list[Any] = [(each.type.shape or [None])[-1] for each in inputs]
     if all(isinstance(width, int) for width in widths) and sum(widths) != columns.given:
         raise ValueError(f"the model takes {columns.given} columns, but X has {sum(widths)}")
     # Sums are taken in double precision, as they are by `predict`.

@@ -12,10 +12,10 @@ from scipy import sparse, special
 
 from reapprox._checks import Indices, Vector
 from reapprox._losses.cox import CoxLoss
-from reapprox._matrices.matrix import Matrix
+from reapprox._matrices.interface import LocalMatrix
 
 
-def squared_residuals(loss: CoxLoss, matrix: Matrix, predictions: Vector) -> Vector:
+def squared_residuals(loss: CoxLoss, matrix: LocalMatrix, predictions: Vector) -> Vector:
     """R'R, where R holds the weighted score residuals. The predictions include any offset.
 
     R is a linear map of the matrix, and is never stored, as it is dense even if that is not.
@@ -23,8 +23,8 @@ def squared_residuals(loss: CoxLoss, matrix: Matrix, predictions: Vector) -> Vec
     risks, means = loss.sets.risks(predictions), _MeansAtRisk(loss, predictions)
     seen = loss.weigh(loss.events)
     products = np.empty((matrix.shape[1], matrix.shape[1]))
-    for column in np.arange(len(products)):
-        x = matrix.take(column[None]).dot(np.ones(1))
+    for column in range(len(products)):
+        x = matrix.take(np.array([column])).dot(np.ones(1))
         residuals = seen * (x - means.of(x)) - risks.times(x)
         back = seen * residuals
         products[column] = matrix.tdot(back - means.transposed(back) - risks.times(residuals))
