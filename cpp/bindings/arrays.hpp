@@ -5,16 +5,16 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <optional>
 #include <stdexcept>
 #include <type_traits>
 #include <vector>
 
+#include "gil.hpp"
 #include "reapprox/platform/vector.hpp"
 
 namespace reapprox::python {
-
-namespace py = pybind11;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
@@ -38,9 +38,20 @@ auto to_vector(const Array<T>& array, Index size) {
   return Copy(begin, begin + size);
 }
 
+/// NumPy's own copy would let go of the GIL, out of the reach of `or_stop`.
 template <class T, class Allocator>
 Array<T> to_array(const std::vector<T, Allocator>& values) {
-  return Array<T>(static_cast<Index>(values.size()), values.data());
+  Array<T> array(static_cast<Index>(values.size()));
+  std::copy(values.begin(), values.end(), array.mutable_data());
+  return array;
+}
+
+/// A copy of what a call into Python gave, which is empty for None.
+inline Doubles vector_of(py::handle answer) {
+  if (answer.is_none()) return {};
+  const Vector array = or_stop([&] { return Vector::ensure(answer); });
+  if (!array) throw py::type_error("an array of real numbers was expected");
+  return to_vector(array, array.size());
 }
 
 /// A new array, which `fill(pointer)` writes while other Python threads run.
@@ -49,7 +60,7 @@ Array<T> filled(std::vector<Index> shape, const Fill& fill) {
   Array<T> array(std::move(shape));
   T* out = array.mutable_data();
   {
-    const py::gil_scoped_release released;
+    const Released released;
     fill(out);
   }
   return array;

@@ -16,8 +16,9 @@ namespace ws = working_set;
 using Held = std::shared_ptr<const py::object>;
 
 inline Held hold(py::object object) {
-  return {new py::object(std::move(object)), [](const py::object* held) {
-            const py::gil_scoped_acquire acquired;
+  return {new py::object(std::move(object)), [](py::object* held) {
+            const Acquired acquired;
+            or_stop([last = held->release().ptr()] { Py_DecRef(last); });
             delete held;
           }};
 }

@@ -5,10 +5,6 @@
 namespace reapprox::python {
 namespace {
 
-using Acquired = py::gil_scoped_acquire;
-
-ws::Vector vector_of(const py::handle& array) { return copied(array.cast<OptionalVector>()); }
-
 /// Python's side is a `SmoothLoss`. `rows` and `floor` make its tuples.
 class ForeignLoss final : public ws::Loss {
  public:
@@ -22,31 +18,31 @@ class ForeignLoss final : public ws::Loss {
 
   [[nodiscard]] ws::Rows expand(ws::Vector predictions, int /*threads*/) const override {
     const Acquired acquired;
-    const py::object rows = loss_->attr("expand")(to_array(predictions));
-    return {std::move(predictions), rows.attr("value").cast<double>(),
-            vector_of(rows.attr("derivative")), vector_of(rows.attr("curvature"))};
+    const py::object rows = call_method(*loss_, "expand", to_array(predictions));
+    return {std::move(predictions), attribute(rows, "value").cast<double>(),
+            vector_of(attribute(rows, "derivative")), vector_of(attribute(rows, "curvature"))};
   }
 
   [[nodiscard]] ws::Vector model_curvatures(const ws::Rows& at, ws::Floor floor) const override {
     const Acquired acquired;
-    return vector_of(
-        loss_->attr("model_curvature")(expansion(at), (*floor_)(floor.of_bound, floor.of_slope)));
+    return vector_of(call_method(*loss_, "model_curvature", expansion(at),
+                                 call(*floor_, floor.of_bound, floor.of_slope)));
   }
 
   bool admit(ws::Vector& u) const override {
     const Acquired acquired;
-    return loss_->attr("admits")(to_array(u)).cast<bool>();
+    return call_method(*loss_, "admits", to_array(u)).cast<bool>();
   }
 
   [[nodiscard]] double brackets(const ws::Rows& at, const ws::Vector& u) const override {
     const Acquired acquired;
-    return loss_->attr("brackets")(expansion(at), to_array(u)).cast<double>();
+    return call_method(*loss_, "brackets", expansion(at), to_array(u)).cast<double>();
   }
 
  private:
   [[nodiscard]] py::object expansion(const ws::Rows& at) const {
-    return (*rows_)(to_array(at.predictions), at.value, to_array(at.derivatives),
-                    to_array(at.curvatures));
+    return call(*rows_, to_array(at.predictions), at.value, to_array(at.derivatives),
+                to_array(at.curvatures));
   }
 
   Held loss_, rows_, floor_;
@@ -55,8 +51,8 @@ class ForeignLoss final : public ws::Loss {
 
 struct ForeignPoint final : ws::Point {
   explicit ForeignPoint(py::object at) : evaluation(hold(std::move(at))) {
-    x = vector_of(evaluation->attr("x"));
-    value = evaluation->attr("value").cast<double>();
+    x = vector_of(attribute(*evaluation, "x"));
+    value = attribute(*evaluation, "value").cast<double>();
   }
 
   static const py::object& of(const ws::Point& point) {
@@ -67,9 +63,10 @@ struct ForeignPoint final : ws::Point {
 };
 
 ws::Shape shape_of(const py::object& matrix) {
-  const auto [rows, cols] = matrix.attr("shape").cast<std::pair<Index, Index>>();
-  return {rows, cols, matrix.attr("work").cast<double>(), matrix.attr("is_sparse").cast<bool>(),
-          matrix.attr("has_entries").cast<bool>()};
+  const auto [rows, cols] = attribute(matrix, "shape").cast<std::pair<Index, Index>>();
+  return {rows, cols, attribute(matrix, "work").cast<double>(),
+          attribute(matrix, "is_sparse").cast<bool>(),
+          attribute(matrix, "has_entries").cast<bool>()};
 }
 
 /// Python's side is `Hessian`.
@@ -81,34 +78,34 @@ class ForeignHessian final : public ws::Hessian {
 
   [[nodiscard]] ws::Shape shape() const override {
     const Acquired acquired;
-    return shape_of(object().attr("matrix"));
+    return shape_of(attribute(object(), "matrix"));
   }
 
   [[nodiscard]] ws::Vector diagonal() const override {
     const Acquired acquired;
-    return vector_of(object().attr("diagonal"));
+    return vector_of(attribute(object(), "diagonal"));
   }
 
   [[nodiscard]] ws::Vector rows(Index known, bool rough) const override {
     const Acquired acquired;
-    return vector_of(object().attr("rows")(known, py::arg("rough") = rough));
+    return vector_of(call_with(attribute(object(), "rows"), py::make_tuple(known),
+                               py::dict(py::arg("rough") = rough)));
   }
 
   [[nodiscard]] double rows_cost(Index known) const override {
     const Acquired acquired;
-    return object().attr("matrix").attr("gram_cost")(known).cast<double>();
+    return call_method(attribute(object(), "matrix"), "gram_cost", known).cast<double>();
   }
 
   [[nodiscard]] std::shared_ptr<ws::Hessian> on(const ws::Hessian& other) const override {
     const Acquired acquired;
-    return std::make_shared<ForeignHessian>(
-        object().attr("on")(dynamic_cast<const ForeignHessian&>(other).object().attr("matrix")));
+    return std::make_shared<ForeignHessian>(call_method(
+        object(), "on", attribute(dynamic_cast<const ForeignHessian&>(other).object(), "matrix")));
   }
 
   [[nodiscard]] double drift(const ws::Hessian& other) const override {
     const Acquired acquired;
-    return object()
-        .attr("drift")(dynamic_cast<const ForeignHessian&>(other).object())
+    return call_method(object(), "drift", dynamic_cast<const ForeignHessian&>(other).object())
         .cast<double>();
   }
 
@@ -128,76 +125,78 @@ class ForeignSmooth final : public ws::Smooth {
                 double mean_weight)
       : smooth_(hold(std::move(smooth))),
         floor_type_(hold(std::move(floor_type))),
-        matrix_(hold(smooth_->attr("matrix"))),
+        matrix_(hold(attribute(*smooth_, "matrix"))),
         traits_{shape_of(*matrix_),
                 loss.is_quadratic,
                 loss.flattens,
                 loss.first_floor,
-                matrix_->attr("gram_cost")().cast<double>(),
+                call_method(*matrix_, "gram_cost").cast<double>(),
                 mean_weight,
-                vector_of(smooth_->attr("squares")),
-                vector_of(smooth_->attr("hessian_bound").attr("diagonal"))} {}
+                vector_of(attribute(*smooth_, "squares")),
+                vector_of(attribute(attribute(*smooth_, "hessian_bound"), "diagonal"))} {}
 
   [[nodiscard]] const ws::SmoothTraits& traits() const override { return traits_; }
 
   [[nodiscard]] ws::PointPtr evaluate(ws::Vector x) const override {
     const Acquired acquired;
-    return std::make_shared<ForeignPoint>(smooth_->attr("evaluate")(to_array(x)));
+    return std::make_shared<ForeignPoint>(call_method(*smooth_, "evaluate", to_array(x)));
   }
 
   [[nodiscard]] ws::PointPtr moved(const ws::Point& from, ws::Vector x) const override {
     const Acquired acquired;
     return std::make_shared<ForeignPoint>(
-        smooth_->attr("moved")(ForeignPoint::of(from), to_array(x)));
+        call_method(*smooth_, "moved", ForeignPoint::of(from), to_array(x)));
   }
 
   [[nodiscard]] ws::PointPtr stretched(const ws::Point& at, double factor) const override {
     const Acquired acquired;
-    return std::make_shared<ForeignPoint>(smooth_->attr("stretched")(ForeignPoint::of(at), factor));
+    return std::make_shared<ForeignPoint>(
+        call_method(*smooth_, "stretched", ForeignPoint::of(at), factor));
   }
 
   [[nodiscard]] ws::Vector values(const ws::Point& from, const ws::Point& to,
                                   const ws::Vector& shares) const override {
     const Acquired acquired;
-    return vector_of(
-        smooth_->attr("values")(ForeignPoint::of(from), ForeignPoint::of(to), to_array(shares)));
+    return vector_of(call_method(*smooth_, "values", ForeignPoint::of(from), ForeignPoint::of(to),
+                                 to_array(shares)));
   }
 
   const ws::Vector& gradient(ws::Point& at) const override {
     const Acquired acquired;
-    if (at.gradient.empty()) at.gradient = vector_of(ForeignPoint::of(at).attr("gradient"));
+    if (at.gradient.empty()) at.gradient = vector_of(attribute(ForeignPoint::of(at), "gradient"));
     return at.gradient;
   }
 
   [[nodiscard]] ws::Ray ray(const ws::Point& at) const override {
     const Acquired acquired;
-    const auto found = smooth_->attr("ray")(ForeignPoint::of(at)).cast<std::pair<double, double>>();
+    const auto found =
+        call_method(*smooth_, "ray", ForeignPoint::of(at)).cast<std::pair<double, double>>();
     return {found.first, found.second};
   }
 
   [[nodiscard]] double value_error(const ws::Point& at) const override {
     const Acquired acquired;
-    return ForeignPoint::of(at).attr("value_noise").cast<double>();
+    return attribute(ForeignPoint::of(at), "value_noise").cast<double>();
   }
 
   [[nodiscard]] ws::Model model(const ws::PointPtr& at, ws::Columns columns,
                                 ws::Floor floor) const override {
     const Acquired acquired;
-    const Held model = hold(smooth_->attr("model")(ForeignPoint::of(*at), to_array(columns),
-                                                   (*floor_type_)(floor.of_bound, floor.of_slope)));
+    const Held model = hold(call_method(*smooth_, "model", ForeignPoint::of(*at), to_array(columns),
+                                        call(*floor_type_, floor.of_bound, floor.of_slope)));
     // The Python model keeps its form, and with it the arrays that the form borrows.
     const auto form = [model](const ws::Model& /*copy*/) {
       const Acquired again;
-      return model->attr("residual_form").cast<const Form&>().form;
+      return attribute(*model, "residual_form").cast<const Form&>().form;
     };
-    return {std::move(columns), vector_of(model->attr("origin")),
-            vector_of(model->attr("gradient")),
-            std::make_shared<ForeignHessian>(model->attr("hessian")), form};
+    return {std::move(columns), vector_of(attribute(*model, "origin")),
+            vector_of(attribute(*model, "gradient")),
+            std::make_shared<ForeignHessian>(attribute(*model, "hessian")), form};
   }
 
   [[nodiscard]] ws::Columns outlying() const override {
     const Acquired acquired;
-    return smooth_->attr("outlying").cast<ws::Columns>();
+    return attribute(*smooth_, "outlying").cast<ws::Columns>();
   }
 
  private:
@@ -228,12 +227,12 @@ class ForeignMethod final : public ws::CoordinateMethod {
     }
     const ws::Vector diagonal = on_gram ? ws::Vector() : task.model.hessian->diagonal();
     const Acquired acquired;
-    const Vector known = on_gram ? Vector({task.size(), task.size()}, task.gram.entries->data())
-                                 : to_array(diagonal);
+    const Vector known =
+        on_gram ? Vector(to_array(*task.gram.entries).reshape({task.size(), task.size()}))
+                : to_array(diagonal);
     const auto [scheme, settings, v, serial] =
-        hooks_
-            ->attr("launch")(to_array(task.model.columns), describe(*task.model.hessian), known,
-                             is_parallel, task.seed)
+        call_method(*hooks_, "launch", to_array(task.model.columns), describe(*task.model.hessian),
+                    known, is_parallel, task.seed)
             .cast<std::tuple<Scheme, Settings, Vector, Vector>>();
     return {scheme, settings, to_vector(v, task.size()), to_vector(serial, task.size())};
   }
@@ -260,16 +259,15 @@ class ForeignSolver final : public ws::InnerSolver {
     const Acquired acquired;
     const ws::Model& model = task.model;
     x_ = task.x;
-    steps_ = hold(hooks_->attr("descend")(to_array(model.columns), describe(*model.hessian),
-                                          to_array(model.origin), to_array(model.gradient),
-                                          task.reduction));
+    steps_ = hold(call_method(*hooks_, "descend", to_array(model.columns), describe(*model.hessian),
+                              to_array(model.origin), to_array(model.gradient), task.reduction));
   }
 
   /// Each step counts as an epoch of the set.
   ws::Progress advance(double /*most_updates*/) override {
     const Acquired acquired;
     const auto [x, restarted, has_ended] =
-        steps_->attr("__next__")().cast<std::tuple<Vector, bool, bool>>();
+        call_method(*steps_, "__next__").cast<std::tuple<Vector, bool, bool>>();
     x_ = to_vector(x, ws::length(x_));
     return {1, ws::real_length(x_), ws::Vector(restarted ? 1 : 0, ws::real_length(x_)), has_ended};
   }

@@ -40,7 +40,7 @@ void bind_io(py::module_& module) {
 
   module.def("parse_libsvm", [](const py::bytes& bytes, int parts) {
     const auto text = static_cast<std::string_view>(bytes);
-    const py::gil_scoped_release released;
+    const Released released;
     return parse_libsvm(text, parts);
   });
 
@@ -52,7 +52,7 @@ void bind_io(py::module_& module) {
         }
         const auto text = static_cast<std::string_view>(bytes);
         const RowsToFill out{matrix.mutable_data() + first, rows, matrix.shape(1), matrix.shape(0)};
-        const py::gil_scoped_release released;
+        const Released released;
         return parse_numbers(text, separator, limit, out);
       });
 }

@@ -24,7 +24,7 @@ ws::Rows rows_of(const Expansion& at) {
 py::tuple expand(const Loss& loss, const Vector& predictions, int threads) {
   ws::Rows rows{copied(predictions), 0, {}, {}};
   {
-    const py::gil_scoped_release released;
+    const Released released;
     rows = loss.value->expand(std::move(rows.predictions), threads);
   }
   return py::make_tuple(rows.value, adopted(std::move(rows.derivatives)),

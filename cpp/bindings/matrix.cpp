@@ -67,7 +67,7 @@ Matrix select(const Matrix& matrix, const Array<Index>& columns) {
 }
 
 Indices inspect(const Matrix& matrix) {
-  const py::gil_scoped_release released;
+  const Released released;
   return matrix.visit([](const auto& design) {
     if constexpr (is_dense<decltype(design)>) {
       return Indices::canonical;
@@ -175,7 +175,7 @@ template <class Pass>
 Vector released(const Pass& pass) {
   ws::Vector found;
   {
-    const py::gil_scoped_release others_run;
+    const Released others_run;
     found = pass();
   }
   return adopted(std::move(found));

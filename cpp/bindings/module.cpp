@@ -26,6 +26,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("bound_processors", &reapprox::bound_processors);
 
   raise_heap_thresholds();
+  gil::await_threads_at_exit();
   bind_io(module);
   bind_matrix(module);
   bind_penalty(module);

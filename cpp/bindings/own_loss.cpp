@@ -36,9 +36,11 @@ class OwnOracle {
       }
     });
     if (places.empty()) return 0;
-    const py::gil_scoped_acquire acquired;
-    const py::object slopes = (*form_.slopes)(to_array(predictions), to_array(places));
-    return ws::inner(entries, to_vector(slopes.cast<Vector>(), ws::length(entries)));
+    const Acquired acquired;
+    const ws::Vector slopes =
+        vector_of(call(*form_.slopes, to_array(predictions), to_array(places)));
+    if (slopes.size() != entries.size()) throw std::length_error("an array has the wrong size");
+    return ws::inner(entries, slopes);
   }
 
   void update(int /*part*/, Index i, Pair move) {
@@ -49,9 +51,8 @@ class OwnOracle {
   double value(const double* /*x*/, double mix) {
     const ws::Vector predictions = ws::generated(
         rows().end, [mix, tracks = tracks_.view()](Index j) { return tracks.at(j, mix); });
-    const py::gil_scoped_acquire acquired;
-    const py::object answer = (*form_.value)(to_array(predictions));
-    return answer.cast<double>();
+    const Acquired acquired;
+    return py::cast<double>(call(*form_.value, to_array(predictions)));
   }
 
  private:

@@ -7,7 +7,6 @@
 namespace reapprox::python {
 namespace {
 
-using Released = py::gil_scoped_release;
 using Smooth = Shared<ws::Smooth>;
 using Terms = Shared<ws::Penalty>;
 

@@ -6,7 +6,6 @@
 namespace reapprox::python {
 namespace {
 
-using Released = py::gil_scoped_release;
 using Resources = Shared<ws::Resources>;
 using Smooth = Shared<ws::Smooth>;
 using Terms = Shared<ws::Penalty>;

@@ -10,7 +10,7 @@ std::unique_ptr<Solver> start(const Form& form, Scheme scheme, const Shared<ws::
   if (penalty.value->size() != n) throw std::length_error("the penalty has the wrong size");
   const double* first = data(x0, n);
   const double* curvatures = data(v, n);
-  const py::gil_scoped_release released;
+  const Released released;
   return ws::start_solver(form.form, scheme, *penalty.value, first, curvatures, settings);
 }
 
@@ -28,7 +28,7 @@ py::tuple momentum(const Solver& solver) {
 
 void restart_at(Solver& solver, const Vector& point) {
   const double* start = data(point, solver.size());
-  const py::gil_scoped_release released;
+  const Released released;
   solver.restart_at(start);
 }
 
@@ -70,11 +70,10 @@ void bind_settings(py::module_& module) {
 }  // namespace
 
 void bind_solver(py::module_& module) {
-  using Released = py::call_guard<py::gil_scoped_release>;
   bind_settings(module);
 
   py::class_<Solver>(module, "Solver")
-      .def("advance", &Solver::advance, Released())
+      .def("advance", &Solver::advance, py::call_guard<Released>())
       .def("point", [](const Solver& solver) { return to_array(solver.point()); })
       .def("momentum", &momentum)
       .def("restart_at", &restart_at)

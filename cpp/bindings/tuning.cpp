@@ -26,8 +26,8 @@ void bind_tuning(py::module_& module) {
   load("scipy.linalg.cython_blas", "sgemm", routines.sgemm);
   load("scipy.linalg.cython_lapack", "dpotrf", routines.dpotrf);
   routines.poll = [] {
-    const py::gil_scoped_acquire acquired;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const Acquired acquired;
+    if (or_stop([] { return PyErr_CheckSignals(); }) != 0) throw py::error_already_set();
   };
   module.attr("has_blas") = routines.dsyrk != nullptr && routines.dpotrf != nullptr;
 

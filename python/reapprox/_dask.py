@@ -1,26 +1,37 @@
 """The few things that are asked of Dask, which does all scheduling, transport and recovery."""
 
+import itertools
 import logging
 import math
 import pkgutil
+import uuid
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reapprox import _threads
+from reapprox import _checks, _threads
 
 try:
     import dask
     import dask.array
+    from dask.delayed import Delayed
+    from dask.highlevelgraph import HighLevelGraph
 
     import distributed
+    from reapprox import _shuffles
 except ImportError:
     raise ImportError("working on Dask needs reapprox's extra 'dask'") from None
 
 _SHARE_OF_MEMORY = 0.3  # that blocks may fill and still be kept between passes
+
+_UNPAIRED = (
+    "the rows of {} and of {} cannot be paired, as {}; take both from one Dask data frame, "
+    "and call compute or persist only on that whole frame"
+)
 
 _VERSION = "reapprox:__version__"
 _checked_clients: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -59,8 +70,8 @@ def stack(blocks: Sequence[Any], heights: Sequence[int], width: tuple[int, ...],
 
 
 def by_rows(A: Any, function: Callable[..., Any], argument: Any, shape: tuple[int, ...]) -> Any:
-    """`function(block, argument)` on each block of rows. Its last axis is the rows'."""
-    blocks = zip(A.rechunk({1: -1}).to_delayed().ravel(), A.chunks[0], strict=True)
+    """`function(pieces, argument)` on each block of rows. Its last axis is the rows'."""
+    blocks = zip(map(list, A.to_delayed()), A.chunks[0], strict=True)
     shared, meta = task(lambda: argument), np.empty((*shape, 0))
     parts = [
         (task(function, block, shared), (*shape, height)) for block, height in blocks if height
@@ -68,14 +79,134 @@ def by_rows(A: Any, function: Callable[..., Any], argument: Any, shape: tuple[in
     return dask.array.concatenate([dask.array.from_delayed(*p, meta=meta) for p in parts], axis=-1)
 
 
+def aligned(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments that have an entry for each row, with those on Dask as arrays of known blocks.
+
+    Their rows then have the same order, in each other and in every pass.
+    """
+    lazy = _lined_up(given)
+    frames = {name: rows.parts for name, rows in lazy.items() if rows.parts}
+    surveys = (
+        gather([{n: [task(_survey, part) for part in frames[n]] for n in frames}])[0]
+        if frames
+        else {}
+    )
+    _require_same_order(surveys)
+    return {**given, **{name: rows.as_array(surveys.get(name)) for name, rows in lazy.items()}}
+
+
 def sized(values: Any) -> Any:
-    """A Dask array, a data frame or xarray's wrapper as an array whose blocks have known sizes."""
-    if hasattr(type(values), "to_dask_array"):
-        values = values.to_dask_array(lengths=True)
-    elif not hasattr(type(values), "chunks"):
-        raise TypeError(f"on Dask, give an array or a data frame, not a {type(values).__name__}")
-    values = dask.array.asanyarray(values)
-    return values.copy().compute_chunk_sizes() if math.isnan(sum(values.shape)) else values
+    """The same for one argument."""
+    return aligned({"": values})[""]
+
+
+def together(given: Mapping[str, Any], check: Callable[[Any, str], Any]) -> dict[str, Any]:
+    """The same arguments, with those on Dask computed in one pass, as pandas or NumPy has them.
+
+    An array's blocks go through `check(block, name)` before they are joined.
+    """
+    lazy = _lined_up(given)
+    tasks = {n: r.parts or r.values.map_blocks(check, n, meta=r.values) for n, r in lazy.items()}
+    found = gather([tasks])[0]
+    if frames := {name: found[name] for name, rows in lazy.items() if rows.parts}:
+        from dask.dataframe.dispatch import concat
+
+        _require_same_order({name: list(map(_survey, parts)) for name, parts in frames.items()})
+        found |= {name: concat(parts) for name, parts in frames.items()}
+    return {**given, **found}
+
+
+class _Survey(NamedTuple):
+    """Of a partition: its height, and digests of its index with and without the order."""
+
+    height: int
+    sequence: int
+    members: int
+
+
+class _Rows(NamedTuple):
+    """An array, or a data frame with its partitions, in a fixed order."""
+
+    values: Any
+    parts: list[Any]
+    is_shuffled: bool  # on disk
+
+    @staticmethod
+    def of(values: Any, *, backwards: bool = False) -> "_Rows":
+        if hasattr(type(values), "to_dask_array"):
+            # Dask would tune the partitions to the columns in use, and shuffle each choice anew.
+            plan = values if _shuffles.moves_rows(values) else values.simplify()
+            parts = plan.to_delayed(optimize_graph=False)
+            graph, (layer,) = parts[0].dask, parts[0].__dask_layers__()
+            fixed = _shuffles.in_fixed_order(graph, backwards=backwards)
+            return _Rows(
+                values, [Delayed(p.key, fixed, layer=layer) for p in parts], fixed is not graph
+            )
+        if not hasattr(type(values), "chunks"):
+            raise TypeError(
+                f"on Dask, give an array or a data frame, not a {type(values).__name__}"
+            )
+        array = dask.array.asanyarray(values)
+        fixed = _shuffles.in_fixed_order(array.dask, backwards=backwards)
+        if fixed is array.dask:
+            return _Rows(array, [], False)
+        return _Rows(dask.array.Array(fixed, array.name, array.chunks, meta=array), [], True)
+
+    def as_array(self, surveys: Sequence[_Survey] | None) -> Any:
+        values = self.values
+        if surveys is None:
+            return values.copy().compute_chunk_sizes() if math.isnan(sum(values.shape)) else values
+        from dask.dataframe.dispatch import make_meta
+
+        meta, heights = np.asarray(make_meta(values)), [survey.height for survey in surveys]
+        blocks = [task(np.asarray, part) for part in self.parts]
+        return (
+            stack(blocks, heights, meta.shape[1:], meta)
+            if any(heights)
+            else dask.array.asarray(meta)
+        )
+
+    def digests(self) -> list[Any]:
+        if self.parts:
+            return gather([task(_digest, part) for part in self.parts])
+        return gather([task(dask.base.tokenize, block) for block in self.values.to_delayed().flat])
+
+
+def _lined_up(given: Mapping[str, Any]) -> dict[str, _Rows]:
+    """Those on Dask. Rows that are at hand cannot be paired with rows in no order of their own."""
+    lazy = {name: _Rows.of(values) for name, values in given.items() if _checks.is_lazy(values)}
+    shuffled = [name for name, rows in lazy.items() if rows.is_shuffled]
+    others = [
+        n for n, v in given.items() if n not in shuffled and not (v is None or np.isscalar(v))
+    ]
+    for name in shuffled if others else ():
+        if lazy[name].digests() != _Rows.of(given[name], backwards=True).digests():
+            raise ValueError(
+                _UNPAIRED.format(name, others[0], f"Dask shuffles {name} anew each time")
+            )
+    return lazy
+
+
+def _survey(part: Any) -> _Survey:
+    hashes = _hashes(part.index)
+    return _Survey(len(hashes), zlib.crc32(hashes), int(hashes.sum()))
+
+
+def _digest(part: Any) -> int:
+    return zlib.crc32(_hashes(part))
+
+
+def _hashes(values: Any) -> Any:
+    from pandas.util import hash_pandas_object
+
+    return np.ascontiguousarray(hash_pandas_object(values, index=False))
+
+
+def _require_same_order(surveys: Mapping[str, Sequence[_Survey]]) -> None:
+    """Frames that were persisted apart after a shuffle have the same index in two orders."""
+    for (name, ours), (other, theirs) in itertools.pairwise(surveys.items()):
+        if ours != theirs and [s.members for s in ours] == [s.members for s in theirs]:
+            raise ValueError(_UNPAIRED.format(name, other, "their indexes are in different orders"))
 
 
 def distinct(values: Any) -> Any:
@@ -84,10 +215,27 @@ def distinct(values: Any) -> Any:
 
 def cut(values: Any, heights: tuple[int, ...]) -> list[Any]:
     """A NumPy or Dask array as a task for each block of rows."""
+    return list(in_blocks(values, heights).to_delayed().ravel())
+
+
+def in_blocks(values: Any, heights: tuple[int, ...]) -> Any:
     chunks = (heights, *values.shape[1:])
     if isinstance(values, np.ndarray):
-        return list(dask.array.from_array(values, chunks).to_delayed().ravel())
-    return list(values.rechunk(chunks).to_delayed().ravel())
+        return dask.array.from_array(values, chunks)
+    return values.rechunk(chunks)
+
+
+def blocks_of(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """The tasks of each array's blocks. Optimised apart, each would repeat what they share."""
+    merged = HighLevelGraph.merge(*(array.dask for array in arrays.values()))
+    tasks = dask.array.optimize(merged, [array.__dask_keys__() for array in arrays.values()])
+    layer = f"blocks-{uuid.uuid4().hex}"
+    graph = HighLevelGraph.from_collections(layer, tasks, dependencies=())
+    found = {name: np.empty(array.numblocks, object) for name, array in arrays.items()}
+    for name, array in arrays.items():
+        for place in np.ndindex(array.numblocks):
+            found[name][place] = Delayed((array.name, *place), graph, layer=layer)
+    return found
 
 
 @contextmanager

@@ -1,19 +1,18 @@
 """How many threads a solve may use, and keeping the BLAS out of their way."""
 
-import functools
 import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from reapprox import _blas, _cgroups, _core
 
-from reapprox import _cgroups, _core
+Outcome = TypeVar("Outcome")
 
 # The core's constants. Work is counted in sparse entries, which cost about a nanosecond each.
 TUNING = _core.Tuning()
@@ -78,12 +77,12 @@ def budget_of(threads: int) -> Iterator[None]:
 @contextmanager
 def limit(threads: int, blas_threads: int = 1) -> Iterator[None]:
     """The same, with the BLAS held back, as its idle workers spin."""
-    _blas.hold(blas_threads)
+    _blas.shared.hold(blas_threads)
     try:
-        with _own_blas_limit(blas_threads), budget_of(threads):
+        with _blas.own_limit(blas_threads), budget_of(threads):
             yield
     finally:
-        _blas.release(blas_threads)
+        _blas.shared.release(blas_threads)
 
 
 def limit_for(entries: int, threads: int) -> AbstractContextManager[None]:
@@ -91,83 +90,47 @@ def limit_for(entries: int, threads: int) -> AbstractContextManager[None]:
     return limit(threads) if entries >= _LEAST_BLAS_ENTRIES else nullcontext()
 
 
-class Pool(ThreadPoolExecutor):
-    """Python threads for a solve's own work. Each may use any core, and one thread of the BLAS."""
+def run_all(
+    tasks: Sequence[Callable[[], Outcome]], workers: int, stop: threading.Event | None = None
+) -> list[Outcome]:
+    """Runs tasks on threads that may each use any core, and one thread of the BLAS.
 
-    def __init__(self, workers: int) -> None:
-        super().__init__(workers, initializer=_unpin)
+    The first error sets `stop`, and is raised once the tasks that are under way have ended. The
+    threads are daemons if the caller is one; an executor's would hold up the interpreter's exit.
+    """
+    stopped, ended = stop or threading.Event(), threading.Semaphore(0)
+    count = min(workers, len(tasks), _blas.MOST_CALLERS)
+    waiting = deque([*enumerate(tasks), *[None] * count])
+    errors: list[BaseException] = []
+    outcomes: list[Any] = [None] * len(tasks)
 
-    def submit(self, task: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
-        return super().submit(_own_blas_limit(1)(task), *arguments, **options)
+    def work() -> None:
+        try:
+            _unpin()
+            with _blas.own_limit(1):
+                while not stopped.is_set() and (entry := waiting.popleft()):
+                    outcomes[entry[0]] = entry[1]()
+        except BaseException as error:
+            errors.append(error)
+            stopped.set()
+        finally:
+            ended.release()
+
+    threads = [threading.Thread(target=work) for _ in range(count)]
+    try:
+        for thread in threads:
+            thread.start()
+        for _ in threads:  # Ctrl-C in a join would mark its thread as ended
+            ended.acquire()
+    finally:
+        stopped.set()
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()
+    if errors:
+        raise errors[0]
+    return outcomes
 
 
 def _unpin() -> None:
     if _BOUND and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, _BOUND)
-
-
-@functools.cache
-def _blas_libraries(*, per_thread: bool) -> list[Any]:
-    """Those with a setting for each thread, or those with one for the whole process."""
-
-    def is_per_thread(library: Any) -> bool:
-        kind = library.internal_api, getattr(library, "threading_layer", None)
-        return kind[0] == "mkl" or kind == ("openblas", "openmp")
-
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-    return [library for library in libraries if is_per_thread(library) == per_thread]
-
-
-@contextmanager
-def _own_blas_limit(threads: int) -> Iterator[None]:
-    """A setting that belongs to a thread can be put back only by that thread."""
-    counts = [(library, library.num_threads or 1) for library in _blas_libraries(per_thread=True)]
-    held = [(library, count) for library, count in counts if count > threads]
-    for library, _ in held:
-        library.set_num_threads(threads)
-    try:
-        yield
-    finally:
-        for library, count in held:
-            library.set_num_threads(count)
-
-
-class _SharedBlasLimit:
-    """Where a BLAS has one setting for the process, concurrent solves share the tightest."""
-
-    def __init__(self) -> None:
-        self._limits: list[int] = []
-        self._original: list[int] = []
-        self.renew_lock()
-
-    def renew_lock(self) -> None:
-        self._lock = threading.Lock()
-
-    @property
-    def _libraries(self) -> list[Any]:
-        return _blas_libraries(per_thread=False)
-
-    def hold(self, threads: int) -> None:
-        with self._lock:
-            if not self._limits:
-                self._original = [library.num_threads or 1 for library in self._libraries]
-            self._limits.append(threads)
-            self._apply()
-
-    def release(self, threads: int) -> None:
-        with self._lock:
-            self._limits.remove(threads)
-            self._apply()
-
-    def _apply(self) -> None:
-        for library, original in zip(self._libraries, self._original, strict=True):
-            if original > 1:
-                library.set_num_threads(min([original, *self._limits]))
-                # From 3.8 on, threadpoolctl ignores all other threads until this one lets go.
-                if hasattr(library, "clear_controlling_thread"):
-                    library.clear_controlling_thread()
-
-
-_blas = _SharedBlasLimit()
-if hasattr(os, "register_at_fork"):  # another thread may hold the lock at the fork
-    os.register_at_fork(after_in_child=_blas.renew_lock)

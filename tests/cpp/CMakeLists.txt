@@ -4,7 +4,8 @@ target_link_libraries(reapprox_checks INTERFACE reapprox reapprox_flags)
 
 # Each test runs on the widest instruction set, and again on the narrower ones.
 foreach(test io/libsvm
-    loss/logistic matrix/eigen matrix/passes penalty/elastic_box penalty/groups penalty/selection
+    loss/logistic matrix/eigen matrix/gram matrix/passes
+    penalty/elastic_box penalty/groups penalty/selection
     platform/team platform/vector sampling/sampler solver/active_set solver/coordinate_solver
     solver/packed_oracle survival/risks working_set/solve)
   get_filename_component(name ${test} NAME)

@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from reapprox import _memory
 from reapprox._checks import Vector, is_lazy
 from reapprox._cli import losses, rows
 from reapprox._cli.arguments import flag, is_on_dask
 from reapprox._cli.reading import Reading
 from reapprox._cli.task import Task
-from reapprox._files import memory
 from reapprox._files.dataset import layout_of
 from reapprox._model.predictor import Label, label_text
 from reapprox._tables.messages import listing
@@ -47,7 +47,7 @@ def prepare(reading: Reading, options: Namespace, notes: list[str]) -> Task:
                 "it suits two classes under --loss logistic"
             )
         size = data.A.shape[1] + (0 if is_lazy(data.A) else data.A.shape[0])
-        memory.require(_BYTES_AN_OUTPUT * labels.size * size, f"a model of {labels.size} classes")
+        _memory.require(_BYTES_AN_OUTPUT * labels.size * size, f"a model of {labels.size} classes")
         y = rows.mapped(lambda part: 1.0 * labels.searchsorted(part), data.y)
         classes = tuple(labels.tolist())
     elif data.y.dtype.kind != "f":

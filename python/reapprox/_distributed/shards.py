@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -36,10 +36,11 @@ class Blocks(ABC):
 class Shards(Blocks):
     """Checks and summarises the blocks, in one pass. They are then kept, if they fit in memory."""
 
-    def __init__(self, A: Any, loss: SmoothLoss, offset: Any = None) -> None:
+    def __init__(self, A: Any, loss: SmoothLoss, given: Mapping[str, Any]) -> None:
+        """`given` has the targets, the weights and the offset, which are aligned with A."""
         self.trips = 0
         self.heights = [height for height in A.chunks[0] if height]
-        self.tasks = list(_shards_of(A, loss, offset))
+        self.tasks = list(_shards_of(A, loss, given))
         if is_kept := _dask.is_kept(A):
             self.tasks = _dask.keep(self.tasks)
         summaries = [_dask.task(attrgetter("summary"), shard) for shard in self.tasks]
@@ -71,22 +72,21 @@ class Shards(Blocks):
                 return _dask.gather(terms)[0]
 
 
-def _shards_of(A: Any, loss: SmoothLoss, offset: Any) -> Iterator[Any]:
-    given = loss.given_rows() | {"offset": offset}
-    rows = list(zip(*(_blocks_like(A, *each) for each in given.items()), strict=True))
+def _shards_of(A: Any, loss: SmoothLoss, given: Mapping[str, Any]) -> Iterator[Any]:
+    known = {name: _like(A, name, values) for name, values in given.items() if values is not None}
+    blocks = _dask.blocks_of({"A": A, **known})
     firsts = list(itertools.accumulate(A.chunks[0], initial=0))
     checks = loss.on_rows(np.empty(0), None)
-    for index, pieces in enumerate(A.to_delayed()):
+    for index, pieces in enumerate(blocks["A"]):
         place = f"block {index}, whose row 0 is row {firsts[index]} of the whole"
         if A.chunks[0][index]:
-            yield _dask.task(partial(Shard, place, checks), list(pieces), *rows[index])
+            rows = (blocks[name].flat[index] if name in known else None for name in given)
+            yield _dask.task(partial(Shard, place, checks), list(pieces), *rows)
 
 
-def _blocks_like(A: Any, name: str, values: Any) -> list[Any]:
-    """A vector, or a few columns, cut into the blocks of A's rows."""
-    if values is None:
-        return [None] * len(A.chunks[0])
-    values = _dask.sized(values) if _checks.is_lazy(values) else np.asarray(values)
+def _like(A: Any, name: str, values: Any) -> Any:
+    """A vector, or a few columns, in the blocks of A's rows."""
+    values = values if _checks.is_lazy(values) else np.asarray(values)
     if values.shape[:1] != A.shape[:1] or values.ndim > 2:
         raise ValueError(f"A has {A.shape[0]} rows, but {name} has the shape {values.shape}")
-    return _dask.cut(values, A.chunks[0])
+    return _dask.in_blocks(values, A.chunks[0])

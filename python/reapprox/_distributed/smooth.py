@@ -1,13 +1,14 @@
 """`Smooth` as a sum over blocks. The client holds nothing that has an entry for each row."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any, cast
 
 import numpy as np
 
+from reapprox import _memory
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._distributed import shard
@@ -24,15 +25,15 @@ from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
 _NO_ROWS = np.empty(0)
 
 
-def prepare(A: Any, loss: SmoothLoss, intercept: bool, offset: Any) -> Prepared:
+def prepare(A: Any, loss: SmoothLoss, intercept: bool, given: Mapping[str, Any]) -> Prepared:
     if not loss.is_sum_over_rows:
         raise ValueError(
             f"{loss.name} ties the rows together, so it cannot be summed over Dask's blocks; "
-            "pass A.compute()"
+            "compute the whole data frame first"
         )
-    shards = Shards(A, loss, offset)
+    shards = Shards(A, loss, given)
     prepared = prepare_blocks(shards, A.shape[0], loss, intercept)
-    if offset is not None:
+    if (offset := given["offset"]) is not None:
         require_offset_shape(np.shape(offset), A.shape[0], prepared.smooth.loss.width)
     return prepared
 
@@ -57,6 +58,7 @@ def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool)
     if not math.isfinite(squares.max()):
         raise ValueError(f"the squares of column {squares.argmax()} of A overflow; scale it down")
     width = loss.width
+    _memory.require_problem(0, squares.size, width)
     matrix = RemoteMatrix(
         rows * width,
         np.arange(squares.size * width),
@@ -214,6 +216,9 @@ class RemoteHessian(Hessian):
 
     def product(self, x: Vector) -> Vector:
         return self._read(methodcaller("product", x))
+
+    def cancellation(self, x: Vector) -> float:
+        return float(self._read(methodcaller("cancellation", x)))
 
     def _square_sums(self) -> Vector:
         return self._read(attrgetter("diagonal"))

@@ -1,13 +1,14 @@
 """The problem that users state."""
 
 import sys
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from reapprox import _checks, _threads
+from reapprox import _checks, _memory, _threads
 from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
@@ -165,10 +166,12 @@ def _state(
     offset: ArrayLike | None,
 ) -> tuple[MatrixForm, int]:
     """The formulation, and its number of rows."""
-    stored = storage.checked(A)
+    stored = storage.checked(A, admit=partial(_require_room, loss))
     rows, columns = stored.shape
-    if loss.lazy_rows is not None:
-        loss = loss.with_rows(*loss.lazy_rows)
+    if loss.lazy_rows is not None or is_lazy(offset):
+        _, targets, weights, offset = storage.at_hand(A=stored, **loss.given_rows(), offset=offset)
+        loss = loss if loss.lazy_rows is None else loss.with_rows(targets, weights)
+        _require_room(loss, rows, columns)  # now that its classes are known
     if loss.height != rows:
         raise ValueError(f"A has {rows} rows, but the loss has {loss.height} targets")
     if intercept and loss.ignores_shifts:
@@ -188,6 +191,11 @@ def _state(
     return primal_of(stored, loss, terms, intercept, standardize), rows
 
 
+def _require_room(loss: SmoothLoss, rows: int, columns: int) -> None:
+    is_heavy = not loss.is_smooth or (loss.width > 1 and not loss.is_quadratic)
+    _memory.require_problem(rows, columns, loss.width, is_heavy=is_heavy)
+
+
 def _state_on_dask(
     A: Any,
     loss: SmoothLoss,
@@ -200,7 +208,8 @@ def _state_on_dask(
     from reapprox._distributed.smooth import prepare
 
     _dask.check_cluster()
-    A = _dask.sized(A)
-    storage.require_matrix(A)
+    given = _dask.aligned({"A": A, **loss.given_rows(), "offset": offset})
+    storage.require_matrix(A := given.pop("A"))
+    _require_room(loss, max(A.chunks[0]), A.shape[1])
     terms = terms_on(penalty, A.shape[1])
-    return Primal(prepare(A, loss, intercept, offset), terms, standardize), A.shape[0]
+    return Primal(prepare(A, loss, intercept, given), terms, standardize), A.shape[0]

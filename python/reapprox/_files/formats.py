@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING
 
-from reapprox._files import arrays, libsvm, memory
+from reapprox import _memory
+from reapprox._files import arrays, libsvm
 from reapprox._files.dataset import Dataset, NoRows, Settings
 from reapprox._files.source import Source, opened, parsing, require_tables
 from reapprox._tables.messages import listing
@@ -91,7 +92,7 @@ def _unzipped(file: IO[bytes], settings: Settings) -> "Dataset | Grid":
     """A zip archive is an .npz file, a workbook, or the wrapping of one file."""
     with parsing("zip archive"):
         archive = zipfile.ZipFile(file)
-    memory.require(2 * sum(each.file_size for each in archive.infolist()), "the unpacked content")
+    _memory.require(2 * sum(each.file_size for each in archive.infolist()), "the unpacked content")
     file.seek(0)
     names = archive.namelist()
     if any(name.endswith(".npy") for name in names):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from reapprox import _core, _threads
+from reapprox import _core, _memory, _threads
 from reapprox._checks import Vector
 from reapprox._files import memory
 from reapprox._files.dataset import Dataset, Layout, Settings
@@ -78,7 +78,7 @@ def parse(blocks: Iterable[bytes], threads: int = 1, first_line: int = 1) -> Row
     """Parses text that comes in blocks, which may be cut anywhere."""
     # A bytearray grows in place, where a final concatenation would double the memory.
     labels, lengths, indices, values = buffers = [bytearray() for _ in Rows._fields]
-    room, line = memory.free(), first_line
+    room, line = _memory.free(), first_line
     for text in whole_lines(blocks, room):
         parts = max(1, min(threads, int(len(text) / _threads.TUNING.pass_work)))
         parsed = _core.parse_libsvm(text, parts)
@@ -91,7 +91,7 @@ def parse(blocks: Iterable[bytes], threads: int = 1, first_line: int = 1) -> Row
                 raise ValueError(f"line {line}: {fault.format(culprit)}")
             for buffer, field in zip(buffers, Rows._fields, strict=True):
                 buffer.extend(getattr(part, field).data)
-        memory.require(2 * sum(map(len, buffers)), "the matrix, with a solver's copy,", room)
+        _memory.require(2 * sum(map(len, buffers)), "the matrix, with a solver's copy,", room)
     return Rows(
         np.frombuffer(labels),
         np.frombuffer(lengths, np.int32),

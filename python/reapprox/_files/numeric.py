@@ -8,9 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from reapprox import _core, _threads
+from reapprox import _core, _memory, _threads
 from reapprox._checks import Vector
-from reapprox._files import delimited, grids, memory, records
+from reapprox._files import delimited, grids, records
 from reapprox._files.dataset import Settings
 from reapprox._files.delimited import Dialect
 from reapprox._files.grids import Grid
@@ -80,11 +80,11 @@ def _load(source: Source, settings: Settings) -> Grid | None:
 
 
 def _matrix(source: Source, found: Dialect, skipped: int, mark: str, threads: int) -> Vector:
-    room, heights = memory.free(), []
+    room, heights = _memory.free(), []
     for text in _data(source, skipped, room):
         line_ends = np.frombuffer(text, np.uint8)[:-1] == _LINE_FEED
         heights.append(int(np.count_nonzero(line_ends)) + 1)
-        memory.require(8 * sum(heights) * found.width, "the matrix", room)
+        _memory.require(8 * sum(heights) * found.width, "the matrix", room)
     matrix = np.empty((sum(heights), found.width), order="F")
 
     def fill(text: bytes, first: int, height: int) -> None:

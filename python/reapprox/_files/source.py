@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO
 
+from reapprox import _memory
 from reapprox._caching import cached_property
-from reapprox._files import memory
 from reapprox._tables.messages import option
 
 BLOCK = 1 << 22
@@ -126,15 +126,15 @@ def whole_lines(blocks: Iterable[bytes], room: float) -> Iterator[bytes]:
             yield b"".join((rest, memoryview(block)[:cut]))
             rest.clear()
         rest += block[cut:]
-        memory.require(8 * len(rest), "one of its lines", room)
+        _memory.require(8 * len(rest), "one of its lines", room)
     yield bytes(rest)
 
 
 def _joined(blocks: Iterator[bytes]) -> bytes:
-    room, content = memory.free(), io.BytesIO()
+    room, content = _memory.free(), io.BytesIO()
     for block in blocks:
         content.write(block)
-        memory.require(_COPIES * content.tell(), "the content", room)
+        _memory.require(_COPIES * content.tell(), "the content", room)
     return content.getvalue()
 
 

@@ -4,7 +4,7 @@ import datetime
 import re
 import zipfile
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from reapprox._files import grids, header, memory
+from reapprox import _memory
+from reapprox._files import grids, header
 from reapprox._files.dataset import NoRows, Settings
 from reapprox._files.grids import Grid
 from reapprox._files.source import parsing
@@ -56,7 +57,7 @@ def load(file: IO[bytes], settings: Settings) -> Grid:
     return replace(grid, decimal=mark, is_decimal_settled=True)
 
 
-def _cells(book: CalamineWorkbook, name: str) -> NDArray[np.object_]:
+def _cells(book: CalamineWorkbook, name: str) -> NDArray[Any]:
     rows = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
     return np.array(rows, dtype=object) if rows else np.empty((0, 0), dtype=object)
 
@@ -80,7 +81,7 @@ def _check_extent(file: IO[bytes]) -> None:
             with zipfile.ZipFile(file) as archive:
                 names = filter(_SHEET.match, archive.namelist())
                 cells = sum(_span(archive.read(name)) for name in names)
-    memory.require(_CELL_BYTES * cells, f"a workbook whose values span {cells:,} cells")
+    _memory.require(_CELL_BYTES * cells, f"a workbook whose values span {cells:,} cells")
     file.seek(0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from reapprox import _checks
+from reapprox import _checks, _memory
 from reapprox._checks import EPS, Vector
 from reapprox._matrices import storage
 from reapprox._matrices.symmetric import Symmetric
@@ -25,10 +25,12 @@ def checked(given: Any) -> Symmetric:
     """A contiguous array of doubles that is exactly symmetric is borrowed; any other is copied."""
     if storage.is_operator(given) or _checks.is_lazy(given):
         raise TypeError("Q must be an array or a sparse matrix in memory; else use a Composite")
-    stored = storage.checked(given, "Q")
+    stored = storage.checked(given, "Q", _memory.require_problem)
     size = stored.shape[0]
     if stored.shape[1] != size:
         raise ValueError(f"Q must be square, but its shape is {stored.shape}")
+    if not storage.is_sparse(stored):
+        _memory.require_array(stored.shape, "the factor of a Q")
     if not math.isfinite(stored.max()) or not math.isfinite(stored.min()):
         storage.refuse_values(stored, "Q")
     if storage.is_sparse(stored):

@@ -1,7 +1,7 @@
 """Turns whatever holds a user's matrix into a checked layout that the core can read."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from reapprox import _checks, _core, _threads
+from reapprox import _checks, _core, _memory, _threads
 from reapprox._checks import Indices, Vector
+from reapprox._matrices.structure import require_sound
 from reapprox._tables import frames
 
 # A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
@@ -19,8 +20,11 @@ Stored = Any
 MOST_COLUMNS = 2**31 - 2
 
 
-def checked(A: Any, name: str = "A") -> Stored:
-    """`A` with a sound structure and a native type of float. Its values are not yet read."""
+def checked(A: Any, name: str = "A", admit: Callable[[int, int], None] | None = None) -> Stored:
+    """`A` with a sound structure and a native type of float. Its values are not yet read.
+
+    `admit` sees the shape, and may refuse it, before a sparse matrix is converted.
+    """
     if not isinstance(A, np.ndarray) and frames.is_frame(A):
         A = frames.to_matrix(A)
     if is_sparse(A) or is_operator(A):
@@ -32,7 +36,24 @@ def checked(A: Any, name: str = "A") -> Stored:
         raise ValueError(
             f"{name} can have at most {MOST_COLUMNS} rows or columns, not {max(A.shape)}"
         )
-    return _checked_sparse(A) if sparse.issparse(A) else A
+    if admit is not None:
+        admit(*A.shape)
+    if isinstance(A, np.ndarray):
+        return A
+    require_sound(A, name, reads_compressed=False)
+    return _checked_sparse(A, name) if sparse.issparse(A) else A
+
+
+def at_hand(**given: Any) -> list[Any]:
+    """Arguments that have an entry for each row, made safe for any other library to read.
+
+    Those on Dask are computed together, and the indices of sparse ones are checked.
+    """
+    if any(map(_checks.is_lazy, given.values())):
+        from reapprox import _dask
+
+        given = _dask.together(given, require_sound)
+    return [require_sound(values, name) for name, values in given.items()]
 
 
 def side_by_side(pieces: Sequence[Any]) -> Stored:
@@ -75,10 +96,15 @@ def is_sparse_by_rows(stored: Stored) -> bool:
 def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
     if is_sparse(stored):
+        if stored.format != "csc":
+            _memory.require(4 * stored.shape[1] + 8 * stored.nnz, "a copy of A by columns")
         return stored.tocsc()
+    dtype = np.dtype(_float_type(stored.dtype))
+    if not stored.flags.f_contiguous or stored.dtype != dtype:
+        _memory.require_array(stored.shape, "a copy by columns of a matrix", dtype.itemsize)
     if is_dense_by_rows(stored):
         return _core.Matrix.transposed(stored, _threads.for_pass(stored.size)).T
-    array = np.asfortranarray(stored, _float_type(stored.dtype))
+    array = np.asfortranarray(stored, dtype)
     return array if array.flags.aligned else array.copy(order="F")
 
 
@@ -140,32 +166,28 @@ def _float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
     return np.float32 if np.can_cast(dtype, np.float32) else np.float64
 
 
-def _checked_sparse(A: Any) -> Stored:
-    stored = _summed(A)
+def _checked_sparse(A: Any, name: str = "A") -> Stored:
+    stored = _summed(A, name)
     if A.dtype == bool:  # to SciPy, True plus True is True
         np.minimum(stored.data, 1, out=stored.data)
     return stored
 
 
-def _summed(A: Any) -> Stored:
+def _summed(A: Any, name: str) -> Stored:
     """A canonical matrix of floats, in which duplicate entries have been added up."""
-    # SciPy's conversions trust the indices, so those are checked first.
+    if A.format not in ("csr", "csc"):
+        lines = A.shape[A.format == "coo"]
+        _memory.require(8 * lines + 12 * A.nnz, f"{name} in a compressed format")
     if A.format == "coo":
-        _check_range(A.row, A.shape[0])
-        _check_range(A.col, A.shape[1])
         values = A.data.astype(np.float64, copy=False) if A.dtype.kind != "f" else A.data
         A = sparse.csc_array((values.astype(_float_type(values.dtype)), (A.row, A.col)), A.shape)
-    elif A.format == "bsr":
-        _check_pointers(A, A.shape[0] // A.blocksize[0])
-        _check_range(A.indices[: A.indptr[-1]], A.shape[1] // A.blocksize[1])
     if A.format == "csc":
-        return _canonical(A, A.shape)
-    return _canonical(A.tocsr(), A.shape[::-1]).T
+        return _canonical(A, A.shape, name)
+    return _canonical(A.tocsr(), A.shape[::-1], name).T
 
 
-def _canonical(A: Any, shape: tuple[int, int]) -> Stored:
+def _canonical(A: Any, shape: tuple[int, int], name: str) -> Stored:
     """The CSC matrix of this shape that has the arrays of `A`, sorted and without duplicates."""
-    _check_pointers(A, shape[1])
     narrow = A.indices.dtype == A.indptr.dtype == np.int32
     index_type = np.int32 if narrow else np.int64
     size = A.indptr[-1]
@@ -177,31 +199,8 @@ def _canonical(A: Any, shape: tuple[int, int]) -> Stored:
 
     verdict = native(columns).inspect_indices()
     if verdict == _core.Indices.out_of_range:
-        _check_range(columns.indices, shape[0])
+        require_sound(columns, name)
     if verdict == _core.Indices.unordered:
         columns = columns.copy()
         columns.sum_duplicates()
     return columns
-
-
-def _check_pointers(A: Any, count: int) -> None:
-    pointers = A.indptr
-    if pointers.dtype.kind not in "iu" or A.indices.dtype.kind not in "iu":
-        raise ValueError("A is corrupt: its indptr and indices must be integers")
-    if pointers.shape != (count + 1,) or pointers[0] != 0:
-        raise ValueError(f"A is corrupt: its indptr must have {count + 1} entries and start at 0")
-    falls = pointers[1:] < pointers[:-1]
-    if falls.any():
-        raise ValueError(f"A is corrupt: its indptr is not monotone at entry {falls.argmax() + 1}")
-    if pointers[-1] > min(len(A.indices), len(A.data)):
-        raise ValueError("A is corrupt: its indptr points past the end of its indices or data")
-
-
-def _check_range(indices: NDArray[Any], limit: int) -> None:
-    outside = (indices < 0) | (indices >= limit)
-    if outside.any():
-        entry = outside.argmax()
-        raise ValueError(
-            f"A is corrupt: stored entry {entry} has the index {indices[entry]}, "
-            f"which is out of the range 0..{limit - 1}"
-        )

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from reapprox import _memory
 from reapprox._checks import Vector
-from reapprox._files import memory
 from reapprox._files.layout import Layout
 from reapprox._files.output import write_whole
 from reapprox._files.source import opened
@@ -104,7 +104,7 @@ def _has_its_outputs(loss: str, classes: tuple[Label, ...] | None, count: int) -
 
 
 def _coefficients(outputs: list[Any], layout: Layout) -> Vector:
-    memory.require(16 * layout.width * len(outputs), "its coefficients")
+    _memory.require(16 * layout.width * len(outputs), "its coefficients")
     x = np.zeros((layout.width, len(outputs)))
     for k, output in enumerate(outputs):
         for name, value in field(output, "coefficients", dict).items():

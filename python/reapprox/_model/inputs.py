@@ -27,6 +27,7 @@ _CALLER = 4  # frames of the stack, from here up to the user's call
 def matrix_and_offset(
     predictor: Predictor, data: Any, offset: ArrayLike | None, exposure: ArrayLike | None
 ) -> tuple[Any, Vector | None]:
+    data, offset, exposure = storage.at_hand(data=data, offset=offset, exposure=exposure)
     given = {"offset": offset, "exposure": exposure}
     wanted = {r: name for r, name in predictor.roles.items() if r in given and given[r] is None}
     notes: list[str] = []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from reapprox import _checks
+from reapprox import _checks, _memory
 from reapprox._checks import Indices, Vector
 from reapprox._files.layout import Layout
 
@@ -42,6 +42,7 @@ class Predictor:
     fit: Mapping[str, Any] = field(default_factory=dict)  # how it came about
 
     def outputs(self, A: Any, offset: Vector | None = None) -> Vector:
+        _memory.require_array((A.shape[0], self.x.shape[1]), "predictions")
         outputs = np.asarray(A @ self.x + self.intercept)
         return outputs if offset is None else outputs + offset[:, np.newaxis]
 

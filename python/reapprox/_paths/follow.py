@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from reapprox import _memory
 from reapprox._certificate.allowance import MOST_CORRECTED
 from reapprox._certificate.gap import unheld_columns
 from reapprox._checks import Vector
@@ -52,6 +53,10 @@ class Follower:
         """The least strength that gives all zeros, if there is one, and the answer there."""
         return None
 
+    def kept_numbers(self) -> int:
+        """What each point is sure to store: intercepts, and the coefficients that cannot be 0."""
+        return self._form.width
+
     def gains_by_replay(self, course: Course) -> bool:
         """Whether the dual points are so large that it pays to make them again on request."""
         return False
@@ -85,6 +90,10 @@ class _PrimalFollower(Follower):
             return form.least_strength()
         least, at_rest = form.restricted(kept).least_strength()
         return least, smaller.widened(at_rest, kept, form.columns)
+
+    def kept_numbers(self) -> int:
+        form = self._form
+        return int(np.count_nonzero(form.smooth.squares)) if form.penalty.is_smooth else form.width
 
     def gains_by_replay(self, course: Course) -> bool:
         if not (self._form.has_columns and round_settings(course.method)):
@@ -135,4 +144,5 @@ def default_strengths(form: Formulation, count: int, ratio: float) -> tuple[Vect
 
 
 def falling_from(least: float, count: int, ratio: float) -> Vector:
+    _memory.require_strengths(count)
     return (least or 1.0) * ratio ** np.linspace(0, 1, count)

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from reapprox import _checks
+from reapprox import _checks, _memory
 from reapprox._checks import Vector
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
@@ -19,7 +19,7 @@ from reapprox._driver.result import ConvergenceWarning, Result
 from reapprox._driver.solve import choose_method, complaint, first_guess
 from reapprox._methods.run import Method
 from reapprox._paths import replay
-from reapprox._paths.follow import Course, default_strengths
+from reapprox._paths.follow import Course, default_strengths, follower_for
 from reapprox._paths.points import Points
 from reapprox._paths.result import Path, path_of
 from reapprox._penalties.boxes import Penalty
@@ -80,6 +80,7 @@ def path(
             guess = guess or at_rest
         else:
             grid = _checks.non_negative("strengths", strengths)
+        _memory.require_strengths(grid.size, follower_for(form).kept_numbers())
         course = Course(form, grid, method, replace(checked, verbose=False), guess)
         course = replay.without_large_duals(course)
         with progress(checked.verbose, grid.size, unit="strength") as count_points:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reapprox import _memory
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.progress import Glimpse
@@ -125,6 +126,7 @@ class Table(NamedTuple):
         width = math.prod(stretches[0].shape[1:])
         columns = np.unique(np.concatenate([points.places for points in stretches]) // width)
         intercepts = np.concatenate([points.intercepts for points in stretches])
+        _memory.require_array((len(intercepts), width, columns.size), "a path's coefficients")
         coefficients, first = np.zeros((len(intercepts), width, columns.size)), 0
         for points in stretches:
             own, classes = np.divmod(points.places, width)
@@ -135,6 +137,8 @@ class Table(NamedTuple):
     def predictions(self, stored: storage.Stored, rows: Indices | None = None) -> Vector:
         """By strength, class and row, from one product."""
         count, width, size = self.coefficients.shape
+        height = stored.shape[0] if rows is None else rows.size
+        _memory.require_array((count, width, height), "predictions")
         points = self.coefficients.reshape(count * width, size)
         products = storage.products(stored, rows, self.columns, points).reshape(count, width, -1)
         products += self.intercepts[:, :, None]

@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox import _checks, _plot
+from reapprox import _checks, _memory, _plot
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.result import Result
@@ -65,6 +65,7 @@ class Path(Sequence[Result]):
         if not len(self):
             return np.empty(0)
         table, shape = self._table(), self._stretches[0].shape
+        _memory.require_array((len(self), *shape), "a path's x")
         x = np.zeros((len(self), shape[0], math.prod(shape[1:])))
         x[:, table.columns] = table.coefficients.swapaxes(1, 2)
         return x.reshape(len(self), *shape)
@@ -91,15 +92,16 @@ class Path(Sequence[Result]):
         if _checks.is_lazy(A):
             from reapprox import _dask
 
-            A = _dask.sized(A)
+            A, offset = _dask.aligned({"A": A, "offset": offset}).values()
         else:
+            A, offset = storage.at_hand(A=A, offset=offset)
             A = storage.checked(A)
         if A.shape[1:] != shape[:1]:
             raise ValueError(f"A must have {shape[0]} columns, but its shape is {A.shape}")
         if _checks.is_lazy(A):
-            found = _dask.by_rows(A, _predictions, table, table.coefficients.shape[:2])
+            found = _dask.by_rows(A, _of_pieces, table, table.coefficients.shape[:2])
         else:
-            found = _predictions(A, table)
+            found = _of_pieces([A], table)
         if offset is not None:
             known: Any = offset if _checks.is_lazy(offset) else checked_offset(offset, A.shape[0])
             require_offset_shape(known.shape, A.shape[0], found.shape[1])
@@ -169,8 +171,9 @@ def path_of(strengths: Vector, stretches: Sequence[Points], chosen: Indices | No
     return path
 
 
-def _predictions(A: Any, table: Table) -> Vector:
-    stored = storage.checked(A)
+def _of_pieces(pieces: list[Any], table: Table) -> Vector:
+    """The predictions of a matrix that comes in ranges of columns."""
+    stored = storage.side_by_side(pieces)
     with np.errstate(invalid="ignore", over="ignore"):
         found = table.predictions(stored)
     if not np.isfinite(found).all() and not storage.is_operator(stored):

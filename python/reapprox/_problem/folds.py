@@ -1,7 +1,8 @@
 """Folds of the rows: as users state them, and what one does to a loss."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeVar
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,15 +16,32 @@ AnyLoss = TypeVar("AnyLoss", bound=RowLoss)
 _FORMS = "a number, one label a row, or pairs of training and test rows"
 
 
-class Fold(NamedTuple):
-    """The rows to train on, which may repeat, and those to test on."""
+class Fold:
+    """The rows to train on, which may repeat, and those to test on.
 
-    train: Indices
-    test: Indices
+    It keeps the former as runs of rows that count equally often, so that all the folds of a
+    partition together take a few numbers a row, however many they are.
+    """
+
+    __slots__ = ("_counts", "_ends", "test")
+
+    def __init__(self, train: Indices, test: Indices) -> None:
+        counts = np.bincount(train)
+        lasts = np.diff(counts, append=0).nonzero()[0]
+        self._counts, self._ends, self.test = counts[lasts], lasts + 1, test
+
+    @property
+    def train(self) -> Indices:
+        """In rising order."""
+        counts = self._counts.repeat(np.diff(self._ends, prepend=0))
+        return np.arange(counts.size).repeat(counts)
+
+    def __iter__(self) -> Iterator[Indices]:
+        return iter((self.train, self.test))
 
     def training_weights(self, rows: int, weights: Vector | None) -> Vector:
         """A fold is a weight of 0 on the other rows, so it needs no copy of the matrix."""
-        counts = np.bincount(self.train, minlength=rows).astype(np.float64)
+        counts = np.append(self._counts, 0.0).repeat(np.diff(self._ends, prepend=0, append=rows))
         return counts if weights is None else counts * weights
 
     def within(self, first: int, end: int) -> "Fold":
@@ -70,11 +88,13 @@ def checked_folds(folds: Any, rows: int, classes: Vector | None, seed: int) -> l
         raise TypeError(f"folds must be {_FORMS}; for a splitter, pass splitter.split(A, y)")
     if not isinstance(folds, Iterable):
         raise TypeError(f"folds must be {_FORMS}, not {folds!r}")
-    entries = np.asarray(folds) if hasattr(folds, "__array__") else list(folds)
-    if len(entries) == 0:
+    given = np.asarray(folds) if hasattr(folds, "__array__") else folds
+    rest = iter(given)  # a splitter's pairs are taken one by one
+    if not (first := list(itertools.islice(rest, 1))):
         raise ValueError(f"folds is empty; it must be {_FORMS}")
-    if is_count(entries[0]) or not isinstance(entries[0], Iterable):
-        labels = np.asarray(entries)
+    entries = itertools.chain(first, rest)
+    if is_count(first[0]) or not isinstance(first[0], Iterable):
+        labels = given if isinstance(given, np.ndarray) else np.asarray(list(entries))
         return by_labels(labels, checked_names(labels, labels.shape, rows))
     return [_checked_pair(pair, number, rows) for number, pair in enumerate(entries, 1)]
 

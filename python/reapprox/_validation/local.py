@@ -28,7 +28,7 @@ from reapprox._validation.splits import (
     Weights,
     weights_of,
 )
-from reapprox._validation.threads import in_threads, pays_to_share
+from reapprox._validation.threads import in_threads, most_at_once
 
 
 class _LocalSplits(Splits):
@@ -39,11 +39,11 @@ class _LocalSplits(Splits):
         self._folds = folds = checked_folds(
             folding.folds, loss.height, loss.fold_classes(), folding.seed
         )
-        self._jobs, self._may_share = folding.jobs, pays_to_share(form)
+        self._jobs, self._most = folding.jobs, most_at_once(form)
         self.weights = [Weights(*(weights_of(loss, rows) for rows in fold)) for fold in folds]
 
     def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
-        workers = self._jobs or (options.threads if self._may_share and not options.callback else 1)
+        workers = self._jobs or (1 if options.callback else min(options.threads, self._most))
         workers = min(workers, len(tasks), _threads.cores())
         return in_threads(tasks, options, workers, max(1, options.threads // workers))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from reapprox import _memory
 from reapprox._checks import Mask, Vector
 from reapprox._distributed.folds import FoldBlocks, SharedPasses
 from reapprox._distributed.shard import Shard
@@ -24,9 +25,10 @@ from reapprox._validation.splits import (
     Weights,
     weights_of,
 )
-from reapprox._validation.threads import in_threads
+from reapprox._validation.threads import in_threads, own_memory
 
 _MOST_AT_ONCE = 32  # solves that share a pass
+_SHARED_MEMORY = 2**30  # that those may take together
 
 
 class RemoteSplits(Splits):
@@ -59,8 +61,10 @@ class RemoteSplits(Splits):
                 return task(own)
 
         outcomes: list[Outcome] = []
-        for first in range(0, len(tasks), _MOST_AT_ONCE):
-            group = [partial(as_member, task) for task in tasks[first : first + _MOST_AT_ONCE]]
+        size = self._smooth.size
+        most = min(_MOST_AT_ONCE, _memory.fitting(own_memory(size, size), _SHARED_MEMORY))
+        for first in range(0, len(tasks), most):
+            group = [partial(as_member, task) for task in tasks[first : first + most]]
             self._passes.expect(len(group))
             outcomes += in_threads(group, options, len(group), options.threads)
         return outcomes

@@ -2,22 +2,33 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import as_completed
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
-from reapprox import _threads
+from reapprox import _blas, _memory, _threads
 from reapprox._driver.options import Options
 from reapprox._problem.formulation import MatrixForm
 
 Outcome = TypeVar("Outcome")
 
 _LEAST_SHARED_WORK = 2000  # of a pass; with less, threads would only wait for the interpreter
+_VECTORS, _SQUARES = 12, 4  # that a solve holds: of each side, and like its Gram matrix
 
 
-def pays_to_share(form: MatrixForm) -> bool:
+def most_at_once(form: MatrixForm) -> int:
+    """The solves of such a problem that may run side by side. Further threads share each one."""
+    matrix = form.smooth.matrix
     # A user's own products may not be safe to call from several threads.
-    return form.has_columns and form.smooth.matrix.work >= _LEAST_SHARED_WORK
+    if not form.has_columns or matrix.work < _LEAST_SHARED_WORK:
+        return 1
+    return _memory.fitting(own_memory(*matrix.shape), 8 * matrix.work)
+
+
+def own_memory(rows: int, columns: int) -> float:
+    """About the bytes that a solve takes beside its matrix."""
+    order = min(columns, rows, _threads.TUNING.largest_gram)
+    return 8.0 * (_VECTORS * (rows + columns) + _SQUARES * order**2)
 
 
 def in_threads(
@@ -25,6 +36,8 @@ def in_threads(
 ) -> list[Outcome]:
     """Up to `workers` tasks at once, each of which may use `threads`. The first error ends all."""
     cancelled = threading.Event()
+    if workers > 1:
+        threads = max(1, min(threads, _blas.MOST_CALLERS // workers))
     own = replace(options, threads=threads, cancelled=cancelled)
 
     def run(task: Callable[[Options], Outcome]) -> Outcome:
@@ -33,12 +46,4 @@ def in_threads(
 
     if workers == 1:
         return [run(task) for task in tasks]
-    pool = _threads.Pool(workers)
-    try:
-        futures = [pool.submit(run, task) for task in tasks]
-        for future in as_completed(futures):
-            future.result()
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
-    return [future.result() for future in futures]
+    return _threads.run_all([partial(run, task) for task in tasks], workers, cancelled)

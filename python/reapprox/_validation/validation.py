@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reapprox import _memory
 from reapprox._checks import Mask, Vector
 from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
@@ -16,7 +17,7 @@ from reapprox._driver.result import History, Result
 from reapprox._losses.metrics import Metric, OwnMetric, metric_for
 from reapprox._methods.run import Method
 from reapprox._paths import replay
-from reapprox._paths.follow import Course
+from reapprox._paths.follow import Course, follower_for
 from reapprox._paths.path import followed
 from reapprox._paths.points import Points, Table, solution_at
 from reapprox._problem.formulation import Formulation, Solution
@@ -85,7 +86,9 @@ class Validation:
     def extend(
         self, strengths: Vector, guess: Solution | None, count_points: Callable[[int], None]
     ) -> None:
-        splits = self._splits
+        splits, paths = self._splits, len(self.folds) + 1
+        numbers = follower_for(self._form).kept_numbers()  # a fold that is judged keeps none
+        _memory.require_strengths(strengths.size, numbers / (paths if self.metric else 1), paths)
         if self.whole:
             guess = self.whole[-1].solution(-1)
         whole = partial(self._follow_whole, strengths, guess, count_points)

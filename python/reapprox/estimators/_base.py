@@ -14,12 +14,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
+from reapprox import _memory
 from reapprox._checks import Mask, Vector
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, stated_loss
 from reapprox._driver.progress import Glimpse
 from reapprox._losses.stated import StatedLoss
 from reapprox._matrices import storage
+from reapprox._matrices.storage import at_hand
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
 from reapprox._problem.formulation import Solution
@@ -134,6 +136,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
 
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
         _parameters.check(self, self._rules)
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
         choices = Choices(base_levels=self._is_unpenalised(), intercept=self._absorbs_constant())
         notes: list[str] = []
         matrix, self._labels, self._encoder = _inputs.learn_columns(self, X, choices, notes)
@@ -311,7 +314,9 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
 
     def _predictions(self, X: Any, offset: ArrayLike | None) -> Vector:
         check_is_fitted(self, "coef_")
+        X, offset = at_hand(X=X, offset=offset)
         X = _inputs.new_data(self, X, self._columns)
+        _memory.require_array((X.shape[0], *self.coef_.shape[:-1]), "predictions")
         found = np.asarray(X @ self._dense_coef().T + self.intercept_)
         return found if offset is None else _inputs.plus_offset(found, offset)
 

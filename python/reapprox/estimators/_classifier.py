@@ -11,6 +11,7 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
 from reapprox._checks import Mask, Vector
+from reapprox._matrices.storage import at_hand
 from reapprox.estimators import _inputs, _sklearn
 from reapprox.estimators._base import LinearModel
 from reapprox.estimators._inputs import Sample
@@ -57,6 +58,7 @@ class Classifier(ClassifierMixin, LinearModel):
         offset: ArrayLike | None = None,
     ) -> float:
         """The share of the rows whose class is predicted."""
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
         return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def sparsify(self) -> Self:
@@ -74,6 +76,7 @@ class Classifier(ClassifierMixin, LinearModel):
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
         sample = super()._sample(X, y, sample_weight, offset)
         self.classes_, codes = _inputs.encode(sample.y)
+        _inputs.require_room(sample.X, self.classes_.size)
         return sample._replace(y=codes)
 
     def _for_splitter(self, sample: Sample) -> tuple[Any, bool]:

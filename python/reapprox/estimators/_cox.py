@@ -10,6 +10,7 @@ from reapprox._checks import Vector
 from reapprox._driver.problem import Problem
 from reapprox._losses.baseline import Baseline
 from reapprox._losses.cox import Cox, CoxLoss
+from reapprox._matrices.storage import at_hand
 from reapprox._problem.local import here
 from reapprox.estimators import _inference, _inputs, _parameters
 from reapprox.estimators._columns import ByColumn
@@ -118,6 +119,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
 
         Those are by default `baseline_.times`. A model with strata needs each row's stratum.
         """
+        X, offset, strata = at_hand(X=X, offset=offset, strata=strata)
         risks = self._predictions(X, offset)
         return self.baseline_.survival(risks, times=times, strata=strata)
 
@@ -131,17 +133,20 @@ class CoxRegression(GainsL1Ratio, Penalised):
         strata: ArrayLike | None = None,
     ) -> float:
         """Harrell's concordance: 1 if the risks order all the events rightly, and 0.5 by chance."""
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        (strata,) = at_hand(strata=strata)
         risks = self._predictions(X, offset)
         weights = _inputs.row_weights(sample_weight, len(risks))
         return self._loss(y, weights, strata).concordance(risks)
 
     def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
         """Its y holds only the events. The times are read as they were given, with their unit."""
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
         events = None if y is None else outcomes(y).event
         return super()._sample(X, events, sample_weight, offset)._replace(given=(X, y))
 
     def _stratified(self, sample: Sample, strata: ArrayLike | None) -> Sample:
-        return sample._replace(strata=strata)
+        return sample._replace(strata=at_hand(strata=strata)[0])
 
     def _absorbs_constant(self) -> bool:
         return True

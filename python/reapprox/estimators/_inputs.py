@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_X_y, validate_data
 
-from reapprox import _checks
+from reapprox import _checks, _memory
 from reapprox._checks import Indices, Vector
 from reapprox._matrices import storage
 from reapprox._tables import frames
@@ -18,6 +18,8 @@ from reapprox._tables.rules import Number
 from reapprox.estimators import _sklearn
 from reapprox.estimators._columns import Columns
 from reapprox.estimators._warning import warn
+
+_KEPT_VECTORS = 3  # of each side of the matrix, by a problem and its answer
 
 
 class Sample(NamedTuple):
@@ -85,7 +87,16 @@ def training_data(
         X, y = validate_data(estimator, X, y, **options)
     if storage.is_sparse(y):
         raise TypeError("y must be dense; convert it with y.toarray()")
+    require_room(X, y[0].size if y.ndim > 1 else 1)
     return X, y
+
+
+def require_room(X: Any, outputs: int) -> None:
+    """For a model of so many classes or targets, which may each be stated and solved apart."""
+    rows, columns = X.shape
+    _memory.require_problem(rows, columns)
+    size = 8 * _KEPT_VECTORS * outputs * (rows + columns)
+    _memory.require(size, f"a model of {outputs:,} classes or targets on {rows:,} x {columns:,}")
 
 
 def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
@@ -98,7 +109,7 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
             "categories, dates or missing cells"
         )
     if storage.is_sparse(X) and X.ndim == 2 and 0 not in X.shape:
-        X = storage.checked(X)  # SciPy's products trust the indices
+        X = storage.checked(X, "X")
     X = validate_data(estimator, X, accept_sparse=True, reset=False)
     _checks.require_real("X", X.dtype)  # scikit-learn lets durations and dates pass
     return X

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
+from reapprox import _memory
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
+from reapprox._matrices.storage import at_hand
 from reapprox._paths.points import Points, Table, solution_at
 from reapprox._problem.folds import Fold
 from reapprox._validation.validation import CERTAIN
@@ -128,6 +130,8 @@ class LogisticRegressionCV(Search, LogisticModel):
         places, live = np.argsort(order), self._live_classes(sample)
         problems = [self._state(sample, 1.0, ratio) for ratio in self.l1_ratios_]
         grid = [Candidates(problem, self.alphas_[order]) for problem in problems]
+        shape = (len(folds), len(grid), order.size, live.size - (live.size == 2), sample.X.shape[1])
+        _memory.require_array(shape, "coefs_paths_")
         validations = self._validate(grid, folds, None, self._options(), shares_penalty=False)
 
         paths = [[each.folds[k].stretches for each in validations] for k in range(len(folds))]
@@ -173,6 +177,7 @@ class LogisticRegressionCV(Search, LogisticModel):
         **params: Any,
     ) -> float:
         """The value of `scoring` on these rows, which by default is the accuracy."""
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
         keywords = {} if sample_weight is None else {"sample_weight": sample_weight}
         if _sklearn.is_routing():
             keywords = process_routing(self, "score", **keywords, **params)["scorer"]["score"]

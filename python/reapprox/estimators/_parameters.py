@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reapprox import _checks
+from reapprox import _checks, _memory
 
 Rule = Callable[[str, Any], object]
 
@@ -67,7 +67,11 @@ def is_placeholder(value: Any) -> bool:
 
 def grid(rule: Rule) -> Rule:
     """A grid is given by its values, or by their number."""
-    return lambda name, value: (_checks.integer if is_count(value) else each(rule))(name, value)
+    return lambda name, value: (_count if is_count(value) else each(rule))(name, value)
+
+
+def _count(name: str, value: Any) -> None:
+    _memory.require_strengths(_checks.integer(name, value))
 
 
 def finite(name: str, value: Any) -> None:

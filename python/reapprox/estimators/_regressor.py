@@ -13,6 +13,7 @@ from reapprox._checks import Vector
 from reapprox._driver.problem import Problem
 from reapprox._losses.squared import Squared
 from reapprox._losses.stated import StatedLoss
+from reapprox._matrices.storage import at_hand
 from reapprox.estimators import _inference, _inputs, _sklearn
 from reapprox.estimators._base import LinearModel
 from reapprox.estimators._inference import Information
@@ -93,6 +94,7 @@ class Regressor(RegressorMixin, Penalised):
         That is D^2 under a log link, and otherwise R^2. The null model is the best intercept
         for these rows, with their offset.
         """
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
         predicted, weights = self.predict(X, offset), sample_weight
         is_log, power = self._family().link == "log", self._power() or 0.0
         if offset is not None:

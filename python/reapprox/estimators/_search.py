@@ -1,6 +1,6 @@
 """What the cross-validated estimators share: their folds, their jobs and their choice."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import joblib
@@ -15,6 +15,7 @@ from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
 from reapprox._driver.solve import choose_method
 from reapprox._losses.metrics import OwnMetric
+from reapprox._matrices.storage import at_hand
 from reapprox._paths.path import progress
 from reapprox._problem.folds import Fold
 from reapprox._validation.result import Curve
@@ -60,6 +61,7 @@ class Search:
         self, sample_weight: ArrayLike | None, groups: ArrayLike | None, params: dict[str, Any]
     ) -> Routed:
         """Without metadata routing, the splitter gets the groups and the scorer the weights."""
+        (sample_weight,), (groups,) = at_hand(sample_weight=sample_weight), at_hand(groups=groups)
         split = {} if groups is None else {"groups": groups}
         score = {} if sample_weight is None else {"sample_weight": sample_weight}
         if not _sklearn.is_routing():
@@ -69,12 +71,15 @@ class Search:
         return Routed(routed["splitter"]["split"], routed.get("scorer", {}).get("score", {}))
 
     def _folds(self, X: Any, y: Any, stratifies: bool, routed: Routed) -> list[Fold]:
-        splits = check_cv(self.cv, y, classifier=stratifies).split(X, y, **routed.split)
+        splits = self.cv  # `check_cv` would keep all the pairs of a generator at once
+        if hasattr(splits, "split") or not isinstance(splits, Iterable):
+            splits = check_cv(splits, y, classifier=stratifies).split(X, y, **routed.split)
         rows = np.arange(len(y))  # a split may come as lists or masks
-        folds = [Fold(rows[train], rows[test]) for train, test in splits]
-        if not folds or not all(train.size and test.size for train, test in folds):
+        pairs = ((rows[train], rows[test]) for train, test in splits)
+        folds = [Fold(train, test) if train.size and test.size else None for train, test in pairs]
+        if not folds or None in folds:
             raise ValueError("cv must give at least one split, each with rows to train and test on")
-        return folds
+        return list(filter(None, folds))
 
     def _validate(
         self,

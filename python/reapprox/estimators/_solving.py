@@ -16,7 +16,7 @@ from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of, stated_loss
 from reapprox._driver.solve import choose_method
 from reapprox._problem.formulation import Solution
-from reapprox._validation.threads import in_threads, pays_to_share
+from reapprox._validation.threads import in_threads, most_at_once
 
 # Names a column or a class by its number. None leaves the number.
 Namer = Callable[[int], Any] | None
@@ -73,8 +73,8 @@ def solve_all(
     pairs = zip(problems, guesses, strict=True)
     tasks = [partial(solve, problem, guess=guess, strength=strength) for problem, guess in pairs]
     is_watched = options.verbose or options.callback is not None
-    is_shared = len(tasks) > 1 and not is_watched and pays_to_share(form_of(problems[0]))
-    workers = min(options.threads, len(tasks)) if is_shared else 1
+    most = 1 if len(tasks) == 1 or is_watched else most_at_once(form_of(problems[0]))
+    workers = min(options.threads, len(tasks), most)
     return in_threads(tasks, options, workers, options.threads // workers)
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from reapprox._files import memory
+from reapprox import _memory
 
 
 @pytest.mark.parametrize(
@@ -39,4 +39,4 @@ def test_free_memory_is_the_least_that_a_group_above_the_process_leaves(
     membership, files, free, control_groups
 ):
     control_groups(membership, files)
-    assert memory.free() == free
+    assert _memory.free() == free

@@ -3,11 +3,12 @@
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import reapprox as ra
 from reapprox import _threads
@@ -45,16 +46,70 @@ def test_the_same_seed_and_threads_give_the_same_bits_even_at_once(threads, meth
     assert alone[0] == alone[2] != alone[1]
 
 
-def test_blas_is_held_during_a_solve_and_then_released():
-    def counts():
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+def counts():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
+
+def test_blas_is_held_during_a_solve_and_then_released():
     before, during = counts(), []
     ra.solve(PROBLEM, threads=1, callback=lambda state: during.append(max(counts())))
     with ThreadPoolExecutor(1) as pool:
         pool.submit(ra.solve, PROBLEM, callback=lambda state: during.append(max(counts()))).result()
     assert set(during) == {1}
     assert counts() == before
+
+
+def test_a_worker_holds_the_blas_within_the_main_thread_s_limit():
+    during = []
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        limited = counts()
+        pool.submit(ra.solve, PROBLEM, callback=lambda state: during.append(max(counts()))).result()
+        assert counts() == limited
+    assert set(during) == {1}
+
+
+def test_a_limit_that_outlasts_a_solve_does_not_bring_back_the_solve_s():
+    has_begun, is_limited, before = threading.Event(), threading.Event(), counts()
+
+    def wait(state):
+        has_begun.set()
+        is_limited.wait(60)
+
+    with ThreadPoolExecutor(1) as pool:
+        solving = pool.submit(ra.solve, PROBLEM, callback=wait)
+        has_begun.wait(60)
+        with threadpool_limits(3, "blas"):
+            limited = counts()
+            is_limited.set()
+            solving.result()
+            assert counts() == limited
+    assert counts() == before
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "ra.solve(problem, method, tol=0, max_epochs=1e12)",
+        "ra.solve(problem, tol=1e-12)",
+        "ra.cross_validate(problem)",
+        "ra.solve(ra.Problem(A, Own(A[:, 0] ** 3), ra.Penalty(l1=1)))",
+    ],
+)
+def test_the_interpreter_exits_while_a_daemon_thread_solves(work):
+    script = f"""
+class Own(ra.Loss):
+    value = lambda self, p, y: np.hypot(1, p - y) - 1
+    derivative = lambda self, p, y: (p - y) / np.hypot(1, p - y)
+    curvature = lambda self, p, y: np.hypot(1, p - y) ** -3
+def work():
+    while True:
+        {work}
+thread = threading.Thread(target=work, daemon=True)
+thread.start()
+thread.join(0.7)
+print(thread.is_alive())
+"""
+    assert run(script) == ["True"]
 
 
 def test_omp_num_threads_bounds_the_default(monkeypatch):

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 import reapprox as ra
-from reapprox import _cgroups, _core, _threads
+from reapprox import _blas, _cgroups, _core, _threads
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it is about Linux and GNU OpenMP")
 with_threads = pytest.mark.skipif(not _core.has_threads, reason="this build has no threads")
@@ -31,7 +31,7 @@ def test_binding_threads_to_cores_loses_none():
     script = """
 import os
 from reapprox import _threads
-print(_threads.available(), len(_threads.Pool(1).submit(os.sched_getaffinity, 0).result()))
+print(_threads.available(), len(_threads.run_all([lambda: os.sched_getaffinity(0)], 1)[0]))
 """
     assert run(script, OMP_PROC_BIND="true") == [_threads.cores(), len(os.sched_getaffinity(0))]
 
@@ -101,10 +101,10 @@ class OpenMpBlas(threading.local):
 def blas(monkeypatch):
     found = SimpleNamespace(lib_controllers=[OpenMpBlas()])
     controller = SimpleNamespace(select=lambda user_api: found)
-    monkeypatch.setattr(_threads, "ThreadpoolController", lambda: controller)
-    _threads._blas_libraries.cache_clear()
+    monkeypatch.setattr(_blas, "ThreadpoolController", lambda: controller)
+    _blas._libraries.cache_clear()
     yield found.lib_controllers[0]
-    _threads._blas_libraries.cache_clear()
+    _blas._libraries.cache_clear()
 
 
 def test_overlapping_solves_each_put_back_their_own_threads_blas(blas):
@@ -125,5 +125,4 @@ def test_overlapping_solves_each_put_back_their_own_threads_blas(blas):
 
 
 def test_a_solves_own_threads_hold_such_a_blas_too(blas):
-    with _threads.Pool(1) as pool:
-        assert pool.submit(lambda: blas.num_threads).result() == 1
+    assert _threads.run_all([lambda: blas.num_threads], 1) == [1]

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_svmlight_file
 
 import reapprox as ra
-from reapprox._files import libsvm, memory, source
+from reapprox import _memory
+from reapprox._files import libsvm, source
 
 TEXT = "+1 1:0.5 3:-2e1\n-1\n2.5 2:7 3:.25\n"
 DENSE = [[0.5, 0, -20], [0, 0, 0], [0, 7, 0.25]]
@@ -154,17 +155,17 @@ def test_a_test_file_lines_up_with_its_training_file(read):
     ],
 )
 def test_a_useless_file_is_refused(read, content, message, monkeypatch):
-    monkeypatch.setattr(memory, "free", lambda: 1e10)
+    monkeypatch.setattr(_memory, "free", lambda: 1e10)
     with pytest.raises(ValueError, match=message):
         read(content, "data.libsvm")
 
 
 @pytest.mark.parametrize("piece", [b"1 1:1 2:1\n", b"1 1:1 ", b"1,2,3\n"])
 def test_a_file_that_grows_past_free_memory_is_refused(read, piece, monkeypatch):
-    monkeypatch.setattr(memory, "free", lambda: 1e7)
+    monkeypatch.setattr(_memory, "free", lambda: 1e7)
     with pytest.raises(ValueError, match="would not fit in memory"):
         read(gzip.compress(piece * 2_000_000, 1))
 
 
 def test_free_memory_is_a_part_of_all_memory():
-    assert 1e6 < memory.free() <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    assert 1e6 < _memory.free() <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")

@@ -8,8 +8,8 @@ import reapprox
 PACKAGE = Path(reapprox.__file__).parent
 # From the bottom. A module may import only from its own place in this list, and earlier ones.
 LAYERS = [
-    ["_core", "_caching", "_cgroups", "_checks", "_legacy"],
-    ["_vectors", "_threads", "_rates", "_plot"],
+    ["_core", "_blas", "_caching", "_cgroups", "_checks", "_legacy", "_shuffles"],
+    ["_vectors", "_threads", "_memory", "_rates", "_plot"],
     ["_dask", "_tables", "theory"],
     ["_matrices"],
     ["_losses", "_penalties", "_files"],

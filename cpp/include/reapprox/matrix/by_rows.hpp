@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/platform/room.hpp"
 #include "reapprox/platform/team.hpp"
 
 namespace reapprox {
@@ -153,6 +154,7 @@ class RowDesign {
   void sum_parts(Index size, double* out, int threads, const Add& add) const {
     constexpr Index stretch = 1024;
     const Index padded = size + cache_line;
+    threads = Room(rows_ * width_).team(threads, 2 * padded);
     std::vector<double> sums(2 * padded * threads);
     for_each_part(threads, [&](int part) {
       double *total = &sums[2 * padded * part], *recent = total + padded;

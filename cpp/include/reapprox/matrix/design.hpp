@@ -28,6 +28,14 @@ class Design {
   [[nodiscard]] Index rows() const { return view_.rows(); }
   [[nodiscard]] Index cols() const { return cols_; }
 
+  /// The entries that a pass reads.
+  [[nodiscard]] Index entries() const {
+    const Range all{0, rows()};
+    Index count = 0;
+    for (Index i = 0; i < cols_; ++i) count += col(i, all).size(all);
+    return count;
+  }
+
   /// A column's place in the whole design.
   [[nodiscard]] Index source(Index i) const { return selected_ != nullptr ? selected_[i] : i; }
 

@@ -7,6 +7,7 @@
 
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/sparse.hpp"
+#include "reapprox/platform/room.hpp"
 #include "reapprox/platform/team.hpp"
 
 namespace reapprox {
@@ -26,11 +27,13 @@ class RowBlocks {
   RowBlocks(const Design<View>& design, Range rows)
       : rows_(rows),
         counts_(rows.size()),
-        // Each block visits every column, so it must hold several entries a column.
-        entries_(std::max<Index>(8192, 32 * design.cols())),
+        entries_(capacity(design.cols())),
         ends_(std::min<Index>(rows.size(), 4096)) {
     for (Index i = 0; i < design.cols(); ++i) unread_.push_back(design.col(i, rows));
   }
+
+  /// About the memory that one takes, in doubles.
+  static Index room(Index rows, Index cols) { return rows / 2 + 2 * capacity(cols); }
 
   /// Calls `visit(j, begin, end)` with the entries of each row j, in the order of the columns.
   template <class Visitor>
@@ -54,6 +57,9 @@ class RowBlocks {
   }
 
  private:
+  /// Each block visits every column, so it must hold several entries a column.
+  static Index capacity(Index cols) { return std::max<Index>(8192, 32 * cols); }
+
   /// Counts each row's entries in sparse columns, and returns the number of shifted columns.
   Index count_entries() {
     Index shifted = 0;
@@ -94,11 +100,13 @@ class RowBlocks {
   std::vector<Column> unread_;
 };
 
-/// Adds a row's weighted outer product to the lower triangle of the `wanted` rows of a Gram matrix.
+/// Adds a row's weighted outer product to the lower triangle of the `wanted` rows of a Gram matrix
+/// of order n.
 template <class Entry>
 REAPPROX_INLINE void add_outer_product(const Entry* begin, const Entry* end, double weight,
-                                       Range wanted, double* sums) {
-  const auto [known, n] = wanted;
+                                       Range wanted, Index n, double* sums) {
+  const Index known = wanted.begin;
+  while (end != begin && end[-1].column >= wanted.end) --end;
   // Two rows of the result at a time share the loads of the entries.
   while (end != begin && end[-1].column >= known) {
     const Entry last = *--end;
@@ -139,26 +147,38 @@ inline void finish_gram_rows(const std::vector<double>& others, Index known, Ind
   }
 }
 
-/// The rows from `known` on of A' diag(weights) A, into a row-major array.
+/// The rows from `known` on of A' diag(weights) A, into a row-major array. Each of a few copies of
+/// the result sums a range of A's rows, and the threads that share a copy take a band each.
 template <class Value, class StorageIndex>
 void gram_rows(const Design<SparseView<Value, StorageIndex>>& design, const double* weights,
                Index known, double* out, int threads = 1) {
-  const Index n = design.cols();
-  const Index size = (n - known) * n;
-  const std::vector<Index> limits = design.view().split_rows(threads);
-  std::vector<detail::RowBlocks<SparseColumn<Value, StorageIndex>>> blocks;
-  blocks.reserve(threads);
-  for (int part = 0; part < threads; ++part) {
-    blocks.emplace_back(design, Range{limits[part], limits[part + 1]});
+  using Blocks = detail::RowBlocks<SparseColumn<Value, StorageIndex>>;
+  const Index n = design.cols(), size = (n - known) * n;
+  const Range all{0, design.rows()};
+  std::vector<Index> before(n + 1);
+  for (Index i = 0; i < n; ++i) before[i + 1] = before[i] + design.col(i, all).size(all);
+  const Room room(before[n]);
+  const int copies = room.team(threads, size + Blocks::room(0, n));
+  const int bands = room.fitting(threads / copies, copies * Blocks::room(all.end / copies, n));
+  const std::vector<Index> row_limits = design.view().split_rows(copies);
+  const std::vector<Index> limits =
+      triangle_bands({known, n}, bands, [&](Index i) { return before[i]; });
+  const int parts = copies * bands;
+  std::vector<Blocks> blocks;
+  blocks.reserve(parts);
+  for (int part = 0; part < parts; ++part) {
+    blocks.emplace_back(design, Range{row_limits[part / bands], row_limits[part / bands + 1]});
   }
   std::fill_n(out, size, 0.0);
-  std::vector<double> others((threads - 1) * size);
+  std::vector<double> others((copies - 1) * size);
 
-  for_each_part(threads, [&](int part) {
-    double* sums = part == 0 ? out : others.data() + (part - 1) * size;
+  for_each_part(parts, [&](int part) {
+    const int copy = part / bands;
+    const Range band{limits[part % bands], limits[part % bands + 1]};
+    double* sums = (copy == 0 ? out : others.data() + (copy - 1) * size) + (band.begin - known) * n;
     blocks[part].for_each_row([=](Index j, const auto* begin, const auto* end) {
       const double weight = weights != nullptr ? weights[j] : 1.0;
-      if (weight != 0) detail::add_outer_product(begin, end, weight, {known, n}, sums);
+      if (weight != 0) detail::add_outer_product(begin, end, weight, band, n, sums);
     });
   });
 
@@ -170,6 +190,7 @@ template <class View>
 void gram_blocks(const Design<View>& design, const double* weights, Index size, double* out,
                  int threads = 1) {
   const Range rows{0, design.rows()};
+  if (threads > 2) threads = Room(design.entries()).team(threads, rows.end);
   std::vector<double> scattered(threads * rows.end);
   for_each_part(threads, [&](int part) {
     double* dense = scattered.data() + part * rows.end;

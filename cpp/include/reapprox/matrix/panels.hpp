@@ -11,6 +11,7 @@
 
 #include "reapprox/matrix/batches.hpp"
 #include "reapprox/platform/aligned.hpp"
+#include "reapprox/platform/room.hpp"
 
 namespace reapprox {
 
@@ -47,22 +48,28 @@ class Panels {
     return found;
   }
 
-  /// Those rows of A' diag(weights) A, into a row-major array.
+  /// Those rows of A' diag(weights) A, into a row-major array. Each of a few copies of the result
+  /// sums a range of A's rows, and the threads that share a copy take the panels in turn.
   void gram_rows(const double* weights, double* out, int threads) const {
     const Index n = design_.cols(), size = whole_lines(fresh()) * n;
-    const std::vector<Index> limits = design_.view().split_rows(threads);
-    std::vector<double> sums(threads * size);
-    std::vector<Column> columns(threads * n);
-    AlignedVector<double> panels(threads * height * batch_size);
-    for_each_part(threads, [&](int part) {
-      for (Index top = limits[part]; top < limits[part + 1]; top += height) {
-        const Range rows{top, std::min(top + height, limits[part + 1])};
+    const Room room(std::accumulate(sizes_.begin(), sizes_.end(), Index{0}));
+    threads = room.team(threads, height * batch_size + 4 * n);
+    const int most = room.fitting(threads, size), sharers = (threads + most - 1) / most;
+    const int copies = threads / sharers, parts = copies * sharers;
+    const std::vector<Index> limits = design_.view().split_rows(copies);
+    std::vector<double> sums(copies * size);
+    std::vector<Column> columns(parts * n);
+    AlignedVector<double> panels(parts * height * batch_size);
+    for_each_part(parts, [&](int part) {
+      const int copy = part / sharers;
+      for (Index top = limits[copy]; top < limits[copy + 1]; top += height) {
+        const Range rows{top, std::min(top + height, limits[copy + 1])};
         for (Index k = 0; k < n; ++k) columns[part * n + k] = design_.col(order_[k], rows);
-        add_block(&columns[part * n], rows, weights, &panels[part * height * batch_size],
-                  &sums[part * size]);
+        add_block(&columns[part * n], rows, {part % sharers, sharers}, weights,
+                  &panels[part * height * batch_size], &sums[copy * size]);
       }
     });
-    for (Index k = size; k < threads * size; ++k) sums[k % size] += sums[k];
+    for (Index k = size; k < copies * size; ++k) sums[k % size] += sums[k];
     for (Index place = 0; place < fresh(); ++place) {
       const double* products = &sums[(place - place % batch_size) * n + place % batch_size];
       const Index i = order_[place];
@@ -81,11 +88,17 @@ class Panels {
 
   [[nodiscard]] Index fresh() const { return design_.cols() - known_; }
 
+  /// The panels `first`, `first + step` and so on.
+  struct Turns {
+    Index first, step;
+  };
+
   /// The panel is all zeros before and after.
-  void add_block(const Column* columns, Range rows, const double* weights, double* panel,
-                 double* sums) const {
+  void add_block(const Column* columns, Range rows, Turns turns, const double* weights,
+                 double* panel, double* sums) const {
     const Index n = design_.cols();
-    for (Index first = 0; first < fresh(); first += batch_size) {
+    for (Index first = turns.first * batch_size; first < fresh();
+         first += turns.step * batch_size) {
       const Index count = std::min(batch_size, fresh() - first);
       const auto write = [&](auto entry) {
         for (Index lane = 0; lane < count; ++lane) {

@@ -5,8 +5,17 @@
 
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/run.hpp"
+#include "reapprox/platform/room.hpp"
 
 namespace reapprox {
+
+/// The limits of up to `parts` ranges of rows, each of which notes its piece of every column.
+template <class View>
+std::vector<Index> part_limits(const Design<View>& design, int parts) {
+  constexpr Index note = 4;  // doubles
+  if (parts > 2) parts = Room(design.entries()).team(parts, note * design.cols());
+  return design.view().split_rows(parts);
+}
 
 /// Finds each piece once, so that a step pays for no search.
 template <class View>
@@ -14,10 +23,10 @@ class PartedColumns {
  public:
   using Column = typename View::Column;
 
-  PartedColumns(const Design<View>& design, int parts)
-      : cols_(design.cols()), limits_(design.view().split_rows(parts)) {
-    columns_.reserve(parts * cols_);
-    for (int part = 0; part < parts; ++part) {
+  PartedColumns(const Design<View>& design, int most_parts)
+      : cols_(design.cols()), limits_(part_limits(design, most_parts)) {
+    columns_.reserve(parts() * cols_);
+    for (int part = 0; part < parts(); ++part) {
       for (Index i = 0; i < cols_; ++i) columns_.push_back(design.col(i, rows(part)));
     }
   }

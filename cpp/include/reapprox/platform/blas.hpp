@@ -41,6 +41,9 @@ struct Blas {
                         const T*, const int*, const T*, const int*, const T*, T*, const int*);
   using Potrf = void (*)(const char*, const int*, double*, const int*, int*);
 
+  /// SciPy's OpenBLAS has buffers for so many threads that call it at once.
+  static constexpr int most_callers = 64;
+
   Syrk<double> dsyrk = nullptr;
   Syrk<float> ssyrk = nullptr;
   Gemm<double> dgemm = nullptr;
@@ -69,11 +72,12 @@ struct Blas {
          &second.leading, &keep, out, &leading);
   }
 
-  /// out = B'B + keep out, for its rows from `known` on, up to the diagonal, row by row.
+  /// out = B'B + keep out, for a band of its rows, each of `cols` entries, up to the diagonal.
   template <class T>
-  void lower_gram(Operand<T> b, Index rows, Index cols, Index known, T keep, T* out) const {
+  void lower_gram(Operand<T> b, Index rows, Index cols, Range band, T keep, T* out) const {
+    const Index known = band.begin, fresh = band.size();
     const Operand<T> last = b.from_column(known);
-    const Index fresh = cols - known;
+    if (fresh == 0) return;
     if (known > 0) product(b.transposed(), last, {known, fresh, rows}, keep, out, cols);
     const auto syrk = routines<T>().syrk;
     if (syrk == nullptr) {

@@ -33,8 +33,8 @@ inline double dense_gram_cost(const Shape& shape, Index known, const Tuning& t) 
 template <class Pack>
 Vector gram_by_blocks(const Blocking& blocking, const Pack& pack, Index known, bool rough) {
   Vector out((blocking.cols - known) * blocking.cols);
-  rough ? dense_gram_rows<float>(blocking, pack, known, out.data())
-        : dense_gram_rows<double>(blocking, pack, known, out.data());
+  rough ? DenseGram<float, Pack>(blocking, pack, known).add_to(out.data())
+        : DenseGram<double, Pack>(blocking, pack, known).add_to(out.data());
   return out;
 }
 
@@ -192,13 +192,10 @@ class DesignMatrix final : public Matrix {
   }
 
   [[nodiscard]] double work() const {
-    const Range rows{0, design_.rows()};
     if constexpr (is_dense) {
-      return resources_->tuning.dense_entry * static_cast<double>(rows.end * design_.cols());
+      return resources_->tuning.dense_entry * static_cast<double>(design_.rows() * design_.cols());
     } else {
-      Index entries = 0;
-      for (Index i = 0; i < design_.cols(); ++i) entries += design_.col(i, rows).size(rows);
-      return static_cast<double>(entries);
+      return static_cast<double>(design_.entries());
     }
   }
 

@@ -8,6 +8,7 @@
 
 #include "reapprox/matrix/packed_dense.hpp"
 #include "reapprox/matrix/packed_sparse.hpp"
+#include "reapprox/matrix/parted.hpp"
 #include "reapprox/solver/packed_oracle.hpp"
 #include "reapprox/working_set/matrix.hpp"
 
@@ -45,8 +46,9 @@ AnyForm packed_as(const Design<View>& design, std::shared_ptr<const void> owner,
   const auto factors = std::make_shared<std::pair<Vector, Vector>>(
       model.curvatures != nullptr ? roots_of(model.curvatures, design.rows()) : Vector(),
       std::move(of_columns));
-  form.pack = [design, owner = std::move(owner), factors, targets = placing.targets](int count) {
-    const Columns limits = design.view().split_rows(count);
+  form.pack = [design, owner = std::move(owner), factors, targets = placing.targets](int most) {
+    const Columns limits = part_limits(design, most);
+    const int count = static_cast<int>(limits.size()) - 1;
     std::vector<Packed> parts;
     parts.reserve(count);
     for (int k = 0; k < count; ++k)
