@@ -224,6 +224,7 @@ class Tuning:  # the constants that Python reads too; tuning.hpp has them all
     cached_pair: float
     gram_entry: float
     factor_product: float
+    inexact_charge: float
     lbfgs_charge: float
     largest_gram: int
     def copy(self) -> Tuning: ...

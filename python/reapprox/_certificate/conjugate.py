@@ -5,12 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs
-from scipy.sparse.linalg import LinearOperator, cg
 
 from reapprox._checks import Vector
 
-_REFINED = 1e-3  # the share of its residual that a refinement leaves
-_REFINING_STEPS = 20
 _TRIAL = 0.25  # of the products allowed
 _LEAST_PACE = 0.5  # of that which would just reach the limits; it tends to rise
 
@@ -76,13 +73,3 @@ def conjugate_gradients(
 def by_factor(factor: Vector, target: Vector) -> Vector:
     """Solves a system with this lower Cholesky factor."""
     return np.asarray(dpotrs(factor, target, lower=1)[0])
-
-
-def refined(product: Linear, solve: Linear, descent: Vector, norms: Vector) -> Vector:
-    """Products with the rows resolve directions that the Gram matrix has rounded away."""
-    shape = (descent.size, descent.size)
-    matrix = LinearOperator(shape, lambda v: product(v / norms) / norms, dtype=np.float64)
-    inverse = LinearOperator(shape, lambda v: solve(v * norms) * norms, dtype=np.float64)
-    with np.errstate(all="ignore"):
-        scaled = cg(matrix, descent / norms, rtol=_REFINED, maxiter=_REFINING_STEPS, M=inverse)[0]
-    return np.asarray(scaled / norms)

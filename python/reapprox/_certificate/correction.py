@@ -16,15 +16,17 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from reapprox import _core
-from reapprox._certificate.conjugate import by_factor, conjugate_gradients, refined
+from reapprox._certificate.conjugate import by_factor, conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
-from reapprox._penalties.interface import PenaltyTerms
+from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.placed import Placed
+from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic import Hessian
 from reapprox._vectors import positive
 
 _MOST_STEPS = 60
+_ORDINARY_STEPS = 2  # one for the slopes, and one for its rounding
 _MOST_PLANS = 6
 _SLOW = 1e-3  # a step that leaves this share of the squared misses calls for a remedy
 _MOST_POLISHED_STEPS = 4
@@ -33,8 +35,9 @@ _MOST_DIGITS = 1e-12  # that one such step takes off the misses
 _PRODUCTS_A_STEP = 3  # that moving and measuring cost
 _DAMPING = 4  # times the least that a factorisation needs
 
-# The Hessian of a dual point on some columns, or None if it is not worth its cost.
-GramSource = Callable[[Placed[DualVector], Indices], Vector | None]
+# The Hessian of a dual point on some columns, given whether any of its entries are pinned. It is
+# None if it is not worth its cost.
+GramSource = Callable[[Placed[DualVector], Indices, bool], Vector | None]
 
 
 class Correction:
@@ -45,17 +48,21 @@ class Correction:
     """
 
     def __init__(
-        self, dual: Placed[DualVector], columns: Indices, penalty: PenaltyTerms, gram: GramSource
+        self, form: Primal, dual: Placed[DualVector], columns: Indices, gram: GramSource
     ) -> None:
-        """`penalty` is that of the columns."""
-        self.dual, self._columns, self._penalty, self._gram = dual, columns, penalty, gram
-        self.has_moved = False
+        self.dual, self._form, self._columns, self._source = dual, form, columns, gram
+        self._penalty = penalty = form.penalty.take(columns)
+        self.has_bounds, self._means = penalty.has_bounds, form.sparse_means(columns)
+        self.has_moved = self._has_pins = False
         self.slopes = self._targets = self._misses = self._x = np.zeros(columns.size)
         self._raw_slopes = self._slack = self.slopes  # as measured, and their rounding
         self._way = np.zeros(columns.size)  # the sum of the steps
         self._is_aimed = self._was_considered = np.zeros(columns.size, dtype=bool)
         self._l2 = np.broadcast_to(penalty.l2, columns.size)
         self._factor: Vector | None = None
+        self._gram = np.empty((0, 0))  # behind the factor
+        self._inverse: Inverse | None = None  # of the same, once the factor has proved too rough
+        self._is_aliased, self._is_emptied = np.zeros((2, columns.size), dtype=bool)
         self._diagonal = np.ones(columns.size)
         self._plans = 0 if penalty.is_smooth else _MOST_PLANS
         self._polished_steps = 0
@@ -64,9 +71,11 @@ class Correction:
         """Works from a point and its gradient, until it succeeds or a Hessian is denied."""
         self._aim(x, gradient)
         last_error, may_plan = math.inf, True
-        for _ in range(_MOST_STEPS):
-            if self._measure(rounding):
+        for count in range(_MOST_STEPS):
+            if self._measure(rounding) or not np.isfinite(self._slack).all():
                 return
+            if count >= _ORDINARY_STEPS and self._pin_vanished():
+                continue
             has_strays = self._misses[~self._is_aimed].any()
             may_plan |= not self._misses[self._is_aimed].any()
             if may_plan and self._plans and (has_strays or not self.has_moved):
@@ -90,7 +99,7 @@ class Correction:
         while not self._measure(rounding):
             if most <= 0:
                 return False
-            if self.has_moved and self._pin(rounding):
+            if self.has_moved and (self._pin_sinking() | self._pin_vanished()):
                 diagonal = None
                 if self._measure(rounding):
                     break
@@ -103,7 +112,7 @@ class Correction:
             has_missed |= self.has_moved & (self._misses != 0)
             is_solved_for = has_missed if self.has_moved else np.ones(x.size, bool)
             found = conjugate_gradients(
-                partial(_product, hessian),
+                partial(product, hessian),
                 partial(np.multiply, is_solved_for / diagonal),
                 self._targets - self._raw_slopes,
                 np.where(is_solved_for, np.maximum(_AIM * self._slack, least), math.inf),
@@ -113,15 +122,27 @@ class Correction:
             self._move(self._columns, found.step)
         return True
 
-    def _pin(self, rounding: float) -> bool:
-        """Sets to 0 the entries that steps only bring near it. Tells whether there were any."""
-        if is_sinking := bool(self.dual.total(DualVector.count_sinking)):
-            self.dual = self.dual.then(DualVector.pinned)
-        # No terms cancel in such a column, as in that of a level with a single row.
-        is_lone = (self._misses != 0) & (rounding * np.abs(self._raw_slopes) >= self._slack)
-        if is_lone.any():
-            self.dual = self.dual.then(methodcaller("emptied", self._columns[is_lone]))
-        return is_sinking or bool(is_lone.any())
+    def _pin_sinking(self) -> bool:
+        """Sets to 0 the entries that steps take to the domain's edge. Tells if there were any."""
+        if not self.dual.total(DualVector.count_sinking):
+            return False
+        self.dual, self._has_pins, self._factor = self.dual.then(DualVector.pinned), True, None
+        return True
+
+    def _pin_vanished(self) -> bool:
+        """The same for the columns in which u must be 0, like a level of one row.
+
+        Steps only bring such entries near 0, and no terms cancel there to excuse what is left.
+        """
+        missed = np.flatnonzero((self._misses != 0) & (self._targets == 0) & ~self._is_emptied)
+        if not (missed.size and self._form.loss.is_sum_over_rows):
+            return False
+        weights = self.dual.total(methodcaller("clear_weights", self._columns[missed]))
+        if (vanished := missed[weights == 0]).size:
+            self.dual = self.dual.then(methodcaller("emptied", self._columns[vanished]))
+            self._is_emptied[vanished] = True
+            self._has_pins, self._factor = True, None
+        return bool(vanished.size)
 
     def _aim(self, x: Vector, gradient: Vector) -> None:
         self._x, self._is_aimed, self._factor = x, self._penalty.is_free(x), None
@@ -129,10 +150,13 @@ class Correction:
 
     def _measure(self, rounding: float) -> bool:
         """Whether every slope is on target."""
-        slopes, magnitudes = self.dual.total(methodcaller("slopes", self._columns))
+        slopes, magnitudes = self.dual.total(methodcaller("slopes", self._columns, self._means))
         if not self._is_aimed.all():
             nearest = -self._penalty.nearest_slope(self._x, -slopes)
             self._targets = np.where(self._is_aimed, self._targets, nearest)
+        if self._is_aliased.any():  # they are dependent up to the last digits that they came with
+            given = self._form.before_centring(self._columns, magnitudes)
+            magnitudes = np.where(self._is_aliased, given, magnitudes)
         self._raw_slopes, self._slack = slopes, rounding * magnitudes
         is_rounding = np.abs(slopes - self._targets) <= self._slack
         self.slopes = np.where(is_rounding, self._targets, slopes)
@@ -144,7 +168,7 @@ class Correction:
         self._plans -= 1
         self._was_considered = self._was_considered | self._is_aimed | (self._misses != 0)
         some = self._penalty.whole_groups(self._was_considered.nonzero()[0])
-        if (gram := self._gram(self.dual, self._columns[some])) is None:
+        if (gram := self._source(self.dual, self._columns[some], self._has_pins)) is None:
             return False
         x, gradient = self._x.copy(), self.slopes.copy()
         terms = self._penalty.take(some).for_rounds
@@ -158,7 +182,8 @@ class Correction:
     @property
     def doubt(self) -> float:
         """What the slopes' rounding could hide, if nearly dependent columns took a long step."""
-        return float(self._slack @ np.abs(self._way)) if self._polished_steps else 0.0
+        with np.errstate(over="ignore"):
+            return float(self._slack @ np.abs(self._way)) if self._polished_steps else 0.0
 
     def _move(self, columns: Indices, step: Vector) -> None:
         self._way[self._columns.searchsorted(columns)] += step
@@ -166,14 +191,15 @@ class Correction:
 
     def _error(self) -> float:
         misses = self._misses[self._is_aimed]
-        return float(misses @ (misses / self._diagonal))
+        with np.errstate(over="ignore"):
+            return float(misses @ (misses / self._diagonal))
 
     def _remedy(self) -> bool:
         """Tries the next cause of slow steps. Returns False if none is left."""
         is_lenient = (self._penalty.kinks > 0) | (self._l2 > 0)
-        if self.dual.total(DualVector.count_sinking):  # the steps leave the conjugate's domain
-            self.dual, self._factor = self.dual.then(DualVector.pinned), None
-        elif self._polished_steps == 1 and self._misses[is_lenient].any():
+        if self._pin_sinking():
+            return True
+        if self._polished_steps == 1 and self._misses[is_lenient].any():
             # Dependent columns may have been given targets that contradict each other.
             self._targets = np.where(is_lenient, self.slopes, self._targets)
         else:  # nearly dependent columns feel the damping
@@ -181,31 +207,39 @@ class Correction:
         return self._polished_steps <= _MOST_POLISHED_STEPS
 
     def _factorise(self) -> bool:
-        gram = self._gram(self.dual, self._columns[self._is_aimed])
+        gram = self._source(self.dual, self._columns[self._is_aimed], self._has_pins)
         if gram is None:
             return False
         l2 = self._l2[self._is_aimed]
-        self._diagonal = positive(gram.diagonal() + l2)
+        self._gram, self._inverse, self._diagonal = gram, None, positive(gram.diagonal() + l2)
         self._factor = _core.damped_factor(gram, l2, _DAMPING).T
         return True
 
     def _step(self) -> None:
         columns, l2 = self._columns[self._is_aimed], self._l2[self._is_aimed]
         assert self._factor is not None
-        descent, solve = -self._misses[self._is_aimed], partial(by_factor, self._factor)
-
-        def product(step: Vector) -> Vector:
-            hessian = self.dual.then(methodcaller("hessian", columns))
-            return np.asarray(_product(hessian, step) + l2 * step)
-
         if self._polished_steps:
-            step = refined(product, solve, descent, np.sqrt(self._diagonal))
+            step = self._exact_step(columns)
         else:
-            step = solve(descent)
+            step = by_factor(self._factor, -self._misses[self._is_aimed])
         if np.isfinite(step).all():
             self._targets[self._is_aimed] -= l2 * step
             self._move(columns, step)
 
+    def _exact_step(self, columns: Indices) -> Vector:
+        """Dependent columns cannot all lose their rounding, so those with most room keep it."""
+        if self._inverse is None:
+            hessian = self.dual.then(methodcaller("hessian", columns))
+            products = Products(
+                partial(product, hessian),
+                lambda x: hessian.total(methodcaller("cancellation", x)),
+                self._form.smooth.matrix.take(columns).work,
+            )
+            self._inverse = self._form.inverse(columns, self._gram, products)
+            self._is_aliased[self._is_aimed] = self._inverse.aliased()
+        descent = (self._targets - self._raw_slopes)[self._is_aimed]
+        return self._inverse.solve(descent, self._slack[self._is_aimed])
 
-def _product(hessian: Placed[Hessian], step: Vector) -> Vector:
+
+def product(hessian: Placed[Hessian], step: Vector) -> Vector:
     return np.asarray(hessian.total(methodcaller("product", step)))

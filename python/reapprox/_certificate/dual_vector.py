@@ -11,6 +11,7 @@ from reapprox._matrices.interface import local
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.quadratic import Hessian
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 # An entry that one step shrinks by this factor is the step's rounding, and becomes 0.
 _VANISHED = 1e-6
@@ -68,20 +69,35 @@ class DualVector:
         u, curvatures = (np.where(self.sinking, 0.0, v) for v in (self.u, self.curvatures))
         return replace(self, u=self._smooth.loss.balanced(u), curvatures=curvatures)
 
+    def clear_weights(self, columns: Indices) -> Vector:
+        """|A|'1 on these columns, over the rows whose entries have not all but vanished."""
+        loss = self._smooth.loss
+        sizes = np.abs(self.u) / positive(loss.all_weights())
+        typical = float(np.abs(self.u).sum()) / (loss.total_weight * loss.width or 1.0)
+        is_clear = sizes > _VANISHED * typical
+        return self._smooth.matrix.magnitudes(is_clear.astype(np.float64), columns)
+
     def emptied(self, columns: Indices) -> Self:
         """With the entries in these columns' rows at 0 for good."""
         matrix = self._smooth.matrix.take(columns)
         curvatures = np.ones(self.u.size) if self.curvatures is None else self.curvatures
-        sinking = matrix.dot(np.ones(columns.size)) != 0
+        sinking = matrix.dot(np.exp(np.linspace(0, 1, columns.size))) != 0  # no entries cancel
+        if (loss := self._smooth.loss).has_classes and loss.width > 1:
+            # The entry of a row's own class is minus the sum of the others.
+            is_own = (sinking & (loss.sides == 0)).reshape(loss.width, -1)
+            sinking |= np.tile(is_own.any(axis=0), loss.width)
         return replace(self, curvatures=curvatures, sinking=sinking).pinned()
 
     def hessian(self, columns: Indices) -> Hessian:
         smooth = self._smooth
         return smooth.hessian_with(smooth.matrix.take(columns), self.curvatures)
 
-    def slopes(self, columns: Indices) -> Vector:
-        """Two rows: A'u on these columns, and |A|'|u|."""
-        return self._smooth.matrix.take(columns).tdot_and_magnitudes(self.u)
+    def slopes(self, columns: Indices, means: Vector | None = None) -> Vector:
+        """Two rows: A'u on these columns, and |A|'|u|, with any `means` added to |A|."""
+        measured = self._smooth.matrix.take(columns).tdot_and_magnitudes(self.u)
+        if means is not None:
+            measured[1] += mean_terms(self.u, columns, means, self._smooth.loss.width)
+        return measured
 
     def gradient(self) -> Vector:
         return self._smooth.matrix.tdot(self.u)
@@ -98,3 +114,9 @@ class DualVector:
 
     def for_user(self, scale: float) -> Vector:
         return self._smooth.by_rows(scale * self.u)
+
+
+def mean_terms(duals: Vector, columns: Indices, means: Vector, width: int) -> Vector:
+    """What centring would add to |A|'|u|, so that a sparse column is judged as a dense one is."""
+    totals = np.abs(duals).reshape(*duals.shape[:-1], width, -1).sum(axis=-1)
+    return np.asarray(means * totals[..., columns % width])

@@ -9,24 +9,23 @@ from operator import methodcaller
 from typing import Self
 
 import numpy as np
-from scipy.linalg import pinvh
 
 from reapprox._certificate import causes
 from reapprox._certificate.allowance import MOST_CORRECTED
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._certificate.gap import DualPoint
 from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._problem.inverse import split
 from reapprox._problem.local import LocalSmooth, here
 from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
-from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import positive
 
 _MOST_ATTEMPTS = 20
 # Of the mean magnitude of u. Rows with huge entries fall below it, and so cannot swamp the others.
 _ZERO_DUAL = 1e-5
 _LEAST_MARGIN = 1e-3  # that a separated row has gained at the end of a run
-_NULL = 64 * EPS  # an eigenvalue of a Gram matrix with a unit diagonal, for each column
+_NULL = 64 * EPS  # a pivot of a Gram matrix with a unit diagonal, for each column
 _NEARLY_NULL = 1e-10
 _NOISE = 1e-7  # in a direction's entries or margins, relative to the largest
 _LEAST_SHARE = 1e-9  # of a margin in its terms, below which it may be their rounding
@@ -57,6 +56,24 @@ class _Suspects:
         squares = self._margins(direction) ** 2 * self.smooth.loss.counted()
         return np.array([squares[self.mask].sum(), squares[~self.mask].sum()])
 
+    def gains_and_losses(self, direction: Vector) -> Vector:
+        """The sums of the squared margins that rise where they may, and of all other changes."""
+        margins = self._margins(direction) * self.smooth.loss.counted()
+        is_gain = (self.smooth.loss.sides != 0) & (margins > 0)
+        return np.array([np.square(margins[each]).sum() for each in (is_gain, ~is_gain)])
+
+    def uncentred_sums(self, shifts: Vector) -> Vector:
+        """For each column before centring: its sum along the suspects' sides, and its squares on
+        the other rows, with the size of their terms."""
+        loss, matrix = self.smooth.loss, self.smooth.matrix.take(self.columns)
+        assert loss.sides is not None
+        sides, others = loss.sides * self.mask, (loss.counted() & ~self.mask).astype(np.float64)
+        classes = self.columns % loss.width
+        of_sides, count = (v.reshape(loss.width, -1).sum(axis=1)[classes] for v in (sides, others))
+        terms = matrix.square_sums(others) + shifts**2 * count
+        along = matrix.tdot(sides) + shifts * of_sides
+        return np.array([along, terms + 2 * shifts * matrix.tdot(others), terms])
+
     def _margins(self, direction: Vector) -> Vector:
         predictions = self.smooth.matrix.take(self.columns).dot(direction)
         return self.smooth.loss.margins(predictions)
@@ -76,7 +93,7 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
     count, is_open = suspects.total(_Suspects.count), np.ones(columns.size, dtype=bool)
     if count == 0:
         return None
-    if columns.size > _MOST_SIMPLIFIED and (lone := _lone_columns(form, columns)).any():
+    if columns.size > _MOST_SIMPLIFIED and (lone := _lone(form, columns, suspects)).any():
         return lone
     if columns.size > MOST_CORRECTED:
         return None
@@ -100,23 +117,25 @@ def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector |
     return None
 
 
-def _lone_columns(form: Primal, columns: Indices) -> Vector:
-    """The direction of the columns that each separate their rows, like a level of one class."""
+def _lone(form: Primal, columns: Indices, suspects: Placed[_Suspects]) -> Vector:
+    """The direction of the columns that each separate their rows, like a level of one class.
 
-    def sums(at: Evaluation) -> Vector:
-        smooth = here(at.smooth)
-        matrix, counted = smooth.matrix.take(columns), smooth.loss.counted().astype(np.float64)
-        assert smooth.loss.sides is not None
-        return np.array(
-            [matrix.tdot(counted * smooth.loss.sides), matrix.tdot_and_magnitudes(counted)[1]]
-        )
-
-    if form.width > 1 or form.modelled() is None:
+    It takes a few passes, where the general search factorises a Gram matrix.
+    """
+    if form.modelled() is None:
         return np.zeros(columns.size)
-    along, sizes = form.smooth.placed(form.start(None)).total(sums)
-    is_lone = (np.abs(along) == sizes) & form.penalty.take(columns).is_open(along)
+    shifts, is_own = np.zeros(columns.size), columns < form.coefficients
+    if form.shifts is not None:
+        shifts[is_own] = form.shifts[columns[is_own] // form.width]
+    along, elsewhere, terms = suspects.total(methodcaller("uncentred_sums", shifts))
+    is_lone = is_own & (elsewhere <= _NULL * terms) & form.penalty.take(columns).is_open(along)
     # A huge entry would round the others away.
-    return np.asarray(np.sign(along) * (is_lone & ~np.isin(columns, form.smooth.outlying)))
+    is_lone &= ~np.isin(columns, form.smooth.outlying)
+    direction = np.sign(along) * is_lone / form.smooth.norms[columns]
+    if form.shifts is not None:
+        direction[-form.width :] = np.bincount(columns % form.width, shifts * direction, form.width)
+    raised, others = suspects.total(methodcaller("gains_and_losses", direction))
+    return np.asarray(direction * (others < _LEAST_SHARE**2 * raised))
 
 
 def _is_proved(
@@ -161,8 +180,7 @@ def nearly_dependent(form: Primal, columns: Indices) -> Indices:
 def _null_space(gram: Vector, limit: float) -> tuple[Vector, Vector]:
     """An orthonormal basis for columns of unit norm, and the columns' norms."""
     norms = np.sqrt(positive(gram.diagonal()))
-    values, vectors = np.linalg.eigh(gram / norms / norms[:, None])
-    return vectors[:, values <= limit], norms
+    return np.linalg.qr(split(gram / norms / norms[:, None], limit)[1])[0], norms
 
 
 def _nearest_null(gram: Vector, whole: Vector, products: Vector) -> Vector:
@@ -177,8 +195,9 @@ def _nearest_null(gram: Vector, whole: Vector, products: Vector) -> Vector:
     basis[np.linalg.norm(basis, axis=1) < _NOISE] = 0
     sizes = np.sqrt(positive(whole.diagonal()))
     basis = np.linalg.qr(basis * (sizes / norms)[:, None])[0] / sizes[:, None]
-    inverse = pinvh(basis.T @ whole @ basis, atol=_NULL * len(gram), rtol=0)
-    direction = basis @ (inverse @ (basis.T @ products))
+    root, null = split(basis.T @ whole @ basis, _NULL * len(gram))
+    shares, null = root @ (products @ basis @ root), np.linalg.qr(null)[0]
+    direction = basis @ (shares - null @ (shares @ null))
     scaled = np.abs(sizes * direction)
     return np.where(scaled > _LEAST_SHARE * scaled.max(), direction, 0.0)
 
@@ -203,7 +222,7 @@ def _simplest(form: Primal, columns: Indices, direction: Vector) -> Vector:
 
     smooth = form.smooth
     if columns.size > _MOST_SIMPLIFIED:
-        return direction * smooth.norms[columns]
+        return np.asarray(direction * smooth.norms[columns])
     basis, norms = _null_space(_whole_gram(form, columns), _NULL * columns.size)
     moves = np.zeros((1 + basis.shape[1], smooth.size))
     moves[:, columns] = np.vstack([direction, basis.T / norms])

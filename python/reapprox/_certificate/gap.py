@@ -18,9 +18,10 @@ import numpy as np
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._certificate import row_sample
-from reapprox._certificate.allowance import Allowance
+from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
 from reapprox._certificate.correction import Correction
 from reapprox._certificate.dual_vector import DualVector
+from reapprox._certificate.translation import Translation
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._losses.interface import Floor
 from reapprox._problem.placed import Here, Placed
@@ -36,6 +37,8 @@ _MOST_DOUBT = 1e-6
 _WEAK_L1 = 1e-8
 _WEAK_L2 = 1e-9
 _WIDE_BOX = 1e14
+# Of the needed length, for each step of a translation. Later ones undo rounding, or a correction.
+_MARGINS = (1.01, 4.0, 16.0, 64.0)
 
 
 class DualPoint(NamedTuple):
@@ -94,6 +97,33 @@ class DualityGap:
         vector = self._smooth.placed(at).then(DualVector.of)
         return self._made_feasible(at, DualPoint(vector, at.gradient, 1.0, at), best, columns)
 
+    def translated(self, at: Evaluation, best: Bound) -> Bound | None:
+        """The better of `best` and a translated dual point, if the problem needs and allows one."""
+        if (translation := self._translation) is None:
+            return None
+        vector = self._smooth.placed(at).then(DualVector.of)
+        vector = vector.then(methodcaller("movable", self._floor(at)))
+        dual: DualPoint | None = DualPoint(vector, at.gradient, 1.0)
+        for margin in _MARGINS:
+            if dual is not None and translation.free.size:
+                dual = self._corrected(at, dual, translation.free)
+            if (
+                dual is None
+                or (moved := translation.moved(dual.vector, dual.gradient, margin)) is None
+            ):
+                break
+            scale = 1 / (1 + moved.total(DualVector.overshoot))
+            dual = DualPoint(moved, moved.total(DualVector.gradient), scale)
+        return best if dual is None else self._scale(at, dual, best)
+
+    @cached_property
+    def _translation(self) -> Translation | None:
+        """An operator's Gram matrix would take two products for each column."""
+        if self._form.modelled() is not None or self.unheld.size <= ALWAYS_CORRECTED:
+            return None
+        translation = Translation(self._form, self.unheld)
+        return translation if translation.exists else None
+
     def on_sample(self, at: Evaluation, wanted: float) -> Bound | None:
         """A gap that is quick and loose, if it is `wanted` or less."""
         return self._on_sample(DualVector.of(at), at.gradient, wanted)
@@ -134,7 +164,7 @@ class DualityGap:
         return bool((np.abs(slopes) <= self._rounding * magnitudes).all())
 
     def _floor(self, at: Evaluation) -> Floor:
-        share = min(1.0, at.value / (self._form.baseline or 1.0))  # curvature fades with the loss
+        share = min(1.0, at.value / (self._form.typical_loss or 1.0))  # as curvature fades
         return Floor(_FLOOR * share, _FLOOR)
 
     def _made_feasible(
@@ -142,39 +172,45 @@ class DualityGap:
     ) -> Bound:
         if columns.size == 0:
             return self._scale(at, dual, best)
-        vector, gradient, rounding = dual.vector, dual.gradient.copy(), self._rounding
         is_intercept = columns is self.unheld and columns.size == 1  # often exact already
-        if is_intercept and self._are_rounding(vector.total(methodcaller("slopes", columns))):
+        if is_intercept and self._are_rounding(dual.vector.total(methodcaller("slopes", columns))):
+            gradient = dual.gradient.copy()
             gradient[columns] = 0
             return self._scale(at, dual._replace(gradient=gradient), best)
-        vector = vector.then(methodcaller("movable", self._floor(at)))
-        penalty = self._penalty.take(columns)
-        correction = Correction(vector, columns, penalty, self._gram)
-        arguments = at.x[columns], gradient[columns], rounding
-        is_plain = self._tries_products and columns is self.unheld and not penalty.has_bounds
+        vector = dual.vector.then(methodcaller("movable", self._floor(at)))
+        corrected = self._corrected(at, DualPoint(vector, dual.gradient, 1.0), columns)
+        return best if corrected is None else self._scale(at, corrected, best)
+
+    def _corrected(self, at: Evaluation, dual: DualPoint, columns: Indices) -> DualPoint | None:
+        """None if rounding could hide too much in the correction."""
+        vector, gradient, scale = dual.vector, dual.gradient.copy(), dual.scale
+        correction = Correction(self._form, vector, columns, self._gram)
+        arguments = at.x[columns], gradient[columns], self._rounding
+        is_plain = self._tries_products and columns is self.unheld and not correction.has_bounds
         if is_plain and (most := self._allowance.products(columns)):
             self._tries_products = correction.run_by_products(*arguments, most)
             if not self._tries_products:
-                correction = Correction(vector, columns, penalty, self._gram)
+                correction = Correction(self._form, vector, columns, self._gram)
                 correction.run(*arguments)
         else:
             correction.run(*arguments)
         if correction.doubt > _MOST_DOUBT * at.value:
-            return best
-        vector, scale = correction.dual, 1.0
+            return None
         if correction.has_moved:
+            vector = correction.dual
             if columns.size < gradient.size:
                 gradient = vector.total(DualVector.gradient)
             scale = 1 / (1 + vector.total(DualVector.overshoot))
         gradient[columns] = correction.slopes
-        return self._scale(at, DualPoint(vector, gradient, scale), best)
+        return DualPoint(vector, gradient, scale)
 
     def estimate(self, at: Evaluation) -> float:
         """What the gap might be, without the cost of a correction. It is no bound."""
         gradient, columns, penalty = at.gradient.copy(), self.unheld, self._penalty
         slopes = np.maximum(penalty.take(columns).violation(at.x[columns], gradient[columns]), 0)
         gradient[columns] = 0
-        descent = float(slopes @ (slopes / self.curvatures[columns])) / 2
+        with np.errstate(over="ignore"):
+            descent = float(slopes @ (slopes / self.curvatures[columns])) / 2
         gaps = (
             penalty.brackets(at.x, gradient, scale) + (1 - scale) ** 2 * at.value
             for scale in penalty.dual_scales(at.x, gradient)
@@ -228,13 +264,15 @@ class DualityGap:
                 best = Bound(gap, DualPoint(dual.vector, dual.gradient, scale, dual.source))
         return best
 
-    def _gram(self, vector: Placed[DualVector], columns: Indices) -> Vector | None:
+    def _gram(self, vector: Placed[DualVector], columns: Indices, has_pins: bool) -> Vector | None:
+        is_constant = self._smooth.is_quadratic and not has_pins
+        if is_constant and self._kept is not None and np.array_equal(self._kept[0], columns):
+            return self._kept[1]
         if not self._allowance.spend(columns):
             return None
-        if self._kept is not None and np.array_equal(self._kept[0], columns):
-            return self._kept[1]
         gram = np.asarray(vector.then(methodcaller("hessian", columns)).total(methodcaller("rows")))
-        self._kept = (columns, gram) if self._smooth.is_quadratic else None
+        if is_constant:
+            self._kept = columns, gram
         return gram
 
     def _where(self, mask: Mask) -> Indices:

@@ -4,6 +4,8 @@ Along it no row at risk gains on an event, and some fall behind. Near a minimise
 vanish, but without one they tend to such a direction.
 """
 
+import math
+
 import numpy as np
 
 from reapprox import _core
@@ -13,7 +15,8 @@ from reapprox._matrices.interface import local
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 
-_MOST_STEPS = 8
+_MOST_STEPS = 20
+_SAFE_SPREAD = 2.0  # of a step's changes, beyond which the step overshoots
 _VISIBLE_SPREAD = 12.0  # of the predictions
 _LEAST_GAIN = 0.1  # of an event on some row at risk, in one step
 _NOISE = 1e-4  # in a step's gains or entries, relative to the largest
@@ -46,6 +49,7 @@ def _from(form: Primal, loss: CoxLoss, columns: Indices, at: Evaluation) -> Vect
         if setback <= _NOISE * gain and (penalty.is_open(direction) | (direction == 0)).all():
             return direction
         x = at.x.copy()
-        x[columns] += step
+        spread = float(np.ptp(change[loss.counted()]))
+        x[columns] += step * (math.log1p(spread) / spread if spread > _SAFE_SPREAD else 1.0)
         at = smooth.evaluate(x)
     return None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reapprox._caching import cached_property
-from reapprox._certificate import causes, escape, monotone, row_sample
+from reapprox._certificate import causes, escape, exact_fit, monotone, row_sample
 from reapprox._certificate.allowance import ALWAYS_CORRECTED, MOST_CORRECTED, Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
@@ -21,12 +21,8 @@ from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 
-# The residuals of an exact fit, in units of the last place of their terms: at once, and when a
-# further check finds them no smaller.
-_EXACT_ULPS = 4
-_SETTLED_ULPS = 500
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
-_VANISHED = 1e-9  # of the objective at the start
+_VANISHED = 1e-9  # of a typical loss
 _FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely to be the last
 _LEAST_WANTED = 0.02  # of its plain gap, at which the trimming of a user's point aims
 _BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
@@ -53,18 +49,16 @@ class PrimalCertifier(Certifier):
             return Certificate(at, math.inf, math.inf)
         if self._separates(at):
             return Certificate(at, objective, objective, is_separated=True)
-        if self._gaps.unheld.size > ALWAYS_CORRECTED:
+        if self._gaps.unheld.size > self._allowance.free_order:
             # Far from the optimum, a tight first gap could cost as much as the whole solve.
-            self._allowance.is_open = self._last_objective < math.inf
-            self._allowance.is_promising = not self.is_premature(at)
+            self._allowance.open(not self.is_premature(at), self._last_objective < math.inf)
         else:
-            self._allowance.is_promising = False
+            self._allowance.open(False)
         gap, dual = self._quick_bound(at, objective) or self._bound(at, objective)
         certificate = Certificate(at, objective, gap, dual)
-        certificate.is_exact_fit = self._is_exact_fit(at, objective, min(gap, objective))
-        if self._is_running_to_zero(certificate):
-            certificate.is_exact_fit = self._is_wide and objective <= self._form.negligible
-            certificate.is_separated = not certificate.is_exact_fit
+        has_settled = objective >= self._last_objective
+        certificate.is_exact_fit = exact_fit.is_exact(self._form, at, objective, gap, has_settled)
+        certificate.is_separated = self._is_running_to_zero(certificate)
         self._last_objective, self._last_gap = objective, gap
         if 0 < self._estimate < gap < math.inf:
             self._optimism, self._estimate = gap / self._estimate, math.inf
@@ -75,7 +69,8 @@ class PrimalCertifier(Certifier):
         return certificate
 
     def certify_with(self, at: Evaluation, u: Vector) -> Certificate | None:
-        objective, self._allowance.is_promising = self._form.objective(at), True
+        objective = self._form.objective(at)
+        self._allowance.open(True)
         found = self._gaps.from_model(at, u, self._goal.wanted_gap(objective))
         return None if found is None else Certificate(at, objective, *found)
 
@@ -84,6 +79,7 @@ class PrimalCertifier(Certifier):
         if at is None or (objective := self._form.objective(at)) == math.inf:
             return math.inf
         self._last_objective, self._last_gap = objective, 0.0  # so that no correction is spared
+        self._allowance.earn(math.inf)
         best = self._bound(at, objective)
         self._trimmer.earn(math.inf)
         return self._trimmed(at, objective, best, _LEAST_WANTED * best.gap).gap
@@ -110,7 +106,7 @@ class PrimalCertifier(Certifier):
         objective = self._form.objective(at)
         wanted = self._goal.wanted_gap(objective)
         fall, self._last_seen = self._last_seen - objective, objective
-        if objective <= self._form.negligible:
+        if objective <= exact_fit.negligible(self._form, at.x):
             return False
         if not self._form.width < unheld <= ALWAYS_CORRECTED:
             return self._gaps.estimate(at) > self._trimmer.reach(at.x, objective, wanted)
@@ -127,8 +123,6 @@ class PrimalCertifier(Certifier):
     def escape(self, certificate: Certificate) -> str | None:
         if certificate.witness is None and certificate.is_separated:
             direction: Vector | None = self._open_part(certificate.at.x)
-        elif certificate.is_exact_fit and self._is_wide:
-            return None
         else:
             direction = self._direction_of_escape(certificate)
         return (
@@ -163,7 +157,7 @@ class PrimalCertifier(Certifier):
         gaps, wanted = self._gaps, self._goal.wanted_gap(objective)
         self._allowance.was_too_large = False
         trivial = gaps.trivial(at, objective)
-        best = gaps.tightened(at, trivial, gaps.unheld)
+        best = gaps.translated(at, trivial) or gaps.tightened(at, trivial, gaps.unheld)
         if self._allowance.was_too_large:
             return Bound(math.inf, trivial.dual)
         best = self._trimmed(at, objective, best, wanted)
@@ -204,27 +198,12 @@ class PrimalCertifier(Certifier):
         rest = objective - self._form.penalty.take(columns).value(at.x[columns])
         return rest < _FALLING * self._last_objective
 
-    def _is_exact_fit(self, at: Evaluation, objective: float, gap: float) -> bool:
-        """Whether the gap is what the rounding of the predictions alone would leave."""
-        smooth = self._form.smooth
-        if objective < _EXACT_ULPS * smooth.loss.rounding_at_kinks:
-            return True
-        if objective > self._form.negligible:
-            return False
-        support = at.x.nonzero()[0]
-        terms = self._form.baseline
-        if support.size:
-            hessian = smooth.model(at, support).hessian
-            terms += float(hessian.diagonal @ at.x[support] ** 2) / 2
-        ulps = _EXACT_ULPS if objective < self._last_objective else _SETTLED_ULPS
-        return gap <= (ulps * EPS) ** 2 * terms
-
     def _is_running_to_zero(self, certificate: Certificate) -> bool:
         """Whether the objective has all but reached an infimum of 0, which no relative gap fits."""
-        form, objective = self._form, certificate.objective
-        is_creeping = _FALLING * self._last_objective <= objective <= _VANISHED * form.baseline
+        typical, objective = self._form.typical_loss, certificate.objective
+        is_creeping = _FALLING * self._last_objective <= objective <= _VANISHED * typical
         return (
-            (objective <= form.negligible or is_creeping)
+            (objective <= EPS * typical or is_creeping)
             and certificate.gap >= _FALLING * objective
             and self._direction_of_escape(certificate) is not None
         )
@@ -236,11 +215,6 @@ class PrimalCertifier(Certifier):
         if search := _OWN_SEARCHES.get(type(form.loss)):
             return search(form, form.loss, columns, at)
         return escape.find(form, columns, at.x[columns], certificate.witness)
-
-    @property
-    def _is_wide(self) -> bool:
-        """With more unheld columns than rows, no exact fit determines its coefficients anyway."""
-        return bool(self._gaps.unheld.size > self._form.smooth.matrix.shape[0] + 1)
 
     @cached_property
     def _may_escape(self) -> bool:

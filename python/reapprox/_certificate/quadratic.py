@@ -35,7 +35,7 @@ class QuadraticCertifier(Certifier):
         self._first_gap: float | None = None
 
         # Violations are measured against those at the origin, so that a warm start costs nothing.
-        origin = form.start(None)
+        self._origin = origin = form.start(None)
         slopes = origin.gradient * (form.penalty.violation(origin.x, origin.gradient) > 0)
         self._unit = max(self._residual(origin), _LEAST_VIOLATION * self._norm(slopes))
         self._optimum = None if self._violation(origin) else form.objective(origin)
@@ -46,7 +46,9 @@ class QuadraticCertifier(Certifier):
             return Certificate(at, math.inf, math.inf)
         certificate = Certificate(at, objective, self._gap(at, objective))
         if certificate.gap < math.inf:
-            certificate.is_exact_fit = self._is_rounding(certificate)
+            if self._nears_origin(certificate):
+                return Certificate(self._origin, 0.0, 0.0)
+            certificate.is_exact_fit = max(abs(objective), certificate.gap) <= at.value_noise
         elif not self._has_gap:
             certificate.stationarity = self._residual(at) / self._unit
             certificate.is_separated = self._recession.shows_at(at, certificate.stationarity)
@@ -83,14 +85,11 @@ class QuadraticCertifier(Certifier):
             return max(objective - self._optimum, 0.0)
         return self._form.penalty.brackets(at.x, at.gradient, 1.0) if self._has_gap else math.inf
 
-    def _is_rounding(self, certificate: Certificate) -> bool:
-        """Whether the optimum is 0 and has been reached, which no relative gap can tell."""
-        at, size = certificate.at, max(abs(certificate.objective), certificate.gap)
+    def _nears_origin(self, certificate: Certificate) -> bool:
+        """Whether the run has all but reached a minimum of 0, which no relative gap can tell."""
         if self._first_gap is None:
             self._first_gap = certificate.gap
-        if self._optimum == 0 and size <= EPS**2 * self._first_gap:
-            return True
-        return size <= at.value_noise
+        return self._optimum == 0 and certificate.gap <= EPS**2 * self._first_gap
 
     def _violation(self, at: Evaluation) -> float:
         return math.sqrt(self._form.penalty.error(at.x, at.gradient, self._curvatures))

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from reapprox._certificate import causes
-from reapprox._certificate.base import Certificate, Certifier, Goal
+from reapprox._certificate.base import ROUNDING, Certificate, Certifier, Goal
 from reapprox._checks import EPS, Vector
 from reapprox._problem.composite import OwnForm
 from reapprox._problem.formulation import Solution
 from reapprox._problem.smooth import Evaluation
 
 _UNBOUNDED = 1e25  # times the objective's first magnitude
+_VANISHED = 1e-8  # of its terms, below which an objective counts as 0
+_SECANT = 1e-4  # the share of the run's way over which a curvature is measured
+_FLATTENED = 0.1  # of the first curvature, from which that no longer sets the step
 _PROBES = (1e-1, 1e-3)  # as shares of the way between two points
 # What the check of a gradient forgives: a share of the change, and single precision in the value.
 _SLOPE_SLACK = 1e-2
@@ -20,7 +23,7 @@ _VALUE_SLACK = 1e-6
 
 class StationarityCertifier(Certifier):
     def __init__(self, form: OwnForm, goal: Goal) -> None:
-        self._form = form
+        self._form, self._tol = form, max(goal.tol, ROUNDING)
         self._first: Certificate | None = None
         self._curvature, self._first_step = np.empty(0), 0.0
 
@@ -37,11 +40,22 @@ class StationarityCertifier(Certifier):
             raise ValueError("the run diverged: the objective seems to be unbounded below")
         step = self._step(at)
         is_rounding = step <= 4 * EPS * float(np.linalg.norm(at.x)) and objective == first
-        # One dominant direction can inflate the first step, but not the objective now.
-        size = max(abs(objective), 1e-8 * (first - objective))
-        scale = min(first_step, math.sqrt(size / curvature)) or first_step
-        certificate.stationarity = 0.0 if is_rounding else step / (scale or 1.0)
+        certificate.stationarity = 0.0 if is_rounding else self._relative(certificate, step, 1.0)
+        if 0 < certificate.stationarity <= self._tol and self._form.lipschitz is None:
+            flattening = _flattening(self._first.at, at)
+            step = self._step(at, flattening)
+            certificate.stationarity = self._relative(certificate, step, flattening)
         return certificate
+
+    def _relative(self, certificate: Certificate, step: float, flattening: float) -> float:
+        """One dominant direction can inflate the first step, but not the objective now."""
+        assert self._first is not None
+        curvature, x = flattening * self._curvature[0], certificate.at.x
+        fall = min(self._first.objective - certificate.objective, curvature * float(x @ x))
+        size = max(abs(certificate.objective), _VANISHED * fall)
+        return step / (
+            min(self._first_step, math.sqrt(size / curvature)) or self._first_step or 1.0
+        )
 
     def gap(self, point: Solution) -> float:
         return math.inf
@@ -69,10 +83,21 @@ class StationarityCertifier(Certifier):
         is_rounding = self._step(at) <= causes.NEAR_ROUNDING * EPS * float(np.linalg.norm(at.x))
         return causes.ROUNDING if is_rounding else None
 
-    def _step(self, at: Evaluation) -> float:
+    def _step(self, at: Evaluation, flattening: float = 1.0) -> float:
         """The length of a proximal gradient step, and never less than rounding could hide."""
-        ahead = self._form.penalty.step(at.x, at.gradient, self._curvature)
+        ahead = self._form.penalty.step(at.x, at.gradient, flattening * self._curvature)
         return max(float(np.linalg.norm(ahead - at.x)), EPS * float(np.linalg.norm(at.x)))
+
+
+def _flattening(first: Evaluation, last: Evaluation) -> float:
+    """The share of its curvature at the first point that f has at the last, if it is small.
+
+    A start on the steep side of an exponential would make every later step look short.
+    """
+    way = _SECANT * (last.x - first.x)
+    before = float((first.smooth.evaluate(first.x + way).gradient - first.gradient) @ way)
+    after = float((last.gradient - last.smooth.evaluate(last.x - way).gradient) @ way)
+    return after / before if 0 < after < _FLATTENED * before < math.inf else 1.0
 
 
 def _contradicts(at: Evaluation, x: Vector) -> bool:

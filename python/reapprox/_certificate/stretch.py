@@ -11,6 +11,7 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._caching import cached_property
+from reapprox._certificate.dual_vector import mean_terms
 from reapprox._certificate.envelope import Envelope
 from reapprox._certificate.gap import may_escape, unheld_columns
 from reapprox._checks import Indices, Mask, Vector
@@ -46,6 +47,7 @@ class StretchCertifier:
         self._matrix = local(form.smooth.matrix)
         self._rounding = _core.rounding_of_sums(form.smooth.matrix.shape[0])
         self.unheld = unheld_columns(form)
+        self._means, self._width = form.sparse_means(self.unheld), form.width
         # A small gap does not rule that out, but it is the same at every strength.
         self.may_lack_minimiser = may_escape(form, self.unheld)
 
@@ -65,6 +67,8 @@ class StretchCertifier:
             slopes = np.array([relative.min(axis=0), relative.max(axis=0)])
         if self.unheld.size:
             sums, sizes = _core.products_and_magnitudes(self._smooth, self.unheld, duals)
+            if self._means is not None and self._means.any():
+                sizes = sizes + mean_terms(duals, self.unheld, self._means, self._width)
             sums[np.abs(sums) <= self._rounding * sizes] = 0
             gradients[:, columns.searchsorted(self.unheld)] = sums
         values, scales, own = self._penalties.terms(columns, strengths, x, gradients)

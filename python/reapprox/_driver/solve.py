@@ -18,7 +18,8 @@ from reapprox._problem.formulation import Formulation, Solution
 from reapprox.restart import Bounded, FunctionValue
 
 _FOR_MATRICES = WorkingSet()
-_FOR_PRODUCTS = Fista(Bounded(FunctionValue(), 4, 2000, sigma=0.1))
+_FOR_PRODUCTS = Fista(Bounded(FunctionValue(), 4, 100_000, sigma=0.1))
+_FOR_BACKTRACKING = Fista(Bounded(FunctionValue(), 4, 2000, sigma=0.1))  # steps grow at restarts
 
 _ADVICE = {
     "max_epochs": "it reached max_epochs; raise that limit or tol",
@@ -109,7 +110,9 @@ def choose_method(problem: Problem | Quadratic | Composite, method: Method | Non
     form = form_of(problem)
     if method is not None and not isinstance(method, Method):
         raise TypeError(f"method must be a method such as Approx(), or None, not {method!r}")
-    return method or (_FOR_MATRICES if form.modelled() else _FOR_PRODUCTS)
+    if method or form.modelled():
+        return method or _FOR_MATRICES
+    return _FOR_BACKTRACKING if form.backtracks else _FOR_PRODUCTS
 
 
 def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | None:

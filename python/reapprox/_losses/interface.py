@@ -59,7 +59,11 @@ class SmoothLoss(RowLoss):
     has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     first_floor: ClassVar[float] = 0.0  # as a share of the bound
     is_stiff = False  # whether nearly all its curvature lies in a few rows
-    rounding_at_kinks = 0.0  # the loss that the last digits of exact predictions leave
+
+    @property
+    def has_link(self) -> bool:
+        """Whether predictions are logarithms or logits, and so have a unit of their own."""
+        return self.vanishes_at_infinity
 
     @abstractmethod
     def expand(self, predictions: Vector) -> Expansion: ...
@@ -102,6 +106,10 @@ class SmoothLoss(RowLoss):
         if self.curvature_bound == 1:
             return self.weights
         return self.curvature_bound * self.all_weights()
+
+    def typical_curvatures(self) -> Vector | None:
+        """In proportion to each row's at a good fit. None stands for equal ones."""
+        return self.weights
 
     def model_curvature(self, at: Expansion, floor: Floor) -> Vector:
         """The curvatures for a Newton model."""

@@ -1,6 +1,7 @@
 """What the losses share whose prediction is the logarithm of a mean."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from reapprox._losses.native import NativeLoss
 
 class LogLinkLoss(NativeLoss):
     metrics = ("deviance", "absolute")
-    vanishes_at_infinity = True
+    vanishes_at_infinity = has_link = True
     separated_rows = "rows without counts"
 
     def checked_targets(self, targets: ArrayLike) -> Vector:
@@ -25,9 +26,12 @@ class LogLinkLoss(NativeLoss):
         self._mean = float(self.weigh(self.targets).sum()) / self.total_weight
         self.curvature_bound = self._curvature_at(self._mean or 1.0)
 
-    def _curvature_at(self, mean: float) -> float:
+    def _curvature_at(self, mean: Any) -> Any:
         """Of a row whose target is its mean."""
         return mean
+
+    def typical_curvatures(self) -> Vector:
+        return self.weigh(self._curvature_at(self.targets))
 
     def absolute_errors(self, predictions: Vector) -> Vector:
         with np.errstate(over="ignore"):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
-from reapprox._checks import EPS, Vector
+from reapprox._checks import Vector
 from reapprox._losses.kinked import KinkedLoss
 from reapprox._losses.regression import ResidualLoss, weighted_quantiles
 from reapprox._losses.stated import BuiltInLoss
@@ -57,11 +57,10 @@ class PinballLoss(KinkedLoss, ResidualLoss):
         """The first envelope is curved over about a typical residual, whatever outliers say."""
         super().survey()
         weights = self.row_weights()
-        sizes = np.abs(self.centres - (constant := float(self.first_constant())))
+        sizes = np.abs(self.centres - float(self.first_constant()))
         with np.errstate(over="ignore"):
             typical = weighted_quantiles(sizes, weights, 0.5) or weights @ sizes / self.total_weight
         self.curvature_bound = 1 / max(float(typical or np.abs(self.centres).max() or 1.0), 1e-100)
-        self.rounding_at_kinks = EPS * self.total_weight * (abs(constant) + float(typical))
 
     def digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
         levels = _DIGESTED_LEVELS

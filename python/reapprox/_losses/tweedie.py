@@ -1,7 +1,10 @@
 """The Tweedie and Gamma losses."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from reapprox import _checks, _core
 from reapprox._checks import Vector
@@ -50,8 +53,16 @@ class TweedieLoss(LogLinkLoss):
         self._power = power
         super().__init__(y, weights)
 
-    def _curvature_at(self, mean: float) -> float:
-        return float(mean ** (2 - self._power))
+    def _curvature_at(self, mean: Any) -> Any:
+        return mean ** (2 - self._power)
+
+    def absorbed(self, targets: Vector, weights: Vector, offset: Vector) -> tuple[Vector, float]:
+        """The best constant is the ratio of two sums, which Poisson's offset would miss by far."""
+        if not (amounts := weights * targets).any():
+            return super().absorbed(targets, weights, offset)
+        above = special.logsumexp((1 - self._power) * offset, b=amounts / amounts.sum())
+        below = special.logsumexp((2 - self._power) * offset, b=weights / weights.sum())
+        return targets, float(below - above)
 
     def _make_native(self) -> _core.Loss:
         return _core.tweedie_loss(self.targets, self.weights, self._power, self.curvature_bound)

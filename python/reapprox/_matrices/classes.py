@@ -1,6 +1,8 @@
 """A matrix with a copy of each column for each class: A (x) I, without the copies."""
 
+import math
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 from typing import Self
 
 import numpy as np
@@ -14,6 +16,7 @@ from reapprox._matrices.matrix import Matrix
 from reapprox._threads import TUNING
 
 _LEAST_SHARED = 16  # columns; with fewer, a pass for each class costs no more
+_CALL = 5e4  # nanoseconds, beside the arithmetic of one Gram matrix
 
 
 class ClassProducts(LocalMatrix):
@@ -139,6 +142,8 @@ class ClassMatrix(ClassProducts, EntryMatrix):
         return out
 
     def folded_gram(self, factors: Vector, known: int) -> Vector:
+        if self._pairs_cost < self._panels_cost(known):
+            return self._folded_by_pairs(factors)[known:]
         (rows, _), size, by_class = self.base.shape, self.shape[1], self._by_class(factors)
         out, ones = np.zeros((size - known, size)), np.ones(rows)
         step = max(256, 2**18 // size)
@@ -147,6 +152,29 @@ class ClassMatrix(ClassProducts, EntryMatrix):
             block = self._behind.native.take_rows(begin, end, ones)
             block *= by_class[self.class_of, begin:end]
             out += (block[known:] if known else block) @ block.T
+        return out
+
+    def gram_cost(self, known: int = 0) -> float:
+        return min(self._pairs_cost, self._panels_cost(known))
+
+    def _panels_cost(self, known: int) -> float:
+        return super().gram_cost(known)
+
+    @cached_property
+    def _pairs_cost(self) -> float:
+        if not self.is_sparse:
+            return math.inf
+        one = self.base.take(np.unique(self.sources)).gram_cost() + _CALL
+        return (self.classes * (self.classes + 3) / 2) * one
+
+    def _folded_by_pairs(self, factors: Vector) -> Vector:
+        """Each pair of classes has a Gram matrix of the stored columns, which stay sparse."""
+        distinct, among = np.unique(self.sources, return_inverse=True)
+        matrix, by_class = self.base.take(distinct), self._by_class(factors)
+        out = np.empty((self.shape[1], self.shape[1]))
+        for (c, mine, _), (d, theirs, _) in combinations_with_replacement(self._parts, 2):
+            block = matrix.gram(by_class[c] * by_class[d])[np.ix_(among[mine], among[theirs])]
+            out[np.ix_(mine, theirs)], out[np.ix_(theirs, mine)] = block, block.T
         return out
 
     def orthogonal_parts(self, blocks: Blocks) -> Blocks:

@@ -1,11 +1,12 @@
 """A matrix as the solvers see it: centred, with an intercept, or cut down to some columns."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from reapprox import _core, _threads
+from reapprox import _core, _memory, _threads
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices import storage
@@ -108,8 +109,9 @@ class Matrix(EntryMatrix):
             np.matmul(points, self.native.take_rows(begin, end, ones), out=out[:, begin:end])
 
         # Threads of ours each call a one-thread BLAS, whose own workers would spin afterwards.
-        with _threads.Pool(_threads.for_pass(self.work)) as pool:
-            list(pool.map(product, range(0, rows, height)))
+        tasks = [partial(product, begin) for begin in range(0, rows, height)]
+        blocks = _memory.fitting(8 * height * self.shape[1], self.work)
+        _threads.run_all(tasks, min(_threads.for_pass(self.work), blocks))
         return out
 
     def square_sums(self, weights: Vector | None) -> Vector:

@@ -1,16 +1,24 @@
 """A matrix that is known only through its products."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from reapprox import _checks
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.interface import LocalMatrix
+from reapprox._vectors import positive
 
 _EXACT_COLUMNS = 64
 _PROBES = 16
+_SIGNS = 4
+# The test of the transpose. It forgives the mismatch of a double or a single precision product.
+_TRIALS = 4
+_MISMATCH = {False: 1e-8, True: 2e-5}
+_EVENNESS = 1e-5
 
 
 class Operator(LocalMatrix):
@@ -55,9 +63,13 @@ class Operator(LocalMatrix):
         return image if self._is_whole else image[self._columns]
 
     def tdot_and_magnitudes(self, u: Vector) -> Vector:
-        """Two rows: A'u and |A|'|u|, at one product a column."""
-        terms = (self.dot(unit) * u for unit in np.eye(self.shape[1]))
-        return np.array([(each.sum(), np.abs(each).sum()) for each in terms]).T
+        """Two rows: A'u, and |A|'|u| or, for many columns, a lower bound from a few signs."""
+        if self.shape[1] <= _SIGNS:
+            terms = (column * u for column in self._each_column())
+            return np.array([(each.sum(), np.abs(each).sum()) for each in terms]).T
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SIGNS - 1, u.size))
+        sums = [self.tdot(each) for each in (np.abs(u), *(signs * u))]
+        return np.array([self.tdot(u), np.abs(sums).max(axis=0)])
 
     def has_outliers(self, weights: Vector | None) -> Mask:
         return np.zeros(self.shape[1], dtype=bool)  # that is not known without the entries
@@ -67,7 +79,7 @@ class Operator(LocalMatrix):
         rows, columns = self.shape
         scales = np.ones(rows) if weights is None else np.sqrt(weights)
         if columns <= _EXACT_COLUMNS:
-            return np.array([np.square(scales * self.dot(unit)).sum() for unit in np.eye(columns)])
+            return np.array([np.square(scales * each).sum() for each in self._each_column()])
         rng = np.random.default_rng(0)
         sums = np.zeros(columns)
         for _ in range(_PROBES):
@@ -78,11 +90,50 @@ class Operator(LocalMatrix):
 
     def gram(self, weights: Vector | None, known: int = 0, *, rough: bool = False) -> Vector:
         """The rows from `known` on of A' diag(weights) A, at two products each."""
-        images = (self.dot(unit) for unit in np.eye(self.shape[1])[known:])
+        images = self._each_column(known)
         return np.array([self.tdot(p if weights is None else weights * p) for p in images])
 
     def gram_cost(self, known: int = 0) -> float:
         return 2 * self.work * (self._columns.size - known)
+
+    def require_adjoint(self) -> None:
+        """The gap rests on `rmatvec` being the transpose, so u'(A x) must equal (A'u)'x."""
+        (rows, columns), rng = self.shape, np.random.default_rng(0)
+        slopes = np.array([self.tdot(rng.standard_normal(rows)) for _ in range(_TRIALS)])
+        images = np.array([self.dot(rng.standard_normal(columns)) for _ in range(_TRIALS)])
+        is_single = self.stored.dtype == np.float32 or _is_single(slopes) or _is_single(images)
+        # Large columns or rows would hide a fault in small ones.
+        evenness = 1.0 if is_single else _EVENNESS
+        across, down = _evening(slopes, evenness), _evening(images, evenness)
+        differences, sizes = np.zeros((2, _TRIALS))
+        for k in range(_TRIALS):
+            x = across * rng.standard_normal(columns) if k % 2 else rng.standard_normal(columns)
+            u = rng.standard_normal(rows) if k % 2 else down * rng.standard_normal(rows)
+            forward, backward = u * self.dot(x), x * self.tdot(u)
+            differences[k] = abs(forward.sum() - backward.sum())
+            sizes[k] = max(linalg.norm(forward), linalg.norm(backward))
+        if (error := float((differences / positive(sizes)).max())) > _MISMATCH[is_single]:
+            raise ValueError(
+                f"A.rmatvec is not the transpose of A.matvec: for random vectors, u @ A.matvec(x) "
+                f"and x @ A.rmatvec(u) differ by {error:.1e} of their size. Both must be linear; "
+                "check their scaling, and how each treats the boundary"
+            )
+
+    def _each_column(self, first: int = 0) -> Iterator[Vector]:
+        for column in range(first, self.shape[1]):
+            yield self.take(np.array([column])).dot(np.ones(1))
+
+
+def _is_single(values: Vector) -> bool:
+    """Whether products of random doubles came out in single precision."""
+    with np.errstate(over="ignore"):
+        return bool(values.any() and (values.astype(np.float32) == values).all())
+
+
+def _evening(products: Vector, floor: float) -> Vector:
+    """Factors that bring the entries of such products to about the size of the largest."""
+    sizes = np.abs(products).max(axis=0)
+    return np.asarray(1 / np.maximum(sizes / (sizes.max() or 1.0), floor))
 
 
 def _product(name: str, values: ArrayLike, size: int) -> Vector:

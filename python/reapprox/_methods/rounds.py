@@ -15,6 +15,9 @@ from reapprox._problem.formulation import Program
 from reapprox._problem.local import here
 from reapprox._problem.smooth import Evaluation
 
+_SLOW_ROUNDS = 8  # after which a run looks for nearly dependent columns
+_WORTH_EXACTNESS = 1e9  # nanoseconds, where coordinate steps are known to be slow
+
 
 class RoundSettings(NamedTuple):
     tuning: _core.Tuning
@@ -33,6 +36,10 @@ class RoundSettings(NamedTuple):
             tuning.lbfgs_charge = math.inf  # it would stop short, and spoil the multipliers
             if form.smooth.outlying.size:  # a stage has too few rounds to wait
                 tuning.rounds_before_leaps = 0
+        elif form.penalty.has_kinks and form.smooth.has_dominant_rows and not self.is_chosen:
+            # All columns are then nearly parallel, and coordinate steps would fill the support.
+            tuning = tuning.copy()
+            tuning.inexact_charge = _WORTH_EXACTNESS
         resources = _core.Resources(tuning, _threads.budget())
         return resources, Hooks(self.inner, form, engine_for(form.smooth, resources))
 
@@ -60,7 +67,9 @@ class RoundsRun(Run):
         self._form, self._at, self._context = form, at, context
         self._new_memory = partial(_Memory, settings, form, context)
         self._point: _core.Point | None = None  # the core's, once there is work to do
-        self._is_between_rounds = True
+        self._is_between_rounds, self._count = True, 0
+        is_free = form.is_exact and not settings.is_chosen and not form.smooth.is_stiff
+        self._next_resolution = _SLOW_ROUNDS if is_free else math.inf
         if settings.is_chosen:  # so that bad step sizes are refused even at an optimal start
             context.memory = context.memory or self._new_memory()
 
@@ -68,6 +77,9 @@ class RoundsRun(Run):
         memory = self._context.memory = self._context.memory or self._new_memory()
         if self._is_between_rounds:
             at = self._form.tighten(self._at)
+            if (count := self._count) >= self._next_resolution:
+                at, self._next_resolution = self._form.resolved(at), 2 * count
+            self._count += 1
             if self._point is None:
                 memory.rounds.begin(*self._state(at), self._context.tol)
             elif at is not self._at:

@@ -29,7 +29,7 @@ class Space:
     @classmethod
     def of(cls, form: Formulation, at: Evaluation, v: Any) -> "Space":
         """With the user's step sizes, or with safe ones, or with a guess that is then tested."""
-        return cls(form.penalty, at, *form.gradient_steps(at, v))
+        return cls(form.penalty, at, form.gradient_steps(at, v), v is None and form.backtracks)
 
     def x(self, point: Point) -> Vector:
         return point[: self._size]

@@ -9,7 +9,7 @@ from reapprox._losses.multinomial import MultinomialLoss
 from reapprox._matrices.classes import ClassProducts
 from reapprox._matrices.interface import AnyMatrix
 from reapprox._problem.local import LocalSmooth
-from reapprox._problem.quadratic import Hessian
+from reapprox._problem.quadratic import CANCELLED, Hessian
 from reapprox._problem.smooth import Evaluation
 
 
@@ -39,6 +39,9 @@ class ClassHessian(Hessian):
         b = self._b.reshape(self.matrix.classes, -1)
         products = (b * predictions.reshape(b.shape)).sum(axis=0)
         return np.asarray((self.weights + self._b**2) * predictions - (b * products).ravel())
+
+    def cancellation(self, x: Vector) -> float:
+        return CANCELLED * float((self.weights + self._b**2) @ self.matrix.dot(x) ** 2)
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         matrix, curvatures = self.matrix, self.weights + self._b**2

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox import _checks
+from reapprox import _checks, _memory
 from reapprox._checks import EPS, Vector
 from reapprox._losses.interface import Expansion
 from reapprox._penalties.boxes import Penalty
@@ -53,6 +53,7 @@ class Composite:
         if not callable(smooth):
             raise TypeError(f"smooth must be a function of x, not {smooth!r}")
         size = _checks.integer("size", size)
+        _memory.require_problem(0, size)
         if lipschitz is not None:
             lipschitz = _checks.number("lipschitz", lipschitz, 0, 1e300, above=True)
         if penalty is None or isinstance(penalty, StatedPenalty):
@@ -76,10 +77,14 @@ class OwnForm(Formulation):
         self.smooth, self.penalty, self.columns = _OwnFunction(function), penalty, penalty.size
         self.lipschitz = lipschitz
 
-    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
+    @property
+    def backtracks(self) -> bool:
+        return self.lipschitz is None
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> Vector:
         if v is not None:
-            return checked_steps(v, np.ones(self.columns, dtype=bool)).copy(), False
-        return np.full(self.columns, self.curvature(at)), self.lipschitz is None
+            return checked_steps(v, np.ones(self.columns, dtype=bool)).copy()
+        return np.full(self.columns, self.curvature(at))
 
     def start(self, guess: Solution | None) -> Evaluation:
         x = np.zeros(self.columns) if guess is None else guess.x

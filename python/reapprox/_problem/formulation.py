@@ -55,6 +55,10 @@ class Program(Objective):
     # Whether it is more than a model, which `tighten` would fit again.
     is_exact = True
 
+    def resolved(self, at: Evaluation) -> Evaluation:
+        """A better point, if the rounds are slow because its columns are nearly dependent."""
+        return at
+
     @property
     def given_steps(self) -> int:
         """How many step sizes a user gives."""
@@ -101,9 +105,14 @@ class Formulation(Objective, ABC):
         """That of the user's x."""
         return (self.columns,) if self.width == 1 else (self.columns, self.width)
 
+    @property
     @abstractmethod
-    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
-        """The full-gradient methods' step sizes, and whether backtracking must test them."""
+    def backtracks(self) -> bool:
+        """Whether no bound on the curvature is known, so that step sizes must be tested."""
+
+    @abstractmethod
+    def gradient_steps(self, at: Evaluation, v: Any) -> Vector:
+        """The full-gradient methods' step sizes."""
 
     @abstractmethod
     def start(self, guess: Solution | None) -> Evaluation:
@@ -180,5 +189,9 @@ class MatrixForm(ModelledForm):
         """Each column's standard deviation, if setting the problem up has found them."""
         return None
 
-    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
-        return self.step_sizes(v, at.x.size), v is None and not self.smooth.loss.is_lipschitz
+    @property
+    def backtracks(self) -> bool:
+        return not self.smooth.loss.is_lipschitz
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> Vector:
+        return self.step_sizes(v, at.x.size)

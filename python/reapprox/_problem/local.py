@@ -13,7 +13,11 @@ from reapprox._matrices.interface import AnyMatrix, LocalMatrix, with_entries
 from reapprox._problem.placed import Here, Placed
 from reapprox._problem.quadratic import Hessian, Model
 from reapprox._problem.smooth import ByColumns, Differentiable, Evaluation, Smooth
-from reapprox._vectors import positive
+from reapprox._vectors import greatest, positive
+
+# The rows are dominated if all of them, however many, weigh less than a few of the heaviest.
+_DOMINANT_ROWS = 4
+_MANY_ROWS = 50
 
 
 class LocalSmooth(Smooth, ByColumns):
@@ -47,6 +51,13 @@ class LocalSmooth(Smooth, ByColumns):
     def take(self, columns: Indices) -> "LocalSmooth":
         """With all other coordinates at 0."""
         return type(self)(self.matrix.take(columns), self.loss, self.squares[columns])
+
+    @property
+    def has_dominant_rows(self) -> bool:
+        shares = self.loss.typical_curvatures()
+        if shares is None or shares.size < _MANY_ROWS or not (largest := greatest(shares)) > 0:
+            return False
+        return bool(shares.sum() < _DOMINANT_ROWS * largest)
 
     @cached_property
     def outlying(self) -> Indices:

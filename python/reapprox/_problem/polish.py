@@ -1,26 +1,101 @@
-"""Newton steps after convergence, for the sake of the coefficients.
+"""Newton steps that the rounds cannot take.
 
-A gap bounds the objective, to which a rare level or a weak direction adds next to nothing.
+A gap bounds the objective, to which a rare level or a weak direction adds next to nothing. And the
+rounds' Gram matrices lose the directions in which unpenalised columns nearly cancel.
 """
+
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reapprox._penalties.interface import PenaltyTerms
+from reapprox._checks import Indices, Vector
 from reapprox._problem.engine import minimise_over
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.inverse import Inverse
+from reapprox._problem.smooth import Evaluation
+
+if TYPE_CHECKING:
+    from reapprox._problem.primal import Primal
 
 # A step is cheap if it takes this many nanoseconds, or else this many passes over the matrix.
 _BRIEF = 1e8
 _FEW_PASSES = 60
 _MOST_COLUMNS = 2000
 _PRECISION = 1e-3  # the last step's share of any coefficient; the error is about its square
+_LAST_DIGITS = 1e-9  # the same for a quadratic, whose further steps only remove rounding
+_WEAK_L2 = 1e-9  # of a column's squares
+_MOST_STEPS = 20
+_MOST_HALVINGS = 10
+_SHRINKING = 0.25  # of Newton's decrement, from one step to the next
 
 
-def polished(smooth: Smooth, penalty: PenaltyTerms, at: Evaluation) -> Evaluation:
+def polished(form: "Primal", at: Evaluation) -> Evaluation:
     """The minimiser, if the penalty is smooth and Newton's method is cheap; otherwise `at`."""
+    smooth, penalty = form.smooth, form.penalty
     if penalty.has_kinks or not smooth.loss.is_smooth:
         return at
     matrix, size = smooth.matrix, smooth.size
     if size > _MOST_COLUMNS or matrix.factor_cost() > max(_BRIEF, _FEW_PASSES * matrix.work):
         return at
-    return smooth.evaluate(minimise_over(smooth, at, np.arange(size), penalty, _PRECISION).x)
+    if penalty.has_bounds or penalty.has_l2:
+        found = minimise_over(smooth, at, np.arange(size), penalty, _PRECISION)
+        return resolved(form, smooth.evaluate(found.x))
+    columns = _unpenalised(form, at)
+    return _newton(form, at, columns, _inverse(form, at, columns)) if columns.size else at
+
+
+def resolved(form: "Primal", at: Evaluation) -> Evaluation:
+    """After Newton's method on the unpenalised columns, if they are nearly dependent."""
+    columns = _unpenalised(form, at)
+    if not form.width < columns.size <= _MOST_COLUMNS:
+        return at
+    inverse = _inverse(form, at, columns)
+    if inverse is None or not inverse.is_ill_conditioned:
+        return at
+    return _newton(form, at, columns, inverse)
+
+
+def _unpenalised(form: "Primal", at: Evaluation) -> Indices:
+    penalty, squares = form.penalty, form.smooth.squares
+    is_weak = (penalty.kinks == 0) & (penalty.l2 <= _WEAK_L2 * squares) & (squares > 0)
+    return np.flatnonzero(is_weak & penalty.is_free(at.x))
+
+
+def _inverse(form: "Primal", at: Evaluation, columns: Indices) -> Inverse | None:
+    hessian = form.smooth.model(at, columns).hessian
+    gram = hessian.rows()
+    return form.inverse(columns, gram, hessian.products()) if np.isfinite(gram).all() else None
+
+
+def _newton(
+    form: "Primal", at: Evaluation, columns: Indices, inverse: Inverse | None
+) -> Evaluation:
+    """It ends once its steps are small, or have stopped shrinking."""
+    l2, is_quadratic = form.penalty.take(columns).l2, form.smooth.is_quadratic
+    last_decrement, precision = math.inf, _LAST_DIGITS if is_quadratic else _PRECISION
+    for _ in range(_MOST_STEPS):
+        if inverse is None:
+            break
+        x = at.x[columns]
+        slopes = at.gradient[columns] + l2 * x
+        step = -inverse.solve(slopes)
+        decrement = -float(slopes @ step)
+        if not 0 < decrement < last_decrement or (to := _lowered(form, at, columns, step)) is None:
+            break
+        at, last_decrement = to, decrement * (_SHRINKING if is_quadratic else 1.0)
+        if (np.abs(step) <= precision * np.abs(x)).all():
+            break
+        inverse = inverse if is_quadratic else _inverse(form, at, columns)
+    return at
+
+
+def _lowered(form: "Primal", at: Evaluation, columns: Indices, step: Vector) -> Evaluation | None:
+    """The first point along a step whose objective is not visibly higher."""
+    before = form.objective(at)
+    for halvings in range(_MOST_HALVINGS):
+        x = at.x.copy()
+        x[columns] += step / 2**halvings
+        to = form.smooth.evaluate(form.penalty.project(x))
+        if (rise := form.objective(to) - before) <= 0 or rise <= at.value_noise:
+            return to
+    return None

@@ -61,7 +61,7 @@ def prepare_again(prepared: Prepared, loss: SmoothLoss, standardize: bool) -> Pr
     """The same matrix, which is not copied, under a loss with other weights."""
     matrix, intercept = local(prepared.smooth.matrix), prepared.shifts is not None
     if not matrix.has_entries:
-        return prepare_operator(matrix.stored, loss, intercept)
+        return _prepared_operator(Operator(matrix.stored), loss, intercept)
     bare = with_entries(matrix).of_one_class().centred(None)
     fresh = _prepared(bare, loss, intercept, standardize, None)
     return fresh._replace(scales=prepared.scales, given=prepared.given)
@@ -124,9 +124,14 @@ def _magnifiers(sizes: Vector, penalty: PenaltyTerms | None) -> Vector:
 
 def prepare_operator(stored: storage.Stored, loss: SmoothLoss, intercept: bool) -> Prepared:
     operator = Operator(stored)
+    operator.require_adjoint()
+    return _prepared_operator(operator, loss, intercept)
+
+
+def _prepared_operator(operator: Operator, loss: SmoothLoss, intercept: bool) -> Prepared:
     if intercept:
         means = operator.tdot(loss.row_weights()) / loss.total_weight
-        operator = Operator(stored, means, intercept=True)
+        operator = Operator(operator.stored, means, intercept=True)
     smooth = smooth_over(operator, loss, operator.square_sums(loss.weights), ClassProducts)
     return Prepared(smooth, operator.shifts, np.empty(0))
 

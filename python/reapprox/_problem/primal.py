@@ -6,14 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from reapprox import _core
-from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._losses.interface import SmoothLoss
 from reapprox._matrices import storage
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import MatrixForm, Solution
+from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.local import here
-from reapprox._problem.polish import polished
+from reapprox._problem.polish import polished, resolved
 from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
 from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
@@ -57,14 +58,18 @@ class Primal(MatrixForm):
         if intercept:
             self._constants[:] = loss.first_constant()
         with np.errstate(over="ignore"):
-            self.baseline = self.smooth.constant_value(self._constants)
+            first_loss = self.smooth.constant_value(self._constants)
             constant_size = float(self._constants.dot(self._constants)) * loss.total_weight
-        if not math.isfinite(self.baseline + constant_size):
-            raise ValueError("the loss overflows at x = 0; scale the targets or weights down")
-        constant_size *= min(loss.curvature_bound, 1)
-        # The squared size of typical predictions, and an objective that may be an exact fit's.
-        self.magnitude = max(self.baseline, constant_size if loss.is_quadratic else 0.0)
-        self.negligible = max(EPS * self.baseline, (10 * EPS) ** 2 * constant_size)
+        if not math.isfinite(first_loss + constant_size):
+            raise ValueError(
+                "the loss overflows at x = 0; scale the targets or weights down, "
+                "and under a log link give the logarithm of an exposure as the offset"
+            )
+        # Under a link, an offset can make the first loss as large as it likes.
+        unit = loss.curvature_bound * loss.total_weight if loss.has_link else math.inf
+        self.typical_loss = min(first_loss, unit)
+        # The squared size of typical predictions.
+        self.magnitude = max(self.typical_loss, constant_size if loss.is_quadratic else 0.0)
         self._origins: Indices | None = None  # the columns' numbers in a larger problem
 
     @property
@@ -93,7 +98,10 @@ class Primal(MatrixForm):
         return at  # f is the same, and so is its gradient
 
     def polished(self, at: Evaluation) -> Evaluation:
-        return polished(self.smooth, self.penalty, at)
+        return polished(self, at)
+
+    def resolved(self, at: Evaluation) -> Evaluation:
+        return resolved(self, at)
 
     def coordinates(self, guess: Solution | None) -> Vector:
         """A feasible point near the user's."""
@@ -159,6 +167,37 @@ class Primal(MatrixForm):
         coefficients = x[: self.coefficients]
         intercepts = x[self.coefficients :] - self.shifts @ coefficients.reshape(self.shape)
         return np.append(coefficients, intercepts)
+
+    def before_centring(self, columns: Indices, sizes: Vector) -> Vector:
+        """Bounds on some norm of these coordinates' columns as they were given, from `sizes` now.
+
+        Only a set that ends with the intercepts can tell.
+        """
+        own = columns[: -self.width]
+        if self.shifts is None or (columns >= self.coefficients).sum() < self.width:
+            return sizes
+        taken_off = np.abs(self.shifts[own // self.width]) * sizes[-self.width :][own % self.width]
+        return sizes + np.append(taken_off, np.zeros(self.width))
+
+    def inverse(self, columns: Indices, gram: Vector, products: Products) -> Inverse:
+        """Of a Hessian of the loss on these coordinates, with their l2 terms."""
+        if self.penalty.has_l2:
+            l2, times = self.penalty.take(columns).l2, products.times
+            gram = gram + np.diag(np.broadcast_to(l2, columns.size))
+            products = products._replace(times=lambda x: times(x) + l2 * x)
+        return Inverse(gram, products, self.before_centring(columns, np.sqrt(gram.diagonal())))
+
+    def sparse_means(self, columns: Indices) -> Vector | None:
+        """The magnitudes of the means that these columns keep only so as to stay sparse."""
+        smooth = self.smooth
+        if not (smooth.matrix.is_sparse and (self.has_intercept or self.loss.ignores_shifts)):
+            return None
+        means, is_own = np.zeros(columns.size), columns < self.coefficients
+        if (own := columns[is_own]).size:
+            scatters = self.prepared.scatters[self.user_columns(own // self.width)]
+            squares = np.maximum(smooth.squares[own] - scatters, 0) * ~np.isin(own, smooth.outlying)
+            means[is_own] = np.sqrt(squares / self.loss.total_weight)
+        return means
 
     def known_spreads(self) -> Vector | None:
         if self.prepared.scales is not None or not self.prepared.scatters.size:

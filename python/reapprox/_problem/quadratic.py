@@ -6,11 +6,14 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._caching import cached_property
-from reapprox._checks import Indices, Vector
+from reapprox._checks import EPS, Indices, Vector
 from reapprox._matrices.blocks import Blocks
 from reapprox._matrices.interface import AnyMatrix, EntryMatrix, local, with_entries
 from reapprox._matrices.spectrum import LARGEST_STACKED, eigenvalue_bound, inflations
+from reapprox._problem.inverse import Products
 from reapprox._vectors import positive
+
+CANCELLED = 64 * EPS  # of its terms, the rounding of a curvature that is a difference
 
 
 class Hessian:
@@ -67,6 +70,13 @@ class Hessian:
     def product(self, x: Vector) -> Vector:
         """M x."""
         return local(self.matrix).gram_product(self.weights, x) + self.coupling * float(x.sum())
+
+    def cancellation(self, x: Vector) -> float:
+        """What rounding adds to x'M x, where the terms of several predictions cancel."""
+        return 0.0
+
+    def products(self) -> Products:
+        return Products(self.product, self.cancellation, self.matrix.work)
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         """The quadratic with this Hessian, and with these slopes of its rows at `origin`."""

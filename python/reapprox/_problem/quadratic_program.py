@@ -42,8 +42,12 @@ class QuadraticForm(ModelledForm):
         is_boxed = np.isfinite(penalty.lower) & np.isfinite(penalty.upper)
         return bool((is_boxed | (penalty.l2 > 0)).all())
 
-    def gradient_steps(self, at: Evaluation, v: Any) -> tuple[Vector, bool]:
-        return self.step_sizes(v, self.columns), False
+    @property
+    def backtracks(self) -> bool:
+        return False
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> Vector:
+        return self.step_sizes(v, self.columns)
 
     def start(self, guess: Solution | None) -> Evaluation:
         x = self.penalty.project(np.zeros(self.columns) if guess is None else guess.x)

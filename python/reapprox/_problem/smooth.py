@@ -74,6 +74,11 @@ class Modelled(Differentiable):
         """Whether nearly all its curvature lies in a few rows."""
         return False
 
+    @property
+    def has_dominant_rows(self) -> bool:
+        """Whether a few rows are known to outweigh all the others, as a huge count does."""
+        return False
+
     @cached_property
     @abstractmethod
     def hessian_bound(self) -> Hessian:

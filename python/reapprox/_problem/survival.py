@@ -8,7 +8,7 @@ from reapprox._losses.cox import CoxLoss
 from reapprox._losses.interface import Floor
 from reapprox._matrices.interface import AnyMatrix, local
 from reapprox._problem.local import LocalSmooth
-from reapprox._problem.quadratic import Hessian
+from reapprox._problem.quadratic import CANCELLED, Hessian
 from reapprox._problem.smooth import Evaluation
 
 # The core's bound on a bracket excuses the last digits of a dual point, which an entry that is
@@ -37,6 +37,10 @@ class CoxHessian(Hessian):
 
     def curved(self, predictions: Vector) -> Vector:
         return self._risks.times(predictions)
+
+    def cancellation(self, x: Vector) -> float:
+        assert self.weights is not None
+        return CANCELLED * float(self.weights @ local(self.matrix).dot(x) ** 2)
 
 
 class CoxSmooth(LocalSmooth):

@@ -4,22 +4,19 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg import lapack
 
-from reapprox._checks import Mask, Vector
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._driver.problem import Problem, form_of
 from reapprox._matrices import storage
 from reapprox._matrices.layouts import matrix_of
 from reapprox._problem.formulation import Solution
+from reapprox._problem.inverse import Inverse
 from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
-from reapprox._vectors import positive
+from reapprox._problem.quadratic import Hessian
 
 MOST_COLUMNS = 2000  # beyond which inverting the information would outlast the fit
-_SINGULAR = 1e-13  # an eigenvalue's share of the largest, from which it is only rounding
-_REGULAR = 1e-10  # an estimate of the least such share that is safely above that
-_ALIASED = 1e-10  # the share of a coefficient's square in singular directions that rules it out
+_SINGULAR = 1e-13  # a column's information, over its sum of squares, from which it is only rounding
 
 
 class Precision(NamedTuple):
@@ -33,51 +30,53 @@ class Information(NamedTuple):
     """Fisher's information at a dispersion of 1, on the problem's own coordinates."""
 
     form: Primal
-    matrix: Vector
+    hessian: Hessian
     rows: int
     pearson: float | None = None  # the statistic that estimates the dispersion, if it is unknown
+    meat: Vector | None = None  # the middle of a sandwich, if the variance is a robust one
+    is_informed: Mask | None = None  # the coefficients whose information is more than rounding
+
+    def inverse(self, kept: Indices) -> Inverse | None:
+        """On some coordinates, unless it has overflowed."""
+        is_whole = kept.size == self.hessian.size
+        hessian = self.hessian if is_whole else self.hessian.on(self.hessian.matrix.take(kept))
+        gram = hessian.rows()
+        if not np.isfinite(gram).all():
+            return None
+        sizes = self.form.before_centring(kept, np.sqrt(gram.diagonal()))
+        return Inverse(gram, hessian.products(), sizes)
 
     def precision(self, is_free: Mask) -> Precision | None:
         """With the coefficients that are not free held where they are."""
         shifts = self.form.shifts
-        kept = np.flatnonzero(is_free if shifts is None else np.append(is_free, True))
-        if kept.size == 0 or not np.isfinite(self.matrix).all():
+        is_kept = is_free if self.is_informed is None else is_free & self.is_informed
+        kept = np.flatnonzero(is_kept if shifts is None else np.append(is_kept, True))
+        errors, degrees = np.full(self.hessian.size, math.nan), math.inf
+        if not kept.size:
+            return Precision(errors, degrees) if is_free.any() else None
+        if (inverse := self.inverse(kept)) is None:
             return None
-        matrix = self.matrix[np.ix_(kept, kept)]
-        norms = np.sqrt(positive(np.diag(matrix)))
-        values, vectors = _diagonalised(matrix / np.outer(norms, norms))
-        is_singular = values <= _SINGULAR * values[-1]
 
-        # Each of the user's coefficients, as a combination of those vectors.
-        loadings = vectors / norms[:, None]
+        # Each of the user's coefficients, as a combination of the basis.
+        loadings, is_aliased = inverse.basis.copy(), inverse.aliased()
         if shifts is not None:
             loadings[-1] -= shifts[kept[:-1]] @ loadings[:-1]
-        squares = loadings**2
-        variances = squares[:, ~is_singular] @ (1 / values[~is_singular])
-        is_aliased = squares[:, is_singular].sum(axis=1) > _ALIASED * squares.sum(axis=1)
+            is_aliased[-1] = inverse.is_aliased(np.append(-shifts[kept[:-1]], 1.0))
+        if self.meat is None:
+            variances = np.square(loadings).sum(axis=1)
+        else:
+            bread = loadings @ inverse.basis.T
+            variances = np.maximum((bread @ self.meat[np.ix_(kept, kept)] * bread).sum(axis=1), 0)
 
-        degrees = math.inf
         if self.pearson is not None:
-            degrees = self.rows - int(np.count_nonzero(~is_singular))
+            degrees = self.rows - inverse.basis.shape[1]
             if degrees < 1:
                 return None
             variances *= self.pearson / degrees
-        errors = np.full(len(self.matrix), math.nan)
         errors[kept] = np.where(is_aliased, math.nan, np.sqrt(variances))
         if self.form.prepared.scales is not None:
             errors[: is_free.size] *= self.form.prepared.scales
         return Precision(errors, degrees)
-
-
-def _diagonalised(matrix: Vector) -> tuple[Vector, Vector]:
-    """Rising values and a basis V, with V' matrix V = diag(values).
-
-    Only a matrix that is nearly singular needs its eigenvectors, which cost ten times as much.
-    """
-    factor, failed = lapack.dpotrf(matrix)
-    if not failed and lapack.dpocon(factor, np.abs(matrix).sum(axis=0).max())[0] > _REGULAR:
-        return np.ones(len(matrix)), lapack.dtrtri(factor, overwrite_c=True)[0]
-    return linalg.eigh(matrix, check_finite=False, driver="evd")
 
 
 def glm_information(
@@ -87,9 +86,9 @@ def glm_information(
     form = form_of(problem).as_primal()
     weights = np.ones(slopes.size) if weights is None else weights
     is_counted = weights > 0  # the other rows' predictions may have overflowed
-    matrix = here(form.smooth).matrix.gram(weights * np.where(is_counted, slopes, 0.0))
+    hessian = Hessian(form.smooth.matrix, weights * np.where(is_counted, slopes, 0.0))
     pearson = None if squares is None else float(weights[is_counted] @ squares[is_counted])
-    return Information(form, matrix, int(is_counted.sum()), pearson)
+    return Information(form, hessian, int(is_counted.sum()), pearson)
 
 
 def observed_information(problem: Problem, x: Vector) -> Information:
@@ -101,9 +100,7 @@ def observed_information(problem: Problem, x: Vector) -> Information:
     columns = (smooth.matrix.take(i).dot(np.ones(1)) for i in np.arange(x.size)[:, None])
     variances = np.array([hessian.curved(column) @ column for column in columns])
     is_informed = variances > _SINGULAR * smooth.squares
-    matrix = hessian.rows()
-    np.fill_diagonal(matrix, variances)
-    return Information(form, matrix * np.outer(is_informed, is_informed), smooth.loss.height)
+    return Information(form, hessian, smooth.loss.height, is_informed=is_informed)
 
 
 def spreads(problem: Problem, X: Any, weights: Vector | None) -> Vector:

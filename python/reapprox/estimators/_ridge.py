@@ -5,20 +5,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsmr
 from sklearn.utils.validation import check_is_fitted
 
 from reapprox._driver.problem import Problem
-from reapprox.estimators import _inference, _parameters
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._columns import ByColumn
 from reapprox.estimators._inputs import Sample
 from reapprox.estimators._regressor import LeastSquares
+from reapprox.estimators._shortest import certified, shortener
 from reapprox.estimators._solving import Fit
 
 _NEGLIGIBLE = 1e-12  # an alpha, over the sum of squares of a typical column
-_PROJECTED = 1e-14  # the tolerance of the projection onto the rows' span
-_STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
 
 
 class SumOfSquares(LeastSquares):
@@ -43,9 +41,12 @@ class SumOfSquares(LeastSquares):
         _, lower, upper = self._terms()
         is_boxed = np.isfinite(lower).any() or np.isfinite(upper).any()
         is_free = np.broadcast_to(np.ravel(alpha) <= self._negligible_alpha(sample), len(fits))
-        if is_free.any() and not (is_boxed or self._is_unique(problems[0], sample)):
+        is_unique = self._precision is not None and not np.isnan(self._precision[0]).any()
+        if is_boxed or is_unique or not is_free.any():
+            return
+        if shorten := shortener(problems[0], sample, self.fit_intercept):
             shortest = [
-                _shortest(problem, fit, sample, self.fit_intercept) if free else fit
+                certified(problem, fit, shorten(fit), self._options()) if free else fit
                 for problem, fit, free in zip(problems, fits, is_free, strict=True)
             ]
             self._adopt(shortest, sample, alpha)
@@ -56,17 +57,6 @@ class SumOfSquares(LeastSquares):
             return 0.0
         assert self._spreads is not None
         return _NEGLIGIBLE * sample.total * float(np.median(self._spreads) ** 2)
-
-    def _is_unique(self, problem: Problem, sample: Sample) -> bool:
-        """Whether the columns are known to be independent."""
-        if self._precision is not None:
-            return not np.isnan(self._precision[0]).any()
-        rows, columns = sample.X.shape
-        if columns > min(rows, _inference.MOST_COLUMNS):
-            return False
-        information = _inference.glm_information(problem, sample.weights, np.ones(rows))
-        precision = information.precision(np.ones(columns, dtype=bool))
-        return precision is not None and not np.isnan(precision.errors).any()
 
 
 class Ridge(SumOfSquares):
@@ -157,21 +147,3 @@ class LinearRegression(SumOfSquares):
         super()._adopt(fits, sample, alpha)
         if sample.y.ndim == 2:
             self.coef_ = np.atleast_2d(self.coef_)
-
-
-def _shortest(problem: Problem, fit: Fit, sample: Sample, centres: bool) -> Fit:
-    """The model with the least coefficients that gives the same predictions where they count."""
-    X, rows, x = sample.X, sample.X.shape[0], fit.x
-    is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
-    means = is_counted @ X / is_counted.sum() if centres else np.zeros(x.size)
-    centred = LinearOperator(
-        X.shape,
-        matvec=lambda z: is_counted * (X @ z - means @ z),
-        rmatvec=lambda u: (is_counted * u) @ X - (is_counted @ u) * means,
-        dtype=np.float64,
-    )
-    steps = _STEPS_A_COLUMN * min(X.shape)
-    least = lsmr(centred, centred @ x, atol=_PROJECTED, btol=_PROJECTED, conlim=0, maxiter=steps)[0]
-    intercept = float(fit.intercept + means @ (x - least))
-    rise = problem.objective(least, intercept) - problem.objective(x, fit.intercept)
-    return fit._replace(x=least, intercept=intercept, gap=fit.gap + max(rise, 0.0))

@@ -142,7 +142,7 @@ def far_from_zero(loss, offset):
     return spec.but(A=spec.A + np.array([0, offset, 0, 0])).problem(), spec.optimum
 
 
-@pytest.mark.parametrize("offset", [1e6, 1e7, 1e8])
+@pytest.mark.parametrize("offset", [1e6, 1e7, 1e8, 1e9, 1e11])
 @pytest.mark.parametrize("loss", ["squared", "logistic"])
 def test_nearly_dependent_free_columns_are_solved(loss, offset):
     problem, optimum = far_from_zero(loss, offset)
@@ -150,10 +150,10 @@ def test_nearly_dependent_free_columns_are_solved(loss, offset):
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic"])
-def test_free_columns_too_near_to_tell_apart_stall_with_a_true_gap(loss):
+def test_a_method_that_cannot_tell_free_columns_apart_stalls_with_a_true_gap(loss):
     problem, optimum = far_from_zero(loss, 1e11)
     with pytest.warns(ra.ConvergenceWarning, match="stalled"):
-        result = ra.solve(problem)
+        result = ra.solve(problem, ra.Fista(ra.restart.StepNorm()))
     assert result.objective - optimum <= result.gap
 
 

@@ -54,7 +54,7 @@ def test_a_creep_towards_zero_is_a_stall_and_a_slowly_closing_gap_is_not(power):
 def test_nearly_dependent_columns_are_named():
     spec = random_spec(0, 200, 4, density=1.0)
     spec.A[:, 1], spec.A[:, 3] = 1, spec.A[:, 3] + 1e11
-    _, message = stall(spec.problem())
+    _, message = stall(spec.problem(), FISTA)
     assert "column 1 and column 3, which are nearly dependent" in message
 
 

@@ -92,8 +92,8 @@ def test_dependent_factors_are_certified_in_few_products(seed, monkeypatch):
     codes = (np.unique((n ** rng.random(rows)).astype(int), return_inverse=True) for n in (1500, 9))
     A = sparse.hstack([sparse.csr_array((np.ones(rows), c, np.arange(rows + 1))) for _, c in codes])
     y = A @ rng.standard_normal(A.shape[1]) + rng.standard_normal(rows)
-    products, product = [], correction._product
-    monkeypatch.setattr(correction, "_product", lambda *a: products.append(1) or product(*a))
+    products, product = [], correction.product
+    monkeypatch.setattr(correction, "product", lambda *a: products.append(1) or product(*a))
     assert ra.solve(ra.Problem(A, ra.Squared(y), intercept=True)).converged
     assert 0 < len(products) < 40
 

@@ -57,7 +57,10 @@ def test_poisson_with_exposures_gives_each_level_its_rate(scale, method):
 
 def test_poisson_runs_down_to_an_infimum_of_zero():
     A = np.random.default_rng(0).standard_normal((20, 40))
-    assert ra.solve(ra.Problem(A, ra.Poisson(np.arange(20) % 3)), max_epochs=100).objective < 1e-10
+    with pytest.warns(ra.ConvergenceWarning, match="rows without counts"):
+        result = ra.solve(ra.Problem(A, ra.Poisson(np.arange(20) % 3)), max_epochs=100)
+    assert result.status == "no_minimiser"
+    assert result.objective < 1e-10
 
 
 @pytest.mark.parametrize("delta", [1e-3, 1, 1e3])

@@ -1,0 +1,59 @@
+"""Tells an exact fit, whose objective is so near 0 that no relative gap can be met.
+
+It is judged only by the rounding of the point's own predictions.
+"""
+
+import math
+
+import numpy as np
+
+from reapprox._checks import EPS, Vector
+from reapprox._problem.local import here
+from reapprox._problem.primal import Primal
+from reapprox._problem.smooth import Evaluation
+
+# The residuals of an exact fit, in units of the last place of their terms: at once, and when a
+# further check finds them no smaller.
+_EXACT_ULPS = 4
+_SETTLED_ULPS = 500
+
+
+def negligible(form: Primal, x: Vector) -> float:
+    """An objective above this is no exact fit at x. It takes no pass over the rows."""
+    loss, terms = form.loss, form.smooth.norms * x
+    if not loss.is_smooth:
+        return _EXACT_ULPS * EPS * math.sqrt(loss.total_weight) * float(np.abs(terms).sum())
+    return (
+        EPS * loss.curvature_bound * (float(terms.dot(terms)) + loss.has_link * loss.total_weight)
+    )
+
+
+def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_settled: bool) -> bool:
+    """While the objective falls, a few huge predictions must not excuse the other rows."""
+    if objective > negligible(form, at.x):
+        return False
+    total, typical = form.smooth.placed(at).total(_sizes)
+    size = total if has_settled else typical
+    if not form.loss.is_smooth:
+        return bool(objective <= _EXACT_ULPS * EPS * size)
+    if objective > EPS * total:  # its terms are large only because they cancel
+        return False
+    if has_settled and (support := at.x.nonzero()[0]).size:
+        size += float(form.smooth.model(at, support).hessian.diagonal @ at.x[support] ** 2) / 2
+    is_rounding = min(gap, objective) <= (_EXACT_ULPS * EPS) ** 2 * size
+    return bool(is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size))
+
+
+def _sizes(at: Evaluation) -> Vector:
+    """The loss that an error as large as each prediction would leave: in all, and typically."""
+    loss, predictions = here(at.smooth).loss, at.rows.predictions
+    is_counted = loss.counted()
+    predictions = np.abs(predictions[is_counted])
+    if not loss.is_smooth:
+        sizes = loss.all_weights()[is_counted] * predictions
+    else:
+        # Under a link, the offset and the mean have last digits of their own.
+        floor = 1 + np.abs(loss.shifted(np.zeros(is_counted.size))[is_counted])
+        sizes = at.rows.curvatures[is_counted] * (predictions + loss.has_link * floor) ** 2 / 2
+    total = float(sizes.sum())
+    return np.array([total, min(total, sizes.size * float(np.median(sizes))) if total else 0.0])

@@ -1,0 +1,75 @@
+"""A poor start excuses nothing: `converged` rests on the gap, or on the point's own rounding."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import reapprox as ra
+from reference import random_spec
+
+LOG_LINKS = ["poisson", "tweedie", "gamma", "negative binomial"]
+
+
+def with_ones(loss):
+    spec = random_spec(0, 100, 3, loss, density=1.0)
+    return spec.but(A=np.column_stack([spec.A, np.ones(100)]))
+
+
+@pytest.mark.parametrize("offset", [70, 100, 300, -100])
+@pytest.mark.parametrize("loss", LOG_LINKS)
+def test_a_column_of_ones_undoes_a_huge_offset(loss, offset):
+    spec = with_ones(loss)
+    result = ra.solve(spec.but(offset=np.full(100, float(offset))).problem())
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(spec.optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("loss", LOG_LINKS)
+def test_days_in_place_of_their_logarithm_get_an_honest_status(loss, intercept):
+    spec = random_spec(1, 100, 3, loss, density=1.0) if intercept else with_ones(loss)
+    days = np.random.default_rng(0).integers(1, 366, 100).astype(float)
+    # The days are a column too, so the minimum is an ordinary one.
+    spec = spec.but(A=np.column_stack([spec.A, days]), intercept=intercept)
+    with warnings.catch_warnings(action="ignore", category=ra.ConvergenceWarning):
+        result = ra.solve(spec.but(offset=days).problem(), max_epochs=5000)
+    assert result.objective - result.gap <= spec.optimum * (1 + 1e-9)
+    assert result.converged == (result.objective <= spec.optimum * (1 + 1e-6))
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber", "quantile"])
+def test_a_far_start_is_not_taken_for_an_exact_fit(loss):
+    spec = random_spec(0, 60, 4, loss)
+    result = ra.solve(spec.problem(), x0=np.full(4, 1e18))
+    assert result.converged
+    assert result.objective == pytest.approx(spec.optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e12])
+def test_an_exact_fit_converges_at_any_scale(scale):
+    A, x = random_spec(0, 60, 4).A, scale * np.array([1.0, -2, 0.3, 4])
+    result = ra.solve(ra.Problem(A, ra.Squared(A @ x)))
+    assert result.converged
+    np.testing.assert_allclose(result.x, x, rtol=1e-12)
+
+
+def test_a_function_of_one_s_own_is_not_stationary_for_having_started_far_away():
+    def smooth(x):
+        return np.sum(np.cosh(x - [1, 2])), np.sinh(x - [1, 2])
+
+    result = ra.solve(ra.Composite(smooth, size=2), x0=[25.0, -20.0])
+    assert result.converged
+    assert result.epochs < 20_000
+    np.testing.assert_allclose(result.x, [1, 2], atol=1e-4)
+
+
+def test_one_huge_count_among_wide_correlated_columns_takes_few_epochs():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((200, 1)) + rng.standard_normal((200, 5000))
+    y = rng.poisson(np.exp(A[:, :3].sum(axis=1) / 4)).astype(float)
+    y[0] = 5e9
+    l1 = np.abs(A.T @ (y - y.mean())).max() / 100
+    result = ra.solve(ra.Problem(A, ra.Poisson(y), ra.Penalty(l1=l1), intercept=True))
+    assert result.converged
+    assert result.epochs < 200
