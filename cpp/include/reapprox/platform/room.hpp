@@ -12,7 +12,7 @@ namespace reapprox {
 /// eighth of a double for each, or 16 MB.
 class Room {
  public:
-  explicit Room(Index entries) : doubles_(std::max(Index{1} << 21U, entries / 8)) {}
+  explicit Room(Index entries) : doubles_(std::max(Index{2'000'000}, entries / 8)) {}
 
   /// How many of `threads` can each have so many doubles.
   [[nodiscard]] int fitting(int threads, Index each) const {
