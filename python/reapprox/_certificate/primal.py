@@ -45,7 +45,7 @@ class PrimalCertifier(Certifier):
 
     def certify(self, at: Evaluation) -> Certificate:
         objective = self._form.objective(at)
-        if not math.isfinite(objective):
+        if not objective < self._form.largest_objective:
             return Certificate(at, math.inf, math.inf)
         if self._separates(at):
             return Certificate(at, objective, objective, is_separated=True)
@@ -76,7 +76,7 @@ class PrimalCertifier(Certifier):
 
     def gap(self, point: Solution) -> float:
         at = self._form.at(point)
-        if at is None or (objective := self._form.objective(at)) == math.inf:
+        if at is None or (objective := self._form.objective(at)) >= self._form.largest_objective:
             return math.inf
         self._last_objective, self._last_gap = objective, 0.0  # so that no correction is spared
         self._allowance.earn(math.inf)

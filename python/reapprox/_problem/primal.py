@@ -20,6 +20,7 @@ from reapprox._problem.rows import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._vectors import least_that
 
+_LARGEST_UNDER_A_LINK = 1e260  # of an objective whose gradient can still be summed
 _MOST_CIRCLES = 50
 _TIE_MARGIN = 1e-3
 
@@ -60,7 +61,8 @@ class Primal(MatrixForm):
         with np.errstate(over="ignore"):
             first_loss = self.smooth.constant_value(self._constants)
             constant_size = float(self._constants.dot(self._constants)) * loss.total_weight
-        if not math.isfinite(first_loss + constant_size):
+        self.largest_objective = _LARGEST_UNDER_A_LINK if loss.has_link else math.inf
+        if not first_loss + constant_size < self.largest_objective:
             raise ValueError(
                 "the loss overflows at x = 0; scale the targets or weights down, "
                 "and under a log link give the logarithm of an exposure as the offset"

@@ -73,3 +73,14 @@ def test_one_huge_count_among_wide_correlated_columns_takes_few_epochs():
     result = ra.solve(ra.Problem(A, ra.Poisson(y), ra.Penalty(l1=l1), intercept=True))
     assert result.converged
     assert result.epochs < 200
+
+
+@pytest.mark.parametrize("loss", ["poisson", "tweedie", "gamma"])
+def test_an_objective_is_finite_up_to_the_end_of_the_doubles(loss):
+    spec = random_spec(0, 4, 1, loss, weights=np.array([1, 1, 1, 0.0]))
+    spec = spec.but(A=np.array([[1], [0.5], [0], [3]]), y=np.ones(4))
+    x = np.array([{"poisson": 700.0, "tweedie": 1150.0, "gamma": -700.0}[loss]])
+    counted = spec.but(A=spec.A[:3], y=spec.y[:3], weights=None)
+    assert spec.problem().objective(x) == pytest.approx(counted.objective(x), rel=1e-11)
+    assert spec.problem().gap(x) >= counted.objective(x)
+    assert spec.problem().objective(2 * x) == np.inf

@@ -181,7 +181,7 @@ class Cox final : public Loss {
          lowest = lowest.data(), means = means.data(), logs = log_weights_.data()](Index k) {
           const Index moment = terms[k].moment;
           const double exponent = sums[k] - lowest[moment] - logs[moment];
-          const double beyond = std::max(exponent - largest_exponent, 0.0);
+          const double beyond = std::max(exponent - widest_spread, 0.0);
           const double ratio = vector_exp(exponent - beyond) * means[moment];
           return terms[k].weight * (beyond + vector_log1p(factor * std::max(ratio - 1, 0.0)));
         });

@@ -11,6 +11,9 @@
 
 namespace reapprox::working_set {
 
+/// Of the exponents in one sum, within which their powers keep all their digits.
+inline constexpr double widest_spread = 600;
+
 /// Each term is a distribution over its rows, in proportion to w exp(p). The Hessian of the loss
 /// in the predictions is the weighted sum of those distributions' covariances.
 class Risks {
@@ -25,7 +28,7 @@ class Risks {
       low = std::min(low, logs[j]);
       high = std::max(high, logs[j]);
     }
-    high - low < largest_exponent ? add_powers(logs, high) : add_logarithms(std::move(logs));
+    high - low < widest_spread ? add_powers(logs, high) : add_logarithms(std::move(logs));
     spread_masses();
   }
 

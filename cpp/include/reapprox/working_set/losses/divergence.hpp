@@ -7,8 +7,8 @@
 
 namespace reapprox::working_set {
 
-/// A loss counts as infinite beyond this exponent.
-inline constexpr double largest_exponent = 600;
+/// A loss counts as infinite beyond this exponent, which is near the end of the doubles.
+inline constexpr double largest_exponent = 708;
 
 REAPPROX_INLINE double log_of(double count) { return vector_log(std::max(count, 1e-300)); }
 

@@ -55,11 +55,15 @@ class Tweedie final : public RowwiseLoss {
   }
 
  private:
-  /// The rising and the falling mean of each row of a piece.
+  /// The rising and the falling mean of each row of a piece. A row without weight cannot overflow.
   void fill_means(Range some, const double* p, Stage& rising, Stage& falling) const {
-    fill(rising, some, [p, alpha = alpha_](Index j) { return flushed_exp(alpha * p[j]); });
-    fill(falling, some,
-         [p, rows = view()](Index j) { return flushed_exp(rows.logs[j] - rows.beta * p[j]); });
+    const View rows = view();
+    fill(rising, some,
+         [p, rows](Index j) { return flushed_exp(rows.w[j] > 0 ? rows.alpha * p[j] : 0.0); });
+    fill(falling, some, [p, rows](Index j) {
+      const double exponent = rows.logs[j] - rows.beta * p[j];
+      return flushed_exp(rows.w[j] > 0 ? exponent : 0.0);
+    });
   }
 
   [[nodiscard]] double some_brackets(Range some, const double* p, const double* u) const {
