@@ -30,8 +30,10 @@ def negligible(form: Primal, x: Vector) -> float:
 
 def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_settled: bool) -> bool:
     """While the objective falls, a few huge predictions must not excuse the other rows."""
-    if objective > negligible(form, at.x):
+    if form.loss.knows_curvature and objective > negligible(form, at.x):
         return False
+    if form.loss.has_classes and form.loss.has_link and objective == at.value:
+        return not form.smooth.placed(at).total(_count_uncertain)
     total, typical = form.smooth.placed(at).total(_sizes)
     size = total if has_settled else typical
     if not form.loss.is_smooth:
@@ -42,6 +44,12 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
         size += float(form.smooth.model(at, support).hessian.diagonal @ at.x[support] ** 2) / 2
     is_rounding = min(gap, objective) <= (_EXACT_ULPS * EPS) ** 2 * size
     return bool(is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size))
+
+
+def _count_uncertain(at: Evaluation) -> int:
+    """The predicted probabilities that do not round to their labels."""
+    least = EPS / 4 * here(at.smooth).loss.all_weights()
+    return int(np.count_nonzero(np.abs(at.rows.derivative) > least))
 
 
 def _sizes(at: Evaluation) -> Vector:

@@ -50,6 +50,7 @@ class SmoothLoss(RowLoss):
     # Of a row of weight 1. If the derivative is not Lipschitz, it is only a typical curvature.
     curvature_bound: float
     is_lipschitz = True
+    knows_curvature = True  # or else that of a good fit may be any multiple of `curvature_bound`
     has_uniform_bound: ClassVar[bool] = True  # or else only `curvature_bounds` are bounds
     is_smooth: ClassVar[bool] = True  # or else its `derivative` is a dual point near a subgradient
     is_quadratic: ClassVar[bool] = False

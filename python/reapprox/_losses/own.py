@@ -96,7 +96,7 @@ class OwnLoss(SmoothLoss):
 
     def __init__(self, own: Loss, y: ArrayLike, weights: ArrayLike | None) -> None:
         self._own, self.name = own, type(own).__name__
-        self.is_lipschitz = own.curvature_bound is not None
+        self.is_lipschitz = self.knows_curvature = own.curvature_bound is not None
         if own.curvature_bound is not None:
             self.curvature_bound = _checks.number(
                 "curvature_bound", own.curvature_bound, 0, 1e300, above=True
@@ -136,7 +136,8 @@ class OwnLoss(SmoothLoss):
         bounds = np.where((shares >= 0) & (shares <= 1), shares * values, math.inf)
         # The chord to a point q, which moves out until its slope has passed u.
         steps = _OVERSHOOT * change / np.maximum(curvatures, _DIFFERENCE * self.curvature_bound)
-        left = np.arange(rows.size)
+        far = 1 + np.abs(p) + np.abs(y)  # a longer step would lose the chord's digits
+        steps, left = np.clip(steps, -far, far), np.arange(rows.size)
         for _ in range(_MOST_TRIES):
             if left.size == 0:
                 break
@@ -145,7 +146,9 @@ class OwnLoss(SmoothLoss):
             with np.errstate(all="ignore"):
                 shares = change[left] / (theirs - slopes[left])
                 divergences = values[left] - self._call(self._own.value, q, y[left])
-                chords = shares * np.maximum(divergences + theirs * (q - p[left]), 0)
+                tangents = theirs * (q - p[left])
+                rounding = 4 * EPS * (np.abs(divergences) + np.abs(tangents))
+                chords = shares * np.maximum(divergences + tangents + rounding, 0)
             has_passed = (shares > 0) & (shares <= 1 + 4 * EPS) & np.isfinite(chords)
             bounds[left] = np.minimum(bounds[left], np.where(has_passed, chords, math.inf))
             # An overflow calls for a shorter step.

@@ -33,7 +33,7 @@ class ClassHessian(Hessian):
         return rows
 
     def product(self, x: Vector) -> Vector:
-        return self.matrix.tdot(self.curved(self.matrix.dot(x)))
+        return self.matrix.tdot(self.curved(self._predictions(x)))
 
     def curved(self, predictions: Vector) -> Vector:
         b = self._b.reshape(self.matrix.classes, -1)
@@ -41,7 +41,13 @@ class ClassHessian(Hessian):
         return np.asarray((self.weights + self._b**2) * predictions - (b * products).ravel())
 
     def cancellation(self, x: Vector) -> float:
-        return CANCELLED * float((self.weights + self._b**2) @ self.matrix.dot(x) ** 2)
+        return CANCELLED * float((self.weights + self._b**2) @ self._predictions(x) ** 2)
+
+    def _predictions(self, x: Vector) -> Vector:
+        """Less what x adds to all the classes alike, which has no curvature but its rounding."""
+        sources, classes = self.matrix.sources, self.matrix.classes
+        shifts = np.bincount(sources, x) / classes * (np.bincount(sources) == classes)
+        return self.matrix.dot(x - shifts[sources])
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         matrix, curvatures = self.matrix, self.weights + self._b**2

@@ -35,19 +35,25 @@ class Products(NamedTuple):
 class Inverse:
     """`basis` has B'M B = I, and `null` spans the directions in which M is rounding."""
 
-    def __init__(self, gram: Vector, products: Products, sizes: Vector | None = None) -> None:
-        """`sizes` are the norms of the columns before centring, which set their last digits."""
+    def __init__(
+        self, gram: Vector, products: Products, sizes: Vector, columns_cancel: Callable[[], bool]
+    ) -> None:
+        """`sizes` are the norms of the columns before centring, which set their last digits.
+
+        A loss that has flattened out also leaves faint directions, which are many and lead nowhere.
+        So products are spent only if the `columns_cancel` by themselves.
+        """
         self._norms = norms = np.sqrt(positive(gram.diagonal()))
-        self._products, self._sizes = products, norms if sizes is None else np.maximum(sizes, norms)
+        self._products, self._sizes = products, np.maximum(sizes, norms)
         scaled = gram / norms / norms[:, None]
-        self.basis, self.null = (each / norms[:, None] for each in split(scaled, _CLEAR))
-        self.is_ill_conditioned = self._has_curvature()
-        count = self.null.shape[1]
-        if self.is_ill_conditioned and count > max(_FEW, _MOST_WORK / products.work):
-            self.basis, self.null = (each / norms[:, None] for each in split(scaled, _LEAST_PIVOT))
-        elif self.is_ill_conditioned:
+        self._split(scaled, _CLEAR)
+        self.has_faint_directions = self._has_curvature()
+        self.is_ill_conditioned = self.has_faint_directions and columns_cancel()
+        if self.is_ill_conditioned and self.null.shape[1] <= max(_FEW, _MOST_WORK / products.work):
             while self.null.size and self._resolve_level():
                 pass
+        elif self.has_faint_directions:
+            self._split(scaled, _LEAST_PIVOT)
 
     def solve(self, target: Vector, slack: Vector | None = None) -> Vector:
         """The shortest step d with M d = target, but for the part that no step can meet.
@@ -80,6 +86,9 @@ class Inverse:
         sizes = np.abs(null * self._norms[:, None]).max(axis=0)
         terms = np.abs(combination / self._norms) @ self.aliased()
         return bool((np.abs(combination @ null) > _ALIASED * terms * sizes).any())
+
+    def _split(self, scaled: Vector, least_pivot: float) -> None:
+        self.basis, self.null = (each / self._norms[:, None] for each in split(scaled, least_pivot))
 
     def _has_curvature(self) -> bool:
         """Whether any direction in `null` has, as one random combination shows."""

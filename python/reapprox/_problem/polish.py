@@ -90,12 +90,13 @@ def _newton(
 
 
 def _lowered(form: "Primal", at: Evaluation, columns: Indices, step: Vector) -> Evaluation | None:
-    """The first point along a step whose objective is not visibly higher."""
+    """The first point along a step whose objective is not visibly higher, nor only blurred."""
     before = form.objective(at)
     for halvings in range(_MOST_HALVINGS):
         x = at.x.copy()
         x[columns] += step / 2**halvings
         to = form.smooth.evaluate(form.penalty.project(x))
-        if (rise := form.objective(to) - before) <= 0 or rise <= at.value_noise:
+        rise = form.objective(to) - before
+        if rise < math.inf and rise + to.value_noise <= 2 * at.value_noise:
             return to
     return None

@@ -181,13 +181,23 @@ class Primal(MatrixForm):
         taken_off = np.abs(self.shifts[own // self.width]) * sizes[-self.width :][own % self.width]
         return sizes + np.append(taken_off, np.zeros(self.width))
 
-    def inverse(self, columns: Indices, gram: Vector, products: Products) -> Inverse:
-        """Of a Hessian of the loss on these coordinates, with their l2 terms."""
-        if self.penalty.has_l2:
+    def inverse(
+        self, columns: Indices, gram: Vector, products: Products, *, with_l2: bool = True
+    ) -> Inverse:
+        """Of a Hessian of the loss on these coordinates."""
+        if with_l2 and self.penalty.has_l2:
             l2, times = self.penalty.take(columns).l2, products.times
             gram = gram + np.diag(np.broadcast_to(l2, columns.size))
             products = products._replace(times=lambda x: times(x) + l2 * x)
-        return Inverse(gram, products, self.before_centring(columns, np.sqrt(gram.diagonal())))
+        sizes = self.before_centring(columns, np.sqrt(gram.diagonal()))
+        return Inverse(
+            gram, products, sizes, lambda: self.smooth.is_quadratic or self._nearly_cancel(columns)
+        )
+
+    def _nearly_cancel(self, columns: Indices) -> bool:
+        bound = self.smooth.hessian_bound.on(self.smooth.matrix.take(columns))
+        sizes = self.before_centring(columns, self.smooth.norms[columns])
+        return Inverse(bound.rows(), bound.products(), sizes, lambda: False).has_faint_directions
 
     def sparse_means(self, columns: Indices) -> Vector | None:
         """The magnitudes of the means that these columns keep only so as to stay sparse."""

@@ -43,8 +43,7 @@ class Information(NamedTuple):
         gram = hessian.rows()
         if not np.isfinite(gram).all():
             return None
-        sizes = self.form.before_centring(kept, np.sqrt(gram.diagonal()))
-        return Inverse(gram, hessian.products(), sizes)
+        return self.form.inverse(kept, gram, hessian.products(), with_l2=False)
 
     def precision(self, is_free: Mask) -> Precision | None:
         """With the coefficients that are not free held where they are."""

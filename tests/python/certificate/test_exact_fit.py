@@ -84,3 +84,16 @@ def test_an_objective_is_finite_up_to_the_end_of_the_doubles(loss):
     assert spec.problem().objective(x) == pytest.approx(counted.objective(x), rel=1e-11)
     assert spec.problem().gap(x) >= counted.objective(x)
     assert spec.problem().objective(2 * x) == np.inf
+
+
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+def test_classes_that_a_wide_box_separates_are_fitted_to_the_last_digit(loss):
+    spec = random_spec(0, 12, 20, loss, lower=-1e3, upper=1e3)
+    result = ra.solve(spec.problem())
+    assert result.status == "converged"
+    assert spec.objective(result.x) < 12 * np.finfo(float).eps
+
+
+def test_a_tiny_penalty_on_such_classes_still_gets_its_gap():
+    result = ra.solve(random_spec(0, 12, 20, "logistic", l2=1e-22).problem())
+    assert result.gap <= 1e-6 * result.objective < 1e-23

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 import reapprox as ra
+from reapprox._problem.inverse import Inverse
 from reference import random_spec
 
 layouts = pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
@@ -68,6 +69,20 @@ def test_a_single_precision_sum_of_two_columns_beside_factors(seed, layout):
     assert result.objective == pytest.approx(least, rel=1e-6)
 
 
+@pytest.mark.parametrize("loss", ["multinomial", "cox", "logistic", "gamma"])
+@pytest.mark.parametrize("seed", range(6))
+def test_such_a_sum_under_other_losses(seed, loss):
+    spec = random_spec(seed, 300, 6, loss, density=1.0, intercept=loss != "cox", storage="single")
+    total = spec.A[:, :2].astype(np.float32).sum(axis=1)
+    levels = np.eye(3)[np.arange(300) % 3]
+    result = ra.solve(spec.but(A=np.column_stack([spec.A, levels, total])).problem())
+    # The sum's rounding is a column of its own.
+    rounding = 1e7 * (total - spec.A[:, :2].sum(axis=1))
+    tame = spec.but(A=np.column_stack([spec.A, levels[:, 1:], rounding]), storage="rows")
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(ra.solve(tame.problem()).objective, rel=2e-6)
+
+
 @layouts
 @pytest.mark.parametrize("seed", range(3))
 def test_cox_gets_a_gap_beside_levels_without_an_event(seed, layout):
@@ -101,3 +116,13 @@ def test_many_classes_on_many_levels_stay_sparse():
     assert result.objective == pytest.approx(entropy, rel=2e-6)
     assert result.objective - result.gap <= entropy * (1 + 1e-12)
     assert peak < 8 * 15_000 * A.shape[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_that_has_flattened_is_not_taken_for_dependent_columns(seed, monkeypatch):
+    monkeypatch.setattr(Inverse, "_resolve_level", lambda self: pytest.fail("it spent products"))
+    spec = random_spec(seed, 50, 30, "multinomial", density=1.0, intercept=True)
+    spec.A[-2:], spec.y[-2:] = spec.A[-1], [0, 1]  # so that not every row is separable
+    with pytest.warns(ra.ConvergenceWarning, match="separable"):
+        result = ra.solve(spec.problem(), tol=1e-9)
+    assert np.abs(result.x).max() < 1e6

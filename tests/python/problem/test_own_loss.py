@@ -140,3 +140,24 @@ def test_an_exception_in_the_loss_comes_out_unchanged(method):
     with pytest.raises(LookupError) as caught:
         ra.solve(problem, method, tol=1e-12)
     assert caught.value is error
+
+
+class PseudoHuber(ra.Loss):
+    def value(self, p, y):
+        return (p - y) ** 2 / (np.hypot(1, p - y) + 1)
+
+    def derivative(self, p, y):
+        return (p - y) / np.hypot(1, p - y)
+
+    def curvature(self, p, y):
+        return np.hypot(1, p - y) ** -3
+
+
+@pytest.mark.parametrize("scale", [1e4, 1e7, 1e9])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_gap_holds_where_the_loss_is_all_but_straight(seed, scale):
+    A, rng = random_spec(seed, 200, 8).A, np.random.default_rng(seed)
+    problem = ra.Problem(A, PseudoHuber(scale * A @ rng.standard_normal(8)), intercept=True)
+    for x in scale * rng.standard_normal((5, 8)):
+        assert problem.gap(x, 0.0) >= problem.objective(x, 0.0) * (1 - 1e-12)  # the minimum is 0
+    assert ra.solve(problem).converged
