@@ -231,8 +231,8 @@ class Correction:
         if self._inverse is None:
             hessian = self.dual.then(methodcaller("hessian", columns))
             products = Products(
-                partial(product, hessian),
-                lambda x: hessian.total(methodcaller("cancellation", x)),
+                lambda directions: hessian.total(methodcaller("images", directions)),
+                lambda directions: hessian.total(methodcaller("cancellations", directions)),
                 self._form.smooth.matrix.take(columns).work,
             )
             self._inverse = self._form.inverse(columns, self._gram, products)

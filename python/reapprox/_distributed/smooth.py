@@ -217,8 +217,11 @@ class RemoteHessian(Hessian):
     def product(self, x: Vector) -> Vector:
         return self._read(methodcaller("product", x))
 
-    def cancellation(self, x: Vector) -> float:
-        return float(self._read(methodcaller("cancellation", x)))
+    def images(self, directions: Vector) -> Vector:
+        return self._read(methodcaller("images", directions))
+
+    def cancellations(self, directions: Vector) -> Vector:
+        return self._read(methodcaller("cancellations", directions))
 
     def _square_sums(self) -> Vector:
         return self._read(attrgetter("diagonal"))

@@ -25,10 +25,10 @@ _MOST_WORK = 3e8  # of one pass for each of more
 
 
 class Products(NamedTuple):
-    """A Hessian M, as its rows give it."""
+    """A Hessian M, as its rows give it. Both functions take a direction x in each column."""
 
     times: Callable[[Vector], Vector]
-    cancellation: Callable[[Vector], float]  # what rounding adds to x'M x, beyond that of A x
+    cancellations: Callable[[Vector], Vector]  # what rounding adds to x'M x, beyond that of A x
     work: float  # of one pass
 
 
@@ -113,7 +113,7 @@ class Inverse:
     def _decoupled(self, directions: Vector) -> tuple[Vector, Vector]:
         """The directions less their parts in the basis, and M on them."""
         for _ in range(2):  # the first pass leaves the rounding of a far larger image
-            images = np.column_stack([self._products.times(each) for each in directions.T])
+            images = self._products.times(directions)
             parts = self.basis.T @ images
             curvatures = directions.T @ images - parts.T @ parts
             directions = directions - self.basis @ parts
@@ -121,7 +121,7 @@ class Inverse:
 
     def _noise(self, directions: Vector) -> Vector:
         """For each, the root of the curvature that rounding alone could give it."""
-        cancelled = [self._products.cancellation(each) for each in directions.T]
+        cancelled = self._products.cancellations(directions)
         return np.asarray(_ULPS * EPS * (self._sizes @ np.abs(directions)) + np.sqrt(cancelled))
 
 

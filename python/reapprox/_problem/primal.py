@@ -186,9 +186,9 @@ class Primal(MatrixForm):
     ) -> Inverse:
         """Of a Hessian of the loss on these coordinates."""
         if with_l2 and self.penalty.has_l2:
-            l2, times = self.penalty.take(columns).l2, products.times
-            gram = gram + np.diag(np.broadcast_to(l2, columns.size))
-            products = products._replace(times=lambda x: times(x) + l2 * x)
+            l2, times = np.broadcast_to(self.penalty.take(columns).l2, columns.size), products.times
+            gram = gram + np.diag(l2)
+            products = products._replace(times=lambda x: times(x) + l2[:, None] * x)
         sizes = self.before_centring(columns, np.sqrt(gram.diagonal()))
         return Inverse(
             gram, products, sizes, lambda: self.smooth.is_quadratic or self._nearly_cancel(columns)

@@ -75,8 +75,15 @@ class Hessian:
         """What rounding adds to x'M x, where the terms of several predictions cancel."""
         return 0.0
 
+    def images(self, directions: Vector) -> Vector:
+        """M times each column. On Dask they share one exchange."""
+        return np.column_stack([self.product(each) for each in directions.T])
+
+    def cancellations(self, directions: Vector) -> Vector:
+        return np.array([self.cancellation(each) for each in directions.T])
+
     def products(self) -> Products:
-        return Products(self.product, self.cancellation, self.matrix.work)
+        return Products(self.images, self.cancellations, self.matrix.work)
 
     def native_form(self, origin: Vector, derivative: Vector, linear: Vector | None) -> _core.Form:
         """The quadratic with this Hessian, and with these slopes of its rows at `origin`."""
