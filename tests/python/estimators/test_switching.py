@@ -213,6 +213,10 @@ def test_feature_selection_keeps_every_column_that_an_l1_model_uses(model):
     assert_array_equal(selector.get_support(), sizes > 0)
 
 
+# scikit-learn 1.10 has no `penalty`, and before 1.8 `l1_ratio` alone did not choose it.
+NAMED_L1 = {"penalty": "l1"} if "penalty" in namesake("LogisticRegression")().get_params() else {}
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:l1_ratios? parameter is only used")
 @pytest.mark.parametrize(
     ("name", "options"),
@@ -223,7 +227,7 @@ def test_feature_selection_keeps_every_column_that_an_l1_model_uses(model):
         ("LassoCV", {"alphas": [0.02]}),
         *(("ElasticNetCV", {"alphas": [0.02], "l1_ratio": ratio}) for ratio in (0.5, 1)),
         ("LogisticRegression", {}),
-        ("LogisticRegression", {"penalty": "l1", "l1_ratio": 1, "solver": "saga", "tol": 1e-3}),
+        ("LogisticRegression", {**NAMED_L1, "l1_ratio": 1, "solver": "saga", "tol": 1e-3}),
         ("LogisticRegressionCV", {"Cs": [0.1], "l1_ratios": [0]}),
         ("LinearSVC", {"fit_intercept": False}),
         ("LinearSVC", {"fit_intercept": False, "penalty": "l1", "C": 0.1}),
