@@ -19,6 +19,7 @@ from reapprox import _core
 from reapprox._certificate.conjugate import by_factor, conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
+from reapprox._problem.conditioning import before_centring, inverse_from, sparse_means
 from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
@@ -52,7 +53,7 @@ class Correction:
     ) -> None:
         self.dual, self._form, self._columns, self._source = dual, form, columns, gram
         self._penalty = penalty = form.penalty.take(columns)
-        self.has_bounds, self._means = penalty.has_bounds, form.sparse_means(columns)
+        self.has_bounds, self._means = penalty.has_bounds, sparse_means(form, columns)
         self.has_moved = self._has_pins = False
         self.slopes = self._targets = self._misses = self._x = np.zeros(columns.size)
         self._raw_slopes = self._slack = self.slopes  # as measured, and their rounding
@@ -155,7 +156,7 @@ class Correction:
             nearest = -self._penalty.nearest_slope(self._x, -slopes)
             self._targets = np.where(self._is_aimed, self._targets, nearest)
         if self._is_aliased.any():  # they are dependent up to the last digits that they came with
-            given = self._form.before_centring(self._columns, magnitudes)
+            given = before_centring(self._form, self._columns, magnitudes)
             magnitudes = np.where(self._is_aliased, given, magnitudes)
         self._raw_slopes, self._slack = slopes, rounding * magnitudes
         is_rounding = np.abs(slopes - self._targets) <= self._slack
@@ -235,7 +236,7 @@ class Correction:
                 lambda directions: hessian.total(methodcaller("cancellations", directions)),
                 self._form.smooth.matrix.take(columns).work,
             )
-            self._inverse = self._form.inverse(columns, self._gram, products)
+            self._inverse = inverse_from(self._form, columns, self._gram, products)
             self._is_aliased[self._is_aimed] = self._inverse.aliased()
         descent = (self._targets - self._raw_slopes)[self._is_aimed]
         return self._inverse.solve(descent, self._slack[self._is_aimed])

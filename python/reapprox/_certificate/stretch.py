@@ -16,6 +16,7 @@ from reapprox._certificate.envelope import Envelope
 from reapprox._certificate.gap import may_escape, unheld_columns
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._matrices.interface import local
+from reapprox._problem.conditioning import sparse_means
 from reapprox._problem.primal import Primal
 
 _LEAST_ROW_WORK = 30  # in sparse entries, from which a bound costs less than all the products
@@ -47,7 +48,7 @@ class StretchCertifier:
         self._matrix = local(form.smooth.matrix)
         self._rounding = _core.rounding_of_sums(form.smooth.matrix.shape[0])
         self.unheld = unheld_columns(form)
-        self._means, self._width = form.sparse_means(self.unheld), form.width
+        self._means, self._width = sparse_means(form, self.unheld), form.width
         # A small gap does not rule that out, but it is the same at every strength.
         self.may_lack_minimiser = may_escape(form, self.unheld)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reapprox._checks import Indices, Vector
+from reapprox._problem.conditioning import inverse_of
 from reapprox._problem.engine import minimise_over
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.smooth import Evaluation
@@ -62,9 +63,7 @@ def _unpenalised(form: "Primal", at: Evaluation) -> Indices:
 
 
 def _inverse(form: "Primal", at: Evaluation, columns: Indices) -> Inverse | None:
-    hessian = form.smooth.model(at, columns).hessian
-    gram = hessian.rows()
-    return form.inverse(columns, gram, hessian.products()) if np.isfinite(gram).all() else None
+    return inverse_of(form, columns, form.smooth.model(at, columns).hessian)
 
 
 def _newton(

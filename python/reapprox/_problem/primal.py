@@ -12,7 +12,6 @@ from reapprox._matrices import storage
 from reapprox._penalties.interface import PenaltyTerms
 from reapprox._problem.engine import minimise_over
 from reapprox._problem.formulation import MatrixForm, Solution
-from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.local import here
 from reapprox._problem.polish import polished, resolved
 from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
@@ -169,47 +168,6 @@ class Primal(MatrixForm):
         coefficients = x[: self.coefficients]
         intercepts = x[self.coefficients :] - self.shifts @ coefficients.reshape(self.shape)
         return np.append(coefficients, intercepts)
-
-    def before_centring(self, columns: Indices, sizes: Vector) -> Vector:
-        """Bounds on some norm of these coordinates' columns as they were given, from `sizes` now.
-
-        Only a set that ends with the intercepts can tell.
-        """
-        own = columns[: -self.width]
-        if self.shifts is None or (columns >= self.coefficients).sum() < self.width:
-            return sizes
-        taken_off = np.abs(self.shifts[own // self.width]) * sizes[-self.width :][own % self.width]
-        return sizes + np.append(taken_off, np.zeros(self.width))
-
-    def inverse(
-        self, columns: Indices, gram: Vector, products: Products, *, with_l2: bool = True
-    ) -> Inverse:
-        """Of a Hessian of the loss on these coordinates."""
-        if with_l2 and self.penalty.has_l2:
-            l2, times = np.broadcast_to(self.penalty.take(columns).l2, columns.size), products.times
-            gram = gram + np.diag(l2)
-            products = products._replace(times=lambda x: times(x) + l2[:, None] * x)
-        sizes = self.before_centring(columns, np.sqrt(gram.diagonal()))
-        return Inverse(
-            gram, products, sizes, lambda: self.smooth.is_quadratic or self._nearly_cancel(columns)
-        )
-
-    def _nearly_cancel(self, columns: Indices) -> bool:
-        bound = self.smooth.hessian_bound.on(self.smooth.matrix.take(columns))
-        sizes = self.before_centring(columns, self.smooth.norms[columns])
-        return Inverse(bound.rows(), bound.products(), sizes, lambda: False).has_faint_directions
-
-    def sparse_means(self, columns: Indices) -> Vector | None:
-        """The magnitudes of the means that these columns keep only so as to stay sparse."""
-        smooth = self.smooth
-        if not (smooth.matrix.is_sparse and (self.has_intercept or self.loss.ignores_shifts)):
-            return None
-        means, is_own = np.zeros(columns.size), columns < self.coefficients
-        if (own := columns[is_own]).size:
-            scatters = self.prepared.scatters[self.user_columns(own // self.width)]
-            squares = np.maximum(smooth.squares[own] - scatters, 0) * ~np.isin(own, smooth.outlying)
-            means[is_own] = np.sqrt(squares / self.loss.total_weight)
-        return means
 
     def known_spreads(self) -> Vector | None:
         if self.prepared.scales is not None or not self.prepared.scatters.size:

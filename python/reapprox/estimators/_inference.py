@@ -9,6 +9,7 @@ from reapprox._checks import Indices, Mask, Vector
 from reapprox._driver.problem import Problem, form_of
 from reapprox._matrices import storage
 from reapprox._matrices.layouts import matrix_of
+from reapprox._problem.conditioning import inverse_of
 from reapprox._problem.formulation import Solution
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.local import here
@@ -40,10 +41,7 @@ class Information(NamedTuple):
         """On some coordinates, unless it has overflowed."""
         is_whole = kept.size == self.hessian.size
         hessian = self.hessian if is_whole else self.hessian.on(self.hessian.matrix.take(kept))
-        gram = hessian.rows()
-        if not np.isfinite(gram).all():
-            return None
-        return self.form.inverse(kept, gram, hessian.products(), with_l2=False)
+        return inverse_of(self.form, kept, hessian, with_l2=False)
 
     def precision(self, is_free: Mask) -> Precision | None:
         """With the coefficients that are not free held where they are."""
