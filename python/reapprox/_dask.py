@@ -9,6 +9,7 @@ import weakref
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -225,17 +226,48 @@ def in_blocks(values: Any, heights: tuple[int, ...]) -> Any:
     return values.rechunk(chunks)
 
 
-def blocks_of(arrays: Mapping[str, Any]) -> dict[str, Any]:
-    """The tasks of each array's blocks. Optimised apart, each would repeat what they share."""
-    merged = HighLevelGraph.merge(*(array.dask for array in arrays.values()))
-    tasks = dask.array.optimize(merged, [array.__dask_keys__() for array in arrays.values()])
+def on_blocks(
+    functions: Mapping[int, Callable[..., Any]], A: Any, others: Sequence[Any]
+) -> list[Any]:
+    """A task for each numbered block of rows, on the list of A's pieces and the others' blocks.
+
+    Optimised apart, the arrays would each repeat what they share.
+    """
+    arrays = [A, *(array for array in others if array is not None)]
+    merged = HighLevelGraph.merge(*(array.dask for array in arrays))
+    tasks = dict(dask.array.optimize(merged, [array.__dask_keys__() for array in arrays]))
     layer = f"blocks-{uuid.uuid4().hex}"
+    for row, function in functions.items():
+        pieces = [(A.name, row, column) for column in range(A.numblocks[1])]
+        rest = (None if a is None else (a.name, row, 0)[: 1 + a.ndim] for a in others)
+        tasks[layer, row] = (function, pieces, *rest)
+    lasts = [(layer, row) for row in functions]
+    if not any(map(is_kept, arrays)):
+        _fuse(tasks, lasts)
     graph = HighLevelGraph.from_collections(layer, tasks, dependencies=())
-    found = {name: np.empty(array.numblocks, object) for name, array in arrays.items()}
-    for name, array in arrays.items():
-        for place in np.ndindex(array.numblocks):
-            found[name][place] = Delayed((array.name, *place), graph, layer=layer)
-    return found
+    return [Delayed(key, graph, layer=layer) for key in lasts]
+
+
+def _fuse(tasks: dict[Any, Any], lasts: Sequence[Any]) -> None:
+    """Takes into each of these tasks the steps that only it needs.
+
+    Dask fuses no step that feeds both A and y, and its workers read ahead while such steps wait.
+    """
+    needs, users = dask.core.get_deps(tasks)
+    for last in lasts:
+        own, waiting = {last: tasks[last]}, [last]
+        while waiting:
+            for key in needs[waiting.pop()]:
+                if key not in own and users[key] <= own.keys() and dask.core.istask(tasks[key]):
+                    own[key] = tasks.pop(key)
+                    waiting.append(key)
+        given = list({key for each in own for key in needs[each]} - own.keys())
+        tasks[last] = (partial(_run_steps, own, last, given), given)
+
+
+def _run_steps(steps: dict[Any, Any], last: Any, keys: list[Any], values: list[Any]) -> Any:
+    known = {key: (partial(lambda v: v, value),) for key, value in zip(keys, values, strict=True)}
+    return dask.get(steps | known, last)
 
 
 @contextmanager

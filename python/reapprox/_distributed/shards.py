@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -40,7 +40,7 @@ class Shards(Blocks):
         """`given` has the targets, the weights and the offset, which are aligned with A."""
         self.trips = 0
         self.heights = [height for height in A.chunks[0] if height]
-        self.tasks = list(_shards_of(A, loss, given))
+        self.tasks = _shards_of(A, loss, given)
         if is_kept := _dask.is_kept(A):
             self.tasks = _dask.keep(self.tasks)
         summaries = [_dask.task(attrgetter("summary"), shard) for shard in self.tasks]
@@ -72,16 +72,16 @@ class Shards(Blocks):
                 return _dask.gather(terms)[0]
 
 
-def _shards_of(A: Any, loss: SmoothLoss, given: Mapping[str, Any]) -> Iterator[Any]:
-    known = {name: _like(A, name, values) for name, values in given.items() if values is not None}
-    blocks = _dask.blocks_of({"A": A, **known})
+def _shards_of(A: Any, loss: SmoothLoss, given: Mapping[str, Any]) -> list[Any]:
+    others = [None if values is None else _like(A, name, values) for name, values in given.items()]
     firsts = list(itertools.accumulate(A.chunks[0], initial=0))
     checks = loss.on_rows(np.empty(0), None)
-    for index, pieces in enumerate(blocks["A"]):
-        place = f"block {index}, whose row 0 is row {firsts[index]} of the whole"
-        if A.chunks[0][index]:
-            rows = (blocks[name].flat[index] if name in known else None for name in given)
-            yield _dask.task(partial(Shard, place, checks), list(pieces), *rows)
+    makers = {
+        index: partial(Shard, f"block {index}, whose row 0 is row {first} of the whole", checks)
+        for index, (first, end) in enumerate(itertools.pairwise(firsts))
+        if end > first
+    }
+    return _dask.on_blocks(makers, A, others)
 
 
 def _like(A: Any, name: str, values: Any) -> Any:
