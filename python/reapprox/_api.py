@@ -1,12 +1,15 @@
 """The public names of the package."""
 
 from reapprox import restart, theory
+from reapprox._data.dataset import Dataset
+from reapprox._data.encoder import Encoder
+from reapprox._data.layout import Column, Layout, TableLayout
+from reapprox._data.read import read
 from reapprox._driver.problem import Problem
 from reapprox._driver.quadratic import Quadratic
 from reapprox._driver.result import ConvergenceWarning, History, Result
 from reapprox._driver.solve import solve
-from reapprox._files.dataset import Column, Dataset, Layout, TableLayout
-from reapprox._files.read import read
+from reapprox._fit.model import Model
 from reapprox._losses.baseline import Baseline
 from reapprox._losses.binomial import Binomial, NegativeBinomial
 from reapprox._losses.clipped import Huber, SquaredHinge
@@ -22,13 +25,11 @@ from reapprox._losses.tweedie import Gamma, Tweedie
 from reapprox._methods.coordinate import Apcg, Approx, CoordinateDescent
 from reapprox._methods.gradient import Apg, ApgMu, DualApg, Fista, FistaMu, Ista
 from reapprox._methods.working_set import WorkingSet
-from reapprox._model.model import Model
 from reapprox._paths.path import path
 from reapprox._paths.result import Path
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
 from reapprox._problem.composite import Composite
-from reapprox._tables.encoder import Encoder
 from reapprox._validation.cross_validate import cross_validate
 from reapprox._validation.result import CrossValidation
 

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from reapprox._messages import BadEntry
+
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+MOST_COLUMNS = 2**31 - 2  # of a matrix, and its most rows
 EPS = float(np.finfo(np.float64).eps)
 _REAL_KINDS = "biuf"  # NumPy's codes for booleans, integers and floats
 
@@ -59,8 +62,7 @@ def require(name: str, values: Vector, valid: Mask, demand: str) -> None:
     """Refuses the first of `values` that is not `valid`."""
     if np.count_nonzero(valid) < valid.size:
         index = int(np.argmin(valid))
-        place = f"{name}[{index}]" if values.ndim else name
-        raise ValueError(f"{name} must be {demand}, but {place} is {describe(values.flat[index])}")
+        raise BadEntry(name, index if values.ndim else None, describe(values.flat[index]), demand)
 
 
 def describe(value: float) -> str:

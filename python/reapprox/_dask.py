@@ -272,14 +272,14 @@ def _run_steps(steps: dict[Any, Any], last: Any, keys: list[Any], values: list[A
 
 @contextmanager
 def cluster(
-    address: str | None, workers: int = 1, threads: int = 1, **options: Any
+    address: str | None, workers: int = 1, threads: int | None = 1, **options: Any
 ) -> Iterator[Any]:
-    """A client of a scheduler, or else of workers on loopback that each have so many threads."""
+    """A client of a scheduler, or else of workers on loopback that share so many threads."""
     with ExitStack() as stack:
         target = address or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=workers,
-                threads_per_worker=threads,
+                threads_per_worker=max(1, (threads or _threads.available()) // workers),
                 host="127.0.0.1",
                 # Without an address the scheduler would still serve HTTP, on a fixed port.
                 dashboard_address="127.0.0.1:0",

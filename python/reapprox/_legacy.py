@@ -8,6 +8,7 @@ from types import ModuleType
 
 # The modules that released pickles name. Each of their classes is now found in the second.
 _MOVED = {
+    "reapprox._files": "reapprox",
     "reapprox._files.dataset": "reapprox",
     "reapprox._methods.coordinate": "reapprox",
     "reapprox._methods.gradient": "reapprox",
@@ -23,7 +24,9 @@ class _MovedModules:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED else None  # type: ignore[arg-type]
+        if name not in _MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

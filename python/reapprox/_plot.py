@@ -35,7 +35,7 @@ def convergence(
 
 
 def coefficients(
-    ax: "Axes | None", strengths: Vector, x: Vector, names: Sequence[str] | None = None
+    ax: "Axes | None", strengths: Vector, x: Vector, names: Sequence[str] | None, is_scaled: bool
 ) -> "Axes":
     """With `names`, one for each column of x, a legend has the largest, and the others are grey."""
     ax = _axes(ax)
@@ -47,7 +47,8 @@ def coefficients(
         for line in lines[_NAMED_CURVES:]:
             line.set(color="lightgrey", zorder=1)
         legend(ax, lines, [names[i] for i in order])
-    return _by_strength(ax, strengths, "coefficient", np.count_nonzero(x, axis=1))
+    name = "coefficient times its column's spread" if is_scaled else "coefficient"
+    return _by_strength(ax, strengths, name, np.count_nonzero(x, axis=1))
 
 
 def validation(

@@ -1,18 +1,14 @@
-"""The commands and their flags. Nothing heavy is imported, so that `--help` answers at once."""
+"""The commands and their flags. Nothing heavy is imported, so that a slip is told at once."""
 
 import argparse
 import math
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
 import reapprox
 
-LOSSES = (
-    *("squared", "huber", "quantile", "epsilon-insensitive"),
-    *("poisson", "negative-binomial", "gamma", "tweedie", "binomial", "cox"),
-    *("logistic", "multinomial", "hinge", "squared-hinge"),
-)
 METHODS = (
     *("working-set", "approx", "coordinate-descent", "apcg"),
     *("ista", "fista", "apg", "fista-mu", "apg-mu", "dual-apg"),
@@ -40,6 +36,20 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a flag is added.
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
+
+    def format_help(self) -> str:
+        if not any(action.dest == "loss" for action in self._actions):
+            return super().format_help()
+        from reapprox._fit.family import NAMES
+
+        losses = textwrap.fill(
+            ", ".join(NAMES),
+            78,
+            initial_indent="  ",
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+        )
+        return f"{super().format_help()}\nlosses:\n{losses}\n"
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see `{self.prog} --help`)")
@@ -71,6 +81,7 @@ def parser() -> argparse.ArgumentParser:
     _add_solver(fit)
     output = _add_output(fit, "the convergence, or the cross-validation curve")
     output.add_argument("--model", type=Path, metavar="OUT.json", help="save the model")
+    output.add_argument("--all", action="store_true", help="show every coefficient")
 
     predict = command("predict", "write a model's prediction for each row of a file", "MODEL FILE")
     predict.add_argument("model", type=Path, metavar="MODEL", help="what `fit --model` wrote")
@@ -80,6 +91,7 @@ def parser() -> argparse.ArgumentParser:
     path = command("path", "write the coefficients for a range of penalties", "FILE")
     _add_file(path)
     add = _add_problem(path).add_argument
+    path.set_defaults(l1=None)
     add("--count", type=_count(1), default=100, metavar="N", help="how many penalties (100)")
     add("--ratio", type=_amount, metavar="X", help="the last penalty over the first (0.001)")
     _add_solver(path)
@@ -110,14 +122,21 @@ def _add_file(command: argparse.ArgumentParser, is_training: bool = True) -> Non
     add("--encoding", metavar="NAME", help="of the text, such as shift_jis")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="of day, month and year")
     add("--missing", choices=("fill", "refuse"), help="what to do about empty cells (fill)")
+    add("--missing-values", action="append", metavar="CELL", help="it means missing; repeatable")
     if is_training:
-        add("--text", action="append", metavar="COLUMN", help="it holds categories; repeatable")
-        add("--drop", action="append", metavar="COLUMN", help="leave it out; repeatable")
+        add("--text", action="append", metavar="A,B", help="these columns hold categories")
+        add("--drop", action="append", metavar="A,B", help="leave these columns out")
+        add("--keep", action="append", metavar="A,B", help="use only these columns as features")
 
 
 def _add_problem(command: argparse.ArgumentParser) -> Any:
     add = command.add_argument_group("the loss").add_argument
-    add("--loss", type=_name, choices=LOSSES, metavar="NAME", help=", ".join(LOSSES))
+    add(
+        "--loss",
+        type=_name,
+        metavar="NAME",
+        help="one of those below; by default it suits the target",
+    )
     add("--delta", type=_amount, metavar="X", help="where the huber loss turns linear (1)")
     add("--q", type=_amount, metavar="X", help="the quantile to fit, between 0 and 1 (0.5)")
     add("--epsilon", type=_amount, metavar="X", help="the error that costs nothing (0)")
@@ -138,7 +157,7 @@ def _add_problem(command: argparse.ArgumentParser) -> Any:
 
     group = command.add_argument_group("the penalty")
     add = group.add_argument
-    scaling = "penalise as if columns had unit variance"
+    scaling = "penalise numbers as if they had unit variance, and levels alike"
     add("--standardize", action=argparse.BooleanOptionalAction, help=scaling)
     add("--l2", type=_amount, metavar="X", help="the l2 penalty; for a hinge, 1 / C")
     return group

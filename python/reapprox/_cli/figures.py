@@ -4,13 +4,16 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 import reapprox as ra
 from reapprox import _plot
-from reapprox._checks import Vector
-from reapprox._cli.task import Task
-from reapprox._cli.tuning import Search
-from reapprox._files.output import write_whole
-from reapprox._model.predictor import label_text
+from reapprox._cli.report import error_name, tuned_term
+from reapprox._fit.sample import label_text
+from reapprox._fit.search import Search
+from reapprox._fit.task import Task
+from reapprox._output import write_whole
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _INCHES = (8, 4.8)
@@ -37,22 +40,24 @@ class Figure:
             _plot.legend(self._ax, self._ax.lines, list(map(label_text, task.classes or ())))
         self._save()
 
-    def validation(self, task: Task, search: Search, is_one_se: bool) -> None:
-        curve, error = search.curve, f"held-out {task.error_name}"
-        marks = {}
+    def validation(self, search: Search, is_one_se: bool) -> None:
+        task, curve, marks = search.task, search.curve, {}
+        error, share = f"held-out {error_name(task)}", task.family.entry.share
         for name, one_se in (("best", False), ("one SE", True)):
             place, chosen = curve.best(one_se), " (chosen)" * (one_se == is_one_se)
-            strength = f"{task.tuned_term} {curve.strengths[place]:.3g}"
+            strength = f"{tuned_term(task)} {curve.strengths[place]:.3g}"
             marks[f"{name}{chosen}: {strength}, {search.nonzeros[place]} non-zero"] = place
-        errors = curve.mean, curve.standard_error
+        errors = share * curve.mean, share * curve.standard_error
         _plot.validation(self._ax, curve.strengths, errors, marks, error, search.nonzeros)
-        self._ax.set(xlabel=task.tuned_term)
+        self._ax.set(xlabel=tuned_term(task))
         self._save()
 
-    def path(self, task: Task, strengths: Vector, x: Vector, names: list[str]) -> None:
+    def path(
+        self, task: Task, strengths: NDArray[np.float64], x: NDArray[np.float64], names: list[str]
+    ) -> None:
         """`x` is scaled by the columns' spreads, so that their units do not set its heights."""
-        _plot.coefficients(self._ax, strengths, x, names)
-        self._ax.set(xlabel=task.tuned_term, ylabel="coefficient times its column's spread")
+        _plot.coefficients(self._ax, strengths, x, names, is_scaled=True)
+        self._ax.set(xlabel=tuned_term(task))
         self._save()
 
     def _save(self) -> None:

@@ -1,131 +1,129 @@
 """`reapprox fit`."""
 
-import re
 import time
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-import reapprox as ra
-from reapprox._cli import figures, folds, held_out, report, scores, solving, tuning
-from reapprox._cli.arguments import flag
+import numpy as np
+
+from reapprox._cli import figures, report, solving
+from reapprox._cli.arguments import IN_FILE_ORDER, flag
 from reapprox._cli.destinations import check_destinations
 from reapprox._cli.preparation import prepare
-from reapprox._cli.reading import Reading, read
-from reapprox._cli.scaling import with_scaling
-from reapprox._cli.task import Task
-from reapprox._model.format import save
+from reapprox._fit import fitting, scores, search
+from reapprox._fit.fitting import Solver
+from reapprox._fit.search import Folds, Range, Search, Settings
+from reapprox._fit.task import Task
+from reapprox._messages import Concern, Note
 
 _SAVED_ROLES = ("weights", "offset", "exposure", "event", "start", "strata")
-
-
-class _Choice(NamedTuple):
-    folds: folds.Folds
-    search: tuning.Search
-    place: int  # among the strengths
-
-    @property
-    def strength(self) -> float:
-        return float(self.search.curve.strengths[self.place])
-
-    @property
-    def error(self) -> float:
-        return float(self.search.curve.mean[self.place])
+_COUNT, _L2_COUNT = 30, 12
+_WIDE_RATIO = 1e-2  # the last l1 over the first, unless there are more rows than columns
+# Ranking penalties takes fewer digits than the final fit, and counting errors fewer still.
+_RANKING_TOL, _COUNTING_TOL = 1e-4, 1e-2
 
 
 def run(options: Namespace) -> int:
-    keywords = solving.settings(options)
-    _check_validation_flags(options)
+    solver = solving.solver(options)
+    searches = bool(options.cv) or {options.l1, options.l1_share, options.l2} == {None}
+    for name in ("one_se", "groups", "time_order"):
+        if getattr(options, name) and not searches:
+            mend = "leave out the penalty, or give --cv beside --l2"
+            raise ValueError(f"{flag(name)} steers cross-validation; {mend}")
     check_destinations([options.file, options.target], [options.model, options.plot])
     figure = figures.Figure(options.plot) if options.plot else None
-    reading = read(options)
-    notes = reading.notes
-    task = prepare(reading, options, notes)
-    sets_strength = _validates(options) or bool(options.l1_share)
-    if sets_strength or options.l1 or options.l2:
-        task = with_scaling(task, options, notes, sets_strength=sets_strength)
+    task, reading = prepare(options, sets_strength=searches or bool(options.l1_share))
 
-    start = time.perf_counter()
-    choice = _choose(task, reading, options, keywords, notes) if _validates(options) else None
-    penalty = task.penalty(choice.strength) if choice else _given_penalty(task, options)
-    with solving.first_warning(task, notes):
-        results = [ra.solve(task.problem(loss, **penalty), **keywords) for loss in task.losses()]
-    comparisons = []
-    if choice:
-        with solving.first_warning(task, []):  # cross-validation has warned of the same folds
-            comparisons = held_out.compare(
-                task, choice.folds, choice.strength, choice.error, results, keywords
-            )
+    notes, start, held_out, title = reading.notes, time.perf_counter(), {}, ""
+    if searches:
+        found, title = _search(task, reading.sides, options, solver)
+        strength = found.strengths.item(place := found.curve.best(options.one_se))
+        fit = found.fit(place, solver)
+        held_out = found.held_out(place, fit, solver)
+        notes += _on_search(found, place, options)
+    else:
+        strength = options.l1 or 0.0
+        if options.l1_share:
+            strength = options.l1_share * (search.least_empty(task) or 0.0)
+        fit = fitting.fit(task, strength, solver)
     seconds = time.perf_counter() - start
 
-    fit = solving.outcome(results) | penalty | _facts(task, options)
+    notes[:0] = solving.warning(task, fit.solves, "the fit")
     roles = {role: name for role, name in reading.roles.items() if role in _SAVED_ROLES}
-    predictor = replace(task.predictor(results), roles=roles, fit=fit)
+    facts = {**fit.model.fit, **report.penalty(task, strength), **_facts(task, options)}
+    model = replace(fit.model, roles=roles, fit=facts)
     if options.model:
-        save(predictor, options.model)
-    if figure and choice:
-        figure.validation(task, choice.search, options.one_se)
+        model.save(options.model)
+    if figure and searches:
+        figure.validation(found, options.one_se)
     elif figure:
-        figure.convergence(task, results)
+        figure.convergence(task, [solved.result for solved in fit.solves])
 
-    training = scores.measure(task.kind.scores[:1], [predictor], task.sample)
-    title = f"{choice.folds.count} folds{choice.folds.manner}" if choice else ""
-    summary = report.Summary(task, predictor, seconds, notes, training, title, comparisons)
-    summary.print_json() if options.json else summary.print_text()
-    return 0 if all(result.converged for result in results) else 1
-
-
-def _validates(options: Namespace) -> bool:
-    return bool(options.cv) or {options.l1, options.l1_share, options.l2} == {None}
+    training = scores.of_model(model, task.sample, task.family.entry.scores[:1])
+    summary = report.Report(task, model, seconds, notes, training, title, held_out)
+    summary.print_json() if options.json else summary.print_text(options.all)
+    return 1 if model.doubt else 0
 
 
-def _check_validation_flags(options: Namespace) -> None:
-    for name in ("one_se", "groups", "time_order"):
-        if getattr(options, name) and not _validates(options):
-            raise ValueError(
-                f"{flag(name)} steers cross-validation; leave out the penalty, "
-                "or give --cv beside --l2"
-            )
+def _search(
+    task: Task, sides: dict[str, Any], options: Namespace, solver: Solver
+) -> tuple[Search, str]:
+    """And its folds in words."""
+    (rows, columns), metric = task.sample.A.shape, task.family.entry.metric
+    enough = _COUNTING_TOL if metric == "error" else _RANKING_TOL
+    try:
+        folds, manner = _folds(task, sides, options)
+        if task.terms.selects:
+            grid = Range.of(task, _COUNT, None if rows > columns else _WIDE_RATIO)
+        else:
+            grid = Range.of(task, _L2_COUNT)
+        ranking = solver.changed(tol=max(enough, options.tol))
+        return Search(task, folds, grid, ranking, Settings(metric)), f"{folds.count} folds{manner}"
+    except search.BadFolds as error:
+        mend = f"give --{report.tuned_term(task)} to fit without it, or another --cv"
+        raise ValueError(f"cross-validation failed ({error}); {mend}") from None
 
 
-def _given_penalty(task: Task, options: Namespace) -> dict[str, float]:
-    l1 = options.l1_share * task.l1_max() if options.l1_share else options.l1
-    return {"l1": l1 or 0.0, "l2": options.l2 or 0.0}
+def _folds(task: Task, sides: dict[str, Any], options: Namespace) -> tuple[Folds, str]:
+    if options.groups:
+        return Folds.by_group(
+            np.asarray(sides["groups"]), options.cv
+        ), f" grouped by {options.groups}"
+    if options.time_order == IN_FILE_ORDER:
+        return Folds.in_time_order(
+            np.arange(task.sample.y.size), options.cv
+        ), " in the order of the rows"
+    if options.time_order:
+        times = np.asarray(sides["time_order"])
+        return Folds.in_time_order(times, options.cv), f" in the order of {options.time_order}"
+    return Folds.at_random(task, options.cv), ""
 
 
-def _choose(
-    task: Task, reading: Reading, options: Namespace, keywords: dict[str, Any], notes: list[str]
-) -> _Choice:
-    plan, term = folds.plan(task, reading.sides, options), task.tuned_term
-    notes += plan.notes
-    with solving.first_warning(task, notes, "in cross-validation, "):
-        try:
-            search = tuning.search(task, plan, keywords)
-        except ValueError as error:
-            if not re.search(r"\bfold\b", str(error)):
-                raise
-            raise ValueError(
-                f"cross-validation failed ({error}); give --{term} to fit without it"
-            ) from None
-    choice = _Choice(plan, search, search.curve.best(options.one_se))
-    if search.ends_at_best:
+def _on_search(found: Search, place: int, options: Namespace) -> list[Note]:
+    task, curve, term = found.task, found.curve, report.tuned_term(found.task)
+    share, rule = task.family.entry.share, " and the one-standard-error rule" * options.one_se
+    error = f"{share * curve.mean[place]:.4g} +/- {share * curve.standard_error[place]:.2g}"
+    how = f"Chose {term} by {found.folds.count}-fold cross-validation{rule}"
+    notes = solving.warning(task, found.solves(), "cross-validation")
+    notes.append(Note(f"{how}: the held-out {report.error_name(task)} is {error}.", Concern.CHOICE))
+    if found.folds.alone:
         notes.append(
-            f"The weakest {term} that was tried, {search.curve.strengths[-1]:.4g}, is still the "
-            f"best, so the model may need none; --{term} 0 fits without it."
+            Note(f"Rows that alone have their class are never held out: {found.folds.alone}.")
         )
-    rule = " and the one-standard-error rule" if options.one_se else ""
-    notes.append(
-        f"Chose {term} by {plan.count}-fold cross-validation{rule}: the held-out "
-        f"{task.error_name} is {choice.error:.4g} "
-        f"+/- {search.curve.standard_error[choice.place]:.2g}."
-    )
-    if not search.nonzeros[choice.place]:
-        margin = " by more than a standard error" if options.one_se else ""
-        notes.append(f"No model with a column beats a constant{margin}, so this one has none.")
-    return choice
+    if found.is_at_edge:
+        text = f"The weakest {term} that was tried, {found.strengths[-1]:.4g}, is still the best"
+        notes.append(
+            Note(f"{text}, so the model may need none; --{term} 0 fits without it.", Concern.CHOICE)
+        )
+    if not found.nonzeros[place]:
+        margin = " by more than a standard error" * options.one_se
+        text = f"No model with a column beats a constant{margin}, so this one has none."
+        notes.append(Note(text, Concern.CHOICE))
+    return notes
 
 
 def _facts(task: Task, options: Namespace) -> dict[str, Any]:
-    facts = {"standardize": task.standardize, "balanced": options.balanced}
-    facts |= {"rows": task.sample.y.size, **task.parameters}
+    facts = {"standardize": bool(task.standardize), "balanced": options.balanced}
+    facts |= {"rows": task.sample.y.size, **task.family.parameters}
     return facts if options.event_value is None else facts | {"event_value": options.event_value}

@@ -5,8 +5,7 @@ Machine Learning Repository's version of the table, under CC BY 4.0.
 """
 
 import numpy as np
-
-from reapprox._checks import Vector
+from numpy.typing import NDArray
 
 # Sepal length and width, petal length and width. The first 50 flowers are Iris setosa.
 _MILLIMETRES = """
@@ -43,7 +42,7 @@ _MILLIMETRES = """
 """
 
 
-def iris_lasso() -> tuple[Vector, Vector, float]:
+def iris_lasso() -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
     """A with columns of unit norm, b = +1 for setosa and -1 for the others, and l1."""
     A = np.array(_MILLIMETRES.split(), dtype=np.float64).reshape(150, 4) / 10
     A /= np.linalg.norm(A, axis=0)

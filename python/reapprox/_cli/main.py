@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from reapprox._cli.arguments import is_on_dask, parser
 from reapprox._cli.terminal import tell
+from reapprox._messages import BadData, as_flag
 
 _BAD_INPUT = 2
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
@@ -38,13 +39,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _cluster(options: Namespace) -> AbstractContextManager[object]:
     if not is_on_dask(options):
         return nullcontext()
-    from reapprox import _dask, _threads
+    from reapprox import _dask
 
-    workers, threads = options.workers or 1, options.threads or _threads.available()
-    return _dask.cluster(options.scheduler, workers, max(1, threads // workers))
+    return _dask.cluster(options.scheduler, options.workers or 1, options.threads)
 
 
 def _describe(error: Exception) -> str:
+    if isinstance(error, BadData):
+        error.dialect = as_flag
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return f"memory ran out. {error}" if isinstance(error, MemoryError) else str(error)

@@ -4,71 +4,62 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-import reapprox as ra
-from reapprox._checks import Indices, Vector
-from reapprox._cli import figures, report, solving, tuning
+from reapprox._cli import figures, report, solving
 from reapprox._cli.destinations import check_destinations
 from reapprox._cli.preparation import prepare
-from reapprox._cli.reading import read
-from reapprox._cli.scaling import with_scaling
-from reapprox._cli.task import Task
-from reapprox._cli.terminal import tell
-from reapprox._files.output import csv_cell
-from reapprox._model.predictor import label_text
+from reapprox._cli.terminal import csv_cell, sentences, tell
+from reapprox._fit import fitting
+from reapprox._fit.fitted import Fitted
+from reapprox._fit.sample import label_text
+from reapprox._fit.search import Range
 
 
 def run(options: Namespace) -> int:
-    keywords = solving.settings(options)
+    solver = solving.solver(options)
     if options.ratio is not None and not 0 < options.ratio <= 1:
         raise ValueError(f"--ratio must be above 0 and at most 1, but it is {options.ratio:g}")
     check_destinations([options.file, options.target], [options.plot])
     figure = figures.Figure(options.plot) if options.plot else None
-    reading = read(options)
-    notes = reading.notes
-    task = with_scaling(prepare(reading, options, notes), options, notes, sets_strength=True)
+    task, reading = prepare(options, sets_strength=True)
 
-    strengths = tuning.strengths(task, options.count, options.ratio)
-    with solving.first_warning(task, notes):
-        problems, fixed = map(task.unit_problem, task.losses()), task.fixed_penalty
-        paths = [ra.path(problem, strengths, fixed=fixed, **keywords) for problem in problems]
-    solutions = list(zip(*paths, strict=True))
+    strengths = Range.of(task, options.count).strengths
+    if options.ratio:
+        strengths = strengths[0] * np.geomspace(1, options.ratio, options.count)
+    fits = fitting.path(task, strengths, solver)
+    notes = reading.notes + solving.warning(
+        task, (s for fit in fits for s in fit.solves), "the path"
+    )
+    models = [fit.model for fit in fits]
     points = [
-        task.penalty(strength) | solving.outcome(results)
-        for strength, results in zip(strengths.tolist(), solutions, strict=True)
+        report.penalty(task, s) | dict(m.fit)
+        for s, m in zip(strengths.tolist(), models, strict=True)
     ]
 
-    names, values, used = _table(task, solutions)
+    names, values, used = _table(models)
     intercepts = len(names) - used.size
     if figure:
-        per_deviation = values[:, intercepts:] * task.moments.deviations[used]
-        figure.path(task, strengths, per_deviation, names[intercepts:])
+        figure.path(
+            task, strengths, values[:, intercepts:] * task.spreads()[used], names[intercepts:]
+        )
     if options.json:
-        models = map(task.predictor, solutions)
         points = [p | report.coefficients(m) for p, m in zip(points, models, strict=True)]
-        report.print_json(report.shape(task) | {"notes": notes, "path": points})
+        report.print_json(report.about(task, notes) | {"path": points})
     else:
-        tell(*notes)
-        _print_csv(points, names, values, intercepts)
-    return 0 if all(result.converged for path in paths for result in path) else 1
+        tell(*sentences(notes))
+        print(*points[0], "nonzeros", *map(csv_cell, names), sep=",")
+        for point, row in zip(points, values, strict=True):
+            print(*point.values(), np.count_nonzero(row[intercepts:]), *row.tolist(), sep=",")
+    return 1 if any(model.doubt for model in models) else 0
 
 
-def _table(task: Task, solutions: list[tuple[ra.Result, ...]]) -> tuple[list[str], Vector, Indices]:
+def _table(models: list[Fitted]) -> tuple[list[str], NDArray[Any], NDArray[Any]]:
     """Names and values of the intercepts and of what is ever not zero, and the latter's columns."""
-    is_used = task.predictor(solutions[0]).x != 0
-    for model in map(task.predictor, solutions):
-        is_used |= model.x != 0
-    labels = task.classes if task.classes and is_used.shape[1] > 1 else ()
+    is_used, first = np.any([model.x != 0 for model in models], axis=0), models[0]
+    labels = first.classes if first.classes and is_used.shape[1] > 1 else ()
     prefixes = [f"{label_text(label)}: " for label in labels] or [""]
     names = [f"{prefix}(intercept)" for prefix in prefixes]
-    names += [prefixes[k] + task.layout.name(i) for i, k in np.argwhere(is_used).tolist()]
-    values = [np.r_[model.intercept, model.x[is_used]] for model in map(task.predictor, solutions)]
+    names += [prefixes[k] + first.layout.name(i) for i, k in np.argwhere(is_used).tolist()]
+    values = [np.r_[model.intercept, model.x[is_used]] for model in models]
     return names, np.array(values), is_used.nonzero()[0]
-
-
-def _print_csv(
-    points: list[dict[str, Any]], names: list[str], values: Vector, intercepts: int
-) -> None:
-    print(*points[0], "nonzeros", *map(csv_cell, names), sep=",")
-    for point, row in zip(points, values, strict=True):
-        print(*point.values(), np.count_nonzero(row[intercepts:]), *row.tolist(), sep=",")

@@ -3,84 +3,98 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from reapprox import _memory
-from reapprox._checks import Vector, is_lazy
-from reapprox._cli import losses, rows
 from reapprox._cli.arguments import flag, is_on_dask
-from reapprox._cli.reading import Reading
-from reapprox._cli.task import Task
-from reapprox._files.dataset import layout_of
-from reapprox._model.predictor import Label, label_text
-from reapprox._tables.messages import listing
-from reapprox._vectors import positive
+from reapprox._cli.reading import read
+from reapprox._data.read import Reading
+from reapprox._fit import family as families
+from reapprox._fit import sample as samples
+from reapprox._fit.family import Family
+from reapprox._fit.sample import Sample, label_text
+from reapprox._fit.task import Task, Terms
+from reapprox._messages import Concern, Note, listing
 
-_MOST_ON_DASK = 1000  # distinct targets that a block reports
-_BYTES_AN_OUTPUT = 64  # for each row and column, in a solve
+_UNEVEN = 100  # the widest spread of a column over the narrowest
 
 
-def prepare(reading: Reading, options: Namespace, notes: list[str]) -> Task:
-    """Adds what it chooses to `notes`."""
-    data = reading.data
-    if data.y is None:
+def prepare(options: Namespace, *, sets_strength: bool) -> tuple[Task, Reading]:
+    """What it chooses joins the reading's notes."""
+    is_penalised = sets_strength or options.l2 or options.l1
+    has_constant = bool(options.intercept or options.event)
+    reading = read(options, bases=None if is_penalised else has_constant)
+    notes, table = reading.notes, reading.layout.table
+    if reading.y is None:
         raise ValueError(
             f"{options.file} has no target; give --target, which names a second file for "
             "Matrix Market, and an array for .npz"
         )
-    if options.target is None and (table := layout_of(data).table) and table.has_header:
-        notes.append(
-            f"Took the last column, {table.target_name}, as the target; --target names another."
-        )
-    most = _MOST_ON_DASK if is_lazy(data.y) else data.y.size
-    labels, totals, is_whole = rows.distinct(data.y, reading.sides.get("weights"), most)
-    if (loss := options.loss) is None:
-        loss, reason = losses.choose(labels, data.y.size, options)
-        notes.append(f"Chose the {loss} loss, {reason}.")
-    _check_survival(loss, options)
-    classes: tuple[Label, ...] | None = None
-    if losses.has_classes(loss):
-        _check_classes(loss, labels, data.y.size, is_whole)
-        if options.offset and (labels.size > 2 or loss == "multinomial"):
-            raise ValueError(
-                "--offset would raise the output of every class alike, which changes nothing; "
-                "it suits two classes under --loss logistic"
-            )
-        size = data.A.shape[1] + (0 if is_lazy(data.A) else data.A.shape[0])
-        _memory.require(_BYTES_AN_OUTPUT * labels.size * size, f"a model of {labels.size} classes")
-        y = rows.mapped(lambda part: 1.0 * labels.searchsorted(part), data.y)
-        classes = tuple(labels.tolist())
-    elif data.y.dtype.kind != "f":
-        raise ValueError(f"--loss {loss} needs numbers, but the target has {_some(labels)}")
-    elif options.balanced:
-        raise ValueError(f"--balanced weighs classes, but the {loss} loss fits amounts")
+    if options.target is None and table and table.has_header:
+        text = f"Took the last column, {table.target.name}, as the target; --target names another."
+        notes.insert(0, Note(text, Concern.CHOICE))
+    (labels, is_whole), rows = samples.distinct_targets(reading.y), reading.y.size
+    if (name := options.loss) is None:
+        name, reason = Family.for_target(labels, rows, bool(options.event), bool(options.exposure))
+        notes.append(Note(f"Chose the {name} loss, {reason}.", Concern.CHOICE))
+    family = _family(name, options)
+    _check_survival(family, options)
+    if family.has_classes:
+        _check_classes(family, labels, max(families.FEW_CLASSES, rows / 2) * is_whole, options)
     else:
-        y = data.y
+        _check_amounts(family, labels, options)
 
-    with reading.naming_rows():
-        task = Task(
-            sample=reading.sample(y, loss, options.event_value),
-            loss=loss,
-            parameters=losses.parameters(loss, options),
-            classes=classes,
-            class_weights=_balanced(totals) if options.balanced else None,
-            layout=layout_of(data),
-            intercept=options.intercept and losses.KINDS[loss].allows_intercept,
-            standardize=bool(options.standardize),
-            tuned_term="l2" if loss == "hinge" and options.l2 is None else "l1",
-            fixed_l2=options.l2 or 0.0,
-        )
-        task.losses()  # which check their rows
-    return task
+    y = samples.numbered(reading.y, labels) if family.has_classes else reading.y
+    # A support vector machine is tuned by its C, which is 1 / l2, unless a penalty is given.
+    is_svm = family.has_classes and not family.entry.rows.is_smooth
+    tunes_l2 = is_svm and {options.l1, vars(options).get("l1_share"), options.l2} == {None}
+    with samples.naming_rows(reading):
+        offset = family.total_offset(reading.sides.get("offset"), reading.sides.get("exposure"))
+        sample = Sample.of(reading, y, offset, options.event_value)
+        (Family.of_classes(labels.size) if family.has_classes else family).loss(sample)  # a check
+    is_scaled = sets_strength if options.standardize is None else options.standardize
+    task = Task(
+        sample,
+        family,
+        reading.layout,
+        Terms(l2=1.0) if tunes_l2 else Terms(l1=1.0),
+        intercept=options.intercept and not family.has_events,
+        standardize="terms" if is_scaled else False,
+        classes=tuple(labels.tolist()) if family.has_classes else None,
+        class_weights="balanced" if options.balanced else None,
+        fixed_l2=options.l2 or 0.0,
+    )
+    if options.standardize is None and is_penalised:
+        notes += _on_scaling(task)
+    return task, reading
 
 
-def _balanced(totals: Vector) -> Vector:
-    """The weight of each class's rows that gives all classes the same total."""
-    return float(totals.sum()) / (totals.size * positive(totals))
+def _on_scaling(task: Task) -> list[Note]:
+    """A penalty that the user gave keeps its meaning. One that is left to us is made fair."""
+    if task.standardize:
+        return [Note("Chose --standardize, so that the columns' units do not matter.")]
+    spreads = task.spreads()
+    is_uneven = spreads.max() > _UNEVEN * spreads.min(where=spreads > 0, initial=np.inf)
+    text = "The columns' scales differ widely; --standardize would penalise them alike."
+    return [Note(text, Concern.CHOICE)] * bool(is_uneven)
 
 
-def _check_survival(loss: str, options: Namespace) -> None:
-    if loss != "cox":
+def _family(name: str, options: Namespace) -> Family:
+    """A flag that belongs to another loss is refused."""
+    if name not in families.NAMES:
+        raise ValueError(f"--loss must be one of {', '.join(families.NAMES)}, not {name!r}")
+    parameters = dict(Family(name).defaults)
+    for owner in families.NAMES:
+        for parameter in Family(owner).defaults:
+            if (value := getattr(options, parameter)) is not None:
+                if owner != name:
+                    raise ValueError(f"--{parameter} goes with --loss {owner}")
+                parameters[parameter] = value
+    return Family(name, parameters)
+
+
+def _check_survival(family: Family, options: Namespace) -> None:
+    if not family.has_events:
         for name in ("event", "event_value", "start", "strata"):
             if getattr(options, name) is not None:
                 raise ValueError(f"{flag(name)} goes with --loss cox")
@@ -93,20 +107,30 @@ def _check_survival(loss: str, options: Namespace) -> None:
         raise ValueError("--loss cox compares rows with each other, so it cannot run on Dask")
 
 
-def _check_classes(loss: str, labels: NDArray[Any], rows: int, is_whole: bool) -> None:
-    """`is_whole` says whether `labels` has them all."""
+def _check_amounts(family: Family, labels: NDArray[Any], options: Namespace) -> None:
+    if labels.dtype.kind != "f":
+        raise ValueError(f"--loss {family.name} needs numbers, but the target has {_some(labels)}")
+    if options.balanced:
+        raise ValueError(f"--balanced weighs classes, but the {family.name} loss fits amounts")
+
+
+def _check_classes(family: Family, labels: NDArray[Any], most: float, options: Namespace) -> None:
     if labels.size == 1:
         raise ValueError(f"the target has the single class {_some(labels)}; is --target right?")
-    if labels.size > max(losses.FEW_CLASSES, rows / 2) or not is_whole:
-        count = labels.size if is_whole else f"over {_MOST_ON_DASK}"
+    if labels.size > most:
         raise ValueError(
-            f"the target has {count} different values in {rows} rows, too many for classes: "
+            f"the target has {labels.size} or more different values, too many for classes: "
             f"{_some(labels)}; is --target right?"
         )
-    if labels.size > 2 and loss == "logistic":
+    if labels.size > 2 and family.has_probabilities and not family.takes_all_classes:
         raise ValueError(
-            f"--loss logistic takes two classes, but the target has {_some(labels)}; "
+            f"--loss {family.name} takes two classes, but the target has {_some(labels)}; "
             "use --loss multinomial"
+        )
+    if options.offset and family.outputs(labels.size) > 1:
+        raise ValueError(
+            "--offset would raise the output of every class alike, which changes nothing; "
+            "it suits two classes under --loss logistic"
         )
 
 

@@ -1,18 +1,17 @@
-"""From the solver's flags to calls of `solve` and `path`."""
+"""From the solver's flags to a solver, and from its solves to a warning."""
 
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import reapprox as ra
-from reapprox._certificate.causes import with_names
-from reapprox._cli.task import Task
-from reapprox._methods.run import Method
+from reapprox._fit import fitting
+from reapprox._fit.fitting import Solver
+from reapprox._fit.task import Task
+from reapprox._messages import Concern, Note
 
-_Makers = dict[str, Callable[..., Method]]
+_Makers = dict[str, Callable[..., Any]]
 _PLAIN: _Makers = {
     "working-set": ra.WorkingSet,
     "coordinate-descent": ra.CoordinateDescent,
@@ -25,21 +24,15 @@ _TOLD_MU: _Makers = {
     "dual-apg": ra.DualApg,
 }
 _RESTARTED: _Makers = {"approx": ra.Approx, "fista": ra.Fista, "apg": ra.Apg}
+_LIMITS = {"max_epochs": "--max-epochs", "max_time": "--max-time"}
 
 
-def settings(options: Namespace) -> dict[str, Any]:
-    """The keywords of `solve`."""
-    return {
-        "method": _method(options.method, options.mu),
-        "tol": options.tol,
-        "max_epochs": options.max_epochs,
-        "max_time": options.max_time,
-        "threads": options.threads,
-        "verbose": sys.stderr.isatty(),
-    }
+def solver(options: Namespace) -> Solver:
+    limits = {name: getattr(options, name) for name in ("tol", "threads", *_LIMITS)}
+    return Solver.of(_method(options.method, options.mu), verbose=sys.stderr.isatty(), **limits)
 
 
-def _method(name: str | None, mu: float | None) -> Method | None:
+def _method(name: str | None, mu: float | None) -> Any:
     if name is None and mu is None:
         return None
     if name in _PLAIN:
@@ -54,22 +47,6 @@ def _method(name: str | None, mu: float | None) -> Method | None:
     return _RESTARTED[name or "approx"](rule)
 
 
-@contextmanager
-def first_warning(task: Task, notes: list[str], preface: str = "") -> Iterator[None]:
-    """Turns the first of the solver's warnings into a note."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ra.ConvergenceWarning)
-        yield
-    for warning in caught[:1]:
-        label = task.classes.__getitem__ if task.classes else None
-        message = with_names(str(warning.message), task.layout.name, label)
-        notes.append(f"Warning: {preface}{message}.")
-
-
-def outcome(results: Sequence[ra.Result]) -> dict[str, Any]:
-    """Problems of one class against the rest are independent, so objectives and gaps add up."""
-    return {
-        "status": min(results, key=lambda result: result.converged).status,
-        "objective": sum(result.objective for result in results),
-        "gap": sum(result.gap for result in results),
-    }
+def warning(task: Task, solves: Iterable[Any], what: str) -> list[Note]:
+    complaint = fitting.complaint(task, solves, _LIMITS, task.layout.name)
+    return [Note(f"Warning: {what} {complaint}.", Concern.WARNING)] if complaint else []

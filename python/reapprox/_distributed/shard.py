@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reapprox import _core, _threads
+from reapprox import _core, _soundness, _threads
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._losses.interface import Floor, SmoothLoss
 from reapprox._losses.rows import RowLoss, checked_offset, checked_weights
@@ -52,7 +52,7 @@ class Shard:
         # Rows of no weight have no mean, but their values must still be finite.
         means, scatters, has_outliers = matrix.column_stats(self.weights if total else None)
         if not math.isfinite(scatters.max()):
-            storage.refuse_values(stored)
+            _soundness.refuse_values(stored)
         arrays = (stored.data, stored.indices) if matrix.is_sparse else (stored,)
         size = sum(array.nbytes for array in arrays) + 16 * y.size
         offset = None if self.offset is None else 0.0

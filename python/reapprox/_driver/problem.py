@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from reapprox import _checks, _memory, _threads
+from reapprox import _checks, _memory, _soundness, _threads
 from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
@@ -87,6 +87,7 @@ class Problem:
             self._form, rows = state(
                 A, row_loss(loss), penalty, self._intercept, standardize, offset
             )
+        self._has_offset = offset is not None
         self._parts = (rows, self._form.columns, loss, penalty)
 
     def __repr__(self) -> str:
@@ -153,6 +154,10 @@ def form_of(problem: Problem | Quadratic | Composite) -> Formulation:
     return problem._form  # noqa: SLF001 (users' objects show no internals)
 
 
+def has_offset(problem: Problem | Quadratic | Composite) -> bool:
+    return bool(vars(problem).get("_has_offset"))
+
+
 def stated_loss(problem: Problem) -> SmoothLoss:
     return row_loss(problem._parts[2])  # noqa: SLF001 (users' objects show no internals)
 
@@ -209,7 +214,7 @@ def _state_on_dask(
 
     _dask.check_cluster()
     given = _dask.aligned({"A": A, **loss.given_rows(), "offset": offset})
-    storage.require_matrix(A := given.pop("A"))
+    _soundness.require_matrix(A := given.pop("A"))
     _require_room(loss, max(A.chunks[0]), A.shape[1])
     terms = terms_on(penalty, A.shape[1])
     return Primal(prepare(A, loss, intercept, given), terms, standardize), A.shape[0]

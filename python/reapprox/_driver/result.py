@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reapprox import _checks, _plot
 from reapprox._checks import Vector
+from reapprox._driver import predictions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,6 +88,16 @@ class Result:
         """Whether the status is "converged" or "stationary"."""
         return self.status in ("converged", "stationary")
 
+    def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
+        """The linear predictions A x + intercept + offset, with a column for each class or target.
+
+        If the problem had an offset, that of these rows must be given, or 0 for none. A Dask
+        array gives a Dask array.
+        """
+        predictions.require_offset(offset, vars(self).get("_had_offset", False))
+        table = predictions.Table.of(self.x.reshape(len(self.x), -1).T[None], self.intercept)
+        return predictions.predict(table, self.x.shape, A, offset)[0]
+
     def __repr__(self) -> str:
         return (
             f"Result({self.status}: objective {self.objective:.10g}, gap {self.gap:.2g}, "
@@ -112,4 +124,10 @@ def with_lazy_dual(result: Result, make: Callable[[], Any]) -> Result:
     """The same result, whose `dual` is made when it is first read."""
     del vars(result)["dual"]
     vars(result)["_make_dual"] = make
+    return result
+
+
+def noting_offset(result: Result, had_offset: bool) -> Result:
+    if had_offset:
+        vars(result)["_had_offset"] = True
     return result

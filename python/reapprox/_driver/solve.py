@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from reapprox import _checks
 from reapprox._driver.loop import Driver, Solved
 from reapprox._driver.options import Callback, Options
-from reapprox._driver.problem import Problem, form_of
+from reapprox._driver.problem import Problem, form_of, has_offset
 from reapprox._driver.quadratic import Quadratic
-from reapprox._driver.result import ConvergenceWarning, Result
+from reapprox._driver.result import ConvergenceWarning, Result, noting_offset
 from reapprox._methods.gradient import Fista
 from reapprox._methods.run import Method
 from reapprox._methods.working_set import WorkingSet
@@ -103,7 +103,7 @@ def solve(
         solved = Driver(form, method, form.start(guess), options, options.context(), u).solve()
     if advice := complaint(solved, options):
         warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
-    return solved.result
+    return noting_offset(solved.result, has_offset(problem))
 
 
 def choose_method(problem: Problem | Quadratic | Composite, method: Method | None) -> Method:

@@ -10,9 +10,10 @@ from scipy import special
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
+from reapprox._losses.links import LOGIT
 from reapprox._losses.log_link import LogLinkLoss
 from reapprox._losses.native import NativeLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_MEANS, BuiltInLoss, Entry
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 
@@ -80,6 +81,7 @@ class _Trials(NativeLoss):
 
 class BinomialLoss(_Trials):
     name = "Binomial"
+    link = LOGIT
     metrics = ("deviance", "absolute")
     curvature_bound = 0.25
     vanishes_at_infinity = True
@@ -100,7 +102,10 @@ class BinomialLoss(_Trials):
 
     def absolute_errors(self, predictions: Vector) -> Vector:
         """Summed over successes and failures."""
-        return 2 * super().absolute_errors(special.expit(predictions))
+        return 2 * super().absolute_errors(predictions)
+
+    def information(self, predictions: Vector) -> Vector:
+        return np.asarray(special.expit(predictions) * special.expit(-predictions))
 
     def best_constant(self) -> float:
         successes, failures = (float(each.sum()) for each in self._amounts())
@@ -127,3 +132,9 @@ class NegativeBinomialLoss(_Trials, LogLinkLoss):
 
     def _amounts(self) -> tuple[Vector, Vector]:
         return self.weigh(self.targets), self.weigh(np.full(self.height, self._k))
+
+
+ENTRIES = [
+    Entry("binomial", Binomial, BinomialLoss, "the mean", OF_MEANS),
+    Entry("negative-binomial", NegativeBinomial, NegativeBinomialLoss, "the mean", OF_MEANS),
+]

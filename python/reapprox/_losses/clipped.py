@@ -13,7 +13,7 @@ from reapprox._checks import Vector
 from reapprox._losses.interface import Parabolas, SmoothLoss
 from reapprox._losses.native import NativeLoss
 from reapprox._losses.regression import ResidualLoss, weighted_quantiles
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_CLASSES, OF_MEANS, BuiltInLoss, Entry
 from reapprox._matrices.matrix import Matrix
 from reapprox._vectors import positive
 
@@ -139,3 +139,9 @@ class HuberLoss(_Clipped, ResidualLoss):
 
     def native_form(self, matrix: Matrix, linear: Vector | None, coupling: float) -> _core.Form:
         return self._clipped_form(matrix, np.ones(self.targets.size), -self._delta, self._delta)
+
+
+ENTRIES = [
+    Entry("huber", Huber, HuberLoss, "a robust mean", OF_MEANS, "Huber loss", 0.5),
+    Entry("squared-hinge", SquaredHinge, SquaredHingeLoss, "the class", OF_CLASSES, "loss", 0.5),
+]

@@ -9,8 +9,9 @@ from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
 from reapprox._losses.baseline import Baseline
+from reapprox._losses.links import HAZARD
 from reapprox._losses.native import NativeLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import BuiltInLoss, Entry
 from reapprox._losses.times import checked_times, tied
 
 _STOP, _EVENT, _START, _STRATUM = range(4)  # the columns of the targets
@@ -103,6 +104,7 @@ class Cox(BuiltInLoss):
 
 class CoxLoss(NativeLoss):
     name = "Cox"
+    link = HAZARD
     metrics = ("deviance", "concordance")
     is_sum_over_rows = is_lipschitz = False
     ignores_shifts = vanishes_at_infinity = True
@@ -171,3 +173,6 @@ def _numbered(strata: ArrayLike | None, rows: int) -> tuple[NDArray[Any] | None,
     raise ValueError(
         f"strata must have a label for each of the {rows} rows: numbers or text, with none missing"
     )
+
+
+ENTRIES = [Entry("cox", Cox, CoxLoss, "the hazard at each time", ("concordance",))]

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.kinked import KinkedLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_CLASSES, BuiltInLoss, Entry
 from reapprox._vectors import positive
 
 
@@ -46,3 +46,6 @@ class HingeLoss(KinkedLoss):
 
     def best_constant(self) -> float:
         return float(np.sign(np.diff(self.class_weights())[0]))
+
+
+ENTRIES = [Entry("hinge", Hinge, HingeLoss, "the class", OF_CLASSES, None, metric="error")]

@@ -140,6 +140,10 @@ class SmoothLoss(RowLoss):
         curvatures = self.model_curvature(at, Floor(1e-12, 0.05))
         return Parabolas(predictions - at.derivative / positive(curvatures), curvatures)
 
+    def information(self, predictions: Vector) -> Vector | None:
+        """Fisher's, of a row of weight 1, if the loss is a likelihood of one prediction a row."""
+        return None
+
     def best_constant(self) -> float | Vector:
         """A good prediction that is the same for all rows, if they had no offset."""
         return 0.0

@@ -10,10 +10,12 @@ from scipy import special
 from reapprox import _checks
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
+from reapprox._losses.links import LOG
 from reapprox._losses.native import NativeLoss
 
 
 class LogLinkLoss(NativeLoss):
+    link = LOG
     metrics = ("deviance", "absolute")
     vanishes_at_infinity = has_link = True
     separated_rows = "rows without counts"
@@ -33,9 +35,9 @@ class LogLinkLoss(NativeLoss):
     def typical_curvatures(self) -> Vector:
         return self.weigh(self._curvature_at(self.targets))
 
-    def absolute_errors(self, predictions: Vector) -> Vector:
-        with np.errstate(over="ignore"):
-            return super().absolute_errors(np.exp(predictions))
+    def information(self, predictions: Vector) -> Vector:
+        with np.errstate(all="ignore"):  # a row without weight may overflow
+            return np.asarray(self._curvature_at(np.exp(predictions)))
 
     @cached_property
     def sides(self) -> Vector:

@@ -9,8 +9,9 @@ from scipy import special
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
+from reapprox._losses.links import LOGIT
 from reapprox._losses.native import NativeLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_CLASSES, BuiltInLoss, Entry
 from reapprox._matrices.matrix import Matrix
 
 
@@ -23,6 +24,7 @@ class Logistic(BuiltInLoss):
 
 class LogisticLoss(NativeLoss):
     name = "Logistic"
+    link = LOGIT
     has_classes = True
     metrics = ("deviance", "absolute", "error", "auc")
     curvature_bound = 0.25
@@ -39,6 +41,9 @@ class LogisticLoss(NativeLoss):
     def reach(self, u: Vector) -> float:
         return float(np.abs(self.unweigh(u)).max())
 
+    def information(self, predictions: Vector) -> Vector:
+        return np.asarray(special.expit(predictions) * special.expit(-predictions))
+
     def best_constant(self) -> float:
         negative, positive = self.class_weights()
         return math.log(positive / negative)
@@ -50,3 +55,6 @@ class LogisticLoss(NativeLoss):
         state, origin = self.shifted(np.zeros(self.height)), np.zeros(matrix.shape[1])
         labels = self.weigh(self.targets)
         return _core.logistic_form(matrix.native, labels, origin, state, linear, coupling)
+
+
+ENTRIES = [Entry("logistic", Logistic, LogisticLoss, "the class", OF_CLASSES, "log loss", 0.5)]

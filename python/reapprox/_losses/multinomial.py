@@ -10,8 +10,9 @@ from scipy import special
 from reapprox import _checks, _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._losses.links import LOGIT
 from reapprox._losses.native import NativeLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_CLASSES, BuiltInLoss, Entry
 from reapprox._matrices.matrix import Matrix
 
 _DEMAND = "class numbers 0, ..., k - 1 (see numpy.unique)"
@@ -30,6 +31,7 @@ class Multinomial(BuiltInLoss):
 
 class MultinomialLoss(NativeLoss):
     name = "Multinomial"
+    link = LOGIT
     has_classes = True
     curvature_bound = 0.5
     vanishes_at_infinity = True
@@ -126,3 +128,8 @@ class MultinomialLoss(NativeLoss):
         return _core.softmax_form(
             matrix.native, self.width, self._labels, self._row_weights, by_row
         )
+
+
+ENTRIES = [
+    Entry("multinomial", Multinomial, MultinomialLoss, "the class", OF_CLASSES, "log loss", 0.5)
+]

@@ -6,7 +6,7 @@ from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._losses.log_link import LogLinkLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_MEANS, BuiltInLoss, Entry
 from reapprox._vectors import positive
 
 
@@ -35,3 +35,6 @@ class PoissonLoss(LogLinkLoss):
     def _room(self) -> Vector:
         """How far below 0 each entry of u may lie, or 1 where it may not."""
         return positive(self.weigh(self.targets))
+
+
+ENTRIES = [Entry("poisson", Poisson, PoissonLoss, "the mean", OF_MEANS)]

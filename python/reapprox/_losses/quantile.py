@@ -7,7 +7,7 @@ from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._losses.kinked import KinkedLoss
 from reapprox._losses.regression import ResidualLoss, weighted_quantiles
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_MEANS, BuiltInLoss, Entry
 
 _DIGESTED_LEVELS = (np.arange(101) + 0.5) / 101
 
@@ -70,3 +70,11 @@ class PinballLoss(KinkedLoss, ResidualLoss):
     def best_constant(self) -> float:
         low, high = self._slopes
         return float(weighted_quantiles(self.targets, self.row_weights(), low / (low - high)))
+
+
+ENTRIES = [
+    Entry("quantile", Quantile, PinballLoss, "a quantile", ("coverage",), "quantile loss", 0.5),
+    Entry(
+        "epsilon-insensitive", EpsilonInsensitive, PinballLoss, "the value", OF_MEANS, "loss", 0.5
+    ),
+]

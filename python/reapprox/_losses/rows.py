@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from reapprox import _checks
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector, is_lazy
+from reapprox._losses.links import IDENTITY, Link
 from reapprox._vectors import positive
 
 
@@ -27,6 +28,7 @@ class RowLoss(ABC):
     _derived: ClassVar[tuple[str, ...]] = ("sides", "centres", "flat_offset")  # from the rows
     target_name: ClassVar[str] = "y"
     has_classes: ClassVar[bool] = False
+    link: ClassVar[Link] = IDENTITY
     metrics: ClassVar[tuple[str, ...]] = ("deviance",)  # that suit it in cross-validation
 
     def __init__(self, targets: ArrayLike, weights: ArrayLike | None) -> None:
@@ -141,7 +143,7 @@ class RowLoss(ABC):
 
     def absolute_errors(self, predictions: Vector) -> Vector:
         """How far each target is from the mean that each row of `predictions` stands for."""
-        return np.abs(predictions - self.targets)
+        return np.abs(self.link.inverse(predictions) - self.targets)
 
     def predicted_classes(self, predictions: Vector) -> Indices:
         return (predictions > 0).astype(np.intp)

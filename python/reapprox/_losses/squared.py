@@ -11,7 +11,7 @@ from reapprox._checks import Vector
 from reapprox._losses.interface import Parabolas
 from reapprox._losses.native import NativeLoss
 from reapprox._losses.regression import ResidualLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_MEANS, BuiltInLoss, Entry
 from reapprox._matrices.matrix import Matrix
 
 
@@ -38,6 +38,9 @@ class SquaredLoss(NativeLoss, ResidualLoss):
 
     def parabolas(self, predictions: Vector) -> Parabolas:
         return Parabolas(self.centres, self.row_weights())
+
+    def information(self, predictions: Vector) -> Vector:
+        return np.ones(predictions.size)
 
     def best_constant(self) -> float:
         return float(self.weigh(self.targets).sum()) / self.total_weight
@@ -82,3 +85,6 @@ class ManySquaredLoss(NativeLoss, ResidualLoss):
 
     def _make_native(self) -> _core.Loss:
         return _core.squared_loss(self.centres, self._repeated_weights)
+
+
+ENTRIES = [Entry("squared", Squared, SquaredLoss, "the mean", OF_MEANS, None, has_dispersion=True)]

@@ -1,6 +1,8 @@
 """A loss as users hold it, which hides the loss that solvers work with."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +26,27 @@ class BuiltInLoss(StatedLoss):
 
     def _state(self) -> SmoothLoss:
         return self._rows
+
+
+class Entry(NamedTuple):
+    """A built-in loss, as a fitted model knows it.
+
+    People quote its `error`, which is `share` times the deviance, beside its `scores`.
+    """
+
+    name: str
+    stated: Callable[..., BuiltInLoss]
+    rows: type[SmoothLoss]  # which has its link
+    predicts: str
+    scores: tuple[str, ...]
+    error: str | None = "deviance"  # None if it would only repeat a score
+    share: float = 1.0
+    metric: str = "deviance"  # by which a search chooses
+    has_dispersion: bool = False  # whether its likelihood has a scale that is yet to be estimated
+
+
+OF_MEANS = ("rmse", "r_squared")
+OF_CLASSES = ("accuracy", "auc")
 
 
 def described(loss: StatedLoss, targets: ArrayLike, weights: ArrayLike | None) -> str:

@@ -10,7 +10,7 @@ from reapprox import _checks, _core
 from reapprox._checks import Vector
 from reapprox._losses.log_link import LogLinkLoss
 from reapprox._losses.poisson import PoissonLoss
-from reapprox._losses.stated import BuiltInLoss
+from reapprox._losses.stated import OF_MEANS, BuiltInLoss, Entry
 
 
 class Tweedie(BuiltInLoss):
@@ -86,3 +86,9 @@ class GammaLoss(TweedieLoss):
 
 
 _AT_THE_ENDS = {1.0: PoissonLoss, 2.0: GammaLoss}
+
+
+ENTRIES = [
+    Entry("gamma", Gamma, GammaLoss, "the mean", OF_MEANS, has_dispersion=True),
+    Entry("tweedie", Tweedie, TweedieLoss, "the mean", OF_MEANS, has_dispersion=True),
+]

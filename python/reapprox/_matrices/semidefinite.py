@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from reapprox import _checks, _memory
+from reapprox import _checks, _memory, _soundness
 from reapprox._checks import EPS, Vector
 from reapprox._matrices import storage
 from reapprox._matrices.symmetric import Symmetric
@@ -32,7 +32,7 @@ def checked(given: Any) -> Symmetric:
     if not storage.is_sparse(stored):
         _memory.require_array(stored.shape, "the factor of a Q")
     if not math.isfinite(stored.max()) or not math.isfinite(stored.min()):
-        storage.refuse_values(stored, "Q")
+        _soundness.refuse_values(stored, "Q")
     if storage.is_sparse(stored):
         Q = stored.tocsr().astype(np.float64, copy=False)
     else:

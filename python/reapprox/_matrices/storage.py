@@ -10,14 +10,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from reapprox import _checks, _core, _memory, _threads
-from reapprox._checks import Indices, Vector
-from reapprox._matrices.structure import require_sound
-from reapprox._tables import frames
+from reapprox._checks import MOST_COLUMNS, Indices, Vector
+from reapprox._data import frames
+from reapprox._soundness import require_matrix, require_sound
 
 # A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
 Stored = Any
-
-MOST_COLUMNS = 2**31 - 2
 
 
 def checked(A: Any, name: str = "A", admit: Callable[[int, int], None] | None = None) -> Stored:
@@ -65,13 +63,6 @@ def side_by_side(pieces: Sequence[Any]) -> Stored:
     if any(map(is_sparse, parts)):
         return checked(sparse.hstack([sparse.csc_array(part) for part in parts]))
     return np.hstack(parts)
-
-
-def require_matrix(A: Any, name: str = "A") -> None:
-    if A.ndim != 2 or 0 in A.shape:
-        raise ValueError(
-            f"{name} must be a matrix with rows and columns, but its shape is {A.shape}"
-        )
 
 
 def is_sparse(A: Any) -> bool:
@@ -126,7 +117,7 @@ def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vec
         stored = stored[:, columns]
     if is_sparse(stored):
         return np.ascontiguousarray(((stored if rows is None else stored[rows]) @ points.T).T)
-    if rows is not None and stored.flags.f_contiguous:
+    if rows is not None and is_dense_by_rows(stored.T):
         stored = native(stored).select(columns).some_rows(rows).T
     elif rows is not None:
         stored = stored[rows]
@@ -147,17 +138,6 @@ def native(stored: Stored) -> _core.Matrix:
     if is_sparse(stored):
         return _core.Matrix(stored.shape[0], stored.indptr, stored.indices, stored.data)
     return _core.Matrix(stored)
-
-
-def refuse_values(stored: Stored, name: str = "A") -> None:
-    """Explains why a sum of squares of the matrix was not finite."""
-    entries = sparse.coo_array(by_columns(stored))
-    worst = int(np.argmax(np.abs(entries.data)))  # a NaN counts as the largest
-    value = float(entries.data[worst])
-    place = f"row {entries.row[worst]}, column {entries.col[worst]}"
-    if np.isfinite(value):
-        raise ValueError(f"the squares of A overflow: it holds {value:g} at {place}; scale it down")
-    raise ValueError(f"{name} must be finite, but it holds {_checks.describe(value)} at {place}")
 
 
 @functools.cache

@@ -87,7 +87,7 @@ def path(
             stretches = followed(course, count_points)
     if message := complaints(grid, stretches, checked):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return path_of(grid, replay.with_duals(course, stretches))
+    return path_of(grid, replay.with_duals(course, stretches), problem)
 
 
 def checked_options(function: str, options: dict[str, Any]) -> Options:

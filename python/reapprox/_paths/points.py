@@ -10,9 +10,9 @@ import numpy as np
 from reapprox import _memory
 from reapprox._checks import Indices, Vector
 from reapprox._driver.loop import Solved
+from reapprox._driver.predictions import Table
 from reapprox._driver.progress import Glimpse
 from reapprox._driver.result import History, Result, Status, with_lazy_dual
-from reapprox._matrices import storage
 from reapprox._problem.formulation import Solution
 
 _NO_RESTARTS = np.empty(0)
@@ -114,32 +114,14 @@ def solution_at(stretches: Sequence[Points], index: int) -> Solution:
     return points.solution(index)
 
 
-class Table(NamedTuple):
-    """The models of a whole path, on the columns that any of them uses."""
-
-    columns: Indices
-    coefficients: Vector  # by strength, class and column
-    intercepts: Vector  # by strength and class
-
-    @classmethod
-    def of(cls, stretches: Sequence[Points]) -> "Table":
-        width = math.prod(stretches[0].shape[1:])
-        columns = np.unique(np.concatenate([points.places for points in stretches]) // width)
-        intercepts = np.concatenate([points.intercepts for points in stretches])
-        _memory.require_array((len(intercepts), width, columns.size), "a path's coefficients")
-        coefficients, first = np.zeros((len(intercepts), width, columns.size)), 0
-        for points in stretches:
-            own, classes = np.divmod(points.places, width)
-            rows = slice(first, first := first + len(points.values))
-            coefficients[rows, classes, columns.searchsorted(own)] = points.values
-        return cls(columns, coefficients, intercepts.reshape(len(intercepts), -1))
-
-    def predictions(self, stored: storage.Stored, rows: Indices | None = None) -> Vector:
-        """By strength, class and row, from one product."""
-        count, width, size = self.coefficients.shape
-        height = stored.shape[0] if rows is None else rows.size
-        _memory.require_array((count, width, height), "predictions")
-        points = self.coefficients.reshape(count * width, size)
-        products = storage.products(stored, rows, self.columns, points).reshape(count, width, -1)
-        products += self.intercepts[:, :, None]
-        return products
+def table_of(stretches: Sequence[Points]) -> Table:
+    width = math.prod(stretches[0].shape[1:])
+    columns = np.unique(np.concatenate([points.places for points in stretches]) // width)
+    intercepts = np.concatenate([points.intercepts for points in stretches])
+    _memory.require_array((len(intercepts), width, columns.size), "a path's coefficients")
+    coefficients, first = np.zeros((len(intercepts), width, columns.size)), 0
+    for points in stretches:
+        own, classes = np.divmod(points.places, width)
+        rows = slice(first, first := first + len(points.values))
+        coefficients[rows, classes, columns.searchsorted(own)] = points.values
+    return Table(columns, coefficients, intercepts.reshape(len(intercepts), -1))

@@ -8,13 +8,14 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox import _checks, _memory, _plot
+from reapprox import _memory, _plot
 from reapprox._checks import Indices, Vector
+from reapprox._driver import predictions
 from reapprox._driver.loop import Solved
-from reapprox._driver.result import Result
-from reapprox._losses.rows import checked_offset, require_offset_shape
-from reapprox._matrices import storage
-from reapprox._paths.points import Points, Table
+from reapprox._driver.predictions import Table
+from reapprox._driver.problem import form_of, has_offset
+from reapprox._driver.result import Result, noting_offset
+from reapprox._paths.points import Points, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,16 +34,18 @@ class Path(Sequence[Result]):
         The multipliers of the penalty, in the order in which they were solved.
     """
 
+    _had_offset = False
+    _spreads: Vector | None = None  # of the columns, if the problem standardises
+
     def __init__(self, strengths: Vector, results: Sequence[Result]) -> None:
         results = tuple(results)
         self._fill(strengths, [Points.of(Solved(result, 0)) for result in results])
         self._made.update(enumerate(results))
 
-    def _fill(self, strengths: Vector, stretches: Sequence[Points], chosen: Any = None) -> None:
-        """`chosen` has the numbers of this path's points among all those of the stretches."""
+    def _fill(self, strengths: Vector, stretches: Sequence[Points]) -> None:
         self.strengths, self._stretches = strengths, stretches
         self._starts = np.cumsum([0, *(len(points.values) for points in stretches)])
-        self._chosen: Indices = np.arange(self._starts[-1]) if chosen is None else chosen
+        self._chosen: Indices = np.arange(self._starts[-1])  # of all the points, those of a slice
         self._made: WeakValueDictionary[int, Result] = WeakValueDictionary()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -51,6 +54,7 @@ class Path(Sequence[Result]):
         return {
             "strengths": self.strengths,
             "points": [Points.of(p.solved(row))._asdict() for p, row in rows],
+            "about": {"_had_offset": self._had_offset, "_spreads": self._spreads},
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -58,6 +62,7 @@ class Path(Sequence[Result]):
             Path.__init__(self, state["strengths"], state["_results"])
         else:
             self._fill(state["strengths"], [Points(**fields) for fields in state["points"]])
+            vars(self).update(state.get("about", {}))
 
     @property
     def x(self) -> Vector:
@@ -84,29 +89,12 @@ class Path(Sequence[Result]):
     def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
         """The linear predictions A x + intercept + offset, with one row a strength.
 
-        Several classes or targets are a third axis. A Dask array gives a Dask array.
+        Several classes or targets are a third axis. The arguments are those of `Result.predict`.
         """
         if not len(self):
             raise ValueError("this path has no strengths, so it has nothing to predict with")
-        shape, table = self._stretches[0].shape, self._table()
-        if _checks.is_lazy(A):
-            from reapprox import _dask
-
-            A, offset = _dask.aligned({"A": A, "offset": offset}).values()
-        else:
-            A, offset = storage.at_hand(A=A, offset=offset)
-            A = storage.checked(A)
-        if A.shape[1:] != shape[:1]:
-            raise ValueError(f"A must have {shape[0]} columns, but its shape is {A.shape}")
-        if _checks.is_lazy(A):
-            found = _dask.by_rows(A, _of_pieces, table, table.coefficients.shape[:2])
-        else:
-            found = _of_pieces([A], table)
-        if offset is not None:
-            known: Any = offset if _checks.is_lazy(offset) else checked_offset(offset, A.shape[0])
-            require_offset_shape(known.shape, A.shape[0], found.shape[1])
-            found += known.T
-        return found[:, 0] if len(shape) == 1 else found.swapaxes(1, 2)
+        predictions.require_offset(offset, self._had_offset)
+        return predictions.predict(self._table(), self._stretches[0].shape, A, offset)
 
     def __len__(self) -> int:
         return self._chosen.size
@@ -117,13 +105,15 @@ class Path(Sequence[Result]):
     def __getitem__(self, index: slice) -> "Path": ...
     def __getitem__(self, index: int | slice) -> "Result | Path":
         if isinstance(index, slice):
-            part = path_of(self.strengths[index], self._stretches, self._chosen[index])
-            vars(part).update(_made=self._made)
+            part = Path.__new__(Path)
+            vars(part).update(
+                vars(self), strengths=self.strengths[index], _chosen=self._chosen[index]
+            )
             return part
         number = int(self._chosen[range(len(self))[index]])
         if (result := self._made.get(number)) is None:
             points, row = self._find(index)
-            result = self._made[number] = points.solved(row).result
+            result = self._made[number] = noting_offset(points.solved(row).result, self._had_offset)
         return result
 
     def __repr__(self) -> str:
@@ -135,10 +125,12 @@ class Path(Sequence[Result]):
     def plot(self, ax: "Axes | None" = None, *, names: Sequence[str] | None = None) -> "Axes":
         """Draws each coefficient that is ever non-zero against the strength.
 
-        With `names`, one for each column, a legend names the ten largest.
+        With `names`, one for each column, a legend names the ten largest. If the problem
+        standardises, each is drawn times its column's standard deviation, as it is penalised.
         """
         table, columns = self._table(), self._stretches[0].shape[0]
         x = table.coefficients.swapaxes(1, 2)
+        x = x if self._spreads is None else x * self._spreads[table.columns, None]
         is_used = x.any(axis=0)
         labels = None
         if names is not None:
@@ -148,7 +140,9 @@ class Path(Sequence[Result]):
             labels = [
                 f"{names[table.columns[i]]}{suffix.format(k)}" for i, k in np.argwhere(is_used)
             ]
-        return _plot.coefficients(ax, self.strengths, x[:, is_used], labels)
+        return _plot.coefficients(
+            ax, self.strengths, x[:, is_used], labels, self._spreads is not None
+        )
 
     def _find(self, index: int) -> tuple[Points, int]:
         number = self._chosen[index]
@@ -159,23 +153,14 @@ class Path(Sequence[Result]):
         return np.concatenate(parts)[self._chosen] if parts else np.empty(0)
 
     def _table(self) -> Table:
-        columns, coefficients, intercepts = table = Table.of(self._stretches)
+        columns, coefficients, intercepts = table = table_of(self._stretches)
         if np.array_equal(self._chosen, np.arange(len(intercepts))):
             return table
         return Table(columns, coefficients[self._chosen], intercepts[self._chosen])
 
 
-def path_of(strengths: Vector, stretches: Sequence[Points], chosen: Indices | None = None) -> Path:
-    path = Path.__new__(Path)
-    path._fill(strengths, stretches, chosen)  # noqa: SLF001 (users' objects show no internals)
+def path_of(strengths: Vector, stretches: Sequence[Points], problem: Any) -> Path:
+    path, form = Path.__new__(Path), form_of(problem)
+    path._fill(strengths, stretches)  # noqa: SLF001 (users' objects show no internals)
+    vars(path).update(_had_offset=has_offset(problem), _spreads=form.penalised_units())
     return path
-
-
-def _of_pieces(pieces: list[Any], table: Table) -> Vector:
-    """The predictions of a matrix that comes in ranges of columns."""
-    stored = storage.side_by_side(pieces)
-    with np.errstate(invalid="ignore", over="ignore"):
-        found = table.predictions(stored)
-    if not np.isfinite(found).all() and not storage.is_operator(stored):
-        storage.refuse_values(stored)
-    return found

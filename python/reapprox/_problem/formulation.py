@@ -154,6 +154,14 @@ class Formulation(Objective, ABC):
         """The dual point of some `Result`, as one that a certifier could try here."""
         return None
 
+    def penalised_units(self) -> Vector | None:
+        """If it standardises, what each of the user's coefficients is penalised in."""
+        return None
+
+    def known_spreads(self) -> Vector | None:
+        """Each column's standard deviation, if setting the problem up has found them."""
+        return None
+
     def holding(self, fixed: PenaltyTerms) -> "Formulation":
         """With one more penalty, which `scaled` adds as it is."""
         raise ValueError("only a Problem takes a fixed penalty; for a Composite, add it to f")
@@ -184,10 +192,6 @@ class MatrixForm(ModelledForm):
     @abstractmethod
     def as_primal(self) -> "Primal":
         """The same problem, at the same strength, with a coordinate for each coefficient."""
-
-    def known_spreads(self) -> Vector | None:
-        """Each column's standard deviation, if setting the problem up has found them."""
-        return None
 
     @property
     def backtracks(self) -> bool:

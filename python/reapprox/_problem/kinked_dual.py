@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from reapprox import _core
+from reapprox import _core, _soundness
 from reapprox._checks import EPS, Vector
 from reapprox._losses.interface import Expansion
 from reapprox._losses.kinked import KinkedLoss
@@ -50,12 +50,13 @@ class KinkedDual(MatrixForm):
         self.has_intercept = intercept
         self.negligible = EPS * loss.total_weight / loss.curvature_bound  # the losses' rounding
 
-        l2 = penalty.l2
+        l2, self._units = penalty.l2, None
         if standardize:
             scatters = Matrix(stored).column_stats(loss.weights).scatters
             if not math.isfinite(scatters.max()):
-                storage.refuse_values(stored)
-            l2 = l2 * deviations(scatters, loss) ** 2
+                _soundness.refuse_values(stored)
+            self._units = deviations(scatters, loss)
+            l2 = l2 * self._units**2
         smooth, self._shifts = over_rows(stored, l2, intercept)
         constant = loss.first_constant() if intercept else 0.0  # which refuses a single class
         self._first_intercept = 0.0 if loss.has_classes else float(constant)
@@ -65,6 +66,9 @@ class KinkedDual(MatrixForm):
     @property
     def loss(self) -> KinkedLoss:
         return self._kinked
+
+    def penalised_units(self) -> Vector | None:
+        return self._units
 
     def as_primal(self) -> Primal:
         _, standardize, _ = self._stated

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reapprox import _soundness
 from reapprox._checks import Mask, Vector
 from reapprox._losses.cox import CoxLoss
 from reapprox._losses.interface import SmoothLoss
@@ -85,7 +86,7 @@ def _prepared(
     else:
         squares, scatters = matrix.square_sums(loss.weights), np.empty(0)
     if not math.isfinite(greatest(squares)):
-        storage.refuse_values(matrix.stored)
+        _soundness.refuse_values(matrix.stored)
     if (
         penalty is not None
         and least(squares) < FAINT**2

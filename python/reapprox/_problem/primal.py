@@ -169,6 +169,11 @@ class Primal(MatrixForm):
         intercepts = x[self.coefficients :] - self.shifts @ coefficients.reshape(self.shape)
         return np.append(coefficients, intercepts)
 
+    def penalised_units(self) -> Vector | None:
+        if not self.standardize or self._units is None:
+            return None
+        return self._units if self.prepared.scales is None else self._units / self.prepared.scales
+
     def known_spreads(self) -> Vector | None:
         if self.prepared.scales is not None or not self.prepared.scatters.size:
             return None

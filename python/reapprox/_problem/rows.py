@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from reapprox import _soundness
 from reapprox._checks import Vector
 from reapprox._losses.squared import SquaredLoss
 from reapprox._matrices import storage
@@ -38,7 +39,7 @@ def over_rows(stored: storage.Stored, l2: Vector, intercept: bool) -> tuple[Loca
     matrix, shifts = Matrix(stored.T), np.zeros(features)
     squares = matrix.square_sums(None)
     if not math.isfinite(squares.max()):
-        storage.refuse_values(stored)
+        _soundness.refuse_values(stored)
     if intercept:
         matrix, shifts = _centred(matrix, squares)
     weights = None if l2.min() == l2.max() else l2.max() / l2

@@ -4,26 +4,23 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
-from reapprox._checks import Vector
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, form_of
 from reapprox._driver.result import ConvergenceWarning, Result
 from reapprox._driver.solve import choose_method, first_guess
-from reapprox._losses.metrics import OwnMetric
 from reapprox._methods.run import Method
 from reapprox._paths.follow import default_strengths
-from reapprox._paths.path import checked_options, complaints, holding, progress
+from reapprox._paths.path import checked_options, complaints, holding
 from reapprox._paths.result import path_of
 from reapprox._penalties.boxes import Penalty
 from reapprox._penalties.groups import GroupPenalty
-from reapprox._validation.result import CrossValidation, Curve
+from reapprox._validation.metrics import OwnMetric
+from reapprox._validation.result import CrossValidation
+from reapprox._validation.search import RATIO, Search, last_chance
 from reapprox._validation.validation import Validation
-
-_DECADES = 3  # of the default range, and of how far it may go on
 
 
 def cross_validate(
@@ -58,7 +55,8 @@ def cross_validate(
         and a function's targets have the columns time, event, start and stratum number.
     ratio
         The last strength over the first. By default it is 1e-3, and the path goes on for up to
-        three more decades while its weakest strength is the best. If that still wins, it warns.
+        three more decades while its weakest strength is the best, or further for columns in very
+        small units. If the weakest still wins, it warns.
     method, x0, **options
         As for `solve`.
 
@@ -78,7 +76,7 @@ def cross_validate(
     method = choose_method(problem, method)
     count = _checks.integer("count", count)
     may_go_on = strengths is None and ratio is None and count > 1
-    ratio = 10.0**-_DECADES if ratio is None else _checks.number("ratio", ratio, 0, 1, above=True)
+    ratio = RATIO if ratio is None else _checks.number("ratio", ratio, 0, 1, above=True)
     grid = None if strengths is None else _checks.non_negative("strengths", strengths)
     guess = first_guess(x0, form_of(problem))
     with form_of(problem).thread_limit(checked.threads):
@@ -87,32 +85,15 @@ def cross_validate(
         if grid is None:
             grid, at_rest = default_strengths(form, count, ratio)
             guess = guess or at_rest
-        for part in [grid, *(_further(grid) if may_go_on else ())]:
-            fits = (len(validation.folds) + 1) * part.size
-            with progress(checked.verbose, fits, unit="fit", desc="cross-validation") as counter:
-                validation.extend(part, guess, counter)
-            found = _result(validation)
-            if not (is_at_edge := may_go_on and found.best == len(found.path) - 1):
-                break
-    for category, message in _warnings(validation, checked, is_at_edge):
+        search = Search([validation], checked.verbose)
+        search.run(grid, guess, last_chance(grid[0], form_of(problem)) if may_go_on else None)
+    for category, message in _warnings(validation, checked, may_go_on and search.is_at_edge):
         warnings.warn(message, category, stacklevel=2)
-    return found
-
-
-def _further(grid: Vector) -> list[Vector]:
-    """The next decades, at the same spacing."""
-    beyond = grid[1:] * (grid[-1] / grid[0])
-    return [part for part in np.array_split(beyond, _DECADES) if part.size]
-
-
-def _result(validation: Validation) -> CrossValidation:
-    metric, errors = validation.metric, validation.errors
-    assert metric is not None
-    sign = -1 if metric.is_gain else 1
-    curve = Curve(validation.strengths, sign * errors, validation.weights)
-    path, mean = path_of(validation.strengths, validation.whole), sign * curve.mean
-    best, one_se = curve.best(), curve.best(one_se=True)
-    return CrossValidation(path, errors, mean, curve.standard_error, best, one_se, metric.name)
+    assert validation.metric is not None
+    curve, path = search.curve, path_of(validation.strengths, validation.whole, problem)
+    means = search.sign * curve.mean, curve.standard_error
+    choices = curve.best(), curve.best(one_se=True)
+    return CrossValidation(path, validation.errors, *means, *choices, validation.metric.name)
 
 
 def _warnings(

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reapprox import _plot
 from reapprox._checks import Vector
@@ -74,6 +75,10 @@ class CrossValidation:
     def strengths(self) -> Vector:
         """Those of the path."""
         return self.path.strengths
+
+    def predict(self, A: Any, offset: ArrayLike | None = None, *, one_se: bool = False) -> Any:
+        """`Result.predict` of the `best` model, or of the one at `one_se`."""
+        return self.path[self.one_se if one_se else self.best].predict(A, offset)
 
     def __repr__(self) -> str:
         return (

@@ -8,13 +8,13 @@ import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._driver.options import Options
-from reapprox._losses.metrics import Metric
+from reapprox._driver.predictions import Table
 from reapprox._losses.rows import RowLoss
 from reapprox._matrices import storage
-from reapprox._paths.points import Table
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import Fold, on_some_rows
 from reapprox._problem.formulation import Formulation
+from reapprox._validation.metrics import Metric
 
 Outcome = TypeVar("Outcome")
 

@@ -14,17 +14,19 @@ from reapprox._driver.loop import Solved
 from reapprox._driver.options import Options
 from reapprox._driver.problem import Problem, stated_loss
 from reapprox._driver.result import History, Result
-from reapprox._losses.metrics import Metric, OwnMetric, metric_for
 from reapprox._methods.run import Method
 from reapprox._paths import replay
 from reapprox._paths.follow import Course, follower_for
 from reapprox._paths.path import followed
-from reapprox._paths.points import Points, Table, solution_at
+from reapprox._paths.points import Points, solution_at, table_of
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._validation.kinds import splits_for
+from reapprox._validation.metrics import Metric, OwnMetric, metric_for
 from reapprox._validation.splits import Folding, Judge
 
-CERTAIN = 1e6  # stands for the infinite intercept of a class that a fold lacks, or has alone
+
+class BadFolds(ValueError):
+    """The rows cannot be cross-validated on these folds."""
 
 
 class Followed(NamedTuple):
@@ -68,7 +70,7 @@ class Validation:
         ]
         self.weights = np.array([self._test_weight(fold) for fold in range(len(self._shares))])
         if not self.weights.any():
-            raise ValueError("no fold trains on a class that it tests on; shuffle the folds")
+            raise BadFolds("no fold trains on a class that it tests on; shuffle the folds")
         self.strengths = np.empty(0)
         self.whole: list[Points] = []
         self.folds = [Followed(np.empty(0), [], None) for _ in self._shares]
@@ -110,7 +112,7 @@ class Validation:
         if self.metric is not None and self.metric.skips_folds_without_pairs:
             self.weights[np.isnan(self.errors).all(axis=1)] = 0
             if not self.weights.any():
-                raise ValueError(
+                raise BadFolds(
                     f"no fold tests on a pair of rows that the {self.metric.name} can compare; "
                     "use fewer folds, or another metric"
                 )
@@ -119,9 +121,9 @@ class Validation:
         train, test = self._splits.weights[fold]
         if not (train.any() and test.any()):
             role = "test" if train.any() else "training"
-            raise ValueError(f"the {role} rows of fold {fold + 1} are empty, or have no weight")
+            raise BadFolds(f"the {role} rows of fold {fold + 1} are empty, or have no weight")
         if self.metric is not None and self.metric.needs_both_classes and not test.all():
-            raise ValueError(
+            raise BadFolds(
                 f"the test rows of fold {fold + 1} have a single class, for which there is no "
                 f"{self.metric.name}; use fewer folds, or another metric"
             )
@@ -166,7 +168,7 @@ class Validation:
                     fold, self._shares[fold], classes, options
                 )
             except ValueError as error:
-                raise ValueError(f"in fold {fold + 1}, {error}") from None
+                raise BadFolds(f"in fold {fold + 1}, {error}") from None
             guess, guide = (last or guess, guide) if lacking is None else (last, None)
             course = Course(form, strengths, self._method, options, guess, guide, compression)
             stretches = followed(course, count_points)
@@ -177,18 +179,9 @@ class Validation:
             return Followed(np.empty(0), stretches, last)
         errors = np.full(strengths.size, math.nan)
         if self.weights[fold] > 0:
-            judge = Judge(finite(Table.of(stretches)), self.metric, self._counted_classes(fold))
+            judge = Judge(table_of(stretches).finite(), self.metric, self._counted_classes(fold))
             errors = self.metric.errors(self._splits.summaries(fold, judge))
         return Followed(errors, [_bare(points) for points in stretches], last)
-
-
-def finite(table: Table) -> Table:
-    """With a stand-in for each infinite intercept."""
-    if np.isfinite(table.intercepts).all():
-        return table
-    return table._replace(
-        intercepts=np.nan_to_num(table.intercepts, posinf=CERTAIN, neginf=-CERTAIN)
-    )
 
 
 def _bare(points: Points) -> Points:

@@ -15,6 +15,8 @@ lower, upper
     Bounds on the coefficients: a scalar, one value a column, or a dict by column name.
 standardize
     Whether to penalise each column as if it had unit variance. `coef_` keeps the data's units.
+    "terms" does so for numbers, and penalises the levels of a frame's factors alike, as the command
+    does.
 
 After a fit, each has these attributes:
 

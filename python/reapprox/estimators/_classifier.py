@@ -1,6 +1,5 @@
 """Classifiers: `C` times a sum of losses, plus a penalty."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -10,12 +9,13 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
-from reapprox._checks import Mask, Vector
+from reapprox._checks import Vector
+from reapprox._fit.fitting import Fit
+from reapprox._fit.sample import Sample, numbers_among
+from reapprox._fit.task import Task
 from reapprox._matrices.storage import at_hand
-from reapprox.estimators import _inputs, _sklearn
+from reapprox.estimators import _inputs, _parameters, _sklearn
 from reapprox.estimators._base import LinearModel
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._solving import Fit
 
 ClassWeight = Mapping[Any, float] | str | None
 
@@ -35,20 +35,21 @@ class Classifier(ClassifierMixin, LinearModel):
 
         `offset` is added to Xw + b. It has the shape of `decision_function`'s answer.
         """
-        sample = self._sample(X, y, sample_weight, offset)
-        self._warn(self._fit(sample), sample)
+        self._fit(X, y, sample_weight, offset)
         return self
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Vector:
         """A score for each row and class. Of two classes only the second is scored."""
-        scores = self._predictions(X, offset)
-        return scores[:, 0] if scores.shape[1] == 1 else scores
+        _, outputs = self._predictions(X, offset)
+        return outputs[:, 0] if outputs.shape[1] == 1 else outputs
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """The class of each row of X."""
-        scores = self.decision_function(X, offset)
-        best = (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
-        return np.asarray(self.classes_[best])
+        """The class of each row of X.
+
+        If `fit` had an offset, that of these rows must be given, or 0 for none.
+        """
+        model, outputs = self._predictions(X, offset)
+        return np.asarray(self.classes_[model.class_numbers(outputs)])
 
     def score(
         self,
@@ -59,7 +60,9 @@ class Classifier(ClassifierMixin, LinearModel):
     ) -> float:
         """The share of the rows whose class is predicted."""
         X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
+        return float(
+            accuracy_score(self._spelt(y), self.predict(X, offset), sample_weight=sample_weight)
+        )
 
     def sparsify(self) -> Self:
         """Stores `coef_` in CSR format, which makes a pickle of a sparse model small."""
@@ -73,35 +76,27 @@ class Classifier(ClassifierMixin, LinearModel):
         self.coef_ = self._dense_coef()
         return self
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
-        sample = super()._sample(X, y, sample_weight, offset)
-        self.classes_, codes = _inputs.encode(sample.y)
-        _inputs.require_room(sample.X, self.classes_.size)
-        return sample._replace(y=codes)
+    def _targets(self, sample: Sample, given: Any) -> tuple[Sample, dict[str, Any]]:
+        self.classes_, codes = _inputs.encode(sample.y, given)
+        weights = _inputs.class_weights(self.class_weight, self.classes_)
+        # As in LIBLINEAR, a class's weight holds only in its own problem.
+        about = {
+            "classes": tuple(self.classes_.tolist()),
+            "class_weights": weights,
+            "weighs_rest": False,
+        }
+        return sample._replace(y=codes), about
 
-    def _for_splitter(self, sample: Sample) -> tuple[Any, bool]:
-        return self.classes_[sample.y], True
+    def _spelt(self, y: Any) -> Any:
+        """Labels to score against, with each spelt as its class is."""
+        labels = np.asarray(y)
+        if not (
+            isinstance(self.classes_[0], str) and all(isinstance(each, str) for each in labels[:1])
+        ):
+            return y
+        numbers = numbers_among(labels, tuple(self.classes_.tolist()))
+        return np.where(numbers < 0, labels, self.classes_[numbers])
 
-    def _class_weights(self, sample: Sample) -> Vector | None:
-        return _inputs.class_weights(self.class_weight, self.classes_, sample.y, sample.weights)
-
-    def _row_weights(self, sample: Sample) -> Vector | None:
-        """The rows' own weights, times those of their classes."""
-        return _inputs.reweigh(sample.weights, self._class_weights(sample), sample.y)
-
-    def _live_classes(self, sample: Sample) -> Mask:
-        """The classes to solve for. The others have no weight, which an intercept rules out."""
-        if not self.fit_intercept:
-            return np.ones(self.classes_.size, dtype=bool)
-        live = np.bincount(sample.y, self._row_weights(sample), self.classes_.size) > 0
-        if live.sum() < 2:
-            raise ValueError(
-                "an intercept needs samples of positive weight in at least 2 classes, "
-                f"but only {self.classes_[live].tolist()} has any"
-            )
-        return live
-
-    def _ruled_out(self) -> Fit:
-        """The exact answer for a class without weight."""
-        _, lower, upper = self._terms()
-        return Fit(np.clip(np.zeros(self._columns.width), lower, upper), -math.inf, 0.0)
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        self.coef_, self.intercept_ = np.array(fit.model.x.T, order="C"), fit.model.intercept
+        self.dual_gap_ = _parameters.gap_at(alpha, fit.gaps[0])

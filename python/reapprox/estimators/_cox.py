@@ -1,26 +1,26 @@
 """Regression on times to an event, some of which are censored."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self, cast
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
+import reapprox
 from reapprox._checks import Vector
-from reapprox._driver.problem import Problem
-from reapprox._losses.baseline import Baseline
-from reapprox._losses.cox import Cox, CoxLoss
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.family import Family
+from reapprox._fit.fitting import Fit
+from reapprox._fit.outcomes import outcomes
+from reapprox._fit.sample import Sample
+from reapprox._fit.task import Task
 from reapprox._matrices.storage import at_hand
-from reapprox._problem.local import here
-from reapprox.estimators import _inference, _inputs, _parameters
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inference import Information
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outcomes import outcomes
-from reapprox.estimators._outputs import Family
-from reapprox.estimators._regressor import GainsL1Ratio, Penalised
-from reapprox.estimators._score_residuals import squared_residuals
-from reapprox.estimators._solving import Fit
+from reapprox.estimators import _inputs, _parameters
+from reapprox.estimators._regressor import (
+    GainsL1Ratio,
+    Penalised,
+)
 
 
 class CoxRegression(GainsL1Ratio, Penalised):
@@ -59,10 +59,11 @@ class CoxRegression(GainsL1Ratio, Penalised):
     """
 
     ties: str
-    baseline_: Baseline
+    baseline_: reapprox.Baseline
 
     fit_intercept = False
 
+    _has_baseline: ClassVar[bool] = True
     _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
         "ties": _parameters.one_of("efron", "breslow")
     }
@@ -80,7 +81,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -99,13 +100,12 @@ class CoxRegression(GainsL1Ratio, Penalised):
         strata: ArrayLike | None = None,
     ) -> Self:
         """Fits the model. `strata` has a label for each row, and each label its own baseline."""
-        sample = self._stratified(self._sample(X, y, sample_weight, offset), strata)
-        self._warn(self._fit(sample), sample)
+        self._fit(X, y, sample_weight, offset, strata)
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Vector:
         """The logarithm of each row's relative hazard. A higher one means an earlier event."""
-        return self._predictions(X, offset)
+        return self._predictions(X, offset)[1][:, 0]
 
     def predict_survival_function(
         self,
@@ -120,7 +120,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
         Those are by default `baseline_.times`. A model with strata needs each row's stratum.
         """
         X, offset, strata = at_hand(X=X, offset=offset, strata=strata)
-        risks = self._predictions(X, offset)
+        risks = self.predict(X, offset)
         return self.baseline_.survival(risks, times=times, strata=strata)
 
     def score(
@@ -135,45 +135,25 @@ class CoxRegression(GainsL1Ratio, Penalised):
         """Harrell's concordance: 1 if the risks order all the events rightly, and 0.5 by chance."""
         X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
         (strata,) = at_hand(strata=strata)
-        risks = self._predictions(X, offset)
-        weights = _inputs.row_weights(sample_weight, len(risks))
-        return self._loss(y, weights, strata).concordance(risks)
-
-    def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
-        """Its y holds only the events. The times are read as they were given, with their unit."""
-        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        events = None if y is None else outcomes(y).event
-        return super()._sample(X, events, sample_weight, offset)._replace(given=(X, y))
-
-    def _stratified(self, sample: Sample, strata: ArrayLike | None) -> Sample:
-        return sample._replace(strata=at_hand(strata=strata)[0])
-
-    def _absorbs_constant(self) -> bool:
-        return True
-
-    def _for_splitter(self, sample: Sample) -> tuple[Any, bool]:
-        return sample.y, True
-
-    def _loss(self, y: Any, weights: Vector | None, strata: ArrayLike | None = None) -> Cox:
+        risks = self.predict(X, offset)
         event, time, start = outcomes(y)
-        return Cox(time, event, start=start, strata=strata, ties=self.ties, weights=weights)
+        weights = _inputs.row_weights(sample_weight, len(risks))
+        loss: Any = self._family().loss(Sample(None, time, weights, None, event, start, strata))
+        return float(loss.concordance(risks))
 
-    def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        loss = self._loss(sample.given[1], sample.weights, sample.strata)
-        return [self._problem(sample, loss, alpha, self.l1_ratio)]
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any, strata: Any = None) -> Task:
+        """scikit-learn checks only the events. The times stay as given, with their unit."""
+        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        event, time, start = (None, None, None) if y is None else outcomes(y)
+        task, (strata,) = super()._task(X, event, sample_weight, offset), at_hand(strata=strata)
+        return replace(
+            task, sample=task.sample._replace(y=time, event=event, start=start, strata=strata)
+        )
 
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
-        loss = self._loss(sample.given[1], sample.weights, sample.strata)
-        self.baseline_ = loss.baseline(sample.linear(self.coef_, 0.0))
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
+        loss: Any = task.family.loss(task.sample)
+        self.baseline_ = loss.baseline(task.sample.linear(self.coef_, 0.0))
 
     def _family(self) -> Family:
-        return Family("cox", "hazard", {"ties": self.ties})
-
-    def _information(self, problem: Problem, sample: Sample, fit: Fit) -> Information:
-        information = _inference.observed_information(problem, fit.x)
-        if sample.weights is None or not (sample.weights % 1).any():  # they count repeated rows
-            return information
-        smooth = here(information.form.smooth)
-        loss, predictions = cast("CoxLoss", smooth.loss), sample.linear(fit.x, 0.0)
-        return information._replace(meat=squared_residuals(loss, smooth.matrix, predictions))
+        return Family("cox", {"ties": self.ties})

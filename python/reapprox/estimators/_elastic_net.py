@@ -4,9 +4,11 @@ import math
 
 from numpy.typing import ArrayLike
 
+from reapprox._fit.columns import ByColumn
 from reapprox.estimators._base import Seed
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._regressor import SparseLeastSquares
+from reapprox.estimators._regressor import (
+    SparseLeastSquares,
+)
 
 
 class ElasticNet(SparseLeastSquares):
@@ -44,7 +46,7 @@ class ElasticNet(SparseLeastSquares):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -79,6 +81,6 @@ class Lasso(ElasticNet):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reapprox._driver.problem import Problem, form_of
-from reapprox._paths.follow import default_strengths
-from reapprox._paths.points import solution_at
-from reapprox.estimators import _inputs, _parameters
+from reapprox._fit import search
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.search import Range, Search
+from reapprox._fit.task import Task
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._regressor import Regressor
-from reapprox.estimators._search import Candidates, Search, troubles_of
+from reapprox.estimators._regressor import (
+    Regressor,
+)
+from reapprox.estimators._search import Searching
 
 
-class LeastSquaresCV(Search, Regressor):
+class LeastSquaresCV(Searching, Regressor):
     l1_ratio: ArrayLike
     alphas: Any
     eps: float
@@ -38,48 +42,57 @@ class LeastSquaresCV(Search, Regressor):
     ) -> Self:
         """Chooses the penalty, and then fits all the rows. `groups` goes to the splitter."""
         routed = self._route(sample_weight, groups, params)
-        sample = self._sample(X, y, sample_weight, offset)
-        folds = self._folds(sample.X, *self._for_splitter(sample), routed)
+        task = self._task(X, y, sample_weight, offset)
+        folds, solver = self._folds(task, routed), self._solver()
         ratios = np.array(self.l1_ratio, dtype=np.float64, ndmin=1).tolist()
-        if len(ratios) > 1:
-            sample = sample._replace(X=_inputs.shared(sample.X))
-        # These are for alpha = 1, so that a path's strengths are values of alpha.
-        loss = self._loss(sample.y, sample.weights)
-        problems = [self._problem(sample, loss, 1.0, ratio) for ratio in ratios]
-        grid = list(map(self._candidates, problems, ratios))
+        task = task.by_columns() if len(ratios) > 1 else task
+        tasks = [replace(task, terms=task.terms.mixed(ratio)) for ratio in ratios]
+        with self._refusing(task):
+            grids = list(map(self._range, tasks, ratios))
+            found = [
+                Search(each, folds, grid, solver, self._as_in_sklearn())
+                for each, grid in zip(tasks, grids, strict=True)
+            ]
 
-        validations = self._validate(grid, folds, "deviance", self._options())
-        errors = np.array([validation.errors for validation in validations])
-        ratio, place = self._choose([candidates.strengths for candidates in grid], errors)
+        alphas, errors = (
+            np.array([each.strengths for each in found]),
+            np.array([each.errors for each in found]),
+        )
+        number, place = search.choose(list(alphas), errors, self.one_se)
+        is_own_grid, best = _parameters.is_count(self.alphas), found[number]
         self.mse_path_ = errors.transpose(0, 2, 1).squeeze()
-        self.alphas_ = grid[0].strengths
-        if len(grid) > 1 and _parameters.is_count(self.alphas):
-            self.alphas_ = np.array([candidates.strengths for candidates in grid])
-        self.alpha_ = float(grid[ratio].strengths[place])
+        self.alphas_ = alphas if len(found) > 1 and is_own_grid else alphas[0]
+        self.alpha_ = alphas.item(number, place)
         if "l1_ratio" in vars(self):
-            self.l1_ratio_ = ratios[ratio]
-
-        start = solution_at(validations[ratio].whole, place)
-        troubles = self._fit_from(sample, self.alpha_, [problems[ratio]], [start], self.alpha_)
-        self._warn([*troubles, *troubles_of(validations)], sample)
+            self.l1_ratio_ = ratios[number]
+        others = [solved for each in found for solved in each.solves()]
+        self._conclude(best.task, self.alpha_, (X, y), partial(best.fit, place), others)
+        if is_own_grid and (best.is_at_edge or best.is_cut_short):
+            mend = "lower eps, set standardize=True, or use PathCV, which goes on by itself"
+            self._warn_at_edge(f"alpha={best.strengths[-1]:.4g}", mend)
         return self
 
     def _alpha(self) -> Any:
         return self.alphas
 
-    def _candidates(self, problem: Problem, l1_ratio: float) -> Candidates:
+    def _l1_ratio(self) -> float:
+        return 1.0  # each search mixes the terms by its own
+
+    def _range(self, task: Task, l1_ratio: float) -> Range:
         if not _parameters.is_count(self.alphas):
-            alphas = np.array(self.alphas, dtype=np.float64, ndmin=1)
-            return Candidates(problem, -np.sort(-alphas))
-        if l1_ratio == 0:
-            raise ValueError("l1_ratio=0 has no largest alpha to start from; give alphas as a list")
-        return Candidates(problem, default_strengths(form_of(problem), self.alphas, self.eps)[0])
+            return Range.given(self.alphas)
+        if l1_ratio == 0 or not task.terms.selects:
+            raise ValueError(
+                "without an l1 term there is no largest alpha to start from; give alphas as a list"
+            )
+        return Range.of(task, self.alphas, self.eps)
 
 
 class ElasticNetCV(LeastSquaresCV):
     """`ElasticNet`, with the `alpha_` and `l1_ratio_` of least mean squared error across folds.
 
-    `alphas_` holds the grid, and `mse_path_` the errors by l1_ratio, alpha and fold.
+    `alphas_` holds the grid, and `mse_path_` the errors by l1_ratio, alpha and fold. The grid and
+    the folds are scikit-learn's, and it warns if the weakest alpha of its own grid is the best.
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     Parameters
@@ -99,7 +112,7 @@ class ElasticNetCV(LeastSquaresCV):
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((50, 10))
-    >>> model = ElasticNetCV(l1_ratio=[0.5, 1.0]).fit(X, 3 * X[:, 0])
+    >>> model = ElasticNetCV(l1_ratio=[0.5, 1.0]).fit(X[:, 1:], 3 * X[:, 1] + X[:, 0])
     >>> model.l1_ratio_, model.mse_path_.shape
     (1.0, (2, 100, 5))
     """
@@ -125,7 +138,7 @@ class ElasticNetCV(LeastSquaresCV):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -138,7 +151,8 @@ class LassoCV(LeastSquaresCV):
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((50, 10))
-    >>> LassoCV().fit(X, 3 * X[:, 0] - X[:, 4]).coef_.nonzero()[0]
+    >>> y = 3 * X[:, 0] - X[:, 4] + np.cos(np.arange(50)) / 2
+    >>> LassoCV(one_se=True).fit(X, y).coef_.nonzero()[0]
     array([0, 4])
     """
 
@@ -164,6 +178,6 @@ class LassoCV(LeastSquaresCV):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())

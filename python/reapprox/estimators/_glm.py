@@ -4,15 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from reapprox._checks import Vector
-from reapprox._losses.poisson import Poisson
-from reapprox._losses.stated import StatedLoss
-from reapprox._losses.tweedie import Gamma, Tweedie
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.family import Family
+from reapprox._fit.sample import Sample
 from reapprox.estimators import _parameters
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outputs import Family
-from reapprox.estimators._regressor import GainsL1Ratio, Regressor
+from reapprox.estimators._regressor import (
+    GainsL1Ratio,
+    Regressor,
+)
 
 
 class LogLinear(GainsL1Ratio, Regressor):
@@ -20,7 +19,7 @@ class LogLinear(GainsL1Ratio, Regressor):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self._power() != 0
+        tags.target_tags.positive_only = getattr(self, "power", 1) != 0
         return tags
 
 
@@ -52,21 +51,12 @@ class PoissonRegressor(LogLinear):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        return Poisson(y, weights=weights)
-
     def _family(self) -> Family:
-        return Family("poisson", "log")
-
-    def _power(self) -> float:
-        return 1.0
-
-    def _estimates_dispersion(self) -> bool:
-        return False
+        return Family("poisson")
 
 
 class GammaRegressor(LogLinear):
@@ -96,18 +86,12 @@ class GammaRegressor(LogLinear):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        return Gamma(y, weights=weights)
-
     def _family(self) -> Family:
-        return Family("gamma", "log")
-
-    def _power(self) -> float:
-        return 2.0
+        return Family("gamma")
 
 
 class TweedieRegressor(LogLinear):
@@ -156,28 +140,17 @@ class TweedieRegressor(LogLinear):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
-        sample = super()._sample(X, y, sample_weight, offset)
-        if self.link not in ("auto", link := self._family().link):
+    def _targets(self, sample: Sample, given: Any) -> tuple[Sample, dict[str, Any]]:
+        if self.link not in ("auto", link := self._family().link.name):
             raise ValueError(
                 f"power={self.power} needs link={link!r}; with {self.link!r} its deviance is not "
                 "convex, so no fit could be certified"
             )
-        return sample
-
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        if self.power == 0:
-            return super()._loss(y, weights)
-        return Tweedie(y, power=self.power, weights=weights)
+        return super()._targets(sample, given)
 
     def _family(self) -> Family:
-        if self.power == 0:
-            return super()._family()
-        return Family("tweedie", "log", {"power": float(self.power)})
-
-    def _power(self) -> float:
-        return self.power
+        return Family("tweedie", {"power": float(self.power)}) if self.power else super()._family()

@@ -1,19 +1,22 @@
 """Least squares with a penalty on groups of columns."""
 
 import math
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
 from reapprox._checks import Indices
-from reapprox._penalties.groups import GroupPenalty
+from reapprox._fit.columns import ByColumn, Columns
+from reapprox._fit.task import Terms
 from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
-from reapprox.estimators._columns import ByColumn, Columns
-from reapprox.estimators._regressor import SparseLeastSquares
+from reapprox.estimators._regressor import (
+    SparseLeastSquares,
+)
 
 
 class GroupLasso(SparseLeastSquares):
@@ -47,6 +50,8 @@ class GroupLasso(SparseLeastSquares):
     groups: Any
     weights: ArrayLike | None
 
+    _rules: ClassVar[Mapping[str, _parameters.Rule]] = {"standardize": _checks.flag}
+
     def __init__(
         self,
         groups: Any = 1,
@@ -68,9 +73,10 @@ class GroupLasso(SparseLeastSquares):
     ) -> None:
         self._keep(locals())
 
-    def _penalty(self, strength: float, l1_ratio: float) -> GroupPenalty:
-        numbers, count = _numbers_for(self.groups, self._columns)
-        factors, lower, upper = self._terms()
+    def _terms(self, columns: Columns) -> Terms:
+        numbers, count = _numbers_for(self.groups, columns)
+        terms = super()._terms(columns)
+        factors, lower, upper = np.asarray(terms.l1), terms.lower, terms.upper
         by_group = np.ones(count)
         if factors.ndim:
             is_held = np.broadcast_to((lower == 0) & (upper == 0), factors.shape)
@@ -79,9 +85,11 @@ class GroupLasso(SparseLeastSquares):
             _checks.require("penalty_factor", factors, is_even, "the same throughout a group")
         if self.weights is not None:
             by_group *= _checks.non_negative("weights", self.weights, count)
-        strengths = strength * (1 - l1_ratio) * by_group[np.unique(numbers)]
-        l1 = strength * l1_ratio * factors
-        return GroupPenalty(numbers, strengths, l1=l1, lower=lower, upper=upper)
+        norms = (1 - self.l1_ratio) * by_group[numbers]
+        return replace(terms, l1=self.l1_ratio * factors, groups=numbers, norms=norms)
+
+    def _l1_ratio(self) -> float:
+        return 1.0  # which leaves the factors as they are
 
 
 def _numbers_for(groups: Any, columns: Columns) -> tuple[Indices, int]:

@@ -1,26 +1,22 @@
 """Logistic and multinomial regression."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from reapprox._checks import Mask, Vector
-from reapprox._driver.problem import Problem
-from reapprox._losses.logistic import Logistic
-from reapprox._losses.multinomial import Multinomial
-from reapprox._problem.formulation import Solution
-from reapprox.estimators import _inference, _parameters
+from reapprox._checks import Vector
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.family import Family
+from reapprox._fit.fitting import Fit
+from reapprox._fit.sample import Sample
+from reapprox._fit.task import Task
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inference import Information
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outputs import Family
-from reapprox.estimators._solving import Fit, Namer, gap_at, inverse
+from reapprox.estimators._parameters import inverse
 from reapprox.estimators._warning import warn
 
 # The l1_ratio that a value of `penalty` stands for.
@@ -50,22 +46,16 @@ class LogisticModel(Classifier):
 
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Vector:
         """The probability of each of `classes_`, for each row of X."""
-        return np.asarray(special.softmax(self._class_scores(X, offset), axis=1))
+        model, outputs = self._predictions(X, offset)
+        return model.probabilities(outputs)
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Vector:
         """The logarithm of `predict_proba`, which stays finite where that underflows."""
-        return np.asarray(special.log_softmax(self._class_scores(X, offset), axis=1))
-
-    def _class_scores(self, X: Any, offset: ArrayLike | None) -> Vector:
-        # A fold that has one class gives it an infinite intercept.
-        scores = np.minimum(self._predictions(X, offset), np.finfo(np.float64).max)
-        return np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
+        model, outputs = self._predictions(X, offset)
+        return model.probabilities(outputs, as_logs=True)
 
     def _family(self) -> Family:
-        return Family("logistic" if self.classes_.size == 2 else "multinomial", "logit")
-
-    def _class_namer(self, sample: Sample) -> Namer:
-        return self.classes_[self._live_classes(sample)].item
+        return Family.of_classes(self.classes_.size)
 
     def _in_force(self, C: str, alpha: str, default: float) -> str:
         """Of two names for the penalty's strength, the one that was moved from its default."""
@@ -90,56 +80,6 @@ class LogisticModel(Classifier):
         if given is None and self.penalty == "elasticnet":
             raise ValueError("penalty='elasticnet' needs an l1_ratio between 0 and 1")
         return np.array(0.0 if given is None else given, dtype=np.float64, ndmin=1)
-
-    def _state(self, sample: Sample, alpha: float, l1_ratio: float) -> Problem:
-        """The problem, which covers the live classes."""
-        live, codes, weights = self._live_classes(sample), sample.y, self._row_weights(sample)
-        if not live.all():  # the other classes' rows have no weight, so any label serves them
-            codes = np.maximum(np.cumsum(live) - 1, 0)[codes]
-            if sample.offset is not None and sample.offset.shape[1:] == live.shape:
-                sample = sample._replace(offset=sample.offset[:, live])
-        loss = (Logistic if live.size == 2 else Multinomial)(codes, weights=weights)
-        return self._problem(sample, loss, alpha, l1_ratio)
-
-    def _l1_ratio(self) -> float:
-        raise NotImplementedError
-
-    def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        return [self._state(sample, alpha, self._l1_ratio())]
-
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        (fit,), live = fits, self._live_classes(sample)
-        x, intercepts = fit.x.reshape(len(fit.x), -1).T, np.atleast_1d(fit.intercept)
-        l1 = np.array([alpha * self._l1_ratio()])
-        self._adopt_table(self._tables(x[None], intercepts[None], live, l1)[0], fit.gap, alpha)
-
-    def _tables(self, x: Vector, intercepts: Vector, live: Mask, l1: Vector) -> Vector:
-        """For each l1 weight, the rows of `coef_`, each followed by its intercept.
-
-        x is indexed by l1 weight, live class and column.
-        """
-        if live.size == 2:
-            return np.concatenate([x, intercepts[..., None]], axis=2)
-        # Adding one number to a column's coefficients changes no probability. Unless an l1 term or
-        # a bound says otherwise, a mean of 0 is best, or else as good and what users expect.
-        factors, lower, upper = self._terms()
-        is_loose = (factors * l1[:, None, None] == 0) & np.isinf(lower) & np.isinf(upper)
-        x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
-        absent = self._ruled_out()
-        tables = np.tile(np.append(absent.x, absent.intercept), (len(x), live.size, 1))
-        tables[:, live, :-1], tables[:, live, -1] = x, intercepts
-        return tables
-
-    def _adopt_table(self, table: Vector, gap: float, alpha: float) -> None:
-        self.coef_, self.intercept_ = table[:, :-1].copy(), table[:, -1].copy()
-        self.dual_gap_ = gap_at(alpha, gap)
-
-    def _information(self, problem: Problem, sample: Sample, fit: Fit) -> Information | None:
-        if self.class_weight is not None:  # the weighted loss is no likelihood of these rows
-            return None
-        predictions = sample.linear(fit.x, fit.intercept)
-        slopes = special.expit(predictions) * special.expit(-predictions)
-        return _inference.glm_information(problem, sample.weights, slopes)
 
 
 class LogisticRegression(LogisticModel):
@@ -197,7 +137,7 @@ class LogisticRegression(LogisticModel):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -214,16 +154,12 @@ class LogisticRegression(LogisticModel):
     def _l1_ratio(self) -> float:
         return float(self._ratios(self.l1_ratio)[0])
 
-    def _fit(self, sample: Sample) -> list[str | None]:
+    def _targets(self, sample: Sample, given: Any) -> tuple[Sample, dict[str, Any]]:
         self._warn_if_overridden(self._in_force("C", "alpha", 1), 1)
         if self.l1_ratio and self.l1_ratio != self._l1_ratio():
             warn(f"penalty={self.penalty!r} overrides l1_ratio, which has no effect")
-        return super()._fit(sample)
+        return super()._targets(sample, given)
 
-    def _guesses(self, sample: Sample, count: int) -> list[Solution | None]:
-        live = self._live_classes(sample)
-        return self._earlier(1) if live.size == 2 else [self._earlier_together(live)]
-
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
-        self.n_iter_ = np.array([fits[0].rounds])
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
+        self.n_iter_ = np.array(self._rounds(fit))

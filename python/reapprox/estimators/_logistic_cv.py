@@ -1,6 +1,8 @@
 """Logistic regression with a penalty that is chosen by cross-validation."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,36 +10,32 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from reapprox import _memory
-from reapprox._checks import Indices, Mask, Vector
-from reapprox._matrices import storage
+from reapprox._checks import Vector
+from reapprox._fit import fitting, search
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.search import Folds, Range, Search
+from reapprox._fit.task import Task
 from reapprox._matrices.storage import at_hand
-from reapprox._paths.points import Points, Table, solution_at
-from reapprox._problem.folds import Fold
-from reapprox._validation.validation import CERTAIN
-from reapprox.estimators import _inference, _inputs, _parameters, _scorers, _sklearn
+from reapprox.estimators import _parameters, _sklearn
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import ClassWeight
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._logistic import LogisticModel, LogisticRegression
-from reapprox.estimators._search import Candidates, Search, refuse_unrouted, troubles_of
-from reapprox.estimators._solving import inverse
+from reapprox.estimators._logistic import LogisticModel
+from reapprox.estimators._parameters import inverse
+from reapprox.estimators._scorers import Scoring
+from reapprox.estimators._search import Searching, refuse_unrouted
 
 _COUNT = 10  # of strengths, by default
 _DECADES = 4  # on each side of C = 1
 _FOR_CHOOSING = "neg_log_loss"  # the accuracy is noisy, and ties over many values of C
-_WITH_NULL_MODEL = ("d2_log_loss_score", "d2_brier_score")
-# These scorers learn the classes from the labels that they are given, so they must see them all.
-_OF_PROBABILITIES = ("neg_log_loss", "neg_brier_score", *_WITH_NULL_MODEL)
 
 
-class LogisticRegressionCV(Search, LogisticModel):
+class LogisticRegressionCV(Searching, LogisticModel):
     """`LogisticRegression`, with the `C_` and `l1_ratio_` of the best mean score across folds.
 
     `scores_` and `n_iter_` are indexed by fold, `l1_ratios_` and `Cs_`; `coefs_paths_` also by
     the rows of `coef_`, each followed by any intercept. `reapprox.estimators` describes the
-    parameters and attributes that all estimators have.
+    parameters and attributes that all estimators have. It warns if the largest C of its own grid is
+    the best.
 
     Parameters
     ----------
@@ -106,7 +104,7 @@ class LogisticRegressionCV(Search, LogisticModel):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -121,40 +119,41 @@ class LogisticRegressionCV(Search, LogisticModel):
         **params: Any,
     ) -> Self:
         """Chooses the penalty, and then fits all the rows. `groups` goes to the splitter."""
-        sample = self._sample(X, y, sample_weight, offset)
-        sample = sample._replace(X=_inputs.shared(sample.X))
-        scorer, routed = self._scorer(), self._route(sample.weights, groups, params)
-        folds = self._folds(sample.X, *self._for_splitter(sample), routed)
-        self._set_grids()
-        order = np.argsort(self.Cs_, kind="stable")  # a path runs from the strongest penalty
-        places, live = np.argsort(order), self._live_classes(sample)
-        problems = [self._state(sample, 1.0, ratio) for ratio in self.l1_ratios_]
-        grid = [Candidates(problem, self.alphas_[order]) for problem in problems]
-        shape = (len(folds), len(grid), order.size, live.size - (live.size == 2), sample.X.shape[1])
-        _memory.require_array(shape, "coefs_paths_")
-        validations = self._validate(grid, folds, None, self._options(), shares_penalty=False)
+        task = self._task(X, y, sample_weight, offset).by_columns()
+        routed, solver = self._route(task.sample.weights, groups, params), self._solver()
+        folds = self._folds(task, routed)
+        is_own_grid = self._set_grids(task, folds)
+        scoring = Scoring(self, self._scoring(), self._scorer(), routed.score)
+        settings = self._as_in_sklearn(judge=scoring.errors, shares_penalty=False)
+        tasks = [replace(task, terms=task.terms.mixed(ratio)) for ratio in self.l1_ratios_]
+        with self._refusing(task):
+            found = [
+                Search(each, folds, Range.given(self.alphas_), solver, settings) for each in tasks
+            ]
 
-        paths = [[each.folds[k].stretches for each in validations] for k in range(len(folds))]
-        tables = np.array([self._fold_tables(fold, places, live) for fold in paths])
+        places = np.argsort(np.argsort(self.Cs_, kind="stable"))  # of each C along a path
+        self.scores_ = -np.stack([each.errors for each in found], axis=1)[..., places]
+        tables = np.stack([each.models() for each in found], axis=1)[:, :, places]
         self.coefs_paths_ = tables if self.fit_intercept else tables[..., :-1]
-        rounds = [[np.concatenate([p.rounds for p in path]) for path in fold] for fold in paths]
-        self.n_iter_ = np.maximum(np.array(rounds, dtype=int)[..., places], self.max_iter != 0)
-        pairs = zip(folds, tables, strict=True)
-        self.scores_ = np.array([self._scores(scorer, sample, routed.score, *p) for p in pairs])
-
-        troubles = list(troubles_of(validations))
+        rounds = np.stack([each.rounds() for each in found], axis=1).astype(int)
+        self.n_iter_ = np.maximum(rounds[..., places], self.max_iter != 0)
+        others = [solved for each in found for solved in each.solves()]
+        ratio, place = self._best(self.scores_.swapaxes(0, 1))
         if self.refit:
-            ratio, place = self._best(self.scores_.swapaxes(0, 1))
             self.C_, self._chosen_alpha = self.Cs_.item(place), self.alphas_.item(place)
-            self.l1_ratio_ = self.l1_ratios_.item(ratio)
-            start = solution_at(validations[ratio].whole, places[place])
-            last = self._fit_from(sample, self.alpha_, [problems[ratio]], [start], self.alpha_)
-            troubles = last + troubles
+            self.l1_ratio_, run = (
+                self.l1_ratios_.item(ratio),
+                partial(found[ratio].fit, places[place]),
+            )
+            self._conclude(tasks[ratio], self.alpha_, (X, y), run, others)
         else:
-            self._average(sample, tables)
+            self._average(task, tables)
+            self._warn(task, others)
+        if is_own_grid and found[ratio].is_at_edge:
+            mend = "give Cs as a list, set standardize=True, or use PathCV, which goes on by itself"
+            self._warn_at_edge(f"C={self.Cs_.max():.4g}", mend)
         if self.use_legacy_attributes in (True, "warn"):
             self._reshape_as_of_old()
-        self._warn(troubles, sample)
         return self
 
     @property
@@ -183,12 +182,12 @@ class LogisticRegressionCV(Search, LogisticModel):
             keywords = process_routing(self, "score", **keywords, **params)["scorer"]["score"]
         else:
             refuse_unrouted(self, "score", params)
-        scorer = self._scorer(auto="accuracy")
+        scorer, y = self._scorer(auto="accuracy"), self._spelt(y)
         if offset is None:
             return float(scorer(self, X, y, **keywords))
-        scores = self._predictions(X, offset)
-        shifts = _inputs.plus_offset(np.zeros_like(scores), offset)
-        return float(self._with_offset(scorer, scores[None], shifts, y, keywords)[0])
+        model, A, shifts = self._rows(X, offset)
+        scoring = Scoring(self, self._scoring(auto="accuracy"), scorer, keywords)
+        return scoring.with_offset(model.outputs(A, shifts)[None], shifts, y, keywords).item()
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Says what goes to the splitter and the scorer, under scikit-learn's metadata routing."""
@@ -216,91 +215,30 @@ class LogisticRegressionCV(Search, LogisticModel):
         return values if name == "alphas" else inverse(values)
 
     def _l1_ratio(self) -> float:
-        return float(self.l1_ratio_)
+        return 1.0  # each search mixes the terms by its own
 
-    def _set_grids(self) -> None:
-        values = getattr(self, name := self._in_force("Cs", "alphas", _COUNT))
+    def _set_grids(self, task: Task, folds: Folds) -> bool:
+        """Tells whether only the number of strengths was given."""
+        values: Any = getattr(self, name := self._in_force("Cs", "alphas", _COUNT))
         self._warn_if_overridden(name, _COUNT)
+        self.l1_ratios_ = self._ratios(self.l1_ratios)
         if self.penalty is None:
             name, values = "alphas", [0.0]
-        elif _parameters.is_count(values):
+        is_count = _parameters.is_count(values)
+        search.require_room(
+            task, folds.count * self.l1_ratios_.size, values if is_count else np.size(values)
+        )
+        if is_count:
             name, values = "Cs", np.logspace(-_DECADES, _DECADES, values)
         grid = np.array(values, dtype=np.float64, ndmin=1)
         self.Cs_, self._alphas = (grid, inverse(grid)) if name == "Cs" else (inverse(grid), grid)
-        self.l1_ratios_ = self._ratios(self.l1_ratios)
+        return is_count
 
     def _best(self, scores: Vector) -> tuple[int, int]:
         """The indices of l1_ratio and C, for scores by l1_ratio, fold and C."""
-        return self._choose([self.alphas_] * len(scores), -scores)
+        return search.choose([self.alphas_] * len(scores), -scores, self.one_se)
 
-    def _fold_tables(self, paths: list[list[Points]], places: Indices, live: Mask) -> list[Vector]:
-        """A fold's tables for each l1_ratio and C. `places` has each C's place along a path."""
-        tables = []
-        for stretches, l1_ratio in zip(paths, self.l1_ratios_, strict=True):
-            columns, coefficients, intercepts = Table.of(stretches)
-            x = np.zeros((*intercepts.shape, self._columns.width))
-            x[..., columns] = coefficients
-            # A class that the fold lacks is ruled out, like one that has no weight at all.
-            is_seen, seen = (intercepts[0] > -math.inf) | (live.size == 2), live.copy()
-            seen[live] = is_seen
-            parts = x[places][:, is_seen], intercepts[places][:, is_seen]
-            tables.append(self._tables(*parts, seen, self.alphas_ * l1_ratio))
-        return tables
-
-    def _scores(
-        self, scorer: Any, sample: Sample, keywords: dict[str, Any], fold: Fold, tables: Vector
-    ) -> Vector:
-        """A fold's score for each l1_ratio and C. The scorer's `keywords` cover all the rows."""
-        rows, codes, scoring = fold.test, sample.y, self._scoring()
-        keywords, models = dict(keywords), tables.reshape(-1, *tables.shape[2:]).copy()
-        weights = _inputs.row_weights(keywords.pop("sample_weight", None), len(codes))
-        if len(self.classes_) == 2:  # a fold with one class is certain of it
-            models[..., -1] = np.nan_to_num(models[..., -1], posinf=CERTAIN, neginf=-CERTAIN)
-        if scoring in _OF_PROBABILITIES:
-            rows, weights = _with_every_class(rows, codes, weights)
-        elif weights is not None:
-            weights = weights[rows]
-
-        if isinstance(scoring, str) and scoring in _scorers.ON_PATHS:
-            own = np.ones(rows.size) if weights is None else weights
-            found = _scorers.ON_PATHS[scoring](codes[rows], _scores_of(models, sample, rows), own)
-            if found is not None:
-                return found.reshape(tables.shape[:2])
-        keywords = {name: _on_rows(value, rows, len(codes)) for name, value in keywords.items()}
-        keywords |= {} if weights is None else {"sample_weight": weights}
-        labels, shape = self.classes_[codes[rows]], tables.shape[:2]
-        if sample.offset is not None:
-            scores = _scores_of(models, sample, rows).swapaxes(1, 2)
-            shifts = _inputs.plus_offset(np.zeros(scores.shape[1:]), sample.offset[rows])
-            return self._with_offset(scorer, scores, shifts, labels, keywords).reshape(shape)
-        X, pairs = storage.some_rows(sample.X, rows), zip(models, np.ndindex(shape), strict=True)
-        cases = (self._with_table(table, *place) for table, place in pairs)
-        return np.reshape([scorer(model, X, labels, **keywords) for model in cases], shape)
-
-    def _with_offset(
-        self, scorer: Any, scores: Vector, offset: Vector, y: Any, keywords: dict[str, Any]
-    ) -> Vector:
-        """The scorer's value for linear predictions by model, row and class, with this offset."""
-        # A scorer passes no offset, so it gets a model whose X holds the predictions themselves.
-        model = self._with_table(np.eye(offset.shape[1], offset.shape[1] + 1))
-        found = np.array([scorer(model, each, y, **keywords) for each in scores])
-        if self._scoring() not in _WITH_NULL_MODEL:
-            return found
-        weights = _inputs.row_weights(keywords.get("sample_weight"), len(offset))
-        if np.unique(y if weights is None else np.asarray(y)[weights > 0]).size < 2:
-            return found  # with or without an offset, the null model is then exact
-        # The scorer's own null model has no offset. Its loss cancels in this ratio.
-        best = LogisticRegression(tol=1e-10).fit(np.zeros((len(offset), 1)), y, weights, offset)
-        null = scorer(model, offset + np.maximum(best.intercept_, -CERTAIN), y, **keywords)
-        return np.asarray(1 - (1 - found) / (1 - null))
-
-    def _with_table(self, table: Vector, ratio: int = 0, place: int = 0) -> LogisticRegression:
-        model = LogisticRegression(C=self.Cs_.item(place), l1_ratio=self.l1_ratios_.item(ratio))
-        model.classes_, model.n_features_in_ = self.classes_, table.shape[1] - 1
-        model.coef_, model.intercept_ = table[:, :-1], table[:, -1]
-        return model
-
-    def _average(self, sample: Sample, tables: Vector) -> None:
+    def _average(self, task: Task, tables: Vector) -> None:
         """Adopts the mean of each fold's best model, with its gap on all the rows."""
         ratios, places = np.transpose([self._best(s[:, None]) for s in self.scores_])
         self.C_ = float(self.Cs_[places].mean())
@@ -311,14 +249,10 @@ class LogisticRegressionCV(Search, LogisticModel):
         # A fold that lacks a class has no say in its intercept.
         table = np.ma.masked_invalid(best).mean(axis=0).filled(-math.inf)
         table = np.clip(table, best.min(axis=0), best.max(axis=0))  # rounding may cross a bound
-        (problem,), live = self._problems(sample, self.alpha_), self._live_classes(sample)
-        point = table[0] if live.size == 2 else table[live].T
-        gap = math.inf
-        if np.isfinite(point).all():
-            gap = problem.gap(point[:-1], point[-1] if self.fit_intercept else None)
-        self._adopt_table(table, gap, self.alpha_)
-        self._spreads = _inference.spreads(problem, sample.X, sample.weights)
-        self._precision = None
+        task = replace(task, terms=task.terms.mixed(self.l1_ratio_))
+        fit = fitting.at_point(task, self.alpha_, table[:, :-1], table[:, -1])
+        self._adopt(fit, task, self.alpha_)
+        self._remember(fit.model, self.alpha_, task)
 
     def _reshape_as_of_old(self) -> None:
         """By class, fold, C and l1_ratio. The last axis is there only if `l1_ratios` is given."""
@@ -334,28 +268,3 @@ class LogisticRegressionCV(Search, LogisticModel):
         attributes["n_iter_"] = old(self.n_iter_)[None]
         for name in ("C_", "l1_ratio_"):
             attributes[name] = np.full(len(classes), attributes[name])
-
-
-def _scores_of(models: Vector, sample: Sample, rows: Indices) -> Vector:
-    """By model, class and row."""
-    columns = np.flatnonzero(models[..., :-1].any(axis=(0, 1)))
-    scores = Table(columns, models[..., columns], models[..., -1]).predictions(sample.X, rows)
-    return scores if sample.offset is None else scores + sample.offset[rows].T
-
-
-def _on_rows(value: Any, rows: Indices, count: int) -> Any:
-    """Metadata that has an entry for each of `count` rows is cut down to some of them."""
-    return np.asarray(value)[rows] if np.shape(value)[:1] == (count,) else value
-
-
-def _with_every_class(
-    rows: Indices, codes: Indices, weights: Vector | None
-) -> tuple[Indices, Vector | None]:
-    """The rows, with one of no weight for each class that they lack, and their weights."""
-    own = None if weights is None else weights[rows]
-    lacking = np.flatnonzero(np.bincount(codes[rows], minlength=codes.max() + 1) == 0)
-    if lacking.size == 0:
-        return rows, own
-    stand_ins = np.unique(codes, return_index=True)[1][lacking]
-    own = np.ones(rows.size) if own is None else own
-    return np.append(rows, stand_ins), np.append(own, np.zeros(lacking.size))

@@ -1,19 +1,19 @@
 """Least squares on several targets, which share their choice of columns."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from reapprox._penalties.groups import GroupPenalty
-from reapprox._problem.formulation import Solution
+from reapprox._fit.columns import ByColumn, Columns
+from reapprox._fit.fitting import Fit
+from reapprox._fit.sample import Sample
+from reapprox._fit.task import Task, Terms
 from reapprox.estimators._base import Seed
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._regressor import ManyTargets
-from reapprox.estimators._solving import Fit
+from reapprox.estimators._regressor import (
+    ManyTargets,
+)
 
 
 class MultiTaskElasticNet(ManyTargets):
@@ -49,7 +49,7 @@ class MultiTaskElasticNet(ManyTargets):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -58,28 +58,21 @@ class MultiTaskElasticNet(ManyTargets):
         tags.target_tags.single_output = False
         return tags
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any, offset: ArrayLike | None) -> Sample:
-        sample = super()._sample(X, y, sample_weight, offset)
+    def _targets(self, sample: Sample, given: Any) -> tuple[Sample, dict[str, Any]]:
         if sample.y.ndim == 1:
             single = type(self).__name__.removeprefix("MultiTask")
             raise ValueError(
                 f"y must have a column for each task. For mono-task outputs, use {single}"
             )
-        return sample
+        return super()._targets(sample, given)
 
-    def _penalty(self, strength: float, l1_ratio: float) -> GroupPenalty:
-        factors, lower, upper = self._terms()
-        norms, squares = strength * l1_ratio * factors, strength * (1 - l1_ratio) * factors
-        columns = np.arange(self._columns.width)
-        return GroupPenalty(columns, norms, l2=squares, lower=lower, upper=upper)
+    def _terms(self, columns: Columns) -> Terms:
+        terms, groups = super()._terms(columns), np.arange(columns.width)
+        return replace(terms, l1=0.0, norms=terms.l1, groups=groups, joins_targets=True)
 
-    def _guesses(self, sample: Sample, count: int) -> list[Solution | None]:
-        tasks = sample.y.shape[1]
-        return self._earlier(1) if tasks == 1 else [self._earlier_together(np.ones(tasks, bool))]
-
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
-        self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
+        self.coef_ = np.atleast_2d(self.coef_)
 
 
 class MultiTaskLasso(MultiTaskElasticNet):
@@ -111,6 +104,6 @@ class MultiTaskLasso(MultiTaskElasticNet):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())

@@ -8,10 +8,8 @@ from onnx import TensorProto, helper
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
-from reapprox._checks import Vector
-from reapprox._tables.rules import Number
-from reapprox.estimators._columns import Columns
-from reapprox.estimators._outputs import Fitted
+from reapprox._fit.columns import Columns
+from reapprox._fit.fitted import Fitted
 
 # skl2onnx's wrappers set these on what they wrap. `zipmap` has no effect.
 _OPTIONS = {name: [False, True] for name in ("nocl", "raw_scores", "zipmap")}
@@ -58,21 +56,22 @@ def _state_shapes(operator: Any) -> None:
     if scores.type is None or _code(scores.type) not in (TensorProto.FLOAT, TensorProto.DOUBLE):
         scores.set_type(_real_type(operator.inputs))
     operator.outputs[0].type.shape = [rows]
-    scores.type.shape = [rows, len(fitted.intercepts if fitted.classes is None else fitted.classes)]
+    scores.type.shape = [rows, len(fitted.intercept if fitted.classes is None else fitted.classes)]
 
 
 def _convert(scope: Any, operator: Any, container: Any) -> None:
     graph, fitted = _Graph(scope, container), _fitted(operator)
+    columns = operator.raw_operator._model()._columns  # noqa: SLF001 (this is its converter)
     outputs = [each.full_name for each in operator.outputs]
-    scores = _linear(graph, _matrix(graph, operator.inputs, fitted.columns), fitted)
+    scores = _linear(graph, _matrix(graph, operator.inputs, columns), fitted, columns)
     is_raw = _is_calibrated(operator) or any(
         container.get_options(each.raw_operator, fail=False).get("raw_scores")
         for each in scope.operators.values()
         if _ends_in(each.raw_operator, operator.raw_operator)
     )
-    link = "identity" if is_raw else fitted.family.link
+    link = "identity" if is_raw else fitted.family.link.name
     if fitted.classes is not None:
-        if len(fitted.intercepts) == 1:
+        if len(fitted.intercept) == 1:
             both = [[0.0, 1.0]] if link == "logit" else [[-1.0, 1.0]]
             scores = graph.node("Mul", scores, np.array(both))
         best = graph.node("ArgMax", scores, axis=1, keepdims=0)
@@ -118,35 +117,22 @@ def _matrix(graph: _Graph, inputs: list[Any], columns: Columns) -> str:
     return graph.node("Concat", *(graph.node("Flatten", part, axis=1) for part in parts), axis=1)
 
 
-def _linear(graph: _Graph, X: str, fitted: Fitted) -> str:
+def _linear(graph: _Graph, X: str, fitted: Fitted, columns: Columns) -> str:
     """X w + b, with a column for each output. A frame's missing cells count as in `predict`."""
-    if fitted.columns.encoder is None:
-        sums = graph.node("MatMul", X, fitted.coefficients.T)
+    if columns.encoder is None:
+        sums = graph.node("MatMul", X, fitted.x)
+    elif (effects := columns.by_given_column(fitted.x)) is None:
+        raise ValueError(
+            "ONNX takes numbers, but this model encodes a data frame's text or dates itself; "
+            "use its save method, or encode the columns in a ColumnTransformer before it"
+        )
     else:
-        slopes, at_missing = _by_given_column(fitted)
         is_missing = graph.node("IsNaN", X)
         known = graph.node("Where", is_missing, np.zeros(1), X)
         flags = graph.node("Cast", is_missing, to=TensorProto.DOUBLE)
         both = graph.node("Concat", known, flags, axis=1)
-        sums = graph.node("MatMul", both, np.vstack([slopes, at_missing]))
-    return graph.node("Add", sums, fitted.intercepts.astype(np.float64))
-
-
-def _by_given_column(fitted: Fitted) -> tuple[Vector, Vector]:
-    """For each column of the frame and each output: its slope, and the effect of a missing cell."""
-    columns, coefficients = fitted.columns, iter(fitted.coefficients.T)
-    assert columns.encoder is not None
-    slopes, at_missing = np.zeros((2, columns.given, len(fitted.intercepts)))
-    places = {label: place for place, label in enumerate(columns.labels or ())}
-    for rule in columns.encoder.rules:
-        if not isinstance(rule, Number):
-            raise ValueError(
-                "ONNX takes numbers, but this model encodes a data frame's text or dates itself; "
-                "use its save method, or encode the columns in a ColumnTransformer before it"
-            )
-        slopes[places[rule.name]] = slope = next(coefficients)
-        at_missing[places[rule.name]] = rule.fill * slope + (rule.flagged and next(coefficients))
-    return slopes, at_missing
+        sums = graph.node("MatMul", both, np.vstack(effects))
+    return graph.node("Add", sums, fitted.intercept.astype(np.float64))
 
 
 def _ends_in(outer: Any, model: Any) -> bool:
@@ -168,7 +154,7 @@ def _is_calibrated(operator: Any) -> bool:
 
 
 def _fitted(operator: Any) -> Fitted:
-    fitted: Fitted = operator.raw_operator._fitted()  # noqa: SLF001 (this is its converter)
+    fitted: Fitted = operator.raw_operator._model()._fitted()  # noqa: SLF001 (this is its converter)
     return fitted
 
 
@@ -180,8 +166,7 @@ def _classes(operator: Any, fitted: Fitted) -> Any:
 
 
 def _labels(classes: Any) -> Any:
-    labels = classes.tolist()
-    return np.array(labels, dtype=object if isinstance(labels[0], str) else np.int64)
+    return np.array(classes, dtype=object if isinstance(classes[0], str) else np.int64)
 
 
 def _label_type(labels: Any) -> Any:

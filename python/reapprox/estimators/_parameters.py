@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reapprox import _checks, _memory
+from reapprox import _checks
 
 Rule = Callable[[str, Any], object]
 
@@ -67,11 +67,7 @@ def is_placeholder(value: Any) -> bool:
 
 def grid(rule: Rule) -> Rule:
     """A grid is given by its values, or by their number."""
-    return lambda name, value: (_count if is_count(value) else each(rule))(name, value)
-
-
-def _count(name: str, value: Any) -> None:
-    _memory.require_strengths(_checks.integer(name, value))
+    return lambda name, value: (_checks.integer if is_count(value) else each(rule))(name, value)
 
 
 def finite(name: str, value: Any) -> None:
@@ -116,13 +112,14 @@ def _seed(name: str, value: Any) -> None:
 
 
 share = partial(_checks.number, high=1.0)
+ratio = partial(_checks.number, high=1.0, above=True)
 positive = partial(_checks.number, above=True)
 rounds_from_zero = optional(partial(_checks.integer, low=0))
 _SOLVERS = (
     *("auto", "lbfgs", "liblinear", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky"),
     *("sag", "saga"),
 )
-_FLAGS = ("fit_intercept", "one_se", "positive", "refit", "standardize", "warm_start")
+_FLAGS = ("fit_intercept", "one_se", "positive", "refit", "warm_start")
 
 _RULES: dict[str, Rule] = {
     **dict.fromkeys(_FLAGS, _checks.flag),
@@ -131,7 +128,7 @@ _RULES: dict[str, Rule] = {
     "C": positive,
     "Cs": grid(positive),
     "class_weight": optional(_class_weight),
-    "eps": partial(_checks.number, high=1.0, above=True),
+    "eps": ratio,
     "epsilon": finite,
     "l1_ratio": share,
     "l1_ratios": optional(each(share)),
@@ -141,6 +138,19 @@ _RULES: dict[str, Rule] = {
     "random_state": optional(_seed),
     "selection": one_of("cyclic", "random"),
     "solver": one_of(*_SOLVERS),
+    "standardize": one_of(False, True, "terms"),
     "tol": finite,
     "upper": _bound,
 }
+
+
+def inverse(value: Any) -> Any:
+    """alpha from C, or C from alpha."""
+    with np.errstate(divide="ignore"):
+        inverted = 1 / np.asarray(value, dtype=np.float64)
+    return inverted if inverted.ndim else float(inverted)
+
+
+def gap_at(alpha: float, gap: float) -> float:
+    """A problem's gap in the scaling of an estimator with a C, whose loss stands alone at inf."""
+    return gap / alpha if alpha > 0 else gap

@@ -2,10 +2,10 @@
 
 # ruff: noqa: SLF001 (the search takes the estimator through the steps of its own fit)
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import get_tags
@@ -14,24 +14,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from reapprox import _plot
 from reapprox._checks import Vector
-from reapprox._driver.problem import Problem, form_of
-from reapprox._losses.metrics import OwnMetric
-from reapprox._paths.follow import falling_from, follower_for
-from reapprox._paths.points import Table, solution_at
-from reapprox._paths.result import path_of
-from reapprox._problem.folds import Fold
-from reapprox._validation.result import Curve
-from reapprox._validation.validation import Validation, finite
-from reapprox.estimators import _inputs, _parameters
+from reapprox._fit.search import Range, Search, Settings
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import LinearModel
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outputs import Fitted, Outputs
-from reapprox.estimators._search import Candidates, Search, troubles_of
+from reapprox.estimators._outputs import Outputs
+from reapprox.estimators._search import Searching
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NEARLY_EMPTY = 10  # times the curvature of all the columns, an l2 weight leaves little of w
 # The fitted attributes that are read from the chosen model.
 _SHARED = frozenset(
     [
@@ -51,7 +42,7 @@ def _estimator_has(method: str) -> Callable[["PathCV"], bool]:
     return lambda search: hasattr(search.estimator, method)
 
 
-class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
+class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
     """Chooses the `alpha` of any estimator here by cross-validation, and predicts with the best.
 
     Each fold follows a path from the strongest penalty to the weakest. As in glmnet, a fold has
@@ -65,9 +56,12 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
         The values to try, or their number. With an l1 or group term, they fall geometrically from
         the least that makes every coefficient 0 to `eps` times that. With l2 alone, they fall from
         one that leaves the model nearly empty to one that shrinks a typical column by `eps`.
+        By default `eps` is 1e-3, and the search goes on by decades while a weaker penalty may
+        be better, as `cross_validate` does.
     cv
-        A number of folds (None is 5; stratified for classes and for events), a splitter, or pairs
-        of training and test rows.
+        A number of folds (None is 5), a splitter, or pairs of training and test rows. With a
+        number, rows are shuffled by the estimator's `random_state`, or else by a fixed seed, and
+        classes and events are shared out evenly. Rows that share one of the `groups` stay together.
     metric
         "deviance", "absolute", "error", "auc" or "concordance", as the loss allows. Or a function
         of a fold's targets, linear predictions and weights, to be minimised.
@@ -103,9 +97,9 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
         estimator: Any,
         *,
         alphas: int | ArrayLike = 100,
-        eps: float = 1e-3,
+        eps: float | None = None,
         cv: Any = None,
-        metric: str | OwnMetric = "deviance",
+        metric: str | Callable[[Vector, Vector, Vector], float] = "deviance",
         one_se: bool = False,
     ) -> None:
         self.estimator = estimator
@@ -142,57 +136,40 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
 
         `groups` goes to the splitter, and `strata` to a `CoxRegression`.
         """
-        _parameters.check(self, {})
-        if not isinstance(self.estimator, LinearModel) or isinstance(self.estimator, Search):
+        _parameters.check(self, {"eps": _parameters.optional(_parameters.ratio)})
+        if not isinstance(self.estimator, LinearModel) or isinstance(self.estimator, Searching):
             raise _parameters.ParameterError(
                 "The 'estimator' parameter of PathCV must be one of reapprox.estimators that does "
                 f"not cross-validate by itself, such as Lasso(), not {self.estimator!r}"
             )
         routed, model = self._route(None, groups, params), clone(self.estimator)
         model._set_alpha(1.0)  # so that a path's strengths are values of alpha
-        sample = model._stratified(model._sample(X, y, sample_weight, offset), strata)
+        task = model._task(X, y, sample_weight, offset, strata)
         if model._is_unpenalised():
             raise ValueError("the estimator has no penalty, so there is no alpha to choose")
-        labels, stratifies = model._for_splitter(sample)
-        folds = self._folds(sample.X, labels, stratifies, routed)
-        problems = model._problems(sample, 1.0)
-        if _parameters.is_count(self.alphas):
-            alphas = _default_alphas(model, sample, problems, self.alphas, self.eps)
-        else:
-            alphas = -np.sort(-np.array(self.alphas, dtype=np.float64, ndmin=1))
-
-        # Which class wins among several problems cannot be told from any one of them.
-        is_joint = len(problems) > 1 and hasattr(model, "classes_") and self.metric == "error"
-        grid = [Candidates(problem, alphas) for problem in problems]
-        validations = self._validate(
-            grid, folds, None if is_joint else self.metric, model._options()
-        )
-        if is_joint:
-            place = self._choose_from(alphas, *_error_rates(model, sample, folds, validations), 1)
-        else:
-            first, errors = validations[0], np.mean([each.errors for each in validations], axis=0)
-            assert first.metric is not None
-            place = self._choose_from(
-                alphas, errors, first.weights, -1 if first.metric.is_gain else 1
+        solver, is_count = model._solver(), _parameters.is_count(self.alphas)
+        folds = self._folds(task, routed, solver.options.seed)
+        with model._refusing(task):
+            grid = Range.of(task, self.alphas, self.eps) if is_count else Range.given(self.alphas)
+            found = Search(
+                task, folds, grid, solver, Settings(self.metric, goes_on=self.eps is None)
             )
-        self._nonzeros = np.sum([path_of(alphas, v.whole).nonzeros for v in validations], axis=0)
 
+        curve, self.alphas_, self._nonzeros = found.curve, found.strengths, found.nonzeros
+        self.mean_error_, self.standard_error_ = found.sign * curve.mean, curve.standard_error
+        self._marks, place = (
+            {"best": curve.best(), "one SE": curve.best(True)},
+            curve.best(self.one_se),
+        )
+        self.alpha_, self.one_se_alpha_ = self.alphas_[[place, self._marks["one SE"]]].tolist()
         model._set_alpha(self.alpha_)
-        starts = [solution_at(each.whole, place) for each in validations]
-        troubles = model._fit_from(sample, self.alpha_, problems, starts, self.alpha_)
+        model._conclude(task, self.alpha_, (X, y), partial(found.fit, place), found.solves())
         self.best_estimator_ = model
-        model._warn([*troubles, *troubles_of(validations)], sample)
+        if found.is_cut_short:
+            self._warn_at_edge(
+                f"alpha={self.alphas_[-1]:.4g}", "lower eps, or standardise the columns"
+            )
         return self
-
-    def _choose_from(self, alphas: Vector, errors: Vector, weights: Vector, sign: int) -> int:
-        """`errors` has a row for each fold. Times `sign`, lower is better."""
-        curve = Curve(alphas, sign * errors, weights)
-        self._marks = {"best": curve.best(), "one SE": curve.best(one_se=True)}
-        self.alphas_, self.mean_error_ = alphas, sign * curve.mean
-        self.standard_error_ = curve.standard_error
-        place = curve.best(self.one_se)
-        self.alpha_, self.one_se_alpha_ = alphas.item(place), alphas.item(self._marks["one SE"])
-        return place
 
     def _best(self) -> Any:
         check_is_fitted(self, "best_estimator_")
@@ -233,9 +210,9 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
         """The chosen model's own score, whatever `metric` is."""
         return float(self._best().score(X, y, sample_weight, offset, **keywords))
 
-    def _fitted(self) -> Fitted:
+    def _model(self) -> LinearModel:
         best: LinearModel = self._best()
-        return best._fitted()
+        return best
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draws the metric against alpha, with error bars, both choices and the non-zeros."""
@@ -247,39 +224,9 @@ class PathCV(Search, Outputs, MetaEstimatorMixin, BaseEstimator):
         return ax
 
 
-def _default_alphas(
-    model: LinearModel, sample: Sample, problems: Sequence[Problem], count: int, eps: float
-) -> Vector:
-    firsts = (follower_for(form_of(problem)).first_point() for problem in problems)
-    if ranges := [falling_from(first[0], count, eps) for first in firsts if first]:
-        return max(ranges, key=np.max)
-    halving = model._halving_alphas(problems[0], sample)
-    if not halving.any():  # no column varies, so any range serves
-        return np.geomspace(1, eps, count)
-    return np.geomspace(_NEARLY_EMPTY * halving.sum(), eps * np.median(halving), count)
-
-
 def _is_lasso(model: Any) -> bool:
     """Whether its penalty has only l1 or group terms, so that its zeros choose the columns."""
     penalty = getattr(model, "penalty", "auto")
     if "Lasso" in type(model).__name__ or penalty == "l1":
         return True
     return penalty not in ("l2", None) and model.l1_ratio == 1
-
-
-def _error_rates(
-    model: Any, sample: Sample, folds: Sequence[Fold], validations: Sequence[Validation]
-) -> tuple[Vector, Vector]:
-    """For classes that are each fitted against the rest: errors by fold and alpha, and weights."""
-    X, classes = _inputs.shared(sample.X), model._positives(sample)
-    weights = model._row_weights(sample)
-    weights = np.ones(len(sample.y)) if weights is None else weights
-    errors = []
-    for number, (_, rows) in enumerate(folds):
-        tables = [finite(Table.of(each.folds[number].stretches)) for each in validations]
-        scores = np.concatenate([table.predictions(X, rows) for table in tables], axis=1)
-        if sample.offset is not None and sample.offset.ndim == 2:
-            scores += sample.offset[rows][:, classes].T
-        is_wrong = classes[scores.argmax(axis=1)] != sample.y[rows]
-        errors.append(np.average(is_wrong, axis=1, weights=weights[rows]))
-    return np.array(errors), np.array([weights[rows].sum() for _, rows in folds])

@@ -6,32 +6,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+import reapprox
 from reapprox._checks import Vector
-from reapprox._driver.problem import Problem
-from reapprox._losses.own import Loss
-from reapprox._losses.quantile import EpsilonInsensitive, Quantile
-from reapprox._losses.stated import StatedLoss
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.family import Family
+from reapprox._fit.fitting import Fit
+from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outputs import Family
-from reapprox.estimators._regressor import GainsL1Ratio, Regressor
-from reapprox.estimators._solving import gap_at, inverse
+from reapprox.estimators._parameters import gap_at, inverse
+from reapprox.estimators._regressor import (
+    GainsL1Ratio,
+    Regressor,
+)
 
 
-class Robust(Regressor):
-    """Its loss is no likelihood, so it has no standard errors."""
-
-    def _power(self) -> None:
-        return None
-
-    def _typical_curvature(self, problem: Problem, sample: Sample) -> float:
-        """A slope of 1 is spread over the width of the residuals."""
-        return 1 / (float(np.abs(sample.y - np.median(sample.y)).mean()) or 1.0)
-
-
-class QuantileRegressor(Robust):
+class QuantileRegressor(Regressor):
     """Predicts a quantile of y, by default the median.
 
     It minimises the mean pinball loss, plus the penalty of `ElasticNet`, which by default is l1.
@@ -74,18 +64,15 @@ class QuantileRegressor(Robust):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        return Quantile(y, q=self.quantile, weights=weights)
-
     def _family(self) -> Family:
-        return Family("quantile", parameters={"q": float(self.quantile)})
+        return Family("quantile", {"q": float(self.quantile)})
 
 
-class LinearSVR(GainsL1Ratio, Robust):
+class LinearSVR(GainsL1Ratio, Regressor):
     """Linear support vector regression.
 
     It minimises `C sum_i max(0, |y_i - x_i w - b| - epsilon)^p + |w|^2 / 2`. b is not penalised.
@@ -133,7 +120,7 @@ class LinearSVR(GainsL1Ratio, Robust):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -143,28 +130,19 @@ class LinearSVR(GainsL1Ratio, Robust):
     def _set_alpha(self, alpha: float) -> None:
         self.C = inverse(alpha)
 
-    def _gap_scale(self, sample: Sample) -> float:
+    def _gap_scale(self, task: Task) -> float:
         return gap_at(self._alpha(), 1.0)
 
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        if self.loss == "epsilon_insensitive":
-            return EpsilonInsensitive(y, epsilon=self.epsilon, weights=weights)
-        return SquaredEpsilonInsensitive(y, self.epsilon, weights)
-
     def _family(self) -> Family:
-        return Family("epsilon-insensitive", parameters={"epsilon": float(self.epsilon)})
+        own = None if self.loss == "epsilon_insensitive" else SquaredEpsilonInsensitive
+        return Family("epsilon-insensitive", {"epsilon": float(self.epsilon)}, own)
 
-    def _typical_curvature(self, problem: Problem, sample: Sample) -> float:
-        if self.loss == "epsilon_insensitive":
-            return super()._typical_curvature(problem, sample)
-        return SquaredEpsilonInsensitive.curvature_bound
-
-    def _adopt(self, fits: Any, sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
         self.intercept_ = np.atleast_1d(self.intercept_)
 
 
-class SquaredEpsilonInsensitive(Loss):
+class SquaredEpsilonInsensitive(reapprox.Loss):
     curvature_bound = 2.0
 
     def __init__(self, y: Vector, epsilon: float, weights: Vector | None) -> None:

@@ -1,25 +1,24 @@
 """The one implementation of the regressors, which differ in their loss and its scaling."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.metrics import d2_tweedie_score, r2_score
+from sklearn.metrics import r2_score
 
 from reapprox import _checks
 from reapprox._checks import Vector
-from reapprox._driver.problem import Problem
-from reapprox._losses.squared import Squared
-from reapprox._losses.stated import StatedLoss
+from reapprox._fit import scores
+from reapprox._fit.family import Family
+from reapprox._fit.fitting import Fit
+from reapprox._fit.sample import Sample
+from reapprox._fit.task import Task
 from reapprox._matrices.storage import at_hand
-from reapprox.estimators import _inference, _inputs, _sklearn
+from reapprox.estimators import _inputs, _sklearn
 from reapprox.estimators._base import LinearModel
-from reapprox.estimators._inference import Information
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outputs import Family
-from reapprox.estimators._solving import Fit
 
 
 class GainsL1Ratio:
@@ -41,23 +40,22 @@ class Penalised(LinearModel):
 
     _takes_mean: ClassVar[bool] = True
 
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        raise NotImplementedError
-
     def _alpha(self) -> Any:
         return self.alpha
 
-    def _gap_scale(self, sample: Sample) -> float:
+    def _l1_ratio(self) -> float:
+        return float(self.l1_ratio)
+
+    def _gap_scale(self, task: Task) -> float:
         """The estimator's objective over the problem's."""
-        return 1 / sample.total
+        return 1 / task.sample.total
 
-    def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        return [self._problem(sample, self._loss(sample.y, sample.weights), alpha, self.l1_ratio)]
-
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        self.coef_, self.intercept_ = fits[0].x.T, fits[0].intercept
-        self.dual_gap_: Any = fits[0].gap * self._gap_scale(sample)
-        self.n_iter_: Any = fits[0].rounds
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        x, intercepts, rounds = fit.model.x.T, fit.model.intercept, self._rounds(fit)
+        gaps = np.array(fit.gaps) * self._gap_scale(task)
+        self.coef_ = np.array(x if len(x) > 1 else x[0])
+        self.intercept_ = intercepts if task.sample.y.ndim == 2 else intercepts.item()
+        self.dual_gap_, self.n_iter_ = (gaps, rounds) if gaps.size > 1 else (gaps.item(), rounds[0])
 
 
 class Regressor(RegressorMixin, Penalised):
@@ -73,14 +71,16 @@ class Regressor(RegressorMixin, Penalised):
         offset: ArrayLike | None = None,
     ) -> Self:
         """Fits the model. `offset` has a value for each row, which is added to Xw + b."""
-        sample = self._sample(X, y, sample_weight, offset)
-        self._warn(self._fit(sample), sample)
+        self._fit(X, y, sample_weight, offset)
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Vector:
-        """The predicted target of each row of X."""
-        predictions = self._predictions(X, offset)
-        return np.exp(predictions) if self._family().link == "log" else predictions
+        """The predicted target of each row of X.
+
+        If `fit` had an offset, that of these rows must be given, or 0 for none.
+        """
+        model, outputs = self._predictions(X, offset)
+        return model.family.link.inverse(outputs if self.coef_.ndim == 2 else outputs[:, 0])
 
     def score(
         self,
@@ -95,49 +95,22 @@ class Regressor(RegressorMixin, Penalised):
         for these rows, with their offset.
         """
         X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        predicted, weights = self.predict(X, offset), sample_weight
-        is_log, power = self._family().link == "log", self._power() or 0.0
-        if offset is not None:
-            # Without the offset, these targets and weights have the same deviances.
-            shifts = _inputs.plus_offset(np.zeros_like(predicted), offset)
-            y = _checks.shaped("y", y, shifts.shape)
-            if is_log:
-                exposures = np.exp(shifts - shifts.mean())
-                own = _inputs.row_weights(sample_weight, len(y))
-                weights = exposures ** (2 - power) * (1.0 if own is None else own)
-                y, predicted = y / exposures, predicted / exposures
-            else:
-                y, predicted = y - shifts, predicted - shifts
-        if is_log:
-            return float(d2_tweedie_score(y, predicted, power=power, sample_weight=weights))
-        return float(r2_score(y, predicted, sample_weight=weights))
-
-    def _loss(self, y: Any, weights: Vector | None) -> StatedLoss:
-        return Squared(y, weights=weights)
+        model, A, shifts = self._rows(X, offset)
+        if model.family.link.name == "log":
+            rows = A.shape[0]
+            sample = Sample(
+                A, _checks.vector("y", y, rows), _inputs.row_weights(sample_weight, rows), shifts
+            )
+            return scores.of_model(model, sample, ["d_squared"]).get("d_squared", math.nan)
+        predicted = model.outputs(A)
+        if shifts is not None:
+            y = _checks.real_array("y", y).reshape(len(shifts), -1) - shifts.reshape(
+                len(shifts), -1
+            )
+        return float(r2_score(y, predicted, sample_weight=sample_weight))
 
     def _family(self) -> Family:
         return Family("squared")
-
-    def _power(self) -> float | None:
-        """Of the mean, to which the variance of y is proportional. None if there is no such law."""
-        return 0.0
-
-    def _estimates_dispersion(self) -> bool:
-        return True
-
-    def _information(self, problem: Problem, sample: Sample, fit: Fit) -> Information | None:
-        if (power := self._power()) is None:
-            return None
-        means, slopes = sample.linear(fit.x, fit.intercept), np.ones(len(sample.y))
-        with np.errstate(all="ignore"):
-            if self._family().link == "log":
-                means = np.exp(means)
-                slopes = means ** (2 - power)
-            squares = (sample.y.ravel() - means) ** 2 / means**power
-        known = not self._estimates_dispersion()
-        return _inference.glm_information(
-            problem, sample.weights, slopes, None if known else squares
-        )
 
 
 class ManyTargets(MultiOutputMixin, Regressor):
@@ -151,34 +124,7 @@ class ManyTargets(MultiOutputMixin, Regressor):
         return _sklearn.csr(np.atleast_2d(self.coef_))
 
 
-class LeastSquares(ManyTargets):
-    """Fits each column of y on its own."""
-
-    def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        targets = sample.y.reshape(len(sample.y), -1).T
-        if np.size(alpha) not in (1, len(targets)):
-            raise ValueError(
-                f"alpha must be a number, or one for each of the {len(targets)} targets, "
-                f"but it has {np.size(alpha)}"
-            )
-        X = _inputs.shared(sample.X) if len(targets) > 1 else sample.X
-        alphas, problems = np.broadcast_to(np.ravel(alpha), len(targets)).tolist(), []
-        for k, target in enumerate(targets):
-            own = sample._replace(X=X, y=target, offset=sample.offset_of(k, len(targets)))
-            problems += super()._problems(own, alphas[k])
-        return problems
-
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
-        if sample.y.ndim == 2:
-            self.intercept_ = np.array([fit.intercept for fit in fits])
-        if len(fits) > 1:
-            self.coef_ = np.array([fit.x for fit in fits])
-            self.dual_gap_ = np.array([fit.gap for fit in fits]) * self._gap_scale(sample)
-            self.n_iter_ = [fit.rounds for fit in fits]
-
-
-class SparseLeastSquares(LeastSquares):
+class SparseLeastSquares(ManyTargets):
     """Its `fit` has the fourth argument of scikit-learn's Lasso."""
 
     def fit(  # type: ignore[override]
@@ -195,6 +141,5 @@ class SparseLeastSquares(LeastSquares):
         """
         if np.ndim(check_input):
             raise TypeError("the fourth argument of fit is check_input; pass an offset as offset=")
-        sample = self._sample(X, y, sample_weight, offset)
-        self._warn(self._fit(sample), sample)
+        self._fit(X, y, sample_weight, offset)
         return self

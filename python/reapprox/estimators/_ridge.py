@@ -1,62 +1,34 @@
 """Least squares with an l2 penalty, or none."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from reapprox._driver.problem import Problem
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.fitting import Fit
+from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._regressor import LeastSquares
-from reapprox.estimators._shortest import certified, shortener
-from reapprox.estimators._solving import Fit
-
-_NEGLIGIBLE = 1e-12  # an alpha, over the sum of squares of a typical column
+from reapprox.estimators._regressor import (
+    ManyTargets,
+)
 
 
-class SumOfSquares(LeastSquares):
-    """If many coefficients fit equally well, it takes the shortest."""
-
+class SumOfSquares(ManyTargets):
     l1_ratio = 0.0
 
     _takes_mean: ClassVar[bool] = False
 
-    def _gap_scale(self, sample: Sample) -> float:
+    def _gap_scale(self, task: Task) -> float:
         return 2.0
 
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
-        if sample.y.ndim == 1:
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
+        if task.sample.y.ndim == 1:
             self.intercept_ = np.float64(self.intercept_)
-
-    def _conclude(
-        self, sample: Sample, alpha: Any, problems: Sequence[Problem], fits: Sequence[Fit]
-    ) -> None:
-        super()._conclude(sample, alpha, problems, fits)
-        _, lower, upper = self._terms()
-        is_boxed = np.isfinite(lower).any() or np.isfinite(upper).any()
-        is_free = np.broadcast_to(np.ravel(alpha) <= self._negligible_alpha(sample), len(fits))
-        is_unique = self._precision is not None and not np.isnan(self._precision[0]).any()
-        if is_boxed or is_unique or not is_free.any():
-            return
-        if shorten := shortener(problems[0], sample, self.fit_intercept):
-            shortest = [
-                certified(problem, fit, shorten(fit), self._options()) if free else fit
-                for problem, fit, free in zip(problems, fits, is_free, strict=True)
-            ]
-            self._adopt(shortest, sample, alpha)
-
-    def _negligible_alpha(self, sample: Sample) -> float:
-        """Below it rounding hides an even penalty, whose answer is also in the rows' span."""
-        if self.standardize or self.penalty_factor is not None:
-            return 0.0
-        assert self._spreads is not None
-        return _NEGLIGIBLE * sample.total * float(np.median(self._spreads) ** 2)
 
 
 class Ridge(SumOfSquares):
@@ -100,7 +72,7 @@ class Ridge(SumOfSquares):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -143,7 +115,7 @@ class LinearRegression(SumOfSquares):
     def _set_alpha(self, alpha: float) -> None:
         raise ValueError("LinearRegression has no penalty to tune; use Ridge or Lasso")
 
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        super()._adopt(fits, sample, alpha)
-        if sample.y.ndim == 2:
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
+        if task.sample.y.ndim == 2:
             self.coef_ = np.atleast_2d(self.coef_)

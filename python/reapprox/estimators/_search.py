@@ -1,6 +1,6 @@
-"""What the cross-validated estimators share: their folds, their jobs and their choice."""
+"""What the cross-validated estimators share: their folds and jobs, in scikit-learn's terms."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import joblib
@@ -9,36 +9,23 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from reapprox import _threads
-from reapprox._checks import Vector
-from reapprox._driver.options import Options
-from reapprox._driver.problem import Problem, form_of
-from reapprox._driver.solve import choose_method
-from reapprox._losses.metrics import OwnMetric
+from reapprox import _checks
+from reapprox._fit.search import Folds, Settings
+from reapprox._fit.task import Task
 from reapprox._matrices.storage import at_hand
-from reapprox._paths.path import progress
-from reapprox._problem.folds import Fold
-from reapprox._validation.result import Curve
-from reapprox._validation.validation import Validation
 from reapprox.estimators import _parameters, _sklearn
-from reapprox.estimators._solving import Fit
-
-
-class Candidates(NamedTuple):
-    """The path that each fold follows for one problem."""
-
-    problem: Problem
-    strengths: Vector
+from reapprox.estimators._warning import warn
 
 
 class Routed(NamedTuple):
-    """The keywords for the splitter, and for the scorer."""
+    """The groups, and the keywords for the splitter and for the scorer."""
 
+    groups: Any
     split: dict[str, Any]
     score: dict[str, Any]
 
 
-class Search:
+class Searching:
     cv: Any
     one_se: bool
     n_jobs: int | None = None
@@ -66,48 +53,45 @@ class Search:
         score = {} if sample_weight is None else {"sample_weight": sample_weight}
         if not _sklearn.is_routing():
             refuse_unrouted(self, "fit", params)
-            return Routed(split, score)
+            return Routed(groups, split, score)
         routed = process_routing(self, "fit", **split, **score, **params)
-        return Routed(routed["splitter"]["split"], routed.get("scorer", {}).get("score", {}))
+        return Routed(
+            groups, routed["splitter"]["split"], routed.get("scorer", {}).get("score", {})
+        )
 
-    def _folds(self, X: Any, y: Any, stratifies: bool, routed: Routed) -> list[Fold]:
-        splits = self.cv  # `check_cv` would keep all the pairs of a generator at once
+    def _folds(self, task: Task, routed: Routed, seed: int | None = None) -> Folds:
+        """A number of folds keeps groups together, or shuffles the rows if there is a seed."""
+        splits, (A, y, *_) = self.cv, task.sample
+        if splits is None or _parameters.is_count(splits):
+            count = splits if splits is None else _checks.integer("cv", splits, 2)
+            if routed.groups is not None:
+                if np.shape(routed.groups) != (len(y),):
+                    raise ValueError(f"groups must have a label for each of the {len(y)} rows")
+                return Folds.by_group(np.asarray(routed.groups), count, seed or 0)
+            if seed is not None:
+                return Folds.at_random(task, count, seed)
+        # `check_cv` would keep all the pairs of a generator at once.
         if hasattr(splits, "split") or not isinstance(splits, Iterable):
-            splits = check_cv(splits, y, classifier=stratifies).split(X, y, **routed.split)
-        rows = np.arange(len(y))  # a split may come as lists or masks
-        pairs = ((rows[train], rows[test]) for train, test in splits)
-        folds = [Fold(train, test) if train.size and test.size else None for train, test in pairs]
-        if not folds or None in folds:
-            raise ValueError("cv must give at least one split, each with rows to train and test on")
-        return list(filter(None, folds))
+            y = (
+                np.array(task.classes)[y]
+                if task.classes
+                else task.sample.event
+                if task.family.has_events
+                else y
+            )
+            splits = check_cv(splits, y, classifier=bool(task.classes)).split(A, y, **routed.split)
+        return Folds.given(splits, len(y))
 
-    def _validate(
-        self,
-        grid: Sequence[Candidates],
-        folds: Sequence[Fold],
-        metric: str | OwnMetric | None,
-        options: Options,
-        shares_penalty: bool = True,
-    ) -> list[Validation]:
+    def _as_in_sklearn(self, **settings: Any) -> Settings:
+        """Every fold counts equally, and the grid is fixed."""
         jobs = None if self.n_jobs is None else joblib.effective_n_jobs(self.n_jobs)
-        fits, validations = len(grid) * (len(folds) + 1) * grid[0].strengths.size, []
-        bar = progress(options.verbose, fits, unit="fit", desc="cross-validation")
-        with _threads.limit(options.threads), bar as count_points:
-            for problem, strengths in grid:
-                method = choose_method(problem, None)
-                arguments = (problem, form_of(problem), folds, metric, method, options)
-                validations.append(Validation(*arguments, jobs=jobs, shares_penalty=shares_penalty))
-                validations[-1].extend(strengths, None, count_points)
-        return validations
+        return Settings(goes_on=False, weighs_folds=False, jobs=jobs, **settings)
 
-    def _choose(self, strengths: Sequence[Vector], errors: Vector) -> tuple[int, int]:
-        """The l1_ratio with the least error, and the strength to use with it, as indices.
-
-        `errors` is indexed by l1_ratio, fold and strength.
-        """
-        together = Curve(np.concatenate(strengths), np.hstack(list(errors)))
-        ratio = together.best() // errors.shape[2]
-        return ratio, Curve(strengths[ratio], errors[ratio]).best(self.one_se)
+    def _warn_at_edge(self, weakest: str, mend: str) -> None:
+        warn(
+            f"{type(self).__name__}'s weakest penalty, {weakest}, is at the edge of its grid and "
+            f"as good as any, so a weaker one may be better; {mend}"
+        )
 
 
 def refuse_unrouted(estimator: Any, method: str, params: dict[str, Any]) -> None:
@@ -116,12 +100,3 @@ def refuse_unrouted(estimator: Any, method: str, params: dict[str, Any]) -> None
             f"{type(estimator).__name__}.{method} got an unexpected keyword argument "
             f"{min(params)!r}; any other keyword is only supported if enable_metadata_routing=True"
         )
-
-
-def troubles_of(validations: Sequence[Validation]) -> Iterator[str | None]:
-    """What troubled each solve of each fold."""
-    for points in (p for each in validations for fold in each.folds for p in fold.stretches):
-        if points.status == "converged":
-            yield from [None] * len(points.values)
-        else:
-            yield Fit.of(points.solved(0)).trouble

@@ -1,29 +1,19 @@
 """Linear support vector machines."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from reapprox import _threads
-from reapprox._checks import Indices
-from reapprox._driver.options import Options
-from reapprox._driver.problem import Problem, form_of
-from reapprox._losses.clipped import SquaredHinge
-from reapprox._losses.hinge import Hinge
-from reapprox._matrices import storage
-from reapprox._methods import together
-from reapprox._methods.dual import dual_is_easier
-from reapprox._problem.formulation import Solution
-from reapprox.estimators import _inputs, _parameters
+from reapprox._fit.columns import ByColumn
+from reapprox._fit.family import Family
+from reapprox._fit.fitting import Fit
+from reapprox._fit.task import Task
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
-from reapprox.estimators._columns import ByColumn
-from reapprox.estimators._inputs import Sample
-from reapprox.estimators._outputs import Family
-from reapprox.estimators._solving import Fit, gap_at, inverse
+from reapprox.estimators._parameters import gap_at, inverse
 
 
 class LinearSVC(Classifier):
@@ -80,7 +70,7 @@ class LinearSVC(Classifier):
         penalty_factor: ByColumn | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
-        standardize: bool = False,
+        standardize: bool | str = False,
     ) -> None:
         self._keep(locals())
 
@@ -93,71 +83,12 @@ class LinearSVC(Classifier):
     def _family(self) -> Family:
         return Family(self.loss.replace("_", "-"))
 
-    def _positives(self, sample: Sample) -> Indices:
-        """The classes that are each fitted against the rest."""
-        live = self._live_classes(sample)
-        return np.array([1]) if live.size == 2 else live.nonzero()[0]
+    def _l1_ratio(self) -> float:
+        return float(self.penalty == "l1")
 
-    def _problems(self, sample: Sample, alpha: Any) -> list[Problem]:
-        positives = self._positives(sample).tolist()
-        if self.classes_.size > 2:
-            sample = sample._replace(X=self._shared(sample, alpha, positives[0]))
-        return [self._against_rest(sample, alpha, positive) for positive in positives]
-
-    def _shared(self, sample: Sample, alpha: float, first: int) -> storage.Stored:
-        """X in the layout that each class's solve reads, so that it is converted once at most."""
-        if self.loss == "hinge" or self.penalty == "l1":
-            return _inputs.shared(sample.X, by_rows=self.loss == "hinge")
-        if storage.is_dense_by_rows(sample.X):  # which the primal and the dual both read
-            return sample.X
-        if sample.X.shape[0] >= sample.X.shape[1]:
-            return _inputs.shared(sample.X)
-        form = form_of(self._against_rest(sample, alpha, first))
-        return _inputs.shared(sample.X, by_rows=dual_is_easier(form.as_primal()))
-
-    def _against_rest(self, sample: Sample, alpha: float, positive: int) -> Problem:
-        by_class, count = self._class_weights(sample), self.classes_.size
-        if count > 2:
-            sample = sample._replace(offset=sample.offset_of(positive, count))
-            if by_class is not None:
-                by_class = np.where(np.arange(count) == positive, by_class, 1.0)
-        loss = (Hinge if self.loss == "hinge" else SquaredHinge)(
-            sample.y == positive, weights=_inputs.reweigh(sample.weights, by_class, sample.y)
-        )
-        return self._problem(sample, loss, alpha, float(self.penalty == "l1"))
-
-    def _guesses(self, sample: Sample, count: int) -> list[Solution | None]:
-        if self.classes_.size == 2:
-            return self._earlier(1)
-        earlier = self._earlier(self.classes_.size)
-        return [earlier[positive] for positive in self._positives(sample)]
-
-    def _solve_all(
-        self,
-        problems: Sequence[Problem],
-        options: Options,
-        guesses: Sequence[Solution | None],
-        strength: float,
-    ) -> list[Fit]:
-        """The first class shows whether the others gain by sharing their passes."""
-        (first,) = super()._solve_all(problems[:1], options, guesses[:1], strength)
-        rest, starts = problems[1:], guesses[1:]
-        if not rest:
-            return [first]
-        is_free = not any(starts) and options.max_rounds == math.inf and options.callback is None
-        if is_free and first.rounds > 1:
-            forms = [form_of(problem) for problem in rest]
-            with _threads.limit(options.threads):
-                if found := together.near_answers(forms, strength, options.tol):
-                    starts, options = found.starts, replace(options, polishes=not found.are_near)
-        return [first, *super()._solve_all(rest, options, starts, strength)]
-
-    def _adopt(self, fits: Sequence[Fit], sample: Sample, alpha: Any) -> None:
-        self.n_iter_ = max(fit.rounds for fit in fits)
-        if self.classes_.size > 2:
-            found = dict(zip(self._positives(sample).tolist(), fits, strict=True))
-            fits = [found.get(k) or self._ruled_out() for k in range(self.classes_.size)]
-        self.coef_ = np.array([fit.x for fit in fits])
-        self.intercept_ = np.array([fit.intercept for fit in fits])
-        gaps = [gap_at(alpha, fit.gap) for fit in fits]
-        self.dual_gap_ = gaps[0] if len(fits) == 1 else np.array(gaps)
+    def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
+        super()._adopt(fit, task, alpha)
+        self.n_iter_ = max(self._rounds(fit))
+        if task.is_one_against_rest:  # a class without weight has an exact answer
+            self.dual_gap_ = np.zeros(task.outputs)
+            self.dual_gap_[task.live] = [gap_at(alpha, gap) for gap in fit.gaps]

@@ -1,8 +1,5 @@
 """What `fit` says of its model: importance, held-out scores, and the folds behind them."""
 
-from argparse import Namespace
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +13,7 @@ from sklearn.model_selection import LeaveOneGroupOut, TimeSeriesSplit, cross_val
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from reapprox._cli import folds
+from reapprox._fit.folds import Folds
 
 SITES = np.arange(120) % 4
 
@@ -149,8 +146,7 @@ def test_folds_in_time_order_test_only_on_later_rows(cli, table, flag):
 @pytest.mark.parametrize("role", ["groups", "time_order"])
 def test_rows_that_share_a_group_or_a_time_stay_together(sizes, role):
     values = np.random.default_rng(0).permutation(np.repeat(np.arange(len(sizes)), sizes))
-    options = Namespace(**{"cv": 3, "groups": None, "time_order": None, role: "c"})
-    plan = folds.plan(SimpleNamespace(), {role: values}, options)
+    plan = (Folds.by_group if role == "groups" else Folds.in_time_order)(values, 3)
     assert len(plan.splits) == 3
     for train, test in plan.splits:
         assert train.size

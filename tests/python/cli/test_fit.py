@@ -9,10 +9,12 @@ from sklearn.linear_model import ElasticNet, Ridge
 from sklearn.svm import SVC
 
 import reapprox as ra
-from reapprox._cli.arguments import LOSSES, METHODS
-from reapprox._cli.losses import KINDS, has_classes
-from reapprox._model.predictor import CLASS_LOSSES, INVERSE_LINKS
+from reapprox._cli.arguments import METHODS
+from reapprox._fit.family import NAMES, Family
+from reapprox._losses.stated import BuiltInLoss
 from reapprox._problem.folds import checked_folds
+
+CLASS_LOSSES = [name for name in NAMES if Family(name).has_classes]
 
 
 def vector(coefficients):
@@ -92,16 +94,18 @@ def test_cross_validation_picks_the_least_held_out_error(cli, table, l2):
 
 
 def test_the_flag_offers_every_loss():
-    assert set(LOSSES) == set(KINDS) == {*INVERSE_LINKS, *CLASS_LOSSES}
+    built_in = {kind for kind in vars(ra).values() if BuiltInLoss in getattr(kind, "__bases__", ())}
+    assert {Family(name).entry.stated for name in NAMES} == built_in
+    assert len(built_in) == 14
 
 
 @pytest.mark.parametrize("loss", ["squared", "huber", "poisson", *CLASS_LOSSES])
 def test_a_loss_is_tuned_and_read_back(cli, table, loss):
-    file = "two.csv" if has_classes(loss) else "count.csv"
+    file = "two.csv" if loss in CLASS_LOSSES else "count.csv"
     found = cli(f"fit {file} --loss {loss} --cv 3 --model m.json --json").json
     assert found["l2" if loss == "hinge" else "l1"] > 0
     lines = np.array(cli(f"predict m.json {file}").lines)
-    if has_classes(loss):
+    if loss in CLASS_LOSSES:
         assert found["accuracy"] == (lines == table.two).mean() > 0.9
     else:
         error = np.sqrt(np.mean((lines.astype(float) - table.count) ** 2))

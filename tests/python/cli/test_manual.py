@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import reapprox as ra
-from reapprox._cli.arguments import LOSSES
+from reapprox._fit.family import NAMES
 
 PAGE = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text("utf-8")
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
@@ -46,4 +46,4 @@ def test_every_flag_and_loss_is_described(cli, capsys, command):
         cli(f"{command} --help")
     flags = set(re.findall(r"--[a-z][a-z\d-]*", capsys.readouterr().out))
     assert flags <= set(re.findall(r"--[a-z][a-z\d-]*", PAGE))
-    assert all(f"`{loss}`" in PAGE for loss in LOSSES)
+    assert all(f"`{loss}`" in PAGE for loss in NAMES)

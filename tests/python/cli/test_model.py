@@ -12,11 +12,18 @@ import pytest
 from scipy import sparse, special
 
 import reapprox as ra
-from reapprox._files.layout import Layout
-from reapprox._model.model import model_of
+from reapprox._data.layout import Layout
+from reapprox._fit.family import Family
+from reapprox._fit.fitted import Fitted
 from released.test_first_release import TARGETS
 
 RELEASED = Path(__file__).parents[1] / "released" / "3290d80"
+
+
+def model_of(loss, layout, x, intercept, classes=None):
+    x = np.array(x, float).reshape(layout.width, -1)
+    classes = None if classes is None else tuple(np.array(classes).tolist())
+    return ra.Model(Fitted(Family(loss), classes, layout, x, np.zeros(x.shape[1]) + intercept))
 
 
 @pytest.fixture
@@ -126,7 +133,7 @@ def test_dates_that_pandas_left_as_text_are_read_as_in_training(cli, sales, spel
 
 
 def test_boolean_classes_are_scored_against_a_file(cli, folder):
-    model_of("logistic", Layout.of_names(["u"]), [1], 0, classes=[False, True]).save("m.json")
+    model_of("logistic", Layout.of_table(["u"]), [1], 0, classes=[False, True]).save("m.json")
     (folder / "new.csv").write_text("u,y\n1,True\n-1,False\n2,False\n")
     run = cli("predict m.json new.csv")
     assert run.lines == ["True", "False", "True"]

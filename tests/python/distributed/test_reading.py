@@ -13,7 +13,7 @@ from sklearn.datasets import dump_svmlight_file
 
 import reapprox as ra
 from reapprox._cli.main import main
-from reapprox._files import distributed
+from reapprox._data import distributed
 from reference import random_spec
 
 SPEC = random_spec(0, 200, 9, "logistic", 0.4)
@@ -126,7 +126,7 @@ def test_fit_on_a_scheduler_gives_the_model_that_it_gives_in_memory(parquet, cli
 
 
 def test_cross_validation_on_a_scheduler_scores_as_in_memory(libsvm, client, capsys, monkeypatch):
-    monkeypatch.setattr("reapprox._cli.tuning._COUNT", 4)
+    monkeypatch.setattr("reapprox._cli.fit._COUNT", 4)
     there = fit(capsys, libsvm, "--cv", "3", "--scheduler", client.scheduler.address)
     here = fit(capsys, libsvm, "--cv", "3")
     losses = [float(found["notes"][-1].split()[-3]) for found in (there, here)]

@@ -193,9 +193,9 @@ def test_lakhs_and_crores_are_numbers(read):
 def test_plain_numbers_are_streamed_and_keep_every_bit(read, monkeypatch, shape, options):
     values = np.random.default_rng(0).standard_normal(shape)
     content = pd.DataFrame(values).add_prefix("x").to_csv(**{"index": False} | options)
-    monkeypatch.setattr("reapprox._files.source.BLOCK", 100_000)
-    monkeypatch.setattr("reapprox._files.numeric._BLOCK", 10_000)
-    monkeypatch.delattr("reapprox._files.delimited.load")
+    monkeypatch.setattr("reapprox._data.source.BLOCK", 100_000)
+    monkeypatch.setattr("reapprox._data.numeric._BLOCK", 10_000)
+    monkeypatch.delattr("reapprox._data.delimited.load")
     for packed in content, content.rstrip(), content + "\n\n", gzip.compress(content.encode(), 1):
         data = read(packed, target="x1")
         np.testing.assert_array_equal(data.A, np.delete(values, 1, axis=1))

@@ -13,7 +13,7 @@ from sklearn.datasets import load_svmlight_file
 
 import reapprox as ra
 from reapprox import _memory
-from reapprox._files import libsvm, source
+from reapprox._data import libsvm, source
 
 TEXT = "+1 1:0.5 3:-2e1\n-1\n2.5 2:7 3:.25\n"
 DENSE = [[0.5, 0, -20], [0, 0, 0], [0, 7, 0.25]]

@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 import reapprox as ra
-from reapprox._files import delimited
+from reapprox._data import delimited
 
 rng = np.random.default_rng(0)
 FRAME = pd.DataFrame(

@@ -1,0 +1,1 @@
+"""Files, data frames, and the encoder that turns their columns into a matrix."""

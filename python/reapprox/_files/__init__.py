@@ -1,1 +1,0 @@
-"""Reads data files, and stores models."""

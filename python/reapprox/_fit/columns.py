@@ -1,0 +1,215 @@
+"""The columns of a model: how those of a frame become them, and options that are given for each."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._data import frames, names, tables
+from reapprox._data.cells import EXACT_INTEGERS
+from reapprox._data.dataset import Reading, Settings
+from reapprox._data.encoder import Encoder
+from reapprox._data.layout import Layout
+from reapprox._data.rules import Number
+from reapprox._messages import BadData, Concern, Note, as_type
+
+is_frame, labels_of = frames.is_frame, frames.labels
+
+# One value for each column, or for some of them by name.
+ByColumn = ArrayLike | Mapping[Any, float]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """X has `given` columns, with these `labels` if it is a frame. Each coefficient has one."""
+
+    given: int
+    labels: list[str] | None
+    encoder: Encoder | None
+
+    @property
+    def width(self) -> int:
+        return self.given if self.encoder is None else self.encoder.width
+
+    @property
+    def names(self) -> list[str]:
+        if self.encoder is not None:
+            return list(self.encoder.names)
+        return self.labels or [f"x{column}" for column in range(self.given)]
+
+    @property
+    def is_encoded(self) -> bool:
+        """Whether the coefficients' columns are other than those of X."""
+        return self.encoder is not None and list(self.encoder.names) != self.labels
+
+    @property
+    def sources(self) -> Indices:
+        """The column of X that each coefficient comes from."""
+        if self.encoder is None or self.labels is None:
+            return np.arange(self.given)
+        places = {label: place for place, label in enumerate(self.labels)}
+        return np.array([places[source] for source in self.encoder.sources], dtype=np.intp)
+
+    def factor_numbers(self) -> Indices:
+        """A number for each coefficient, which only the levels of one factor share."""
+        if self.encoder is None:
+            raise ValueError("groups='factors' needs X to be a data frame, whose factors are known")
+        sizes = [len(term.columns) for term, _ in self.encoder.terms if term.columns]
+        return np.arange(len(sizes)).repeat(sizes)
+
+    def layout(self, classes: Sequence[Any] | None = None) -> Layout:
+        if self.labels is None:
+            return Layout(self.given, index_base=0)
+        labels = classes if classes and isinstance(classes[0], str) else ()
+        return Layout.of_table(self.labels, self.encoder, labels)
+
+    def with_bases(self, is_unpenalised: Mask, has_constant: bool) -> tuple[Self, Indices]:
+        """`Encoder.with_bases`, and the coefficients that stay."""
+        encoder = self.encoder and self.encoder.with_bases(is_unpenalised, has_constant)
+        if encoder is None or encoder is self.encoder:
+            return self, np.arange(self.width)
+        return replace(self, encoder=encoder), np.flatnonzero(np.isin(self.names, encoder.names))
+
+    def matrix(self, frame: Any) -> tuple[Any, str]:
+        """The rows of a frame to predict, and any warning about them."""
+        given, known = list(map(str, labels_of(frame))), self.labels or []
+        is_shuffled = given != known and set(given) == set(known)
+        if self.encoder is None:
+            return frames.to_matrix(frame), ""
+        if (
+            not (self.is_encoded or is_shuffled)
+            and _finite(array := frames.plain(frame)) is not None
+        ):
+            return array, ""
+        reading = read_frame(frame, Settings(like=self.layout()))
+        return reading.A, warning_of(reading.notes)
+
+    def by_given_column(self, x: Vector) -> tuple[Vector, Vector] | None:
+        """For each column of a frame of numbers, its slopes and the effects of a missing cell."""
+        assert self.encoder is not None
+        (slopes, at_missing), rows = np.zeros((2, self.given, x.shape[1])), iter(x)
+        places = {label: place for place, label in enumerate(self.labels or ())}
+        for rule in self.encoder.rules:
+            if not isinstance(rule, Number):
+                return None
+            slopes[places[rule.name]] = slope = next(rows)
+            at_missing[places[rule.name]] = rule.fill * slope + (rule.flagged and next(rows))
+        return slopes, at_missing
+
+    def penalty_factors(self, given: ByColumn | None) -> Vector:
+        """One for all the coefficients, or one for each."""
+        if given is None:
+            return np.ones(())
+        factors = self._spread("penalty_factor", given, 1.0, covers_extras=True)
+        if factors.size != self.width:
+            raise ValueError(
+                f"penalty_factor must have {self.given} entries, but it has {factors.size}"
+            )
+        _checks.require("penalty_factor", factors, factors >= 0, "non-negative")
+        return factors
+
+    def bounds(self, name: str, given: ByColumn, neutral: float) -> Vector:
+        """A bound on a column of numbers leaves its `name=missing` and a date's factors free."""
+        bounds = self._spread(name, given, neutral, covers_extras=False)
+        _checks.per_column(name, bounds, self.width)
+        return bounds
+
+    def _spread(self, name: str, given: ByColumn, neutral: float, covers_extras: bool) -> Vector:
+        if isinstance(given, Mapping) or self._is_series_by_name(given):
+            return self._by_name(name, given, neutral, covers_extras)
+        values = _checks.real_array(name, given).astype(np.float64)
+        values = _checks.scalar_or_vector(
+            name, values[:, 0] if values.shape[1:] == (1,) else values
+        )
+        if self.labels and self.is_encoded and values.shape == (self.given,):
+            by_label = dict(zip(self.labels, values.tolist(), strict=True))
+            return self._by_name(name, by_label, neutral, covers_extras)
+        return values
+
+    def _is_series_by_name(self, given: Any) -> bool:
+        """Such as a column of `summary()`, whose order need not be that of the frame."""
+        if self.labels is None or not hasattr(given, "keys"):
+            return False
+        return not {*self.labels, *self.names}.isdisjoint(given.keys())
+
+    def _by_name(self, name: str, given: Any, neutral: float, covers_extras: bool) -> Vector:
+        names = self.names
+        labels, known = self.labels or names, set(names)
+        values = {
+            str(key): _checks.number(f"{name}[{key!r}]", value, -np.inf)
+            for key, value in given.items()
+        }
+        if strays := sorted(values.keys() - known - set(labels)):
+            if self.labels is None:
+                raise ValueError(f"{name} is given by column name, so X must be a data frame")
+            raise ValueError(f"{name} names {strays}, but X has no such column or level")
+        shared = values if covers_extras else {k: v for k, v in values.items() if k not in known}
+        pairs = zip(names, self.sources.tolist(), strict=True)
+        return np.array([values.get(own, shared.get(labels[i], neutral)) for own, i in pairs])
+
+
+class Survey:
+    """A training frame, with the `columns` that it has before any factor gets a base level."""
+
+    def __init__(self, frame: Any) -> None:
+        labels, self.notes = list(map(str, labels_of(frame))), list[Note]()
+        names.require_distinct(labels)
+        # To survey thousands of columns one by one would outlast the fit.
+        self._plain = None if any(map(names.names_ids, labels)) else frames.plain(frame)
+        if self._plain is not None and (means := _finite(self._plain)) is not None:
+            encoder = Encoder(tuple(map(Number, labels, means.tolist())))
+        else:
+            settings, self._plain = Settings(reads_target=False), None
+            with _about_a_frame():
+                self._parts = tables.Parts(tables.Grid(frames.table(frame)), settings)
+                encoder = self._parts.outline().encoder(settings, self.notes)
+        self.columns = Columns(len(labels), labels, encoder)
+
+    @property
+    def sentences(self) -> list[str]:
+        return [note.told(as_type) for note in self.notes]
+
+    @property
+    def warning(self) -> str:
+        return warning_of(self.notes)
+
+    def matrix(self, columns: Columns) -> Any:
+        if self._plain is not None:
+            return self._plain
+        with _about_a_frame():
+            return self._parts.encoded(columns.layout()).A
+
+
+def read_frame(frame: Any, settings: Settings) -> Reading:
+    """As a file to predict is read."""
+    with _about_a_frame():
+        settings = replace(settings, every_row=True, reads_target=False)
+        return tables.read(tables.Grid(frames.table(frame)), settings)
+
+
+def warning_of(notes: Sequence[Note]) -> str:
+    return " ".join(note.told(as_type) for note in notes if note.concern is Concern.WARNING)
+
+
+@contextmanager
+def _about_a_frame() -> Iterator[None]:
+    try:
+        yield
+    except BadData as bad:
+        bad.dialect = as_type
+        raise
+
+
+def _finite(array: Any) -> Vector | None:
+    """The columns' means, if encoding would change no cell."""
+    if array is None:
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        means: Vector = array.mean(axis=0, dtype=np.float64)
+    is_exact = array.dtype.kind == "f" or np.abs(means).max() < EXACT_INTEGERS / 2
+    return means if np.isfinite(means).all() and is_exact else None

@@ -1,0 +1,194 @@
+"""A fitted model as plain data, and its file. Every version of that file stays readable."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from reapprox import _memory
+from reapprox._checks import Indices, Vector
+from reapprox._data import plain
+from reapprox._data.layout import Layout
+from reapprox._data.source import opened
+from reapprox._driver.predictions import require_offset
+from reapprox._fit.family import NAMES, Family
+from reapprox._fit.sample import Label
+from reapprox._messages import excerpt
+from reapprox._output import write_whole
+
+FORMAT = "reapprox-model"
+VERSION = 3
+SHIFTS = ("offset", "exposure")  # the roles that are part of a prediction
+
+
+class Inference(NamedTuple):
+    """What the training rows say of each coefficient, and then of any intercept."""
+
+    errors: Vector | None  # the standard ones, if the theory holds. NaN stands for none
+    degrees: float = math.inf  # of freedom in the estimate of the dispersion, if that is unknown
+    causes: Indices | None = None  # for each, its place in `CAUSES`
+    reason: str = ""  # why there are no errors
+
+
+CAUSES = ("", "the data does not determine it", "it grows without bound, as there is no minimiser")
+UNDETERMINED, UNBOUNDED = 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """Linear outputs A x + intercept + offset, with a column of `x` for each.
+
+    A model file keeps all but the last three fields, which only a summary reads.
+    """
+
+    family: Family
+    classes: tuple[Label, ...] | None
+    layout: Layout
+    x: Vector
+    intercept: Vector
+    had_offset: bool = False
+    roles: Mapping[str, str] = field(default_factory=dict)  # the column of the offset, and so on
+    fit: Mapping[str, Any] = field(default_factory=dict)  # how it came about
+    has_intercept: bool = True
+    spreads: Vector | None = None
+    inference: Inference | None = None
+
+    def outputs(self, A: Any, offset: Vector | None = None) -> Vector:
+        """`offset` has a value for each row, or a row of them."""
+        _memory.require_array((A.shape[0], self.x.shape[1]), "predictions")
+        outputs = np.asarray(A @ self.x + self.intercept)
+        return outputs if offset is None else outputs + offset.reshape(len(offset), -1)
+
+    def require_offset(self, offset: object) -> None:
+        require_offset(offset, self.had_offset)
+
+    def class_numbers(self, outputs: Vector) -> Indices:
+        """-1 where the outputs are NaN."""
+        best = outputs.argmax(axis=1) if outputs.shape[1] > 1 else outputs[:, 0] > 0
+        return np.where(np.isnan(outputs[:, 0]), -1, best)
+
+    def probabilities(self, outputs: Vector, as_logs: bool = False) -> Vector:
+        if not self.family.has_probabilities:
+            raise ValueError(
+                f"the {self.family.name} loss gives no probabilities of classes; "
+                "fit with the logistic or the multinomial loss"
+            )
+        scores = np.minimum(outputs, np.finfo(np.float64).max)  # a lone class has an infinite one
+        scores = np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
+        return np.asarray((special.log_softmax if as_logs else special.softmax)(scores, axis=1))
+
+    def by_name(self, values: Vector) -> list[dict[str, float]]:
+        """For each column of an array like `x`, its entries that are not zero."""
+        name = self.layout.name
+        return [{name(i): each.item(i) for i in np.flatnonzero(each).tolist()} for each in values.T]
+
+    @property
+    def doubt(self) -> str | None:
+        """What whoever predicts with it should know, if its fit fell short."""
+        if (status := self.fit.get("status", "converged")) in ("converged", "stationary"):
+            return None
+        return f"this model's fit did not converge ({status}), so its predictions may be off"
+
+    def save(self, path: Path) -> None:
+        text = json.dumps(self.to_json(), indent=2, ensure_ascii=False, allow_nan=False)
+        write_whole(path, f"{text}\n".encode())
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        try:
+            with opened(path) as source:
+                document = json.load(source.binary())
+        except (ValueError, RecursionError):
+            raise ValueError(f"{path} is not a model file, as it is not JSON") from None
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise ValueError(f"{path} is not a model file; write one with `reapprox fit --model`")
+        if isinstance(version := document.get("version"), int) and version > VERSION:
+            raise ValueError(
+                f"{path} has the format version {version}, but this reapprox reads up to "
+                f"{VERSION}; upgrade it"
+            )
+        try:
+            return cls.from_json(document)
+        except (ValueError, OverflowError) as error:
+            raise ValueError(f"{path} is damaged: {error}") from None
+
+    def to_json(self) -> dict[str, Any]:
+        for label in self.classes or ():
+            if not isinstance(label, Label):
+                raise ValueError(
+                    f"a model file's classes are text, numbers or booleans, not {label!r}"
+                )
+        # JSON lacks the -inf of a class without weight.
+        outputs = zip(np.nan_to_num(self.intercept).tolist(), self.by_name(self.x), strict=True)
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "loss": self.family.name,
+            "parameters": dict(self.family.parameters),
+            "classes": self.classes and list(self.classes),
+            **self.layout.to_json(),
+            "roles": dict(self.roles),
+            "needs_offset": self.had_offset,
+            "outputs": [{"intercept": b, "coefficients": named} for b, named in outputs],
+            "fit": for_json(dict(self.fit)),
+        }
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> Self:
+        version, name = document.get("version"), plain.field(document, "loss", str)
+        plain.require(type(version) is int and version >= 1, "version")
+        document = document | {"parameters": {}, "roles": {}} if version == 1 else document
+        classes = _classes(plain.field(document, "classes", list | None))
+        plain.require(name in NAMES and Family(name).has_classes == (classes is not None), "loss")
+        family = Family(name, plain.field(document, "parameters", dict))
+        outputs, layout = plain.field(document, "outputs", list), Layout.from_json(document)
+        if classes is None:  # least squares may have many targets
+            plain.require(len(outputs) == 1 or (outputs and name == "squared"), "outputs")
+        else:
+            plain.require(name != "logistic" or len(classes) == 2, "classes")
+            plain.require(len(outputs) == family.outputs(len(classes)), "outputs")
+        roles, fit = plain.field(document, "roles", dict), document.get("fit")
+        plain.require(all(isinstance(column, str) for column in roles.values()), "roles")
+        return cls(
+            family,
+            classes,
+            layout,
+            _coefficients(outputs, layout),
+            np.array([plain.number(output, "intercept") for output in outputs]),
+            plain.field(document, "needs_offset", bool, False),
+            roles,
+            fit if isinstance(fit, dict) else {},
+        )
+
+
+def for_json(value: Any) -> Any:
+    """The same, with null for the numbers that JSON lacks, such as an infinite gap."""
+    if isinstance(value, dict):
+        return {key: for_json(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [for_json(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _classes(labels: list[Any] | None) -> tuple[Label, ...] | None:
+    if labels is None:
+        return None
+    plain.require(all(isinstance(k, Label) and for_json(k) is not None for k in labels), "classes")
+    plain.require(len(set(labels)) == len(labels) >= 2, "classes")
+    return tuple(labels)
+
+
+def _coefficients(outputs: list[Any], layout: Layout) -> Vector:
+    _memory.require(16 * layout.width * len(outputs), "its coefficients")
+    x = np.zeros((layout.width, len(outputs)))
+    for k, output in enumerate(outputs):
+        for name, value in plain.field(output, "coefficients", dict).items():
+            if (column := layout.find(name)) is None:
+                raise ValueError(f"it has a coefficient, but no column, for {excerpt(name)}")
+            x[column, k] = plain.number({"coefficients": value}, "coefficients")
+    return x

@@ -1,0 +1,110 @@
+"""The folds of a search: at random, by group, in time order, or as they are given."""
+
+import heapq
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reapprox._checks import Indices, Vector, is_lazy
+from reapprox._fit.task import Task
+from reapprox._problem.folds import Fold, by_labels, deal
+from reapprox._validation.validation import BadFolds
+
+_COUNT = 5
+_NEVER = -1  # the fold of a row that is only trained on
+
+
+@dataclass(frozen=True)
+class Folds:
+    """`splits` are as `cross_validate` takes them: a list of folds, or on Dask a label a row."""
+
+    count: int
+    splits: Any
+    alone: int = 0  # the rows that are never held out, as they alone have their class
+
+    @classmethod
+    def given(cls, pairs: Iterable[tuple[Any, Any]], height: int) -> "Folds":
+        rows = np.arange(height)  # a split may come as lists or masks
+        pairs = ((rows[train], rows[test]) for train, test in pairs)
+        folds = [Fold(train, test) if train.size and test.size else None for train, test in pairs]
+        if not folds or None in folds:
+            raise ValueError("cv must give at least one split, each with rows to train and test on")
+        return cls(len(folds), folds)
+
+    @classmethod
+    def at_random(cls, task: Task, count: int | None, seed: int = 0) -> "Folds":
+        """Each class is shared out evenly, and so are events."""
+        y, rows = task.sample.y, task.sample.A.shape[0]
+        count = count or max(2, min(_COUNT, rows - len(task.classes or ())))
+        if is_lazy(y):
+            _require(count, rows, "rows")
+            dealer = partial(
+                _deal_block, count, bool(task.classes), seed, np.cumsum([0, *y.chunks[0]])
+            )
+            return cls(count, y.map_blocks(dealer, meta=np.empty(0, np.intp)))
+        codes = y.astype(np.intp) if task.classes else None
+        dealt = np.arange(rows) if codes is None else np.flatnonzero(np.bincount(codes)[codes] > 1)
+        _require(count, dealt.size, "rows")
+        fold_of = np.full(rows, _NEVER)
+        fold_of[dealt] = deal(
+            dealt.size, count, task.sample.event if codes is None else codes[dealt], seed
+        )
+        return cls(count, by_labels(fold_of, range(count)), rows - dealt.size)
+
+    @classmethod
+    def by_group(cls, groups: NDArray[Any], count: int | None, seed: int = 0) -> "Folds":
+        """From the largest group down, each joins the fold that has the fewest rows."""
+        _, group_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+        count = count or max(2, min(_COUNT, sizes.size))
+        _require(count, sizes.size, "groups")
+        shuffled = np.random.default_rng(seed).permutation(sizes.size)
+        loads, homes = [(0, fold) for fold in range(count)], np.empty(sizes.size, np.intp)
+        for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")].tolist():
+            load, homes[group] = loads[0]
+            heapq.heapreplace(loads, (load + int(sizes[group]), loads[0][1]))
+        return cls(count, by_labels(homes[group_of], range(count)))
+
+    @classmethod
+    def in_time_order(cls, times: NDArray[Any], count: int | None) -> "Folds":
+        """Time is cut into periods of about equally many rows, and equal times stay together.
+
+        Each period but the first is tested on, by a model of all the periods before it.
+        """
+        _, moment_of, sizes = np.unique(times, return_inverse=True, return_counts=True)
+        count = count or max(2, min(_COUNT, sizes.size - 1))
+        _require(count, sizes.size - 1, "different times")
+        steps = np.arange(1, count + 1)
+        starts = np.searchsorted(sizes.cumsum() - sizes / 2, times.size * steps / (count + 1))
+        # However uneven the moments are, each period has at least one.
+        starts = steps + np.maximum.accumulate(np.clip(starts - steps, 0, sizes.size - 1 - count))
+        fold_of = starts.searchsorted(moment_of, "right") - 1
+        periods = (
+            (np.flatnonzero(fold_of < k), np.flatnonzero(fold_of == k)) for k in range(count)
+        )
+        return cls(count, [Fold(*period) for period in periods])
+
+    def labels(self, height: int) -> Any:
+        """For each row, the fold that tests on it. Only given folds can share a row."""
+        if is_lazy(self.splits):
+            return self.splits
+        fold_of = np.full(height, _NEVER)
+        for number, fold in enumerate(self.splits):
+            fold_of[fold.test] = number
+        return fold_of
+
+
+def _deal_block(
+    count: int, has_classes: bool, seed: int, starts: Indices, y: Vector, block_id: tuple[int]
+) -> Indices:
+    """A block goes on from the fold at which the one before it stopped."""
+    first = int(starts[block_id[0]])
+    return (deal(y.size, count, y if has_classes else None, [seed, first]) + first) % count
+
+
+def _require(count: int, most: int, things: str) -> None:
+    if count > most:
+        raise BadFolds(f"there are too few {things} for {count} folds, only {most}")

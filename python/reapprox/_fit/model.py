@@ -1,0 +1,199 @@
+"""`Model`."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reapprox import _checks, _soundness
+from reapprox._checks import Vector
+from reapprox._data import frames
+from reapprox._data.dataset import Dataset, Reading, Settings
+from reapprox._data.layout import Layout
+from reapprox._data.read import read_with
+from reapprox._driver.result import ConvergenceWarning
+from reapprox._fit.columns import read_frame
+from reapprox._fit.fitted import SHIFTS, Fitted
+from reapprox._matrices import storage
+from reapprox._messages import Concern
+
+_CALLER = 3  # frames of the stack, up to the user's call
+
+
+class Model:
+    """A saved model, which predicts without scikit-learn.
+
+    `reapprox fit --model` and the estimators write the file, and `Model.load` opens it. Every
+    later release can read it, which is not so for a pickle of an estimator.
+
+    Attributes
+    ----------
+    loss : str
+        Its name, as `--loss` takes it.
+    parameters : dict
+        Those of the loss, such as a Tweedie's `power`.
+    classes : ndarray or None
+        The labels of a classifier.
+    names : list of str
+        One for each column of the matrix, after text and dates are encoded.
+    x : ndarray
+        The coefficients, with a row for each of the `names` and a column for each output.
+        There is one output, unless each class or each of several targets has its own.
+    intercept : ndarray
+        One for each output.
+    """
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Opens a model file of this release or an earlier one. It runs no code from the file."""
+        return cls(Fitted.load(Path(path)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the model file, whole or not at all."""
+        self._fitted.save(Path(path))
+
+    @property
+    def loss(self) -> str:
+        return self._fitted.family.name
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self._fitted.family.parameters)
+
+    @property
+    def classes(self) -> NDArray[Any] | None:
+        return None if self._fitted.classes is None else np.array(self._fitted.classes)
+
+    @property
+    def names(self) -> list[str]:
+        layout = self._fitted.layout
+        return [layout.name(column) for column in range(layout.width)]
+
+    @property
+    def x(self) -> Vector:
+        return self._fitted.x
+
+    @property
+    def intercept(self) -> Vector:
+        return self._fitted.intercept
+
+    def predict(
+        self, data: Any, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
+    ) -> NDArray[Any]:
+        """The label or the value that the model predicts for each row.
+
+        Under a log or logit link the value is the mean. Under "cox" it is the logarithm of the
+        relative hazard. A row that lacks its offset, or a file's row without any cell, gets NaN,
+        or None for a label.
+
+        Parameters
+        ----------
+        data
+            A pandas or polars frame, or the path of a data file. Their columns are matched by
+            name, and encoded as in training. Or an array or a sparse matrix, with a column for
+            each of the `names`.
+        offset, exposure
+            A number, or one for each row. The offset is added to the linear prediction, and the
+            exposure multiplies the mean. If the model was fitted with a column for either, that
+            column of `data` is the default. A model that had either needs one; `offset=0` asks
+            for none.
+        """
+        outputs = self._outputs(data, offset, exposure)
+        if (classes := self.classes) is None:
+            return _flat(self._fitted.family.link.inverse(outputs))
+        numbers = self._fitted.class_numbers(outputs)
+        return (classes if numbers.min() >= 0 else np.array([*classes.tolist(), None]))[numbers]
+
+    def predict_proba(self, data: Any, *, offset: ArrayLike | None = None) -> Vector:
+        """For each row, the probability of each of the `classes`.
+
+        Only the logistic and the multinomial loss give any. The arguments are those of `predict`.
+        """
+        return self._fitted.probabilities(self._outputs(data, offset, None))
+
+    def predict_linear(
+        self, data: Any, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
+    ) -> Vector:
+        """The linear prediction for each row, with a column for each output if there are several.
+
+        The arguments are those of `predict`.
+        """
+        return _flat(self._outputs(data, offset, exposure))
+
+    def __repr__(self) -> str:
+        used = np.count_nonzero(self.x)
+        return f"Model({self.loss} loss, {len(self.x)} columns, {used} non-zero)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model file's content, so it stays readable too."""
+        return self._fitted.to_json()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._fitted = Fitted.from_json(state)
+
+    def _outputs(self, data: Any, offset: ArrayLike | None, exposure: ArrayLike | None) -> Vector:
+        fitted = self._fitted
+        data, *shifts = storage.at_hand(data=data, offset=offset, exposure=exposure)
+        given = {role: each for role, each in zip(SHIFTS, shifts, strict=True) if each is not None}
+        roles = {role: name for role, name in fitted.roles.items() if role in SHIFTS}
+        reading = _read(
+            fitted.layout, data, {r: name for r, name in roles.items() if r not in given}
+        )
+        for note in (note for note in reading.notes if note.concern >= Concern.CHOICE):
+            warnings.warn(note.told(), stacklevel=_CALLER)
+        if len(found := reading.sides | given) < len(roles):
+            role = min(roles.keys() - found.keys())
+            raise ValueError(
+                f"the model takes its {role} from the column {roles[role]!r}, which the data "
+                f"lacks; give {role}=, as one number or one for each row"
+            )
+        fitted.require_offset(found or None)
+        if fitted.doubt:
+            warnings.warn(fitted.doubt, ConvergenceWarning, stacklevel=_CALLER)
+        rows = reading.A.shape[0]
+        found |= {role: _per_row(role, values, rows) for role, values in given.items()}
+        outputs = fitted.outputs(reading.A, fitted.family.total_offset(*map(found.get, SHIFTS)))
+        return (
+            outputs if reading.blank is None else np.where(reading.blank[:, None], np.nan, outputs)
+        )
+
+
+def _read(layout: Layout, data: Any, roles: dict[str, str]) -> Reading:
+    """With those columns of the `roles` that the data has."""
+    settings = Settings(like=layout, optional_roles=roles, every_row=True, reads_target=False)
+    if isinstance(data, str | os.PathLike):
+        return read_with(Path(data), settings)
+    if frames.is_frame(data) and layout.table:
+        return read_frame(data, settings)
+    if isinstance(data, Dataset):
+        if data.names != [layout.name(column) for column in range(layout.width)]:
+            raise ValueError("this Dataset has other columns than the model; pass its file's path")
+        return Reading(data.A, None, layout, [])
+    try:
+        A = storage.checked(data)
+    except (ValueError, TypeError) as error:
+        raise ValueError(
+            f"data must be a data frame, the path of a file, or a matrix of numbers: {error}"
+        ) from None
+    if A.shape[1] != layout.width:
+        raise ValueError(
+            f"the model takes a matrix of {layout.width} columns, one for each of its names, but "
+            f"this has {A.shape[1]}; pass a data frame or a file if it is yet to be encoded"
+        )
+    if not np.isfinite(A @ np.zeros(layout.width)).all():
+        _soundness.refuse_values(A)
+    return Reading(A, None, layout, [])
+
+
+def _per_row(name: str, values: Any, rows: int) -> Vector:
+    return _checks.vector(name, np.full(rows, values) if np.ndim(values) == 0 else values, rows)
+
+
+def _flat(outputs: Vector) -> Vector:
+    return outputs[:, 0] if outputs.shape[1] == 1 else outputs

@@ -1,0 +1,197 @@
+"""Ranges of strengths for a task, and the choice among them by cross-validation."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reapprox import _memory, _threads
+from reapprox._checks import Indices, Vector
+from reapprox._driver.loop import Solved
+from reapprox._driver.predictions import Table
+from reapprox._driver.problem import form_of
+from reapprox._fit import fitting, held_out, scores
+from reapprox._fit.fitting import Fit, Solver
+from reapprox._fit.folds import Folds
+from reapprox._fit.task import Task
+from reapprox._paths.follow import falling_from, follower_for
+from reapprox._paths.path import holding
+from reapprox._paths.points import Points, solution_at
+from reapprox._problem.formulation import Solution
+from reapprox._validation import search as engine
+from reapprox._validation.metrics import OwnMetric
+from reapprox._validation.result import Curve
+from reapprox._validation.validation import BadFolds, Validation
+
+__all__ = [
+    "BadFolds",
+    "Folds",
+    "Range",
+    "Search",
+    "Settings",
+    "choose",
+    "least_empty",
+    "require_room",
+]
+
+_NEARLY_EMPTY = 10  # times the curvature of all the columns, an l2 weight leaves little of x
+_HARDLY_SHRUNK = 0.01  # of the l2 weight that halves a column's effect
+
+
+class Range(NamedTuple):
+    """Falling strengths. By `patient_to`, if that is known, every column has had its chance."""
+
+    strengths: Vector
+    patient_to: float | None = None
+
+    @classmethod
+    def given(cls, strengths: Any) -> "Range":
+        return cls(-np.sort(-np.array(strengths, dtype=np.float64, ndmin=1)))
+
+    @classmethod
+    def of(cls, task: Task, count: int, ratio: float | None = None) -> "Range":
+        """From the least strength that empties the model, down to `ratio` times that.
+
+        With l2 alone it runs from one that leaves the model nearly empty to one that shrinks a
+        typical column by `ratio`.
+        """
+        _memory.require_strengths(count)
+        ratio, form = ratio or engine.RATIO, form_of(task.unit_problems[0])
+        if (first := least_empty(task)) is not None:
+            grid = falling_from(first, count, ratio)
+            return cls(grid, engine.last_chance(grid[0], form, task.spreads(form)))
+        variances, l2 = task.spreads(form) ** 2, task.terms.in_units(task.units).l2
+        if not (is_shrunk := (l2 > 0) & (variances > 0)).any():  # so any range serves
+            return cls(np.geomspace(1, ratio, count))
+        squares = (1.0 if task.standardize else variances) / np.where(is_shrunk, l2, 1.0)
+        halving = form.loss.total_weight * form.loss.curvature_bound * squares[is_shrunk]
+        grid = np.geomspace(_NEARLY_EMPTY * halving.sum(), ratio * np.median(halving), count)
+        return cls(grid, _HARDLY_SHRUNK * halving.min())
+
+
+def least_empty(task: Task) -> float | None:
+    """The least strength at which every penalised coefficient is 0, if there is one."""
+    with _threads.limit(_threads.available()):
+        forms = (holding(form_of(problem), task.fixed_penalty) for problem in task.unit_problems)
+        firsts = [first[0] for form in forms if (first := follower_for(form).first_point())]
+    return max(firsts, default=None)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """By default glmnet's conventions. A `judge` of the folds' paths replaces the `metric`."""
+
+    metric: str | OwnMetric | None = "deviance"
+    judge: Callable[["Search"], Vector] | None = None  # errors by fold and strength
+    goes_on: bool = True  # past the end of a range that was not given
+    shares_penalty: bool = True  # whether a fold has its share of the weight times the penalty
+    weighs_folds: bool = True
+    jobs: int | None = None
+
+
+class Search:
+    """The held-out errors of a task, by fold and strength. Times `sign`, lower is better."""
+
+    def __init__(
+        self, task: Task, folds: Folds, grid: Range, solver: Solver, settings: Settings
+    ) -> None:
+        self.task, self.folds, self._settings = task, folds, settings
+        # Which class wins among several problems cannot be told from any one of them.
+        is_joint = task.is_one_against_rest and settings.metric == "error"
+        judge = self._own_errors if settings.judge else self._joint_errors if is_joint else None
+        metric, options = None if judge else settings.metric, solver.options
+        with _threads.limit(options.threads):
+            conventions = settings.jobs, settings.shares_penalty
+            self._validations = held_out.validations(task, folds, solver, metric, *conventions)
+            found = engine.Search(self._validations, options.verbose, judge, settings.weighs_folds)
+            found.run(grid.strengths, None, grid.patient_to if settings.goes_on else None)
+        self.errors, self.curve, self.sign = found.errors, found.curve, found.sign
+        self.is_at_edge = found.is_at_edge
+        # Whether a weaker penalty than any that was tried may be much better.
+        self.is_cut_short = grid.patient_to is not None and (
+            found.is_waiting(grid.patient_to) or (found.is_at_edge and not found.has_levelled)
+        )
+
+    @property
+    def strengths(self) -> Vector:
+        return self._validations[0].strengths
+
+    @property
+    def nonzeros(self) -> Indices:
+        """Of the model on all the rows, at each strength."""
+        counts = (
+            _along(each.whole, lambda p: np.count_nonzero(p.values, axis=1))
+            for each in self._validations
+        )
+        return np.asarray(sum(counts))
+
+    def solves(self) -> Iterator[Solved | None]:
+        """Those of the folds. None stands for one that converged."""
+        for points in (
+            p for each in self._validations for fold in each.folds for p in fold.stretches
+        ):
+            yield from (
+                [None] * len(points.values) if points.status == "converged" else [points.solved(0)]
+            )
+
+    def paths(self) -> list[Table]:
+        """The models of each fold, which are kept only without a metric."""
+        return held_out.paths(self.task, self._validations)
+
+    def models(self) -> Vector:
+        """The same by fold, strength, output and column, with the intercept after the last."""
+        task, found = self.task, []
+        for columns, used, intercepts in self.paths():
+            x = np.zeros((len(used), np.count_nonzero(task.live), task.layout.width))
+            x[..., columns] = used[:, task.live]
+            x, intercepts = task.completed(x, intercepts[:, task.live], self.strengths)
+            found.append(np.concatenate([x, intercepts[..., None]], axis=2))
+        return np.array(found)
+
+    def rounds(self) -> Vector:
+        """Of the first problem, by fold and strength."""
+        return np.array(
+            [_along(fold.stretches, lambda p: p.rounds) for fold in self._validations[0].folds]
+        )
+
+    def fit(self, place: int, solver: Solver, **keywords: Any) -> Fit:
+        """The model of all the rows at one of the strengths."""
+        starts = [solution_at(each.whole, place) for each in self._validations]
+        strength = self.strengths.item(place)
+        return fitting.fit(self.task, strength, solver, starts, is_on_path=True, **keywords)
+
+    def held_out(self, place: int, fit: Fit, solver: Solver) -> dict[str, tuple[float, float]]:
+        """The scores at one of the strengths, each beside that of a constant model."""
+        starts = [
+            Solution(each.result.x, each.result.intercept, each.result.dual) for each in fit.solves
+        ]
+        strength, error = self.strengths.item(place), self.curve.mean.item(place)
+        return held_out.compared(self.task, self.folds, strength, starts, solver, error)
+
+    def _own_errors(self, validations: Sequence[Validation]) -> tuple[Vector, Vector]:
+        assert self._settings.judge is not None
+        return self._settings.judge(self), validations[0].weights
+
+    def _joint_errors(self, validations: Sequence[Validation]) -> tuple[Vector, Vector]:
+        sample = self.task.sample._replace(weights=self.task.weights)
+        return scores.by_fold(self.task.family, self.paths(), sample, self.folds, "error")
+
+
+def require_room(task: Task, paths: int, strengths: int) -> None:
+    """For the `models` of so many paths."""
+    _memory.require_strengths(strengths)
+    _memory.require_array((paths, strengths, task.outputs, task.layout.width), "coefs_paths_")
+
+
+def choose(strengths: Sequence[Vector], errors: Vector, one_se: bool) -> tuple[int, int]:
+    """Of several searches, the one with the least error and the place to use in it.
+
+    `errors` is indexed by search, fold and strength, and the folds count equally.
+    """
+    number = Curve(np.concatenate(strengths), np.hstack(list(errors))).best() // errors.shape[2]
+    return number, Curve(strengths[number], errors[number]).best(one_se)
+
+
+def _along(stretches: Sequence[Points], of_points: Callable[[Points], Any]) -> Any:
+    return np.concatenate([of_points(points) for points in stretches])

@@ -1,0 +1,102 @@
+"""Of all the coefficients that fit least squares equally well, the shortest."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsmr
+
+from reapprox._driver.loop import Solved
+from reapprox._driver.result import Result
+from reapprox._fit import inference
+from reapprox._fit.sample import Sample
+from reapprox._fit.task import Task
+from reapprox._problem.formulation import MatrixForm, Solution
+from reapprox._problem.inverse import Inverse
+from reapprox._problem.primal import Primal
+
+Solve = Callable[[MatrixForm, Solution], Solved]
+
+_NEGLIGIBLE = 1e-12  # an l2 term, over the sum of squares of a typical column
+_FEW_COLUMNS = 300  # whose null space is cheap, however few the rows
+_PROJECTED = 1e-14  # the tolerance of the projection onto the rows' span
+_STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
+_UNCHANGED = 1e-12  # of the objective
+
+
+def of_all(
+    task: Task, strength: Any, forms: Sequence[MatrixForm], solves: list[Solved], solve: Solve
+) -> list[Solved]:
+    """The same solves, with the shortest answer to each problem that has many."""
+    if not forms[0].loss.is_quadratic or task.is_on_dask or task.terms.joins_targets:
+        return solves
+    is_open = [_is_open(task, each) for each in np.resize(strength, len(forms)).tolist()]
+    if not (any(is_open) and (shorten := _shortener(task, forms[0].as_primal()))):
+        return solves
+    return [
+        _certified(form.as_primal(), solved, shorten(solved.result), solve) if has_many else solved
+        for form, solved, has_many in zip(forms, solves, is_open, strict=True)
+    ]
+
+
+def _is_open(task: Task, strength: float) -> bool:
+    """Rounding hides a negligible penalty. If that is even, its answer is the shortest too."""
+    terms = task.terms_at(strength)
+    if terms.selects or terms.is_boxed:
+        return False
+    if task.standardize or np.ndim(terms.l2):
+        return not np.any(terms.l2)
+    return bool(terms.l2 <= _NEGLIGIBLE * task.sample.total * np.median(task.spreads()) ** 2)
+
+
+def _shortener(task: Task, form: Primal) -> Callable[[Result], Solution] | None:
+    """What takes a fit to the shortest with the same predictions. None if there is no other."""
+    rows, columns = task.sample.A.shape
+    if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
+        return partial(_onto_rows, task.sample, task.intercept)
+    information = inference.of_rows(form, task.sample.weights, np.ones(rows))
+    inverse = information.inverse(np.arange(information.hessian.size))
+    return (
+        None
+        if inverse is None or not inverse.null.size
+        else partial(_off_null_space, form, inverse)
+    )
+
+
+def _certified(form: Primal, solved: Solved, shorter: Solution, solve: Solve) -> Solved:
+    """The shorter point if it is as good as the fit, and otherwise a solve from there."""
+    fit = solved.result
+    before, after = form.start(Solution(fit.x, fit.intercept)), form.start(shorter)
+    rise = form.objective(after) - (objective := form.objective(before))
+    if rise <= _UNCHANGED * objective + before.value_noise:
+        point = replace(fit, x=shorter.x, intercept=shorter.intercept, gap=fit.gap + max(rise, 0.0))
+        return solved._replace(result=point)
+    if fit.converged and (again := solve(form, shorter)).result.converged:
+        return again._replace(rounds=solved.rounds)
+    return solved
+
+
+def _off_null_space(form: Primal, inverse: Inverse, fit: Result) -> Solution:
+    x = form.coordinates(Solution(fit.x, fit.intercept))
+    units = np.zeros(x.size)  # the intercept does not count
+    units[: form.columns] = 1.0 if form.prepared.scales is None else form.prepared.scales
+    for _ in range(2):  # a long surplus leaves its rounding behind
+        x = x - inverse.surplus(x, units)
+    return form.solution(form.smooth.evaluate(x))
+
+
+def _onto_rows(sample: Sample, centres: bool, fit: Result) -> Solution:
+    X, rows, x = sample.A, sample.A.shape[0], fit.x
+    is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
+    means = is_counted @ X / is_counted.sum() if centres else np.zeros(x.size)
+    centred = LinearOperator(
+        X.shape,
+        matvec=lambda z: is_counted * (X @ z - means @ z),
+        rmatvec=lambda u: (is_counted * u) @ X - (is_counted @ u) * means,
+        dtype=np.float64,
+    )
+    steps = _STEPS_A_COLUMN * min(X.shape)
+    least = lsmr(centred, centred @ x, atol=_PROJECTED, btol=_PROJECTED, conlim=0, maxiter=steps)[0]
+    return Solution(least, float(fit.intercept + means @ (x - least)))

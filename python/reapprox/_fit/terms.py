@@ -1,0 +1,69 @@
+"""The penalty of a fit, at a strength of 1."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._penalties.boxes import Penalty
+from reapprox._penalties.groups import GroupPenalty
+
+_BY_COLUMN = ("l1", "l2", "norms", "lower", "upper", "groups")
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Each is a scalar, or has an entry for each column. `norms` weighs that column's group."""
+
+    l1: Any = 0.0
+    l2: Any = 0.0
+    lower: Any = -math.inf
+    upper: Any = math.inf
+    groups: Indices | None = None
+    norms: Any = 0.0
+    joins_targets: bool = False  # whether a column's group covers all the targets
+
+    @property
+    def selects(self) -> bool:
+        """Whether it sets coefficients to 0."""
+        return bool(np.any(self.l1) or np.any(self.norms))
+
+    @property
+    def is_boxed(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def is_unpenalised(self, width: int) -> Mask:
+        """A column that its bounds hold in place is not."""
+        return np.broadcast_to(
+            (self.l1 + self.l2 + self.norms == 0) & (self.lower < self.upper), width
+        )
+
+    def take(self, columns: Indices) -> Self:
+        given = {name: getattr(self, name) for name in _BY_COLUMN}
+        return replace(
+            self, **{name: each[columns] for name, each in given.items() if np.size(each) > 1}
+        )
+
+    def times(self, strength: float) -> Self:
+        return replace(
+            self, l1=strength * self.l1, l2=strength * self.l2, norms=strength * self.norms
+        )
+
+    def mixed(self, l1_ratio: float) -> Self:
+        """With this share of its l1 and l2 terms on the former."""
+        both = self.l1 + self.l2
+        return replace(self, l1=l1_ratio * both, l2=(1 - l1_ratio) * both)
+
+    def in_units(self, units: Vector | float) -> Self:
+        """On each coefficient times its unit. Groups must be single columns."""
+        return replace(self, l1=units * self.l1, l2=units**2 * self.l2, norms=units * self.norms)
+
+    def stated(self) -> Penalty | GroupPenalty:
+        own = {"l1": self.l1 if np.any(self.l1) else 0, "l2": self.l2 if np.any(self.l2) else 0}
+        if self.groups is None:
+            return Penalty(**own, lower=self.lower, upper=self.upper)
+        firsts = np.unique(self.groups, return_index=True)[1]
+        norms = np.broadcast_to(self.norms, self.groups.shape)[firsts]
+        return GroupPenalty(self.groups, norms, **own, lower=self.lower, upper=self.upper)

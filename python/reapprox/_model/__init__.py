@@ -1,1 +1,0 @@
-"""A fitted model that outlives its process: its predictions, and its file."""

@@ -1,1 +1,0 @@
-"""The encoder of columns, shared by files, data frames and model files."""
