@@ -21,7 +21,7 @@ _SAVED_ROLES = ("weights", "offset", "exposure", "event", "start", "strata")
 _COUNT, _L2_COUNT = 30, 12
 _WIDE_RATIO = 1e-2  # the last l1 over the first, unless there are more rows than columns
 # Ranking penalties takes fewer digits than the final fit, and counting errors fewer still.
-_RANKING_TOL, _COUNTING_TOL = 1e-4, 1e-2
+_RANKING_SLACK, _COUNTING_SLACK, _USUAL_TOL = 1e2, 1e4, 1e-6
 
 
 def run(options: Namespace) -> int:
@@ -71,14 +71,14 @@ def _search(
 ) -> tuple[Search, str]:
     """And its folds in words."""
     (rows, columns), metric = task.sample.A.shape, task.family.entry.metric
-    enough = _COUNTING_TOL if metric == "error" else _RANKING_TOL
+    slack = _COUNTING_SLACK if metric == "error" else _RANKING_SLACK
     try:
         folds, manner = _folds(task, sides, options)
         if task.terms.selects:
             grid = Range.of(task, _COUNT, None if rows > columns else _WIDE_RATIO)
         else:
             grid = Range.of(task, _L2_COUNT)
-        ranking = solver.changed(tol=max(enough, options.tol))
+        ranking = solver.changed(tol=max(slack * min(options.tol, _USUAL_TOL), options.tol))
         return Search(task, folds, grid, ranking, Settings(metric)), f"{folds.count} folds{manner}"
     except search.BadFolds as error:
         mend = f"give --{report.tuned_term(task)} to fit without it, or another --cv"
@@ -87,13 +87,11 @@ def _search(
 
 def _folds(task: Task, sides: dict[str, Any], options: Namespace) -> tuple[Folds, str]:
     if options.groups:
-        return Folds.by_group(
-            np.asarray(sides["groups"]), options.cv
-        ), f" grouped by {options.groups}"
+        groups = np.asarray(sides["groups"])
+        return Folds.by_group(groups, options.cv), f" grouped by {options.groups}"
     if options.time_order == IN_FILE_ORDER:
-        return Folds.in_time_order(
-            np.arange(task.sample.y.size), options.cv
-        ), " in the order of the rows"
+        times = np.arange(task.sample.y.size)
+        return Folds.in_time_order(times, options.cv), " in the order of the rows"
     if options.time_order:
         times = np.asarray(sides["time_order"])
         return Folds.in_time_order(times, options.cv), f" in the order of {options.time_order}"

@@ -128,9 +128,13 @@ class Parts:
         require_shape(
             rows.size, layout.width, 3 * rows.size * len(features.columns) * (out is None)
         )
-        A = table.encoder.transform(features, self.notes, self._settings.missing == "fill", out)
-        y, blank = roles.as_learnt(self.y, table.target), self._grid.blank
-        blank = blank if self._settings.every_row else None
+        y, notes = roles.as_learnt(self.y, table.target), self.notes
+        blank = self._grid.blank if self._settings.every_row else None
+        if blank is not None and blank.any():  # such rows get no prediction, and cause no note
+            table.encoder.transform(features.take(np.flatnonzero(~blank)), notes)
+            features = features.take(np.where(blank, blank.argmin(), np.arange(blank.size)))
+            notes = []
+        A = table.encoder.transform(features, notes, self._settings.missing == "fill", out)
         return Reading(A, y, layout, self.notes, self.sides, self._roles.sides, rows, blank)
 
     def _spell(self, table: Table, kinds: dict[str, Kind]) -> None:

@@ -48,9 +48,10 @@ class Search:
 
     @property
     def has_levelled(self) -> bool:
-        """Whether the last decade of strengths has hardly changed the error."""
+        """Whether the last decade of strengths, or a longer last step, hardly changed the error."""
         strengths, means = self.curve.strengths, self.curve.mean
-        last, best = means[strengths <= 10.5 * strengths[-1]], means[self.curve.best()]
+        count = max(2, int(np.count_nonzero(strengths <= 10.5 * strengths[-1])))
+        last, best = means[-count:], means[self.curve.best()]
         return bool(last.size > 1 and last.max() - best <= _FLAT * (means[0] - best))
 
     def is_waiting(self, patient_to: float) -> bool:

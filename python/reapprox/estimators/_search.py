@@ -68,7 +68,7 @@ class Searching:
                 if np.shape(routed.groups) != (len(y),):
                     raise ValueError(f"groups must have a label for each of the {len(y)} rows")
                 return Folds.by_group(np.asarray(routed.groups), count, seed or 0)
-            if seed is not None:
+            if seed is not None and len(y) > 1:  # one row gets scikit-learn's own error
                 return Folds.at_random(task, count, seed)
         # `check_cv` would keep all the pairs of a generator at once.
         if hasattr(splits, "split") or not isinstance(splits, Iterable):

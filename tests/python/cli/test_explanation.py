@@ -20,7 +20,7 @@ SITES = np.arange(120) % 4
 
 def with_sites(name):
     pd.read_csv(f"{name}.csv").assign(site=SITES).to_csv("sites.csv", index=False)
-    return "sites.csv --target y --groups site --json"
+    return "sites.csv --target y --groups site --no-standardize --json"
 
 
 def held_out(model, A, y, **options):
@@ -133,7 +133,7 @@ def test_folds_in_time_order_test_only_on_later_rows(cli, table, flag):
         days = pd.date_range("2023-12-01", periods=120).strftime("%d %b %Y")
         frame = frame.assign(day=days).sample(frac=1, random_state=0)
     frame.to_csv("days.csv", index=False)
-    found = cli(f"fit days.csv --target y --json {flag}").json
+    found = cli(f"fit days.csv --target y --no-standardize --json {flag}").json
     lasso, A, y = Lasso(found["l1"] / 120, tol=1e-10), table.A, table.amount
     splits = TimeSeriesSplit(5).split(A)
     errors = [lasso.fit(A[past], y[past]).predict(A[next_]) - y[next_] for past, next_ in splits]

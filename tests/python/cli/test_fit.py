@@ -54,7 +54,7 @@ def test_the_flags_state_the_librarys_problem(cli, table, flags, loss, plain):
     shape = {"intercept": not plain, "standardize": not plain}
     l1 = 0.2 * ra.Problem(table.A, loss(table), **shape).l1_max()
     result = ra.solve(ra.Problem(table.A, loss(table), ra.Penalty(l1=l1, l2=2), **shape), tol=1e-12)
-    flags += " --no-intercept" if plain else " --standardize"
+    flags += " --no-intercept --no-standardize" if plain else " --standardize"
     found = cli(f"fit {flags} --l1-share 0.2 --l2 2 --tol 1e-12 --json").json
     assert (found["status"], found["rows"], found["columns"]) == ("converged", 120, 5)
     assert found["objective"] == pytest.approx(result.objective, rel=1e-10)
@@ -87,7 +87,7 @@ def test_cross_validation_picks_the_least_held_out_error(cli, table, l2):
     A, y = table.A, table.amount
     # With this l2 the weakest l1 stays the best, so the search goes on for three more decades.
     grid = np.abs(A.T @ (y - y.mean())).max() * 1e-3 ** (np.arange(60 if l2 else 30) / 29)
-    found = cli(f"fit amount.csv --cv 4 --l2 {l2} --json").json
+    found = cli(f"fit amount.csv --cv 4 --l2 {l2} --no-standardize --tol 1e-12 --json").json
     assert error(found["l1"]) == pytest.approx(min(map(error, grid)), rel=1e-4)
     assert found["l2"] == l2
     assert any("is still the best" in note for note in found["notes"]) == bool(l2)
@@ -102,7 +102,7 @@ def test_the_flag_offers_every_loss():
 @pytest.mark.parametrize("loss", ["squared", "huber", "poisson", *CLASS_LOSSES])
 def test_a_loss_is_tuned_and_read_back(cli, table, loss):
     file = "two.csv" if loss in CLASS_LOSSES else "count.csv"
-    found = cli(f"fit {file} --loss {loss} --cv 3 --model m.json --json").json
+    found = cli(f"fit {file} --loss {loss} --cv 3 --no-standardize --model m.json --json").json
     assert found["l2" if loss == "hinge" else "l1"] > 0
     lines = np.array(cli(f"predict m.json {file}").lines)
     if loss in CLASS_LOSSES:
@@ -126,7 +126,7 @@ def test_uneven_scales_are_evened_only_if_the_penalty_is_left_open(cli, table):
     assert cli("fit uneven.csv --json").json["rmse"] < 0.6
     found = cli("fit uneven.csv --l1 1 --json").json
     assert not found["standardize"]
-    assert "--standardize" in found["notes"][-1]
+    assert any("--standardize" in choice for choice in found["choices"])
 
 
 @pytest.mark.parametrize("command", ["fit --l1-share 0.05", "path --count 2 --ratio 0.05"])
@@ -140,7 +140,8 @@ def test_a_penalty_that_the_command_scales_does_not_favour_large_units(cli, tabl
     assert coefficients("uneven.csv") == pytest.approx(fair, abs=1e-5)
     assert list(fair) == ["a", "b"]
     assert list(coefficients("uneven.csv --no-standardize")) == ["c"]
-    assert list(coefficients("uneven.csv --l2 1")) == ["c"]
+    beside_l2 = coefficients("amount.csv --standardize --l2 1")
+    assert coefficients("uneven.csv --l2 1") == pytest.approx(beside_l2, abs=1e-5)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -226,7 +227,7 @@ def test_bad_input_gets_one_line_and_status_2(cli, table, command, message):
 def test_a_column_is_dropped_from_a_file_in_a_named_encoding(cli, table):
     frame = pd.read_csv("amount.csv").rename(columns={"a": "面積", "c": "番号"})
     frame.to_csv("t.csv", index=False, encoding="shift_jis")
-    assert "--encoding" in cli("fit t.csv", status=2).err
+    assert any("--encoding" in choice for choice in cli("fit t.csv --json").json["choices"])
     found = cli("fit t.csv --encoding shift_jis --drop 番号 --l2 1 --model m.json --json").json
     assert list(found["coefficients"]) == ["面積", "b", "d", "e"]
     ridge = Ridge(alpha=1).fit(A := table.A[:, [0, 1, 3, 4]], table.amount)

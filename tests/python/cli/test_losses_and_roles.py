@@ -169,7 +169,7 @@ def test_cross_validation_finds_the_signal_under_each_loss(fit, flags, key):
 def test_concordance_counts_the_pairs_in_order(cli, fit, frame):
     frame["days"] += np.linspace(0, 0.5, 90)  # which leaves no ties
     frame["died"] = np.where(frame.died, "Dead", "alive")
-    assert "give --event-value" in fit("--target days --event died", status=2).err
+    assert "as in --event-value" in fit("--target days --event died", status=2).err
     found = fit("--target days --event died --event-value dead").json
     risks, days = predictions(cli), frame.days.to_numpy()
     pairs = (days[:, None] < days) & (frame.died == "Dead").to_numpy()[:, None]

@@ -20,7 +20,7 @@ def blocks(language):
 
 def words_and_numbers(summary):
     """Without what differs between machines: seconds, the gap, and which of two levels is used."""
-    steady = re.sub(r"(?m)in \S+ s$|gap \S+$", "", summary.partition("For class")[0])
+    steady = re.sub(r"(?m)in \S+ s$|gap \S+$|^\d+ of \d+ coefficients.*(\n.+)*", "", summary)
     return NUMBER.sub("#", steady).split(), list(map(float, NUMBER.findall(steady)))
 
 

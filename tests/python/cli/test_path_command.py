@@ -8,7 +8,7 @@ from sklearn.linear_model import ElasticNet
 
 @pytest.mark.parametrize("l2", [0, 20])
 def test_each_row_solves_its_problem(cli, table, l2):
-    run = cli(f"path amount.csv --count 6 --ratio 0.001 --l2 {l2} --tol 1e-12")
+    run = cli(f"path amount.csv --count 6 --ratio 0.001 --l2 {l2} --tol 1e-12 --no-standardize")
     path = pd.read_csv(io.StringIO(run.out))
     assert path["nonzeros"].iloc[[0, -1]].tolist() == [0, 5]
     assert path["l1"].iloc[-1] == pytest.approx(0.001 * path["l1"][0])
@@ -22,7 +22,7 @@ def test_each_row_solves_its_problem(cli, table, l2):
 
 @pytest.mark.parametrize(("loss", "term"), [("multinomial", "l1"), ("hinge", "l2")])
 def test_a_point_of_the_path_is_what_fit_gives(cli, table, loss, term):
-    flags = f"three.csv --loss {loss} --tol 1e-10 --json"
+    flags = f"three.csv --loss {loss} --tol 1e-10 --standardize --json"
     point = cli(f"path {flags} --count 4 --ratio 0.01").json["path"][2]
     fit = cli(f"fit {flags} --{term} {point[term]}").json
     assert point["objective"] == pytest.approx(fit["objective"], rel=1e-9)

@@ -28,14 +28,14 @@ def test_version_1_predicts_as_it_always_has(cli):
     assert "'Rome'" in run.err
 
 
-def test_version_2_keeps_the_fields_of_version_1(cli, folder):
+def test_a_new_file_keeps_the_fields_of_version_1(cli, folder):
     (folder / "t.csv").write_text("age,town,bought\n20,Oslo,no\n30,Nice,yes\n25,Nice,no\n")
     cli("fit t.csv --l2 1 --model m.json")
     written, sample = json.loads((folder / "m.json").read_text()), json.loads(VERSION_1)
     assert written.pop("fit").keys() >= sample.pop("fit").keys()
     assert written.pop("outputs")[0].keys() == sample.pop("outputs")[0].keys()
-    assert (written.pop("version"), sample.pop("version")) == (2, 1)
-    del sample["table"]["columns"][0]["levels"]  # version 2 says that it is a number by its kind
+    assert (written.pop("version"), sample.pop("version")) == (3, 1)
+    del sample["table"]["columns"][0]["levels"]  # a new file says that it is a number by its kind
     assert differences(written, sample, rtol=0) == []
 
 
@@ -62,7 +62,7 @@ def test_only_some_losses_have_probabilities(cli, folder):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3"),
+        ('"version": 1', '"version": 4', "version 4"),
         ('"version": 1', '"version": "1"', "'version'"),
         ("reapprox-model", "other", "not a model file"),
         ('"rows": 80\n  }', "", "not JSON"),
@@ -99,8 +99,9 @@ def test_each_row_gets_one_line_under_a_header_and_after_its_id(cli, folder):
     run = cli("predict m.json new.csv --id key --write-header")
     keys, values = zip(*(line.split(",") for line in run.lines[1:]), strict=True)
     assert (run.lines[0], keys) == ("key,prediction", ("007", "", "'=A1"))
-    rows = [20 * x["age"] + x["town=Oslo"], 35 * x["age"], 40 * x["age"] + x["town=Nice"]]
-    assert [float(value) - intercept for value in values] == pytest.approx(rows)
+    rows = [20 * x["age"] + x["town=Oslo"], 40 * x["age"] + x["town=Nice"]]
+    assert [float(value) - intercept for value in values[::2]] == pytest.approx(rows)
+    assert values[1] == "NA"
     assert f"root mean squared error {abs(float(values[0]) - 1.5):.6g}" in run.err
 
 

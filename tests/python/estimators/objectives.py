@@ -5,6 +5,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import sparse
 
 from reapprox import estimators as est
@@ -146,3 +147,7 @@ def _penalty(model, W, X, weights):
         groups = zip(model.groups, own, strict=True)
         rest = sum(weight * factors[g[0]] * cp.norm(W[g, 0]) for g, weight in groups)
     return ratio * factors @ cp.sum(cp.abs(W), axis=1) + (1 - ratio) * rest
+
+
+# For tests of something else, whose short grids may end at their best value.
+at_any_edge = pytest.mark.filterwarnings("ignore:.*at the edge of its grid")

@@ -79,7 +79,7 @@ def test_an_offset_is_added_to_the_predictions(name):
     assert_optimal(model, X, y, weights, offset)
     predict = getattr(model, "decision_function", model.predict)
     link = np.log if kind in ("counts", "costs") else np.asarray
-    change = link(predict(X, offset=offset)) - link(predict(X))
+    change = link(predict(X, offset=offset)) - link(predict(X, offset=0))
     np.testing.assert_allclose(change, offset.squeeze(), atol=1e-12)
 
 

@@ -7,7 +7,7 @@ from sklearn import linear_model, svm
 from sklearn.base import clone
 
 from bench import data
-from estimators.objectives import LAYOUTS, sample
+from estimators.objectives import LAYOUTS, at_any_edge, sample
 from reapprox import estimators as est
 
 pytest.importorskip("sklearn", "1.9", reason="the estimators follow the parameters of 1.9")
@@ -176,6 +176,7 @@ def test_the_default_logistic_model_on_census_data(public_data):
     assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-6)
 
 
+@at_any_edge
 def test_cross_validation_on_gene_expressions(public_data):
     X, y = data.load("leukemia")
     options = {"alphas": 12, "eps": 0.05, "cv": 3}

@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from estimators.objectives import sample
 from reapprox import _threads
 from reapprox import estimators as est
+from reapprox._fit import fitting
 from reapprox._methods import together
-from reapprox.estimators import _solving
 
 MODELS = [
     est.LogisticRegression(tol=1e-13),
@@ -128,13 +128,13 @@ def test_classes_that_share_their_passes_each_get_their_own_answer(layout, extra
 def test_threads_take_classes_and_change_no_answer(options, monkeypatch):
     rng = np.random.default_rng(0)
     X, y = sparse.csr_array(rng.binomial(2, 0.05, (90, 600)) * 1.0), np.arange(90) % 5
-    model, seen, solve = est.LinearSVC(tol=1e-12, **options), set(), _solving.solve
+    model, seen, solve = est.LinearSVC(tol=1e-12, **options), set(), fitting._solve
 
     def watched(*arguments, **named):
         seen.add(threading.current_thread())
         return solve(*arguments, **named)
 
-    monkeypatch.setattr(_solving, "solve", watched)
+    monkeypatch.setattr(fitting, "_solve", watched)
     monkeypatch.setattr(_threads, "available", lambda: 1)
     alone = clone(model).fit(X, y)
     assert seen == {threading.current_thread()}

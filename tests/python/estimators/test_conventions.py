@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 import reapprox as ra
-from estimators.objectives import sample, sample_for
+from estimators.objectives import at_any_edge, sample, sample_for
 from reapprox import estimators as est
 
 every_estimator = pytest.mark.parametrize("name", est.__all__)
@@ -52,6 +52,7 @@ def having(parameter):
     ],
     ids=repr,
 )
+@at_any_edge
 def test_check_estimator(model):
     model = clone(model).set_params(cv=3) if hasattr(model, "cv") else model
     results = estimator_checks.check_estimator(model, on_skip=None)
@@ -61,6 +62,7 @@ def test_check_estimator(model):
 
 
 @every_estimator
+@at_any_edge
 def test_a_grid_search_over_a_pipeline_pickles(name):
     model = make(name)
     X, y, _ = sample_for(model)
@@ -75,6 +77,7 @@ def test_a_grid_search_over_a_pipeline_pickles(name):
 
 
 @having("standardize")
+@at_any_edge
 def test_standardize_is_scaling_the_columns(name):
     model = make(name, tol=1e-13, cv=[(np.arange(90), np.arange(90))])
     X, y, _ = sample_for(model)

@@ -152,7 +152,10 @@ def test_a_bad_y_is_refused(y, message):
 def test_a_level_without_events_is_named():
     with pytest.warns(ConvergenceWarning, match="town=Oslo"):
         model = est.CoxRegression().fit(X, Y.assign(event=Y.event * (X.town != "Oslo")))
-    assert "standard_error" not in model.summary()
+    errors, kept = model.summary().standard_error, X.town != "Oslo"
+    others = est.CoxRegression().fit(X[kept].astype({"town": str}), Y[kept])
+    assert np.isnan(errors["town=Oslo"])
+    assert errors["age"] == pytest.approx(others.summary().standard_error["age"], rel=1e-4)
 
 
 @pytest.mark.parametrize("metric", ["deviance", "concordance"])

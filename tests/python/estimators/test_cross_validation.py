@@ -5,7 +5,7 @@ from sklearn.base import clone
 from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, TimeSeriesSplit
 
-from estimators.objectives import ROWS, sample, sample_for
+from estimators.objectives import ROWS, at_any_edge, sample, sample_for
 from reapprox import estimators as est
 from reapprox.estimators import _scorers
 
@@ -45,6 +45,7 @@ def test_any_scorer_acts_as_in_a_grid_search(scoring):
     assert search.score(X, y) == pytest.approx(slow.score(X, y), abs=1e-6)
 
 
+@at_any_edge
 def test_the_grid_starts_where_the_first_penalised_column_enters():
     X, y, _ = sample("real")
     largest = est.LassoCV(alphas=2, **EXTRAS).fit(X, y).alphas_[0]
@@ -132,6 +133,7 @@ def test_scores_on_whole_paths_are_those_of_scikit_learn(scoring, classes):
 
 @pytest.mark.parametrize("scoring", ["neg_log_loss", "f1"])
 @pytest.mark.parametrize("refit", [True, False])
+@at_any_edge
 def test_a_training_fold_may_have_one_class(scoring, refit):
     X, y, _ = sample(2)
     first = (y == y[0]) & HALF

@@ -98,12 +98,13 @@ def test_dates_become_a_trend_and_ids_are_set_aside():
     days = np.arange(0, 800, 4)
     frame = pd.DataFrame({"sold": pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")})
     frame["id"] = [f"row {row}" for row in range(200)]
-    model = est.LinearRegression().fit(frame, 3 + days / 2 + 7 * (frame.sold.dt.month == 12))
+    with pytest.warns(UserWarning, match="Set aside as ids.*: id. .*category"):
+        model = est.LinearRegression().fit(frame, 3 + days / 2 + 7 * (frame.sold.dt.month == 12))
     found = model.summary().coefficient
     assert found[found.abs() > 1e-6].to_dict() == pytest.approx(
         {"intercept": 3, "sold": 0.5, "sold.month=Dec": 7}
     )
-    assert "Set aside, as nearly every row differs: id" in " ".join(model.notes_)
+    assert "Set aside as ids" in " ".join(model.notes_)
 
 
 @pytest.mark.parametrize(

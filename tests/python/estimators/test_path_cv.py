@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 
-from estimators.objectives import ROWS, sample, sample_for
+from estimators.objectives import ROWS, at_any_edge, sample, sample_for
 from reapprox import estimators as est
 
 FOLDS = list(KFold(3).split(range(ROWS)))
@@ -73,6 +73,7 @@ def at(model, alpha, share=1):
     ],
     ids=lambda case: repr(case) if hasattr(case, "fit") else "",
 )
+@at_any_edge
 def test_the_errors_are_those_of_separate_fits(model, kind, metric, error):
     X, y, weights = sample(kind)
     offset = np.random.default_rng(0).normal(0, 0.2, ROWS)
@@ -102,7 +103,7 @@ def test_the_errors_are_those_of_separate_fits(model, kind, metric, error):
 
 def test_a_lasso_is_tuned_as_by_scikit_learn():
     X, y, _ = sample("real")
-    ours, theirs = est.PathCV(est.Lasso(tol=1e-12)), linear_model.LassoCV(tol=1e-12)
+    ours, theirs = est.PathCV(est.Lasso(tol=1e-12), cv=KFold()), linear_model.LassoCV(tol=1e-12)
     assert_allclose(ours.fit(X, y).alphas_, theirs.fit(X, y).alphas_)
     assert_allclose(ours.mean_error_, theirs.mse_path_.mean(axis=1), rtol=1e-6)
     assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-6)
@@ -120,9 +121,10 @@ def test_one_se_takes_the_largest_alpha_within_a_standard_error():
 @pytest.mark.parametrize(
     "model", [est.Ridge(), est.PoissonRegressor(), est.CoxRegression(), est.LinearSVR()], ids=repr
 )
+@at_any_edge
 def test_the_range_of_an_l2_penalty_runs_from_nearly_empty_to_nearly_free(model, unit):
     X, y, _ = sample_for(model)
-    alphas = est.PathCV(model, alphas=2, cv=2).fit(unit * X, y).alphas_
+    alphas = est.PathCV(model, alphas=2, eps=1e-3, cv=2).fit(unit * X, y).alphas_
     strong, weak, free = (at(model, a).fit(unit * X, y).coef_ for a in [*alphas, alphas[1] / 1e3])
     assert np.linalg.norm(strong) < 0.1 * np.linalg.norm(free)
     assert np.linalg.norm(weak - free) < 0.1 * np.linalg.norm(free)

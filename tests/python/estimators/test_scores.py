@@ -47,7 +47,7 @@ def test_an_offset_on_several_targets_is_a_change_of_them(columns):
     A, y, weights = sample("tasks")
     y, offset = y[:, columns], 100 * np.cos(y[:, columns])
     model = est.Ridge().fit(A, y + offset, offset=offset)
-    expected = metrics.r2_score(y, model.predict(A), sample_weight=weights)
+    expected = metrics.r2_score(y, model.predict(A, offset=0), sample_weight=weights)
     assert model.score(A, y + offset, weights, offset) == pytest.approx(expected)
 
 

@@ -80,13 +80,17 @@ def test_class_weights_leave_no_standard_errors():
     assert "standard_error" not in model.summary()
 
 
-def test_separated_classes_leave_no_standard_errors():
+def test_a_level_that_separates_the_classes_leaves_the_other_standard_errors():
     rows = study()
     with pytest.warns(ConvergenceWarning, match="town=Oslo"):
         model = est.LogisticRegression(C=np.inf).fit(
             rows[FEATURES], rows.sold | (rows.town == "Oslo")
         )
-    assert "standard_error" not in model.summary()
+    errors, rest = model.summary().standard_error, rows[rows.town != "Oslo"].astype({"town": str})
+    others = est.LogisticRegression(C=np.inf).fit(rest[FEATURES], rest.sold)
+    assert np.isnan(errors["town=Oslo"])
+    expected = others.summary().standard_error.dropna()
+    assert errors[expected.index].to_dict() == pytest.approx(expected.to_dict(), rel=1e-4)
 
 
 def test_a_refit_with_a_penalty_forgets_the_standard_errors():

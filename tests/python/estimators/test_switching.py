@@ -15,7 +15,7 @@ from sklearn.metrics import accuracy_score, log_loss, make_scorer
 from sklearn.model_selection import GroupKFold, KFold, cross_validate
 from sklearn.utils.fixes import parse_version
 
-from estimators.objectives import ROWS, sample, sample_for
+from estimators.objectives import ROWS, at_any_edge, sample, sample_for
 from reapprox import estimators as est
 
 GROUPS = np.arange(ROWS) % 6
@@ -122,6 +122,7 @@ def test_legacy_attributes_are_those_of_scikit_learn(classes):
             assert_allclose(getattr(ours, name)[label], expected, atol=1e-3, strict=True)
 
 
+@at_any_edge
 def test_by_default_the_log_loss_chooses_and_the_score_is_the_accuracy():
     X, y, _ = sample(2)
     model = est.LogisticRegressionCV(Cs=2).fit(X, y)
@@ -149,6 +150,7 @@ def test_no_iterations_leave_the_start(model):
     [est.LassoCV(alphas=3), est.LogisticRegressionCV(Cs=3), est.PathCV(est.Ridge(), alphas=3)],
     ids=lambda model: type(model).__name__,
 )
+@at_any_edge
 def test_groups_are_routed_to_the_splitter(search):
     X, y, _ = sample_for(search)
     search = clone(search).set_params(cv=GroupKFold(3))

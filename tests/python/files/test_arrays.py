@@ -94,7 +94,7 @@ def test_a_symmetric_pattern_is_filled_in(folder):
         (BANNER + "2 2 90000000000000\n1 1 1\n", "would not fit in memory"),
         (BANNER + "2 3000000000 1\n1 1 1\n", "over the limit"),
         (BANNER.replace("real", "complex") + "2 2 1\n1 1 1 1\n", "complex"),
-        (BANNER + "3 1 1\n1 1 1\n", "in its target y, line 2: 'NA'"),
+        (BANNER + "3 1 1\n1 1 1\n", "y: line 2: 'NA'"),
     ],
 )
 def test_a_bad_matrix_market_file_is_refused(folder, content, message):

@@ -3,6 +3,7 @@
 import decimal
 import gzip
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -67,7 +68,7 @@ def towns(*names):
     return "town,x,y\n" + "".join(f"{name},{i}.5,{i % 2}\n" for i, name in enumerate(names * 20))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32"])
 @pytest.mark.parametrize("name", ["Köln", "Ñandú", "£ band", "Århus", "Café\u2019s", "µg/m³"])
 def test_usual_encodings_are_recognised(read, name, encoding):
     assert f"town={name}" in read(towns(name, "Nice").encode(encoding)).names
@@ -78,20 +79,32 @@ def test_a_column_of_prices_is_text_in_a_usual_encoding(read, encoding):
     assert read(towns("£5.20", "£7.00").encode(encoding)).A[:2, 0].tolist() == [5.2, 7]
 
 
+def test_a_short_file_of_valid_utf8_is_utf8(read):
+    data = read("done,y\n" + "".join(f"{mark},{i}\n" for i, mark in enumerate("✓✗✓✓✗✗")))
+    assert data.names == ["done=✓", "done=✗"]
+
+
 @pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("大阪", "shift_jis")])
 def test_another_encoding_must_be_named(read, name, encoding):
     content = towns(name).encode(encoding)
-    with pytest.raises(ValueError, match=r"encoding=.*--encoding"):
-        read(content)
+    assert re.search(r"not UTF-8.*encoding=.*--encoding", read(content).notes[0])
     assert read(content, encoding=encoding).names == [f"town={name}", "x"]
-    with pytest.raises(ValueError, match="line 2 is not utf-8 text"):
+    with pytest.raises(ValueError, match="this utf-8 text cannot be read"):
         read(content, encoding="utf-8")
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_without_its_mark_must_be_named(read, encoding):
+    content = towns("Köln", "Nice").encode(encoding)
+    with pytest.raises(ValueError, match="encoding='utf-16"):
+        read(content)
+    assert "town=Köln" in read(content, encoding=encoding).names
+
+
 @pytest.mark.parametrize("name", ["Köln", "Århus", "Gdańsk", "Тверь"])
-def test_a_mix_of_encodings_is_refused(read, name):
-    with pytest.raises(ValueError, match="encoding="):
-        read(towns(name, "Nice").encode() + "Köln,1,1\n".encode("cp1252"))
+def test_a_mix_of_encodings_is_said_not_to_be_utf8(read, name):
+    data = read(towns(name, "Nice").encode() + "Köln,1,1\n".encode("cp1252"))
+    assert "not UTF-8" in data.notes[0]
 
 
 @pytest.mark.parametrize(

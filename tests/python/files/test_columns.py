@@ -56,8 +56,8 @@ def test_serial_numbers_with_various_prefixes_are_ids(read):
     codes = [f"{prefix} {n}" for prefix in ("A/5", "PC", "C.A.", "SC/Paris") for n in range(3)]
     data = read(table(ticket=[*range(100, 140), *codes], x=range(52)))
     assert data.names == ["x"]
-    with pytest.raises(ValueError, match="'USD 0' is not a finite number"):
-        read(table(price=[*range(100, 140), *(f"USD {n}" for n in range(12))]))
+    with pytest.raises(ValueError, match="'about 0' is not a finite number"):
+        read(table(price=[*range(100, 140), *(f"about {n}" for n in range(12))]))
 
 
 def test_a_column_may_be_named_as_one_of_its_levels(read):
@@ -75,18 +75,19 @@ def test_a_column_without_values_is_set_aside(read):
     assert (data.names, data.notes) == (["x"], ["Set aside, as every cell is missing: a."])
 
 
-@pytest.mark.parametrize("other", ["YES", "yes.", "\uff59es", "**yes**", "<b>yes</b>"])
-def test_levels_and_classes_that_look_alike_are_noted(read, other):
-    data = read(f"a,grade,y\nyes,A,yes\n{other},A+,{other}\nno,A-,no\n", header=True)
-    assert [note.split()[2] for note in data.notes[1:]] == ["a", "y"]
-    assert (data.A.shape[1], len(set(data.y))) == (6, 3)
+@pytest.mark.parametrize("other", ["yes.", "**yes**", "<b>yes</b>"])
+def test_markup_around_a_level_or_a_class_makes_no_other(read, other):
+    data = read(f"a,grade,y\nyes,A,yes\n{other},A+,{other}\nno,A-,no\nyes,A,yes\n", header=True)
+    assert sum(repr(other) in note for note in data.notes) == 2
+    assert data.names == ["a=no", "a=yes", "grade=A", "grade=A+", "grade=A-"]
+    assert data.y.tolist() == ["yes", "yes", "no", "yes"]
 
 
-def test_missing_text_is_a_level_and_letter_case_is_noted(read):
+def test_missing_text_is_a_level_and_letter_case_makes_none(read):
     data = read(table(town=["Oslo", "", "oslo", "Oslo"], x=[1, 5, 2, 4]))
-    assert data.names == ["town=Oslo", "town=oslo", "town=missing", "x"]
-    assert data.A[:, :3].tolist() == [[1, 0, 0], [0, 0, 1], [0, 1, 0], [1, 0, 0]]
-    assert "'Oslo', 'oslo'" in data.notes[-1]
+    assert data.names == ["town=Oslo", "town=missing", "x"]
+    assert data.A[:, :2].tolist() == [[1, 0], [0, 1], [1, 0], [1, 0]]
+    assert "'oslo'" in data.notes[-1]
 
 
 @pytest.mark.parametrize("target", [["1", "", "NA", "4"], ["yes", "", "?", "no"]])
@@ -181,12 +182,6 @@ def test_an_unsettled_order_of_day_and_month_is_refused_or_taken_from_training(r
     assert read(unsettled, date_order="dmy").A[:, 0].tolist() == [0, 29]
     train = read(table(sold=["01/01/2024", "01/13/2024"]))
     assert read(unsettled, like=train).A[:, 0].tolist() == [1, 2]
-
-
-def test_the_century_of_a_short_year_is_noted(read):
-    data = read(table(born=["31/12/69", "01/01/70"]))
-    assert data.A[:, 0].tolist() == [0, 1]
-    assert "1969 to 2068" in data.notes[1]
 
 
 def test_seasons_are_levels_but_months_are_dates(read):

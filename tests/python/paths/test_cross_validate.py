@@ -13,11 +13,11 @@ from sklearn.model_selection import KFold
 import reapprox as ra
 from paths import glmnet_curves
 from reapprox import _threads
-from reapprox._losses.metrics import areas_under_roc
 from reapprox._paths import smaller
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import checked_folds
 from reapprox._validation import threads
+from reapprox._validation.metrics import _areas_under_roc
 from reapprox._validation.result import Curve
 from reference import LOSSES, drawn_spec, random_spec
 
@@ -127,7 +127,7 @@ def test_tied_scores_count_half():
     rng = np.random.default_rng(0)
     y, scores, weights = rng.random(50) < 0.4, rng.integers(4, size=(6, 50)), rng.random(50)
     expected = [roc_auc_score(y, each, sample_weight=weights) for each in scores]
-    assert_allclose(areas_under_roc(y, scores, weights), expected)
+    assert_allclose(_areas_under_roc(y, scores, weights), expected)
 
 
 def test_a_number_of_folds_shares_out_each_class_and_follows_the_seed():

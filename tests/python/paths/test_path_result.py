@@ -58,6 +58,45 @@ def test_the_plot_names_the_largest_coefficients():
         path.plot(names=names[1:])
 
 
+def test_the_plot_of_a_standardised_path_does_not_depend_on_units():
+    rng = np.random.default_rng(0)
+    A, units = rng.normal(size=(50, 3)), np.array([1e4, 1, 1e-3])
+    loss = ra.Squared(A @ [3, 2, 1] + rng.normal(size=50))
+    path = ra.path(ra.Problem(A * units, loss, intercept=True, standardize=True), count=5)
+    ax = path.plot(names=list("abc"))
+    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert_allclose([drawn[name] for name in "abc"], (path.x * units * A.std(axis=0)).T)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == list("abc")
+
+
+@pytest.mark.parametrize("loss", ["squared", "multinomial"])
+@pytest.mark.parametrize("storage", ["rows", "csr"])
+def test_results_and_cross_validations_predict(loss, storage):
+    spec = random_spec(0, loss=loss, l1=1.0, intercept=True)
+    found, A = ra.cross_validate(spec.problem(), count=8), STORAGES[storage](spec.A)
+    result = ra.solve(spec.problem())
+    for predicted, model in [
+        (result.predict(A), result),
+        (found.predict(A), found.path[found.best]),
+        (found.predict(A, one_se=True), found.path[found.one_se]),
+    ]:
+        assert_allclose(predicted, spec.A @ model.x + model.intercept, atol=1e-12)
+    with pytest.raises(ValueError, match="must have 12 columns"):
+        result.predict(spec.A[:, 1:])
+
+
+def test_predictions_need_the_offset_that_the_problem_had():
+    rng = np.random.default_rng(0)
+    A, (y, offset) = rng.normal(size=(30, 2)), rng.normal(size=(2, 30))
+    problem = ra.Problem(A, ra.Squared(y), ra.Penalty(l1=0.1), offset=offset)
+    result = pickle.loads(pickle.dumps(ra.solve(problem)))
+    for found in (result, ra.path(problem, count=3), ra.cross_validate(problem, count=3)):
+        with pytest.raises(ValueError, match="offset=0"):
+            found.predict(A)
+    assert_allclose(result.predict(A, offset), A @ result.x + offset)
+    assert_allclose(result.predict(A, 0), A @ result.x)
+
+
 @pytest.fixture
 def lazy_duals(monkeypatch):
     monkeypatch.setattr(follow, "_FEW_ENTRIES", 0)

@@ -13,6 +13,8 @@ from docs import refresh
 from released.readings import command
 
 ROOT = Path(__file__).parents[3]
+# The changelog's upgrade steps, where a released page needs one.
+UPGRADES = {"frequency.predict(test[traits])": "frequency.predict(test[traits], offset=0)"}
 
 # A program still works if it is given a new hint, but not if its solve falls short.
 pytestmark = pytest.mark.filterwarnings("default", "error::reapprox.ConvergenceWarning")
@@ -40,7 +42,11 @@ def test_the_python_of_a_released_page_runs(page, tmp_path, request):
     if refresh.reads_data(page):
         request.getfixturevalue("public_data")
     request.addfinalizer(lambda: pyplot.close("all"))
-    refresh.run(page, tmp_path)
+    text = page.read_text("utf-8")
+    for old, new in UPGRADES.items():
+        text = text.replace(old, new)
+    (upgraded := tmp_path / page.name).write_text(text, "utf-8")
+    refresh.run(upgraded, tmp_path)
 
 
 @pages_with(commands_of)
