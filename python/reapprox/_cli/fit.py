@@ -109,7 +109,7 @@ def _on_search(found: Search, place: int, options: Namespace) -> list[Note]:
         notes.append(
             Note(f"Rows that alone have their class are never held out: {found.folds.alone}.")
         )
-    if found.is_at_edge:
+    if curve.best() and np.isclose(curve.mean[-1], curve.mean[curve.best()], _USUAL_TOL, 0):
         text = f"The weakest {term} that was tried, {found.strengths[-1]:.4g}, is still the best"
         notes.append(
             Note(f"{text}, so the model may need none; --{term} 0 fits without it.", Concern.CHOICE)

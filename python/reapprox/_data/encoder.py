@@ -9,6 +9,7 @@ from reapprox._caching import cached_property
 from reapprox._checks import Mask, Vector
 from reapprox._data import plain, rules
 from reapprox._data.cells import Kind, Table
+from reapprox._data.numerals import MANY
 from reapprox._data.rules import Block, Rule, Term
 from reapprox._data.summary import Summary
 from reapprox._messages import BadData, Concern, Mend, Note, excerpt, series
@@ -101,15 +102,11 @@ class Encoder:
 
 def _on_set_aside(ids: dict[str, Summary], empty: list[str]) -> Iterator[Note]:
     if texts := [name for name, each in ids.items() if each.kind is Kind.TEXT]:
-        mend = Mend("To keep one, give {}.", ("text", texts[0]))
-        yield Note(
-            f"Set aside as ids, as few rows share a value: {series(texts)}.", Concern.WARNING, mend
-        )
+        text = f"Set aside as ids, as few rows share a value: {series(texts)}."
+        yield Note(text, Concern.WARNING, Mend("To keep one, give {}.", ("text", texts[0])))
     if numbers := [name for name in ids if name not in texts]:
-        mend = Mend("To fit one as an amount, rename it.")
-        yield Note(
-            f"Set aside as ids, by name and values: {series(numbers)}.", Concern.WARNING, mend
-        )
+        text = f"Set aside as ids, by name and values: {series(numbers)}."
+        yield Note(text, Concern.WARNING, Mend("To fit one as an amount, rename it."))
     if empty:
         yield Note(f"Set aside, as every cell is missing: {series(empty)}.", Concern.WARNING)
 
@@ -129,6 +126,10 @@ def _on_encoding(used: dict[str, Summary], encoder: Encoder) -> Iterator[Note]:
     if dates := [name for name, each in used.items() if each.kind is Kind.DATES]:
         text = f"Dates become the days since the first, a month and a weekday: {series(dates)}."
         yield Note(text, mend=Mend("For a level for each date, give {}.", ("text", dates[0])))
-    if codes := [name for name, each in used.items() if each.levels and name not in factors]:
+    amounts = {name: each for name, each in used.items() if each.kind is Kind.NUMBERS}
+    if codes := [name for name, each in amounts.items() if each.levels]:
         text = f"Fitted as amounts, although they are named as codes: {series(codes)}."
         yield Note(text, Concern.CHOICE, Mend("For levels, give {}.", ("text", codes[0])))
+    if serials := series([name for name, each in amounts.items() if len(each.days) >= MANY]):
+        text = f"Fitted as amounts, although they may be a spreadsheet's dates: {serials}."
+        yield Note(f"{text} For months and weekdays, save them as dates.", Concern.CHOICE)

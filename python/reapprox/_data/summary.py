@@ -19,11 +19,12 @@ _FIRST_WEEKDAY = WEEKDAYS.index("Thu")  # of 1970
 _FEWEST_IDS, _ROWS_AN_ID = 10, 1 / 0.9
 _MANY_IDS, _ROWS_OF_MANY = 50, 3
 _FEWEST_NAMED_IDS = 3
+_SERIALS = range(32874, 51136)  # the numbers that spreadsheets give the days from 1990 to 2039
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Numbers and dates have a `mean`, and dates their `days`.
+    """Numbers and dates have a `mean`, and what may be dates their `days`.
 
     Text has the rows of each of its `levels`, and so have whole numbers that are named as ids.
     """
@@ -71,6 +72,9 @@ def summarise(name: str, cells: Cells, kind: Kind) -> Summary:
         summary = _of_values(values, stored.shape[0])
         if values is stored and names.names_ids(name) and not np.nan_to_num(values % 1).any():
             summary.levels.update(values[~np.isnan(values)].tolist())
+        elif _SERIALS.start < summary.mean < _SERIALS.stop:
+            days = frozenset(np.unique(values[~np.isnan(values)]).tolist())
+            summary = replace(summary, days=days if days <= set(_SERIALS) else frozenset())
     else:
         levels, codes = cells.levels()
         counts = Counter(dict(zip(levels, np.bincount(codes).tolist(), strict=True)))

@@ -63,6 +63,7 @@ def cross_validate(
     Examples
     --------
     >>> import reapprox as ra
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> A = rng.standard_normal((100, 30))
     >>> b = 3 * A[:, 4] + rng.standard_normal(100)

@@ -150,8 +150,9 @@ class LassoCV(LeastSquaresCV):
 
     Examples
     --------
-    >>> X = np.random.default_rng(0).standard_normal((50, 10))
-    >>> y = 3 * X[:, 0] - X[:, 4] + np.cos(np.arange(50)) / 2
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 10))
+    >>> y = 3 * X[:, 0] - X[:, 4] + rng.standard_normal(200)
     >>> LassoCV(one_se=True).fit(X, y).coef_.nonzero()[0]
     array([0, 4])
     """

@@ -85,6 +85,7 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
     Examples
     --------
     >>> from reapprox.estimators import PoissonRegressor
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((200, 10))
     >>> y = rng.poisson(np.exp(X[:, 3]))

@@ -106,7 +106,7 @@ def test_text_files_whose_columns_differ_in_kind_name_the_mend(tmp_path, client)
     (tmp_path / "a.csv").write_text("code,x,y\n17,1,2\n18,3,5\n")
     (tmp_path / "b.csv").write_text("code,x,y\nA1,4,2\nA1,,7\n")
     (tmp_path / "c.csv").write_text("code,x,y\n")
-    with pytest.raises(ValueError, match=r"b\.csv: its column 'code'.*text='code'"):
+    with pytest.raises(ValueError, match=r"b\.csv: column 'code'.*text='code'"):
         ra.read(tmp_path, distributed=True)
     data = ra.read(tmp_path, distributed=True, text="code")
     assert data.A[-1].compute().tolist() == [0, 0, 1, 8 / 3, 1]
@@ -129,7 +129,7 @@ def test_cross_validation_on_a_scheduler_scores_as_in_memory(libsvm, client, cap
     monkeypatch.setattr("reapprox._cli.fit._COUNT", 4)
     there = fit(capsys, libsvm, "--cv", "3", "--scheduler", client.scheduler.address)
     here = fit(capsys, libsvm, "--cv", "3")
-    losses = [float(found["notes"][-1].split()[-3]) for found in (there, here)]
+    losses = [found["held_out"]["log_loss"]["model"] for found in (there, here)]
     assert losses[0] == pytest.approx(losses[1], rel=0.1)
 
 

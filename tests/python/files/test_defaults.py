@@ -130,3 +130,10 @@ def test_parquet_keeps_the_order_of_a_category_and_the_dates_of_periods(read):
 def test_spaces_and_a_tab_both_separate_cells(read):
     data = read("a b\ty\n1 2\t3.5\n4 6\t1\n7  5\t2\n")
     assert (data.A.tolist(), data.y.tolist()) == ([[1, 2], [4, 6], [7, 5]], [3.5, 1, 2])
+
+
+@pytest.mark.parametrize(("step", "is_noted"), [(7, True), (7.5, False), (900, False)])
+def test_a_spreadsheets_serial_dates_are_amounts_and_said_to_be(read, step, is_noted):
+    data = read(column(*(values := 45000 + step * np.arange(12))))
+    assert data.A[:, 0].tolist() == values.tolist()
+    assert any("spreadsheet's dates: x" in note for note in data.notes) == is_noted

@@ -62,7 +62,9 @@ def test_the_plot_of_a_standardised_path_does_not_depend_on_units():
     rng = np.random.default_rng(0)
     A, units = rng.normal(size=(50, 3)), np.array([1e4, 1, 1e-3])
     loss = ra.Squared(A @ [3, 2, 1] + rng.normal(size=50))
-    path = ra.path(ra.Problem(A * units, loss, intercept=True, standardize=True), count=5)
+    path = ra.path(
+        ra.Problem(A * units, loss, ra.Penalty(l1=1), intercept=True, standardize=True), count=5
+    )
     ax = path.plot(names=list("abc"))
     drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
     assert_allclose([drawn[name] for name in "abc"], (path.x * units * A.std(axis=0)).T)
