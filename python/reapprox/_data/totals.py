@@ -54,9 +54,8 @@ def _labelled(cells: Written, is_first: bool, values: Callable[[], Vector]) -> l
     while row > 0 and _STATISTIC.fullmatch(cells.texts[row].as_py()):
         row -= 1
     is_alone = np.count_nonzero(cells.distinct[1] == cells.distinct[1][row]) == 1
-    return found + [row] * bool(
-        is_first and is_alone and _ALONE.fullmatch(cells.texts[row].as_py())
-    )
+    is_named = _ALONE.fullmatch(cells.texts[row].as_py())
+    return found + [row] * bool(is_first and is_alone and is_named)
 
 
 def _values(columns: dict[str, Written]) -> Vector:

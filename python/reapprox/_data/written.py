@@ -50,7 +50,7 @@ class Written(Text):
     @property
     def is_plain(self) -> bool:
         """Whether it is all numbers with a decimal point, and no grouping, symbols or flaws."""
-        return self._with_point is not None
+        return self.kind is Kind.NUMBERS and self._with_point is not None
 
     def numbers(self) -> Vector:
         values = self._with_point if self.spelling.decimal == "." else self._with_comma
@@ -67,7 +67,8 @@ class Written(Text):
             yield from self.texts.filter(pc.match_substring(self.texts, mark))[:SAMPLE].to_pylist()
 
     def matches(self, pattern: str) -> Mask:
-        return np.asarray(pc.match_substring_regex(self.texts, pattern, ignore_case=True))
+        are_found = pc.match_substring_regex(unique := pc.unique(self.texts), f"(?i){pattern}")
+        return np.asarray(pc.is_in(self.texts, unique.filter(are_found)))
 
     def take(self, rows: Indices) -> Cells:
         taken = Written(self.texts.take(rows))
