@@ -19,7 +19,7 @@ _FIRST_WEEKDAY = WEEKDAYS.index("Thu")  # of 1970
 _FEWEST_IDS, _ROWS_AN_ID = 10, 1 / 0.9
 _MANY_IDS, _ROWS_OF_MANY = 50, 3
 _FEWEST_NAMED_IDS = 3
-_SERIALS = range(32874, 51136)  # the numbers that spreadsheets give the days from 1990 to 2039
+_FIRST_SERIAL, _LAST_SERIAL = 32874, 51135  # a spreadsheet's numbers for the days of 1990 to 2039
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,10 @@ def summarise(name: str, cells: Cells, kind: Kind) -> Summary:
         summary = _of_values(values, stored.shape[0])
         if values is stored and names.names_ids(name) and not np.nan_to_num(values % 1).any():
             summary.levels.update(values[~np.isnan(values)].tolist())
-        elif _SERIALS.start < summary.mean < _SERIALS.stop:
-            days = frozenset(np.unique(values[~np.isnan(values)]).tolist())
-            summary = replace(summary, days=days if days <= set(_SERIALS) else frozenset())
+        elif _FIRST_SERIAL < summary.mean < _LAST_SERIAL:
+            known = values[~np.isnan(values)]
+            if (known == known.round().clip(_FIRST_SERIAL, _LAST_SERIAL)).all():
+                summary = replace(summary, days=frozenset(np.unique(known).tolist()))
     else:
         levels, codes = cells.levels()
         counts = Counter(dict(zip(levels, np.bincount(codes).tolist(), strict=True)))

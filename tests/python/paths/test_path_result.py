@@ -66,8 +66,7 @@ def test_the_plot_of_a_standardised_path_does_not_depend_on_units():
         ra.Problem(A * units, loss, ra.Penalty(l1=1), intercept=True, standardize=True), count=5
     )
     ax = path.plot(names=list("abc"))
-    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
-    assert_allclose([drawn[name] for name in "abc"], (path.x * units * A.std(axis=0)).T)
+    assert_allclose([line.get_ydata() for line in ax.lines[:3]], (path.x * units * A.std(axis=0)).T)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == list("abc")
 
 
