@@ -30,7 +30,7 @@ total = lambda data: data[0].sum() + data[1].sum()
 }
 # Imports are not timed, so those that `ra.read` leaves until it meets a table are made first.
 CSV_READERS = {
-    "`ra.read`": OURS + "import charset_normalizer, pandas, pyarrow.compute, pyarrow.csv\n",
+    "`ra.read`": OURS + "import pandas, pyarrow.compute, pyarrow.csv\n",
     "`pandas.read_csv`": """
 from pandas import read_csv as read
 total = lambda frame: frame.to_numpy().sum()

@@ -109,10 +109,8 @@ def _first_year(dates: dict[str, datetime.date]) -> int:
     gaps = np.diff(years, append=years[0] + 100)
     first, span = int(years[(gaps.argmax() + 1) % years.size]), 100 - int(gaps.max())
     if years.size > 1 and gaps.max() < _CLEAR_GAP * np.sort(gaps)[-2]:
-        example = excerpt(min(dates))
-        raise BadData(
-            f"has years, as in {example}, whose centuries are unclear", "write them in full"
-        )
+        flaw = f"has years, as in {excerpt(min(dates))}, whose centuries are unclear"
+        raise BadData(flaw, "write them in full")
     first += 100 * ((_LAST_MIDDLE - first - span // 2) // 100)
     return century_around(first, first + span)
 

@@ -35,9 +35,8 @@ class Encoder:
         aside = list(_on_set_aside(ids, [n for n, each in summaries.items() if not each.filled]))
         if not used:
             reasons = "".join(f". {note.text[:-1]}" for note in aside)
-            raise BadData(
-                f"there are no columns left to fit{reasons}", aside[0].mend if aside else ""
-            )
+            mend = aside[0].mend if aside else ""
+            raise BadData(f"there are no columns left to fit{reasons}", mend)
         own: list[Note] = []
         encoder = cls(tuple(rules.FOR_KIND[s.kind].learn(n, s, own) for n, s in used.items()))
         notes += [*aside, *_on_encoding(used, encoder), *own]

@@ -115,10 +115,8 @@ def _parquet(file: IO[bytes], settings: Settings) -> Grid:
     require_shape(rows, width, entries=2 * rows * width)
     with parsing("Parquet file"):
         table = reader.read()
-    table = table.drop_columns(
-        [n for n in table.column_names if n in about.get("index_columns", ())]
-    )
     require_distinct(map(tidy, table.column_names))
+    table = table.select([n for n in table.column_names if n not in about.get("index_columns", ())])
     for place, field in enumerate(table.schema):
         # Models of version 1, which have no fills, took a duration as a count of its own unit.
         is_count = settings.trained and settings.trained.rules.get(field.name) == Number(field.name)

@@ -47,11 +47,8 @@ def plain(frame: Any) -> NDArray[Any] | None:
     if types and all(isinstance(each, np.dtype) and each.kind in "biuf" for each in types):
         return np.asarray(frame.to_numpy(np.result_type(*types)))
     is_polars = types and all(hasattr(each, "is_float") for each in types)
-    return (
-        np.asarray(frame)
-        if is_polars and all(t.is_float() or t.is_integer() for t in types)
-        else None
-    )
+    are_numbers = is_polars and all(each.is_float() or each.is_integer() for each in types)
+    return np.asarray(frame) if are_numbers else None
 
 
 def table(frame: Any, categories: Collection[str] = ()) -> Table:
@@ -87,17 +84,20 @@ def _cells(series: Any, is_category: bool = False) -> Cells:
     import narwhals.stable.v2 as nw
 
     kind, native = series.dtype, series.to_native()
-    if getattr(getattr(native, "type", None), "extension_name", "") == "pandas.period":
-        return _cells(nw.from_native(native.to_pandas(), series_only=True))
+    if "extension<pandas." in str(getattr(native, "type", "")):  # periods, or intervals
+        if kind != nw.Categorical:
+            return _cells(nw.from_native(native.to_pandas(), series_only=True))
+        bands = native.combine_chunks()
+        levels, codes = bands.dictionary.to_pandas(), bands.indices.fill_null(-1).to_numpy()
+        return Labels(levels, codes, Kind.CATEGORY)
     if nw.dependencies.is_pandas_series(native) and (found := _of_pandas(native)):
         return found
     if kind in (nw.Date, nw.Datetime):
         local = series.cast(nw.Datetime) if kind == nw.Date else series.dt.replace_time_zone(None)
         return Moments(np.asarray(local.to_native(), "datetime64[us]"))
     if kind == nw.Duration:
-        return Numbers(
-            np.asarray(native, f"timedelta64[{kind.time_unit}]") / np.timedelta64(1, "s")
-        )
+        ticks = np.asarray(native, f"timedelta64[{kind.time_unit}]")
+        return Numbers(ticks / np.timedelta64(1, "s"))
     if kind == nw.Time:
         return _seconds(series.to_list())
     if kind.is_decimal():  # only a cast from text rounds as it should
@@ -112,14 +112,12 @@ def _cells(series: Any, is_category: bool = False) -> Cells:
         return Unusable(str(kind))
     # An Arrow dictionary and a polars Enum keep their order. A polars Categorical has none.
     is_typed = kind in (nw.Enum, nw.Categorical)
+    cells = series.cast(nw.String) if is_typed else series
     if is_typed and (kind == nw.Enum or not series.implementation.is_polars()):
         known = list(dict.fromkeys(series.cat.get_categories().cast(nw.String).to_list()))
     else:
-        known = (
-            (series.cast(nw.String) if is_typed else series).drop_nulls().unique().sort().to_list()
-        )
-    series = series.cast(nw.String) if is_typed else series
-    codes = series.replace_strict(known, range(len(known)), return_dtype=nw.Int64).fill_null(-1)
+        known = cells.drop_nulls().unique().sort().to_list()
+    codes = cells.replace_strict(known, range(len(known)), return_dtype=nw.Int64).fill_null(-1)
     return Labels(known, codes.to_numpy(), Kind.CATEGORY if is_typed or is_category else Kind.TEXT)
 
 

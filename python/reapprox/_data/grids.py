@@ -14,7 +14,7 @@ from reapprox._data.header import Top
 from reapprox._data.names import require_distinct, tidy
 from reapprox._data.tables import Grid
 from reapprox._data.written import Written, is_filled
-from reapprox._messages import BadData, Concern, Note
+from reapprox._messages import BadData, Concern, Note, series
 
 
 def of_texts(columns: list[Any], rows: Indices, top: Top, settings: Settings) -> Grid:
@@ -43,7 +43,11 @@ def of_texts(columns: list[Any], rows: Indices, top: Top, settings: Settings) ->
     names, first = named(heads, top, notes)
     cells = list(map(Written, columns))
     totals.refuse(dict(zip([""] * first + names, cells, strict=True)), rows, settings)
-    table = Table(dict(zip(names, cells[first:], strict=True)), rows)
+    written = dict(zip(names, cells[first:], strict=True))
+    if not settings.like and (times := series([n for n, c in written.items() if c.has_clock()])):
+        text = f"Times count in seconds, and one such as 4:30 is hours and minutes: {times}."
+        notes.append(Note(text, Concern.CHOICE))
+    table = Table(dict(written), rows)
     return Grid(table, top.names is not None, notes, blank=blank[kept])
 
 

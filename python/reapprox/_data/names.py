@@ -12,6 +12,7 @@ _WHOLE = re.compile(r"0*(\d+)(?:[.,]0)?")
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2)+")
 _COMMON = 0.2  # of the commonest spelling's rows, from which another is no slip
 _ID_OF = "customer|client|user|patient|person|subject|member|row|record|case|sample|order|item"
+WEAK_ID = re.compile(r"(?i)(no|number|index)$")
 _ID = re.compile(
     rf"(.* )?(id|uid|no|nr|number|key|serial)|id .*|({_ID_OF})id"
     r"|row ?(names?|num)?|index|idx|obs|unnamed 0.*|level 0|#"

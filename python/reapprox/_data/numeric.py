@@ -62,9 +62,9 @@ def _load(source: Source, settings: Settings) -> Grid | None:
     # A mark that only comes later is judged by the general reader, unless it must be a point.
     if mark is None and found.doubts_point and any(b"." in b for b in source.blocks()):
         return None
-    # Codes of one length may have leading zeros anywhere, which only the text shows.
-    lengths = ({len(c) * c.isdigit() for c in column} for column in zip(*found.rows, strict=False))
-    if any(len(each) == 1 and min(each) > 2 for each in lengths) and _has_padding(source, found):
+    # Codes may have leading zeros anywhere, which only the text shows.
+    wholes = (column for column in zip(*found.rows, strict=False) if "".join(column).isdigit())
+    if any(max(map(len, column)) > 2 for column in wholes) and _has_padding(source, found):
         return None
 
     threads = min(settings.threads or _threads.available(), _MOST_THREADS)

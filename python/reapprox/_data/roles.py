@@ -94,7 +94,9 @@ def _line_up(
 
 def _target_kind(cells: Cells) -> Kind:
     """True and false count as 1 and 0 among features, but as the target they stay labels."""
-    if cells.kind not in (Kind.NUMBERS, Kind.NOTHING):
+    # A feature such as 041 is a code, but a target is an amount.
+    is_padded = getattr(cells, "plain", None) is not None and not cells.has_long_integers()
+    if cells.kind not in (Kind.NUMBERS, Kind.NOTHING) and not is_padded:
         return Kind.CATEGORY if cells.kind is Kind.CATEGORY else Kind.TEXT
     if cells.has_long_integers():  # as classes, which recur, they must keep every digit
         levels, codes = cells.levels()
@@ -108,16 +110,15 @@ def with_targets(
     """The targets if there are any, and the table without the rows that lack one."""
     if (name := roles.target) is None:
         return None, table
-    known, stand_ins = getattr(settings.trained and settings.trained.target, "levels", ()), []
+    known = {"", *getattr(settings.trained and settings.trained.target, "levels", ())}
+    stand_ins = []
     with table.reading(name) as cells:
         if roles.kinds[name] is Kind.NUMBERS:
             missing = np.isnan(y := np.array(cells.numbers(), np.float64))
         else:
             levels, codes = cells.levels()
             if roles.kinds[name] is Kind.TEXT:
-                stand_ins = [
-                    t for t in levels if t and t not in known and cells.stands_for_missing(t)
-                ]
+                stand_ins = [t for t in levels if t not in known and cells.stands_for_missing(t)]
             missing = (y := np.array(["" if t in stand_ins else t for t in levels])[codes]) == ""
         if settings.like and missing.all():
             return None, table
@@ -140,9 +141,8 @@ def as_learnt(y: NDArray[Any] | None, rule: Rule) -> NDArray[Any] | None:
         return y
     labels, codes = np.unique(y, return_inverse=True)
     places = names.positions(rule.levels, labels.tolist(), rule.matching)
-    return np.array([t if k < 0 else rule.levels[k] for t, k in zip(labels, places, strict=True)])[
-        codes
-    ]
+    learnt = [t if k < 0 else rule.levels[k] for t, k in zip(labels, places, strict=True)]
+    return np.take(learnt, codes)
 
 
 def side(table: Table, role: str, name: str, settings: Settings) -> NDArray[Any]:
@@ -156,9 +156,8 @@ def side(table: Table, role: str, name: str, settings: Settings) -> NDArray[Any]
             missing = ((values := np.array(levels)[codes]) == "") & (role == "event")
         else:
             is_date = role == "time_order" and cells.kind is Kind.DATES
-            missing = np.isnan(
-                values := np.array(cells.days() if is_date else cells.numbers(), float)
-            )
+            values = np.array(cells.days() if is_date else cells.numbers(), float)
+            missing = np.isnan(values)
         if missing.any() and not settings.every_row:
             flaw, row = "is empty or missing", int(missing.argmax())
             raise BadData(flaw, "only features are filled in", row=row)

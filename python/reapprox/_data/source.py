@@ -58,9 +58,8 @@ class Source:
         if (offset := content.find(b"\0")) >= 0:
             line = content.count(b"\n", 0, offset) + 1
             flaw = f"line {line} has a NUL byte, so this is no known format, nor usual text"
-            raise BadData(
-                flaw, Mend("if it is text, name its encoding, as in {}", ("encoding", "utf-16-le"))
-            )
+            mend = Mend("if it is text, name its encoding, as in {}", ("encoding", "utf-16-le"))
+            raise BadData(flaw, mend)
         return with_line_feeds(content)
 
     def binary(self) -> IO[bytes]:
@@ -76,12 +75,9 @@ class Source:
                 return content.decode(self._encoding)
         found = extra("bs4").UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"])
         if not (name := str(found.original_encoding)).startswith("utf"):
-            mend = Mend(
-                "If its letters look wrong, name another, as in {}.", ("encoding", "cp1251")
-            )
-            self.notes.append(
-                Note(f"The text is not UTF-8, and is read as {name}.", Concern.CHOICE, mend)
-            )
+            text, other = f"The text is not UTF-8, and is read as {name}.", ("encoding", "cp1251")
+            mend = Mend("If its letters look wrong, name another, as in {}.", other)
+            self.notes.append(Note(text, Concern.CHOICE, mend))
         return str(found.unicode_markup)
 
     def _whole(self) -> bytes:

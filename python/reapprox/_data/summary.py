@@ -71,7 +71,7 @@ def summarise(name: str, cells: Cells, kind: Kind) -> Summary:
         values = stored if isinstance(stored, np.ndarray) else stored.data
         summary = _of_values(values, stored.shape[0])
         if values is stored and names.names_ids(name) and not np.nan_to_num(values % 1).any():
-            summary.levels.update(values[~np.isnan(values)].tolist())
+            summary.levels.update(_as_ids(name, values[~np.isnan(values)]))
         elif _FIRST_SERIAL < summary.mean < _LAST_SERIAL:
             known = values[~np.isnan(values)]
             if (known == known.round().clip(_FIRST_SERIAL, _LAST_SERIAL)).all():
@@ -103,3 +103,10 @@ def _of_values(values: NDArray[Any], rows: int) -> Summary:
     missing = int(np.count_nonzero(absent))
     total = float((values[~absent] if missing else values).sum(dtype=np.float64))
     return Summary(Kind.NUMBERS, rows - missing, missing, total / max(1, rows - missing))
+
+
+def _as_ids(name: str, values: NDArray[Any]) -> list[float]:
+    """A copy number is an amount, and an order number, which is dense or sorted, is none."""
+    steps = np.diff(values.astype(np.float64))
+    are_serial = abs(steps.sum()) == np.abs(steps).sum() or np.ptp(values) < 10 * values.size
+    return list(values.tolist()) if are_serial or not names.WEAK_ID.search(name) else []

@@ -58,9 +58,8 @@ class Outline:
                 summaries[name] = summary + other.summaries[name]
             except ValueError as error:
                 mend = Mend("if it holds categories, give {}", ("text", name))
-                raise BadData(
-                    f"does not match the other files: {error}", mend, column=name
-                ) from None
+                flaw = f"does not match the other files: {error}"
+                raise BadData(flaw, mend, column=name) from None
         decimal, order = self.decimal or other.decimal, self.date_order or other.date_order
         return replace(self, summaries=summaries, decimal=decimal, date_order=order)
 
@@ -74,14 +73,11 @@ class Outline:
 
     def layout(self, settings: Settings, notes: list[Note]) -> Layout:
         assert self.target is not None
-        encoder, summary = self.encoder(settings, notes), self.summaries[self.target]
-        target = (
-            Factor.learn(self.target, summary, notes) if summary.levels else Number(self.target)
-        )
+        encoder, summary = self.encoder(settings, notes), self.summaries[name := self.target]
+        target = Factor.learn(name, summary, notes) if summary.levels else Number(name)
         spelling = self.decimal, self.date_order, settings.missing_values
-        return Layout(
-            encoder.width, 1, TableLayout(encoder, target, self.order, self.has_header, *spelling)
-        )
+        table = TableLayout(encoder, target, self.order, self.has_header, *spelling)
+        return Layout(encoder.width, 1, table)
 
 
 class Parts:
@@ -107,9 +103,8 @@ class Parts:
                     cells.numbers()
             raise
         self.sides = {role: roles.side(table, role, n, settings) for role, n in found.sides.items()}
-        self.features = Table(
-            {n: table.columns[own] for n, own in found.features.items()}, table.rows
-        )
+        features = {name: table.columns[own] for name, own in found.features.items()}
+        self.features = Table(features, table.rows)
 
     def outline(self) -> Outline:
         summaries, (_, target, _, kinds) = {}, self._roles
@@ -125,9 +120,8 @@ class Parts:
     def encoded(self, layout: Layout) -> Reading:
         table, features = _table_of(layout), self.features
         rows, out = features.rows, self._reusable(table.encoder)
-        require_shape(
-            rows.size, layout.width, 3 * rows.size * len(features.columns) * (out is None)
-        )
+        entries = 3 * rows.size * len(features.columns) if out is None else 0
+        require_shape(rows.size, layout.width, entries)
         y, notes = roles.as_learnt(self.y, table.target), self.notes
         blank = self._grid.blank if self._settings.every_row else None
         if blank is not None and blank.any():  # such rows get no prediction, and cause no note
@@ -148,11 +142,8 @@ class Parts:
         if decimal == ",":
             self.notes.append(Note("The decimal mark is a comma."))
         days = [day for c, kind in texts if kind is Kind.DATES for day in c.written_days()]
-        if (
-            days
-            and not order
-            and (order := dates.settle_order(days, trained and trained.date_order))
-        ):
+        usual = trained and trained.date_order
+        if days and not order and (order := dates.settle_order(days, usual)):
             self.notes.append(Note(f"Dates in figures are taken as {dates.ORDERS[order]}."))
         self._decimal, self._date_order = decimal, order
         for column, _ in texts:

@@ -18,6 +18,7 @@ from reapprox._messages import THIS_COLUMN, BadData, Mend, excerpt
 SAMPLE = 500  # cells that decide what a column is
 PADDED = r"^0\d\d+$"  # as a postcode may be, and no amount is
 
+_RATIO_OR_GRADE = re.compile(r"1:\d+|[A-Z]{3} ?\d")  # as a titre is no time, and CAD 2 no price
 _FLAGS = {"true": 1.0, "false": 0.0}
 _AS_TEXT = ("text", THIS_COLUMN)
 _OR_TEXT = Mend("mend it, or if the column holds categories, give {}", _AS_TEXT)
@@ -118,14 +119,9 @@ class Labels(Text):
         cells = [text for text in self._texts if not numerals.is_missing(text)]
         cells = cells[:: 1 + len(cells) // SAMPLE]
         figures = [text for text in cells if re.search(r"\d", text)]
-        is_code = any(
-            re.match(PADDED, text) or (text.isdigit() and len(text) > 15) for text in figures
-        )
-        if (
-            len(figures) >= numerals.MANY
-            and not is_code
-            and (kind := kind_of(cells)) is not Kind.TEXT
-        ):
+        is_code = any(re.match(rf"{PADDED}|\d{{16,}}$", text) for text in figures)
+        are_many = len(figures) >= numerals.MANY and not is_code
+        if are_many and (kind := kind_of(cells)) is not Kind.TEXT:
             example = next(filter(numerals.is_word, figures), figures[0])
             raise BadData(
                 f"is text that looks like {kind.value}, such as {excerpt(example)}",
@@ -137,6 +133,7 @@ def kind_of(words: Sequence[str]) -> Kind:
     """What some cells of a column, none of which is missing, show it to hold."""
     if numerals.are_numbers(words):
         is_text = numerals.are_grades(words) or numerals.are_codes(words)
+        is_text = is_text or all(map(_RATIO_OR_GRADE.fullmatch, words))
         return Kind.TEXT if is_text else Kind.NUMBERS
     if numerals.are_measures(words):
         return Kind.NUMBERS
@@ -157,7 +154,5 @@ def _require_one_unit(texts: list[str], codes: NDArray[Any], counts: NDArray[np.
     rows = np.flatnonzero(counts[codes])
     units = np.unique([numerals.unit(text) for text in texts], return_inverse=True)[1][codes[rows]]
     if (others := rows[units != units[:1]]).size:
-        flaw = f"may be in another unit than {excerpt(texts[codes[rows[0]]])}"
-        raise BadData(
-            flaw, "write them all alike", row=int(others[0]), cell=texts[codes[others[0]]]
-        )
+        flaw, row = f"may be in another unit than {excerpt(texts[codes[rows[0]]])}", int(others[0])
+        raise BadData(flaw, "write them all alike", row=row, cell=texts[codes[row]])

@@ -7,14 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._data import numerals
 from reapprox._data.cells import Kind
 from reapprox._data.dataset import Settings
-from reapprox._data.written import Written
+from reapprox._data.written import Written, is_filled
 from reapprox._messages import BadData, Mend
 
-_SURE = r"(grand|sub)[- ]?totals?|zwischensumme|sous-total"
-_TOTAL = rf"{_SURE}|totals?|totale|totaal|sum|summe|gesamt|insgesamt"
+_SURE = r"(grand|sub)[- ]?totals?|zwischensumme|sous-total|gesamtergebnis"
+_TOTAL = rf"{_SURE}|totals?|totale|totaal|sum|summe|gesamt|insgesamt|ergebnis|all|overall"
 _AVERAGE = r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio"
 _ALONE = re.compile(rf"({_TOTAL}|(overall )?({_AVERAGE}))[.:]?( ?\(.*\))?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(min|max)(imum)?|count|sd|st(d|dev|d\.? dev)|range", re.IGNORECASE)
@@ -27,16 +26,16 @@ def refuse(columns: dict[str, Written], rows: Indices, settings: Settings) -> No
     declared = {name.casefold() for entry in settings.text for name in [entry, *entry.split(",")]}
     rules = settings.trained.rules if settings.trained else {}
     values = functools.cache(lambda: _values(columns))
-    last = {name: text for name, cells in columns.items() if (text := cells.texts[-1].as_py())}
-    first = next(iter(last))
+    head, first = next(iter(columns)), next(n for n, c in columns.items() if c.texts[-1].as_py())
     for name, cells in columns.items():
-        if name.casefold() in declared or (name != first and cells.is_plain):
+        if name.casefold() in declared:
             continue
         levels = getattr(rules.get(name), "levels", ())
-        found = [] if cells.is_plain else _labelled(cells, name == first, values)
-        if name == first != next(iter(columns)) and all(map(numerals.is_number, last.values())):
-            is_last = np.arange(rows.size) == rows.size - 1
-            found += [rows.size - 1] * _are_totals(values(), is_last, _EXACT, share=1)
+        found = _labelled(cells, name == first, values) if cells.plain is None else []
+        if name == head and (is_empty := ~is_filled(cells.texts)).any():
+            for is_marked in is_empty, is_empty & (rows == rows[-1]):
+                if _are_totals(values(), is_marked, _EXACT, share=1):
+                    found.append(int(is_marked.argmax()))
         if found := [row for row in found if cells.texts[row].as_py() not in levels]:
             mend = Mend("delete it, or if it is data, give {}", ("text", name))
             raise BadData("is a total or an average, not a sample", mend, row=rows[min(found)])
@@ -47,7 +46,7 @@ def _labelled(cells: Written, is_first: bool, values: Callable[[], Vector]) -> l
     totals, averages = (cells.matches(rf"^({w})\b|\b({w})[.:)]?$") for w in (_TOTAL, _AVERAGE))
     if not (totals.any() or averages.any()):
         return []
-    found = np.flatnonzero(cells.matches(rf"^({_SURE})\b|\b({_SURE})$")).tolist()
+    found = np.flatnonzero(cells.matches(rf"\b({_SURE})\W*$")).tolist()
     for is_marked, holds in (totals, _are_totals), (averages, _are_means):
         found += [int(is_marked.argmax())] * bool(is_marked.any() and holds(values(), is_marked))
     row = len(cells.texts) - 1
@@ -60,11 +59,7 @@ def _labelled(cells: Written, is_first: bool, values: Callable[[], Vector]) -> l
 
 def _values(columns: dict[str, Written]) -> Vector:
     """The columns of numbers, whatever their decimal mark and their flaws."""
-    found = [
-        np.array([*map(numerals.loosely, cells.distinct[0])])[cells.distinct[1]]
-        for cells in columns.values()
-        if cells.kind is Kind.NUMBERS
-    ]
+    found = [cells.loosely() for cells in columns.values() if cells.kind is Kind.NUMBERS]
     height = len(next(iter(columns.values())).texts)
     return np.asarray(np.nan_to_num(np.reshape(found, (-1, height)).T))
 
@@ -80,12 +75,13 @@ def _runs(values: Vector, is_marked: Mask) -> tuple[Vector, Vector]:
 def _are_totals(
     values: Vector, is_marked: Mask, tolerance: float = _ROUNDING, share: float = 0.5
 ) -> bool:
-    """Whether most such rows sum a run of others, in this share of their cells."""
+    """Whether most such rows sum a run of others, or sum and average it, in this share of cells."""
     (sums, counts), own = _runs(values, is_marked), values[is_marked]
-    matches = (
-        np.isclose(sums, own, rtol=tolerance, atol=0) & (own != 0) & (counts >= 2 + (share == 1))
-    )
-    agrees = (matches.sum(axis=2) >= np.maximum(share * (own != 0).sum(axis=1), 1)).any(axis=0)
+    can_match = (own != 0) & (counts >= 2 + (share == 1))
+    are_sums = np.isclose(sums, own, rtol=tolerance, atol=0) & can_match
+    matches = are_sums | (np.isclose(sums, own * counts, rtol=tolerance, atol=0) & can_match)
+    are_enough = matches.sum(axis=2) >= share * (own != 0).sum(axis=1)
+    agrees = (are_enough & are_sums.any(axis=2)).any(axis=0)
     return bool(2 * agrees.sum() > (counts[0] >= 2).sum())
 
 

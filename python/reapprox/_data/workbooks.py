@@ -55,7 +55,8 @@ def load(file: IO[bytes], settings: Settings) -> Grid:
         raise NoRows
     for (row, left), (last, right) in () if is_open_document else sheets[name].merged_cell_ranges:
         if top.start <= row < len(cells) and left < cells.shape[1]:
-            cells[row : last + 1, left : right + 1] = cells[row, left]
+            width = right + 1 - left if numerals.is_number(cells[row, left]) else 1  # or a heading
+            cells[row : last + 1, left : left + width] = cells[row, left]
     columns = [pa.array(column, pa.string()) for column in cells[top.start :].T]
     grid = grids.of_texts(columns, np.arange(top.start, len(cells)) + 1, top, settings)
     return replace(grid, decimal=mark, is_decimal_settled=True)
@@ -74,9 +75,8 @@ def _text(cell: object, mark: str) -> str:
         case datetime.date():
             return str(cell) if isinstance(cell, datetime.datetime) else f"{cell} 00:00:00"
         case datetime.timedelta():
-            return (
-                f"{cell.days} days {(datetime.datetime.min + cell % datetime.timedelta(1)).time()}"
-            )
+            clock = datetime.datetime.min + cell % datetime.timedelta(1)
+            return f"{cell.days} days {clock.time()}"
     return str(cell).strip()
 
 

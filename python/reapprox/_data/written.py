@@ -15,6 +15,7 @@ from reapprox._data import numerals
 from reapprox._data.cells import EXACT_INTEGERS, Cells, Kind, Moments
 from reapprox._data.text import PADDED, SAMPLE, Text, kind_of
 
+_FLOAT = pa.float64()
 _INTEGER = re.compile(r"[-+]?\d{1,300}")  # a double ends at 1e308
 _USUAL_BLANKS = pa.array(["", "NA", "?", "NaN", "nan", "null", "NULL", "N/A"])
 _ZONE = r"(:\d\d(\.\d+)?)(Z|[-+]\d\d:?\d\d)$", r"\1"
@@ -33,7 +34,7 @@ class Written(Text):
         sample = sample.take(np.arange(0, len(sample), 1 + len(sample) // SAMPLE))
         if pc.all(pc.utf8_is_digit(sample)).as_py() and self.matches(PADDED).any():
             return Kind.TEXT
-        if len(sample) and _cast(sample, pa.float64()) is not None:
+        if len(sample) and _cast(sample, _FLOAT) is not None:
             long = self._long_integers
             return Kind.TEXT if len(set(map(float, long))) < len(long) else Kind.NUMBERS
         words = [text for text in sample.to_pylist() if not numerals.is_missing(text)]
@@ -47,13 +48,18 @@ class Written(Text):
         unique = pc.unique(self.texts)
         return unique.to_pylist(), np.asarray(pc.index_in(self.texts, unique), np.intp)
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is all numbers with a decimal point, and no grouping, symbols or flaws."""
-        return self.kind is Kind.NUMBERS and self._with_point is not None
+    @cached_property
+    def plain(self) -> Vector | None:
+        """Its values, if all have a decimal point and no grouping, symbols or flaws."""
+        return None if _cast(self.texts[:SAMPLE], _FLOAT) is None else _cast(self.texts, _FLOAT)
+
+    def loosely(self) -> Vector:
+        if self.plain is not None:
+            return self.plain
+        return np.take([*map(numerals.loosely, self.distinct[0])], self.distinct[1])
 
     def numbers(self) -> Vector:
-        values = self._with_point if self.spelling.decimal == "." else self._with_comma
+        values = self.plain if self.spelling.decimal == "." else self._with_comma
         return super().numbers() if values is None or np.isinf(values).any() else values
 
     def days(self, first_year: int | None = None) -> Vector:
@@ -77,8 +83,12 @@ class Written(Text):
 
     def without(self, markers: Collection[str]) -> Cells:
         values, (texts, codes) = [numerals.loosely(marker) for marker in markers], self.distinct
-        is_marked = np.isin(texts, [*markers]) | np.isin([*map(numerals.loosely, texts)], values)
-        return Written(pc.if_else(pa.array(is_marked[codes]), "", self.texts))
+        is_marked = np.isin(texts, [*markers])[codes] | np.isin(self.loosely(), values)
+        return Written(pc.if_else(pa.array(is_marked), "", self.texts))
+
+    def has_clock(self) -> bool:
+        is_written = self.plain is None and self.kind is Kind.NUMBERS
+        return is_written and "h:m" in map(numerals.unit, self.texts[:SAMPLE].to_pylist())
 
     def stands_for_missing(self, level: str) -> bool:
         return numerals.is_missing(level) and not _CLASS_NAMES.fullmatch(level)
@@ -87,14 +97,10 @@ class Written(Text):
         return any(float(value) != value for value in self._long_integers)
 
     @cached_property
-    def _with_point(self) -> Vector | None:
-        return _cast(self.texts, pa.float64())
-
-    @cached_property
     def _with_comma(self) -> Vector | None:
         if pc.any(pc.match_substring(self.texts, ".")).as_py():
             return None
-        return _cast(pc.replace_substring(self.texts, ",", "."), pa.float64())
+        return _cast(pc.replace_substring(self.texts, ",", "."), _FLOAT)
 
     @cached_property
     def _iso(self) -> Any:

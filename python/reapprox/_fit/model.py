@@ -101,8 +101,8 @@ class Model:
         offset, exposure
             A number, or one for each row. The offset is added to the linear prediction, and the
             exposure multiplies the mean. If the model was fitted with a column for either, that
-            column of `data` is the default. A model that had either needs one; `offset=0` asks
-            for none.
+            column of `data` is the default. A model that had either needs it; `offset=0` or
+            `exposure=1` asks for none.
         """
         outputs = self._outputs(data, offset, exposure)
         if (classes := self.classes) is None:
@@ -147,8 +147,7 @@ class Model:
         )
         for note in (note for note in reading.notes if note.concern >= Concern.CHOICE):
             warnings.warn(note.told(), stacklevel=_CALLER)
-        if len(found := reading.sides | given) < len(roles):
-            role = min(roles.keys() - found.keys())
+        if role := min(roles.keys() - (found := reading.sides | given).keys(), default=None):
             raise ValueError(
                 f"the model takes its {role} from the column {roles[role]!r}, which the data "
                 f"lacks; give {role}=, as one number or one for each row"

@@ -142,3 +142,12 @@ def test_predict_says_that_its_model_had_not_converged(cli, table, folder):
     assert "converge" in cli("predict m.json two.csv").err
     cli("fit two.csv --l1 1 --model m.json")
     assert "converge" not in cli("predict m.json two.csv").err
+
+
+def test_an_offset_does_not_stand_in_for_an_exposure(cli, table):
+    pd.read_csv("count.csv").assign(years=0.2).to_csv("t.csv", index=False)
+    cli("fit t.csv --target y --exposure years --l1 0 --model m.json")
+    model = ra.Model.load("m.json")
+    with pytest.raises(ValueError, match="give exposure="):
+        model.predict("count.csv", offset=0)
+    np.testing.assert_allclose(model.predict("count.csv", exposure=1), 5 * model.predict("t.csv"))

@@ -8,7 +8,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
-from sklearn import linear_model
+from sklearn import config_context, linear_model
+from sklearn.model_selection import GridSearchCV
 
 from reapprox import estimators as est
 
@@ -142,3 +143,19 @@ def test_the_level_1_may_come_back_as_a_float():
     model = est.LinearRegression().fit(X, y)
     for band in ([1.0, 3.0], ["1.0", "3.0"], pd.Categorical([1.0, 3.0])):
         assert_allclose(model.predict(pd.DataFrame({"band": band})), [5, 9])
+
+
+def test_bands_are_the_same_levels_through_arrow():
+    X = pd.DataFrame({"age": pd.cut(ROWS, 3)})
+    model = est.LinearRegression().fit(pa.table(X), ROWS)
+    assert model.summary().index.equals(est.LinearRegression().fit(X, ROWS).summary().index)
+    assert_allclose(model.predict(X), pd.Series(ROWS).groupby(X.age.cat.codes).transform("mean"))
+
+
+def test_a_grid_search_scores_with_an_offset_that_is_routed():
+    X, offset = np.c_[np.cos(ROWS)], np.sin(ROWS)
+    with config_context(enable_metadata_routing=True):
+        model = est.PoissonRegressor().set_fit_request(offset=True).set_score_request(offset=True)
+        search = GridSearchCV(model, {"alpha": [100, 0]}, cv=2)
+        search.fit(X, np.exp(X[:, 0] + offset), offset=offset)
+    assert search.best_score_ == pytest.approx(1)

@@ -137,3 +137,53 @@ def test_a_spreadsheets_serial_dates_are_amounts_and_said_to_be(read, step, is_n
     data = read(column(*(values := 45000 + step * np.arange(12))))
     assert data.A[:, 0].tolist() == values.tolist()
     assert any("spreadsheet's dates: x" in note for note in data.notes) == is_noted
+
+
+def test_a_merged_footer_is_no_row(read):
+    rows = [["g", "x", "y"], *([g, n, n * n] for n, g in enumerate("abab")), ["Source: a survey"]]
+    data = read(workbook(rows, "A6:C6"))
+    assert (data.names, data.y.tolist()) == (["g=a", "g=b", "x"], [0, 1, 4, 9])
+
+
+@pytest.mark.parametrize(
+    ("rows", "place"),
+    [
+        ("Q1,1,.2,5 Q1,2,.3,3 Q1_Total,1.5,.25,8 Q2,3,.1,6 Q2,5,.5,2 Q2_Total,4,.3,8", "row 4"),
+        ("N,1,1,5 S,2,7,3 E,3,2,6 W,5,3,2 All,11,13,16", "row 6"),
+        ("Q1,1,2,5 Q1,2,7,3 Q1_Ergebnis,3,9,8 Q2,3,1,6 Q2,5,5,2 Q2_Ergebnis,8,6,8", "row 4"),
+        ("Q1,1,1,5 Q1,2,1,3 Q1,4,2,3 ,7,4,11 Q2,3,2,6 Q2,5,2,2 Q2,1,3,1 ,9,7,9", "row 5"),
+    ],
+)
+def test_the_margins_of_pivot_tables_are_refused(read, rows, place):
+    with pytest.raises(ValueError, match=f"{place} is a total"):
+        read("\n".join(["q,a,b,sales", *rows.split()]).replace("_", " "))
+
+
+@pytest.mark.parametrize("level", ["Subtotal gastrectomy", "All risks", "Overall", ""])
+def test_a_level_that_sums_nothing_is_no_total(read, level):
+    values = np.random.default_rng(0).integers(1, 60, (40, 2))
+    rows = (f"{[level, 'Wedge', 'Other'][n % 3]},{a},{b}" for n, (a, b) in enumerate(values))
+    assert read("\n".join(["op,age,y", *rows])).A.shape == (40, 4)
+
+
+def test_codes_of_uneven_length_are_levels_and_a_padded_target_is_an_amount(read):
+    data = read("sic,y\n0111,041\n0112,043\n2011,120\n991,007\n")
+    assert (data.A.shape, data.y.tolist()) == ((4, 4), [41, 43, 120, 7])
+
+
+@pytest.mark.parametrize(
+    "cells", [("1:10", "1:20", "1:40"), ("1:10", "1:40", "1:80"), ("CAD 1", "CAD 2", "CAD 3")]
+)
+def test_titres_and_grades_are_levels(read, cells):
+    assert read(column(*cells * 3)).names == [f"x={cell}" for cell in cells]
+
+
+def test_a_time_of_two_parts_is_said_to_be_hours_and_minutes(read):
+    assert "hours and minutes: x" in read(column("4:30", "5:10", "4:55")).notes[0]
+
+
+def test_a_name_such_as_number_makes_ids_only_of_serial_numbers(read):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"copy_number": rng.choice(90000, 50, replace=False)})
+    frame = frame.assign(order_no=np.sort(frame.copy_number), case_number=rng.permutation(50))
+    assert read(frame.assign(y=rng.normal(size=50)).to_csv(index=False)).names == ["copy_number"]
