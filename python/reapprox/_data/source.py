@@ -16,6 +16,8 @@ BLOCK = 1 << 22
 
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+# The last takes any bytes, so that different cells never become one run of replacement characters.
+_ENCODINGS = ("utf-8", "windows-1252", "iso-8859-1")
 # What is read whole is then parsed, which takes a few times its size.
 _COPIES = 4
 
@@ -73,7 +75,7 @@ class Source:
         if self._encoding:
             with parsing(f"{self._encoding} text"):
                 return content.decode(self._encoding)
-        found = extra("bs4").UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"])
+        found = extra("bs4").UnicodeDammit(content, user_encodings=_ENCODINGS)
         if not (name := str(found.original_encoding)).startswith("utf"):
             text, other = f"The text is not UTF-8, and is read as {name}.", ("encoding", "cp1251")
             mend = Mend("If its letters look wrong, name another, as in {}.", other)

@@ -93,6 +93,13 @@ def test_another_encoding_must_be_named(read, name, encoding):
         read(content, encoding="utf-8")
 
 
+def test_levels_in_an_unnamed_encoding_stay_apart(read):
+    content = towns("大阪", "東京", "京都", "奈良").encode("shift_jis")
+    data = read(content)
+    assert len(data.names) == 5
+    assert "\ufffd" not in "".join(data.names)
+
+
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
 def test_utf16_without_its_mark_must_be_named(read, encoding):
     content = towns("Köln", "Nice").encode(encoding)
