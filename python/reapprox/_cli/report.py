@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reapprox._caching import cached_property
 from reapprox._cli.terminal import printable, sentences
 from reapprox._fit import scores, summary
 from reapprox._fit.fitted import Fitted, for_json
@@ -33,11 +34,7 @@ class Report:
     held_out: dict[str, tuple[float, float]]
 
     def print_json(self) -> None:
-        model, table, first = (
-            self.model,
-            summary.columns_of(self.model),
-            int(self.model.has_intercept),
-        )
+        model, table, first = self.model, self._columns, int(self.model.has_intercept)
         importance = model.by_name(np.nan_to_num(table["importance"][:, first:].T))
         ranked = [dict(sorted(named.items(), key=lambda pair: -pair[1])) for named in importance]
         held_out = {
@@ -59,7 +56,7 @@ class Report:
         print_json(document)
 
     def print_text(self, shows_all: bool) -> None:
-        table, notes = summary.columns_of(self.model), self._notes
+        table, notes = self._columns, self._notes
         lines = [self._headline(), *sentences(n for n in notes if n.concern is Concern.WARNING)]
         if self.held_out:
             rows = [
@@ -79,9 +76,13 @@ class Report:
                 lines += ["", f"{title}:", *(f"- {sentence}" for sentence in told)]
         print(*map(printable, lines), sep="\n")
 
+    @cached_property
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        return summary.columns_of(self.model)
+
     @property
     def _notes(self) -> list[Note]:
-        table, notes = summary.columns_of(self.model), list(self.notes)
+        table, notes = self._columns, list(self.notes)
         for cause in sorted(set(table["note"][0]) - {""}) if "note" in table else ():
             names = [
                 name
