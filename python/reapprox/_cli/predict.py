@@ -74,8 +74,7 @@ def _read(options: Namespace, model: Fitted) -> Reading:
     roles = {r: name for r, name in model.roles.items() if not (options.no_offset and r in SHIFTS)}
     reading = read(options, like=model.layout, every_row=True, optional_roles=roles)
     found, wanted = reading.sides.keys() & set(SHIFTS), roles.keys() & set(SHIFTS)
-    if len(found) < len(wanted):
-        role = min(wanted - found)
+    if role := min(wanted - found, default=None):
         raise ValueError(
             f"{options.file} has no column {roles[role]!r}, which is the model's {role}; "
             f"name another with --{role}, or predict without it by --no-offset"

@@ -147,6 +147,7 @@ def test_predict_says_that_its_model_had_not_converged(cli, table, folder):
 def test_an_offset_does_not_stand_in_for_an_exposure(cli, table):
     pd.read_csv("count.csv").assign(years=0.2).to_csv("t.csv", index=False)
     cli("fit t.csv --target y --exposure years --l1 0 --model m.json")
+    assert "the model's exposure" in cli("predict m.json count.csv --offset a", status=2).err
     model = ra.Model.load("m.json")
     with pytest.raises(ValueError, match="give exposure="):
         model.predict("count.csv", offset=0)
