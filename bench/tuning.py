@@ -1,59 +1,48 @@
-"""How the default method's time responds to the constants of `working_set/tuning.hpp`.
+"""How the default method's time responds to each constant of the tuning, in either language.
 
-    python -m bench.tuning [NAME=VALUE[,NAME=VALUE] ...]
+    python -m bench.tuning [NAME | NAME=VALUE[,NAME=VALUE] ...]
 
-Each argument is one trial. Without any, every constant is divided and multiplied by 3.
+Each argument with values is one trial. A name alone is divided and multiplied by 3, and so is
+every constant if there is no argument.
 """
 
 import sys
-import time
-import warnings
+from statistics import geometric_mean
 
-import numpy as np
+from bench import workload
+from reapprox._tuning import tuning
 
-import reapprox as ra
-from bench.cases import CASES, GENERATED_CASES
-from reapprox._methods.working_set import TunedWorkingSet
-from reapprox._threads import TUNING
-
-REPEATS = 2
-PATIENCE = 5.0  # seconds
+REPEATS = 1
+FACTOR = 3
 
 
-def seconds(problem: ra.Problem, changes: dict[str, float]) -> float:
-    start = time.perf_counter()
-    ra.solve(problem, TunedWorkingSet(changes=changes), max_time=PATIENCE)
-    return time.perf_counter() - start
+def trials(argument: str) -> list[dict[str, float]]:
+    if "=" in argument:
+        pairs = (item.split("=") for item in argument.split(","))
+        return [{name: typed(name, float(value)) for name, value in pairs}]
+    value = tuning().values()[argument]
+    return [{argument: typed(argument, each)} for each in (value / FACTOR, value * FACTOR)]
 
 
 def typed(name: str, value: float) -> float:
-    return max(1, round(value)) if isinstance(getattr(TUNING, name), int) else value
+    return max(1, round(value)) if isinstance(tuning().values()[name], int) else value
 
 
-def trials(arguments: list[str]) -> list[dict[str, float]]:
-    if arguments:
-        pairs = ([item.split("=") for item in argument.split(",")] for argument in arguments)
-        return [{name: typed(name, float(value)) for name, value in each} for each in pairs]
-    names = [name for name in dir(TUNING) if isinstance(getattr(TUNING, name), int | float)]
-    return [{n: typed(n, factor * getattr(TUNING, n))} for n in names for factor in (1 / 3, 3)]
+def report(changes: dict[str, float]) -> str:
+    name = ",".join(f"{name}={value:.3g}" for name, value in changes.items())
+    if not (ratios := workload.slowdowns(changes, REPEATS)):
+        return f"{name}: touches no job"
+    best, worst = (pick(ratios, key=ratios.__getitem__) for pick in (min, max))
+    return (
+        f"{name}: {geometric_mean(ratios.values()):.2f} on {len(ratios)} jobs; "
+        f"best {ratios[best]:.2f} ({best}), worst {ratios[worst]:.2f} ({worst})"
+    )
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", ra.ConvergenceWarning)
-    cases, changes = CASES | GENERATED_CASES, [{}, *trials(sys.argv[1:])]
-    times = np.empty((len(cases), REPEATS, len(changes)))
-    for row, case in zip(times, cases.values(), strict=True):
-        problem = case.problem()
-        row[:] = [[seconds(problem, each) for each in changes] for _ in range(REPEATS)]
-    least = times.min(axis=1)
-    names = list(cases)
-    for each, ratios in zip(changes[1:], (least / least[:, :1]).T[1:], strict=True):
-        public, generated = (np.exp(np.log(part).mean()) for part in np.split(ratios, [len(CASES)]))
-        print(
-            f"{each}: public {public:.2f}, generated {generated:.2f}; "
-            f"best {names[ratios.argmin()]} {ratios.min():.2f}, "
-            f"worst {names[ratios.argmax()]} {ratios.max():.2f}"
-        )
+    for argument in sys.argv[1:] or tuning().values():
+        for changes in trials(argument):
+            print(report(changes), flush=True)
 
 
 if __name__ == "__main__":

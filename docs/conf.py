@@ -5,8 +5,8 @@ from pathlib import Path
 from types import ModuleType
 
 import reapprox
-from reapprox._losses.stated import StatedLoss
-from reapprox._methods.run import Method
+from reapprox._problem.losses.stated import StatedLoss
+from reapprox._solve.methods.run import Method
 
 project = "reapprox"
 release = reapprox.__version__

@@ -1,95 +1,130 @@
-// The interfaces of the working-set method, implemented by Python objects.
-#include "engine.hpp"
-#include "form.hpp"
+// The core's interfaces, implemented by Python objects: operators, users' losses, and the smooth
+// parts of Dask and of a `Quadratic`. Each is called back once a pass.
+#include "bindings.hpp"
+#include "reapprox/loss/gathered_oracle.hpp"
+#include "reapprox/model/smooth.hpp"
 
 namespace reapprox::python {
 namespace {
 
-/// Python's side is a `SmoothLoss`. `rows` and `floor` make its tuples.
-class ForeignLoss final : public ws::Loss {
- public:
-  ForeignLoss(py::object loss, py::object rows, py::object floor, ws::LossTraits traits)
-      : loss_(hold(std::move(loss))),
-        rows_(hold(std::move(rows))),
-        floor_(hold(std::move(floor))),
-        traits_(std::move(traits)) {}
+/// The answer of a method, for a caller that may not hold the GIL.
+template <class Answer, class... Arguments>
+Answer ask(const Held& object, const char* method, const Arguments&... arguments) {
+  const Acquired acquired;
+  return call_method(*object, method, arguments...).template cast<Answer>();
+}
 
-  [[nodiscard]] const ws::LossTraits& traits() const override { return traits_; }
+template <class Answer>
+Answer read(const Held& object, const char* name) {
+  const Acquired acquired;
+  return attribute(*object, name).cast<Answer>();
+}
 
-  [[nodiscard]] ws::Rows expand(ws::Vector predictions, int /*threads*/) const override {
-    const Acquired acquired;
-    const py::object rows = call_method(*loss_, "expand", to_array(predictions));
-    return {std::move(predictions), attribute(rows, "value").cast<double>(),
-            vector_of(attribute(rows, "derivative")), vector_of(attribute(rows, "curvature"))};
-  }
+template <class... Arguments>
+Held ask_for_object(const Held& object, const char* method, const Arguments&... arguments) {
+  const Acquired acquired;
+  return hold(call_method(*object, method, arguments...));
+}
 
-  [[nodiscard]] ws::Vector model_curvatures(const ws::Rows& at, ws::Floor floor) const override {
-    const Acquired acquired;
-    return vector_of(call_method(*loss_, "model_curvature", expansion(at),
-                                 call(*floor_, floor.of_bound, floor.of_slope)));
-  }
-
-  bool admit(ws::Vector& u) const override {
-    const Acquired acquired;
-    return call_method(*loss_, "admits", to_array(u)).cast<bool>();
-  }
-
-  [[nodiscard]] double brackets(const ws::Rows& at, const ws::Vector& u) const override {
-    const Acquired acquired;
-    return call_method(*loss_, "brackets", expansion(at), to_array(u)).cast<double>();
-  }
-
- private:
-  [[nodiscard]] py::object expansion(const ws::Rows& at) const {
-    return call(*rows_, to_array(at.predictions), at.value, to_array(at.derivatives),
-                to_array(at.curvatures));
-  }
-
-  Held loss_, rows_, floor_;
-  ws::LossTraits traits_;
-};
-
-struct ForeignPoint final : ws::Point {
-  explicit ForeignPoint(py::object at) : evaluation(hold(std::move(at))) {
-    x = vector_of(attribute(*evaluation, "x"));
-    value = attribute(*evaluation, "value").cast<double>();
-  }
-
-  static const py::object& of(const ws::Point& point) {
-    return *dynamic_cast<const ForeignPoint&>(point).evaluation;
-  }
-
-  Held evaluation;
-};
-
-ws::Shape shape_of(const py::object& matrix) {
+Shape shape_of(const py::object& matrix) {
   const auto [rows, cols] = attribute(matrix, "shape").cast<std::pair<Index, Index>>();
   return {rows, cols, attribute(matrix, "work").cast<double>(),
           attribute(matrix, "is_sparse").cast<bool>(),
           attribute(matrix, "has_entries").cast<bool>()};
 }
 
-/// Python's side is `Hessian`.
-class ForeignHessian final : public ws::Hessian {
+/// Python's side is `Operator`.
+class ForeignMatrix final : public Matrix {
  public:
-  explicit ForeignHessian(py::object hessian) : hessian_(hold(std::move(hessian))) {}
+  explicit ForeignMatrix(const py::object& matrix)
+      : matrix_(hold(matrix)), shape_(shape_of(matrix)) {}
+
+  [[nodiscard]] const Shape& shape() const override { return shape_; }
+
+  [[nodiscard]] MatrixPtr take(const Columns& columns) const override {
+    const Acquired acquired;
+    return std::make_shared<ForeignMatrix>(call_method(*matrix_, "take", columns));
+  }
+
+  [[nodiscard]] Vector dot(Span x) const override { return pass("dot", x, shape_.rows); }
+  [[nodiscard]] Vector tdot(Span u) const override { return pass("tdot", u, shape_.cols); }
+  [[nodiscard]] Vector tdot_magnitudes(Span u) const override {
+    return pass("tdot_magnitudes", u, shape_.cols);
+  }
+  [[nodiscard]] Vector square_sums(Span weights) const override {
+    return pass("square_sums", weights_or_ones(weights, shape_.rows), shape_.cols);
+  }
+
+ private:
+  [[nodiscard]] Vector pass(const char* method, Span values, Index size) const {
+    const Acquired acquired;
+    return sized(call_method(*matrix_, method, values.copy()).cast<Vector>(), size);
+  }
+
+  Held matrix_;
+  Shape shape_;
+};
+
+/// Python's side is `OwnFormulas`.
+class ForeignLoss final : public Loss {
+ public:
+  /// `lower` and `upper` are the ends of the conjugate's domain.
+  ForeignLoss(const py::object& formulas, LossTraits traits, Vector weights, Vector lower,
+              Vector upper)
+      : Loss(length(lower), traits, std::move(weights)),
+        formulas_(hold(formulas)),
+        lower_(std::move(lower)),
+        upper_(sized(std::move(upper), size())) {}
+
+  [[nodiscard]] Rows expand(Vector predictions) const override {
+    auto [value, derivatives, curvatures] =
+        ask<std::tuple<double, Vector, Vector>>(formulas_, "expand", predictions);
+    return {std::move(predictions), value, sized(std::move(derivatives), size()),
+            sized(std::move(curvatures), size())};
+  }
+
+  [[nodiscard]] double fenchel_young(const Rows& at, Span u) const override {
+    return ask<double>(formulas_, "fenchel_young", at.predictions, at.derivatives, at.curvatures,
+                       u.copy());
+  }
+
+  bool domain(Range some, double* lower, double* upper) const override {
+    std::copy_n(&lower_[some.begin], some.size(), lower);
+    std::copy_n(&upper_[some.begin], some.size(), upper);
+    return true;
+  }
+
+  [[nodiscard]] AnyForm form(const Matrix& matrix, Vector offset) const override {
+    const auto slopes = [this](const Columns& rows, const Vector& predictions) {
+      return sized(ask<Vector>(formulas_, "slopes", rows, predictions), length(rows));
+    };
+    const auto value = [this](const Vector& at) { return ask<double>(formulas_, "value", at); };
+    return erased(
+        GatheredForm{&matrix, std::make_shared<Vector>(std::move(offset)), slopes, value});
+  }
+
+ private:
+  Held formulas_;
+  Vector lower_, upper_;
+};
+
+/// Python's side is `Hessian`. `columns` is the whole matrix, of which a model takes some.
+class ForeignHessian final : public Hessian {
+ public:
+  ForeignHessian(Held hessian, Held columns)
+      : hessian_(std::move(hessian)), whole_(std::move(columns)) {}
 
   [[nodiscard]] const py::object& object() const { return *hessian_; }
 
-  [[nodiscard]] ws::Shape shape() const override {
+  [[nodiscard]] Shape shape() const override {
     const Acquired acquired;
     return shape_of(attribute(object(), "matrix"));
   }
 
-  [[nodiscard]] ws::Vector diagonal() const override {
-    const Acquired acquired;
-    return vector_of(attribute(object(), "diagonal"));
-  }
+  [[nodiscard]] Vector diagonal() const override { return read<Vector>(hessian_, "diagonal"); }
 
-  [[nodiscard]] ws::Vector rows(Index known, bool rough) const override {
-    const Acquired acquired;
-    return vector_of(call_with(attribute(object(), "rows"), py::make_tuple(known),
-                               py::dict(py::arg("rough") = rough)));
+  [[nodiscard]] Vector rows(Index known, bool rough) const override {
+    return ask<Vector>(hessian_, "rows", known, rough);
   }
 
   [[nodiscard]] double rows_cost(Index known) const override {
@@ -97,222 +132,125 @@ class ForeignHessian final : public ws::Hessian {
     return call_method(attribute(object(), "matrix"), "gram_cost", known).cast<double>();
   }
 
-  [[nodiscard]] std::shared_ptr<ws::Hessian> on(const ws::Hessian& other) const override {
+  [[nodiscard]] HessianPtr on(const Subset& set) const override {
     const Acquired acquired;
-    return std::make_shared<ForeignHessian>(call_method(
-        object(), "on", attribute(dynamic_cast<const ForeignHessian&>(other).object(), "matrix")));
-  }
-
-  [[nodiscard]] double drift(const ws::Hessian& other) const override {
-    const Acquired acquired;
-    return call_method(object(), "drift", dynamic_cast<const ForeignHessian&>(other).object())
-        .cast<double>();
-  }
-
-  [[nodiscard]] ws::Vector dual_point(const ws::Point& /*from*/,
-                                      const ws::Point& /*to*/) const override {
-    return {};
+    return std::make_shared<ForeignHessian>(
+        hold(call_method(object(), "on", call_method(*whole_, "take", set.columns))), whole_);
   }
 
  private:
-  Held hessian_;
+  Held hessian_, whole_;
 };
 
-/// Python's side is `Smooth`.
-class ForeignSmooth final : public ws::Smooth {
+/// Its memo is an `Evaluation`.
+PointPtr foreign_point(const py::object& at) {
+  return std::make_shared<Point>(Point{attribute(at, "x").cast<Vector>(),
+                                       attribute(at, "value").cast<double>(),
+                                       {{}, 0, {}, {}, hold(at)},
+                                       {}});
+}
+
+const py::object& evaluation_of(const Point& at) {
+  return *static_cast<const py::object*>(at.rows.memo.get());
+}
+
+/// Python's side is `ForeignSmooth`.
+class ForeignSmooth final : public Smooth {
  public:
-  ForeignSmooth(py::object smooth, py::object floor_type, const ws::LossTraits& loss,
-                double mean_weight)
-      : smooth_(hold(std::move(smooth))),
-        floor_type_(hold(std::move(floor_type))),
-        matrix_(hold(attribute(*smooth_, "matrix"))),
+  ForeignSmooth(const py::object& smooth, LossTraits loss, double mean_weight)
+      : smooth_(hold(smooth)),
+        matrix_(hold(attribute(smooth, "matrix"))),
         traits_{shape_of(*matrix_),
-                loss.is_quadratic,
-                loss.flattens,
-                loss.first_floor,
-                call_method(*matrix_, "gram_cost").cast<double>(),
+                loss,
+                ask<double>(matrix_, "gram_cost", 0),
                 mean_weight,
-                vector_of(attribute(*smooth_, "squares")),
-                vector_of(attribute(attribute(*smooth_, "hessian_bound"), "diagonal"))} {}
+                read<Vector>(smooth_, "squares"),
+                attribute(attribute(smooth, "hessian_bound"), "diagonal").cast<Vector>()} {}
 
-  [[nodiscard]] const ws::SmoothTraits& traits() const override { return traits_; }
+  [[nodiscard]] const SmoothTraits& traits() const override { return traits_; }
 
-  [[nodiscard]] ws::PointPtr evaluate(ws::Vector x) const override {
-    const Acquired acquired;
-    return std::make_shared<ForeignPoint>(call_method(*smooth_, "evaluate", to_array(x)));
+  [[nodiscard]] PointPtr evaluate(Vector x) const override {
+    return point_from("evaluate", std::move(x));
   }
 
-  [[nodiscard]] ws::PointPtr moved(const ws::Point& from, ws::Vector x) const override {
-    const Acquired acquired;
-    return std::make_shared<ForeignPoint>(
-        call_method(*smooth_, "moved", ForeignPoint::of(from), to_array(x)));
+  [[nodiscard]] PointPtr moved(const Point& from, Vector x) const override {
+    return point_from("moved", evaluation_of(from), std::move(x));
   }
 
-  [[nodiscard]] ws::PointPtr stretched(const ws::Point& at, double factor) const override {
-    const Acquired acquired;
-    return std::make_shared<ForeignPoint>(
-        call_method(*smooth_, "stretched", ForeignPoint::of(at), factor));
+  [[nodiscard]] PointPtr rescaled(const Point& at, double factor) const override {
+    return point_from("rescaled", evaluation_of(at), factor);
   }
 
-  [[nodiscard]] ws::Vector values(const ws::Point& from, const ws::Point& to,
-                                  const ws::Vector& shares) const override {
-    const Acquired acquired;
-    return vector_of(call_method(*smooth_, "values", ForeignPoint::of(from), ForeignPoint::of(to),
-                                 to_array(shares)));
+  [[nodiscard]] Vector values(const Point& from, const Point& to,
+                              const Vector& shares) const override {
+    return ask<Vector>(smooth_, "values", evaluation_of(from), evaluation_of(to), shares);
   }
 
-  const ws::Vector& gradient(ws::Point& at) const override {
+  const Vector& gradient(Point& at) const override {
     const Acquired acquired;
-    if (at.gradient.empty()) at.gradient = vector_of(attribute(ForeignPoint::of(at), "gradient"));
+    if (at.gradient.empty()) at.gradient = attribute(evaluation_of(at), "gradient").cast<Vector>();
     return at.gradient;
   }
 
-  [[nodiscard]] ws::Ray ray(const ws::Point& at) const override {
-    const Acquired acquired;
-    const auto found =
-        call_method(*smooth_, "ray", ForeignPoint::of(at)).cast<std::pair<double, double>>();
+  [[nodiscard]] Ray ray(const Point& at) const override {
+    const auto found = ask<std::pair<double, double>>(smooth_, "ray", evaluation_of(at));
     return {found.first, found.second};
   }
 
-  [[nodiscard]] double value_error(const ws::Point& at) const override {
+  [[nodiscard]] double value_error(const Point& at) const override {
     const Acquired acquired;
-    return attribute(ForeignPoint::of(at), "value_noise").cast<double>();
+    return attribute(evaluation_of(at), "value_error").cast<double>();
   }
 
-  [[nodiscard]] ws::Model model(const ws::PointPtr& at, ws::Columns columns,
-                                ws::Floor floor) const override {
-    const Acquired acquired;
-    const Held model = hold(call_method(*smooth_, "model", ForeignPoint::of(*at), to_array(columns),
-                                        call(*floor_type_, floor.of_bound, floor.of_slope)));
-    // The Python model keeps its form, and with it the arrays that the form borrows.
-    const auto form = [model](const ws::Model& /*copy*/) {
-      const Acquired again;
-      return attribute(*model, "residual_form").cast<const Form&>().form;
-    };
-    return {std::move(columns), vector_of(attribute(*model, "origin")),
-            vector_of(attribute(*model, "gradient")),
-            std::make_shared<ForeignHessian>(attribute(*model, "hessian")), form};
+  [[nodiscard]] Model model(const PointPtr& at, Columns columns, Floor floor) const override {
+    const Held model = ask_for_object(smooth_, "model", evaluation_of(*at), columns,
+                                      std::pair(floor.of_bound, floor.of_slope));
+    return {{std::move(columns), nullptr},
+            read<Vector>(model, "origin"),
+            read<Vector>(model, "gradient"),
+            std::make_shared<ForeignHessian>(hessian_of(model), matrix_),
+            [model](const Model& /*copy*/) { return ask<AnyForm>(model, "form"); }};
   }
 
-  [[nodiscard]] ws::Columns outlying() const override {
-    const Acquired acquired;
-    return attribute(*smooth_, "outlying").cast<ws::Columns>();
-  }
+  [[nodiscard]] Columns outlying() const override { return read<Columns>(smooth_, "outlying"); }
 
  private:
-  Held smooth_, floor_type_, matrix_;
-  ws::SmoothTraits traits_;
-};
-
-/// What Python needs to rebuild a model's Hessian: its own object, or else the rows' curvatures.
-py::object describe(const ws::Hessian& hessian) {
-  if (const auto* foreign = dynamic_cast<const ForeignHessian*>(&hessian)) return foreign->object();
-  return array_or_none(ws::RowHessian::of(hessian).curvatures());
-}
-
-class ForeignMethod final : public ws::CoordinateMethod {
- public:
-  ForeignMethod(py::object hooks, bool is_chosen)
-      : hooks_(hold(std::move(hooks))), is_chosen_(is_chosen) {}
-
-  [[nodiscard]] bool is_chosen() const override { return is_chosen_; }
-
-  [[nodiscard]] ws::Launch launch(const ws::Task& task, bool on_gram,
-                                  const ws::Resources& resources) const override {
-    const bool is_parallel = !on_gram && task.shape.is_sparse &&
-                             resources.samples_in_parallel(task.shape.work, task.size());
-    const bool needs_eso = is_chosen_ || is_parallel || task.penalty->groups() != nullptr;
-    if (task.needs_proof || !needs_eso) {
-      return CoordinateMethod::launch(task, on_gram, resources);
-    }
-    const ws::Vector diagonal = on_gram ? ws::Vector() : task.model.hessian->diagonal();
+  template <class... Arguments>
+  [[nodiscard]] PointPtr point_from(const char* method, const Arguments&... arguments) const {
     const Acquired acquired;
-    const Vector known =
-        on_gram ? Vector(to_array(*task.gram.entries).reshape({task.size(), task.size()}))
-                : to_array(diagonal);
-    const auto [scheme, settings, v, serial] =
-        call_method(*hooks_, "launch", to_array(task.model.columns), describe(*task.model.hessian),
-                    known, is_parallel, task.seed)
-            .cast<std::tuple<Scheme, Settings, Vector, Vector>>();
-    return {scheme, settings, to_vector(v, task.size()), to_vector(serial, task.size())};
+    return foreign_point(call_method(*smooth_, method, arguments...));
   }
 
- private:
-  Held hooks_;
-  bool is_chosen_;
-};
-
-/// The last resort, where neither the columns nor a Gram matrix can be had.
-class ForeignSolver final : public ws::InnerSolver {
- public:
-  explicit ForeignSolver(py::object hooks) : hooks_(hold(std::move(hooks))) {}
-
-  [[nodiscard]] const char* name() const override { return "products"; }
-  [[nodiscard]] bool needs_gram() const override { return false; }
-
-  [[nodiscard]] double cost(const ws::Task& task, bool /*is_warm*/) const override {
-    const bool is_needed = !task.shape.has_entries && task.gram_price == infinity;
-    return is_needed ? task.costs.column_epoch : infinity;
-  }
-
-  void start(const ws::Task& task, double /*allowance*/) override {
+  static Held hessian_of(const Held& model) {
     const Acquired acquired;
-    const ws::Model& model = task.model;
-    x_ = task.x;
-    steps_ = hold(call_method(*hooks_, "descend", to_array(model.columns), describe(*model.hessian),
-                              to_array(model.origin), to_array(model.gradient), task.reduction));
+    return hold(attribute(*model, "hessian"));
   }
 
-  /// Each step counts as an epoch of the set.
-  ws::Progress advance(double /*most_updates*/) override {
-    const Acquired acquired;
-    const auto [x, restarted, has_ended] =
-        call_method(*steps_, "__next__").cast<std::tuple<Vector, bool, bool>>();
-    x_ = to_vector(x, ws::length(x_));
-    return {1, ws::real_length(x_), ws::Vector(restarted ? 1 : 0, ws::real_length(x_)), has_ended};
-  }
-
-  bool finish(ws::Task& task) override {
-    task.x = std::move(x_);
-    steps_.reset();
-    return true;
-  }
-
- private:
-  Held hooks_, steps_;
-  ws::Vector x_;
+  Held smooth_, matrix_;
+  SmoothTraits traits_;
 };
 
 }  // namespace
 
-std::shared_ptr<const ws::CoordinateMethod> foreign_method(py::object hooks, bool is_chosen) {
-  return std::make_shared<ForeignMethod>(std::move(hooks), is_chosen);
-}
-
-std::shared_ptr<ws::InnerSolver> foreign_solver(py::object hooks) {
-  return std::make_shared<ForeignSolver>(std::move(hooks));
-}
-
 void bind_foreign(py::module_& module) {
-  py::class_<ws::LossTraits>(module, "LossTraits")
-      .def(py::init([](double bound, bool is_quadratic, bool flattens, double first_floor,
-                       const OptionalVector& weights) {
-        return ws::LossTraits{bound, is_quadratic, flattens, first_floor, copied(weights)};
-      }));
+  module.def("foreign_matrix", [](const py::object& matrix) -> std::shared_ptr<Matrix> {
+    return std::make_shared<ForeignMatrix>(matrix);
+  });
   module.def("foreign_loss",
-             [](py::object loss, py::object rows, py::object floor, const ws::LossTraits& traits) {
-               return Shared<ws::Loss>{std::make_shared<ForeignLoss>(
-                   std::move(loss), std::move(rows), std::move(floor), traits)};
+             [](const py::object& formulas, LossTraits traits, Vector weights, Vector lower,
+                Vector upper) -> std::shared_ptr<Loss> {
+               return std::make_shared<ForeignLoss>(formulas, traits, std::move(weights),
+                                                    std::move(lower), std::move(upper));
              });
-  module.def("foreign_smooth", [](py::object smooth, py::object floor_type,
-                                  const ws::LossTraits& loss, double mean_weight) {
-    return Shared<ws::Smooth>{std::make_shared<ForeignSmooth>(
-        std::move(smooth), std::move(floor_type), loss, mean_weight)};
-  });
-  module.def("foreign_point", [](py::object at) -> ws::PointPtr {
-    return std::make_shared<ForeignPoint>(std::move(at));
-  });
-  module.def("foreign_evaluation", &ForeignPoint::of);
+  module.def(
+      "foreign_smooth",
+      [](const py::object& smooth, LossTraits loss, double mean_weight) -> std::shared_ptr<Smooth> {
+        return std::make_shared<ForeignSmooth>(smooth, loss, mean_weight);
+      });
+  module.def("foreign_point", &foreign_point);
+  module.def("foreign_evaluation", &evaluation_of);
+  Shared<ForeignHessian, Hessian>(module, "ForeignHessian")
+      .def_property_readonly("object", &ForeignHessian::object);
 }
 
 }  // namespace reapprox::python

@@ -98,19 +98,11 @@ inline py::object attribute(py::handle object, const char* name) {
   return answer_of([&] { return PyObject_GetAttrString(object.ptr(), name); });
 }
 
-inline py::object call_with(py::handle function, const py::tuple& arguments,
-                            py::handle keywords = {}) {
-  return answer_of([&] { return PyObject_Call(function.ptr(), arguments.ptr(), keywords.ptr()); });
-}
-
-template <class... Arguments>
-py::object call(py::handle function, const Arguments&... arguments) {
-  return call_with(function, py::make_tuple(arguments...));
-}
-
 template <class... Arguments>
 py::object call_method(py::handle object, const char* name, const Arguments&... arguments) {
-  return call(attribute(object, name), arguments...);
+  const py::object method = attribute(object, name);
+  const py::tuple given = py::make_tuple(arguments...);
+  return answer_of([&] { return PyObject_Call(method.ptr(), given.ptr(), nullptr); });
 }
 
 }  // namespace reapprox::python

@@ -1,91 +1,65 @@
+// The interface of every penalty, and the constructor of each.
+#include <array>
+
 #include "bindings.hpp"
-#include "reapprox/penalty/passes.hpp"
+#include "reapprox/penalty/group_penalty.hpp"
 
 namespace reapprox::python {
 namespace {
 
-/// The sum over the coordinates of `term(box, i)`.
-template <class Term>
-double sum(const Penalty& penalty, Term term) {
-  return penalty.visit([&](auto boxes) {
-    return vector_sum(penalty.size(), [=](Index i) { return term(boxes[i], i); });
-  });
+/// Each term has one value a coordinate, or one for all.
+std::shared_ptr<Penalty> boxes(Index size, Array<double> l1, Array<double> l2, Array<double> lower,
+                               Array<double> upper) {
+  if (l1.size() == 1 && l2.size() == 1 && lower.size() == 1 && upper.size() == 1) {
+    const UniformBoxes same{{*l1.data(), *l2.data(), *lower.data(), *upper.data()}};
+    return std::make_shared<BoxPenalty<UniformBoxes>>(size, same);
+  }
+  for (Array<double>* term : {&l1, &l2, &lower, &upper}) {
+    if (term->size() == size) continue;
+    const double value = *sized(*term, 1).data();
+    *term = Array<double>(size);
+    std::fill_n(term->mutable_data(), size, value);
+  }
+  const VaryingBoxes each{l1.data(), l2.data(), lower.data(), upper.data()};
+  return std::make_shared<BoxPenalty<VaryingBoxes>>(size, each,
+                                                    hold(py::make_tuple(l1, l2, lower, upper)));
 }
 
-/// An array of `formula(box, i)`.
-template <class T = double, class Formula>
-Array<T> map(const Penalty& penalty, Formula formula) {
-  return filled<T>({penalty.size()}, [&](T* out) {
-    penalty.visit([&](auto boxes) {
-      vector_for(penalty.size(), [=](Index i) { out[i] = formula(boxes[i], i); });
-    });
-  });
+std::shared_ptr<Penalty> with_groups(const std::shared_ptr<Penalty>& self, const Columns& labels,
+                                     const Vector& strengths, Vector units) {
+  return std::make_shared<GroupPenalty>(self, sized(labels, self->size()), strengths,
+                                        sized(std::move(units), self->size()));
 }
 
-double value(const Penalty& penalty, const Vector& x) {
-  return sum(penalty,
-             [x = data(x, penalty.size())](ElasticBox box, Index i) { return box.value(x[i]); });
-}
-
-Vector step(const Penalty& penalty, const Vector& x, const Vector& g, const Vector& s) {
-  const Index n = penalty.size();
-  return map(penalty, [x = data(x, n), g = data(g, n), s = data(s, n)](ElasticBox box, Index i) {
-    return box.step(x[i], g[i], s[i]);
-  });
-}
-
-Vector violation(const Penalty& penalty, const Vector& x, const Vector& g) {
-  const Index n = penalty.size();
-  return map(penalty, [x = data(x, n), g = data(g, n)](ElasticBox box, Index i) {
-    return box.violation(x[i], g[i]);
-  });
-}
-
-Vector nearest_slope(const Penalty& penalty, const Vector& x, const Vector& force) {
-  const Index n = penalty.size();
-  return map(penalty, [x = data(x, n), force = data(force, n)](ElasticBox box, Index i) {
-    return std::min(std::max(force[i], box.slope_below(x[i])), box.slope_above(x[i]));
-  });
-}
-
-Array<bool> is_free(const Penalty& penalty, const Vector& x) {
-  return map<bool>(penalty, [x = data(x, penalty.size())](ElasticBox box, Index i) {
-    return box.is_free(x[i]);
-  });
-}
-
-double brackets(const Penalty& penalty, const Vector& x, const Vector& g, double scale) {
-  const Index n = penalty.size();
-  return sum(penalty, [scale, x = data(x, n), g = data(g, n)](ElasticBox box, Index i) {
-    return box.bracket(x[i], scale * g[i]);
-  });
-}
-
-std::pair<double, double> scales(const Penalty& penalty, const Vector& x, const Vector& g) {
-  const Index n = penalty.size();
-  const DualScales found =
-      penalty.visit([&](auto boxes) { return dual_scales(boxes, n, data(x, n), data(g, n)); });
-  return {found.feasible, found.cautious};
+/// A method whose arguments each have an entry for each coordinate.
+template <class Answer, class... Spans>
+auto checked(Answer (Penalty::*method)(Spans...) const) {
+  return [method](const Penalty& self, Spans... vectors) {
+    return (self.*method)(sized(vectors, self.size())...);
+  };
 }
 
 }  // namespace
 
 void bind_penalty(py::module_& module) {
-  py::class_<Penalty>(module, "Penalty")
-      .def(py::init<Index, const Vector&, const Vector&, const Vector&, const Vector&>())
-      .def_property_readonly("has_l2",
-                             [](const Penalty& self) { return self.has(&ElasticBox::l2); })
-      .def_property_readonly("has_bounds",
-                             [](const Penalty& self) {
-                               return self.has(&ElasticBox::lower) || self.has(&ElasticBox::upper);
-                             })
-      .def("nearest_slope", &nearest_slope)
-      .def("value", &value)
-      .def("step", &step)
-      .def("violation", &violation)
-      .def("is_free", &is_free)
-      .def("brackets", &brackets)
-      .def("dual_scales", &scales);
+  Shared<Penalty>(module, "Penalty")
+      .def(py::init(&boxes))
+      .def("with_groups", &with_groups)
+      .def("value", checked(&Penalty::value))
+      .def("step", checked(&Penalty::step))
+      .def("free", checked(&Penalty::free))
+      .def("error", checked(&Penalty::error))
+      .def("violation", checked(&Penalty::violation))
+      .def("nearest_slope", checked(&Penalty::nearest_slope))
+      .def("least_strength", checked(&Penalty::least_strength))
+      .def("dual_scales",
+           [](const Penalty& self, Span x, Span g) {
+             const DualScales found = checked(&Penalty::dual_scales)(self, x, g);
+             return std::pair(found.feasible, found.cautious);
+           })
+      .def("fenchel_young", [](const Penalty& self, Span x, Span g, double scale) {
+        return self.fenchel_young(sized(x, self.size()), sized(g, self.size()), scale);
+      });
 }
 
 }  // namespace reapprox::python

@@ -1,58 +1,52 @@
-#include "engine.hpp"
-#include "form.hpp"
+// The coordinate methods, on any form.
+#include "bindings.hpp"
+#include "reapprox/inner/coordinate_solvers.hpp"
 
 namespace reapprox::python {
 namespace {
 
-std::unique_ptr<Solver> start(const Form& form, Scheme scheme, const Shared<ws::Penalty>& penalty,
-                              const Vector& x0, const Vector& v, const Settings& settings) {
-  const Index n = form.form.size;
-  if (penalty.value->size() != n) throw std::length_error("the penalty has the wrong size");
-  const double* first = data(x0, n);
-  const double* curvatures = data(v, n);
-  const Released released;
-  return ws::start_solver(form.form, scheme, *penalty.value, first, curvatures, settings);
-}
-
-Vector sweep(Solver& solver, const Vector& v) {
-  return filled({solver.size()}, [&, v = data(v, solver.size())](double* out) {
-    const std::vector<double> swept = solver.sweep(v);
-    std::copy(swept.begin(), swept.end(), out);
-  });
-}
-
-py::tuple momentum(const Solver& solver) {
-  const Momentum found = solver.momentum();
-  return py::make_tuple(found.mix, to_array(found.z), to_array(found.restart_point));
-}
-
-void restart_at(Solver& solver, const Vector& point) {
-  const double* start = data(point, solver.size());
-  const Released released;
-  solver.restart_at(start);
+std::shared_ptr<Solver> start(const AnyForm& form, Scheme scheme,
+                              const std::shared_ptr<Penalty>& penalty, Span x0, Span v,
+                              const Settings& settings) {
+  if (penalty->size() != form.size) throw std::length_error("the penalty has the wrong size");
+  return start_solver(form, scheme, penalty, sized(x0, form.size).data(),
+                      sized(v, form.size).data(), settings);
 }
 
 // NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of std::function's owner
-Form gram_form(const Vector& hessian, const Vector& origin, const Vector& gradient) {
+AnyForm gram_form(const Array<double>& hessian, const Array<double>& origin,
+                  const Array<double>& gradient) {
   const Index n = origin.size();
-  const GramForm form{n, data(hessian, n * n), origin.data(), data(gradient, n)};
-  return Form{specialised(form), py::make_tuple(hessian, origin, gradient)};
+  const GramForm form{n, sized(hessian, n * n).data(), origin.data(), sized(gradient, n).data()};
+  return compiled(form).owning(hold(py::make_tuple(hessian, origin, gradient)));
 }
 
-Form sparse_gram_form(const Array<Index>& starts, const Array<Index>& indices,
-                      const Vector& entries, const Vector& origin, const Vector& gradient) {
-  const Index n = origin.size(), count = data(starts, n + 1)[n];
+AnyForm sparse_gram_form(const Array<Index>& starts, const Array<Index>& indices,
+                         const Array<double>& entries, const Array<double>& origin,
+                         const Array<double>& gradient) {
+  const Index n = origin.size(), count = sized(starts, n + 1).data()[n];
   const SparseGramForm form{n,
                             starts.data(),
-                            data(indices, count),
-                            data(entries, count),
+                            sized(indices, count).data(),
+                            sized(entries, count).data(),
                             origin.data(),
-                            data(gradient, n)};
-  return Form{specialised(form), py::make_tuple(starts, indices, entries, origin, gradient)};
+                            sized(gradient, n).data()};
+  return compiled(form).owning(hold(py::make_tuple(starts, indices, entries, origin, gradient)));
 }
 // NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 
 void bind_settings(py::module_& module) {
+  py::enum_<Order>(module, "Order")
+      .value("independent", Order::independent)
+      .value("shuffled", Order::shuffled)
+      .value("cyclic", Order::cyclic);
+  py::class_<Sampling>(module, "Sampling")
+      .def(py::init<Index, Order, std::uint64_t>())
+      .def("draw", [](const Sampling& sampling, Index size, Index steps) {
+        return filled<std::int32_t>({steps, sampling.tau}, [&](std::int32_t* out) {
+          Sampler(size, sampling).draw(steps, out);
+        });
+      });
   py::enum_<Scheme>(module, "Scheme")
       .value("descent", Scheme::descent)
       .value("approx", Scheme::approx)
@@ -72,18 +66,26 @@ void bind_settings(py::module_& module) {
 void bind_solver(py::module_& module) {
   bind_settings(module);
 
-  py::class_<Solver>(module, "Solver")
-      .def("advance", &Solver::advance, py::call_guard<Released>())
-      .def("point", [](const Solver& solver) { return to_array(solver.point()); })
-      .def("momentum", &momentum)
-      .def("restart_at", &restart_at)
-      .def("sweep", &sweep)
+  Shared<Solver>(module, "Solver")
+      .def("advance", &Solver::advance, Unlocked())
+      .def("point", [](const Solver& self) { return to_array(self.point()); })
+      .def("momentum",
+           [](const Solver& self) {
+             const Momentum found = self.momentum();
+             return py::make_tuple(found.mix, to_array(found.z), to_array(found.restart_point));
+           })
+      .def(
+          "restart_at",
+          [](Solver& self, Span point) { self.restart_at(sized(point, self.size()).data()); },
+          Unlocked())
+      .def(
+          "sweep",
+          [](Solver& self, Span v) { return Vector(self.sweep(sized(v, self.size()).data())); },
+          Unlocked())
       .def_property_readonly("iterations", &Solver::iterations)
       .def_property_readonly("restarts", &Solver::restarts);
 
-  py::class_<Form>(module, "Form")
-      .def_property_readonly("needs_groups", [](const Form& form) { return !form.form.start; })
-      .def("start", &start, py::keep_alive<0, 1>(), py::keep_alive<0, 3>());
+  py::class_<AnyForm>(module, "Form").def("start", &start, Unlocked(), py::keep_alive<0, 1>());
   module.def("gram_form", &gram_form);
   module.def("sparse_gram_form", &sparse_gram_form);
 }

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reapprox import _checks, _threads
+from reapprox import _checks, _core, _threads
 
 try:
     import dask
@@ -335,4 +335,4 @@ def _require_package(client: Any) -> None:
 
 
 def _local_options() -> dict[str, int]:
-    return {} if _client() else {"num_workers": _threads.budget()}
+    return {} if _client() else {"num_workers": _core.most_threads()}

@@ -10,6 +10,7 @@ from types import ModuleType
 _MOVED = {
     "reapprox._files": "reapprox",
     "reapprox._files.dataset": "reapprox",
+    "reapprox._methods": "reapprox",
     "reapprox._methods.coordinate": "reapprox",
     "reapprox._methods.gradient": "reapprox",
     "reapprox._methods.working_set": "reapprox",

@@ -10,7 +10,7 @@ from reapprox import _cgroups
 
 _SMALL = 2**23  # bytes, which are not worth the time that it takes to ask
 _SPARE = 2**26  # bytes, for the copies that further threads need
-# The vectors that a solve holds at its peak. Kinks and ties between classes double the rows'.
+# The vectors that a solve holds at its peak. Non-smooth and multinomial losses double the rows'.
 _ROW_VECTORS, _COLUMN_VECTORS = 10, 14
 _RECORDS = 10  # numbers for each point of a path: its strength, objective, gap and so on
 # The limit, the usage and the idle cache, in version 2 of control groups and in version 1.

@@ -7,20 +7,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from reapprox import _blas, _cgroups, _core
+from reapprox._tuning import tuning, using
 
 Outcome = TypeVar("Outcome")
 
-# The core's constants. Work is counted in sparse entries, which cost about a nanosecond each.
-TUNING = _core.Tuning()
-
 _LEAST_BLAS_ENTRIES = 4096  # a BLAS wakes no worker for a smaller matrix
-
-_budget = ContextVar("threads", default=1)
-
 
 # Under OMP_PROC_BIND, OpenMP pins the thread that loads it, and only remembers the other cores.
 _BOUND = frozenset(_core.bound_processors())
@@ -43,35 +37,9 @@ def available() -> int:
     return min(cores(), _core.thread_limit(), wanted or sys.maxsize)
 
 
-def budget() -> int:
-    """The threads that the current solve may use. Outside a solve that is one."""
-    return _budget.get()
-
-
-def resources() -> _core.Resources:
-    """What the core may use now."""
-    return _core.Resources(TUNING, budget())
-
-
-def for_pass(work: float) -> int:
-    """The threads for one pass over so much data."""
-    most = _budget.get()
-    return 1 if most == 1 else max(1, min(most, int(work / TUNING.pass_work)))
-
-
-def for_step(work: float) -> int:
-    """The threads for a coordinate method whose steps each do so much work."""
-    return max(1, min(_budget.get(), int(work / TUNING.step_work)))
-
-
-@contextmanager
-def budget_of(threads: int) -> Iterator[None]:
-    """Lets the kernels that this thread calls use `threads`."""
-    token = _budget.set(threads)
-    try:
-        yield
-    finally:
-        _budget.reset(token)
+def budget_of(threads: int) -> AbstractContextManager[None]:
+    """Lets the kernels that this thread calls use `threads`. Outside a solve they use one."""
+    return using(tuning(), threads)
 
 
 @contextmanager
@@ -102,12 +70,13 @@ def run_all(
     count = min(workers, len(tasks), _blas.MOST_CALLERS)
     waiting = deque([*enumerate(tasks), *[None] * count])
     errors: list[BaseException] = []
+    constants = tuning()
     outcomes: list[Any] = [None] * len(tasks)
 
     def work() -> None:
         try:
             _unpin()
-            with _blas.own_limit(1):
+            with _blas.own_limit(1), using(constants, 1):
                 while not stopped.is_set() and (entry := waiting.popleft()):
                     outcomes[entry[0]] = entry[1]()
         except BaseException as error:

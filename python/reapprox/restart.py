@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 
 from reapprox import _checks, _core, _rates
-from reapprox._methods.plan import Plan
+from reapprox._plan import Plan
 
 __all__ = [
     "AtX",

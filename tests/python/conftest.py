@@ -1,4 +1,5 @@
 import os
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from bench import data
-from reapprox import _threads
+from reapprox._tuning import tuned
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -45,7 +46,13 @@ def files_of_the_manual(public_data, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def eager_threads(monkeypatch):
+def tune():
+    """Sets constants of the tuning, until the test ends."""
+    with ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(tuned(**changes))
+
+
+@pytest.fixture
+def eager_threads(tune):
     """Makes even the smallest problem use every thread that it is allowed."""
-    for name in ("pass_work", "step_work", "parallel_work"):
-        monkeypatch.setattr(_threads.TUNING, name, 1e-3)
+    tune(pass_work=1e-3, step_work=1e-3, parallel_work=1e-3)

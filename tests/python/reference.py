@@ -56,7 +56,7 @@ MODELS = {
     "many targets": ra.Squared,
 }
 EVERY_LOSS = LOSSES | MODELS
-KINKED = ("hinge", "quantile", "epsilon")
+NONSMOOTH = ("hinge", "quantile", "epsilon")
 UNBOUNDED = ("poisson", "gamma", "tweedie", "cox")  # in their curvature
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import reapprox as ra
 from reapprox.restart import Averaged, Bounded, FunctionValue, StepNorm, Variable
-from reference import EVERY_LOSS, KINKED, LOSSES, STORAGES, UNBOUNDED, drawn_spec, with_extras
+from reference import EVERY_LOSS, LOSSES, NONSMOOTH, STORAGES, UNBOUNDED, drawn_spec, with_extras
 from seeded import BATCHES, failures
 
 FOR_ANY_LOSS = [
@@ -61,7 +61,7 @@ def check(seed, losses=EVERY_LOSS):
         optimum *= factor
     method = pick(FOR_ANY_LOSS + ([] if spec.loss in UNBOUNDED else COORDINATE))
     is_bounded = np.isfinite(spec.terms[2:]).any()
-    if spec.loss in KINKED and (
+    if spec.loss in NONSMOOTH and (
         is_bounded or spec.groups is not None or np.any(spec.l1) or not np.all(spec.l2)
     ):
         method = None

@@ -7,17 +7,17 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/loss/logistic.hpp"
+#include "reapprox/loss/squared.hpp"
+#include "reapprox/matrix/design_matrix.hpp"
 #include "reapprox/matrix/eigen.hpp"
-#include "reapprox/working_set/design_matrix.hpp"
-#include "reapprox/working_set/local_smooth.hpp"
-#include "reapprox/working_set/losses/logistic.hpp"
-#include "reapprox/working_set/losses/squared.hpp"
+#include "reapprox/model/local_smooth.hpp"
 #include "reapprox/working_set/rounds.hpp"
 
 namespace reapprox {
 
-using working_set::Logistic;
-using working_set::Squared;
+using engine::Logistic;
+using engine::Squared;
 
 struct SolveSettings {
   /// The norm of the KKT violations, each over its column's norm, relative to that at x = 0.
@@ -27,7 +27,7 @@ struct SolveSettings {
   std::vector<double> start;  ///< empty stands for zeros; it is projected onto the bounds
   int threads = 1;
   Blas blas;
-  working_set::Tuning tuning;
+  engine::Tuning tuning;
 };
 
 struct Solution {
@@ -36,7 +36,7 @@ struct Solution {
   double violation = 0;  ///< in the terms of `tol`
   bool converged = false;
   double epochs = 0;
-  working_set::Trace trace;
+  engine::Trace trace;
 };
 
 namespace detail {
@@ -67,22 +67,22 @@ auto as_design(const Matrix& matrix) {
   }
 }
 
-inline working_set::PenaltyPtr as_penalty(ElasticBox box, Index size) {
-  return std::make_shared<working_set::BoxPenalty<UniformBoxes>>(size, UniformBoxes{box});
+inline engine::PenaltyPtr as_penalty(ElasticBox box, Index size) {
+  return std::make_shared<engine::BoxPenalty<UniformBoxes>>(size, UniformBoxes{box});
 }
-inline working_set::PenaltyPtr as_penalty(const std::vector<ElasticBox>& boxes, Index /*size*/) {
-  return working_set::box_penalty(working_set::length(boxes), [&](Index i) { return boxes[i]; });
+inline engine::PenaltyPtr as_penalty(const std::vector<ElasticBox>& boxes, Index /*size*/) {
+  return engine::box_penalty(engine::length(boxes), [&](Index i) { return boxes[i]; });
 }
 
 inline void require(bool holds, const char* demand) {
   if (!holds) throw std::invalid_argument(demand);
 }
 
-inline void check_problem(const working_set::Program& program, const SolveSettings& settings) {
-  using working_set::length;
-  const working_set::SmoothTraits& smooth = program.smooth->traits();
+inline void check_problem(const engine::Program& program, const SolveSettings& settings) {
+  using engine::length;
+  const engine::SmoothTraits& smooth = program.smooth->traits();
   const Index n = smooth.shape.cols;
-  require(working_set::all_below(smooth.squares, infinity), "the matrix must be finite");
+  require(engine::all_below(smooth.squares, infinity), "the matrix must be finite");
   require(program.penalty->size() == n, "give one penalty, or one for each column");
   require(settings.start.empty() || length(settings.start) == n, "start needs one entry a column");
   for (Index i = 0; i < n; ++i) {
@@ -92,13 +92,11 @@ inline void check_problem(const working_set::Program& program, const SolveSettin
   }
 }
 
-inline Solution run_rounds(const working_set::Program& program,
-                           const std::shared_ptr<const working_set::Resources>& resources,
-                           const SolveSettings& settings) {
-  using namespace working_set;
+inline Solution run_rounds(const engine::Program& program, const SolveSettings& settings) {
+  using namespace engine;
   const Smooth& smooth = *program.smooth;
   const auto at = [&](Vector x) { return smooth.evaluate(program.penalty->project(std::move(x))); };
-  Rounds rounds(resources, std::make_shared<CoordinateMethod>(), smooth.traits(), 1, settings.seed);
+  Rounds rounds(std::make_shared<CoordinateMethod>(), smooth.traits(), 1, settings.seed);
   rounds.begin(program, at(Vector(program.penalty->size())), settings.tol);
   require(std::isfinite(rounds.point()->value), "the targets and weights must be finite");
   const double first_error = rounds.error();
@@ -124,14 +122,14 @@ inline Solution run_rounds(const working_set::Program& program,
 /// Minimises loss(A x) + penalty(x).
 ///
 /// `matrix` is a `Design`, a view or a column-major Eigen matrix, and is not copied. `loss` is
-/// `Squared`, `Logistic`, or any `working_set::Loss` that has a `size()`. `penalty` is an
+/// `Squared`, `Logistic`, or any `engine::Loss`. `penalty` is an
 /// `ElasticBox`, or a vector with one for each column. Bad input throws `std::invalid_argument`.
 template <class Matrix, class Loss, class Penalty = ElasticBox>
 Solution solve(const Matrix& matrix, Loss loss, const Penalty& penalty,
                const SolveSettings& settings = {}) {
-  using namespace working_set;
+  using namespace engine;
   const auto design = reapprox::detail::as_design(matrix);
-  const Vector& weights = loss.traits().weights;
+  const Vector& weights = loss.weights();
   using reapprox::detail::require;
   require(design.rows() > 0 && design.cols() > 0, "the matrix needs rows and columns");
   require(loss.size() == design.rows(), "the loss needs one target for each row");
@@ -140,17 +138,15 @@ Solution solve(const Matrix& matrix, Loss loss, const Penalty& penalty,
           "weights must not be negative");
   require(settings.threads >= 1, "threads must be 1 or more");
 
-  const auto resources = std::make_shared<const Resources>(
-      Resources{settings.tuning, settings.blas, settings.threads});
+  const Using resources({&settings.tuning, &settings.blas, settings.threads});
   using View = std::decay_t<decltype(design.view())>;
-  const auto columns = std::make_shared<DesignMatrix<View>>(design, resources);
-  Vector squares = columns->square_sums(data_or_null(weights));
-  const Program program{
-      std::make_shared<LocalSmooth>(columns, std::make_shared<Loss>(std::move(loss)), resources,
-                                    std::move(squares)),
-      reapprox::detail::as_penalty(penalty, design.cols())};
+  const auto columns = std::make_shared<DesignMatrix<View>>(design);
+  Vector squares = columns->square_sums(weights);
+  const Program program{std::make_shared<LocalSmooth>(
+                            columns, std::make_shared<Loss>(std::move(loss)), std::move(squares)),
+                        reapprox::detail::as_penalty(penalty, design.cols())};
   reapprox::detail::check_problem(program, settings);
-  return reapprox::detail::run_rounds(program, resources, settings);
+  return reapprox::detail::run_rounds(program, settings);
 }
 
 }  // namespace reapprox

@@ -30,7 +30,7 @@ class Certificate:
     at: Evaluation
     objective: float
     gap: float
-    witness: Any = None  # the dual point, in a form that only its certifier reads
+    dual_point: Any = None  # the dual point, in a form that only its certifier reads
     stationarity: float = math.inf  # stands in for a gap that is not finite
     is_separated: bool = False  # whether the whole loss has been shown to vanish at infinity
     is_exact_fit: bool = False  # whether the objective, and so the gap, is down to rounding
@@ -51,6 +51,10 @@ class Certifier(ABC):
     def dual(self, certificate: Certificate) -> Any:
         """The dual point behind a gap, as the user gets it."""
 
+    @abstractmethod
+    def route(self, certificate: Certificate) -> str:
+        """How its dual point was found, for `verbose=2`."""
+
     def certify_with(self, at: Evaluation, u: Vector) -> Certificate | None:
         """A certificate from a method's own dual point, if that meets the goal."""
         return None
@@ -62,7 +66,7 @@ class Certifier(ABC):
         """The same point, with the dual point of another if that gives a smaller gap."""
         gap = other.gap + max(certificate.objective - other.objective, 0.0)
         if gap < certificate.gap:
-            return replace(certificate, gap=gap, witness=other.witness)
+            return replace(certificate, gap=gap, dual_point=other.dual_point)
         return certificate
 
     def is_premature(self, at: Evaluation) -> bool:

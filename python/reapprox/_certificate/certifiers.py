@@ -4,19 +4,19 @@ from collections.abc import Callable
 from typing import Any
 
 from reapprox._certificate.base import Certifier, Goal
-from reapprox._certificate.kinked_dual import KinkedDualCertifier
+from reapprox._certificate.nonsmooth_dual import NonsmoothDualCertifier
 from reapprox._certificate.primal import PrimalCertifier
 from reapprox._certificate.quadratic import QuadraticCertifier
 from reapprox._certificate.stationarity import StationarityCertifier
 from reapprox._problem.composite import OwnForm
 from reapprox._problem.formulation import Formulation
-from reapprox._problem.kinked_dual import KinkedDual
+from reapprox._problem.nonsmooth_dual import NonsmoothDual
 from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic_program import QuadraticForm
 
 _CERTIFIERS: dict[type[Formulation], Callable[[Any, Goal], Certifier]] = {
     Primal: PrimalCertifier,
-    KinkedDual: KinkedDualCertifier,
+    NonsmoothDual: NonsmoothDualCertifier,
     QuadraticForm: QuadraticCertifier,
     OwnForm: StationarityCertifier,
 }

@@ -20,10 +20,10 @@ from reapprox._certificate.conjugate import by_factor, conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._problem.conditioning import before_centring, inverse_from, sparse_means
+from reapprox._problem.hessian import Hessian
 from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import Hessian
 from reapprox._vectors import positive
 
 _MOST_STEPS = 60
@@ -45,7 +45,7 @@ class Correction:
     """`dual` is the latest point, and `slopes` its g on the columns, with rounding removed.
 
     A coordinate that is free at x is aimed at the penalty's slope there. Any other may have any
-    slope that its kink holds.
+    slope that its threshold holds.
     """
 
     def __init__(
@@ -147,13 +147,13 @@ class Correction:
 
     def _aim(self, x: Vector, gradient: Vector) -> None:
         self._x, self._is_aimed, self._factor = x, self._penalty.is_free(x), None
-        self._targets = -self._penalty.nearest_slope(x, -gradient)
+        self._targets = -self._penalty.core.nearest_slope(x, -gradient)
 
     def _measure(self, rounding: float) -> bool:
         """Whether every slope is on target."""
         slopes, magnitudes = self.dual.total(methodcaller("slopes", self._columns, self._means))
         if not self._is_aimed.all():
-            nearest = -self._penalty.nearest_slope(self._x, -slopes)
+            nearest = -self._penalty.core.nearest_slope(self._x, -slopes)
             self._targets = np.where(self._is_aimed, self._targets, nearest)
         if self._is_aliased.any():  # they are dependent up to the last digits that they came with
             given = before_centring(self._form, self._columns, magnitudes)
@@ -165,15 +165,15 @@ class Correction:
         return bool(is_rounding.all())
 
     def _plan(self) -> bool:
-        """Minimises the Newton model with its penalty, which says which kinks will hold."""
+        """Minimises the Newton model with its penalty, which says which thresholds will hold."""
         self._plans -= 1
         self._was_considered = self._was_considered | self._is_aimed | (self._misses != 0)
         some = self._penalty.whole_groups(self._was_considered.nonzero()[0])
         if (gram := self._source(self.dual, self._columns[some], self._has_pins)) is None:
             return False
         x, gradient = self._x.copy(), self.slopes.copy()
-        terms = self._penalty.take(some).for_rounds
-        x[some] = _core.minimiser(x[some], gradient[some], gram, terms, 0.0)
+        terms = self._penalty.take(some).core
+        x[some] = _core.minimiser(x[some], gradient[some], gram, terms)
         step = (x - self._x)[some]
         gradient[some] += gram @ step
         self._move(self._columns[some], step)
@@ -197,7 +197,7 @@ class Correction:
 
     def _remedy(self) -> bool:
         """Tries the next cause of slow steps. Returns False if none is left."""
-        is_lenient = (self._penalty.kinks > 0) | (self._l2 > 0)
+        is_lenient = (self._penalty.thresholds > 0) | (self._l2 > 0)
         if self._pin_sinking():
             return True
         if self._polished_steps == 1 and self._misses[is_lenient].any():

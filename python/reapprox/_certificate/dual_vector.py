@@ -6,11 +6,9 @@ from typing import Self
 import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import Floor
-from reapprox._matrices.interface import local
-from reapprox._problem.local import LocalSmooth, here
-from reapprox._problem.quadratic import Hessian
-from reapprox._problem.smooth import Evaluation
+from reapprox._problem.hessian import RowHessian
+from reapprox._problem.local import LocalSmooth
+from reapprox._problem.smooth import Evaluation, Floor
 from reapprox._vectors import positive
 
 # An entry that one step shrinks by this factor is the step's rounding, and becomes 0.
@@ -26,7 +24,7 @@ class DualVector:
     It is kept apart from p, so its entries can be far more exact than the rounding of p allows.
     """
 
-    at: Evaluation
+    at: Evaluation[LocalSmooth]
     u: Vector
     curvatures: Vector | None = None  # h, once `movable` has set it
     sinking: Mask | None = None  # the entries that the last step took to an edge at 0, or nearly
@@ -37,27 +35,28 @@ class DualVector:
 
     @property
     def _smooth(self) -> LocalSmooth:
-        return here(self.at.smooth)
+        return self.at.smooth
 
-    def movable(self, floor: Floor | None) -> Self:
-        return replace(self, curvatures=self._smooth.curvatures(self.at, floor))
+    def movable(self, floor: Floor) -> Self:
+        curvatures = self._smooth.loss.core.model_curvatures(self.at.point, *floor)
+        return replace(self, curvatures=curvatures)
 
     def moved(self, columns: Indices, step: Vector) -> Self:
         """After a step on some columns."""
         hessian = self.hessian(columns)
-        return self.plus(hessian.curved(local(hessian.matrix).dot(step)))
+        return self.plus(hessian.core.curved(hessian.matrix.dot(step)))
 
     def plus(self, change: Vector) -> Self:
         """An entry stops at 0 if the domain ends there."""
         u, loss = self.u + change, self._smooth.loss
         before, after = np.abs(self.u), np.abs(u)
         u[after <= _VANISHED * before] = 0
-        if (sides := loss.sides) is None:
+        if not (sides := loss.sides).any():
             return replace(self, u=u)
         is_outside = sides * u > 0
         u[is_outside] = 0
         sinking = is_outside | ((after < _SINKING * before) & (sides != 0))
-        return replace(self, u=loss.balanced(u), sinking=sinking)
+        return replace(self, u=loss.core.balanced(u), sinking=sinking)
 
     def count_sinking(self) -> int:
         return 0 if self.sinking is None else int(np.count_nonzero(self.sinking))
@@ -67,13 +66,13 @@ class DualVector:
         if self.sinking is None or self.curvatures is None:
             return self
         u, curvatures = (np.where(self.sinking, 0.0, v) for v in (self.u, self.curvatures))
-        return replace(self, u=self._smooth.loss.balanced(u), curvatures=curvatures)
+        return replace(self, u=self._smooth.loss.core.balanced(u), curvatures=curvatures)
 
     def clear_weights(self, columns: Indices) -> Vector:
         """|A|'1 on these columns, over the rows whose entries have not all but vanished."""
         loss = self._smooth.loss
-        sizes = np.abs(self.u) / positive(loss.all_weights())
-        typical = float(np.abs(self.u).sum()) / (loss.total_weight * loss.width or 1.0)
+        sizes = np.abs(self.u) / positive(loss.rows.all_weights())
+        typical = float(np.abs(self.u).sum()) / (loss.rows.total_weight * loss.rows.width or 1.0)
         is_clear = sizes > _VANISHED * typical
         return self._smooth.matrix.magnitudes(is_clear.astype(np.float64), columns)
 
@@ -82,21 +81,21 @@ class DualVector:
         matrix = self._smooth.matrix.take(columns)
         curvatures = np.ones(self.u.size) if self.curvatures is None else self.curvatures
         sinking = matrix.dot(np.exp(np.linspace(0, 1, columns.size))) != 0  # no entries cancel
-        if (loss := self._smooth.loss).has_classes and loss.width > 1:
+        if (loss := self._smooth.loss).has_classes and loss.rows.width > 1:
             # The entry of a row's own class is minus the sum of the others.
-            is_own = (sinking & (loss.sides == 0)).reshape(loss.width, -1)
-            sinking |= np.tile(is_own.any(axis=0), loss.width)
+            is_own = (sinking & (loss.sides == 0)).reshape(loss.rows.width, -1)
+            sinking |= np.tile(is_own.any(axis=0), loss.rows.width)
         return replace(self, curvatures=curvatures, sinking=sinking).pinned()
 
-    def hessian(self, columns: Indices) -> Hessian:
-        smooth = self._smooth
-        return smooth.hessian_with(smooth.matrix.take(columns), self.curvatures)
+    def hessian(self, columns: Indices) -> RowHessian:
+        return self._smooth.hessian(columns, self.curvatures)
 
     def slopes(self, columns: Indices, means: Vector | None = None) -> Vector:
         """Two rows: A'u on these columns, and |A|'|u|, with any `means` added to |A|."""
-        measured = self._smooth.matrix.take(columns).tdot_and_magnitudes(self.u)
+        matrix = self._smooth.matrix.take(columns)
+        measured = np.array([matrix.tdot(self.u), matrix.tdot_magnitudes(self.u)])
         if means is not None:
-            measured[1] += mean_terms(self.u, columns, means, self._smooth.loss.width)
+            measured[1] += mean_terms(self.u, columns, means, self._smooth.loss.rows.width)
         return measured
 
     def gradient(self) -> Vector:
@@ -104,16 +103,16 @@ class DualVector:
 
     def overshoot(self) -> float:
         """The least t for which u / (1 + t) is in the domain of the loss's conjugate."""
-        return max(self._smooth.loss.reach(self.u) - 1, 0.0)
+        return self._smooth.loss.core.overshoot(self.u)
 
-    def brackets(self, x: Vector, scale: float) -> float:
+    def fenchel_young(self, x: Vector, scale: float) -> float:
         """The loss's part of the gap between x and `scale` times u."""
         is_own = x is self.at.x or np.array_equal(x, self.at.x)
-        rows = (self.at if is_own else self._smooth.evaluate(x)).rows
-        return self._smooth.loss.brackets(rows, scale * self.u)
+        at = self.at if is_own else self._smooth.evaluate(x)
+        return self._smooth.loss.core.fenchel_young(at.point, scale * self.u)
 
     def for_user(self, scale: float) -> Vector:
-        return self._smooth.by_rows(scale * self.u)
+        return self._smooth.loss.rows.by_rows(scale * self.u)
 
 
 def mean_terms(duals: Vector, columns: Indices, means: Vector, width: int) -> Vector:

@@ -4,11 +4,11 @@ It is judged only by the rounding of the point's own predictions.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from reapprox._checks import EPS, Vector
-from reapprox._problem.local import here
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 
@@ -22,9 +22,11 @@ def negligible(form: Primal, x: Vector) -> float:
     """An objective above this is no exact fit at x. It takes no pass over the rows."""
     loss, terms = form.loss, form.smooth.norms * x
     if not loss.is_smooth:
-        return _EXACT_ULPS * EPS * math.sqrt(loss.total_weight) * float(np.abs(terms).sum())
+        return _EXACT_ULPS * EPS * math.sqrt(loss.rows.total_weight) * float(np.abs(terms).sum())
     return (
-        EPS * loss.curvature_bound * (float(terms.dot(terms)) + loss.has_link * loss.total_weight)
+        EPS
+        * loss.curvature_bound
+        * (float(terms.dot(terms)) + form.has_link * loss.rows.total_weight)
     )
 
 
@@ -32,9 +34,9 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
     """While the objective falls, a few huge predictions must not excuse the other rows."""
     if form.loss.knows_curvature and objective > negligible(form, at.x):
         return False
-    if form.loss.has_classes and form.loss.has_link and objective == at.value:
+    if form.loss.has_classes and form.has_link and objective == at.value:
         return not form.smooth.placed(at).total(_count_uncertain)
-    total, typical = form.smooth.placed(at).total(_sizes)
+    total, typical = form.smooth.placed(at).total(partial(_sizes, form.has_link))
     size = total if has_settled else typical
     if not form.loss.is_smooth:
         return bool(objective <= _EXACT_ULPS * EPS * size)
@@ -48,20 +50,21 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
 
 def _count_uncertain(at: Evaluation) -> int:
     """The predicted probabilities that do not round to their labels."""
-    least = EPS / 4 * here(at.smooth).loss.all_weights()
+    least = EPS / 4 * at.smooth.loss.rows.all_weights()
     return int(np.count_nonzero(np.abs(at.rows.derivative) > least))
 
 
-def _sizes(at: Evaluation) -> Vector:
+def _sizes(has_link: bool, at: Evaluation) -> Vector:
     """The loss that an error as large as each prediction would leave: in all, and typically."""
-    loss, predictions = here(at.smooth).loss, at.rows.predictions
-    is_counted = loss.counted()
+    loss, predictions = at.smooth.loss, at.rows.predictions
+    is_counted = loss.rows.counted()
     predictions = np.abs(predictions[is_counted])
     if not loss.is_smooth:
-        sizes = loss.all_weights()[is_counted] * predictions
+        sizes = loss.rows.all_weights()[is_counted] * predictions
     else:
+        curvatures = loss.rows.all_weights() if at.rows.curvature is None else at.rows.curvature
         # Under a link, the offset and the mean have last digits of their own.
-        floor = 1 + np.abs(loss.shifted(np.zeros(is_counted.size))[is_counted])
-        sizes = at.rows.curvatures[is_counted] * (predictions + loss.has_link * floor) ** 2 / 2
+        floor = 1 + np.abs(loss.rows.shifted(np.zeros(is_counted.size))[is_counted])
+        sizes = curvatures[is_counted] * (predictions + has_link * floor) ** 2 / 2
     total = float(sizes.sum())
     return np.array([total, min(total, sizes.size * float(np.median(sizes))) if total else 0.0])

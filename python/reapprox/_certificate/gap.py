@@ -1,6 +1,6 @@
 """The duality gap of f + psi, from the conjugates of the loss and the penalty.
 
-For a dual point u and g = A'u, the gap is the sum of the brackets
+For a dual point u and g = A'u, the gap is the sum of the Fenchel-Young terms
 
     loss_j(p_j) + loss_j*(u_j) - u_j p_j   and   psi_i(x_i) + psi_i*(-g_i) + g_i x_i.
 
@@ -18,15 +18,15 @@ import numpy as np
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._certificate import row_sample
-from reapprox._certificate.allowance import ALWAYS_CORRECTED, Allowance
+from reapprox._certificate.allowance import Allowance
 from reapprox._certificate.correction import Correction
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._certificate.translation import Translation
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import Floor
 from reapprox._problem.placed import Here, Placed
 from reapprox._problem.primal import Primal
-from reapprox._problem.smooth import Evaluation
+from reapprox._problem.smooth import Evaluation, Floor
+from reapprox._tuning import tuning
 from reapprox._vectors import greatest, least, positive
 
 # The curvature of a flat row, which lets a correction move its entry if no other can serve.
@@ -48,6 +48,7 @@ class DualPoint(NamedTuple):
     gradient: Vector
     scale: float
     source: Evaluation | None = None  # the point at which u is loss'(p), if there is one
+    route: str = "the loss's slopes, scaled"
 
 
 class Bound(NamedTuple):
@@ -55,21 +56,21 @@ class Bound(NamedTuple):
     dual: DualPoint
 
 
-def unheld_columns(form: Primal) -> Indices:
+def unpenalised_columns(form: Primal) -> Indices:
     """The coordinates that need g_i = 0, which no scaling of a dual point can give."""
     penalty = form.penalty
-    if least(penalty.kinks) > 0:
+    if least(penalty.thresholds) > 0:
         return np.empty(0, np.intp)
-    unpenalised = (penalty.kinks == 0) & (penalty.l2 == 0)
+    unpenalised = (penalty.thresholds == 0) & (penalty.l2 == 0)
     if penalty.has_bounds:
         unpenalised = unpenalised & ((penalty.lower == -math.inf) | (penalty.upper == math.inf))
     return np.flatnonzero(unpenalised & (form.smooth.squares > 0))
 
 
-def may_escape(form: Primal, unheld: Indices) -> bool:
-    """Whether the loss can vanish at infinity, and more than the intercept is unheld."""
-    is_open = unheld.size > 0 and unheld[0] < form.coefficients
-    return bool(is_open and form.smooth.loss.vanishes_at_infinity)
+def may_escape(form: Primal, unpenalised: Indices) -> bool:
+    """Whether the loss can vanish at infinity, and more than the intercept is unpenalised."""
+    is_open = unpenalised.size > 0 and unpenalised[0] < form.coefficients
+    return bool(is_open and form.smooth.loss.separated_rows)
 
 
 class DualityGap:
@@ -78,7 +79,7 @@ class DualityGap:
     def __init__(self, form: Primal, allowance: Allowance) -> None:
         self._form, self._allowance = form, allowance
         self._smooth, self._penalty = form.smooth, form.penalty
-        self.unheld = unheld_columns(form)
+        self.unpenalised = unpenalised_columns(form)
         self._rounding = _core.rounding_of_sums(self._smooth.matrix.shape[0])
         self._tries_products = True  # until they have once failed to correct a dual point
         self._tries_sample = True  # likewise
@@ -86,13 +87,13 @@ class DualityGap:
 
     def trivial(self, at: Evaluation, objective: float) -> Bound:
         """The gap at u = 0."""
-        zero = DualPoint(self._smooth.placed(at).then(DualVector.of), at.gradient, 0.0)
+        zero = DualPoint(self._smooth.placed(at).then(DualVector.of), at.gradient, 0.0, route="0")
         return Bound(self.against(at, zero) if self._penalty.has_bounds else objective, zero)
 
     def tightened(self, at: Evaluation, best: Bound, columns: Indices) -> Bound:
         """The better of `best` and the gap after a correction on these columns.
 
-        They must include the unheld ones, and be whole groups.
+        They must include the unpenalised ones, and be whole groups.
         """
         vector = self._smooth.placed(at).then(DualVector.of)
         return self._made_feasible(at, DualPoint(vector, at.gradient, 1.0, at), best, columns)
@@ -113,15 +114,15 @@ class DualityGap:
             ):
                 break
             scale = 1 / (1 + moved.total(DualVector.overshoot))
-            dual = DualPoint(moved, moved.total(DualVector.gradient), scale)
+            dual = DualPoint(moved, moved.total(DualVector.gradient), scale, route="translated")
         return best if dual is None else self._scale(at, dual, best)
 
     @cached_property
     def _translation(self) -> Translation | None:
         """An operator's Gram matrix would take two products for each column."""
-        if self._form.modelled() is not None or self.unheld.size <= ALWAYS_CORRECTED:
+        if self._form.modelled() is not None or self.unpenalised.size <= tuning().always_corrected:
             return None
-        translation = Translation(self._form, self.unheld)
+        translation = Translation(self._form, self.unpenalised)
         return translation if translation.exists else None
 
     def on_sample(self, at: Evaluation, wanted: float) -> Bound | None:
@@ -130,30 +131,31 @@ class DualityGap:
 
     def from_model(self, at: Evaluation, u: Vector, wanted: float) -> Bound | None:
         """The gap at a Newton model's own dual point, if that is `wanted` or less."""
-        loss = self._smooth.loss
+        loss = self._smooth.loss.core
         vector = DualVector(at, loss.balanced(u))
         if not loss.admits(vector.u):
             return None
-        if not vector.brackets(at.x, 1.0) <= wanted:  # which needs no pass over the matrix
+        if not vector.fenchel_young(at.x, 1.0) <= wanted:  # which needs no pass over the matrix
             return None
-        dual = DualPoint(Here(vector), vector.gradient(), 1.0)
+        dual = DualPoint(Here(vector), vector.gradient(), 1.0, route="the Newton model's own")
         found = self._on_sample(vector, dual.gradient, wanted)
-        found = found or self._made_feasible(at, dual, Bound(math.inf, dual), self.unheld)
+        found = found or self._made_feasible(at, dual, Bound(math.inf, dual), self.unpenalised)
         return found if found.gap <= wanted else None
 
     @cached_property
     def _sample(self) -> Indices | None:
-        return row_sample.sampled_rows(self._form, self.unheld)
+        return row_sample.sampled_rows(self._form, self.unpenalised)
 
     def _on_sample(self, vector: DualVector, gradient: Vector, wanted: float) -> Bound | None:
         if self._sample is None or not self._tries_sample:
             return None
-        at, columns, self._tries_sample = vector.at, self.unheld, False
+        at, columns, self._tries_sample = vector.at, self.unpenalised, False
         vector = vector.movable(self._floor(at))
         moved = row_sample.corrected(vector, columns, gradient[columns], self._sample, wanted)
         if moved is None or not self._are_rounding(moved.slopes(columns)):
             return None
-        dual = DualPoint(Here(moved), np.zeros(gradient.size), 1 / (1 + moved.overshoot()))
+        scale, route = 1 / (1 + moved.overshoot()), "corrected on a sample of the rows"
+        dual = DualPoint(Here(moved), np.zeros(gradient.size), scale, route=route)
         gap = self.against(at, dual)
         self._tries_sample = gap <= wanted
         return Bound(gap, dual) if gap <= wanted else None
@@ -165,14 +167,14 @@ class DualityGap:
 
     def _floor(self, at: Evaluation) -> Floor:
         share = min(1.0, at.value / (self._form.typical_loss or 1.0))  # as curvature fades
-        return Floor(_FLOOR * share, _FLOOR)
+        return _FLOOR * share, _FLOOR
 
     def _made_feasible(
         self, at: Evaluation, dual: DualPoint, best: Bound, columns: Indices
     ) -> Bound:
         if columns.size == 0:
             return self._scale(at, dual, best)
-        is_intercept = columns is self.unheld and columns.size == 1  # often exact already
+        is_intercept = columns is self.unpenalised and columns.size == 1  # often exact already
         if is_intercept and self._are_rounding(dual.vector.total(methodcaller("slopes", columns))):
             gradient = dual.gradient.copy()
             gradient[columns] = 0
@@ -186,7 +188,9 @@ class DualityGap:
         vector, gradient, scale = dual.vector, dual.gradient.copy(), dual.scale
         correction = Correction(self._form, vector, columns, self._gram)
         arguments = at.x[columns], gradient[columns], self._rounding
-        is_plain = self._tries_products and columns is self.unheld and not correction.has_bounds
+        is_plain = (
+            self._tries_products and columns is self.unpenalised and not correction.has_bounds
+        )
         if is_plain and (most := self._allowance.products(columns)):
             self._tries_products = correction.run_by_products(*arguments, most)
             if not self._tries_products:
@@ -202,34 +206,37 @@ class DualityGap:
                 gradient = vector.total(DualVector.gradient)
             scale = 1 / (1 + vector.total(DualVector.overshoot))
         gradient[columns] = correction.slopes
-        return DualPoint(vector, gradient, scale)
+        means = "products" if is_plain and most and self._tries_products else "a factorisation"
+        return DualPoint(vector, gradient, scale, route=f"corrected by {means}")
 
     def estimate(self, at: Evaluation) -> float:
         """What the gap might be, without the cost of a correction. It is no bound."""
-        gradient, columns, penalty = at.gradient.copy(), self.unheld, self._penalty
-        slopes = np.maximum(penalty.take(columns).violation(at.x[columns], gradient[columns]), 0)
+        gradient, columns, penalty = at.gradient.copy(), self.unpenalised, self._penalty
+        slopes = np.maximum(
+            penalty.take(columns).core.violation(at.x[columns], gradient[columns]), 0
+        )
         gradient[columns] = 0
         with np.errstate(over="ignore"):
             descent = float(slopes @ (slopes / self.curvatures[columns])) / 2
         gaps = (
-            penalty.brackets(at.x, gradient, scale) + (1 - scale) ** 2 * at.value
+            penalty.core.fenchel_young(at.x, gradient, scale) + (1 - scale) ** 2 * at.value
             for scale in penalty.dual_scales(at.x, gradient)
         )
         return max(descent, min(gaps))
 
     def against(self, at: Evaluation, dual: DualPoint) -> float:
         """The gap between a point and a given dual point."""
-        brackets = self._penalty.brackets(at.x, dual.gradient, dual.scale)
-        return brackets + self._loss_part(at, dual, dual.scale)
+        fenchel_young = self._penalty.core.fenchel_young(at.x, dual.gradient, dual.scale)
+        return fenchel_young + self._loss_part(at, dual, dual.scale)
 
     @cached_property
-    def barely_held(self) -> Indices:
-        """Coordinates whose penalty is so weak that rounding in g_i could swamp their brackets."""
+    def weakly_penalised(self) -> Indices:
+        """Those whose penalty is so weak that rounding in g_i could swamp their part of the gap."""
         penalty, weak_slope = self._penalty, _WEAK_L1 * math.sqrt(self._form.magnitude)
-        if least(penalty.kinks) > weak_slope * math.sqrt(greatest(self._smooth.squares)):
+        if least(penalty.thresholds) > weak_slope * math.sqrt(greatest(self._smooth.squares)):
             return np.empty(0, np.intp)
         norms = self._smooth.norms
-        weak = penalty.kinks <= weak_slope * norms
+        weak = penalty.thresholds <= weak_slope * norms
         if penalty.has_l2:
             weak &= penalty.l2 <= _WEAK_L2 * self._smooth.squares
         if penalty.has_bounds:
@@ -238,9 +245,11 @@ class DualityGap:
         return penalty.whole_groups(self._where(weak))
 
     def active(self, at: Evaluation) -> Indices:
-        """The coordinates that no kink holds, with those that are barely held."""
-        is_active = self._penalty.is_free(at.x) | (self._penalty.violation(at.x, at.gradient) > 0)
-        is_active[self.barely_held] = True
+        """The coordinates that no threshold holds, with those that are weakly penalised."""
+        is_active = self._penalty.is_free(at.x) | (
+            self._penalty.core.violation(at.x, at.gradient) > 0
+        )
+        is_active[self.weakly_penalised] = True
         return self._penalty.whole_groups(self._where(is_active))
 
     @cached_property
@@ -251,17 +260,17 @@ class DualityGap:
         is_own = dual.source is at and self._smooth.loss.is_smooth
         if scale == 0 or (is_own and (scale == 1 or self._smooth.is_quadratic)):
             return (1 - scale) ** 2 * at.value
-        return float(dual.vector.total(methodcaller("brackets", at.x, scale)))
+        return float(dual.vector.total(methodcaller("fenchel_young", at.x, scale)))
 
     def _scale(self, at: Evaluation, dual: DualPoint, best: Bound) -> Bound:
         """The better of `best` and the feasible multiples of `dual`, up to its own scale."""
         for largest in self._penalty.dual_scales(at.x, dual.gradient):
             scale = min(largest, dual.scale)
-            gap = self._penalty.brackets(at.x, dual.gradient, scale)
+            gap = self._penalty.core.fenchel_young(at.x, dual.gradient, scale)
             if gap < best.gap:
                 gap += self._loss_part(at, dual, scale)
             if gap < best.gap:
-                best = Bound(gap, DualPoint(dual.vector, dual.gradient, scale, dual.source))
+                best = Bound(gap, dual._replace(scale=scale))
         return best
 
     def _gram(self, vector: Placed[DualVector], columns: Indices, has_pins: bool) -> Vector | None:

@@ -9,28 +9,26 @@ from typing import Any
 import numpy as np
 
 from reapprox._caching import cached_property
-from reapprox._certificate import causes, escape, exact_fit, monotone, row_sample
-from reapprox._certificate.allowance import ALWAYS_CORRECTED, MOST_CORRECTED, Allowance
+from reapprox._certificate import exact_fit
+from reapprox._certificate.allowance import Allowance
 from reapprox._certificate.base import Certificate, Certifier, Goal
+from reapprox._certificate.diagnosis import causes, escape, monotone
 from reapprox._certificate.gap import Bound, DualityGap, may_escape
-from reapprox._certificate.trimming import trimmer_for
 from reapprox._checks import EPS, Indices, Vector
-from reapprox._losses.cox import CoxLoss
-from reapprox._losses.interface import SmoothLoss
 from reapprox._problem.formulation import Solution
+from reapprox._problem.losses.cox import CoxLoss
+from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
+from reapprox._tuning import tuning
 
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
 _VANISHED = 1e-9  # of a typical loss
 _FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely to be the last
-_LEAST_WANTED = 0.02  # of its plain gap, at which the trimming of a user's point aims
-_BRIEF_PASS = 1e4  # work below which correcting an intercept costs less than an estimate
-_COLD = 1e-3  # of the objective, for the estimated gap of a start that is far from the answer
 
 # For a direction of escape, under a loss that is no sum over rows.
 _Search = Callable[[Primal, Any, Indices, Evaluation], Vector | None]
-_OWN_SEARCHES: dict[type[SmoothLoss], _Search] = {CoxLoss: monotone.find}
+_OWN_SEARCHES: dict[type[RowLoss], _Search] = {CoxLoss: monotone.find}
 
 
 class PrimalCertifier(Certifier):
@@ -39,7 +37,6 @@ class PrimalCertifier(Certifier):
         self._allowance = Allowance(form, goal)
         self._gaps = DualityGap(form, self._allowance)
         self._last_objective = self._last_gap = self._last_seen = math.inf
-        self._trimmer = trimmer_for(form, self._gaps.unheld)
         self._estimate = math.inf  # of the next gap
         self._optimism = 1.0  # the last gap over its estimate
 
@@ -49,7 +46,7 @@ class PrimalCertifier(Certifier):
             return Certificate(at, math.inf, math.inf)
         if self._separates(at):
             return Certificate(at, objective, objective, is_separated=True)
-        if self._gaps.unheld.size > self._allowance.free_order:
+        if self._gaps.unpenalised.size > self._allowance.free_order:
             # Far from the optimum, a tight first gap could cost as much as the whole solve.
             self._allowance.open(not self.is_premature(at), self._last_objective < math.inf)
         else:
@@ -80,36 +77,40 @@ class PrimalCertifier(Certifier):
             return math.inf
         self._last_objective, self._last_gap = objective, 0.0  # so that no correction is spared
         self._allowance.earn(math.inf)
-        best = self._bound(at, objective)
-        self._trimmer.earn(math.inf)
-        return self._trimmed(at, objective, best, _LEAST_WANTED * best.gap).gap
+        return self._bound(at, objective).gap
+
+    def route(self, certificate: Certificate) -> str:
+        return "0" if certificate.dual_point is None else str(certificate.dual_point.route)
 
     def dual(self, certificate: Certificate) -> Any:
-        dual = certificate.witness or self._gaps.trivial(certificate.at, certificate.objective).dual
+        dual = (
+            certificate.dual_point or self._gaps.trivial(certificate.at, certificate.objective).dual
+        )
         return dual.vector.stacked(methodcaller("for_user", dual.scale))
 
     def earn(self, epochs: float) -> None:
         self._allowance.earn(epochs)
-        self._trimmer.earn(epochs)
 
     def improve(self, certificate: Certificate, other: Certificate) -> Certificate:
-        if other.witness is not None and other.gap < math.inf:
-            gap = self._gaps.against(certificate.at, other.witness)
+        if other.dual_point is not None and other.gap < math.inf:
+            gap = self._gaps.against(certificate.at, other.dual_point)
             if gap < certificate.gap:
-                return replace(certificate, gap=gap, witness=other.witness)
+                return replace(certificate, gap=gap, dual_point=other.dual_point)
         return certificate
 
     def is_premature(self, at: Evaluation) -> bool:
-        unheld = self._gaps.unheld.size
-        if unheld == 0 or (unheld == 1 and self._form.smooth.matrix.work < _BRIEF_PASS):
+        unpenalised = self._gaps.unpenalised.size
+        if unpenalised == 0 or (
+            unpenalised == 1 and self._form.smooth.matrix.work < tuning().brief_pass
+        ):
             return False
         objective = self._form.objective(at)
         wanted = self._goal.wanted_gap(objective)
         fall, self._last_seen = self._last_seen - objective, objective
         if objective <= exact_fit.negligible(self._form, at.x):
             return False
-        if not self._form.width < unheld <= ALWAYS_CORRECTED:
-            return self._gaps.estimate(at) > self._trimmer.reach(at.x, objective, wanted)
+        if not self._form.width < unpenalised <= tuning().always_corrected:
+            return self._gaps.estimate(at) > wanted
         # The estimate takes the loss at its most curved, and so misses a long, flat descent.
         if _FAST * wanted < fall < math.inf and not self._form.smooth.is_quadratic:
             return True
@@ -121,46 +122,47 @@ class PrimalCertifier(Certifier):
         return math.inf if self._form.smooth.outlying.size else self._violation(certificate.at)
 
     def escape(self, certificate: Certificate) -> str | None:
-        if certificate.witness is None and certificate.is_separated:
+        if certificate.dual_point is None and certificate.is_separated:
             direction: Vector | None = self._open_part(certificate.at.x)
         else:
             direction = self._direction_of_escape(certificate)
         return (
-            None if direction is None else escape.explain(self._form, self._gaps.unheld, direction)
+            None
+            if direction is None
+            else escape.explain(self._form, self._gaps.unpenalised, direction)
         )
 
     def obstacle(self, certificate: Certificate) -> str | None:
-        form, at, unheld = self._form, certificate.at, self._gaps.unheld
+        form, at, unpenalised = self._form, certificate.at, self._gaps.unpenalised
         if certificate.gap <= causes.NEAR_ROUNDING * EPS * certificate.objective:
             return causes.ROUNDING
         if (outlying := form.smooth.outlying).size:
             return causes.huge_entries(np.unique(outlying // form.width))
-        if (dependent := escape.nearly_dependent(form, unheld)).size:
+        if (dependent := escape.nearly_dependent(form, unpenalised)).size:
             return causes.nearly_dependent(dependent)
-        if certificate.gap <= causes.NEAR_ROUNDING * at.value_noise:
+        if certificate.gap <= causes.NEAR_ROUNDING * at.value_error:
             return causes.ROUNDING
-        return causes.WEAK_PENALTY if self._gaps.barely_held.size > unheld.size else None
+        return causes.WEAK_PENALTY if self._gaps.weakly_penalised.size > unpenalised.size else None
 
     def _quick_bound(self, at: Evaluation, objective: float) -> Bound | None:
         """One that spares a large problem its correction, at a cold start or at the very end."""
         form, gaps = self._form, self._gaps
-        is_costly = form.has_columns and form.smooth.matrix.work >= row_sample.LEAST_WORK
-        if not (is_costly and form.width < gaps.unheld.size <= MOST_CORRECTED):
+        is_costly = form.has_columns and form.smooth.matrix.work >= tuning().sample_work
+        if not (is_costly and form.width < gaps.unpenalised.size <= tuning().most_corrected):
             return None
         wanted, estimate = self._goal.wanted_gap(objective), gaps.estimate(at)
         if estimate <= wanted:
             return gaps.on_sample(at, wanted)
-        is_cold = self._last_objective == math.inf and estimate > _COLD * objective
+        is_cold = self._last_objective == math.inf and estimate > tuning().cold_gap * objective
         return gaps.trivial(at, objective) if is_cold else None
 
     def _bound(self, at: Evaluation, objective: float) -> Bound:
         gaps, wanted = self._gaps, self._goal.wanted_gap(objective)
         self._allowance.was_too_large = False
         trivial = gaps.trivial(at, objective)
-        best = gaps.translated(at, trivial) or gaps.tightened(at, trivial, gaps.unheld)
+        best = gaps.translated(at, trivial) or gaps.tightened(at, trivial, gaps.unpenalised)
         if self._allowance.was_too_large:
             return Bound(math.inf, trivial.dual)
-        best = self._trimmed(at, objective, best, wanted)
         if best.gap > wanted:
             for columns in self._wider_sets(at, objective, best.gap):
                 best = gaps.tightened(at, best, columns)
@@ -168,16 +170,9 @@ class PrimalCertifier(Certifier):
                     break
         return best
 
-    def _trimmed(self, at: Evaluation, objective: float, best: Bound, wanted: float) -> Bound:
-        """The better of `best` and a trimmed dual point, if that might give the wanted gap."""
-        if wanted < best.gap <= self._trimmer.reach(at.x, objective, wanted):
-            best = self._gaps.from_model(at, self._trimmer.dual_point(at, wanted), best.gap) or best
-        self._trimmer.forfeit()
-        return best
-
     def _wider_sets(self, at: Evaluation, objective: float, gap: float) -> Iterator[Indices]:
         """Columns that have a penalty, and yet may be worth a correction."""
-        tried, weak = self._gaps.unheld, self._gaps.barely_held
+        tried, weak = self._gaps.unpenalised, self._gaps.weakly_penalised
         if weak.size > tried.size and not self._may_interpolate(at, objective):
             yield (tried := weak)
         # If the objective has settled and the gap has not, rounding in g is what holds the gap up.
@@ -192,8 +187,8 @@ class PrimalCertifier(Certifier):
 
         They do not, if what their own penalty leaves of the objective has stopped falling.
         """
-        columns = self._gaps.barely_held
-        if columns.size <= max(self._form.smooth.matrix.shape[0], ALWAYS_CORRECTED):
+        columns = self._gaps.weakly_penalised
+        if columns.size <= max(self._form.smooth.matrix.shape[0], tuning().always_corrected):
             return False
         rest = objective - self._form.penalty.take(columns).value(at.x[columns])
         return rest < _FALLING * self._last_objective
@@ -211,26 +206,26 @@ class PrimalCertifier(Certifier):
     def _direction_of_escape(self, certificate: Certificate) -> Vector | None:
         if not self._may_escape or certificate.gap == math.inf:
             return None
-        form, columns, at = self._form, self._gaps.unheld, certificate.at
+        form, columns, at = self._form, self._gaps.unpenalised, certificate.at
         if search := _OWN_SEARCHES.get(type(form.loss)):
             return search(form, form.loss, columns, at)
-        return escape.find(form, columns, at.x[columns], certificate.witness)
+        return escape.find(form, columns, at.x[columns], certificate.dual_point)
 
     @cached_property
     def _may_escape(self) -> bool:
-        return may_escape(self._form, self._gaps.unheld)
+        return may_escape(self._form, self._gaps.unpenalised)
 
     def _separates(self, at: Evaluation) -> bool:
         if not self._may_escape:
             return False
         direction = np.zeros_like(at.x)
-        direction[self._gaps.unheld] = self._open_part(at.x)
+        direction[self._gaps.unpenalised] = self._open_part(at.x)
         known = at.rows.predictions if np.array_equal(direction, at.x) else None
         return self._form.smooth.separates(direction, known)
 
     def _open_part(self, x: Vector) -> Vector:
-        """The unheld coordinates of x, with 0 for those whose multiples would meet a bound."""
-        columns = self._gaps.unheld
+        """The unpenalised coordinates of x, with 0 for those whose multiples would meet a bound."""
+        columns = self._gaps.unpenalised
         return x[columns] * self._form.penalty.take(columns).is_open(x[columns])
 
     def _violation(self, at: Evaluation) -> float:

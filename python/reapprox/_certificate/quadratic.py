@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from reapprox._certificate import causes
 from reapprox._certificate.base import Certificate, Certifier, Goal
-from reapprox._certificate.recession import Recession
+from reapprox._certificate.diagnosis import causes
+from reapprox._certificate.diagnosis.recession import Recession
 from reapprox._checks import EPS, Vector
 from reapprox._problem.formulation import Solution
 from reapprox._problem.quadratic_program import QuadraticForm
@@ -26,7 +26,7 @@ _LOOSE = (
 
 
 class QuadraticCertifier(Certifier):
-    """f lies above its tangent, so the penalty's brackets at the gradient add up to a gap."""
+    """f lies above its tangent, so the penalty's Fenchel-Young terms add up to a gap."""
 
     def __init__(self, form: QuadraticForm, goal: Goal) -> None:
         self._form, self._has_gap = form, form.has_gap
@@ -36,7 +36,7 @@ class QuadraticCertifier(Certifier):
 
         # Violations are measured against those at the origin, so that a warm start costs nothing.
         self._origin = origin = form.start(None)
-        slopes = origin.gradient * (form.penalty.violation(origin.x, origin.gradient) > 0)
+        slopes = origin.gradient * (form.penalty.core.violation(origin.x, origin.gradient) > 0)
         self._unit = max(self._residual(origin), _LEAST_VIOLATION * self._norm(slopes))
         self._optimum = None if self._violation(origin) else form.objective(origin)
 
@@ -48,7 +48,7 @@ class QuadraticCertifier(Certifier):
         if certificate.gap < math.inf:
             if self._nears_origin(certificate):
                 return Certificate(self._origin, 0.0, 0.0)
-            certificate.is_exact_fit = max(abs(objective), certificate.gap) <= at.value_noise
+            certificate.is_exact_fit = max(abs(objective), certificate.gap) <= at.value_error
         elif not self._has_gap:
             certificate.stationarity = self._residual(at) / self._unit
             certificate.is_separated = self._recession.shows_at(at, certificate.stationarity)
@@ -59,6 +59,11 @@ class QuadraticCertifier(Certifier):
             return math.inf
         at = self._form.smooth.evaluate(point.x)
         return self._gap(at, self._form.objective(at))
+
+    def route(self, certificate: Certificate) -> str:
+        return (
+            "the gradient" if self._has_gap else "none, so the KKT violations stand in for the gap"
+        )
 
     def dual(self, certificate: Certificate) -> None:
         return None
@@ -77,13 +82,17 @@ class QuadraticCertifier(Certifier):
         rounding = EPS * self._norm(self._form.smooth.gradient_terms(at))
         if self._violation(at) > causes.NEAR_ROUNDING * rounding:
             return None
-        is_loose = causes.NEAR_ROUNDING * at.value_noise < certificate.gap < math.inf
+        is_loose = causes.NEAR_ROUNDING * at.value_error < certificate.gap < math.inf
         return _LOOSE if is_loose else causes.ROUNDING
 
     def _gap(self, at: Evaluation, objective: float) -> float:
         if self._optimum is not None:
             return max(objective - self._optimum, 0.0)
-        return self._form.penalty.brackets(at.x, at.gradient, 1.0) if self._has_gap else math.inf
+        return (
+            self._form.penalty.core.fenchel_young(at.x, at.gradient, 1.0)
+            if self._has_gap
+            else math.inf
+        )
 
     def _nears_origin(self, certificate: Certificate) -> bool:
         """Whether the run has all but reached a minimum of 0, which no relative gap can tell."""
@@ -92,12 +101,12 @@ class QuadraticCertifier(Certifier):
         return self._optimum == 0 and certificate.gap <= EPS**2 * self._first_gap
 
     def _violation(self, at: Evaluation) -> float:
-        return math.sqrt(self._form.penalty.error(at.x, at.gradient, self._curvatures))
+        return math.sqrt(self._form.penalty.core.error(at.x, at.gradient, self._curvatures))
 
     def _residual(self, at: Evaluation) -> float:
         """The KKT violations, or the length of a proximal gradient step if that is less.
 
-        An accelerated iterate only nears a bound or a kink, so its violations there never shrink.
+        An accelerated iterate only nears a breakpoint, so its violations there never shrink.
         """
         penalty = self._form.penalty
         step = np.abs(penalty.step(at.x, at.gradient, self._curvatures) - at.x) + EPS * np.abs(at.x)

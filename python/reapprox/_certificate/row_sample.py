@@ -14,13 +14,11 @@ from reapprox import _core
 from reapprox._certificate.conjugate import by_factor, conjugate_gradients, iterates
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
+from reapprox._problem.matrices.interface import factor_cost
 from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import Hessian
+from reapprox._tuning import tuning
 
-LEAST_WORK = 1e5  # of a pass, below which a correction on all the rows costs next to nothing
-_ROWS_A_COLUMN = 4
-_LEAST_SHARE, _MOST_SHARE = 1 / 16, 1 / 3  # of the rows
-_MOST_COST = 20  # of the factor, in nanoseconds for each unit of a pass's work
+_MOST_SHARE = 1 / 3  # of the rows
 _ROUGH_COLUMNS = 200  # from which single precision repays the further products that it needs
 _MOST_STEPS = 5  # on all the rows
 _MOST_PRODUCTS = 12  # on the sample
@@ -29,7 +27,7 @@ _LEAST_PIVOT = 1e-4  # of its column's norm; a smaller one shows that the sample
 _MARGIN = 0.9  # of the wanted gap, for the terms that a Newton model leaves out
 
 
-def sampled_rows(form: Primal, unheld: Indices) -> Indices | None:
+def sampled_rows(form: Primal, unpenalised: Indices) -> Indices | None:
     """The rows that take the step, if a sample suits the problem."""
     smooth, matrix = form.smooth, form.smooth.matrix
     if (
@@ -39,13 +37,13 @@ def sampled_rows(form: Primal, unheld: Indices) -> Indices | None:
     ):
         return None
     # The sample's noise would push penalised columns beyond their limits.
-    if form.penalty.has_bounds or not 0 < unheld.size == np.count_nonzero(smooth.squares):
+    if form.penalty.has_bounds or not 0 < unpenalised.size == np.count_nonzero(smooth.squares):
         return None
     height = matrix.shape[0]
-    share = max(_LEAST_SHARE, _ROWS_A_COLUMN * unheld.size / height)
-    if matrix.work < LEAST_WORK or share > _MOST_SHARE:
+    share = max(tuning().sample_share, tuning().sample_rows * unpenalised.size / height)
+    if matrix.work < tuning().sample_work or share > _MOST_SHARE:
         return None
-    if share * matrix.factor_cost() > _MOST_COST * matrix.work:
+    if share * factor_cost(matrix) > tuning().sample_cost * matrix.work:
         return None
     return np.sort(np.random.default_rng(0).choice(height, int(share * height), replace=False))
 
@@ -55,9 +53,9 @@ def corrected(
 ) -> DualVector | None:
     """A point whose `slopes` on the columns should now be 0, unless its gap would be too large."""
     whole = dual.hessian(columns)
-    part = whole.stored.of_one_class().of_rows(rows)
-    sample = Hessian(part, None if whole.weights is None else whole.weights[rows])
-    gram = sample.rows(rough=columns.size >= _ROUGH_COLUMNS)
+    part = dual.at.smooth.matrix_of_rows(rows).take(columns)
+    sample = _core.Hessian(part, None if dual.curvatures is None else dual.curvatures[rows])
+    gram = sample.rows(0, columns.size >= _ROUGH_COLUMNS)
     factor, norms = _core.damped_factor(gram, np.zeros(columns.size), 1).T, np.sqrt(gram.diagonal())
     if not (norms.all() and (factor.diagonal() > _LEAST_PIVOT * norms).all()):
         return None

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from reapprox._certificate import causes
 from reapprox._certificate.base import ROUNDING, Certificate, Certifier, Goal
+from reapprox._certificate.diagnosis import causes
 from reapprox._checks import EPS, Vector
 from reapprox._problem.composite import OwnForm
 from reapprox._problem.formulation import Solution
@@ -59,6 +59,9 @@ class StationarityCertifier(Certifier):
 
     def gap(self, point: Solution) -> float:
         return math.inf
+
+    def route(self, certificate: Certificate) -> str:
+        return "none, so a proximal gradient step stands in for the gap"
 
     def dual(self, certificate: Certificate) -> None:
         return None

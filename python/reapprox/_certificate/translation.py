@@ -23,12 +23,12 @@ _LEAST_PUSH = 1e-3  # of the mean, at a unit diagonal: the gap grows as the inve
 
 
 class Translation:
-    def __init__(self, form: Primal, unheld: Indices) -> None:
-        penalty = form.penalty.take(unheld)
+    def __init__(self, form: Primal, unpenalised: Indices) -> None:
+        penalty = form.penalty.take(unpenalised)
         sides = np.broadcast_to(
-            1.0 * np.isinf(penalty.upper) - np.isinf(penalty.lower), unheld.size
+            1.0 * np.isinf(penalty.upper) - np.isinf(penalty.lower), unpenalised.size
         )
-        self.free, self._columns = unheld[sides == 0], unheld[sides != 0]
+        self.free, self._columns = unpenalised[sides == 0], unpenalised[sides != 0]
         self._sides = sides[sides != 0]  # the sign that each slope must have
         self._direction = self._search(form) if self._columns.size else None
 

@@ -14,6 +14,7 @@ from reapprox._data.dataset import Reading, Settings, require_shape
 from reapprox._data.layout import Layout
 from reapprox._data.source import Source, whole_lines
 from reapprox._messages import BadData, Concern, Mend, Note, excerpt
+from reapprox._tuning import tuning
 
 _ENTRY = re.compile(rb"(qid|-?\d+):[^,;:]*(,\d+)?")
 _PADDED = re.compile(rb"(?<=\d:)[ \t]+")  # as in "3: .25"
@@ -80,7 +81,7 @@ def parse(blocks: Iterable[bytes], threads: int = 1, first_line: int = 1) -> Row
     labels, lengths, indices, values = buffers = [bytearray() for _ in Rows._fields]
     room, line = _memory.free(), first_line
     for text in whole_lines(blocks, room):
-        parts = max(1, min(threads, int(len(text) / _threads.TUNING.pass_work)))
+        parts = max(1, min(threads, int(len(text) / tuning().core.pass_work)))
         parsed = _core.parse_libsvm(text, parts)
         if any(part.fault.name in _FAULTS for part in parsed):  # too rare to slow all files for
             parsed = _core.parse_libsvm(_PADDED.sub(b"", text), parts)

@@ -9,21 +9,22 @@ import numpy as np
 
 from reapprox import _core, _soundness, _threads
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import Floor, SmoothLoss
-from reapprox._losses.rows import RowLoss, checked_offset, checked_weights
-from reapprox._matrices import storage
-from reapprox._matrices.matrix import Matrix
 from reapprox._problem.folds import AnyLoss
+from reapprox._problem.hessian import Hessian
 from reapprox._problem.local import LocalSmooth
-from reapprox._problem.preparation import faint_sizes, smooth_over
-from reapprox._problem.quadratic import Hessian
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.losses.rows import checked_offset, checked_weights
+from reapprox._problem.matrices import storage
+from reapprox._problem.matrices.design import Design
+from reapprox._problem.preparation import faint_sizes
+from reapprox._problem.smooth import Floor
 
 
 class Shard:
     """A block's rows, checked, and in a layout that the core can read."""
 
     def __init__(
-        self, place: str, loss: SmoothLoss, pieces: list[Any], y: Any, w: Any, offset: Any
+        self, place: str, loss: RowLoss, pieces: list[Any], y: Any, w: Any, offset: Any
     ) -> None:
         """`pieces` are the block's parts from left to right. `loss` only lends its checks."""
         try:
@@ -46,11 +47,12 @@ class Shard:
         return kind.on_rows(self.targets, self.weights, self.offset)
 
     def summarise(self, loss: RowLoss) -> "Summary":
-        matrix, stored, y = Matrix(self.stored), self.stored, self._given
+        design, stored, y = Design(self.stored), self.stored, self._given
+        matrix = design.matrix()
         weights = np.ones(len(y)) if self.weights is None else self.weights
         total = float(weights.sum())
         # Rows of no weight have no mean, but their values must still be finite.
-        means, scatters, has_outliers = matrix.column_stats(self.weights if total else None)
+        means, scatters, has_outliers = design.column_stats(self.weights if total else None)
         if not math.isfinite(scatters.max()):
             _soundness.refuse_values(stored)
         arrays = (stored.data, stored.indices) if matrix.is_sparse else (stored,)
@@ -63,7 +65,7 @@ class Shard:
             total,
             means,
             scatters * (total > 0),
-            faint_sizes(matrix, scatters),
+            faint_sizes(design, scatters),
             has_outliers & (total > 0),
             np.where((sizes > 0) & (total > 0), sizes, math.inf),
             *loss.digest(y, weights),
@@ -129,15 +131,14 @@ class Summary(NamedTuple):
 class Job(NamedTuple):
     """A function of a block's own smooth part, with what it takes to set that up."""
 
-    loss: SmoothLoss
+    loss: RowLoss
     shifts: Vector | None
     function: Callable[[LocalSmooth], Any]
 
     def run(self, shard: Shard) -> Any:
-        matrix = Matrix(shard.stored, self.shifts, self.shifts is not None)
-        loss = shard.loss(self.loss)
+        design, loss = Design(shard.stored, self.shifts), shard.loss(self.loss)
         with _threads.limit(1):  # Dask runs one block on each of its threads
-            return self.function(smooth_over(matrix, loss, shard.summary.scatters[:0]))
+            return self.function(LocalSmooth(design, loss, np.empty(0)))
 
 
 def evaluate(x: Vector, smooth: LocalSmooth) -> Vector:
@@ -145,11 +146,11 @@ def evaluate(x: Vector, smooth: LocalSmooth) -> Vector:
     at = smooth.evaluate(x)
     if at.value == math.inf:
         return np.append(np.zeros(x.size), [math.inf, 0, 0])
-    return np.append(at.gradient, [at.value, *smooth.ray(at)])
+    return np.append(at.gradient, [at.value, *smooth.core.ray(at.point)])
 
 
 def values(x: Vector, to: Vector, steps: Vector, smooth: LocalSmooth) -> Vector:
-    return smooth.values(smooth.evaluate(x), smooth.evaluate(to), steps)
+    return smooth.core.values(smooth.evaluate(x).point, smooth.evaluate(to).point, steps)
 
 
 def replay(x: Vector, functions: Iterable[Callable[[Any], Any]], smooth: LocalSmooth) -> Any:
@@ -164,13 +165,13 @@ def count_mixed(direction: Vector, smooth: LocalSmooth) -> int:
 
 def of_hessian(
     x: Vector | None,
-    floor: Floor | None,
+    floor: Floor,
     columns: Indices,
     read: Callable[[Hessian], Vector],
     smooth: LocalSmooth,
 ) -> Vector:
     """Reads the Hessian on some columns at x, or for None the bound on it."""
-    matrix = smooth.matrix.take(columns)
+    loss = smooth.loss.core
     if x is None:
-        return read(Hessian(matrix, smooth.loss.curvature_bounds()))
-    return read(smooth.hessian(smooth.evaluate(x), matrix, floor))
+        return read(smooth.hessian(columns, loss.curvature_bounds()))
+    return read(smooth.hessian(columns, loss.model_curvatures(smooth.evaluate(x).point, *floor)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from reapprox import _checks, _dask
 from reapprox._distributed.shard import Job, Shard, Summary
-from reapprox._losses.interface import SmoothLoss
+from reapprox._problem.losses.interface import RowLoss
 
 _FAN_IN = 16
 
@@ -36,7 +36,7 @@ class Blocks(ABC):
 class Shards(Blocks):
     """Checks and summarises the blocks, in one pass. They are then kept, if they fit in memory."""
 
-    def __init__(self, A: Any, loss: SmoothLoss, given: Mapping[str, Any]) -> None:
+    def __init__(self, A: Any, loss: RowLoss, given: Mapping[str, Any]) -> None:
         """`given` has the targets, the weights and the offset, which are aligned with A."""
         self.trips = 0
         self.heights = [height for height in A.chunks[0] if height]
@@ -72,7 +72,7 @@ class Shards(Blocks):
                 return _dask.gather(terms)[0]
 
 
-def _shards_of(A: Any, loss: SmoothLoss, given: Mapping[str, Any]) -> list[Any]:
+def _shards_of(A: Any, loss: RowLoss, given: Mapping[str, Any]) -> list[Any]:
     others = [None if values is None else _like(A, name, values) for name, values in given.items()]
     firsts = list(itertools.accumulate(A.chunks[0], initial=0))
     checks = loss.on_rows(np.empty(0), None)

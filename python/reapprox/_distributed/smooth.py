@@ -1,31 +1,38 @@
 """`Smooth` as a sum over blocks. The client holds nothing that has an entry for each row."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any, cast
 
 import numpy as np
 
-from reapprox import _memory
+from reapprox import _core, _memory
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._distributed import shard
+from reapprox._distributed.matrix import RemoteMatrix
 from reapprox._distributed.shards import Blocks, Shards
-from reapprox._losses.interface import Expansion, Floor, SmoothLoss
-from reapprox._losses.rows import require_offset_shape
-from reapprox._matrices.interface import AnyMatrix
-from reapprox._matrices.remote import RemoteMatrix
+from reapprox._problem.hessian import Hessian
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.losses.rows import require_offset_shape
 from reapprox._problem.placed import Placed, T, U
 from reapprox._problem.preparation import FAINT, Prepared, centring
-from reapprox._problem.quadratic import Hessian, Model
-from reapprox._problem.smooth import Differentiable, Evaluation, Smooth
+from reapprox._problem.smooth import (
+    NO_FLOOR,
+    Evaluation,
+    Expansion,
+    Floor,
+    ForeignSmooth,
+    Model,
+    Smooth,
+)
 
 _NO_ROWS = np.empty(0)
 
 
-def prepare(A: Any, loss: SmoothLoss, intercept: bool, given: Mapping[str, Any]) -> Prepared:
+def prepare(A: Any, loss: RowLoss, intercept: bool, given: Mapping[str, Any]) -> Prepared:
     if not loss.is_sum_over_rows:
         raise ValueError(
             f"{loss.name} ties the rows together, so it cannot be summed over Dask's blocks; "
@@ -34,11 +41,11 @@ def prepare(A: Any, loss: SmoothLoss, intercept: bool, given: Mapping[str, Any])
     shards = Shards(A, loss, given)
     prepared = prepare_blocks(shards, A.shape[0], loss, intercept)
     if (offset := given["offset"]) is not None:
-        require_offset_shape(np.shape(offset), A.shape[0], prepared.smooth.loss.width)
+        require_offset_shape(np.shape(offset), A.shape[0], prepared.smooth.loss.rows.width)
     return prepared
 
 
-def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool) -> Prepared:
+def prepare_blocks(shards: Blocks, rows: int, loss: RowLoss, intercept: bool) -> Prepared:
     summary = shards.summary
     if (
         is_faint := (summary.faint_sizes > 0)
@@ -57,7 +64,7 @@ def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool)
     )
     if not math.isfinite(squares.max()):
         raise ValueError(f"the squares of column {squares.argmax()} of A overflow; scale it down")
-    width = loss.width
+    width = loss.rows.width
     _memory.require_problem(0, squares.size, width)
     matrix = RemoteMatrix(
         rows * width,
@@ -68,7 +75,7 @@ def prepare_blocks(shards: Blocks, rows: int, loss: SmoothLoss, intercept: bool)
     smooth = RemoteSmooth(
         shards, matrix, loss, shifts, squares.repeat(width), has_outliers.repeat(width)
     )
-    return Prepared(smooth, shifts, summary.scatters)
+    return Prepared(smooth, None, shifts, summary.scatters)
 
 
 class RemoteEvaluation(Evaluation):
@@ -81,33 +88,41 @@ class RemoteEvaluation(Evaluation):
         self.ray = (slope, curvature)
 
 
-class RemoteSmooth(Smooth):
+class RemoteSmooth(ForeignSmooth, Smooth):
     """`loss` holds a digest of the rows, which serves for what is the same in every block."""
-
-    matrix: RemoteMatrix
 
     def __init__(
         self,
         shards: Blocks,
         matrix: RemoteMatrix,
-        loss: SmoothLoss,
+        loss: RowLoss,
         shifts: Vector | None,
         squares: Vector,
         has_outliers: Mask,
     ) -> None:
-        self.matrix, self.loss, self.squares = matrix, loss, squares
+        self._matrix, self.loss, self.squares = matrix, loss, squares
         self.size, self.is_quadratic = matrix.shape[1], loss.is_quadratic
         self._shifts, self._has_outliers = shifts, has_outliers
         self.shards = shards
         self._job = partial(shard.Job, loss, shifts)
         self._last: Evaluation | None = None
 
-    def on(self, shards: Blocks, loss: SmoothLoss) -> "RemoteSmooth":
+    @property
+    def matrix(self) -> RemoteMatrix:
+        return self._matrix
+
+    @property
+    def core(self) -> _core.AnySmooth:
+        rows = self.loss.rows
+        mean_weight = rows.total_weight * rows.width / self.matrix.shape[0]
+        return _core.foreign_smooth(self, self.loss.core.traits, mean_weight)
+
+    def on(self, shards: Blocks, loss: RowLoss) -> "RemoteSmooth":
         """The same matrix, through a handle on its blocks."""
         arguments = self._shifts, self.squares, self._has_outliers
         return RemoteSmooth(shards, self.matrix, loss, *arguments)
 
-    def with_loss(self, loss: SmoothLoss) -> "RemoteSmooth":
+    def with_loss(self, loss: RowLoss) -> "RemoteSmooth":
         return self.on(self.shards, loss)
 
     def total(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -116,13 +131,14 @@ class RemoteSmooth(Smooth):
 
     def stack(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The same answers, which have an entry for each row, as a Dask array."""
-        width = self.loss.width
+        width = self.loss.rows.width
         return self.shards.stack(self._job(partial(function, *arguments)), (width,) * (width > 1))
 
     @cached_property
     def hessian_bound(self) -> Hessian:
-        squares = self.loss.curvature_bound * self.squares if self.loss.has_uniform_bound else None
-        return RemoteHessian(self, self.matrix, None, None, squares)
+        traits = self.loss.core.traits
+        diagonal = traits.curvature_bound * self.squares if traits.has_uniform_bound else None
+        return RemoteHessian(self, self.matrix, None, NO_FLOOR, diagonal)
 
     @cached_property
     def outlying(self) -> Indices:
@@ -143,32 +159,26 @@ class RemoteSmooth(Smooth):
     def constant_value(self, constants: Vector) -> float:
         return self.evaluate(np.append(np.zeros(self.size - constants.size), constants)).value
 
-    def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
+    def values(self, at: Evaluation, to: Evaluation, steps: Vector) -> Vector:
         return np.asarray(self.total(shard.values, at.x, to.x, steps))
 
     def ray(self, at: Evaluation) -> tuple[float, float]:
         assert at.ray is not None
         return at.ray
 
-    def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
+    def model(self, at: Evaluation, columns: Indices, floor: Floor = NO_FLOOR) -> Model:
         x, squares = (None, self.squares[columns]) if self.is_quadratic else (at.x, None)
         hessian = RemoteHessian(self, self.matrix.take(columns), x, floor, squares)
-        return Model(columns, at.x[columns], at.gradient[columns], hessian)
+        return Model(at.x[columns], at.gradient[columns], hessian)
 
-    def sensitivity(self, at: Evaluation) -> float:
-        return self.placed(at).total(lambda part: part.smooth.sensitivity(part))
+    def value_error(self, at: Evaluation) -> float:
+        return float(self.placed(at).total(attrgetter("value_error")))
 
     def placed(self, at: Evaluation) -> Placed[Evaluation]:
-        return Replayed(remote(at.smooth), at.x, ())
+        return Replayed(at.smooth, at.x, ())
 
     def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         return bool(direction.any() and self.total(shard.count_mixed, direction) == 0)
-
-
-def remote(smooth: Differentiable) -> RemoteSmooth:
-    """For those that have made sure that the problem `is_distributed`."""
-    assert isinstance(smooth, RemoteSmooth)
-    return smooth
 
 
 class Replayed(Placed[T]):
@@ -197,22 +207,20 @@ class RemoteHessian(Hessian):
     def __init__(
         self,
         smooth: RemoteSmooth,
-        matrix: AnyMatrix,
+        matrix: RemoteMatrix,
         x: Vector | None,
-        floor: Floor | None,
-        squares: Vector | None = None,
+        floor: Floor,
+        diagonal: Vector | None = None,
     ) -> None:
-        super().__init__(matrix, None, squares=squares)
-        self._smooth, self._x, self._floor = smooth, x, floor
+        self.matrix, self._smooth, self._x, self._floor = matrix, smooth, x, floor
+        if diagonal is not None:
+            self.diagonal = diagonal
 
-    def on(self, matrix: AnyMatrix) -> Hessian:
+    def on(self, matrix: RemoteMatrix) -> Hessian:
         return RemoteHessian(self._smooth, matrix, self._x, self._floor)
 
-    def drift(self, other: Hessian) -> float:
-        return 0.0  # it is not known, so a stale Hessian shows only in slow progress
-
-    def rows(self, known: int = 0, *, rough: bool = False) -> Vector:
-        return self._read(methodcaller("rows", known, rough=rough))
+    def rows(self, known: int = 0, rough: bool = False) -> Vector:
+        return self._read(methodcaller("rows", known, rough))
 
     def product(self, x: Vector) -> Vector:
         return self._read(methodcaller("product", x))
@@ -223,7 +231,8 @@ class RemoteHessian(Hessian):
     def cancellations(self, directions: Vector) -> Vector:
         return self._read(methodcaller("cancellations", directions))
 
-    def _square_sums(self) -> Vector:
+    @cached_property
+    def diagonal(self) -> Vector:
         return self._read(attrgetter("diagonal"))
 
     def _read(self, read: Callable[[Hessian], Vector]) -> Vector:

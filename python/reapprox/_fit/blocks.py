@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reapprox._checks import Vector, is_lazy
-from reapprox._matrices import storage
-from reapprox._matrices.layouts import matrix_of
-from reapprox._matrices.sparse_rows import SparseRows
+from reapprox._problem.matrices import storage
+from reapprox._problem.matrices.design import Design
 
 
 def summaries(function: Callable[..., Any], *arrays: Any) -> list[Any]:
@@ -64,11 +63,5 @@ def spreads(A: Any, weights: Any) -> Vector:
 def _moments(A: Any, weights: Vector | None) -> tuple[float, Vector, Vector]:
     if (mass := float(A.shape[0] if weights is None else weights.sum())) == 0:
         return 0.0, np.zeros(A.shape[1]), np.zeros(A.shape[1])
-    stored = storage.checked(A)  # which is not worth a conversion
-    matrix = (
-        SparseRows(stored)
-        if storage.is_sparse_by_rows(stored)
-        else matrix_of(stored, keeps_rows=True)
-    )
-    found = matrix.column_stats(weights)
+    found = Design.of(storage.checked(A), keeps_rows=True).column_stats(weights)
     return mass, found.means, found.scatters

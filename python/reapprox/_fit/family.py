@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from reapprox import _checks
 from reapprox._checks import Vector
-from reapprox._driver.loop import Driver
-from reapprox._driver.options import Options
-from reapprox._driver.problem import Problem, form_of
-from reapprox._driver.solve import choose_method
 from reapprox._fit import blocks
 from reapprox._fit.sample import Sample
-from reapprox._losses.catalogue import BY_NAME
-from reapprox._losses.links import LOG, LOGIT, Link
-from reapprox._losses.stated import Entry, StatedLoss
 from reapprox._messages import BadEntry
+from reapprox._problem.losses.catalogue import BY_NAME
+from reapprox._problem.losses.links import LOG, LOGIT, Link
+from reapprox._problem.losses.stated import Entry, StatedLoss
+from reapprox._solve.driver import Driver
+from reapprox._solve.options import Options
+from reapprox._solve.problem import Problem, form_of
+from reapprox._solve.solve import choose_method
 
 NAMES = tuple(BY_NAME)
 FEW_CLASSES = 20  # as many as any table may have; a longer one may have one for every two rows

@@ -15,11 +15,11 @@ from reapprox._checks import Indices, Vector
 from reapprox._data import plain
 from reapprox._data.layout import Layout
 from reapprox._data.source import opened
-from reapprox._driver.predictions import require_offset
 from reapprox._fit.family import NAMES, Family
 from reapprox._fit.sample import Label
 from reapprox._messages import excerpt
 from reapprox._output import write_whole
+from reapprox._solve.predictions import require_offset
 
 FORMAT = "reapprox-model"
 VERSION = 3

@@ -10,21 +10,21 @@ import numpy as np
 
 from reapprox import _threads
 from reapprox._checks import Vector
-from reapprox._driver.loop import Driver, Solved
-from reapprox._driver.options import Options
-from reapprox._driver.problem import form_of
-from reapprox._driver.progress import Glimpse
-from reapprox._driver.solve import choose_method
 from reapprox._fit import inference, shortest
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.task import Task
 from reapprox._messages import Namer, with_names
-from reapprox._methods import together
-from reapprox._methods.run import Method
 from reapprox._paths.follow import Course
 from reapprox._paths.path import followed, holding, progress
-from reapprox._problem.formulation import MatrixForm, Solution
-from reapprox._validation.threads import in_threads, most_at_once
+from reapprox._paths.validation.threads import in_threads, most_at_once
+from reapprox._problem.formulation import Solution
+from reapprox._problem.primal import MatrixForm
+from reapprox._solve.driver import Driver, Solved
+from reapprox._solve.methods.run import Method
+from reapprox._solve.options import Options
+from reapprox._solve.problem import form_of
+from reapprox._solve.progress import Glimpse
+from reapprox._solve.solve import choose_method
 
 Starts = Sequence[Solution | None]
 
@@ -82,12 +82,7 @@ def fit(
         fixed, share = (task.fixed_penalty, strength) if is_on_path else (None, 1.0)
         units: list[Any] = [holding(form_of(problem), fixed) for problem in problems]
         forms, starts = [unit.scaled(share) for unit in units], starts or [None] * len(units)
-        if task.is_one_against_rest and fixed is None and solver.method is None:
-            solves = _first_then_rest(
-                forms, partial(together.near_answers, units[1:], share), method, options, starts
-            )
-        else:
-            solves = _solve_all(forms, method, options, starts)
+        solves = _solve_all(forms, method, options, starts)
         spreads = task.spreads(forms[0])
         found = inference.infer(task, strength, forms[0], solves, options.tol)
         if not inference.is_unique(found):
@@ -120,10 +115,8 @@ def path(task: Task, strengths: Vector, solver: Solver) -> list[Fit]:
                 holding(form_of(problem), task.fixed_penalty),
                 choose_method(problem, solver.method),
             )
-            stretches = followed(Course(form, strengths, method, options), count_points)
-            paths.append(
-                [each.solved(row) for each in stretches for row in range(len(each.values))]
-            )
+            segments = followed(Course(form, strengths, method, options), count_points)
+            paths.append([each.solved(row) for each in segments for row in range(len(each.values))])
     return [
         Fit(_model(task, strength, solves), [solved.result.gap for solved in solves], solves)
         for strength, *solves in zip(strengths.tolist(), *paths, strict=True)
@@ -171,7 +164,7 @@ def _so_far(task: Task, strength: Any, problems: int, glimpse: Glimpse) -> Fit |
 
 def _solve(form: MatrixForm, start: Solution | None, method: Method, options: Options) -> Solved:
     if start is None and not options.max_rounds:  # not even the intercept is to be fitted
-        dual = np.zeros(form.loss.height)
+        dual = np.zeros(form.loss.rows.height)
         start = Solution(np.zeros(form.shape), np.zeros(form.width).squeeze(), dual)
     with _threads.limit(options.threads):
         return Driver(form, method, form.start(start), options, options.context()).solve()
@@ -186,18 +179,3 @@ def _solve_all(
     most = 1 if len(tasks) == 1 or is_watched else most_at_once(forms[0])
     workers = min(options.threads, len(tasks), most)
     return in_threads(tasks, options, workers, options.threads // workers)
-
-
-def _first_then_rest(
-    forms: Sequence[MatrixForm],
-    near_answers: Callable[[float], together.Starts | None],
-    method: Method,
-    options: Options,
-    starts: Starts,
-) -> list[Solved]:
-    """The first class shows whether the others gain by sharing their passes."""
-    (first,), starts = _solve_all(forms[:1], method, options, starts[:1]), starts[1:]
-    is_free = not any(starts) and options.max_rounds == math.inf and options.callback is None
-    if is_free and first.rounds > 1 and (found := near_answers(options.tol)):
-        starts, options = found.starts, replace(options, polishes=not found.are_near)
-    return [first, *_solve_all(forms[1:], method, options, starts)]

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from reapprox._checks import Indices, Vector, is_lazy
 from reapprox._fit.task import Task
+from reapprox._paths.validation.validation import BadFolds
 from reapprox._problem.folds import Fold, by_labels, deal
-from reapprox._validation.validation import BadFolds
 
 _COUNT = 5
 _NEVER = -1  # the fold of a row that is only trained on

@@ -7,9 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from reapprox import _threads
-from reapprox._driver.predictions import Table
-from reapprox._driver.problem import form_of
-from reapprox._driver.solve import choose_method
 from reapprox._fit import scores
 from reapprox._fit.family import Family
 from reapprox._fit.fitting import Solver, Starts
@@ -17,9 +14,12 @@ from reapprox._fit.folds import Folds
 from reapprox._fit.task import Task
 from reapprox._paths.path import holding
 from reapprox._paths.points import table_of
-from reapprox._validation.metrics import OwnMetric
-from reapprox._validation.search import Search
-from reapprox._validation.validation import Validation
+from reapprox._paths.validation.metrics import OwnMetric
+from reapprox._paths.validation.search import Search
+from reapprox._paths.validation.validation import Validation
+from reapprox._solve.predictions import Table
+from reapprox._solve.problem import form_of
+from reapprox._solve.solve import choose_method
 
 _CONSTANT_TOL = 1e-9  # a model without columns costs little to fit well
 
@@ -84,4 +84,4 @@ def _scores_at(
 def paths(task: Task, found: Sequence[Validation]) -> list[Table]:
     """The models of each fold, which a validation without a metric keeps."""
     by_fold = zip(*(each.folds for each in found), strict=True)
-    return [task.joined([table_of(each.stretches) for each in fold]) for fold in by_fold]
+    return [task.joined([table_of(each.segments) for each in fold]) for fold in by_fold]

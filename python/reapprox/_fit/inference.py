@@ -8,21 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from reapprox._checks import EPS, Indices, Mask, Vector
-from reapprox._driver.loop import Solved
-from reapprox._driver.problem import Problem, form_of
-from reapprox._driver.result import Result
 from reapprox._fit.fitted import UNBOUNDED, UNDETERMINED, Inference
 from reapprox._fit.score_residuals import squared_residuals
 from reapprox._fit.task import Task
-from reapprox._losses.cox import CoxLoss
-from reapprox._losses.squared import Squared
-from reapprox._matrices import storage
 from reapprox._problem.conditioning import inverse_of
-from reapprox._problem.formulation import MatrixForm, Solution
+from reapprox._problem.formulation import Solution
+from reapprox._problem.hessian import Hessian, RowHessian
 from reapprox._problem.inverse import Inverse
-from reapprox._problem.local import here
-from reapprox._problem.primal import Primal
-from reapprox._problem.quadratic import Hessian
+from reapprox._problem.local import LocalSmooth
+from reapprox._problem.losses.cox import CoxLoss
+from reapprox._problem.losses.squared import Squared
+from reapprox._problem.matrices import storage
+from reapprox._problem.primal import MatrixForm, Primal
+from reapprox._problem.smooth import NO_FLOOR
+from reapprox._solve.driver import Solved
+from reapprox._solve.problem import Problem, form_of
+from reapprox._solve.result import Result
 from reapprox._vectors import positive
 
 MOST_COLUMNS = 2000  # beyond which inverting the information would outlast the fit
@@ -128,43 +129,45 @@ class Information(NamedTuple):
         return errors, degrees
 
 
-def of_rows(form: Primal, weights: Vector | None, each: Vector) -> Information:
-    """From each row's information at a weight of 1."""
+def of_rows(form: Primal, weights: Vector | None, each: Vector) -> Information | None:
+    """From each row's information at a weight of 1. None on Dask."""
+    if (smooth := form.local) is None:
+        return None
     weights = np.ones(each.size) if weights is None else weights
     is_counted = weights > 0  # the other rows' predictions may have overflowed
-    hessian = Hessian(form.smooth.matrix, weights * np.where(is_counted, each, 0.0))
+    hessian = smooth.hessian(np.arange(smooth.size), weights * np.where(is_counted, each, 0.0))
     return Information(form, hessian, int(is_counted.sum()))
 
 
 def _information(task: Task, form: Primal, result: Result) -> Information | None:
     sample, loss = task.sample, form.loss
     predictions = sample.A @ result.x + result.intercept
-    if task.family.has_events:
-        return _observed(form, result.x, loss.shifted(predictions))
-    if (each := loss.information(loss.shifted(predictions))) is None:
+    if task.family.has_events and form.local is not None:
+        return _observed(form, form.local, result.x, loss.rows.shifted(predictions))
+    if (each := loss.information(loss.rows.shifted(predictions))) is None:
         return None
-    information = of_rows(form, loss.weights, each)
-    if not task.family.entry.has_dispersion:
+    information = of_rows(form, loss.rows.weights, each)
+    if information is None or not task.family.entry.has_dispersion:
         return information
     # A row's squared Pearson residual is its squared slope over its information.
-    is_counted = loss.counted()
-    slopes = loss.expand(predictions).derivative[is_counted]
+    is_counted = loss.rows.counted()
+    slopes = loss.core.expand(predictions)[1][is_counted]
     return information._replace(
-        pearson=float(np.sum(slopes**2 / positive(loss.weigh(each)[is_counted])))
+        pearson=float(np.sum(slopes**2 / positive(loss.rows.weigh(each)[is_counted])))
     )
 
 
-def _observed(form: Primal, x: Vector, predictions: Vector) -> Information:
+def _observed(form: Primal, smooth: LocalSmooth, x: Vector, predictions: Vector) -> Information:
     """The Hessian of Cox's loss. As in R, the variance is robust unless weights count rows."""
-    smooth = here(form.smooth)
-    hessian = smooth.model(form.start(Solution(x, 0.0)), np.arange(x.size)).hessian
+    at, everything = form.start(Solution(x, 0.0)), np.arange(x.size)
+    hessian = RowHessian(smooth.core.model(at.point, everything, *NO_FLOOR).hessian)
     # `rows` props up the diagonal of a column that is constant within each stratum.
-    columns = (smooth.matrix.take(i).dot(np.ones(1)) for i in np.arange(x.size)[:, None])
-    variances = np.array([hessian.curved(column) @ column for column in columns])
+    columns = map(smooth.matrix.column, range(x.size))
+    variances = np.array([hessian.core.curved(column) @ column for column in columns])
     loss, is_informed = cast("CoxLoss", smooth.loss), variances > _SINGULAR * smooth.squares
-    is_robust = loss.weights is not None and (loss.weights % 1).any()
+    is_robust = loss.rows.weights is not None and (loss.rows.weights % 1).any()
     meat = squared_residuals(loss, smooth.matrix, predictions) if is_robust else None
-    return Information(form, hessian, loss.height, meat=meat, is_informed=is_informed)
+    return Information(form, hessian, loss.rows.height, meat=meat, is_informed=is_informed)
 
 
 def _undetermined(task: Task, is_free: Mask) -> Indices:
@@ -177,9 +180,8 @@ def _undetermined(task: Task, is_free: Mask) -> Indices:
         A, rows = A if is_free.all() else A[:, columns], A.shape[0]
         loss = Squared(np.zeros(rows), weights=task.weights)
         form = form_of(Problem(A, loss, intercept=has_constant)).as_primal()
-        if found := of_rows(form, task.weights, np.ones(rows)).precision(
-            np.ones(columns.size, bool)
-        ):
+        information = of_rows(form, task.weights, np.ones(rows))
+        if information and (found := information.precision(np.ones(columns.size, bool))):
             causes[np.append(columns, -1)[: found[0].size]] = np.isnan(found[0])
     return UNDETERMINED * causes[: is_free.size + task.intercept]
 

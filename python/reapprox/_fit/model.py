@@ -14,11 +14,11 @@ from reapprox._data import frames
 from reapprox._data.dataset import Dataset, Reading, Settings
 from reapprox._data.layout import Layout
 from reapprox._data.read import read_with
-from reapprox._driver.result import ConvergenceWarning
 from reapprox._fit.columns import read_frame
 from reapprox._fit.fitted import SHIFTS, Fitted
-from reapprox._matrices import storage
 from reapprox._messages import Concern
+from reapprox._problem.matrices import storage
+from reapprox._solve.result import ConvergenceWarning
 
 _CALLER = 3  # frames of the stack, up to the user's call
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._data import frames
-from reapprox._losses.times import checked_times
+from reapprox._problem.losses.times import checked_times
 
 _FORMS = "the columns (time, event) or (start, time, event), or have the event first"
 

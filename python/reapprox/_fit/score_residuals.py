@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
+from reapprox import _core
 from reapprox._checks import Indices, Vector
-from reapprox._losses.cox import CoxLoss
-from reapprox._matrices.interface import LocalMatrix
+from reapprox._problem.losses.cox import CoxLoss
 
 
-def squared_residuals(loss: CoxLoss, matrix: LocalMatrix, predictions: Vector) -> Vector:
+def squared_residuals(loss: CoxLoss, matrix: _core.Matrix, predictions: Vector) -> Vector:
     """R'R, where R holds the weighted score residuals. The predictions include any offset.
 
     R is a linear map of the matrix, and is never stored, as it is dense even if that is not.
     """
     risks, means = loss.sets.risks(predictions), _MeansAtRisk(loss, predictions)
-    seen = loss.weigh(loss.events)
+    seen = loss.rows.weigh(loss.events)
     products = np.empty((matrix.shape[1], matrix.shape[1]))
     for column in range(len(products)):
-        x = matrix.take(np.array([column])).dot(np.ones(1))
+        x = matrix.column(column)
         residuals = seen * (x - means.of(x)) - risks.times(x)
         back = seen * residuals
         products[column] = matrix.tdot(back - means.transposed(back) - risks.times(residuals))
@@ -39,9 +39,9 @@ class _MeansAtRisk:
     """
 
     def __init__(self, loss: CoxLoss, predictions: Vector) -> None:
-        rows = np.flatnonzero(loss.counted())
-        logs = np.zeros(loss.height)
-        logs[rows] = predictions[rows] + np.log(loss.row_weights()[rows])
+        rows = np.flatnonzero(loss.rows.counted())
+        logs = np.zeros(loss.rows.height)
+        logs[rows] = predictions[rows] + np.log(loss.rows.row_weights()[rows])
         is_event = loss.events[rows] > 0
         # The first moment at which each row is at risk, and the one after its last.
         places = loss.places()[rows]
@@ -61,7 +61,7 @@ class _MeansAtRisk:
         shares = np.bincount(terms, special.expit(odds)) / counts
         self._of_nodes = sparse.diags_array(1 - shares) @ to_others
         self._of_tied = sparse.diags_array(shares) @ to_tied
-        shape = loss.height, counts.size
+        shape = loss.rows.height, counts.size
         self._to_events = sparse.csr_array((np.ones(events.size), (events, moments)), shape)
 
     def of(self, x: Vector) -> Vector:

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reapprox._checks import Indices, Vector, is_lazy
-from reapprox._driver.predictions import Table
 from reapprox._fit import blocks
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.folds import Folds
 from reapprox._fit.sample import Sample
-from reapprox._losses.links import IDENTITY
-from reapprox._losses.multinomial import MultinomialLoss
-from reapprox._losses.rows import RowLoss
-from reapprox._losses.stated import row_loss
-from reapprox._matrices import storage
-from reapprox._validation.metrics import BY_NAME
+from reapprox._paths.validation.metrics import BY_NAME
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.losses.links import IDENTITY
+from reapprox._problem.losses.multinomial import MultinomialLoss
+from reapprox._problem.losses.stated import row_loss
+from reapprox._problem.matrices import storage
+from reapprox._solve.predictions import Table
 
 # Each of these is the share of the null model's error that a model removes.
 _SHARES = {"r_squared": "squared", "d_squared": "deviance"}
@@ -155,7 +155,9 @@ def _of_block(
         if family.has_classes and outputs.shape[1] == 1:
             outputs = np.concatenate([np.zeros_like(outputs), outputs], axis=1)
         loss, flat = _loss_on(family, own, outputs.shape[1]), outputs.reshape(len(outputs), -1)
-        found.append(([BY_NAME[name].summary(loss, flat) for name in names], loss.total_weight))
+        found.append(
+            ([BY_NAME[name].summary(loss, flat) for name in names], loss.rows.total_weight)
+        )
     return found
 
 

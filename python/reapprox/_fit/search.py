@@ -8,9 +8,6 @@ import numpy as np
 
 from reapprox import _memory, _threads
 from reapprox._checks import Indices, Vector
-from reapprox._driver.loop import Solved
-from reapprox._driver.predictions import Table
-from reapprox._driver.problem import form_of
 from reapprox._fit import fitting, held_out, scores
 from reapprox._fit.fitting import Fit, Solver
 from reapprox._fit.folds import Folds
@@ -18,11 +15,14 @@ from reapprox._fit.task import Task
 from reapprox._paths.follow import falling_from, follower_for
 from reapprox._paths.path import holding
 from reapprox._paths.points import Points, solution_at
+from reapprox._paths.validation import search as engine
+from reapprox._paths.validation.metrics import OwnMetric
+from reapprox._paths.validation.result import Curve
+from reapprox._paths.validation.validation import BadFolds, Validation
 from reapprox._problem.formulation import Solution
-from reapprox._validation import search as engine
-from reapprox._validation.metrics import OwnMetric
-from reapprox._validation.result import Curve
-from reapprox._validation.validation import BadFolds, Validation
+from reapprox._solve.driver import Solved
+from reapprox._solve.predictions import Table
+from reapprox._solve.problem import form_of
 
 __all__ = [
     "BadFolds",
@@ -65,7 +65,7 @@ class Range(NamedTuple):
         if not (is_shrunk := (l2 > 0) & (variances > 0)).any():  # so any range serves
             return cls(np.geomspace(1, ratio, count))
         squares = (1.0 if task.standardize else variances) / np.where(is_shrunk, l2, 1.0)
-        halving = form.loss.total_weight * form.loss.curvature_bound * squares[is_shrunk]
+        halving = form.loss.rows.total_weight * form.loss.curvature_bound * squares[is_shrunk]
         grid = np.geomspace(_NEARLY_EMPTY * halving.sum(), ratio * np.median(halving), count)
         return cls(grid, _HARDLY_SHRUNK * halving.min())
 
@@ -129,7 +129,7 @@ class Search:
     def solves(self) -> Iterator[Solved | None]:
         """Those of the folds. None stands for one that converged."""
         for points in (
-            p for each in self._validations for fold in each.folds for p in fold.stretches
+            p for each in self._validations for fold in each.folds for p in fold.segments
         ):
             yield from (
                 [None] * len(points.values) if points.status == "converged" else [points.solved(0)]
@@ -152,7 +152,7 @@ class Search:
     def rounds(self) -> Vector:
         """Of the first problem, by fold and strength."""
         return np.array(
-            [_along(fold.stretches, lambda p: p.rounds) for fold in self._validations[0].folds]
+            [_along(fold.segments, lambda p: p.rounds) for fold in self._validations[0].folds]
         )
 
     def fit(self, place: int, solver: Solver, **keywords: Any) -> Fit:
@@ -193,5 +193,5 @@ def choose(strengths: Sequence[Vector], errors: Vector, one_se: bool) -> tuple[i
     return number, Curve(strengths[number], errors[number]).best(one_se)
 
 
-def _along(stretches: Sequence[Points], of_points: Callable[[Points], Any]) -> Any:
-    return np.concatenate([of_points(points) for points in stretches])
+def _along(segments: Sequence[Points], of_points: Callable[[Points], Any]) -> Any:
+    return np.concatenate([of_points(points) for points in segments])

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from reapprox._driver.loop import Solved
-from reapprox._driver.result import Result
 from reapprox._fit import inference
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
-from reapprox._problem.formulation import MatrixForm, Solution
+from reapprox._problem.formulation import Solution
 from reapprox._problem.inverse import Inverse
-from reapprox._problem.primal import Primal
+from reapprox._problem.primal import MatrixForm, Primal
+from reapprox._solve.driver import Solved
+from reapprox._solve.result import Result
 
 Solve = Callable[[MatrixForm, Solution], Solved]
 
@@ -57,7 +57,7 @@ def _shortener(task: Task, form: Primal) -> Callable[[Result], Solution] | None:
     if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
         return partial(_onto_rows, task.sample, task.intercept)
     information = inference.of_rows(form, task.sample.weights, np.ones(rows))
-    inverse = information.inverse(np.arange(information.hessian.size))
+    inverse = information.inverse(np.arange(form.smooth.size)) if information else None
     return (
         None
         if inverse is None or not inverse.null.size
@@ -70,7 +70,7 @@ def _certified(form: Primal, solved: Solved, shorter: Solution, solve: Solve) ->
     fit = solved.result
     before, after = form.start(Solution(fit.x, fit.intercept)), form.start(shorter)
     rise = form.objective(after) - (objective := form.objective(before))
-    if rise <= _UNCHANGED * objective + before.value_noise:
+    if rise <= _UNCHANGED * objective + before.value_error:
         point = replace(fit, x=shorter.x, intercept=shorter.intercept, gap=fit.gap + max(rise, 0.0))
         return solved._replace(result=point)
     if fit.converged and (again := solve(form, shorter)).result.converged:

@@ -11,16 +11,16 @@ from reapprox import _memory
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector, is_lazy
 from reapprox._data.layout import Layout
-from reapprox._driver.predictions import Table
-from reapprox._driver.problem import Problem, form_of
 from reapprox._fit import blocks
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.sample import Label, Sample
 from reapprox._fit.terms import Terms
-from reapprox._matrices import storage
-from reapprox._methods.dual import dual_is_easier
 from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.matrices import storage
+from reapprox._solve.predictions import Table
+from reapprox._solve.problem import Problem, form_of
+from reapprox._solve.route import dual_is_easier
 from reapprox._vectors import positive
 
 __all__ = ["Task", "Terms"]

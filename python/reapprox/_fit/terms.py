@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._penalties.boxes import Penalty
-from reapprox._penalties.groups import GroupPenalty
+from reapprox._problem.penalties.boxes import Penalty
+from reapprox._problem.penalties.groups import GroupPenalty
 
 _BY_COLUMN = ("l1", "l2", "norms", "lower", "upper", "groups")
 

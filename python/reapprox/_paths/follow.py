@@ -7,23 +7,20 @@ from typing import Any
 import numpy as np
 
 from reapprox import _memory
-from reapprox._certificate.allowance import MOST_CORRECTED
-from reapprox._certificate.gap import unheld_columns
 from reapprox._checks import Vector
-from reapprox._driver.loop import Driver
-from reapprox._driver.options import Options
-from reapprox._methods.dual import dual_is_easier
-from reapprox._methods.rounds import RoundSettings
-from reapprox._methods.run import Method, round_settings
 from reapprox._paths import smaller
 from reapprox._paths.points import Points
 from reapprox._paths.walk import Walk
 from reapprox._problem.compression import Compression
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.primal import Primal
+from reapprox._solve import route, trace
+from reapprox._solve.driver import Driver
+from reapprox._solve.methods.run import Method
+from reapprox._solve.options import Options
+from reapprox._tuning import tuning
 
-# Dual points are kept if they have so few entries, or so few for each unit of a pass's work.
-_FEW_ENTRIES = 2**16
+# Dual points are kept if they have few entries in all, or so few for each unit of a pass's work.
 _FEW_A_WORK = 0.1
 
 
@@ -84,11 +81,11 @@ class _PrimalFollower(Follower):
 
     def first_point(self) -> tuple[float, Solution] | None:
         form = self._form
-        if not form.penalty.has_kinks:
+        if not form.penalty.has_thresholds:
             return None
-        if (kept := smaller.used_columns(form)) is None:
+        if form.local is None or (kept := route.used_columns(form)) is None:
             return form.least_strength()
-        least, at_rest = form.restricted(kept).least_strength()
+        least, at_rest = form.restricted(form.local.take(kept), kept).least_strength()
         return least, smaller.widened(at_rest, kept, form.columns)
 
     def kept_numbers(self) -> int:
@@ -96,35 +93,36 @@ class _PrimalFollower(Follower):
         return int(np.count_nonzero(form.smooth.squares)) if form.penalty.is_smooth else form.width
 
     def gains_by_replay(self, course: Course) -> bool:
-        if not (self._form.has_columns and round_settings(course.method)):
+        if not (self._form.has_columns and route.with_rounds(course.method)):
             return False
         matrix = self._form.smooth.matrix
         entries = course.strengths.size * matrix.shape[0]
-        return entries > max(_FEW_ENTRIES, _FEW_A_WORK * matrix.work)
+        return entries > max(tuning().kept_duals, _FEW_A_WORK * matrix.work)
 
     def follow(self, course: Course) -> Iterator[Points]:
-        if (rounds := round_settings(course.method)) is None:
+        form, method, strengths, options = (
+            self._form,
+            route.with_rounds(course.method),
+            course.strengths,
+            course.options,
+        )
+        if form.local is None or method is None:
             return super().follow(course)
-        strengths = course.strengths
-        stage = smaller.Stage(self._form, course.options, course.guess, course.guide)
+        stage = smaller.Stage(form, form.local, options, course.guess, course.guide)
         stage = stage if course.compression else smaller.without_spare_columns(stage)
-        if not _is_walked(stage.form, rounds, course):
+        if not route.walks(stage.form, method, strengths, options):
             return super().follow(course)
         if compression := course.compression or smaller.compression_for(stage, strengths.size):
             stage = smaller.on_fewer_rows(stage, compression)
-        return stage.restore(Walk(stage, course.method, rounds, strengths).stretches())
-
-
-def _is_walked(form: Primal, rounds: RoundSettings, course: Course) -> bool:
-    positive, options = course.strengths[course.strengths > 0], course.options
-    has_work = positive.size > 1 and options.max_epochs > 0 and options.tol + options.atol > 0
-    if not (has_work and form.loss.is_smooth and form.has_columns):
-        return False
-    if form.for_dual is None and form.smooth.size <= MOST_CORRECTED:
-        return True
-    weakest = form.scaled(float(positive.min()))
-    is_by_dual = not rounds.is_chosen and dual_is_easier(weakest)
-    return not is_by_dual and unheld_columns(weakest).size <= MOST_CORRECTED
+        if options.traces:
+            (rows, columns), whole = stage.smooth.matrix.shape, form.smooth.matrix.shape
+            trace.say(
+                f"problem: {form.description}",
+                "route: predictor and corrector steps along the path",
+                f"size: {rows} of {whole[0]} rows, and {columns} of {whole[1]} columns",
+                "dual point: the loss's slopes, scaled, for a segment at a time",
+            )
+        return stage.restore(Walk(stage, method, strengths).segments())
 
 
 _FOLLOWERS: dict[type[Formulation], Callable[[Any], Follower]] = {Primal: _PrimalFollower}

@@ -12,21 +12,21 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _memory
 from reapprox._checks import Vector
-from reapprox._driver.options import Options
-from reapprox._driver.problem import Problem, form_of
-from reapprox._driver.quadratic import Quadratic
-from reapprox._driver.result import ConvergenceWarning, Result
-from reapprox._driver.solve import choose_method, complaint, first_guess
-from reapprox._methods.run import Method
 from reapprox._paths import replay
 from reapprox._paths.follow import Course, default_strengths, follower_for
 from reapprox._paths.points import Points
 from reapprox._paths.result import Path, path_of
-from reapprox._penalties.boxes import Penalty
-from reapprox._penalties.groups import GroupPenalty
-from reapprox._penalties.interface import StatedPenalty, terms_on
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation
+from reapprox._problem.penalties.boxes import Penalty
+from reapprox._problem.penalties.groups import GroupPenalty
+from reapprox._problem.penalties.interface import StatedPenalty, terms_on
+from reapprox._solve.methods.run import Method
+from reapprox._solve.options import Options
+from reapprox._solve.problem import Problem, form_of
+from reapprox._solve.quadratic import Quadratic
+from reapprox._solve.result import ConvergenceWarning, Result
+from reapprox._solve.solve import choose_method, complaint, first_guess
 
 _OPTIONS = signature(Options.checked).parameters.keys()
 
@@ -84,10 +84,10 @@ def path(
         course = Course(form, grid, method, replace(checked, verbose=False), guess)
         course = replay.without_large_duals(course)
         with progress(checked.verbose, grid.size, unit="strength") as count_points:
-            stretches = followed(course, count_points)
-    if message := complaints(grid, stretches, checked):
+            segments = followed(course, count_points)
+    if message := complaints(grid, segments, checked):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return path_of(grid, replay.with_duals(course, stretches), problem)
+    return path_of(grid, replay.with_duals(course, segments), problem)
 
 
 def checked_options(function: str, options: dict[str, Any]) -> Options:
@@ -105,20 +105,20 @@ def holding(form: Formulation, fixed: Penalty | GroupPenalty | None) -> Formulat
 
 
 def followed(course: Course, count_points: Callable[[int], None]) -> list[Points]:
-    stretches = []
+    segments = []
     try:
         for points in course.follow():
-            stretches.append(points)
+            segments.append(points)
             count_points(len(points.values))
     except RuntimeError as error:  # which is what a generator makes of a callback's StopIteration
         raise error.__cause__ if isinstance(error.__cause__, StopIteration) else error from None
-    return stretches
+    return segments
 
 
-def complaints(strengths: Vector, stretches: Sequence[Points], options: Options) -> str | None:
+def complaints(strengths: Vector, segments: Sequence[Points], options: Options) -> str | None:
     """Why a path deserves a warning, if it does."""
     failures, number = [], 0
-    for points in stretches:
+    for points in segments:
         if points.status != "converged" and (cause := complaint(points.solved(0), options)):
             failures.append((strengths[number], cause))
         number += len(points.values)

@@ -9,11 +9,11 @@ import numpy as np
 
 from reapprox import _memory
 from reapprox._checks import Indices, Vector
-from reapprox._driver.loop import Solved
-from reapprox._driver.predictions import Table
-from reapprox._driver.progress import Glimpse
-from reapprox._driver.result import History, Result, Status, with_lazy_dual
 from reapprox._problem.formulation import Solution
+from reapprox._solve.driver import Solved
+from reapprox._solve.predictions import Table
+from reapprox._solve.progress import Glimpse
+from reapprox._solve.result import History, Result, Status, with_lazy_dual
 
 _NO_RESTARTS = np.empty(0)
 
@@ -106,21 +106,21 @@ class Points(NamedTuple):
         return Solved(result, int(self.rounds[row]), self.cause)
 
 
-def solution_at(stretches: Sequence[Points], index: int) -> Solution:
-    for points in stretches:
+def solution_at(segments: Sequence[Points], index: int) -> Solution:
+    for points in segments:
         if index < len(points.values):
             break
         index -= len(points.values)
     return points.solution(index)
 
 
-def table_of(stretches: Sequence[Points]) -> Table:
-    width = math.prod(stretches[0].shape[1:])
-    columns = np.unique(np.concatenate([points.places for points in stretches]) // width)
-    intercepts = np.concatenate([points.intercepts for points in stretches])
+def table_of(segments: Sequence[Points]) -> Table:
+    width = math.prod(segments[0].shape[1:])
+    columns = np.unique(np.concatenate([points.places for points in segments]) // width)
+    intercepts = np.concatenate([points.intercepts for points in segments])
     _memory.require_array((len(intercepts), width, columns.size), "a path's coefficients")
     coefficients, first = np.zeros((len(intercepts), width, columns.size)), 0
-    for points in stretches:
+    for points in segments:
         own, classes = np.divmod(points.places, width)
         rows = slice(first, first := first + len(points.values))
         coefficients[rows, classes, columns.searchsorted(own)] = points.values

@@ -24,23 +24,23 @@ def without_large_duals(course: Course) -> Course:
     return replace(course, options=replace(options, needs_duals=False))
 
 
-def with_duals(course: Course, stretches: Sequence[Points]) -> list[Points]:
+def with_duals(course: Course, segments: Sequence[Points]) -> list[Points]:
     if course.options.needs_duals:
-        return list(stretches)
-    replay, ends = _Replay(course), np.cumsum([len(points.values) for points in stretches])
+        return list(segments)
+    replay, ends = _Replay(course), np.cumsum([len(points.values) for points in segments])
     return [
         points._replace(duals=_Duals(replay, points, end))
-        for points, end in zip(stretches, ends.tolist(), strict=True)
+        for points, end in zip(segments, ends.tolist(), strict=True)
     ]
 
 
 class _Replay:
-    """Read in order, it holds one stretch at a time. Once it has had to go back, it keeps all."""
+    """Read in order, it holds one segment at a time. Once it has had to go back, it keeps all."""
 
     def __init__(self, course: Course) -> None:
         options = replace(course.options, needs_duals=True, cancelled=None, traces=False)
         self._course = replace(course, options=options)
-        self._stretches: Iterator[Points] | None = None
+        self._segments: Iterator[Points] | None = None
         self._kept: dict[int, tuple[float, Any]] = {}  # the objective and the dual point
         self._next, self._keeps_all = 0, False
         self._lock = threading.Lock()
@@ -58,22 +58,22 @@ class _Replay:
         return dual
 
     def _run_to(self, number: int) -> None:
-        stretches, self._stretches = self._stretches, None  # an interrupt ends a generator
-        if stretches is None or number < self._next:
-            self._keeps_all = stretches is not None
-            stretches, self._next = self._course.follow(), 0
+        segments, self._segments = self._segments, None  # an interrupt ends a generator
+        if segments is None or number < self._next:
+            self._keeps_all = segments is not None
+            segments, self._next = self._course.follow(), 0
         while self._next <= number:
-            points = next(stretches)
+            points = next(segments)
             if not self._keeps_all:
                 self._kept.clear()
             for row, objective in enumerate(points.objectives.tolist()):
                 self._kept[self._next + row] = objective, points.dual(row)
             self._next += len(points.values)
-        self._stretches = stretches
+        self._segments = segments
 
 
 class _Duals:
-    """Those of one stretch, which ends before the point with the number `end`."""
+    """Those of one segment, which ends before the point with the number `end`."""
 
     def __init__(self, replay: _Replay, points: Points, end: int) -> None:
         self._replay, self._objectives, self._first = (

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from reapprox import _memory, _plot
 from reapprox._checks import Indices, Vector
-from reapprox._driver import predictions
-from reapprox._driver.loop import Solved
-from reapprox._driver.predictions import Table
-from reapprox._driver.problem import form_of, has_offset
-from reapprox._driver.result import Result, noting_offset
 from reapprox._paths.points import Points, table_of
+from reapprox._solve import predictions
+from reapprox._solve.driver import Solved
+from reapprox._solve.predictions import Table
+from reapprox._solve.problem import form_of, has_offset
+from reapprox._solve.result import Result, noting_offset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,9 +42,9 @@ class Path(Sequence[Result]):
         self._fill(strengths, [Points.of(Solved(result, 0)) for result in results])
         self._made.update(enumerate(results))
 
-    def _fill(self, strengths: Vector, stretches: Sequence[Points]) -> None:
-        self.strengths, self._stretches = strengths, stretches
-        self._starts = np.cumsum([0, *(len(points.values) for points in stretches)])
+    def _fill(self, strengths: Vector, segments: Sequence[Points]) -> None:
+        self.strengths, self._segments = strengths, segments
+        self._starts = np.cumsum([0, *(len(points.values) for points in segments)])
         self._chosen: Indices = np.arange(self._starts[-1])  # of all the points, those of a slice
         self._made: WeakValueDictionary[int, Result] = WeakValueDictionary()
 
@@ -69,7 +69,7 @@ class Path(Sequence[Result]):
         """The coefficients, with one row a strength."""
         if not len(self):
             return np.empty(0)
-        table, shape = self._table(), self._stretches[0].shape
+        table, shape = self._table(), self._segments[0].shape
         _memory.require_array((len(self), *shape), "a path's x")
         x = np.zeros((len(self), shape[0], math.prod(shape[1:])))
         x[:, table.columns] = table.coefficients.swapaxes(1, 2)
@@ -78,12 +78,12 @@ class Path(Sequence[Result]):
     @property
     def intercept(self) -> Vector:
         """The intercept at each strength, or a row of them for several classes or targets."""
-        return self._gathered([points.intercepts for points in self._stretches])
+        return self._gathered([points.intercepts for points in self._segments])
 
     @property
     def nonzeros(self) -> Indices:
         """How many coefficients are not 0 at each strength."""
-        counts = [np.count_nonzero(points.values, axis=1) for points in self._stretches]
+        counts = [np.count_nonzero(points.values, axis=1) for points in self._segments]
         return self._gathered(counts).astype(np.intp)
 
     def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
@@ -94,7 +94,7 @@ class Path(Sequence[Result]):
         if not len(self):
             raise ValueError("this path has no strengths, so it has nothing to predict with")
         predictions.require_offset(offset, self._had_offset)
-        return predictions.predict(self._table(), self._stretches[0].shape, A, offset)
+        return predictions.predict(self._table(), self._segments[0].shape, A, offset)
 
     def __len__(self) -> int:
         return self._chosen.size
@@ -128,7 +128,7 @@ class Path(Sequence[Result]):
         With `names`, one for each column, a legend names the ten largest. If the problem
         standardises, each is drawn times its column's standard deviation, as it is penalised.
         """
-        table, columns = self._table(), self._stretches[0].shape[0]
+        table, columns = self._table(), self._segments[0].shape[0]
         x = table.coefficients.swapaxes(1, 2)
         x = x if self._spreads is None else x * self._spreads[table.columns, None]
         is_used = x.any(axis=0)
@@ -146,21 +146,21 @@ class Path(Sequence[Result]):
 
     def _find(self, index: int) -> tuple[Points, int]:
         number = self._chosen[index]
-        stretch = int(self._starts.searchsorted(number, "right")) - 1
-        return self._stretches[stretch], int(number - self._starts[stretch])
+        segment = int(self._starts.searchsorted(number, "right")) - 1
+        return self._segments[segment], int(number - self._starts[segment])
 
     def _gathered(self, parts: list[Any]) -> Vector:
         return np.concatenate(parts)[self._chosen] if parts else np.empty(0)
 
     def _table(self) -> Table:
-        columns, coefficients, intercepts = table = table_of(self._stretches)
+        columns, coefficients, intercepts = table = table_of(self._segments)
         if np.array_equal(self._chosen, np.arange(len(intercepts))):
             return table
         return Table(columns, coefficients[self._chosen], intercepts[self._chosen])
 
 
-def path_of(strengths: Vector, stretches: Sequence[Points], problem: Any) -> Path:
+def path_of(strengths: Vector, segments: Sequence[Points], problem: Any) -> Path:
     path, form = Path.__new__(Path), form_of(problem)
-    path._fill(strengths, stretches)  # noqa: SLF001 (users' objects show no internals)
+    path._fill(strengths, segments)  # noqa: SLF001 (users' objects show no internals)
     vars(path).update(_had_offset=has_offset(problem), _spreads=form.penalised_units())
     return path

@@ -1,4 +1,4 @@
-"""Follows a path with the core's walk, a stretch at a time, and has each stretch certified.
+"""Follows a path with the core's walk, a segment at a time, and has each segment certified.
 
 A point that the walk gives up on, or that fails its certificate twice, gets a solve of its own,
 with all the remedies and explanations that the driver has.
@@ -13,53 +13,49 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._certificate.base import ROUNDING
-from reapprox._certificate.stretch import Stretch, StretchCertifier, Verdict
+from reapprox._certificate.segment import Segment, SegmentCertifier, Verdict
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._driver import trace
-from reapprox._driver.loop import Driver
-from reapprox._methods.rounds import RoundSettings
-from reapprox._methods.run import Method
 from reapprox._paths.points import Points
 from reapprox._paths.screening import Screening
 from reapprox._paths.smaller import Stage
-from reapprox._problem.local import here
-from reapprox._threads import TUNING
+from reapprox._solve import trace
+from reapprox._solve.driver import Driver
+from reapprox._solve.methods.hooks import Hooks
+from reapprox._solve.methods.rounds import core_program
+from reapprox._solve.methods.working_set import WorkingSet
+from reapprox._tuning import tuning
 
-_ENTRIES_AT_ONCE = 2**17  # of a stretch's points and dual points, unless that is under one batch
 _FEW_COLUMNS = 16  # below which a batch of dual points and its copy outweigh the matrix
 _MOST_MISSES = 3  # of columns at one strength, after which all are taken
 _LEAST_TRUSTED_TOL = 1e-10  # below it, the rounding of an exact step can show in a gap
 
 
 class Walk:
-    def __init__(
-        self, stage: Stage, method: Method, rounds: RoundSettings, strengths: Vector
-    ) -> None:
-        form, options, guess, guide, _ = stage
+    def __init__(self, stage: Stage, method: WorkingSet, strengths: Vector) -> None:
+        form, smooth, options, guess, guide, _ = stage
         self._form, self._method, self._options = form, method, options
         self._strengths, self._guide = strengths, guide
         self._clock = perf_counter()
         self._context = options.context(strengths.size)
-        unit = form.scaled(1.0)  # it has every kink that any strength has
-        resources, self._hooks = rounds.parts_for(unit)
-        smooth, penalties = self._hooks.engine.native, form.penalty_path()
-        self._certifier = StretchCertifier(unit, smooth, penalties)
-        self._screening = Screening(unit, penalties)
-        limits = options.max_epochs, options.max_rounds, options.max_time
+        unit = form.scaled(1.0)  # it has every threshold that any strength has
+        self._hooks, penalties = Hooks(method.inner, unit), form.penalty_path()
+        self._certifier = SegmentCertifier(unit, smooth.matrix, penalties)
+        self._screening, is_chosen = Screening(unit, penalties), method.inner is not None
         self._core = _core.Walk(
-            resources,
             self._hooks,
-            rounds.is_chosen,
-            smooth,
+            is_chosen,
+            smooth.core,
+            core_program(unit, smooth, is_chosen, options.max_rounds),
             penalties,
-            self._certifier.unheld,
-            _core.Goal(max(options.tol, ROUNDING), options.atol, *limits),
+            self._certifier.unpenalised,
+            _core.Goal(
+                max(options.tol, ROUNDING), options.atol, options.max_epochs, options.max_time
+            ),
             strengths.size,
-            form.left_out,
             options.seed % 2**64,
         )
         self._columns: Indices = np.empty(0, np.intp)
-        self._duals = np.empty((0, 0))  # which every stretch reuses
+        self._duals = np.empty((0, 0))  # which every segment reuses
         self._is_trusting = options.tol >= _LEAST_TRUSTED_TOL
         self._may_lack_minimiser = self._certifier.may_lack_minimiser
         self._done = 0
@@ -67,33 +63,33 @@ class Walk:
         self._last_strength = math.nan
         self._is_placed = False  # whether the core knows the last point
 
-    def stretches(self) -> Iterator[Points]:
+    def segments(self) -> Iterator[Points]:
         missed: Mask | None = None
         misses = 0
         while self._done < self._strengths.size:
             if self._strengths[self._done] == 0 or self._may_lack_minimiser:
                 yield self._solve_alone()
                 continue
-            stretch, facts, restarts = self._walk(missed)
+            segment, facts, restarts = self._walk(missed)
             has_given_up = self._core.has_given_up()
-            verdict = self._certifier.certify(stretch, self._screening.pays)
+            verdict = self._certifier.certify(segment, self._screening.pays)
             is_good = verdict.gaps <= self._wanted_gaps(verdict.objectives)
             is_good[-1] &= not has_given_up
             good = is_good.size if is_good.all() else int(is_good.argmin())
             if self._screening.pays and good:
-                self._screening.note(verdict.slopes, float(stretch.strengths[-1]))
+                self._screening.note(verdict.slopes, float(segment.strengths[-1]))
             if good:
-                yield self._hand_in(stretch, verdict, facts, restarts, good)
+                yield self._hand_in(segment, verdict, facts, restarts, good)
                 missed, misses = None, 0
             if good == is_good.size:
                 continue
-            self._step_back(stretch, good)
+            self._step_back(segment, good)
             if has_given_up and good == is_good.size - 1:
                 yield self._solve_alone(facts[:, good])
             elif verdict.missed is not None:
                 misses += 1
                 missed = verdict.missed | (misses >= _MOST_MISSES)
-                missed[stretch.columns] = True
+                missed[segment.columns] = True
             elif self._is_trusting:
                 self._is_trusting = False
             else:
@@ -104,8 +100,8 @@ class Walk:
         wanted = np.maximum(options.tol * objectives + options.atol, ROUNDING * objectives)
         return np.where(np.isfinite(objectives), wanted, -1.0)
 
-    def _walk(self, missed: Mask | None) -> tuple[Stretch, Vector, dict[int, Vector]]:
-        """The next stretch, with its rounds, iterations, epochs and seconds, and its restarts."""
+    def _walk(self, missed: Mask | None) -> tuple[Segment, Vector, dict[int, Vector]]:
+        """The next segment, with its rounds, iterations, epochs and seconds, and its restarts."""
         ahead = self._strengths[self._done :]
         if not ahead.all():
             ahead = ahead[: ahead.argmin()]
@@ -126,22 +122,22 @@ class Walk:
         if self._options.traces:
             trace.show(self._core.trace())
         x, facts, restarts = self._core.arrivals()
-        stretch = Stretch(ahead[: len(x)], self._columns, x, duals[: len(x)], facts[0], facts[1])
-        return stretch, facts[2:], restarts
+        segment = Segment(ahead[: len(x)], self._columns, x, duals[: len(x)], facts[0], facts[1])
+        return segment, facts[2:], restarts
 
     def _most_points(self, rows: int) -> int:
         """Whole batches, unless one would outweigh a matrix with few columns."""
-        count = _ENTRIES_AT_ONCE // (rows + self._columns.size)
+        count = tuning().segment_entries // (rows + self._columns.size)
         if count < _core.batch_size and self._form.smooth.size < _FEW_COLUMNS:
             return max(count, 1)
         return max(1, count // _core.batch_size) * _core.batch_size
 
     def _guides(self, count: int) -> Vector | None:
-        """For the next strengths, if they are too far apart for a forecast."""
+        """For the next strengths, if they are too far apart for a predictor step."""
         if self._guide is None or self._done == 0:
             return None
         low, high = sorted(self._strengths[self._done - 1 : self._done + 1].tolist())
-        if low >= TUNING.near_strength * high:
+        if low >= tuning().core.near_strength * high:
             return None
         numbers = range(self._done, self._done + count)
         return np.array([self._form.coordinates(self._guide(number)) for number in numbers])
@@ -161,20 +157,20 @@ class Walk:
             self._core.visit(self._last_strength, self._last[self._columns])
             self._is_placed = True
 
-    def _step_back(self, stretch: Stretch, failure: int) -> None:
+    def _step_back(self, segment: Segment, failure: int) -> None:
         """A point that failed is still the best start for its own strength."""
-        if failure < len(stretch.x) - 1:
+        if failure < len(segment.x) - 1:
             for row in range(max(failure - 1, 0), failure + 1):
-                self._core.visit(float(stretch.strengths[row]), stretch.x[row])
-        self._note_last(stretch, failure)
+                self._core.visit(float(segment.strengths[row]), segment.x[row])
+        self._note_last(segment, failure)
 
-    def _note_last(self, stretch: Stretch, row: int) -> None:
+    def _note_last(self, segment: Segment, row: int) -> None:
         self._last = np.zeros(self._last.size)
-        self._last[stretch.columns] = stretch.x[row]
+        self._last[segment.columns] = segment.x[row]
 
     def _hand_in(
         self,
-        stretch: Stretch,
+        segment: Segment,
         verdict: Verdict,
         facts: Vector,
         restarts: dict[int, Vector],
@@ -183,12 +179,12 @@ class Walk:
         form, (rounds, iterations, epochs, seconds) = self._form, facts[:, :good]
         duals = None
         if self._options.needs_duals:
-            duals = here(form.smooth).by_rows(verdict.scales[:good, None] * stretch.duals[:good])
+            duals = form.loss.rows.by_rows(verdict.scales[:good, None] * segment.duals[:good])
         # The points share the time of screening and of the certificate equally.
         seconds = seconds + max(perf_counter() - self._clock - float(seconds.sum()), 0.0) / good
         points = Points(
             form.shape,
-            *form.solutions(stretch.columns, stretch.x[:good]),
+            *form.solutions(segment.columns, segment.x[:good]),
             verdict.objectives[:good],
             verdict.gaps[:good],
             rounds,
@@ -200,7 +196,7 @@ class Walk:
         )
         self._done += good
         if self._done < self._strengths.size and self._strengths[self._done] == 0:
-            self._note_last(stretch, good - 1)
+            self._note_last(segment, good - 1)
         if callback := self._options.callback:
             for row in range(good):
                 callback(points.glimpse(row))

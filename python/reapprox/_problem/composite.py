@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _memory
 from reapprox._checks import EPS, Vector
-from reapprox._losses.interface import Expansion
-from reapprox._penalties.boxes import Penalty
-from reapprox._penalties.interface import Proximable, StatedPenalty, terms_on
 from reapprox._problem.formulation import Formulation, Solution, checked_steps
-from reapprox._problem.smooth import Differentiable, Evaluation
+from reapprox._problem.penalties.boxes import Penalty
+from reapprox._problem.penalties.interface import Proximable, StatedPenalty, terms_on
+from reapprox._problem.smooth import Differentiable, Evaluation, Expansion
 
 Function = Callable[[Vector], tuple[float, ArrayLike]]
 
@@ -78,6 +77,10 @@ class OwnForm(Formulation):
         self.lipschitz = lipschitz
 
     @property
+    def description(self) -> str:
+        return "a composite of the user's own functions"
+
+    @property
     def backtracks(self) -> bool:
         return self.lipschitz is None
 
@@ -123,7 +126,7 @@ class _OwnFunction(Differentiable):
 
     def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
         value, gradient = self._call(x)
-        return Evaluation(self, x, Expansion(self.predict(x), value, gradient, None), value)
+        return Evaluation(self, x, Expansion(self.predict(x), value, gradient), value)
 
     def gradient(self, at: Evaluation) -> Vector:
         return at.rows.derivative

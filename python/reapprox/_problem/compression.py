@@ -11,47 +11,46 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from reapprox._checks import EPS, Vector
-from reapprox._losses.squared import SquaredLoss
-from reapprox._matrices.matrix import Matrix
-from reapprox._problem.local import LocalSmooth, here
-from reapprox._problem.smooth import Evaluation, Smooth
+from reapprox._problem.local import LocalEvaluation, LocalSmooth
+from reapprox._problem.losses.squared import SquaredLoss
+from reapprox._problem.matrices.design import Design
 from reapprox._vectors import positive
 
 
 @dataclass(frozen=True)
 class Compression:
-    smooth: Smooth
+    smooth: LocalSmooth
     error: float  # a bound on how far `smooth` is from the loss, relatively
     gram: Vector  # of [A r]
     _origin: Vector
     _inverse: Vector  # of R
 
-    def duals(self, whole: Smooth, short: Vector) -> Vector:
+    def duals(self, whole: LocalSmooth, short: Vector) -> Vector:
         """A dual point on all the rows for each row of `short`, which belong to `smooth`."""
-        matrix, mixes = here(whole).matrix, short @ self._inverse.T
-        duals = whole.loss.weigh(matrix.dot_many(mixes[:, :-1]))
+        mixes = short @ self._inverse.T
+        duals = whole.loss.rows.weigh(whole.matrix.dot_many(mixes[:, :-1].T, len(mixes)))
         slopes = whole.evaluate(self._origin).rows.derivative
         for dual, share in zip(duals, mixes[:, -1], strict=True):
             dual += share * slopes
         return duals
 
-    def without(self, rows: Smooth) -> "Compression | None":
+    def without(self, rows: LocalSmooth) -> "Compression | None":
         """That of the loss less a part of it, by subtracting that part's Gram matrix."""
         rest = self.gram - _bordered_gram(rows.evaluate(self._origin))
         # The difference keeps the rounding errors of both.
         return _factorised(self._origin, rest, np.sqrt(2 * self.gram.diagonal()))
 
 
-def compress(origin: Evaluation) -> Compression | None:
+def compress(origin: LocalEvaluation) -> Compression | None:
     """None if the columns and the residual at `origin` are dependent."""
     gram = _bordered_gram(origin)
     return _factorised(origin.x, gram, np.sqrt(gram.diagonal()))
 
 
-def _bordered_gram(at: Evaluation) -> Vector:
+def _bordered_gram(at: LocalEvaluation) -> Vector:
     n = at.x.size
     gram = np.empty((n + 1, n + 1))
-    gram[:n, :n] = here(at.smooth).hessian_bound.rows()
+    gram[:n, :n] = at.smooth.hessian_bound.rows()
     gram[:n, n] = gram[n, :n] = at.gradient
     gram[n, n] = 2 * at.value
     return gram
@@ -73,5 +72,5 @@ def _factorised(origin: Vector, gram: Vector, norms: Vector) -> Compression | No
     factor *= norms
     columns, residual = factor[:, :n], factor[:, n]
     loss = SquaredLoss(columns @ origin - residual, None)
-    smooth = LocalSmooth(Matrix(columns), loss, gram.diagonal()[:n].copy())
+    smooth = LocalSmooth(Design.of(columns), loss, gram.diagonal()[:n].copy())
     return Compression(smooth, error, gram, origin, inverse * inverse_norms[:, None])

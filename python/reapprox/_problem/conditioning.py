@@ -1,18 +1,14 @@
 """Where the last digits of a problem's columns lie, and its Hessians' inverses down to those."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from reapprox._checks import Indices, Vector
+from reapprox._problem.hessian import Hessian
 from reapprox._problem.inverse import Inverse, Products
-from reapprox._problem.quadratic import Hessian
-
-if TYPE_CHECKING:
-    from reapprox._problem.primal import Primal
+from reapprox._problem.primal import Primal
 
 
-def before_centring(form: "Primal", columns: Indices, sizes: Vector) -> Vector:
+def before_centring(form: Primal, columns: Indices, sizes: Vector) -> Vector:
     """Bounds on some norm of these coordinates' columns as they were given, from `sizes` now.
 
     Only a set that ends with the intercepts can tell.
@@ -24,7 +20,7 @@ def before_centring(form: "Primal", columns: Indices, sizes: Vector) -> Vector:
     return sizes + np.append(taken_off, np.zeros(width))
 
 
-def sparse_means(form: "Primal", columns: Indices) -> Vector | None:
+def sparse_means(form: Primal, columns: Indices) -> Vector | None:
     """The magnitudes of the means that these columns keep only so as to stay sparse."""
     smooth = form.smooth
     if not (smooth.matrix.is_sparse and (form.has_intercept or form.loss.ignores_shifts)):
@@ -33,12 +29,12 @@ def sparse_means(form: "Primal", columns: Indices) -> Vector | None:
     if (own := columns[is_own]).size:
         scatters = form.prepared.scatters[form.user_columns(own // form.width)]
         squares = np.maximum(smooth.squares[own] - scatters, 0) * ~np.isin(own, smooth.outlying)
-        means[is_own] = np.sqrt(squares / form.loss.total_weight)
+        means[is_own] = np.sqrt(squares / form.loss.rows.total_weight)
     return means
 
 
 def inverse_of(
-    form: "Primal", columns: Indices, hessian: Hessian, *, with_l2: bool = True
+    form: Primal, columns: Indices, hessian: Hessian, *, with_l2: bool = True
 ) -> Inverse | None:
     """Of a Hessian of the loss on these coordinates, unless it has overflowed."""
     if not np.isfinite(gram := hessian.rows()).all():
@@ -47,7 +43,7 @@ def inverse_of(
 
 
 def inverse_from(
-    form: "Primal", columns: Indices, gram: Vector, products: Products, *, with_l2: bool = True
+    form: Primal, columns: Indices, gram: Vector, products: Products, *, with_l2: bool = True
 ) -> Inverse:
     """The same, from a Gram matrix that is at hand."""
     if with_l2 and form.penalty.has_l2:
@@ -60,7 +56,7 @@ def inverse_from(
     )
 
 
-def _nearly_cancel(form: "Primal", columns: Indices) -> bool:
-    bound = form.smooth.hessian_bound.on(form.smooth.matrix.take(columns))
+def _nearly_cancel(form: Primal, columns: Indices) -> bool:
+    bound = form.smooth.hessian_bound.take(columns)
     sizes = before_centring(form, columns, form.smooth.norms[columns])
     return Inverse(bound.rows(), bound.products(), sizes, lambda: False).has_faint_directions

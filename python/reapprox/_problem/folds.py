@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
-from reapprox._losses.rows import RowLoss
+from reapprox._problem.losses.interface import RowLoss
 
 AnyLoss = TypeVar("AnyLoss", bound=RowLoss)
 
@@ -50,8 +50,10 @@ class Fold:
 
 
 def on_some_rows(loss: AnyLoss, rows: Indices) -> AnyLoss:
-    weights, offset = (None if each is None else each[rows] for each in (loss.weights, loss.offset))
-    return loss.on_rows(loss.targets[rows], weights, offset)
+    weights, offset = (
+        None if each is None else each[rows] for each in (loss.rows.weights, loss.rows.offset)
+    )
+    return loss.on_rows(loss.rows.targets[rows], weights, offset)
 
 
 def deal(rows: int, count: int, classes: ArrayLike | None, seed: Any) -> Indices:

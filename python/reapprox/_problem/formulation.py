@@ -3,21 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from reapprox import _checks, _threads
 from reapprox._checks import Mask, Vector
-from reapprox._losses.interface import SmoothLoss
-from reapprox._matrices.blocks import Blocks
-from reapprox._penalties.groups import in_blocks
-from reapprox._penalties.interface import PenaltyTerms, Proximable
-from reapprox._problem.smooth import Differentiable, Evaluation, Modelled, Smooth
+from reapprox._problem.matrices.blocks import Blocks
+from reapprox._problem.penalties.groups import in_blocks
+from reapprox._problem.penalties.interface import PenaltyTerms, Proximable
+from reapprox._problem.smooth import Differentiable, Evaluation, Modelled
 from reapprox._vectors import positive
-
-if TYPE_CHECKING:
-    from reapprox._problem.primal import Primal
 
 
 class Solution(NamedTuple):
@@ -52,12 +48,6 @@ class Program(Objective):
 
     # Whether most coordinates are expected to move, so that a working set should start large.
     starts_dense = False
-    # Whether it is more than a model, which `tighten` would fit again.
-    is_exact = True
-
-    def resolved(self, at: Evaluation) -> Evaluation:
-        """A better point, if the rounds are slow because its columns are nearly dependent."""
-        return at
 
     @property
     def given_steps(self) -> int:
@@ -101,6 +91,11 @@ class Formulation(Objective, ABC):
     lipschitz: float | None = None  # of the gradient, if the user gave that
 
     @property
+    @abstractmethod
+    def description(self) -> str:
+        """For `verbose=2`."""
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """That of the user's x."""
         return (self.columns,) if self.width == 1 else (self.columns, self.width)
@@ -121,10 +116,6 @@ class Formulation(Objective, ABC):
     def resume(self, at: Evaluation, guess: Solution) -> Evaluation:
         """The first point after a solve at another strength, which ended `at` this `guess`."""
         return self.start(guess)
-
-    def polished(self, at: Evaluation) -> Evaluation:
-        """A point with more exact coefficients than one that has converged, if that is cheap."""
-        return at
 
     def require_smooth(self, method: str) -> None:
         """Refuses a method that needs the gradient of a loss that has none."""
@@ -177,25 +168,3 @@ class ModelledForm(Program, Formulation):
 
     def modelled(self) -> Self | None:
         return self if self.has_columns or self.is_distributed else None
-
-
-class MatrixForm(ModelledForm):
-    """The formulation of a `Problem`."""
-
-    smooth: Smooth
-
-    @property
-    @abstractmethod
-    def loss(self) -> SmoothLoss:
-        """The user's, which is not that of `smooth` if the coordinates are a dual's."""
-
-    @abstractmethod
-    def as_primal(self) -> "Primal":
-        """The same problem, at the same strength, with a coordinate for each coefficient."""
-
-    @property
-    def backtracks(self) -> bool:
-        return not self.smooth.loss.is_lipschitz
-
-    def gradient_steps(self, at: Evaluation, v: Any) -> Vector:
-        return self.step_sizes(v, at.x.size)

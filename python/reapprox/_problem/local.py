@@ -1,56 +1,83 @@
-"""The smooth part of a problem whose rows are in this process."""
+"""The smooth part of a problem whose rows are in this process, which is the core's own."""
 
-import copy
-from collections.abc import Iterable
+from typing import Any, Self
 
 import numpy as np
 
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Vector
-from reapprox._losses.interface import Expansion, Floor, SmoothLoss
-from reapprox._matrices.interface import AnyMatrix, LocalMatrix, with_entries
+from reapprox._problem.hessian import RowHessian
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.matrices.design import Design
 from reapprox._problem.placed import Here, Placed
-from reapprox._problem.quadratic import Hessian, Model
-from reapprox._problem.smooth import ByColumns, Differentiable, Evaluation, Smooth
-from reapprox._vectors import greatest, positive
+from reapprox._problem.smooth import NO_FLOOR, Evaluation, Expansion, Floor, Model, Smooth
+from reapprox._vectors import greatest
 
 # The rows are dominated if all of them, however many, weigh less than a few of the heaviest.
 _DOMINANT_ROWS = 4
 _MANY_ROWS = 50
 
+_OF_THE_CORE = ("core", "hessian_bound")
 
-class LocalSmooth(Smooth, ByColumns):
-    """f(x) = loss(A x) + linear'x + coupling (sum_i x_i)^2 / 2.
 
-    Only duals have the last two terms.
-    """
+class LocalEvaluation(Evaluation["LocalSmooth"]):
+    """Views of a point that the core holds."""
 
-    matrix: LocalMatrix
+    def __init__(self, smooth: "LocalSmooth", point: _core.Point, x: Vector | None = None) -> None:
+        own, value, *rows = point.views()
+        super().__init__(smooth, own if x is None else x, Expansion._make(rows), value)
+        self._point = point
 
-    def __init__(self, matrix: LocalMatrix, loss: SmoothLoss, squares: Vector) -> None:
-        self.matrix, self.loss, self.squares = matrix, loss, squares
-        self.size, self.is_quadratic = matrix.shape[1], loss.is_quadratic
-        self.linear: Vector | None = None
-        self.coupling = 0.0
+    @property
+    def point(self) -> _core.Point:
+        return self._point
 
-    def plus(self, linear: Vector, coupling: float) -> "LocalSmooth":
+
+class LocalSmooth(Smooth):
+    """f(x) = loss(A x) + linear'x + coupling (sum_i x_i)^2 / 2. Only duals have the last two."""
+
+    linear: Vector | None = None
+    coupling = 0.0
+
+    def __init__(
+        self, design: Design, loss: RowLoss, squares: Vector, columns: Indices | None = None
+    ) -> None:
+        """On all the design's columns, or on these. `squares` has an entry for each, or none."""
+        self.design, self.loss, self._columns = design, loss, columns
+        self.squares = squares if loss.rows.width == 1 else squares.repeat(loss.rows.width)
+        self.size, self.is_quadratic = self.matrix.shape[1], loss.is_quadratic
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in (*_OF_THE_CORE, "matrix")}
+
+    @cached_property
+    def matrix(self) -> _core.Matrix:
+        return self._own_columns(self.design.matrix()).for_classes(self.loss.rows.width)
+
+    @cached_property
+    def core(self) -> _core.Smooth:
+        terms = self.squares, self.linear, self.coupling, vars(self).get("outlying")
+        return _core.Smooth(self.matrix, self.loss.core, *terms)
+
+    def plus(self, linear: Vector, coupling: float) -> Self:
         """The same loss with these extra terms."""
-        other = copy.copy(self)
-        other.linear, other.coupling = linear, coupling
-        if coupling != self.coupling:
-            other.__dict__.pop("hessian_bound", None)
+        other = self._with(linear=linear, coupling=coupling)
+        if coupling == self.coupling and "hessian_bound" in vars(self):
+            other.hessian_bound = self.hessian_bound
         return other
 
-    def with_loss(self, loss: SmoothLoss) -> "LocalSmooth":
-        other = type(self)(self.matrix, loss, self.squares)
-        if "outlying" in vars(self):
-            other.outlying = self.outlying
-        return other
+    def with_loss(self, loss: RowLoss) -> Self:
+        return self._with(loss=loss)
 
     def take(self, columns: Indices) -> "LocalSmooth":
-        """With all other coordinates at 0."""
-        return type(self)(self.matrix.take(columns), self.loss, self.squares[columns])
+        """With all other coordinates at 0, under a loss with one prediction a row."""
+        chosen = columns if self._columns is None else self._columns[columns]
+        return LocalSmooth(self.design, self.loss, self.squares[columns], chosen)
+
+    def matrix_of_rows(self, rows: Indices) -> _core.Matrix:
+        """A copy of some rows, under a loss with one prediction a row."""
+        return self._own_columns(self.design.of_rows(rows).matrix())
 
     @property
     def has_dominant_rows(self) -> bool:
@@ -61,120 +88,75 @@ class LocalSmooth(Smooth, ByColumns):
 
     @cached_property
     def outlying(self) -> Indices:
-        return self.matrix.has_outliers(self.loss.weights).nonzero()[0]
+        return self.core.outlying()
 
     @cached_property
-    def hessian_bound(self) -> Hessian:
-        squares = self.loss.curvature_bound * self.squares if self.loss.has_uniform_bound else None
-        return Hessian(self.matrix, self.loss.curvature_bounds(), self.coupling, squares)
+    def hessian_bound(self) -> RowHessian:
+        return RowHessian(self.core.hessian_bound())
 
     def predict(self, x: Vector) -> Vector:
         return self.matrix.dot(x)
 
-    def evaluate(self, x: Vector, predictions: Vector | None = None) -> Evaluation:
-        if predictions is None:
-            predictions = self.predict(x)
-        return self.at(x, self.loss.expand(predictions))
+    def evaluate(self, x: Vector, predictions: Vector | None = None) -> LocalEvaluation:
+        return LocalEvaluation(self, self.core.evaluate(x, predictions), x)
 
-    def at(self, x: Vector, rows: Expansion) -> Evaluation:
-        """f at a point whose rows are known."""
-        return Evaluation(self, x, rows, rows.value + self.extra_value(x))
+    def evaluation(self, point: _core.Point) -> LocalEvaluation:
+        return LocalEvaluation(self, point)
 
     def gradient(self, at: Evaluation) -> Vector:
-        gradient = self.matrix.tdot(at.rows.derivative)
-        if self.linear is not None:
-            gradient += self.extra_gradient(at.x)
-        return gradient
+        return self.core.gradient(at.point)
 
-    def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
-        matrix = self.matrix.take(columns)
-        squares = self.squares[columns] if self.is_quadratic else None
-        linear = None if self.linear is None else self.extra_gradient(at.x)[columns]
-        if at.has_gradient:
-            gradient = at.gradient[columns]
-        else:
-            gradient = matrix.tdot(at.rows.derivative) + (0.0 if linear is None else linear)
-        hessian = self.hessian(at, matrix, floor, squares)
-        return Model(columns, at.x[columns], gradient, hessian, at.rows.derivative, linear)
+    def value_error(self, at: Evaluation) -> float:
+        return self.core.value_error(at.point)
+
+    def model(self, at: Evaluation, columns: Indices, floor: Floor = NO_FLOOR) -> Model:
+        model = self.core.model(at.point, columns, *floor)
+        return Model(model.origin, model.gradient, RowHessian(model.hessian), model.form)
+
+    def hessian_of(self, hessian: _core.Hessian) -> RowHessian:
+        return RowHessian(hessian)
+
+    def hessian(self, columns: Indices, curvatures: Vector | None) -> RowHessian:
+        """For curvatures such as those of `model_curvatures`. None stands for ones."""
+        return RowHessian(self.core.hessian(self.matrix.take(columns), curvatures))
+
+    def form(self) -> _core.Form:
+        if not self.loss.is_lipschitz:
+            raise ValueError(
+                f"a coordinate method needs {self.loss.name}.curvature_bound, but this loss has no "
+                "bound on its curvature; use the default method, WorkingSet(method), or Fista"
+            )
+        return self.core.form()
 
     def constant_value(self, constants: Vector) -> float:
-        rows = self.loss.expand(constants.repeat(self.loss.height))
-        if rows.value < 1e-280 and 0 < np.abs(rows.derivative).max() < 1e-100:
+        value, slopes = self.loss.core.expand(constants.repeat(self.loss.rows.height))
+        if value < 1e-280 and 0 < np.abs(slopes).max() < 1e-100:
             raise ValueError("the loss underflows at x = 0; scale the targets or weights up")
-        return rows.value
+        return value
 
-    def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
-        return np.array([self.between(at, to, step).value for step in steps])
-
-    def between(self, at: Evaluation, to: Evaluation, step: float) -> Evaluation:
-        """f at a point on the line through two others, without a pass over the matrix."""
-        start, end = at.rows.predictions, to.rows.predictions
-        return self.evaluate(at.x + step * (to.x - at.x), start + step * (end - start))
-
-    def ray(self, at: Evaluation) -> tuple[float, float]:
-        p, derivative, curvature = at.rows.predictions, at.rows.derivative, at.rows.curvature
-        return float(derivative @ p), float(p @ (p if curvature is None else curvature * p))
-
-    def hessian(
-        self, at: Evaluation, matrix: AnyMatrix, floor: Floor | None, squares: Vector | None = None
-    ) -> Hessian:
-        return self.hessian_with(matrix, self.curvatures(at, floor), squares)
-
-    def curvatures(self, at: Evaluation, floor: Floor | None) -> Vector | None:
-        """One for each prediction. None stands for ones."""
-        if floor and not self.is_quadratic:
-            return self.loss.model_curvature(at.rows, floor)
-        return at.rows.curvature
-
-    def hessian_with(
-        self, matrix: AnyMatrix, curvatures: Vector | None, squares: Vector | None = None
-    ) -> Hessian:
-        return Hessian(matrix, curvatures, self.coupling, squares)
-
-    def sensitivity(self, at: Evaluation) -> float:
-        support, slopes = at.x.nonzero()[0], at.rows.derivative
-        if not self.matrix.has_entries:
-            size = float(np.sqrt(np.square(slopes) @ (1 / positive(self.loss.all_weights()))))
-            return size * float(np.abs(at.x) @ self.norms)
-        return float(self.matrix.magnitudes(slopes, support) @ np.abs(at.x[support]))
-
-    def placed(self, at: Evaluation) -> Placed[Evaluation]:
+    def placed(self, at: Evaluation) -> Placed[Any]:
         return Here(at)
 
-    def by_rows(self, values: Vector) -> Vector:
-        """One value a prediction, in the user's layout."""
-        return values
+    def margins(self, predictions: Vector) -> Vector:
+        """What the loss depends on, signed so that it falls along its `sides`."""
+        rows = self.loss.rows
+        if rows.width == 1:
+            return np.where(self.loss.sides < 0, -predictions, predictions)
+        by_class = predictions.reshape(rows.width, -1)
+        return np.ravel(by_class[rows.classes, np.arange(rows.height)] - by_class)
 
     def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
-        loss = self.loss
+        rows, has_side = self.loss.rows, self.loss.sides != 0
         predictions = self.predict(direction) if predictions is None else predictions
-        assert loss.sides is not None
-        is_raised = (loss.margins(predictions) > 0) & (loss.sides != 0)
-        return bool((is_raised | ~loss.has_margin()).all())
+        has_margin = rows.counted() if rows.width == 1 else has_side  # a row's own class has none
+        return bool((((self.margins(predictions) > 0) & has_side) | ~has_margin).all())
 
-    def refuse_huge_entries(self) -> None:
-        """If they are beyond what the loss can certify."""
+    def _own_columns(self, whole: _core.Matrix) -> _core.Matrix:
+        return whole if self._columns is None else whole.take(self._columns)
 
-    def native_form(self) -> _core.Form:
-        columns = with_entries(self.matrix).of_one_class()
-        return self.loss.native_form(columns, self.linear, self.coupling)
-
-    def extra_value(self, x: Vector) -> float:
-        if self.linear is None:
-            return 0.0
-        coupled = self.coupling * x.sum() ** 2 / 2 if self.coupling else 0.0
-        return float(self.linear @ x + coupled)
-
-    def pull(self, x: Vector) -> float:
-        """The coupling's slope. A large coupling magnifies rounding, so the sum is the core's."""
-        return self.coupling * _core.total(x)
-
-    def extra_gradient(self, x: Vector) -> Vector:
-        assert self.linear is not None
-        return self.linear + self.pull(x) if self.coupling else self.linear
-
-
-def here(smooth: Differentiable) -> LocalSmooth:
-    """For those that have made sure of the rows: duals, coordinate methods, and Dask's blocks."""
-    assert isinstance(smooth, LocalSmooth)
-    return smooth
+    def _with(self, **changes: Any) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(
+            {k: v for k, v in vars(self).items() if k not in _OF_THE_CORE}, **changes
+        )
+        return other

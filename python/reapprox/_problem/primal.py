@@ -1,27 +1,56 @@
 """A problem with a smooth loss, in the coordinates that solvers like: centred, intercept last."""
 
 import math
+from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
 
 from reapprox import _core
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._losses.interface import SmoothLoss
-from reapprox._matrices import storage
-from reapprox._penalties.interface import PenaltyTerms
-from reapprox._problem.engine import minimise_over
-from reapprox._problem.formulation import MatrixForm, Solution
-from reapprox._problem.local import here
-from reapprox._problem.polish import polished, resolved
+from reapprox._problem.formulation import ModelledForm, Solution
+from reapprox._problem.local import LocalSmooth
+from reapprox._problem.losses.interface import RowLoss, first_constant
+from reapprox._problem.losses.links import IDENTITY
+from reapprox._problem.matrices import storage
+from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
-from reapprox._problem.rows import may_want_rows
+from reapprox._problem.ridge_dual import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 from reapprox._vectors import least_that
 
 _LARGEST_UNDER_A_LINK = 1e260  # of an objective whose gradient can still be summed
 _MOST_CIRCLES = 50
+_STIFFNESSES = (
+    1.0,
+    30.0,
+    1e3,
+    3e4,
+    1e6,
+)  # of the Moreau envelopes that lead to a non-smooth minimum
 _TIE_MARGIN = 1e-3
+
+
+class MatrixForm(ModelledForm):
+    """The formulation of a `Problem`."""
+
+    smooth: Smooth
+
+    @property
+    @abstractmethod
+    def loss(self) -> RowLoss:
+        """The user's, which is not that of `smooth` if the coordinates are a dual's."""
+
+    @abstractmethod
+    def as_primal(self) -> "Primal":
+        """The same problem, at the same strength, with a coordinate for each coefficient."""
+
+    @property
+    def backtracks(self) -> bool:
+        return not self.smooth.loss.is_lipschitz
+
+    def gradient_steps(self, at: Evaluation, v: Any) -> Vector:
+        return self.step_sizes(v, at.x.size)
 
 
 class Primal(MatrixForm):
@@ -33,21 +62,21 @@ class Primal(MatrixForm):
         fixed: PenaltyTerms | None = None,
     ) -> None:
         """A `fixed` penalty is part of the problem only once that is `scaled`."""
-        self.smooth, self.shifts, scatters, scales, given = prepared
+        self.smooth, self.local, self.shifts, scatters, scales, given = prepared
         loss, intercept = self.smooth.loss, self.shifts is not None
         self.has_intercept = intercept
-        self.columns, self.width = penalty.size, loss.width
+        self.columns, self.width = penalty.size, loss.rows.width
         self._has_scalar_l1 = penalty.has_scalar_l1
         self.coefficients = self.columns * self.width  # the coordinates before the intercepts
         self.has_columns = self.smooth.matrix.has_entries
-        wants_rows = may_want_rows(penalty if fixed is None else penalty.plus(fixed))
+        wants_rows = may_want_rows(loss, penalty if fixed is None else penalty.plus(fixed))
         self.for_dual = given if wants_rows else None  # the matrix, perhaps by rows
-        self.is_distributed = self.smooth.matrix.is_distributed
+        self.is_distributed = self.local is None
         self.prepared, self.standardize = prepared._replace(given=self.for_dual), standardize
         self._stated = (penalty, fixed)
 
         # The user's x is `_scales` times ours, and the penalty sees `_units` times ours.
-        self._units = deviations(scatters, loss) if standardize else scales
+        self._units = deviations(scatters, loss.rows) if standardize else scales
         self._scales = 1.0 if scales is None else scales if self.width == 1 else scales[:, None]
         if fixed is not None:  # for its bounds and its groups
             penalty = penalty.plus(fixed.scaled(0.0, 0.0))
@@ -56,29 +85,37 @@ class Primal(MatrixForm):
 
         self._constants = np.zeros(self.width)
         if intercept:
-            self._constants[:] = loss.first_constant()
+            self._constants[:] = first_constant(loss)
         with np.errstate(over="ignore"):
             first_loss = self.smooth.constant_value(self._constants)
-            constant_size = float(self._constants.dot(self._constants)) * loss.total_weight
-        self.largest_objective = _LARGEST_UNDER_A_LINK if loss.has_link else math.inf
+            constant_size = float(self._constants.dot(self._constants)) * loss.rows.total_weight
+        # Predictions are then logarithms or logits, and so have a unit of their own.
+        self.has_link = loss.link is not IDENTITY
+        self.largest_objective = _LARGEST_UNDER_A_LINK if self.has_link else math.inf
         if not first_loss + constant_size < self.largest_objective:
             raise ValueError(
                 "the loss overflows at x = 0; scale the targets or weights down, "
                 "and under a log link give the logarithm of an exposure as the offset"
             )
         # Under a link, an offset can make the first loss as large as it likes.
-        unit = loss.curvature_bound * loss.total_weight if loss.has_link else math.inf
+        unit = loss.curvature_bound * loss.rows.total_weight if self.has_link else math.inf
         self.typical_loss = min(first_loss, unit)
         # The squared size of typical predictions.
         self.magnitude = max(self.typical_loss, constant_size if loss.is_quadratic else 0.0)
         self._origins: Indices | None = None  # the columns' numbers in a larger problem
 
     @property
+    def description(self) -> str:
+        return (
+            f"the primal, on {'blocks on Dask' if self.local is None else self.local.design.layout}"
+        )
+
+    @property
     def given_steps(self) -> int:
         return self.columns
 
     @property
-    def loss(self) -> SmoothLoss:
+    def loss(self) -> RowLoss:
         return self.smooth.loss
 
     def as_primal(self) -> Self:
@@ -97,12 +134,6 @@ class Primal(MatrixForm):
 
     def resume(self, at: Evaluation, guess: Solution) -> Evaluation:
         return at  # f is the same, and so is its gradient
-
-    def polished(self, at: Evaluation) -> Evaluation:
-        return polished(self, at)
-
-    def resolved(self, at: Evaluation) -> Evaluation:
-        return resolved(self, at)
 
     def coordinates(self, guess: Solution | None) -> Vector:
         """A feasible point near the user's."""
@@ -177,7 +208,7 @@ class Primal(MatrixForm):
     def known_spreads(self) -> Vector | None:
         if self.prepared.scales is not None or not self.prepared.scatters.size:
             return None
-        return np.sqrt(self.prepared.scatters / self.loss.total_weight)
+        return np.sqrt(self.prepared.scatters / self.loss.rows.total_weight)
 
     def user_columns(self, columns: Indices) -> Indices:
         return columns if self._origins is None else self._origins[columns]
@@ -189,10 +220,10 @@ class Primal(MatrixForm):
 
     def own_dual(self, dual: Any) -> Vector | None:
         loss = self.smooth.loss
-        shape = (loss.height, *self.shape[1:])
+        shape = (loss.rows.height, *self.shape[1:])
         if self.is_distributed or not isinstance(dual, np.ndarray) or dual.shape != shape:
             return None
-        return np.where(loss.counted(), dual.T.ravel(), 0.0)
+        return np.where(loss.rows.counted(), dual.T.ravel(), 0.0)
 
     def holding(self, fixed: PenaltyTerms) -> Self:
         return type(self)(self.prepared, self._stated[0], self.standardize, fixed)
@@ -203,30 +234,45 @@ class Primal(MatrixForm):
         assert penalty is not None
         return type(self)(prepared, penalty, self.standardize, fixed)
 
-    @property
-    def has_only_l1(self) -> bool:
-        """Whether the penalty is an l1 term alone, at every strength."""
+    def dominated(self) -> Indices:
+        """Of the columns whose only entry is in one row, all but the cheapest under a pure l1 term.
+
+        Rare words give many such columns, over which the support would spread. A dual point that
+        is feasible for the cheapest is feasible for the others.
+        """
         penalty = self.penalty
         has_more = penalty.has_l2 or penalty.has_bounds or penalty.blocks is not None
-        return self._fixed is None and not has_more
+        if has_more or self._fixed is not None or self.local is None:
+            return np.empty(0, np.intp)
+        columns, rows, entries = self.local.design.lone_entries()
+        l1 = np.broadcast_to(penalty.l1, self.smooth.size)[columns]
+        order = (l1 > 0).nonzero()[0]
+        with np.errstate(over="ignore"):
+            gains = np.abs(entries[order]) / l1[order]
+        order = order[np.lexsort((-gains, rows[order]))]
+        return np.delete(columns[order], np.unique(rows[order], return_index=True)[1])
 
     def penalty_path(self) -> _core.PenaltyPath:
         """The penalties at all strengths, for the core."""
-        fixed = None if self._fixed is None else self._fixed.for_rounds
-        return _core.PenaltyPath(self.penalty.for_rounds, fixed)
+        fixed = None if self._fixed is None else self._fixed.core
+        return _core.PenaltyPath(self.penalty.core, fixed)
 
-    def with_parts(self, smooth: Smooth, penalty: PenaltyTerms) -> Self:
+    def with_parts(
+        self, smooth: Smooth, penalty: PenaltyTerms, local: LocalSmooth | None = None
+    ) -> Self:
+        """`local` is the same smooth part again, if a path is to be followed on it."""
         other = object.__new__(type(self))  # `copy.copy` would show in the time of a small path
         vars(other).update(vars(self), smooth=smooth, penalty=penalty)
-        other.for_dual = self.for_dual if smooth is self.smooth else None
+        if smooth is not self.smooth:
+            other.for_dual, other.local = None, local
         return other
 
-    def restricted(self, columns: Indices) -> Self:
-        """With all other coordinates left out. `columns` rise, and include any intercept."""
-        smooth, kept = self.smooth, columns[columns < self.columns]
-        other = self.with_parts(here(smooth).take(columns), self.penalty.take(columns))
+    def restricted(self, part: LocalSmooth, columns: Indices) -> Self:
+        """On the `part` of `local` that has these columns, which rise and include any intercept."""
+        kept = columns[columns < self.columns]
+        other = self.with_parts(part, self.penalty.take(columns), part)
         vars(other).update(
-            left_out=self.left_out + smooth.size - columns.size,
+            left_out=self.left_out + self.smooth.size - columns.size,
             columns=kept.size,
             coefficients=kept.size,
             shifts=None if self.shifts is None else self.shifts[kept],
@@ -242,25 +288,25 @@ class Primal(MatrixForm):
         factors = np.zeros(self.smooth.size)
         factors[: self.coefficients] = 1 if self._units is None else self._units.repeat(self.width)
         if not self._has_scalar_l1:
-            factors *= self.penalty.kinks > 0
+            factors *= self.penalty.thresholds > 0
         at = self._at_rest(factors > 0, 1.0)
         return self._past_ties(self.penalty.least_l1(at.x, at.gradient, factors))
 
     def least_strength(self) -> tuple[float, Solution]:
-        """The least multiple of the penalty that holds all its kinks at 0, and the answer there."""
-        has_kink = np.broadcast_to(self.penalty.kinks > 0, self.smooth.size)
+        """The least strength that holds every thresholded coefficient at 0, and the answer."""
+        has_threshold = np.broadcast_to(self.penalty.thresholds > 0, self.smooth.size)
         # The other coefficients, and so the answer, depend on the strength if they have an l2 term.
-        is_circular = self.penalty.has_l2 and (~has_kink & (self.penalty.l2 > 0)).any()
+        is_circular = self.penalty.has_l2 and (~has_threshold & (self.penalty.l2 > 0)).any()
         strength = 1.0
         for _ in range(_MOST_CIRCLES):
-            previous, at = strength, self._at_rest(has_kink, strength)
-            strength = self._least_holding(at, has_kink)
+            previous, at = strength, self._at_rest(has_threshold, strength)
+            strength = self._least_holding(at, has_threshold)
             if not is_circular or math.isclose(strength, previous, rel_tol=1e-12):
                 break
         return self._past_ties(strength), self.solution(at)
 
     def _past_ties(self, least: float) -> float:
-        """Under a loss with a kink, other points tie with zero at the least strength itself."""
+        """Under a non-smooth loss, other points tie with zero at the least strength itself."""
         return least if self.smooth.loss.is_smooth else least * (1 + _TIE_MARGIN)
 
     def _least_holding(self, at: Evaluation, held: Mask) -> float:
@@ -268,8 +314,8 @@ class Primal(MatrixForm):
             x = self._penalty_at(strength).step(at.x, at.gradient, np.ones(at.x.size))
             return bool((x == at.x)[held].all())
 
-        most = self.penalty.least_strength(at.x, at.gradient)
-        if self._fixed is None or not self._fixed.has_kinks:
+        most = self.penalty.core.least_strength(at.x, at.gradient)
+        if self._fixed is None or not self._fixed.has_thresholds:
             return most
         return least_that(holds, most)
 
@@ -278,13 +324,17 @@ class Primal(MatrixForm):
         at, others = self.start(None), (~held).nonzero()[0]
         is_constant = others.size == 0 or (others[0] >= self.coefficients and not at.x[held].any())
         loss = self.smooth.loss
-        if is_constant and loss.has_exact_constant and loss.offset is None:
+        if is_constant and loss.has_exact_constant and loss.rows.offset is None:
             return at
-        for each in loss.smoothings():
+        envelopes = (loss.stepped(np.empty(0), each).envelope() for each in _STIFFNESSES)
+        for each in [loss] if loss.is_smooth else envelopes:
             smooth = self.smooth if each is loss else self.smooth.with_loss(each)
             at = at if each is loss else smooth.evaluate(at.x)
             if others.size:
-                at = minimise_over(smooth, at, others, self._penalty_at(strength).take(others))
+                penalty = self._penalty_at(strength).take(others)
+                at = smooth.evaluation(
+                    _core.minimise_over(smooth.core, penalty.core, at.point, others, 0.0)
+                )
         return at
 
     def _penalty_at(self, strength: float) -> PenaltyTerms:
@@ -309,9 +359,11 @@ class Primal(MatrixForm):
 
 def primal_of(
     stored: storage.Stored,
-    loss: SmoothLoss,
+    loss: RowLoss,
     terms: PenaltyTerms,
     intercept: bool,
     standardize: bool,
+    keeps_rows: bool,
 ) -> Primal:
-    return Primal(prepare_matrix(stored, loss, intercept, standardize, terms), terms, standardize)
+    prepared = prepare_matrix(stored, loss, intercept, standardize, terms, keeps_rows)
+    return Primal(prepared, terms, standardize)

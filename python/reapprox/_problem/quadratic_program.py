@@ -1,24 +1,29 @@
 """x'Qx / 2 + c'x + penalty, as the methods see it."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from reapprox import _core
 from reapprox._caching import cached_property
-from reapprox._checks import Indices, Vector
-from reapprox._losses.interface import Expansion, Floor
-from reapprox._matrices.blocks import Blocks
-from reapprox._matrices.interface import AnyMatrix
-from reapprox._matrices.spectrum import LARGEST_STACKED, inflations
-from reapprox._matrices.symmetric import Symmetric
-from reapprox._penalties.interface import PenaltyTerms
+from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.formulation import ModelledForm, Solution
-from reapprox._problem.quadratic import Hessian, Model
-from reapprox._problem.smooth import ByColumns, Evaluation
+from reapprox._problem.hessian import Hessian
+from reapprox._problem.matrices.blocks import Blocks
+from reapprox._problem.matrices.spectrum import LARGEST_STACKED, inflations
+from reapprox._problem.matrices.symmetric import Symmetric
+from reapprox._problem.penalties.interface import PenaltyTerms
+from reapprox._problem.smooth import (
+    NO_FLOOR,
+    ULPS,
+    Evaluation,
+    Expansion,
+    Floor,
+    ForeignSmooth,
+    Model,
+)
 
 # With so little curvature, a proximal step goes all the way to the minimiser of a linear function.
 _NO_CURVATURE = 1e-300
@@ -41,6 +46,10 @@ class QuadraticForm(ModelledForm):
         penalty = self.penalty
         is_boxed = np.isfinite(penalty.lower) & np.isfinite(penalty.upper)
         return bool((is_boxed | (penalty.l2 > 0)).all())
+
+    @property
+    def description(self) -> str:
+        return "a quadratic program"
 
     @property
     def backtracks(self) -> bool:
@@ -71,14 +80,13 @@ class QuadraticForm(ModelledForm):
         return QuadraticForm(self.smooth, self._scalable, fixed)
 
 
-class QuadraticSmooth(ByColumns):
+class QuadraticSmooth(ForeignSmooth):
     """x'Qx / 2 + c'x. Its predictions are Q x."""
 
-    matrix: Symmetric
     is_quadratic = True
 
     def __init__(self, matrix: Symmetric, linear: Vector) -> None:
-        self.matrix, self.linear, self.size = matrix, linear, linear.size
+        self._matrix, self.linear, self.size = matrix, linear, linear.size
         self.squares = np.array(matrix.entries.diagonal())
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -92,8 +100,13 @@ class QuadraticSmooth(ByColumns):
     def outlying(self) -> Indices:
         return np.empty(0, np.intp)
 
-    def for_rounds(self) -> _core.Smooth:
-        return _core.foreign_smooth(self, Floor, _core.LossTraits(1.0, True, False, 0.0, None), 1.0)
+    @property
+    def matrix(self) -> Symmetric:
+        return self._matrix
+
+    @property
+    def core(self) -> _core.AnySmooth:
+        return _core.foreign_smooth(self, _core.LossTraits(1.0, False, 0.0, True), 1.0)
 
     def predict(self, x: Vector) -> Vector:
         return self.matrix.columns.dot(x)
@@ -102,7 +115,7 @@ class QuadraticSmooth(ByColumns):
         product = self.predict(x) if predictions is None else predictions
         with np.errstate(over="ignore", invalid="ignore"):  # divergence has an error of its own
             value = float(x @ (product / 2 + self.linear))
-        return Evaluation(self, x, Expansion(product, value, product + self.linear, None), value)
+        return Evaluation(self, x, Expansion(product, value, product + self.linear), value)
 
     def gradient(self, at: Evaluation) -> Vector:
         return at.rows.derivative
@@ -111,23 +124,24 @@ class QuadraticSmooth(ByColumns):
         """The magnitudes of the terms that each partial derivative sums."""
         return self.matrix.magnitudes(at.x) + np.abs(self.linear)
 
-    def sensitivity(self, at: Evaluation) -> float:
-        return float(np.abs(at.x) @ self.gradient_terms(at))
+    def value_error(self, at: Evaluation) -> float:
+        return ULPS * EPS * (float(np.abs(at.x) @ self.gradient_terms(at)) + abs(at.value))
 
-    def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
-        move, t = to.x - at.x, np.array(steps)
+    def values(self, at: Evaluation, to: Evaluation, steps: Vector) -> Vector:
+        move, t = to.x - at.x, steps
         slope, curvature = at.gradient @ move, (to.gradient - at.gradient) @ move
         return np.asarray(at.value + t * (slope + t * curvature / 2))
 
     def ray(self, at: Evaluation) -> tuple[float, float]:
         return float(at.gradient @ at.x), float(at.rows.predictions @ at.x)
 
-    def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
+    def model(self, at: Evaluation, columns: Indices, floor: Floor = NO_FLOOR) -> Model:
         hessian = _GivenHessian(self.matrix.take(columns), self.squares[columns])
-        return _ExactModel(columns, at.x[columns], at.gradient[columns], hessian)
+        origin, gradient = at.x[columns], at.gradient[columns]
+        return Model(origin, gradient, hessian, partial(hessian.matrix.form, origin, gradient))
 
-    def native_form(self) -> _core.Form:
-        return self.matrix.native_form(np.zeros(self.size), self.linear)
+    def form(self) -> _core.Form:
+        return self.matrix.form(np.zeros(self.size), self.linear)
 
 
 class _GivenHessian(Hessian):
@@ -136,43 +150,33 @@ class _GivenHessian(Hessian):
     matrix: Symmetric
     shares_steps = False
 
-    def __init__(self, matrix: AnyMatrix, diagonal: Vector | None = None) -> None:
-        super().__init__(matrix, None, squares=diagonal)
+    def __init__(self, matrix: Symmetric, diagonal: Vector | None = None) -> None:
+        self.matrix = matrix
+        if diagonal is not None:
+            self.diagonal = diagonal
 
-    def on(self, matrix: AnyMatrix) -> Hessian:
+    def on(self, matrix: Symmetric) -> Hessian:
         return _GivenHessian(matrix)
 
-    def rows(self, known: int = 0, *, rough: bool = False) -> Vector:
+    def rows(self, known: int = 0, rough: bool = False) -> Vector:
         return self.matrix.rows(known)
 
     def product(self, x: Vector) -> Vector:
         return self.matrix.columns.dot(x)
 
-    def _square_sums(self) -> Vector:
+    @cached_property
+    def diagonal(self) -> Vector:
         return np.array(self.matrix.entries.diagonal())
 
     @cached_property
-    def _by_sparsity(self) -> Vector:
-        return self._by_magnitudes
-
-    @cached_property
-    def _by_magnitudes(self) -> Vector:
+    def by_magnitudes(self) -> Vector:
         return self.matrix.magnitudes(self.inverse_norms) / self.inverse_norms
 
-    def _by_blocks(self, blocks: Blocks) -> Vector:
+    def by_blocks(self, blocks: Blocks) -> Vector:
         v = self.diagonal.copy()
         for table in blocks.by_size():
             if table.shape[1] <= LARGEST_STACKED:
                 v[table] *= inflations(self.matrix.blocks(table))[:, None]
             else:
-                v[table] = [self.on(self.matrix.take(columns)).majorant() for columns in table]
+                v[table] = [self.take(columns).majorant() for columns in table]
         return v
-
-
-@dataclass
-class _ExactModel(Model):
-    hessian: _GivenHessian
-
-    @cached_property
-    def residual_form(self) -> _core.Form:
-        return self.hessian.matrix.native_form(self.origin, self.gradient)

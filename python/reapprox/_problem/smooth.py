@@ -1,45 +1,77 @@
 """What is asked of the smooth part f of a problem: its values, gradients and quadratic models."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 import numpy as np
 
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import EPS, Indices, Vector
-from reapprox._losses.interface import Expansion, Floor, SmoothLoss
-from reapprox._matrices.interface import AnyMatrix
+from reapprox._problem.hessian import Hessian
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.matrices.interface import Shaped
 from reapprox._problem.placed import Placed
-from reapprox._problem.quadratic import Hessian, Model
 
-_ULPS = 8  # by which a computed prediction may be off, in the last place of its terms
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    Maker = TypeVar("Maker", bound="Differentiable", covariant=True, default=Any)
+else:
+    from typing import TypeVar
+
+    Maker = TypeVar("Maker", covariant=True)
+
+ULPS = 8  # by which a computed prediction may be off, in the last place of its terms
+
+# The least curvature that a Newton model gives a row: a share of the loss's bound, and a multiple
+# of the row's slope.
+Floor = tuple[float, float]
+NO_FLOOR = (0.0, 0.0)
 
 
-class Evaluation:
+class Expansion(NamedTuple):
+    """A loss and its first two derivatives at some predictions."""
+
+    predictions: Vector
+    value: float
+    derivative: Vector
+    curvature: Vector | None = None  # which a quadratic loss leaves to its weights
+
+
+class Model(NamedTuple):
+    """gradient'd + d' hessian d / 2, with d = x - origin, on some columns of a problem."""
+
+    origin: Vector
+    gradient: Vector
+    hessian: Hessian
+    form: Callable[[], _core.Form] | None = None  # for coordinate methods, if it has entries
+
+
+class Evaluation(Generic[Maker]):
     """f at one point. The gradient costs a pass over the matrix, so it waits until it is read."""
 
-    point: _core.Point | None = None  # the core's own, if it made this one
-    ray: tuple[float, float] | None = None  # `Modelled.ray`, if the same pass gave that
+    ray: tuple[float, float] | None = None  # `ForeignSmooth.ray`, if the same pass gave that
     is_paired = False  # whether x is a dual point, and `rows` hold a primal one that is not its own
     source: "tuple[Any, Evaluation] | None" = None  # the formulation and the point that gave both
 
-    def __init__(self, smooth: "Differentiable", x: Vector, rows: Expansion, value: float) -> None:
+    def __init__(self, smooth: Maker, x: Vector, rows: Expansion, value: float) -> None:
         self.smooth, self.x, self.rows, self.value = smooth, x, rows, value
 
     @cached_property
     def gradient(self) -> Vector:
         return self.smooth.gradient(self)
 
-    @property
-    def has_gradient(self) -> bool:
-        return "gradient" in self.__dict__
-
     @cached_property
-    def value_noise(self) -> float:
+    def value_error(self) -> float:
         """A bound on the rounding error of the value."""
-        return _ULPS * EPS * (self.smooth.sensitivity(self) + abs(self.value))
+        return self.smooth.value_error(self)
+
+    @property
+    def point(self) -> _core.Point:
+        """The same point, as the core sees it."""
+        return _core.foreign_point(self)
 
 
 class Differentiable(ABC):
@@ -56,28 +88,36 @@ class Differentiable(ABC):
     @abstractmethod
     def gradient(self, at: Evaluation) -> Vector: ...
 
-    def sensitivity(self, at: Evaluation) -> float:
-        """|u|'|A||x|: how far f moves for a relative change of each term, where that is known."""
-        return 0.0
+    def value_error(self, at: Evaluation) -> float:
+        return ULPS * EPS * abs(at.value)
 
 
 class Modelled(Differentiable):
-    """All that the working-set method needs: quadratic models on any columns."""
+    """All that the working-set method needs: the core's object, and the ESO of its models."""
 
-    matrix: AnyMatrix
     squares: Vector  # each column's weighted sum of squares
     size: int
     is_quadratic: bool
 
     @property
-    def is_stiff(self) -> bool:
-        """Whether nearly all its curvature lies in a few rows."""
-        return False
+    @abstractmethod
+    def matrix(self) -> Shaped: ...
 
     @property
-    def has_dominant_rows(self) -> bool:
-        """Whether a few rows are known to outweigh all the others, as a huge count does."""
-        return False
+    @abstractmethod
+    def core(self) -> _core.AnySmooth: ...
+
+    @abstractmethod
+    def evaluation(self, point: _core.Point) -> Evaluation:
+        """One of the core's points."""
+
+    @abstractmethod
+    def hessian_of(self, hessian: Any) -> Hessian:
+        """That of one of the core's models."""
+
+    @abstractmethod
+    def model(self, at: Evaluation, columns: Indices, floor: Floor = NO_FLOOR) -> Model:
+        """The second-order expansion of f on some columns. A `floor` props up flat rows."""
 
     @cached_property
     @abstractmethod
@@ -89,72 +129,73 @@ class Modelled(Differentiable):
     def outlying(self) -> Indices:
         """The coordinates in whose columns some entries dwarf the others."""
 
+    def form(self) -> _core.Form:
+        """f itself for the coordinate methods, if its matrix has entries."""
+        raise NotImplementedError
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether nearly all its curvature lies in a few rows."""
+        return False
+
+    @property
+    def has_dominant_rows(self) -> bool:
+        """Whether a few rows are known to outweigh all the others, as a huge count does."""
+        return False
+
+    def rescaled(self, at: Evaluation, factor: float) -> Evaluation:
+        return self.evaluate(factor * at.x, factor * at.rows.predictions)
+
+
+class ForeignSmooth(Modelled):
+    """One that is written in Python. The core calls it back once a pass."""
+
     @abstractmethod
-    def values(self, at: Evaluation, to: Evaluation, steps: Iterable[float]) -> Vector:
+    def values(self, at: Evaluation, to: Evaluation, steps: Vector) -> Vector:
         """f at each of these shares of the way between two points."""
 
     @abstractmethod
     def ray(self, at: Evaluation) -> tuple[float, float]:
         """The first two derivatives of t -> f(t x), at t = 1."""
 
-    @abstractmethod
-    def model(self, at: Evaluation, columns: Indices, floor: Floor | None = None) -> Model:
-        """The second-order expansion of f on some columns. A `floor` props up flat rows."""
-
-    @abstractmethod
-    def for_rounds(self) -> _core.Smooth:
-        """The same object behind the core's interface, which calls back once a pass."""
-
-    def stretched(self, at: Evaluation, factor: float) -> Evaluation:
-        return self.evaluate(factor * at.x, factor * at.rows.predictions)
-
     def moved(self, at: Evaluation, x: Vector) -> Evaluation:
         """f at an x that differs from `at` in few coordinates, at the cost of their columns."""
         return self.evaluate(x, at.rows.predictions + self.predict(x - at.x))
 
+    def evaluation(self, point: _core.Point) -> Evaluation:
+        at: Evaluation = _core.foreign_evaluation(point)
+        return at
 
-class ByColumns(Modelled):
-    """One whose columns are at hand, as the coordinate methods need."""
-
-    @abstractmethod
-    def native_form(self) -> _core.Form: ...
+    def hessian_of(self, hessian: _core.ForeignHessian) -> Hessian:
+        own: Hessian = hessian.object
+        return own
 
 
 class Smooth(Modelled):
     """A loss of the predictions A x, wherever the rows are."""
 
-    loss: SmoothLoss
+    loss: RowLoss
 
     @property
     def is_stiff(self) -> bool:
-        return self.loss.is_stiff
-
-    def for_rounds(self) -> _core.Smooth:
-        mean_weight = self.loss.total_weight / self.matrix.shape[0]
-        return _core.foreign_smooth(self, Floor, self.loss.traits(), mean_weight)
+        return self.loss.core.traits.is_stiff
 
     @abstractmethod
     def constant_value(self, constants: Vector) -> float:
         """The loss when every row has these predictions."""
 
     @abstractmethod
-    def placed(self, at: Evaluation) -> Placed[Evaluation]:
-        """The same point, as each block of rows sees it."""
+    def placed(self, at: Evaluation) -> Placed[Any]:
+        """The same point, as the `LocalSmooth` of each block of rows sees it."""
 
     @abstractmethod
     def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         """Whether ever larger multiples of a direction take the whole loss to 0."""
 
     @abstractmethod
-    def with_loss(self, loss: SmoothLoss) -> "Smooth":
+    def with_loss(self, loss: RowLoss) -> "Smooth":
         """The same matrix, under another loss with the same weights."""
 
     @cached_property
     def norms(self) -> Vector:
         return np.sqrt(self.squares)
-
-
-def by_columns(smooth: Differentiable) -> ByColumns:
-    """For those that have made sure that the problem `has_columns`."""
-    assert isinstance(smooth, ByColumns)
-    return smooth

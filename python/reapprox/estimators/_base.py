@@ -21,7 +21,7 @@ from reapprox._fit.fitted import Fitted, Inference
 from reapprox._fit.fitting import Fit, Solver
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task, Terms
-from reapprox._matrices import storage
+from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs, _parameters, _sklearn
 from reapprox.estimators._outputs import Outputs
 from reapprox.estimators._warning import ConvergenceWarning, warn

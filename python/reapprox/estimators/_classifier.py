@@ -13,7 +13,7 @@ from reapprox._checks import Vector
 from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample, numbers_among
 from reapprox._fit.task import Task
-from reapprox._matrices.storage import at_hand
+from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _parameters, _sklearn
 from reapprox.estimators._base import LinearModel
 

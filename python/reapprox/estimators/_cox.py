@@ -15,7 +15,7 @@ from reapprox._fit.fitting import Fit
 from reapprox._fit.outcomes import outcomes
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
-from reapprox._matrices.storage import at_hand
+from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._regressor import (
     GainsL1Ratio,

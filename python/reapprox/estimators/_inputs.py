@@ -13,7 +13,7 @@ from reapprox import _checks
 from reapprox._checks import Indices, Vector
 from reapprox._fit.columns import Columns, Survey, is_frame, labels_of
 from reapprox._fit.sample import usual_spellings
-from reapprox._matrices import storage
+from reapprox._problem.matrices import storage
 from reapprox.estimators import _sklearn
 from reapprox.estimators._warning import warn
 

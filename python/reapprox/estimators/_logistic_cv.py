@@ -15,7 +15,7 @@ from reapprox._fit import fitting, search
 from reapprox._fit.columns import ByColumn
 from reapprox._fit.search import Folds, Range, Search
 from reapprox._fit.task import Task
-from reapprox._matrices.storage import at_hand
+from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _parameters, _sklearn
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import ClassWeight

@@ -16,7 +16,7 @@ from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
-from reapprox._matrices.storage import at_hand
+from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _sklearn
 from reapprox.estimators._base import LinearModel
 

@@ -9,7 +9,7 @@ from reapprox._fit import scores
 from reapprox._fit.family import Family
 from reapprox._fit.sample import Sample
 from reapprox._fit.search import Search
-from reapprox._matrices import storage
+from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs
 from reapprox.estimators._logistic import LogisticRegression
 from reapprox.estimators._parameters import inverse

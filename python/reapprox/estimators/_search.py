@@ -12,7 +12,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from reapprox import _checks
 from reapprox._fit.search import Folds, Settings
 from reapprox._fit.task import Task
-from reapprox._matrices.storage import at_hand
+from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _parameters, _sklearn
 from reapprox.estimators._warning import warn
 

@@ -1,7 +1,6 @@
 // The vectorised logistic loss against the standard library's long doubles.
-#include "reapprox/loss/logistic.hpp"
-
 #include "check.hpp"
+#include "reapprox/solver/row_losses.hpp"
 
 using namespace reapprox;
 using namespace testing;
@@ -15,15 +14,19 @@ int main() {
     const Vector predictions = random_vector(size, 1, -range, range);
     const Vector labels = random_vector(size, 2);
     Vector values(size), derivatives(size), curvatures(size);
-    expand_rows(LogisticLoss{labels.data()}, size, predictions.data(), values.data(),
-                derivatives.data(), curvatures.data(), 2);
+    vector_for(size, [&](Index j) {
+      const auto row = LogisticLoss::expand(labels[j], predictions[j]);
+      values[j] = row.value;
+      derivatives[j] = row.derivative;
+      curvatures[j] = row.curvature;
+    });
     for (Index j = 0; j < size; ++j) {
       const long double odds = std::exp(std::copysign(1.0L, -labels[j]) * predictions[j]);
       const long double chance = odds / (1 + odds);
       CHECK(agrees(values[j], std::abs(labels[j]) * std::log1p(odds)));
       CHECK(agrees(derivatives[j], -labels[j] * chance));
       CHECK(agrees(LogisticLoss::derivative(labels[j], predictions[j]), -labels[j] * chance));
-      // The bracket vanishes at the loss's own slope, and is the loss at u = 0.
+      // The Fenchel-Young term vanishes at the loss's own slope, and is the loss at u = 0.
       const double at_slope =
           LogisticLoss::conjugate_part(labels[j], predictions[j], derivatives[j]);
       CHECK(std::abs(values[j] + at_slope) <=

@@ -5,8 +5,8 @@
 #include <Eigen/Sparse>
 
 #include "check.hpp"
-#include "reapprox/loss/quadratic.hpp"
 #include "reapprox/solver/coordinate_solver.hpp"
+#include "reapprox/solver/row_losses.hpp"
 
 using namespace reapprox;
 

@@ -4,7 +4,6 @@
 #include "reapprox/matrix/gram.hpp"
 #include "reapprox/matrix/panels.hpp"
 #include "reapprox/matrix/products.hpp"
-#include "reapprox/matrix/slabs.hpp"
 #include "reapprox/matrix/statistics.hpp"
 
 using namespace reapprox;
@@ -95,15 +94,6 @@ void moments_survive_large_means() {
   CHECK(means[1] == 0.1 && scatters[1] == 0);
 }
 
-void slabs_are_entered_but_not_passed() {
-  const Vector values{1, 0, 0, 0, 2, 0, 0, 0, 1}, curvatures{1, 0.5, 1};
-  const Vector limits{4, 0, 1}, squares{1, 2, 1};
-  Vector u{6, -3, 0.5}, steps(3);
-  project_onto_slabs(Design(DenseView(3, 3, values.data(), 3)),
-                     {limits.data(), curvatures.data(), squares.data()}, u.data(), steps.data());
-  CHECK(close(u, Vector{3, 0, 0.5}) && close(steps, Vector{-3, 3, 0}));
-}
-
 void indices_are_inspected() {
   const auto verdict = [](std::vector<int> rows) {
     const std::vector<int> outer{0, 2, 2, 4};
@@ -129,6 +119,5 @@ int main() {
   check_view(single, single.sparse());
   check_view(single, single.dense());
   moments_survive_large_means();
-  slabs_are_entered_but_not_passed();
   indices_are_inspected();
 }

@@ -3,8 +3,7 @@
 #include <numeric>
 
 #include "check.hpp"
-#include "reapprox/loss/logistic.hpp"
-#include "reapprox/loss/quadratic.hpp"
+#include "reapprox/solver/row_losses.hpp"
 
 using namespace reapprox;
 using namespace testing;

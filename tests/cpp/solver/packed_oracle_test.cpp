@@ -1,6 +1,6 @@
 // The packed oracle against the model's own formula, in double precision.
 #include "check.hpp"
-#include "reapprox/working_set/packing.hpp"
+#include "reapprox/matrix/packing.hpp"
 
 using namespace reapprox;
 using namespace testing;
@@ -29,16 +29,15 @@ void follows_the_model(const RandomMatrix<>& matrix, const View& view, double un
     return sum;
   };
 
-  const Vector origin(n), gradient = working_set::added(origin, unit, random_vector(n, 3));
+  const Vector origin(n), gradient = engine::added(origin, unit, random_vector(n, 3));
   Vector diagonal(n), z(n), w(n), x(n);
   for (Index i = 0; i < n; ++i) diagonal[i] = hessian(i, i);
-  const working_set::Packing model{
-      origin.data(), gradient.data(), diagonal, unit, is_weighted ? curvatures.data() : nullptr,
-      coupling};
-  AnyOracle oracle =
-      working_set::packed_form(Design(view, shifts.data(), true), model,
-                               {2, {0, 0, 1, 1, 2, 2, 3, 3}, {0, 1, 0, 1, 0, 1, 0, 1}})
-          .oracle(parts);
+  const engine::Span weights(curvatures.data(), is_weighted ? engine::length(curvatures) : 0);
+  const engine::Packing model{origin.data(), gradient.data(), {diagonal.data(), n},
+                              unit,          weights,         coupling};
+  AnyOracle oracle = engine::packed_form(Design(view, shifts.data(), true), model,
+                                         {2, {0, 0, 1, 1, 2, 2, 3, 3}, {0, 1, 0, 1, 0, 1, 0, 1}})
+                         .oracle(parts);
   const double mix = 0.125;
   for (int part = 0; part < parts; ++part) oracle.reset(part);
   for (Index i = 0; i < n; ++i) {

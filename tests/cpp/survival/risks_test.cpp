@@ -1,9 +1,9 @@
 // The direct solve with the Hessian of Cox's loss.
-#include "reapprox/survival/risks.hpp"
+#include "reapprox/loss/survival/risks.hpp"
 
 #include "check.hpp"
 
-using namespace reapprox::working_set;
+using namespace reapprox::engine;
 using testing::Index;
 using testing::random_vector;
 

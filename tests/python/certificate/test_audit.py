@@ -9,8 +9,6 @@ import pytest
 import reapprox as ra
 from audit import assert_reproduced, audit
 from extremes import PENALTIES, ordinary
-from reapprox._certificate import stretch
-from reapprox._paths import screening
 from reference import LOSSES, SMOOTH, drawn_spec
 from seeded import BATCHES, failures
 
@@ -45,7 +43,7 @@ def test_a_hinge_gap_is_reproduced_on_columns_of_very_different_scales(seed):
 def test_a_hinge_objective_survives_a_huge_step_of_the_multiplier():
     spec = ordinary(0, "hinge", l2=1.0, intercept=True)
     form, beta, coupling = spec.problem()._form, 0.01 * (spec.y > 0), 1e12
-    pull = form.smooth.plus(-spec.y, coupling).pull(beta)
+    pull = form.smooth.plus(-spec.y, coupling).core.pull(beta)
     # The step takes the intercept from -pull to 0.
     at = form.tighten(form.smooth.plus(-spec.y - 2 * pull, coupling).evaluate(beta))
     x, intercept, _ = form.solution(at)
@@ -124,8 +122,8 @@ def check_path(seed):
 
 
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)
-def test_no_point_of_a_path_gets_a_false_claim(seeds, monkeypatch):
-    monkeypatch.setattr(screening, "_LEAST_WORK", 0)
-    monkeypatch.setattr(screening, "_LEAST_COLUMNS", 0)
-    monkeypatch.setattr(stretch, "_LEAST_ROW_WORK", 0)
+def test_no_point_of_a_path_gets_a_false_claim(seeds, tune):
+    tune(screening_work=0)
+    tune(screening_columns=0)
+    tune(bound_row_work=0)
     assert failures(check_path, seeds) == {}

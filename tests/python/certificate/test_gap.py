@@ -8,7 +8,6 @@ from scipy.special import xlogy
 
 import reapprox as ra
 from reapprox import _core
-from reapprox._certificate import allowance
 from reapprox._certificate.base import Goal
 from reapprox._certificate.primal import PrimalCertifier
 from reference import LOSSES, Spec, random_spec, specs
@@ -63,8 +62,8 @@ def test_a_negligible_penalty_is_still_certified(penalty):
     np.testing.assert_allclose(result.x, np.linalg.lstsq(spec.A, spec.y)[0], atol=1e-5)
 
 
-def test_without_an_affordable_dual_point_the_status_is_stationary(monkeypatch):
-    monkeypatch.setattr(allowance, "MOST_CORRECTED", 3)
+def test_without_an_affordable_dual_point_the_status_is_stationary(tune):
+    tune(most_corrected=3)
     spec = random_spec(4, 40, 30)
     result = ra.solve(spec.problem(), ra.Approx(ra.restart.StepNorm()), tol=1e-9)
     assert (result.status, result.converged, result.gap) == ("stationary", True, np.inf)
@@ -87,8 +86,8 @@ def test_a_point_outside_the_box_is_infinitely_bad():
     assert problem.objective(-np.ones(12)) == problem.gap(-np.ones(12)) == np.inf
 
 
-def test_one_dominant_direction_does_not_pass_for_stationary(monkeypatch):
-    monkeypatch.setattr(allowance, "MOST_CORRECTED", 0)
+def test_one_dominant_direction_does_not_pass_for_stationary(tune):
+    tune(most_corrected=0)
     spec = random_spec(0, 60, 6, density=1.0)
     A, b = spec.A + 100, spec.y + 1000
     least = np.linalg.lstsq(A, b)[1][0] / 2

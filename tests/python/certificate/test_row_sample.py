@@ -5,19 +5,17 @@ import pytest
 
 import reapprox as ra
 from audit import assert_reproduced
-from reapprox._certificate import row_sample
 from reapprox._certificate.correction import Correction
-from reapprox._matrices import layouts
 from reference import SMOOTH, random_spec
 
 BY_ROW = [loss for loss in SMOOTH if loss not in ("multinomial", "many targets", "cox")]
 
 
 @pytest.fixture(autouse=True)
-def corrections(monkeypatch):
+def corrections(monkeypatch, tune):
     """Lets small problems take a sample, and lists the corrections made on all the rows."""
-    monkeypatch.setattr(row_sample, "LEAST_WORK", 0)
-    monkeypatch.setattr(layouts, "_LEAST_ENTRIES", 0)
+    tune(sample_work=0)
+    tune(least_by_rows=0)
     made, start = [], Correction.__init__
     monkeypatch.setattr(Correction, "__init__", lambda *a: made.append(1) or start(*a))
     return made

@@ -11,8 +11,8 @@ from sklearn.svm import SVC
 import reapprox as ra
 from reapprox._cli.arguments import METHODS
 from reapprox._fit.family import NAMES, Family
-from reapprox._losses.stated import BuiltInLoss
 from reapprox._problem.folds import checked_folds
+from reapprox._problem.losses.stated import BuiltInLoss
 
 CLASS_LOSSES = [name for name in NAMES if Family(name).has_classes]
 

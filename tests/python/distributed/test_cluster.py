@@ -12,7 +12,6 @@ from scipy import sparse
 import reapprox as ra
 from audit import assert_reproduced
 from extremes import ordinary, with_huge_cell
-from reapprox._methods.working_set import TunedWorkingSet
 from reference import LOSSES, SMOOTH, Spec, random_spec
 
 UNEVEN = (30, 0, 1, 59, 0)
@@ -49,10 +48,10 @@ def test_every_loss_matches_cvxpy_and_the_solve_in_memory(loss, is_sparse):
 @pytest.mark.parametrize(
     ("loss", "l1"), [("squared", 0.3), ("logistic", 0.3), ("multinomial", 1.0)]
 )
-def test_a_support_too_large_for_a_gram_matrix(loss, l1):
-    method = TunedWorkingSet(changes={"largest_gram": 20})
+def test_a_support_too_large_for_a_gram_matrix(loss, l1, tune):
+    tune(largest_gram=20)
     spec = random_spec(1, 90, 150, loss, 0.05, l1=l1, l2=1.0)
-    result = ra.solve(on_dask(spec, (40, 50), is_sparse=True), method)
+    result = ra.solve(on_dask(spec, (40, 50), is_sparse=True))
     spec.assert_solved(result, 1e-6)
     assert np.count_nonzero(result.x) > 30
 

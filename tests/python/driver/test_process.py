@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import reapprox as ra
 from reapprox import _threads
+from reapprox._tuning import tuning, using
 from reference import random_spec
 
 PROBLEM = random_spec(0, 300, 200, "logistic", 0.2, l1=0.3, intercept=True, storage="csc").problem()
@@ -40,9 +42,13 @@ def test_the_same_seed_and_threads_give_the_same_bits_even_at_once(threads, meth
     def solve(seed):
         return ra.solve(PROBLEM, method, threads=threads, seed=seed).x.tobytes()
 
+    def solve_with(constants, seed):
+        with using(constants, 1):  # a new thread has the default tuning
+            return solve(seed)
+
     alone = [solve(seed) for seed in (0, 1, 0, 1)]
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(solve, (0, 1, 0, 1))) == alone
+        assert list(pool.map(partial(solve_with, tuning()), (0, 1, 0, 1))) == alone
     assert alone[0] == alone[2] != alone[1]
 
 

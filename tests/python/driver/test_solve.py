@@ -1,6 +1,7 @@
 import dataclasses
 import gc
 import pickle
+import re
 import tracemalloc
 import weakref
 
@@ -186,3 +187,19 @@ def test_verbose_shows_the_gap(capsys):
 def test_bad_options_are_named(options):
     with pytest.raises((TypeError, ValueError), match=f"^{next(iter(options))} must"):
         ra.solve(PROBLEM, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "choices"),
+    [
+        ({"l1": 1.0}, ["the primal, on sparse columns", "as it stands", "Newton model|scaled"]),
+        ({"l2": 1.0, "intercept": True}, ["the primal", "rounds on the dual", "scaled|corrected"]),
+        ({"loss": "hinge", "l2": 1.0}, ["the dual", "rounds on the dual", "the method's own"]),
+        ({"loss": "hinge", "l1": 1.0}, ["the primal", "augmented Lagrangian", "scaled|corrected"]),
+    ],
+)
+def test_verbose_2_names_each_choice(changes, choices, capsys):
+    ra.solve(random_spec(0, 24, 210, storage="csc").but(**changes).problem(), verbose=2)
+    printed = capsys.readouterr().err
+    for subject, choice in zip(["problem", "route", "dual point"], choices, strict=True):
+        assert re.search(f"^{subject}: .*({choice})", printed, re.MULTILINE)

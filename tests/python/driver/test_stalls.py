@@ -10,10 +10,10 @@ import reapprox as ra
 from extremes import ordinary, with_huge_cell
 from reapprox._certificate.base import Certificate, Goal
 from reapprox._certificate.certifiers import certifier_for
-from reapprox._driver.problem import form_of
-from reapprox._driver.progress import StallDetector
-from reapprox._matrices.matrix import Matrix
 from reapprox._problem.formulation import Solution
+from reapprox._problem.hessian import RowHessian
+from reapprox._solve.problem import form_of
+from reapprox._solve.progress import StallDetector
 from reference import random_spec
 
 FISTA = ra.Fista(ra.restart.StepNorm())
@@ -77,7 +77,7 @@ def test_a_stalled_run_keeps_its_best_dual_point():
     certifier = certifier_for(form, Goal())
     found = ra.solve(spec.problem(), tol=1e-4)
     tight = certifier.certify(form.start(Solution(found.x, 0.0, found.dual)))
-    loose = replace(tight, gap=tight.objective, witness=np.zeros(20))
+    loose = replace(tight, gap=tight.objective, dual_point=np.zeros(20))
     kept = certifier.improve(loose, tight)
     assert kept.gap == tight.gap < loose.gap / 100
     np.testing.assert_array_equal(certifier.dual(kept), certifier.dual(tight))
@@ -114,10 +114,8 @@ def test_max_epochs_bounds_the_work_of_the_certificate(monkeypatch):
     rng = np.random.default_rng(0)
     peaks = np.exp(-(((np.linspace(0, 1, 500)[:, None] - np.linspace(0, 1, 3000)) / 0.02) ** 2))
     b = peaks @ (rng.random(3000) < 0.01) + 0.1 * rng.standard_normal(500)
-    orders, gram = [0], Matrix.gram
-    monkeypatch.setattr(
-        Matrix, "gram", lambda A, *a, **k: orders.append(A.shape[1]) or gram(A, *a, **k)
-    )
+    orders, rows = [0], RowHessian.rows
+    monkeypatch.setattr(RowHessian, "rows", lambda H, *a: orders.append(H.size) or rows(H, *a))
     with pytest.warns(ra.ConvergenceWarning, match="max_epochs"):
         result = ra.solve(ra.Problem(peaks, ra.Squared(b), ra.Penalty(lower=0)), max_epochs=1)
     assert result.gap <= result.objective

@@ -11,7 +11,6 @@ from estimators.objectives import sample
 from reapprox import _threads
 from reapprox import estimators as est
 from reapprox._fit import fitting
-from reapprox._methods import together
 
 MODELS = [
     est.LogisticRegression(tol=1e-13),
@@ -96,15 +95,10 @@ def test_a_misspelt_class_is_refused():
         est.LinearSVC(class_weight={"Cat": 2, "dog": 1}).fit(X, np.array(["cat", "dog"])[y])
 
 
-@pytest.mark.parametrize("extras", ["none", "weights", "offset", "groups of classes"])
+@pytest.mark.parametrize("extras", ["none", "weights", "offset"])
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, sparse.csr_array])
-def test_classes_that_share_their_passes_each_get_their_own_answer(layout, extras, monkeypatch):
-    rng, found, near_answers = np.random.default_rng(0), [], together.near_answers
-    monkeypatch.setattr(
-        together, "near_answers", lambda *args: found.append(near_answers(*args)) or found[-1]
-    )
-    if extras == "groups of classes":
-        monkeypatch.setattr(together, "_MOST_PREDICTIONS", 1)
+def test_each_class_against_the_rest_gets_its_own_answer(layout, extras):
+    rng = np.random.default_rng(0)
     X = rng.standard_normal((6000, 40)) + 3
     y = ((X - 3) @ rng.standard_normal((40, 8)) / 6 + rng.gumbel(size=(6000, 8))).argmax(axis=1)
     weights = rng.random(6000) if extras == "weights" else np.ones(6000)
@@ -112,9 +106,6 @@ def test_classes_that_share_their_passes_each_get_their_own_answer(layout, extra
     factors = {2: 3.0} if extras == "weights" else {}
     model = est.LinearSVC(C=0.5, tol=1e-9, class_weight=factors or None)
     model.fit(layout(X), y, weights, offset)
-    ((starts, are_near),) = found
-    assert are_near
-    assert_allclose([start.x for start in starts], model.coef_[1:], atol=1e-4)
     for k, scores in enumerate(model.decision_function(X, offset).T):
         signs, own = np.where(y == k, 1, -1), weights * np.where(y == k, factors.get(k, 1), 1)
         misses = np.maximum(1 - signs * scores, 0)

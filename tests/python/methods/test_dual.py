@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import reapprox as ra
-from reapprox._methods import dual, working_set
-from reapprox._problem import rows
 from reapprox._problem.smooth_dual import SmoothDual
+from reapprox._solve import route
+from reapprox._solve.methods import dual
 from reference import STORAGES, drawn_spec, random_spec
 
-LOSSES = ["squared", "logistic", "squared hinge", "huber"]
+LOSSES = ["squared", "squared hinge", "huber"]
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def dual_runs(monkeypatch):
         runs.append(dual.DualRun(*arguments))
         return runs[-1]
 
-    monkeypatch.setattr(working_set, "DualRun", record)
+    monkeypatch.setattr(route, "DualRun", record)
     return runs
 
 
@@ -37,12 +37,12 @@ def ridge(spec):
 @pytest.mark.parametrize("largest_gram", [0, 2000])
 @pytest.mark.parametrize("mean", [0, 1024])
 @pytest.mark.parametrize("storage", ["columns", "rows", "csc", "csr"])
-def test_wide_ridge_matches_its_closed_form(storage, mean, largest_gram, dual_runs):
-    method = working_set.TunedWorkingSet(changes={"largest_gram": largest_gram})
+def test_wide_ridge_matches_its_closed_form(storage, mean, largest_gram, dual_runs, tune):
+    tune(largest_gram=largest_gram)
     weights = np.linspace(0.5, 2, 30)
     spec = random_spec(0, 30, 400, l2=0.1, weights=weights, intercept=True, storage=storage)
     spec = spec.but(A=spec.A + mean)
-    result = ra.solve(spec.problem(), method, tol=1e-12)
+    result = ra.solve(spec.problem(), tol=1e-12)
     x, intercept = ridge(spec)
     np.testing.assert_allclose(result.x, x, atol=1e-6)
     np.testing.assert_allclose(
@@ -68,9 +68,9 @@ def test_optima_match_cvxpy(loss, seed, dual_runs):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("loss", LOSSES)
-def test_a_wrong_choice_of_the_dual_still_solves(loss, seed, monkeypatch):
-    monkeypatch.setattr(rows, "_FEW_COLUMNS", 0)
-    monkeypatch.setattr(working_set, "dual_is_easier", lambda form: True)
+def test_a_wrong_choice_of_the_dual_still_solves(loss, seed, monkeypatch, tune):
+    tune(dual_columns=0)
+    monkeypatch.setattr(route, "dual_is_easier", lambda form: True)
     spec = drawn_spec(loss, seed).but(l1=0.0, l2=1e-3, lower=-np.inf, upper=np.inf, groups=None)
     spec.assert_solved(ra.solve(spec.problem(), tol=1e-9), 1e-9)
 
@@ -113,5 +113,11 @@ def test_a_solve_that_is_cut_short_keeps_a_true_bound(loss, dual_runs):
 )
 def test_other_penalties_stay_primal(changes, dual_runs):
     spec = random_spec(4, 24, 210, l2=1.0).but(**changes)
+    spec.assert_solved(ra.solve(spec.problem()), 1e-6)
+    assert not dual_runs
+
+
+def test_a_loss_that_is_no_parabola_stays_primal(dual_runs):
+    spec = random_spec(4, 24, 210, "logistic", l2=1.0)
     spec.assert_solved(ra.solve(spec.problem()), 1e-6)
     assert not dual_runs

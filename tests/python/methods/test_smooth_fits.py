@@ -12,16 +12,14 @@ import reapprox as ra
 from audit import assert_reproduced
 from reapprox import _core
 from reapprox._certificate import correction
-from reapprox._driver import trace
-from reapprox._matrices import layouts
-from reapprox._matrices.dense_rows import DenseRows
-from reapprox._matrices.matrix import Matrix
-from reapprox._methods.working_set import TunedWorkingSet
+from reapprox._problem.matrices.design import Design
+from reapprox._solve import trace
 from reference import SMOOTH, random_spec
 
-ONLY_LBFGS = TunedWorkingSet(
-    changes={"lbfgs_charge": -1e9, "lbfgs_rounds": 1e6, "lbfgs_patience": 1e6, "round_trip_work": 0}
-)
+
+@pytest.fixture
+def only_lbfgs(tune):
+    tune(lbfgs_charge=-1e9, lbfgs_rounds=1e6, lbfgs_patience=1e6, round_trip_work=0)
 
 
 @pytest.fixture
@@ -33,26 +31,26 @@ def solvers(monkeypatch):
 
 
 @pytest.fixture
-def rows_in_place(monkeypatch):
-    monkeypatch.setattr(layouts, "_LEAST_ENTRIES", 0)
+def rows_in_place(tune):
+    tune(least_by_rows=0)
 
 
 @pytest.mark.parametrize("storage", ["rows", "single", "csr"])
 @pytest.mark.parametrize("l2", [0.0, 0.7])
 @pytest.mark.parametrize("loss", SMOOTH)
-def test_lbfgs_matches_cvxpy(loss, l2, storage, solvers, rows_in_place, eager_threads):
+def test_lbfgs_matches_cvxpy(loss, l2, storage, solvers, rows_in_place, eager_threads, only_lbfgs):
     options = {"intercept": True, "weights": np.arange(301.0) % 3, "storage": storage}
     spec = random_spec(0, 301, 11, loss, l2=l2, standardize=storage == "rows", **options)
-    spec.assert_solved(ra.solve(spec.problem(), ONLY_LBFGS, tol=1e-9, verbose=2), 1e-9)
+    spec.assert_solved(ra.solve(spec.problem(), tol=1e-9, verbose=2), 1e-9)
     assert solvers[0] == "lbfgs"
 
 
 @pytest.mark.parametrize("classes", [4, 9, 17, 30])
-def test_many_classes_share_each_pass(classes, solvers, rows_in_place, eager_threads):
+def test_many_classes_share_each_pass(classes, solvers, rows_in_place, eager_threads, only_lbfgs):
     spec = random_spec(1, 203, 7, l2=1.0, intercept=True)
     spec = spec.but(loss="multinomial", y=np.argsort(np.argsort(spec.y)) * classes // 203 * 1.0)
     for storage in ("columns", "rows", "csc"):
-        result = ra.solve(spec.but(storage=storage).problem(), ONLY_LBFGS, verbose=2)
+        result = ra.solve(spec.but(storage=storage).problem(), verbose=2)
         assert result.converged
         assert_reproduced(spec, result)
     assert set(solvers) == {"lbfgs"}
@@ -69,21 +67,23 @@ def test_passes_by_rows_equal_those_by_columns(intercept, dtype, eager_threads):
         rng.standard_normal(21) if intercept else None,
     )
     weights[[5, 1001]] = 1
-    stats, expected = (kind(A).column_stats(weights) for kind in (DenseRows, Matrix))
+    designs = Design(A, shifts), Design(np.asfortranarray(A), shifts)
+    assert [design.layout for design in designs] == ["dense rows", "dense columns"]
+    stats, expected = (design.column_stats(weights) for design in designs)
     for ours, theirs in zip(stats, expected, strict=True):
         assert_allclose(ours, theirs, rtol=1e-10)
-    rows, columns = (kind(A, shifts, intercept) for kind in (DenseRows, Matrix))
+    rows, columns = (design.matrix() for design in designs)
     x, u, few = rng.random(rows.shape[1]), rng.random(2051), np.array([rows.shape[1] - 1, 2])
     for read in (
         lambda matrix: matrix.dot(x),
-        lambda matrix: matrix.tdot_and_magnitudes(u),
+        lambda matrix: matrix.tdot(u),
+        lambda matrix: matrix.tdot_magnitudes(u),
         lambda matrix: matrix.square_sums(weights),
-        lambda matrix: matrix.gram_product(weights, x),
-        lambda matrix: matrix.gram(weights, 4),
-        lambda matrix: matrix.take(few).gram(None),
+        lambda matrix: _core.Hessian(matrix, weights).product(x),
+        lambda matrix: _core.Hessian(matrix, weights).rows(4, False),
+        lambda matrix: _core.Hessian(matrix.take(few), None).rows(0, False),
     ):
         assert_allclose(read(rows), read(columns), rtol=1e-9)
-    assert "native" not in vars(rows)
 
 
 @pytest.mark.parametrize("seed", range(8))

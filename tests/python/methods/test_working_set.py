@@ -10,8 +10,7 @@ import reapprox as ra
 from bench import data
 from bench.cases import CASES
 from reapprox import _threads
-from reapprox._methods import hooks
-from reapprox._methods.working_set import TunedWorkingSet
+from reapprox._solve.methods import hooks
 from reference import LOSSES, Spec, random_spec, specs
 
 INNERS = [
@@ -32,18 +31,18 @@ def test_optima_match_cvxpy(loss, choices, inner):
 @pytest.mark.parametrize("largest_gram", [0, 2000])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("loss", LOSSES)
-def test_sets_that_must_grow(loss, intercept, largest_gram, eager_threads):
-    method = TunedWorkingSet(changes={"largest_gram": largest_gram})
+def test_sets_that_must_grow(loss, intercept, largest_gram, eager_threads, tune):
+    tune(largest_gram=largest_gram)
     penalty = {"l2": 1.0} if loss == "hinge" else {"l1": 0.5, "upper": 0.8}
     spec = random_spec(1, 300, 500, loss, 0.05, intercept=intercept, storage="csc", **penalty)
-    result = ra.solve(spec.problem(), method, tol=1e-9, threads=2)
+    result = ra.solve(spec.problem(), tol=1e-9, threads=2)
     spec.assert_solved(result, 1e-9)
     assert np.count_nonzero(result.x) > 100
 
 
 @pytest.mark.parametrize(("rows", "moves_many"), [(20_000, True), (2_000, False)])
 def test_two_threads_move_many_coordinates_at_once_if_columns_are_long(
-    rows, moves_many, monkeypatch
+    rows, moves_many, monkeypatch, tune
 ):
     taus, settings = [], hooks.native_settings
     monkeypatch.setattr(hooks, "native_settings", lambda *a: taus.append(a[2]) or settings(*a))
@@ -51,7 +50,8 @@ def test_two_threads_move_many_coordinates_at_once_if_columns_are_long(
     A = sparse.random(rows, 1500, 0.015, "csc", random_state=np.random.default_rng(0))
     y = np.random.default_rng(1).standard_normal(rows)
     problem = ra.Problem(A, ra.Squared(y), ra.Penalty(l1=0.5))
-    result = ra.solve(problem, TunedWorkingSet(changes={"largest_gram": 0}), tol=1e-10, threads=2)
+    tune(largest_gram=0)
+    result = ra.solve(problem, tol=1e-10, threads=2)
     assert (max(taus, default=1) > 1) == moves_many
     slopes, is_used = A.T @ (y - A @ result.x), result.x != 0
     np.testing.assert_allclose(slopes[is_used], 0.5 * np.sign(result.x[is_used]), atol=1e-4)
@@ -60,13 +60,13 @@ def test_two_threads_move_many_coordinates_at_once_if_columns_are_long(
 
 @pytest.mark.parametrize("storage", ["columns", "csc"])
 @pytest.mark.parametrize("unit", [1e-60, 1.0, 1e60])
-def test_packed_columns_lose_no_digits_in_any_units(unit, storage):
-    method = TunedWorkingSet(changes={"largest_gram": 0, "least_packed_column": 0})
+def test_packed_columns_lose_no_digits_in_any_units(unit, storage, tune):
     spec = random_spec(3, 120, 40, "squared", 0.5, l1=2.0, storage=storage)
     exact = ra.solve(spec.problem(), tol=1e-14)
     spec.assert_solved(exact, 1e-9)
+    tune(largest_gram=0, least_packed_column=0)
     scaled = spec.but(A=spec.A * unit, y=spec.y / unit, l1=2.0)
-    result = ra.solve(scaled.problem(), method, tol=1e-13)
+    result = ra.solve(scaled.problem(), tol=1e-13)
     assert result.converged
     assert len(result.history.gap) < 15
     np.testing.assert_allclose(result.x * unit**2, exact.x, atol=1e-11)
@@ -104,11 +104,10 @@ def test_svm_with_an_intercept_matches_libsvm(mean, storage):
     np.testing.assert_allclose(result.x, -spec.A.T @ result.dual / 0.5, atol=1e-6)
 
 
-def test_the_guard_redoes_rounds_that_an_inner_method_spoils():
+def test_the_guard_redoes_rounds_that_an_inner_method_spoils(tune):
     spec = random_spec(3, l1=0.5)
-    result = ra.solve(
-        spec.problem(), TunedWorkingSet(ra.Approx(v=1e-4), {"largest_gram": 0}), tol=1e-8
-    )
+    tune(largest_gram=0)
+    result = ra.solve(spec.problem(), ra.WorkingSet(ra.Approx(v=1e-4)), tol=1e-8)
     spec.assert_solved(result, 1e-8)
     assert (np.diff(result.history.objective) <= 1e-12).all()
 

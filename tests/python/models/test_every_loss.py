@@ -8,7 +8,7 @@ import pytest
 
 import reapprox as ra
 from reapprox.restart import StepNorm
-from reference import EVERY_LOSS, KINKED, MODELS, UNBOUNDED, random_spec
+from reference import EVERY_LOSS, MODELS, NONSMOOTH, UNBOUNDED, random_spec
 
 ROWS = 60
 WEIGHTS = np.arange(ROWS) % 4 * 0.7
@@ -74,7 +74,7 @@ def test_a_fold_is_fitted_and_judged_with_its_offset(loss):
 
 @pytest.mark.parametrize("loss", [name for name in EVERY_LOSS if name != "cox"])
 def test_it_is_solved_on_dask(loss):
-    spec, tol = spec_of(loss, l1=1.0, l2=0.2), 1e-4 if loss in KINKED else 1e-8
+    spec, tol = spec_of(loss, l1=1.0, l2=0.2), 1e-4 if loss in NONSMOOTH else 1e-8
     lazy = spec.but(offset=da.from_array(spec.offset, 25))
     problem = lazy.problem(da.from_array(spec.A, ((1, 39, 20), -1)))  # one block has no weight
     spec.assert_solved(ra.solve(problem, tol=tol, threads=1), tol)

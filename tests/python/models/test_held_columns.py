@@ -29,7 +29,7 @@ def test_bounded_groups_match_cvxpy(bounds, terms):
         spec.assert_solved(ra.solve(spec.problem(), method, tol=1e-8), 1e-8)
 
 
-def test_a_path_of_positive_groups_starts_where_the_first_one_wakes():
+def test_a_path_of_positive_groups_starts_where_the_first_one_enters():
     spec = random_spec(1, 40, 300, groups=np.arange(300) // 3, strength=1.0, lower=0, density=1)
     path = ra.path(spec.problem(), count=30, ratio=0.1)
     pulls = np.maximum(spec.A.T @ spec.y, 0).reshape(-1, 3)

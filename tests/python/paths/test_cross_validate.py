@@ -12,13 +12,11 @@ from sklearn.model_selection import KFold
 
 import reapprox as ra
 from paths import glmnet_curves
-from reapprox import _threads
-from reapprox._paths import smaller
+from reapprox import _core, _threads
+from reapprox._paths.validation.metrics import _areas_under_roc
+from reapprox._paths.validation.result import Curve
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import checked_folds
-from reapprox._validation import threads
-from reapprox._validation.metrics import _areas_under_roc
-from reapprox._validation.result import Curve
 from reference import LOSSES, drawn_spec, random_spec
 
 SPEC = random_spec(0, 60, 8, l1=1.0, intercept=True)
@@ -74,8 +72,8 @@ def test_each_fold_equals_a_solve_on_a_copy_of_its_rows(loss):
 
 @pytest.mark.parametrize("storage", ["rows", "single", "csc"])
 @pytest.mark.parametrize("intercept", [False, True])
-def test_tall_folds_get_their_gram_matrices_by_subtraction(intercept, storage, monkeypatch):
-    monkeypatch.setattr(smaller, "_LEAST_SAVING", 0)
+def test_tall_folds_get_their_gram_matrices_by_subtraction(intercept, storage, monkeypatch, tune):
+    tune(least_saving=0)
     made, subtract = [], Compression.without
     monkeypatch.setattr(Compression, "without", lambda *a: made.append(subtract(*a)) or made[-1])
     options = {"intercept": intercept, "standardize": True, "weights": np.arange(400.0) % 3}
@@ -237,14 +235,14 @@ def test_the_rule_of_one_standard_error_takes_the_strongest_penalty_within_reach
     assert (backwards.best(), backwards.best(one_se=True)) == (1, 2)
 
 
-def test_threads_take_folds_and_change_nothing(monkeypatch):
+def test_threads_take_folds_and_change_nothing(monkeypatch, tune):
     monkeypatch.setattr(_threads, "cores", lambda: 4)
-    monkeypatch.setattr(threads, "_LEAST_SHARED_WORK", 0)
+    tune(least_shared_work=0)
     together, seen = threading.Barrier(2, timeout=30), set()
 
     def squares(targets, predictions, weights):
         together.wait()
-        seen.add((threading.get_ident(), _threads.budget()))
+        seen.add((threading.get_ident(), _core.most_threads()))
         return np.mean((targets - predictions) ** 2)
 
     found = ra.cross_validate(SPEC.problem(), [1], folds=2, metric=squares, threads=4)
@@ -252,8 +250,8 @@ def test_threads_take_folds_and_change_nothing(monkeypatch):
     assert_allclose(found.errors, ra.cross_validate(SPEC.problem(), [1], folds=2, threads=1).errors)
 
 
-def test_an_error_in_a_fold_comes_out_unchanged(monkeypatch):
-    monkeypatch.setattr(threads, "_LEAST_SHARED_WORK", 0)
+def test_an_error_in_a_fold_comes_out_unchanged(tune):
+    tune(least_shared_work=0)
     with pytest.raises(KeyError, match="no such rows"):
         ra.cross_validate(SPEC.problem(), metric=lambda *_: {}["no such rows"], threads=2)
 

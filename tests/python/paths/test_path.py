@@ -5,10 +5,10 @@ import pytest
 from sklearn.linear_model import lasso_path
 
 import reapprox as ra
-from reapprox._certificate import stretch
-from reapprox._driver import trace
-from reapprox._paths import screening, smaller
+from reapprox._certificate import segment as segment
+from reapprox._paths import smaller
 from reapprox._paths.walk import Walk
+from reapprox._solve import trace
 from reference import SMOOTH, drawn_spec, random_spec
 
 
@@ -39,7 +39,7 @@ def at_strength(spec, strength):
 
 
 @pytest.mark.parametrize("loss", SMOOTH)
-def test_points_that_start_from_forecasts_match_cvxpy(loss):
+def test_points_that_start_from_predictor_steps_match_cvxpy(loss):
     strengths = [*np.geomspace(4, 1, 6), 1.0, 1.1, 1.2]
     for seed in range(4):
         spec = drawn_spec(loss, seed)
@@ -116,9 +116,9 @@ def test_following_a_line_saves_epochs():
 
 
 @pytest.fixture
-def compressions(monkeypatch):
+def compressions(monkeypatch, tune):
     """Lets small data be compressed, and lists the paths that were."""
-    monkeypatch.setattr(smaller, "_LEAST_SAVING", 0)
+    tune(least_saving=0)
     used, shorten = [], smaller.on_fewer_rows
     monkeypatch.setattr(smaller, "on_fewer_rows", lambda *a: used.append(1) or shorten(*a))
     return used
@@ -192,7 +192,7 @@ def test_bad_options_are_named(options, message):
 
 
 @pytest.mark.parametrize("row_work", [0, np.inf], ids=["bounded", "multiplied"])
-@pytest.mark.parametrize("margin", [screening._MARGIN, 0.5], ids=["foreseen", "missed"])
+@pytest.mark.parametrize("margin", [1.1, 0.5], ids=["foreseen", "missed"])
 @pytest.mark.parametrize("storage", ["single", "csc"])
 @pytest.mark.parametrize(
     ("loss", "options"),
@@ -202,17 +202,17 @@ def test_bad_options_are_named(options, message):
         ("logistic", {"intercept": True, "standardize": True, "weights": np.arange(40.0) % 3}),
     ],
 )
-def test_stretches_of_a_wide_path_are_certified_on_all_columns(
-    loss, options, storage, margin, row_work, monkeypatch
+def test_segments_of_a_wide_path_are_certified_on_all_columns(
+    loss, options, storage, margin, row_work, monkeypatch, tune
 ):
-    monkeypatch.setattr(screening, "_LEAST_WORK", 0)
-    monkeypatch.setattr(screening, "_MARGIN", margin)
-    monkeypatch.setattr(stretch, "_LEAST_ROW_WORK", row_work)
+    tune(screening_work=0)
+    tune(screening_margin=margin)
+    tune(bound_row_work=row_work)
     spec = random_spec(0, 40, 400, loss, 0.3, l1=1.0, storage=storage, **options)
     passes = []
-    slopes = stretch.StretchCertifier._slopes
+    slopes = segment.SegmentCertifier._slopes
     monkeypatch.setattr(
-        stretch.StretchCertifier, "_slopes", lambda *a: passes.append(1) or slopes(*a)
+        segment.SegmentCertifier, "_slopes", lambda *a: passes.append(1) or slopes(*a)
     )
     path = ra.path(spec.problem(), count=40, ratio=0.1, tol=1e-9)
     assert len(passes) >= 3
@@ -249,8 +249,8 @@ GROUPS = np.arange(400) // 4
         ({"groups": GROUPS, "strength": 1.0}, {"groups": GROUPS, "strength": 3.0}),
     ],
 )
-def test_the_default_range_allows_for_a_fixed_penalty(varying, fixed, monkeypatch):
-    monkeypatch.setattr(screening, "_LEAST_WORK", 0)
+def test_the_default_range_allows_for_a_fixed_penalty(varying, fixed, tune):
+    tune(screening_work=0)
     spec = random_spec(0, 40, 400, intercept=True, standardize=True, **varying)
     held = spec.but(**{"l1": 0.0, "groups": None, "strength": 0.0} | fixed)
     path = ra.path(spec.problem(), fixed=held.penalty(), ratio=0.2, tol=1e-9)

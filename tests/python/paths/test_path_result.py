@@ -12,7 +12,6 @@ from scipy import sparse
 
 import reapprox as ra
 from audit import assert_reproduced
-from reapprox._paths import follow
 from reference import STORAGES, random_spec
 
 
@@ -99,8 +98,8 @@ def test_predictions_need_the_offset_that_the_problem_had():
 
 
 @pytest.fixture
-def lazy_duals(monkeypatch):
-    monkeypatch.setattr(follow, "_FEW_ENTRIES", 0)
+def lazy_duals(tune):
+    tune(kept_duals=0)
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic", "multinomial"])

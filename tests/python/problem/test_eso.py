@@ -5,10 +5,10 @@ import pytest
 from scipy import sparse
 
 from bench import data
-from reapprox._matrices.classes import ClassMatrix
-from reapprox._matrices.matrix import Matrix
-from reapprox._matrices.spectrum import eigenvalue_bound
-from reapprox._problem.quadratic import Hessian
+from reapprox import _core
+from reapprox._problem.hessian import RowHessian
+from reapprox._problem.matrices.design import Design
+from reapprox._problem.matrices.spectrum import eigenvalue_bound
 from reference import random_spec
 
 
@@ -60,11 +60,13 @@ def test_the_quick_majorant_holds_and_beats_the_count_of_non_zeros(classes, coup
     A = sparse.random(40, 12, 0.3, "csc", random_state=0, data_rvs=rng.standard_normal)
     A = sparse.csc_array(A.toarray() * np.geomspace(1e-2, 1e2, 12))
     weights = rng.random(40 * classes)
-    matrix = Matrix(A) if classes == 1 else ClassMatrix(Matrix(A), classes)
+    matrix = Design(A).matrix().for_classes(classes)
     full = np.array([matrix.dot(unit) for unit in np.eye(12 * classes)]).T
     hessian = full.T @ (weights[:, None] * full) + coupling
     scales = 1 / np.sqrt(hessian.diagonal())
-    found = Hessian(matrix, weights, coupling).majorant(quick=True)
+    loss = _core.squared_loss(np.zeros(weights.size), weights)
+    smooth = _core.Smooth(matrix, loss, None, np.zeros(scales.size), coupling, None)
+    found = RowHessian(smooth.hessian_bound()).majorant(quick=True)
     assert np.linalg.eigvalsh((np.diag(found) - hessian) * np.outer(scales, scales))[0] >= -1e-12
     by_counts = (weights * np.count_nonzero(full, axis=1)) @ full**2 + coupling * scales.size
     assert found @ scales**2 < by_counts @ scales**2

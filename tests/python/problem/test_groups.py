@@ -6,7 +6,6 @@ from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import load_iris
 
 import reapprox as ra
-from reapprox._methods.working_set import TunedWorkingSet
 from reference import SMOOTH, random_spec
 
 GROUPS = np.array([*"cabcabcabddd"])
@@ -16,7 +15,7 @@ GROUPS = np.array([*"cabcabcabddd"])
 @pytest.mark.parametrize(
     "options", [{}, {"l1": 0.5, "l2": 0.1, "intercept": True, "standardize": True}]
 )
-def test_a_path_starts_where_the_first_group_wakes(loss, options):
+def test_a_path_starts_where_the_first_group_enters(loss, options):
     spec = random_spec(0, 60, loss=loss, groups=GROUPS, strength=np.array([1, 2, 1, 3]), **options)
     path = ra.path(spec.problem(), count=5, ratio=0.05, tol=1e-9)
     assert np.abs(path.x[0]).max() < 1e-9
@@ -29,13 +28,13 @@ def test_a_path_starts_where_the_first_group_wakes(loss, options):
 @pytest.mark.parametrize("largest_gram", [0, 2000])
 @pytest.mark.parametrize("loss", ["squared", "multinomial"])
 @pytest.mark.parametrize("size", [4, 150])
-def test_sets_of_groups_that_must_grow(size, loss, largest_gram, eager_threads):
-    method = TunedWorkingSet(changes={"largest_gram": largest_gram})
+def test_sets_of_groups_that_must_grow(size, loss, largest_gram, eager_threads, tune):
+    tune(largest_gram=largest_gram)
     groups = np.random.default_rng(0).permutation(600) // size
     spec = random_spec(
         1, 100, 600, loss, 0.05, groups=groups, strength=size**0.5 / 2, storage="csc"
     )
-    spec.assert_solved(ra.solve(spec.problem(), method, tol=1e-9, threads=2), 1e-9)
+    spec.assert_solved(ra.solve(spec.problem(), tol=1e-9, threads=2), 1e-9)
 
 
 def test_whole_groups_are_exactly_zero_and_free_groups_are_not_penalised():

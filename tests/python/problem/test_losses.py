@@ -5,7 +5,7 @@ from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression
 
 import reapprox as ra
-from reapprox._losses.stated import row_loss
+from reapprox._problem.losses.stated import row_loss
 from reference import random_spec
 
 
@@ -102,5 +102,5 @@ def test_bad_input_is_refused(action, message):
 def test_the_logistic_value_keeps_its_digits_however_small_it_is(weight, margin, rows):
     rng = np.random.default_rng(rows)
     p, weights = margin + rng.standard_normal(rows), weight * (np.arange(rows) % 3 < 2)
-    found = row_loss(ra.Logistic(np.ones(rows), weights=weights)).expand(p).value
+    found = row_loss(ra.Logistic(np.ones(rows), weights=weights)).core.expand(p)[0]
     assert found == pytest.approx(weights @ np.logaddexp(0, -p), rel=4e-15, abs=0)

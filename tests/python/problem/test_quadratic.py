@@ -11,15 +11,12 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator, spsolve
 
 import reapprox as ra
-from reapprox._matrices import semidefinite
-from reapprox._methods.working_set import TunedWorkingSet
 from reapprox.restart import Averaged, FunctionValue, Mixed, StepNorm, Variable
 
 N = 18
 GROUPS = np.arange(N) % 6
 METHODS = [
     None,
-    TunedWorkingSet(changes={"largest_gram": 0}),
     ra.WorkingSet(ra.Approx(StepNorm(), tau=2)),
     ra.Approx(Averaged(1e-2)),
     ra.Approx(FunctionValue(), tau=4, sampling="shuffled"),
@@ -80,9 +77,16 @@ def program(name):
     return Program(root, rng.standard_normal(N), (WITH_GAP | WITHOUT_GAP)[name])
 
 
-@pytest.mark.parametrize("method", METHODS, ids=repr)
+@pytest.mark.parametrize(
+    ("method", "changes"),
+    [(None, {"largest_gram": 0}), *((each, {}) for each in METHODS)],
+    ids=repr,
+)
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_matrix])
-def test_every_method_matches_cvxpy_and_every_gap_on_the_way_is_true(method, storage):
+def test_every_method_matches_cvxpy_and_every_gap_on_the_way_is_true(
+    method, changes, storage, tune
+):
+    tune(**changes)
     for name in WITH_GAP | WITHOUT_GAP:
         stated = program(name)
         result = ra.solve(stated.problem(storage), method, check_every=3)
@@ -220,8 +224,8 @@ def test_bad_matrices_are_refused(storage, Q, message):
         ra.Quadratic(storage(np.array(Q)), [1, 1])
 
 
-def test_a_sparse_matrix_too_large_to_factorise_is_probed(monkeypatch):
-    monkeypatch.setattr(semidefinite, "_BAND_ENTRIES", 0)
+def test_a_sparse_matrix_too_large_to_factorise_is_probed(tune):
+    tune(band_entries=0)
     Q = laplacian(500) @ laplacian(500)
     ra.Quadratic(Q, np.ones(500))
     with pytest.raises(ValueError, match="negative eigenvalue"):

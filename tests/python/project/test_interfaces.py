@@ -1,4 +1,4 @@
-"""No caller asks which kind of loss, matrix, penalty, smooth part, problem or method it holds."""
+"""Only the choice of a route asks which kind of loss, matrix, problem or method it holds."""
 
 import ast
 from pathlib import Path
@@ -8,18 +8,8 @@ import pytest
 import reapprox
 
 PACKAGE = Path(reapprox.__file__).parent
-SOLVER = [
-    "_matrices",
-    "_losses",
-    "_penalties",
-    "_problem",
-    "_distributed",
-    "_certificate",
-    "_methods",
-    "_driver",
-    "_paths",
-    "_validation",
-]
+SOLVER = ["_problem", "_distributed", "_certificate", "_solve", "_paths"]
+CHOOSER = Path("_solve/route.py")
 # What users pass. Testing for one of these checks an argument.
 ARGUMENTS = {
     "Problem",
@@ -41,16 +31,8 @@ def is_call(node, *names):
     return isinstance(node, ast.Call) and getattr(node.func, "id", None) in names
 
 
-def narrows(function):
-    """Whether it only asserts its argument's type for the type checker, and returns it."""
-    kinds = [type(statement) for statement in function.body]
-    return kinds == [ast.Expr, ast.Assert, ast.Return]
-
-
 def questions(node, classes):
     """The line of each test for one of the classes."""
-    if isinstance(node, ast.FunctionDef) and narrows(node):
-        return
     if is_call(node, "isinstance", "issubclass"):
         asked = names_in(node.args[1])
     elif isinstance(node, ast.MatchClass):
@@ -75,11 +57,12 @@ def test_no_caller_asks_which_kind_it_holds():
         for node in tree.body
         if path.parts[0] in SOLVER and isinstance(node, ast.ClassDef)
     }
-    assert classes > ARGUMENTS | {"Primal", "Matrix", "Grouped", "KinkedLoss", "WorkingSet"}
+    assert classes > ARGUMENTS | {"Primal", "Design", "Grouped", "NonsmoothLoss", "WorkingSet"}
     found = [
         f"{path}:{line}"
         for path, tree in trees.items()
         for line in questions(tree, classes - ARGUMENTS)
+        if path != CHOOSER
     ]
     assert found == []
 
@@ -90,7 +73,7 @@ def test_no_caller_asks_which_kind_it_holds():
         "x = 1 if isinstance(form, Primal | None) else 2",
         "x = type(form) is primal.Primal",
         "match form:\n case Primal(): pass",
-        "def f(form):\n assert isinstance(form, Primal)\n return form.shifts",
+        "def f(form):\n assert isinstance(form, Primal)\n return form",
     ],
 )
 def test_each_way_to_ask_is_found(source):

@@ -1,6 +1,7 @@
 """Imports run one way, down the layers."""
 
 import ast
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,17 +13,14 @@ PACKAGE = Path(reapprox.__file__).parent
 LAYERS = [
     ["_core", "_blas", "_caching", "_cgroups", "_legacy", "_messages", "_output", "_shuffles"],
     ["_checks"],
+    ["_tuning", "_plan"],
     ["_vectors", "_threads", "_memory", "_rates", "_plot", "_soundness"],
-    ["_dask", "theory"],
+    ["_dask", "theory", "restart"],
     ["_data"],
-    ["_matrices"],
-    ["_losses", "_penalties"],
     ["_problem"],
     ["_distributed", "_certificate"],
-    ["_methods", "restart"],
-    ["_driver"],
+    ["_solve"],
     ["_paths"],
-    ["_validation"],
     ["_fit"],
     ["_api"],
     ["__init__"],
@@ -30,7 +28,6 @@ LAYERS = [
     ["__main__"],
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
-SIDEWAYS = {("_methods", "restart"), ("restart", "_methods")}  # rules are plain data of methods
 
 
 def imported(node):
@@ -59,8 +56,24 @@ def test_imports_run_down_the_layers():
             for top, layer, *_ in (f"{name}.__init__".split(".") for name in imported(node)):
                 if top == "reapprox" and layer != own:
                     edges.add((own, layer if layer in HEIGHT else "__init__"))
-    assert ("_driver", "_certificate") in edges
-    assert {(a, b) for a, b in edges - SIDEWAYS if HEIGHT[a] <= HEIGHT[b]} == set()
+    assert ("_solve", "_certificate") in edges
+    assert {(a, b) for a, b in edges if HEIGHT[a] <= HEIGHT[b]} == set()
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count, and so do those for the type checker."""
+    paths = {
+        ".".join(("reapprox", *path.relative_to(PACKAGE).with_suffix("").parts)): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {}
+    for module, path in paths.items():
+        names = {name for node in ast.walk(ast.parse(path.read_text())) for name in imported(node)}
+        graph[module] = (names | {name.rpartition(".")[0] for name in names}) & paths.keys()
+    TopologicalSorter(graph).prepare()
+    graph["reapprox._problem.primal"].add("reapprox._solve.driver")
+    with pytest.raises(CycleError):
+        TopologicalSorter(graph).prepare()
 
 
 @pytest.mark.parametrize("front_end", ["estimators", "_cli"])

@@ -1,78 +1,82 @@
 // The logistic loss, sum_j w_j log(1 + exp(-y_j p_j)).
 #pragma once
 
-#include <algorithm>
-#include <cmath>
+#include <utility>
 
-#include "reapprox/loss/elementary.hpp"
-#include "reapprox/platform/team.hpp"
+#include "reapprox/loss/rowwise_loss.hpp"
+#include "reapprox/solver/row_losses.hpp"
 
-namespace reapprox {
+namespace reapprox::engine {
 
-/// A row's state is its prediction p.
-struct LogisticLoss {
-  static constexpr bool is_quadratic = false;
-
-  const double* labels = nullptr;  ///< y_j w_j, so that one load gives both
-
-  REAPPROX_INLINE static double derivative(double label, double prediction) {
-    return -label / (1 + vector_exp(std::copysign(1.0, label) * prediction));
+/// A label is +1 if it is positive, and otherwise -1.
+class Logistic final : public RowwiseLoss {
+ public:
+  explicit Logistic(Vector labels, Vector weights = {})
+      : RowwiseLoss(length(labels), {0.25, true}, std::move(weights)), labels_(std::move(labels)) {
+    for (Index j = 0; j < size(); ++j) {
+      const double weight = this->weights().empty() ? 1.0 : this->weights().at(j);
+      labels_[j] = labels_[j] > 0 ? weight : -weight;
+      has_unit_weights_ &= weight == 0 || weight == 1;
+    }
   }
 
-  struct Expansion {
-    double value, derivative, curvature;
-  };
-
-  /// One row's loss with its first two derivatives, from a single exponential.
-  REAPPROX_INLINE static Expansion expand(double label, double prediction) {
-    const double ratio = vector_exp(-std::abs(prediction));
-    Expansion row = expand_without_log(label, prediction, ratio);
-    row.value += std::abs(label) * vector_log1p(ratio);
-    return row;
+  /// u over its label lies between -1 and 0.
+  bool domain(Range some, double* lower, double* upper) const override {
+    vector_for(some.size(), [=, labels = labels_.data() + some.begin](Index k) {
+      lower[k] = std::min(-labels[k], 0.0);
+      upper[k] = std::max(-labels[k], 0.0);
+    });
+    return true;
   }
 
-  /// The same from ratio = exp(-|p|), where the value lacks its term w log(1 + ratio).
-  REAPPROX_INLINE static Expansion expand_without_log(double label, double prediction,
-                                                      double ratio) {
-    const double weight = std::abs(label);
-    const double margin = std::copysign(1.0, label) * prediction;
-    const double likelier = 1 / (1 + ratio);
-    const double rarer = ratio * likelier;
-    return {weight * (margin < 0 ? -margin : 0), -label * (margin < 0 ? likelier : rarer),
-            weight * likelier * rarer};
+  [[nodiscard]] AnyForm form(const Matrix& matrix, Vector offset) const override {
+    return compiled_form(matrix, labels_, std::move(offset),
+                         [](const double* labels) { return LogisticLoss{labels}; });
   }
 
-  /// loss*(u) - u p, which with loss(p) makes a row's bracket. u stands for a chance of an error.
-  REAPPROX_INLINE static double conjugate_part(double label, double p, double u) {
-    constexpr double tiny = 0x1p-1022;
-    const double weight = std::abs(label);
-    const double chance = std::min(std::abs(u) / (weight + tiny), 1.0);
-    const double entropy =
-        chance * vector_log(chance + tiny) + (1 - chance) * vector_log1p(-chance * (1 - 0x1p-53));
-    return weight * entropy - u * p;
+  /// The Kullback-Leibler divergence from the chances that u stands for to those of p.
+  [[nodiscard]] double fenchel_young(const Rows& at, Span u) const override {
+    const double rest = vector_sum(
+        size(), [labels = labels_.data(), p = at.predictions.data(), u = u.data()](Index j) {
+          return LogisticLoss::conjugate_part(labels[j], p[j], u[j]);
+        });
+    return std::max(at.value + rest, 0.0);
   }
 
-  /// How much row j's loss grows as its state goes from `from` to `to`.
-  [[nodiscard]] double rise(Index j, double from, double to) const {
-    return expand(labels[j], to).value - expand(labels[j], from).value;
+ private:
+  [[nodiscard]] double expand_some(Range some, Arrays arrays) const override {
+    Stage ratios;
+    fill(ratios, some, [p = arrays.predictions](Index j) { return vector_exp(-std::abs(p[j])); });
+    const double linear = expand_each(
+        some, arrays, [labels = labels_.data(), r = ratios.data(), some](Index j, double p) {
+          return LogisticLoss::expand_without_log(labels[j], p, r[j - some.begin]);
+        });
+    const double* labels = labels_.data() + some.begin;
+    if (has_unit_weights_) return linear + sum_of_logs(labels, ratios.data(), some.size());
+    return linear + vector_sum(some.size(), [labels, r = ratios.data()](Index k) {
+             return std::abs(labels[k]) * vector_log1p(r[k]);
+           });
   }
+
+  /// The sum of w log(1 + r) for weights of 0 or 1, from the logarithms of a few products. Each is
+  /// kept less 1, so that small ratios lose no digits.
+  static double sum_of_logs(const double* labels, double* r, Index size) {
+    constexpr Index few = 16;  // so a product has at most 64 factors, each up to 2
+    return vectorised([=](auto width) {
+      REAPPROX_VECTOR_LOOP
+      for (Index k = 0; k < size; ++k) r[k] *= std::abs(labels[k]);
+      Index left = size;
+      for (; left > few; left -= left / 2) {
+        const double* others = r + (left - left / 2);
+        REAPPROX_VECTOR_LOOP
+        for (Index k = 0; k < left / 2; ++k) r[k] += others[k] * (1 + r[k]);
+      }
+      return sum_in_lanes(width, left, [r](Index k) { return vector_log1p(r[k]); });
+    });
+  }
+
+  Vector labels_;                 // times the weights
+  bool has_unit_weights_ = true;  // or zeros, as in a fold
 };
 
-/// Expands the loss of each of `size` rows.
-template <class Loss>
-void expand_rows(Loss loss, Index size, const double* predictions, double* values,
-                 double* derivatives, double* curvatures, int threads = 1) {
-  constexpr Index piece = 1024;
-  for_each_index((size + piece - 1) / piece, threads, [=](Index index) {
-    const Index first = index * piece;
-    vector_for(std::min(piece, size - first), [=](Index k) {
-      const Index j = first + k;
-      const auto row = Loss::expand(loss.labels[j], predictions[j]);
-      values[j] = row.value;
-      derivatives[j] = row.derivative;
-      curvatures[j] = row.curvature;
-    });
-  });
-}
-
-}  // namespace reapprox
+}  // namespace reapprox::engine

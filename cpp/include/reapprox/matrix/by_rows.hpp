@@ -149,18 +149,18 @@ class RowDesign {
     return own;
   }
 
-  /// `add(rows, sums)` for stretches of rows. Short sums keep the rounding as small as a column's.
+  /// `add(rows, sums)` for ranges of rows. Short sums keep the rounding as small as a column's.
   template <class Add>
   void sum_parts(Index size, double* out, int threads, const Add& add) const {
-    constexpr Index stretch = 1024;
+    constexpr Index longest = 1024;
     const Index padded = size + cache_line;
     threads = Room(rows_ * width_).team(threads, 2 * padded);
     std::vector<double> sums(2 * padded * threads);
     for_each_part(threads, [&](int part) {
       double *total = &sums[2 * padded * part], *recent = total + padded;
       const Range own = even_part(rows_, part, threads);
-      for (Index first = own.begin; first < own.end; first += stretch) {
-        add(Range{first, std::min(own.end, first + stretch)}, recent);
+      for (Index first = own.begin; first < own.end; first += longest) {
+        add(Range{first, std::min(own.end, first + longest)}, recent);
         for (Index i = 0; i < size; ++i) total[i] += std::exchange(recent[i], 0.0);
       }
     });

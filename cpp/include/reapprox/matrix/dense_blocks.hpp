@@ -119,7 +119,7 @@ class DenseGram {
     finish_gram_rows({}, known_, n_, out);
   }
 
-  /// Polls between stretches of the rows, each of which has a multiple of so many blocks.
+  /// Polls between ranges of the rows, each of which has a multiple of so many blocks.
   template <class Visitor>
   void for_each_slab(int blocks, const Visitor& visit) const {
     constexpr Index products_between_polls = 10'000'000'000;

@@ -110,31 +110,6 @@ void moments(const View& view, const double* weights, double* means, double* sca
   });
 }
 
-/// For each row, three numbers in turn: the sums of its entries and of their squares, with a weight
-/// for each column, and its least non-zero magnitude.
-template <class View>
-void row_summaries(const Design<View>& design, const double* weights, double* out,
-                   int threads = 1) {
-  constexpr double none = std::numeric_limits<double>::infinity();
-  const std::vector<Index> limits = design.view().split_rows(threads);
-  for_each_part(threads, [&](int part) {
-    const Range rows{limits[part], limits[part + 1]};
-    for (Index j = rows.begin; j < rows.end; ++j) {
-      out[3 * j] = out[3 * j + 1] = 0;
-      out[3 * j + 2] = none;
-    }
-    for (Index i = 0; i < design.cols(); ++i) {
-      const double weight = weights != nullptr ? weights[i] : 1;
-      for_each_entry(design.col(i, rows), rows, [=](Index j, double a) {
-        double* own = out + 3 * j;
-        own[0] += weight * a;
-        own[1] += weight * (a * a);
-        own[2] = std::min(own[2], a != 0 ? std::abs(a) : none);
-      });
-    }
-  });
-}
-
 /// out_j = the number of non-zeros in row j.
 template <class View>
 void row_counts(const Design<View>& design, double* out) {

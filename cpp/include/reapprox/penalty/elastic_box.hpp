@@ -47,7 +47,7 @@ struct ElasticBox {
   }
 
   /// psi(x) + psi*(-g) + g x, this coordinate's part of a duality gap. x is in the box.
-  [[nodiscard]] REAPPROX_INLINE double bracket(double x, double g) const {
+  [[nodiscard]] REAPPROX_INLINE double fenchel_young(double x, double g) const {
     const double pull = excess(-g);
     // y attains the conjugate's supremum. Without l2 it is 0 or a bound, perhaps infinite.
     const double y = clip(pull == 0 ? 0 : pull / l2);
@@ -57,9 +57,9 @@ struct ElasticBox {
 
   /// Whether psi is differentiable at x.
   [[nodiscard]] REAPPROX_INLINE bool is_free(double x) const {
-    const double to_kink = l1 > 0 ? std::abs(x) : infinity;
+    const double to_breakpoint = l1 > 0 ? std::abs(x) : infinity;
     const double to_bound = std::min(x - lower, upper - x);
-    return std::min(to_kink, to_bound) > 0;
+    return std::min(to_breakpoint, to_bound) > 0;
   }
 
   /// The slope of psi just above x.
@@ -73,7 +73,7 @@ struct ElasticBox {
   }
 
   /// How steeply g y + psi(y) falls from y = x in its better direction. It is negative where
-  /// a kink holds x, and then tells by what margin.
+  /// a breakpoint holds x, and then tells by what margin.
   [[nodiscard]] REAPPROX_INLINE double violation(double x, double g) const {
     return std::max(-(g + slope_above(x)), g + slope_below(x));
   }

@@ -28,7 +28,7 @@ struct VaryingBoxes {
 
 /// The largest multiples of a dual point, up to 1, that keep -g within reach of psi's slopes.
 struct DualScales {
-  double feasible = 1;  ///< beyond it some bracket is infinite
+  double feasible = 1;  ///< beyond it some Fenchel-Young term is infinite
   double cautious = 1;  ///< beyond it some l1 term is overcome, and no bound holds x instead
 };
 
@@ -60,19 +60,20 @@ double squared_violations(Penalties penalties, Index size, const double* x, cons
   });
 }
 
-/// The state of the coordinates. An energy is a sum of squared violations, each over its curvature.
+/// The state of the coordinates. An error is a sum of squared KKT violations, each over its
+/// curvature.
 struct Survey {
-  Index free = 0;       ///< those not at a kink
-  Index violators = 0;  ///< those at a kink that does not hold them
-  double free_energy = 0;
-  double violator_energy = 0;
+  Index free = 0;       ///< those not at a breakpoint
+  Index violators = 0;  ///< those at a breakpoint that does not hold them
+  double free_error = 0;
+  double violator_error = 0;
 };
 
 /// Scores each coordinate by its scaled violation, or by infinity if it is free.
 template <class Penalties>
 Survey survey(Penalties penalties, Index size, const double* x, const double* g,
               const double* inverse_norms, double* scores) {
-  const double free_energy = vector_sum(size, [=](Index i) {
+  const double free_error = vector_sum(size, [=](Index i) {
     const ElasticBox box = penalties[i];
     const double score = box.violation(x[i], g[i]) * inverse_norms[i];
     const double ordered = score > -infinity ? score : -infinity;  // no NaN
@@ -84,7 +85,7 @@ Survey survey(Penalties penalties, Index size, const double* x, const double* g,
         vector_sum(size, [=](Index i) { return holds(scores[i]) ? 1.0 : 0.0; }));
   };
   const Index free = count([](double score) { return score == infinity; });
-  return {free, count([](double score) { return score > 0; }) - free, free_energy,
+  return {free, count([](double score) { return score > 0; }) - free, free_error,
           vector_sum(size, [=](Index i) {
             const double score = scores[i] < infinity ? scores[i] : 0.0;
             return score > 0 ? score * score : 0.0;

@@ -13,16 +13,16 @@
 
 namespace reapprox {
 
-/// A coordinate is either held at a kink of its penalty, or free on a piece where the penalty is
-/// smooth. A Newton step on the free ones stops at the first kink, which then holds its
+/// A coordinate is either held at a breakpoint of its penalty, or free on a piece where the penalty
+/// is smooth. A Newton step on the free ones stops at the first breakpoint, which then holds its
 /// coordinate; after a whole step, the held coordinates that most want to move are freed: more of
 /// them at a time, for as long as all those do move.
 ///
 /// The factor is that of the free block of H + diag(l2 + damping). The damping lets dependent
-/// columns in: their step is long, runs along the null space, and ends at a kink.
+/// columns in: their step is long, runs along the null space, and ends at a breakpoint.
 class ActiveSet {
  public:
-  /// `free` lists coordinates of `x` that are not at a kink, and `factor` belongs to them.
+  /// `free` lists coordinates of `x` that are not at a breakpoint, and `factor` belongs to them.
   ActiveSet(const GramForm& form, std::vector<ElasticBox> penalties, std::vector<double> damping,
             std::vector<double> x, const std::vector<Index>& free, UpdatableCholesky factor)
       : form_(form),
@@ -120,7 +120,8 @@ class ActiveSet {
     return direction_[k] > 0 ? free_[k].upper : free_[k].lower;
   }
 
-  /// Holds the newcomers that the direction pushes against their kinks, but never the last one.
+  /// Holds the newcomers that the direction pushes against their thresholds, but never the last
+  /// one.
   bool turn_back_newcomers() {
     const Index count = factor_.order(), before = newcomers_;
     for (Index k = count - 1; k >= count - before && newcomers_ > 1; --k) {

@@ -2,14 +2,14 @@
 // non-zeros whatever the number of classes.
 #pragma once
 
-#include "reapprox/loss/quadratic.hpp"
 #include "reapprox/matrix/parted.hpp"
+#include "reapprox/solver/row_losses.hpp"
 #include "reapprox/solver/tracks.hpp"
 
 namespace reapprox {
 
 /// A quadratic whose Hessian in the predictions of row j is diag(curvatures_j) - b_j b_j'.
-/// Arrays over predictions have one stretch of rows for each class. It borrows its arrays.
+/// Arrays over predictions have one block of rows for each class. It borrows its arrays.
 template <class View>
 struct SoftmaxModelForm {
   Design<View> design;  ///< the column of each coordinate

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <vector>
 
-#include "reapprox/loss/elementary.hpp"
 #include "reapprox/matrix/parted.hpp"
+#include "reapprox/platform/elementary.hpp"
 #include "reapprox/solver/tracks.hpp"
 
 namespace reapprox {

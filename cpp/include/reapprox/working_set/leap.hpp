@@ -6,10 +6,10 @@
 
 #include <utility>
 
-#include "reapprox/working_set/penalty.hpp"
-#include "reapprox/working_set/smooth.hpp"
+#include "reapprox/model/smooth.hpp"
+#include "reapprox/penalty/box_penalty.hpp"
 
-namespace reapprox::working_set {
+namespace reapprox::engine {
 
 namespace detail {
 
@@ -63,7 +63,7 @@ inline PointPtr leap(const Smooth& smooth, const Penalty& whole, const PointPtr&
   }
   if (best == at || columns.size() == 1) return best;
 
-  // A group that the other rows want may wake only as a whole.
+  // A group at 0 can leave it only as a whole.
   const Model model = smooth.model(best, columns, {});
   const Vector end =
       penalty->step(model.origin, model.gradient, positive(model.hessian->diagonal()));
@@ -72,4 +72,4 @@ inline PointPtr leap(const Smooth& smooth, const Penalty& whole, const PointPtr&
   return detail::search_outwards(smooth, *penalty, best, columns, move, 0);
 }
 
-}  // namespace reapprox::working_set
+}  // namespace reapprox::engine

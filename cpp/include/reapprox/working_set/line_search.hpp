@@ -3,10 +3,10 @@
 
 #include <utility>
 
-#include "reapprox/working_set/penalty.hpp"
-#include "reapprox/working_set/smooth.hpp"
+#include "reapprox/model/smooth.hpp"
+#include "reapprox/penalty/box_penalty.hpp"
 
-namespace reapprox::working_set {
+namespace reapprox::engine {
 
 struct Move {
   PointPtr to;
@@ -101,7 +101,7 @@ class LineSearch {
 
 /// Moves x outwards along its ray, if that pays. A loss that flattens makes Newton's first steps
 /// too short, and this needs no pass over the matrix.
-inline PointPtr stretch(const Smooth& smooth, const Penalty& penalty, const PointPtr& at) {
+inline PointPtr rescale(const Smooth& smooth, const Penalty& penalty, const PointPtr& at) {
   // The loss flattens along the ray as well, so the step is longer than Newton's.
   constexpr double least_step = 0.02, overstep = 1.6, longest_step = 2;
   const double size = penalty.value(at->x), quadratic = penalty.l2_value(at->x);
@@ -110,9 +110,9 @@ inline PointPtr stretch(const Smooth& smooth, const Penalty& penalty, const Poin
   const double step = -(ray.slope + size + quadratic) / curvature;
   const bool is_worthwhile = curvature > 0 && step > least_step;
   if (!is_worthwhile) return at;
-  const PointPtr trial = smooth.stretched(*at, 1 + std::min(overstep * step, longest_step));
+  const PointPtr trial = smooth.rescaled(*at, 1 + std::min(overstep * step, longest_step));
   const bool is_better = trial->value + penalty.value(trial->x) < at->value + size;
   return is_better && penalty.project(trial->x) == trial->x ? trial : at;
 }
 
-}  // namespace reapprox::working_set
+}  // namespace reapprox::engine

@@ -5,12 +5,12 @@
 #include <optional>
 #include <utility>
 
+#include "reapprox/inner/portfolio.hpp"
 #include "reapprox/working_set/leap.hpp"
 #include "reapprox/working_set/line_search.hpp"
-#include "reapprox/working_set/portfolio.hpp"
 #include "reapprox/working_set/selection.hpp"
 
-namespace reapprox::working_set {
+namespace reapprox::engine {
 
 /// What one solve has done. An epoch is one update of each coordinate, or one full gradient.
 struct Counts {
@@ -21,7 +21,7 @@ struct Counts {
 
 /// A round's step, if it went all the way to its model's answer. Otherwise it has no Hessian.
 struct Step {
-  std::shared_ptr<const Hessian> hessian;
+  HessianPtr hessian;
   PointPtr from, to;
   Columns columns;
   bool is_exact = false;
@@ -31,14 +31,12 @@ struct Step {
 /// along the step. One object serves all the solves of a path, which inherit its Gram matrix.
 class Rounds {
  public:
-  Rounds(std::shared_ptr<const Resources> resources, std::shared_ptr<const CoordinateMethod> method,
-         const SmoothTraits& smooth, Index solves, std::uint64_t seed)
-      : resources_(std::move(resources)),
-        tuning_(resources_->tuning),
-        is_on_path_(solves > 1),
+  Rounds(std::shared_ptr<const CoordinateMethod> method, const SmoothTraits& smooth, Index solves,
+         std::uint64_t seed)
+      : is_on_path_(solves > 1),
         seed_(seed),
-        grams_(smooth, solves, tuning_),
-        portfolio_(*resources_, std::move(method), grams_) {}
+        grams_(smooth, solves),
+        portfolio_(std::move(method), grams_) {}
 
   void add(std::shared_ptr<InnerSolver> solver) { portfolio_.add(std::move(solver)); }
 
@@ -47,8 +45,9 @@ class Rounds {
     finish();
     restate(std::move(program), std::move(at));
     tol_ = tol;
-    if (!program_.is_forecast || floor_.of_bound == 0) {
-      floor_ = {std::max(smooth().traits().first_floor, tuning_.least_floor), tuning_.slope_floor};
+    if (!program_.is_predicted || floor_.of_bound == 0) {
+      floor_ = {std::max(smooth().traits().loss.first_floor, tuning().least_floor),
+                tuning().slope_floor};
     }
     if (inverse_norms_.empty()) {
       inverse_norms_ = positive(smooth().traits().bounds);
@@ -60,7 +59,7 @@ class Rounds {
     task_.reset();
     counts_ = {};
     trace_.clear();
-    grams_.begin(program_.is_forecast);
+    grams_.begin(program_.is_predicted);
   }
 
   /// Between two solves, column i becomes `places[i]` of another smooth part with the same rows.
@@ -111,14 +110,15 @@ class Rounds {
   /// The sum of the squared KKT violations at the point, each over its column's curvature.
   double error() {
     const Survey found = survey();
-    return found.free_energy + found.violator_energy;
+    return found.free_error + found.violator_error;
   }
 
   /// The dual point of the last round's model, if that was minimised exactly; otherwise empty. It
   /// meets the optimality conditions on the set, so its gap is of second order in the step.
   [[nodiscard]] Vector dual_point() const {
-    const bool is_known = last_step_.is_exact && !smooth().traits().is_quadratic;
-    return is_known ? last_step_.hessian->dual_point(*last_step_.from, *last_step_.to) : Vector();
+    const bool is_known = last_step_.is_exact && !smooth().traits().loss.is_quadratic;
+    return is_known ? model_dual_point(*last_step_.hessian, *last_step_.from, *last_step_.to)
+                    : Vector();
   }
 
  private:
@@ -131,6 +131,11 @@ class Rounds {
     return static_cast<double>(penalty().size() + program_.left_out);
   }
 
+  /// With more columns there is no exact solver to turn to, so the loss is treated like any other.
+  [[nodiscard]] bool is_stiff() const {
+    return smooth().traits().loss.is_stiff && penalty().size() <= tuning().largest_gram;
+  }
+
   Survey survey() {
     return penalty().survey(at_->x, smooth().gradient(*at_), inverse_norms_, scores_);
   }
@@ -138,21 +143,21 @@ class Rounds {
   void choose(double shortfall) {
     const Stopwatch stopwatch(trace_.emplace_back().selection);
     const Survey found = survey();
-    const Selection selection(program_, found, task_.get(), tuning_);
+    const Selection selection(program_, found, task_.get());
     shortfall_ = shortfall;
-    error_ = found.free_energy + found.violator_energy;
+    error_ = found.free_error + found.violator_error;
     choice_ = selection.choose(scores_, is_on_path_);
     if (is_on_path_ && penalty().groups() == nullptr) {
       // Each extension of a Gram matrix costs a pass, so a path makes few and large ones.
       Columns kept =
-          grams_.covering(scores_, found.free + found.violators + tuning_.least_spare / 2);
+          grams_.covering(scores_, found.free + found.violators + tuning().least_spare / 2);
       if (!kept.empty()) choice_.columns = std::move(kept);
     }
     // A gap falls in step with the violations. If the end is near, go just that far.
-    const double enough = std::min(tuning_.while_shrinking,
-                                   std::pow(tuning_.last_margin / std::max(shortfall, 1.0), 2));
+    const double enough = std::min(tuning().while_shrinking,
+                                   std::pow(tuning().last_margin / std::max(shortfall, 1.0), 2));
     if (enough > choice_.reduction * std::sqrt(choice_.reduction)) choice_.reduction = enough;
-    if (program_.is_forecast) choice_.reduction = std::max(enough, tuning_.of_a_forecast);
+    if (program_.is_predicted) choice_.reduction = std::max(enough, tuning().of_a_corrector);
 
     Columns slowest = selection.slowest(inverse_norms_);
     slowest.empty() ? pose_main_task(Stage::solving) : pose_focus(std::move(slowest));
@@ -161,8 +166,9 @@ class Rounds {
   void pose(Stage stage, Columns columns, double reduction) {
     PenaltyPtr terms = penalty().take(columns);
     task_ = std::make_unique<Task>(smooth().model(at_, std::move(columns), floor_),
-                                   std::move(terms), reduction, tuning_);
+                                   std::move(terms), reduction);
     task_->seed = ++seed_;
+    if (program_.has_dominant_rows) task_->inexact_charge = tuning().dominated_charge;
     stage_ = stage;
     is_solved_ = false;
   }
@@ -176,9 +182,11 @@ class Rounds {
 
   void pose_main_task(Stage stage) {
     pose(stage, grams_.arrange(choice_.columns), choice_.reduction);
-    task_->is_forecast = program_.is_forecast;
+    task_->is_predicted = program_.is_predicted;
     task_->needs_proof = stage == Stage::repeating;
-    if (smooth().plain() != nullptr && is_everything(task_->model.columns, penalty().size())) {
+    // L-BFGS would stop short on a stiff loss, and so spoil the multipliers.
+    if (smooth().plain() != nullptr && !is_stiff() &&
+        is_everything(task_->model.columns, penalty().size())) {
       task_->whole = smooth().plain();
       task_->at = at_;
       task_->tol = tol_;
@@ -242,29 +250,31 @@ class Rounds {
 
   /// A step that was too long calls for more curvature. Near the end, a floor only slows the steps.
   void adapt_floor(double share_taken, double before) {
-    const double ratio = tuning_.floor_ratio;
+    const double ratio = tuning().floor_ratio;
     // As a loss vanishes, so does its curvature, which a floor on all the rows would then swamp.
     const double left = std::min(1.0, std::abs(at_->value) / first_value_);
     if (share_taken < 1) {
-      const SmoothTraits& traits = smooth().traits();
-      const bool fades = traits.flattens && traits.first_floor == 0 && share_taken > 0;
+      const LossTraits& loss = smooth().traits().loss;
+      const bool fades = loss.flattens && loss.first_floor == 0 && share_taken > 0;
       const double most = fades ? left : 1;
-      floor_ = {std::clamp(floor_.of_bound * ratio, most * tuning_.raised_floor, most),
-                tuning_.slope_floor};
+      floor_ = {std::clamp(floor_.of_bound * ratio, most * tuning().raised_floor, most),
+                tuning().slope_floor};
       return;
     }
-    floor_.of_bound = std::max(floor_.of_bound / ratio, tuning_.least_floor * left);
-    if (std::abs(before - at_->value) < tuning_.near_fall * std::abs(before))
+    floor_.of_bound = std::max(floor_.of_bound / ratio, tuning().least_floor * left);
+    if (std::abs(before - at_->value) < tuning().near_fall * std::abs(before))
       floor_.of_slope /= ratio;
   }
 
   void end_round() {
     const Stopwatch stopwatch(trace_.back().search);
     stage_ = Stage::between;
-    if (!smooth().traits().is_quadratic && !program_.is_forecast && !task_->reached) {
-      at_ = stretch(smooth(), penalty(), at_);
+    if (!smooth().traits().loss.is_quadratic && !program_.is_predicted && !task_->reached) {
+      at_ = rescale(smooth(), penalty(), at_);
     }
-    if (counts_.rounds >= tuning_.rounds_before_leaps && smooth().traits().flattens) take_leaps();
+    // The solve of a stiff loss has too few rounds to wait.
+    const bool is_due = is_stiff() || counts_.rounds >= tuning().rounds_before_leaps;
+    if (is_due && smooth().traits().loss.flattens) take_leaps();
     trace_.back().objective = at_->value + penalty().value(at_->x);
     ++counts_.rounds;
     ++counts_.iterations;
@@ -277,9 +287,10 @@ class Rounds {
     const Index count = length(*outlying_);
     const PointPtr before = at_;
     const double objective = at_->value + penalty().value(at_->x);
-    const double slack = program_.may_tie ? tuning_.leap_slack * tol_ * objective : 0;
-    for (Index k = 0; k < std::min(count, tuning_.leaps_a_round); ++k) {
-      const Index column = (*outlying_)[(counts_.rounds * tuning_.leaps_a_round + k) % count];
+    const double slack =
+        smooth().traits().shape.classes > 1 ? tuning().leap_slack * tol_ * objective : 0;
+    for (Index k = 0; k < std::min(count, tuning().leaps_a_round); ++k) {
+      const Index column = (*outlying_)[(counts_.rounds * tuning().leaps_a_round + k) % count];
       at_ = leap(smooth(), penalty(), at_, column, slack / static_cast<double>(count));
     }
     if (at_ == before) return;
@@ -288,8 +299,6 @@ class Rounds {
   }
 
   // Kept from one solve to the next.
-  std::shared_ptr<const Resources> resources_;
-  const Tuning& tuning_;
   bool is_on_path_;
   std::uint64_t seed_;
   Vector inverse_norms_, scores_;
@@ -314,4 +323,4 @@ class Rounds {
   Step last_step_;
 };
 
-}  // namespace reapprox::working_set
+}  // namespace reapprox::engine

@@ -1,0 +1,190 @@
+"""Jobs of every kind that the default method meets, on which its routes and constants are judged.
+
+Each gives its objectives and gaps. The library is deterministic, so a change that leaves those
+bits alone has not touched the job.
+"""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+import reapprox as ra
+from bench import data
+from reapprox import estimators
+from reapprox._tuning import tuned
+
+PATIENCE = 10.0  # seconds, for one solve
+_CLEARLY_SLOWER = 10  # a ratio that needs no second run
+
+Job = Callable[[], list[float]]
+
+
+class Outcome(NamedTuple):
+    seconds: float
+    bits: list[float]
+    has_converged: bool
+
+
+def run(job: Job) -> Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        started = time.perf_counter()
+        bits = job()
+    return Outcome(time.perf_counter() - started, bits, not caught)
+
+
+def slowdowns(changes: dict[str, float], repeats: int) -> dict[str, float]:
+    """For each job that some changes of the tuning touch, its time with them over that without.
+
+    It is inf if the job then warns. The two alternate, so that a drift of the machine cancels.
+    """
+    found = {}
+    for name, job in jobs().items():
+        with tuned(**changes):
+            first = run(job)
+        if first.bits == _usual(name).bits:
+            continue
+        changed, usual = [first.seconds], []
+        for _ in range(repeats):
+            usual.append(run(job).seconds)
+            if first.seconds < _CLEARLY_SLOWER * min(usual):
+                with tuned(**changes):
+                    changed.append(run(job).seconds)
+        found[name] = min(changed) / min(usual) if first.has_converged else math.inf
+    return found
+
+
+@cache
+def _usual(name: str) -> Outcome:
+    return run(jobs()[name])
+
+
+def _solve(state: Callable[[], ra.Problem], threads: int = 1) -> list[float]:
+    result = ra.solve(state(), threads=threads, max_time=PATIENCE)
+    return [result.objective, result.gap]
+
+
+def _path(state: Callable[[], ra.Problem], **options: Any) -> list[float]:
+    path = ra.path(state(), threads=1, max_time=PATIENCE, **options)
+    return [number for each in path for number in (each.objective, each.gap)]
+
+
+def _validate(state: Callable[[], ra.Problem]) -> list[float]:
+    found = ra.cross_validate(state(), folds=5, count=30, threads=1, max_time=PATIENCE)
+    return [each.objective for each in found.path] + found.mean.tolist()
+
+
+def _against_the_rest(A: Any, y: np.ndarray) -> list[float]:
+    return estimators.LinearSVC(C=0.1).fit(A, y).intercept_.tolist()
+
+
+def _problem(A: Any, loss: Any, share: float = 0.0, l2: float = 0.0, **options: Any) -> Any:
+    """With l1 as a share of the least that gives all zeros."""
+    l1 = share and share * ra.Problem(A, loss, ra.Penalty(l1=1), **options).l1_max()
+    return partial(ra.Problem, A, loss, ra.Penalty(l1=l1, l2=l2), **options)
+
+
+def _grouped(A: Any, loss: Any, size: int, share: float) -> Any:
+    groups = np.arange(A.shape[1]) // size
+    most = ra.path(ra.Problem(A, loss, ra.GroupPenalty(groups, 1)), count=1).strengths[0]
+    return partial(ra.Problem, A, loss, ra.GroupPenalty(groups, share * most))
+
+
+def _classes(A: Any, count: int) -> np.ndarray:
+    rng = np.random.default_rng(3)
+    scores = A @ rng.standard_normal((A.shape[1], count))
+    scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
+    return (2 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
+
+
+def _hashed(A: Any, columns: int) -> Any:
+    """The same columns, scattered among many empty ones."""
+    entries, rng = A.tocoo(), np.random.default_rng(4)
+    places = rng.choice(columns, A.shape[1], replace=False)[entries.col]
+    return sparse.csc_matrix((entries.data, (entries.row, places)), (A.shape[0], columns))
+
+
+@cache
+def jobs() -> dict[str, Job]:
+    text, topic = data.text_like(6_000, 20_000, 60)
+    notes, tone = data.text_like(1_500, 40_000, 15, skew=0.7)
+    census, income = data.census_like(20_000, 12, 10)
+    wide, label = data.correlated(200, 4_000, 0.6)
+    spectra, grade = data.correlated(80, 600, 0.998)
+    square, sign = data.correlated(700, 700, 0.8, informative=150)
+    tall, amount = data.with_response(20_000, 60)
+    genes, response = data.with_response(150, 1_000)
+    visits, counts = data.with_response(3_000, 80, counts=True)
+    table, answer = data.correlated(20_000, 150, 0.3, informative=100)
+    table, by_rows, census = np.ascontiguousarray(table), text.tocsr(), census.tocsc()
+    risk = np.random.default_rng(2).exponential(np.exp(-response / 2))
+    survival = ra.Cox(risk, risk < np.quantile(risk, 0.7))
+    probes = np.ascontiguousarray(table[:5_000])
+    close, side = data.correlated(10_000, 400, 0.99, informative=100)
+    bands = data.correlated(300, 100, 0.99)[0]
+    levels = bands[:, ::25] + np.random.default_rng(5).standard_normal((300, 4))
+    fitted = {"intercept": True}
+    solves = {
+        "Lasso, text": _problem(text, ra.Squared(topic), 3e-3),
+        "Lasso, wide": _problem(wide, ra.Squared(label), 1e-2),
+        "Lasso, collinear": _problem(spectra, ra.Squared(grade), 1e-3, **fitted),
+        "Lasso, square": _problem(square, ra.Squared(sign), 1e-2),
+        "Lasso, tall": _problem(tall, ra.Squared(amount), 1e-3, **fitted),
+        "l1 logistic, text": _problem(text, ra.Logistic(topic), 2e-2, **fitted),
+        "l1 logistic, census": _problem(census, ra.Logistic(income), 1e-3),
+        "l1 logistic, square": _problem(square, ra.Logistic(sign), 5e-2, **fitted),
+        "l1 Poisson": _problem(visits, ra.Poisson(counts), 1e-2, **fitted),
+        "l1 Huber": _problem(genes, ra.Huber(response), 5e-2, **fitted),
+        "l1 quantile": _problem(visits, ra.Quantile(counts), 5e-2, **fitted),
+        "l1 Cox": _problem(genes, survival, 0.2),
+        "l1 multinomial": _problem(visits, ra.Multinomial(_classes(visits, 4)), 2e-2, **fitted),
+        "group Lasso, wide": _grouped(wide, ra.Squared(label), 5, 2e-2),
+        "group Lasso, collinear": _grouped(spectra, ra.Squared(grade), 10, 1e-3),
+        "group logistic, census": _grouped(census, ra.Logistic(income), 10, 1e-3),
+        "group Lasso, text": _grouped(text, ra.Squared(topic), 4, 2e-2),
+        "group Lasso, targets": partial(
+            ra.Problem, bands, ra.Squared(levels), ra.GroupPenalty(np.arange(100), 0.3), **fitted
+        ),
+        "l2 logistic, collinear": _problem(close, ra.Logistic(side), l2=1e-2, **fitted),
+        "l1 logistic, collinear": _problem(close, ra.Logistic(side), 1e-3, **fitted),
+        "l1 logistic, weak, text": _problem(text, ra.Logistic(topic), 1e-3),
+        "l2 Huber, wide": _problem(wide, ra.Huber(label, delta=0.1), l2=1, **fitted),
+        "ridge, text": _problem(by_rows, ra.Squared(topic), l2=0.1, **fitted),
+        "ridge, wide": _problem(wide, ra.Squared(label), l2=1, **fitted),
+        "ridge, table": _problem(table, ra.Squared(answer), l2=1, **fitted),
+        "l2 logistic, text": _problem(by_rows, ra.Logistic(topic), l2=0.1, **fitted),
+        "l2 logistic, wide": _problem(wide, ra.Logistic(label), l2=1, **fitted),
+        "l2 logistic, table": _problem(table, ra.Logistic(answer), l2=1, **fitted),
+        "l2 squared hinge, text": _problem(by_rows, ra.SquaredHinge(topic), l2=0.1, **fitted),
+        "l2 multinomial": _problem(probes, ra.Multinomial(_classes(probes, 8)), l2=1, **fitted),
+        "least squares, table": _problem(table, ra.Squared(answer), **fitted),
+        "logistic, table": _problem(table, ra.Logistic(answer), **fitted),
+        "logistic, census": _problem(census, ra.Logistic(income), **fitted),
+        "SVM, text": _problem(by_rows, ra.Hinge(topic), l2=1),
+        "SVM, tall": _problem(30 * visits + 100, ra.Hinge(counts > 1), l2=1, **fitted),
+    }
+    paths = {
+        "path, Lasso, genes": _problem(genes, ra.Squared(response), 1, **fitted),
+        "path, Lasso, tall": _problem(tall, ra.Squared(amount), 1, **fitted),
+        "path, Lasso, census": _problem(census, ra.Squared(income), 1, **fitted),
+        "path, Lasso, wide": _problem(wide, ra.Squared(label), 1, **fitted),
+        "path, Lasso, rare words": _problem(notes, ra.Squared(tone), 1, **fitted),
+        "path, logistic, genes": _problem(genes, ra.Logistic(response > 0), 1, **fitted),
+        "path, logistic, hashed": _problem(_hashed(notes, 2**19), ra.Logistic(tone), 1, **fitted),
+        "path, Poisson": _problem(visits, ra.Poisson(counts), 1, **fitted),
+        "path, group Lasso": _grouped(genes, ra.Squared(response), 5, 1),
+    }
+    found: dict[str, Job] = {name: partial(_solve, each) for name, each in solves.items()}
+    found |= {name: partial(_path, each, count=40, ratio=3e-2) for name, each in paths.items()}
+    return found | {
+        "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
+        "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),
+        "folds, Lasso, tall": partial(_validate, paths["path, Lasso, tall"]),
+        "against the rest, census": partial(_against_the_rest, census, _classes(census, 8)),
+    }

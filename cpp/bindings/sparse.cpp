@@ -1,0 +1,54 @@
+// Matrices in compressed sparse columns.
+#include <cstdint>
+
+#include "stored.hpp"
+
+namespace reapprox::python {
+namespace {
+
+template <class Value, class StorageIndex>
+void bind_sparse_of(py::module_& module) {
+  using Places = const Array<StorageIndex>&;
+  using Values = const Array<Value>&;
+  static constexpr auto view_of = [](Index rows, Places outer, Places inner, Values values) {
+    return SparseView(rows, outer.size() - 1, outer.data(), inner.data(), values.data());
+  };
+  const auto define = [&](const char* name, auto function, auto... others) {
+    module.def(name, function, py::arg("rows"), exact("outer"), exact("inner"), exact("values"),
+               others...);
+  };
+  define(
+      "sparse_columns",
+      [](Index rows, Places outer, Places inner, Values values, Vector shifts, bool intercept) {
+        return by_columns(view_of(rows, outer, inner, values), py::make_tuple(outer, inner, values),
+                          std::move(shifts), intercept);
+      },
+      py::arg("shifts"), py::arg("intercept"));
+  define(
+      "sparse_moments",
+      [](Index rows, Places outer, Places inner, Values values, Span weights) {
+        return moments_of(view_of(rows, outer, inner, values), weights,
+                          static_cast<double>(values.size()));
+      },
+      py::arg("weights"));
+  define("inspect_indices", [](Index rows, Places outer, Places inner, Values values) {
+    return unlocked([view = view_of(rows, outer, inner, values)] { return inspect_indices(view); });
+  });
+}
+
+}  // namespace
+
+void bind_sparse(py::module_& module) {
+  py::enum_<Indices>(module, "Indices")
+      .value("canonical", Indices::canonical)
+      .value("unordered", Indices::unordered)
+      .value("out_of_range", Indices::out_of_range);
+
+  module.attr("dwarfed_share") = dwarfed_share;
+  bind_sparse_of<double, std::int32_t>(module);
+  bind_sparse_of<double, std::int64_t>(module);
+  bind_sparse_of<float, std::int32_t>(module);
+  bind_sparse_of<float, std::int64_t>(module);
+}
+
+}  // namespace reapprox::python

@@ -1,0 +1,123 @@
+"""`cross_validate`."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from reapprox import _checks
+from reapprox._paths.follow import default_strengths
+from reapprox._paths.path import checked_options, complaints, holding
+from reapprox._paths.result import path_of
+from reapprox._paths.validation.metrics import OwnMetric
+from reapprox._paths.validation.result import CrossValidation
+from reapprox._paths.validation.search import RATIO, Search, last_chance
+from reapprox._paths.validation.validation import Validation
+from reapprox._problem.penalties.boxes import Penalty
+from reapprox._problem.penalties.groups import GroupPenalty
+from reapprox._solve.methods.run import Method
+from reapprox._solve.options import Options
+from reapprox._solve.problem import Problem, form_of
+from reapprox._solve.result import ConvergenceWarning, Result
+from reapprox._solve.solve import choose_method, first_guess
+
+
+def cross_validate(
+    problem: Problem,
+    strengths: ArrayLike | None = None,
+    *,
+    folds: Any = 5,
+    metric: str | OwnMetric = "deviance",
+    count: int = 100,
+    ratio: float | None = None,
+    fixed: Penalty | GroupPenalty | None = None,
+    method: Method | None = None,
+    x0: ArrayLike | Result | None = None,
+    **options: Any,
+) -> CrossValidation:
+    """Follows a path on all the rows and on each fold, and judges each fold on its test rows.
+
+    A fold's penalty is the problem's, times that fold's share of the weight, and a fold
+    standardises on its own rows. Threads take folds, and on Dask the folds share each pass.
+
+    Parameters
+    ----------
+    problem, strengths, count, fixed
+        As for `path`.
+    folds
+        A number of folds, one label a row, or pairs of training and test rows. With a number,
+        the rows are shuffled by `seed`, and each class, like Cox's events, is shared out evenly.
+    metric
+        "deviance" (twice the loss for each unit of weight), "absolute", "error", "auc" or
+        "concordance". Or a function of the targets, linear predictions and weights of a fold, to
+        be minimised. Under `Cox` the deviance is that of all rows less that of the training rows,
+        and a function's targets have the columns time, event, start and stratum number.
+    ratio
+        The last strength over the first. By default it is 1e-3, and the path goes on for up to
+        three more decades while its weakest strength is the best, or further for columns in very
+        small units. If the weakest still wins, it warns.
+    method, x0, **options
+        As for `solve`.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((100, 30))
+    >>> b = 3 * A[:, 4] + rng.standard_normal(100)
+    >>> found = ra.cross_validate(ra.Problem(A, ra.Squared(b), ra.Penalty(l1=1), intercept=True))
+    >>> found.path[found.one_se].x.nonzero()[0]
+    array([4])
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, which has rows, not {type(problem).__name__}")
+    checked = checked_options("cross_validate", options)
+    method = choose_method(problem, method)
+    count = _checks.integer("count", count)
+    may_go_on = strengths is None and ratio is None and count > 1
+    ratio = RATIO if ratio is None else _checks.number("ratio", ratio, 0, 1, above=True)
+    grid = None if strengths is None else _checks.non_negative("strengths", strengths)
+    guess = first_guess(x0, form_of(problem))
+    with form_of(problem).thread_limit(checked.threads):
+        form = holding(form_of(problem), fixed)
+        validation = Validation(problem, form, folds, metric, method, checked)
+        if grid is None:
+            grid, at_rest = default_strengths(form, count, ratio)
+            guess = guess or at_rest
+        search = Search([validation], checked.verbose)
+        search.run(grid, guess, last_chance(grid[0], form_of(problem)) if may_go_on else None)
+    for category, message in _warnings(validation, checked, may_go_on and search.is_at_edge):
+        warnings.warn(message, category, stacklevel=2)
+    assert validation.metric is not None
+    curve, path = search.curve, path_of(validation.strengths, validation.whole, problem)
+    means = search.sign * curve.mean, curve.standard_error
+    choices = curve.best(), curve.best(one_se=True)
+    return CrossValidation(path, validation.errors, *means, *choices, validation.metric.name)
+
+
+def _warnings(
+    validation: Validation, options: Options, is_at_edge: bool
+) -> Iterator[tuple[type[Warning], str]]:
+    strengths, numbers = validation.strengths, range(len(validation.folds))
+    paths = {"on all the rows": validation.whole}
+    paths |= {f"in fold {k + 1}": validation.folds[k].segments for k in numbers}
+    for where, segments in paths.items():
+        if message := complaints(strengths, segments, options):
+            yield ConvergenceWarning, f"{where}, {message}"
+            break
+    if lacking := [k for k in numbers if validation.lacking_classes(k) is not None]:
+        assert validation.metric is not None
+        effect = "leaves out" if validation.metric.skips_unseen_classes else "counts"
+        yield (
+            UserWarning,
+            f"fold {lacking[0] + 1} has no training row of some class, so it can never predict "
+            f"that class; its {validation.metric.name} {effect} the test rows that have it",
+        )
+    if is_at_edge:
+        yield (
+            UserWarning,
+            f"the weakest strength, {strengths[-1]:.4g}, is still the best, so the problem may "
+            "need no penalty; give ratio or strengths to choose the range yourself",
+        )

@@ -1,0 +1,45 @@
+"""The hinge loss."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox._checks import Vector
+from reapprox._problem.losses.nonsmooth import NonsmoothLoss
+from reapprox._problem.losses.stated import OF_CLASSES, BuiltInLoss, Entry
+from reapprox._vectors import positive
+
+
+class Hinge(BuiltInLoss):
+    """The loss sum_j w_j max(0, 1 - y_j p_j) of a support vector machine.
+
+    With a positive l2 alone, which is 1 / C, every method solves it, through its dual. With any
+    other penalty, or on Dask, it takes the default method.
+    Labels are -1 and +1, 0 and 1, or boolean.
+    """
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(HingeLoss(y, weights))
+
+
+class HingeLoss(NonsmoothLoss):
+    name = "Hinge"
+    has_classes = True
+    metrics = ("deviance", "error", "auc")
+    _shares = (0.0, 0.0)  # of its weight, with which a row of each class pulls at the start
+
+    def limits(self) -> tuple[Vector, Vector]:
+        return np.minimum(-self.rows.targets, 0), np.maximum(-self.rows.targets, 0)
+
+    def survey(self) -> None:
+        """Under the best constant, the heavier class has a margin of 1 and balances the other."""
+        weights = np.bincount(self.rows.classes, self.rows.weights, 2)
+        self._shares = tuple(weights.min() / positive(weights.astype(np.float64)))
+
+    def first_multipliers(self) -> Vector:
+        return np.where(self.rows.targets > 0, -self._shares[1], self._shares[0])
+
+    def best_constant(self) -> float:
+        return float(np.sign(np.diff(self.rows.class_weights())[0]))
+
+
+ENTRIES = [Entry("hinge", Hinge, HingeLoss, "the class", OF_CLASSES, None, metric="error")]

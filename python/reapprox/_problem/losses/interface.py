@@ -1,0 +1,182 @@
+"""What Python knows of a loss. Its formulas are in the core, behind `core`."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core
+from reapprox._caching import cached_property
+from reapprox._checks import Vector, is_lazy
+from reapprox._problem.losses.links import IDENTITY, Link
+from reapprox._problem.losses.rows import (
+    Rows,
+    checked_offset,
+    checked_weights,
+    require_offset_shape,
+    signs,
+)
+
+
+class RowLoss(ABC):
+    """A loss defines `name` and `make_core`. The defaults of the rest suit a regression."""
+
+    name: str  # as users know it
+    link: ClassVar[Link] = IDENTITY
+    metrics: ClassVar[tuple[str, ...]] = ("deviance",)  # that suit it in cross-validation
+    target_name: ClassVar[str] = "y"
+    has_classes: ClassVar[bool] = False
+    reads_centres: ClassVar[bool] = False  # whether its core has the offset in its targets
+    is_quadratic: ClassVar[bool] = False
+    is_parabolic: ClassVar[bool] = False  # whether it is a parabola, continued by lines
+    is_sum_over_rows: ClassVar[bool] = True
+    ignores_shifts: ClassVar[bool] = False  # whether a constant in the predictions changes nothing
+    has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
+    separated_rows: ClassVar[str] = ""  # a name for rows that never reach their least loss, if any
+    is_lipschitz = True  # or else `curvature_bound` is only a typical curvature
+    knows_curvature = True  # or else that of a good fit may be any multiple of that
+    is_smooth = True  # or else its derivative is a dual point near a subgradient
+    tube = 0.0  # the half-width about the target within which a non-smooth loss is 0
+    stiffness = 1.0  # the curvature of its `envelope`, over that of the first one
+
+    def __init__(self, targets: ArrayLike, weights: ArrayLike | None, width: int = 1) -> None:
+        # Dask arrays stay where they are. Each block is checked there, when a problem is stated.
+        self.lazy_rows = (targets, weights) if is_lazy(targets) or is_lazy(weights) else None
+        self.rows = Rows(np.empty(0), width=width, has_classes=self.has_classes)
+        if self.lazy_rows is None:
+            self.rows = replace(self.rows, **self._checked(targets, weights))
+            self._survey_all()
+            self.has_label_zero = self.has_classes and np.min(targets) == 0
+
+    # What a loss may define.
+
+    @abstractmethod
+    def make_core(self) -> _core.Loss:
+        """Its formulas on its rows, without the offset unless it `reads_centres`."""
+
+    def checked_targets(self, targets: ArrayLike) -> Vector:
+        return signs(targets) if self.has_classes else _checks.vector(self.target_name, targets)
+
+    def survey(self) -> None:  # noqa: B027
+        """Checks and notes what depends on all the rows together."""
+
+    def best_constant(self) -> float | Vector:
+        """A good prediction that is the same for all rows, if they had no offset."""
+        return 0.0
+
+    def absorbed(self, targets: Vector, weights: Vector, offset: Vector) -> tuple[Vector, float]:
+        """Targets, and one offset for all rows, under which the best constant is about the same."""
+        return targets, float(np.mean(weights @ offset) / weights.sum())
+
+    def digest(self, targets: Vector, weights: Vector) -> tuple[Vector, Vector]:
+        """A few rows that stand for a block's in `survey` and `best_constant`."""
+        if self.has_classes:
+            classes, places = np.unique(targets, return_inverse=True)
+            return classes, np.asarray(np.bincount(places, weights), dtype=np.float64)
+        total = weights.sum(keepdims=True)
+        return ((weights @ targets)[None] / total if total else targets[:1]), total
+
+    def information(self, predictions: Vector) -> Vector | None:
+        """Fisher's, of a row of weight 1, if the loss is a likelihood of one prediction a row."""
+        return None
+
+    def typical_curvatures(self) -> Vector | None:
+        """In proportion to each row's at a good fit. None stands for equal ones."""
+        return self.rows.weights
+
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        """How far each target is from the mean that each row of `predictions` stands for."""
+        return np.abs(self.link.inverse(predictions) - self.rows.targets)
+
+    def fold_classes(self) -> Vector | None:
+        """What random folds share out evenly."""
+        return self.rows.targets if self.has_classes else None
+
+    def envelope(self) -> Self:
+        """Its Moreau envelope at its multipliers. A smooth loss stands for its own."""
+        return self
+
+    def stepped(self, slopes: Vector, growth: float) -> Self:
+        """With a stiffer envelope, whose multipliers are these slopes unless there are none."""
+        return self
+
+    # What every loss gets.
+
+    @cached_property
+    def core(self) -> _core.Loss:
+        loss, offset = self.make_core(), self.rows.flat_offset
+        return loss if offset is None or self.reads_centres else loss.shifted(offset)
+
+    @cached_property
+    def curvature_bound(self) -> float:
+        """Of a row of weight 1."""
+        return self.core.traits.curvature_bound
+
+    @cached_property
+    def sides(self) -> Vector:
+        """For each prediction, the direction in which its loss never rises, or else 0."""
+        return self.core.sides()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy derives its own cached values, since it may get other rows."""
+        kind = type(self)
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(kind, name, None), cached_property)
+        }
+
+    def on_rows(
+        self, targets: Vector, weights: Vector | None, offset: Vector | None = None
+    ) -> Self:
+        """The same loss on some of its rows, which are already checked."""
+        part = copy.copy(self)
+        part.lazy_rows = None
+        part.rows = replace(self.rows, targets=targets, weights=weights, offset=offset)
+        return part
+
+    def with_rows(
+        self, targets: ArrayLike, weights: ArrayLike | None, offset: Vector | None = None
+    ) -> Self:
+        """A loss of the same kind on other rows."""
+        return self.restated(**self._checked(targets, weights), offset=offset)
+
+    def restated(self, **changes: Any) -> Self:
+        """A loss of its own, with other values in some fields of its rows."""
+        other = copy.copy(self)
+        other.lazy_rows, other.rows = None, replace(self.rows, **changes)
+        other._survey_all()  # noqa: SLF001 (it is of this class)
+        return other
+
+    def _checked(self, targets: ArrayLike, weights: ArrayLike | None) -> dict[str, Any]:
+        checked = self.checked_targets(targets)
+        return {"targets": checked, "weights": checked_weights(weights, len(checked))}
+
+    def _survey_all(self) -> None:
+        if self.rows.total_weight == 0:
+            raise ValueError("all weights are zero; at least one row must count")
+        self.survey()
+
+
+def first_constant(loss: RowLoss) -> float | Vector:
+    """From which an intercept starts."""
+    rows = loss.rows
+    if rows.offset is None:
+        return loss.best_constant()
+    targets, typical = loss.absorbed(rows.targets, rows.row_weights(), rows.offset)
+    return loss.on_rows(targets, rows.weights).best_constant() - typical
+
+
+def given_rows(loss: RowLoss) -> dict[str, Any]:
+    """The targets and the weights, by the names that messages give them."""
+    targets, weights = loss.lazy_rows or (loss.rows.targets, loss.rows.weights)
+    return {loss.target_name: targets, "weights": weights}
+
+
+def with_offset(loss: RowLoss, offset: ArrayLike) -> RowLoss:
+    checked = checked_offset(offset, loss.rows.height)
+    require_offset_shape(checked.shape, loss.rows.height, loss.rows.width)
+    return loss.restated(offset=checked)

@@ -1,0 +1,45 @@
+"""The logistic loss."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from reapprox import _core
+from reapprox._checks import Vector
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.losses.links import LOGIT
+from reapprox._problem.losses.stated import OF_CLASSES, BuiltInLoss, Entry
+
+
+class Logistic(BuiltInLoss):
+    """The loss sum_j w_j log(1 + exp(-y_j p_j)). Labels are -1 and +1, 0 and 1, or boolean."""
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(LogisticLoss(y, weights))
+
+
+class LogisticLoss(RowLoss):
+    name = "Logistic"
+    link = LOGIT
+    has_classes = True
+    metrics = ("deviance", "absolute", "error", "auc")
+    separated_rows = "classes"
+
+    def absolute_errors(self, predictions: Vector) -> Vector:
+        """Summed over both classes."""
+        return np.asarray(2 * special.expit(-self.rows.targets * predictions))
+
+    def information(self, predictions: Vector) -> Vector:
+        return np.asarray(special.expit(predictions) * special.expit(-predictions))
+
+    def best_constant(self) -> float:
+        negative, positive = self.rows.class_weights()
+        return math.log(positive / negative)
+
+    def make_core(self) -> _core.Loss:
+        return _core.logistic_loss(self.rows.targets, self.rows.weights)
+
+
+ENTRIES = [Entry("logistic", Logistic, LogisticLoss, "the class", OF_CLASSES, "log loss", 0.5)]

@@ -1,0 +1,91 @@
+"""The Tweedie and Gamma losses."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy import special
+
+from reapprox import _checks, _core
+from reapprox._checks import Vector
+from reapprox._problem.losses.log_link import LogLinkLoss
+from reapprox._problem.losses.poisson import PoissonLoss
+from reapprox._problem.losses.stated import OF_MEANS, BuiltInLoss, Entry
+
+
+class Tweedie(BuiltInLoss):
+    """Half the Tweedie deviance of the means `exp(p)`, for amounts that are often exactly 0.
+
+    The variance grows as the mean to the `power`, which is from 1 (`Poisson`) to 2 (`Gamma`).
+
+    >>> import numpy as np
+    >>> import reapprox as ra
+    >>> result = ra.solve(ra.Problem([[1], [1]], ra.Tweedie([0, 6])), tol=1e-12)
+    >>> np.exp(result.x).round(4)
+    array([3.])
+    """
+
+    def __init__(
+        self, y: ArrayLike, *, power: float = 1.5, weights: ArrayLike | None = None
+    ) -> None:
+        power = _checks.number("power", power, 1, 2)
+        if power in _AT_THE_ENDS:
+            super().__init__(_AT_THE_ENDS[power](y, weights))
+        else:
+            super().__init__(TweedieLoss(y, weights, power))
+
+
+class Gamma(BuiltInLoss):
+    """The loss `sum_j w_j (y_j exp(-p_j) + p_j - log y_j - 1)`: half the Gamma deviance.
+
+    It suits positive amounts, such as the sizes of claims, whose spread grows with their mean.
+    """
+
+    def __init__(self, y: ArrayLike, *, weights: ArrayLike | None = None) -> None:
+        super().__init__(GammaLoss(y, weights))
+
+
+class TweedieLoss(LogLinkLoss):
+    name = "Tweedie"
+    is_lipschitz = False
+    separated_rows = "rows whose target is 0"
+
+    def __init__(self, y: ArrayLike, weights: ArrayLike | None, power: float) -> None:
+        self._power = power
+        super().__init__(y, weights)
+
+    def _curvature_at(self, mean: Any) -> Any:
+        return mean ** (2 - self._power)
+
+    def absorbed(self, targets: Vector, weights: Vector, offset: Vector) -> tuple[Vector, float]:
+        """The best constant is the ratio of two sums, which Poisson's offset would miss by far."""
+        if not (amounts := weights * targets).any():
+            return super().absorbed(targets, weights, offset)
+        above = special.logsumexp((1 - self._power) * offset, b=amounts / amounts.sum())
+        below = special.logsumexp((2 - self._power) * offset, b=weights / weights.sum())
+        return targets, float(below - above)
+
+    def make_core(self) -> _core.Loss:
+        return _core.tweedie_loss(self.rows.targets, self.rows.weights, self._power, self._typical)
+
+
+class GammaLoss(TweedieLoss):
+    name = "Gamma"
+    separated_rows = ""
+
+    def __init__(self, y: ArrayLike, weights: ArrayLike | None) -> None:
+        super().__init__(y, weights, 2.0)
+
+    def checked_targets(self, targets: ArrayLike) -> Vector:
+        y = _checks.vector("y", targets)
+        demand = "positive under Gamma (leave out the zeros, or use Tweedie with a power below 2)"
+        _checks.require("y", y, y > 0, demand)
+        return y
+
+
+_AT_THE_ENDS = {1.0: PoissonLoss, 2.0: GammaLoss}
+
+
+ENTRIES = [
+    Entry("gamma", Gamma, GammaLoss, "the mean", OF_MEANS, has_dispersion=True),
+    Entry("tweedie", Tweedie, TweedieLoss, "the mean", OF_MEANS, has_dispersion=True),
+]

@@ -1,0 +1,1 @@
+"""Users' matrices, checked and put behind the core's `Matrix`."""

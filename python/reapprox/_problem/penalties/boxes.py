@@ -1,0 +1,174 @@
+"""The penalty of single coordinates: l1 and l2 terms, and bounds."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox import _checks, _core
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
+from reapprox._vectors import greatest, least
+
+_NEUTRAL = {"l1": 0.0, "l2": 0.0, "lower": -math.inf, "upper": math.inf}
+
+
+class Penalty(StatedPenalty):
+    """The sum of `l1_i |x_i| + l2_i x_i^2 / 2`, subject to `lower_i <= x_i <= upper_i`.
+
+    Each argument is a scalar, or has one value a column. An infinite l1 or l2 holds its column
+    at 0.
+
+    >>> Penalty(l1=0.5, lower=0)
+    Penalty(l1=0.5, lower=0.0)
+    """
+
+    def __init__(
+        self,
+        *,
+        l1: ArrayLike = 0,
+        l2: ArrayLike = 0,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
+    ) -> None:
+        self._terms = checked_terms(l1, l2, lower, upper)
+
+    def __repr__(self) -> str:
+        return f"Penalty({', '.join(shown(self._terms))})"
+
+    def _on(self, columns: int) -> "Boxes":
+        return boxes_on(self._terms, columns)
+
+
+def shown(terms: dict[str, Vector]) -> list[str]:
+    return [
+        f"{name}={f'<{values.size} values>' if values.ndim else values}"
+        for name, values in terms.items()
+        if (values != _NEUTRAL[name]).any()
+    ]
+
+
+def boxes_on(
+    terms: dict[str, Vector], columns: int, left_out: Mask | np.bool_ = np.False_
+) -> "Boxes":
+    """Bounds hold at 0 the columns that are `left_out`, and those with an infinite term."""
+    l1, l2, lower, upper = (_checks.per_column(name, terms[name], columns) for name in _NEUTRAL)
+    if max(greatest(l1), greatest(l2)) == math.inf or np.count_nonzero(left_out):
+        is_held = (np.maximum(l1, l2) == math.inf) | left_out
+        is_held, lower, upper = np.broadcast_arrays(is_held, lower, upper)
+        if (is_torn := is_held & ((lower > 0) | (upper < 0))).any():
+            raise ValueError(
+                f"an infinite term holds column {is_torn.argmax()} at 0, outside its bounds"
+            )
+        l1, l2 = finite(l1), finite(l2)
+        lower, upper = np.where(is_held, 0.0, lower), np.where(is_held, 0.0, upper)
+    return Boxes(columns, l1, l2, lower, upper, terms["l1"].ndim == 0)
+
+
+def finite(term: Vector) -> Vector:
+    """Any value serves on a column that is held at 0. A typical one keeps it out of the way."""
+    is_finite = term < math.inf
+    return np.where(is_finite, term, term.max(where=is_finite, initial=0.0) or 1.0)
+
+
+def checked_terms(
+    l1: ArrayLike, l2: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> dict[str, Vector]:
+    low, high = checked_term("lower", lower), checked_term("upper", upper)
+    terms = {
+        "l1": checked_term("l1", l1),
+        "l2": checked_term("l2", l2),
+        "lower": low,
+        "upper": high,
+    }
+    if low.ndim and high.ndim:
+        _checks.per_column("upper", high, low.size)
+    if np.count_nonzero(low > high):
+        low, high = np.broadcast_arrays(low, high)
+        _checks.require("lower", low, low <= high, "at most upper")
+    return terms
+
+
+def checked_term(name: str, given: ArrayLike) -> Vector:
+    if isinstance(given, float | int) and (given == _NEUTRAL.get(name) or 0 <= given < 1e300):
+        return np.array(float(given))  # checks on arrays would show in the time of a small solve
+    values = _checks.scalar_or_vector(name, given)
+    if name == "lower":
+        _checks.require(name, values, values < math.inf, "finite or -inf")
+    elif name == "upper":
+        _checks.require(name, values, values > -math.inf, "finite or inf")
+    elif name in ("l1", "l2", "strength"):
+        _checks.require(name, values, values >= 0, "non-negative")
+    else:
+        _checks.require(
+            name, values, (values >= 0) & (values < math.inf), "finite and non-negative"
+        )
+    return values
+
+
+class Boxes(PenaltyTerms):
+    """The sum of l1_i |x_i| + l2_i x_i^2 / 2, within bounds."""
+
+    blocks = None
+
+    def __init__(
+        self,
+        size: int,
+        l1: Vector,
+        l2: Vector,
+        lower: Vector,
+        upper: Vector,
+        has_scalar_l1: bool = False,
+    ) -> None:
+        self.size = self.count = size
+        self.l1, self.l2, self.lower, self.upper = self._terms = (l1, l2, lower, upper)
+        self.thresholds, self.has_scalar_l1 = l1, has_scalar_l1
+        self.core = _core.Penalty(size, l1, l2, lower, upper)
+        self.has_l2 = size > 0 and greatest(l2) > 0
+        self.has_bounds = size > 0 and (greatest(lower) > -math.inf or least(upper) < math.inf)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Boxes, (self.size, *self._terms, self.has_scalar_l1)
+
+    def take(self, columns: Indices) -> "Boxes":
+        l1, l2, lower, upper = (t if t.size == 1 else t[columns] for t in self._terms)
+        return Boxes(len(columns), l1, l2, lower, upper)
+
+    def whole_groups(self, columns: Indices) -> Indices:
+        return columns
+
+    def scaled(self, l1_factor: float, l2_factor: float) -> "Boxes":
+        l2 = self.l2 * l2_factor if self.has_l2 else self.l2
+        return Boxes(self.size, self.l1 * l1_factor, l2, self.lower, self.upper)
+
+    def plus(self, other: PenaltyTerms) -> PenaltyTerms:
+        if other.blocks is not None:
+            return other.plus(self)
+        return self.with_terms_of(other)
+
+    def with_terms_of(self, other: PenaltyTerms) -> "Boxes":
+        """With the terms that another penalty has on single coordinates."""
+        lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
+        if (lower > upper).any():
+            raise ValueError("the bounds of the two penalties leave no room for a coefficient")
+        return Boxes(self.size, self.l1 + other.l1, self.l2 + other.l2, lower, upper)
+
+    def in_units(self, units: Vector, scales: Vector | float) -> "Boxes":
+        l2 = self.l2 * units * units if self.has_l2 else self.l2
+        return Boxes(self.size, self.l1 * units, l2, self.lower / scales, self.upper / scales)
+
+    def with_intercept(self) -> "Boxes":
+        def extend(term: Vector, neutral: float) -> Vector:
+            if term.size == 1 and term[0] == neutral:
+                return term
+            extended = np.empty(self.size + 1)
+            extended[:-1], extended[-1] = term, neutral
+            return extended
+
+        l1, l2, lower, upper = map(extend, self._terms, _NEUTRAL.values())
+        return Boxes(self.size + 1, l1, l2, lower, upper)
+
+    def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:
+        slopes = self.scaled(0.0, 1.0).core.violation(x, gradient)
+        return float((slopes[factors > 0] / factors[factors > 0]).max(initial=0.0))

@@ -1,0 +1,156 @@
+"""The group penalty: as users state it, and as solvers and the gap use it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reapprox._checks import Indices, Vector
+from reapprox._problem.matrices.blocks import Blocks
+from reapprox._problem.penalties.boxes import (
+    Boxes,
+    boxes_on,
+    checked_term,
+    checked_terms,
+    finite,
+    shown,
+)
+from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
+from reapprox._vectors import least_that
+
+
+class GroupPenalty(StatedPenalty):
+    """The sum over groups of `strength_g |x_g|`, plus the terms and bounds of `Penalty`.
+
+    Parameters
+    ----------
+    groups
+        One label a column, in any order.
+    strength
+        A scalar, or one value a group in the sorted order of the labels. It is not scaled by
+        the group's size. An infinite one holds its group at 0.
+    l1, l2, lower, upper
+        Each a scalar, or one value a column.
+
+    Examples
+    --------
+    >>> import reapprox as ra
+    >>> penalty = ra.GroupPenalty(["a", "b", "a"], 2.5)
+    >>> ra.solve(ra.Problem(np.eye(3), ra.Squared([3, 2, 4]), penalty)).x.round(6)
+    array([1.5, 0. , 2. ])
+    """
+
+    def __init__(
+        self,
+        groups: ArrayLike,
+        strength: ArrayLike,
+        *,
+        l1: ArrayLike = 0,
+        l2: ArrayLike = 0,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
+    ) -> None:
+        self._blocks = Blocks(_checked_labels(groups))
+        self._strength = checked_term("strength", strength)
+        if self._strength.ndim and self._strength.size != self._blocks.count:
+            raise ValueError(
+                f"strength must be a scalar or have one value for each of the "
+                f"{self._blocks.count} groups, but it has {self._strength.size}"
+            )
+        self._terms = checked_terms(l1, l2, lower, upper)
+
+    def __repr__(self) -> str:
+        strength = f"<{self._strength.size} values>" if self._strength.ndim else self._strength
+        terms = [f"<{self._blocks.count} groups>", f"strength={strength}", *shown(self._terms)]
+        return f"GroupPenalty({', '.join(terms)})"
+
+    def _on(self, columns: int) -> PenaltyTerms:
+        if self._blocks.labels.size != columns:
+            raise ValueError(
+                f"groups must have one label for each of the {columns} columns, "
+                f"but it has {self._blocks.labels.size}"
+            )
+        strengths = np.full(self._blocks.count, self._strength)
+        boxes = boxes_on(self._terms, columns, (strengths == math.inf)[self._blocks.labels])
+        return Grouped(boxes, self._blocks, finite(strengths), np.ones(columns))
+
+
+def _checked_labels(groups: ArrayLike) -> Indices:
+    try:
+        labels = np.asarray(groups)
+        if labels.ndim == 1 and labels.size and (labels == labels).all():
+            return np.unique(labels, return_inverse=True)[1]
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("groups must have one label a column: numbers or text, with none missing")
+
+
+def in_blocks(penalty: PenaltyTerms, width: int) -> PenaltyTerms:
+    """The same penalty, on blocks of `width` neighbours unless it has groups of its own."""
+    if penalty.blocks is not None:
+        return penalty
+    blocks = Blocks(np.arange(penalty.size) // width)
+    boxes = Boxes(penalty.size, penalty.l1, penalty.l2, penalty.lower, penalty.upper)
+    return Grouped(boxes, blocks, np.zeros(blocks.count), np.ones(penalty.size))
+
+
+class Grouped(PenaltyTerms):
+    """psi plus the sum of strength_g |units_g x_g|."""
+
+    blocks: Blocks
+
+    def __init__(self, boxes: Boxes, blocks: Blocks, strengths: Vector, units: Vector) -> None:
+        self._boxes, self.blocks, self.strengths, self._units = boxes, blocks, strengths, units
+        self.size, self.count, self.has_scalar_l1 = boxes.size, blocks.count, boxes.has_scalar_l1
+        self.l1, self.l2, self.lower, self.upper = boxes.l1, boxes.l2, boxes.lower, boxes.upper
+        self.has_l2, self.has_bounds = boxes.has_l2, boxes.has_bounds
+        self.core = boxes.core.with_groups(blocks.labels, strengths, units)
+        self.thresholds = self.l1 + strengths[blocks.labels] * units
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grouped, (self._boxes, self.blocks, self.strengths, self._units)
+
+    def take(self, columns: Indices) -> PenaltyTerms:
+        boxes, blocks = self._boxes.take(columns), Blocks(self.blocks.labels[columns])
+        strengths = self.strengths[blocks.names]
+        return Grouped(boxes, blocks, strengths, self._units[columns]) if strengths.any() else boxes
+
+    def scaled(self, l1_factor: float, l2_factor: float) -> PenaltyTerms:
+        boxes = self._boxes.scaled(l1_factor, l2_factor)
+        return Grouped(boxes, self.blocks, l1_factor * self.strengths, self._units)
+
+    def plus(self, other: PenaltyTerms) -> PenaltyTerms:
+        strengths = self.strengths + other.strengths_of(self.blocks)
+        return Grouped(self._boxes.with_terms_of(other), self.blocks, strengths, self._units)
+
+    def strengths_of(self, groups: Blocks) -> Vector:
+        if not np.array_equal(groups.labels, self.blocks.labels):
+            raise ValueError("two group penalties must have the same groups, in the same order")
+        return self.strengths
+
+    def in_units(self, units: Vector, scales: Vector | float) -> PenaltyTerms:
+        # A group's largest unit moves into its strength, so that no square of one overflows.
+        blocks, ours = self.blocks, self._units * units
+        largest = np.maximum.reduceat(ours[blocks.members], blocks.starts[:-1])
+        ours = np.maximum(ours / largest[blocks.labels], 1e-100)
+        return Grouped(self._boxes.in_units(units, scales), blocks, self.strengths * largest, ours)
+
+    def with_intercept(self) -> PenaltyTerms:
+        blocks = Blocks(np.append(self.blocks.labels, self.count))
+        strengths, units = np.append(self.strengths, 0.0), np.append(self._units, 1.0)
+        return Grouped(self._boxes.with_intercept(), blocks, strengths, units)
+
+    def whole_groups(self, columns: Indices) -> Indices:
+        is_touched = np.zeros(self.count, dtype=bool)
+        is_touched[self.blocks.labels[columns]] = True
+        return is_touched[self.blocks.labels].nonzero()[0]
+
+    def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:
+        may_move = (factors > 0) & (np.where(gradient < 0, self.upper, -self.lower) > 0)
+
+        def holds(l1: float) -> bool:
+            pulls = np.maximum(np.abs(gradient) - l1 * factors, 0) * may_move
+            return bool((self.blocks.norms(pulls / self._units) <= self.strengths).all())
+
+        return least_that(holds, self._boxes.least_l1(x, gradient, factors))

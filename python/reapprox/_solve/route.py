@@ -1,0 +1,169 @@
+"""Chooses how a problem is stated, solved and followed along a path.
+
+Every choice is a comparison of costs, whose constants are in `_tuning.py`. Within a round the
+core's `Portfolio` chooses the inner solver, and `PrimalCertifier` tries its dual points from the
+cheapest up.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from reapprox._certificate.gap import unpenalised_columns
+from reapprox._checks import Indices, Vector
+from reapprox._problem.formulation import Formulation, Program
+from reapprox._problem.losses.interface import RowLoss
+from reapprox._problem.matrices import storage
+from reapprox._problem.matrices.interface import factor_cost
+from reapprox._problem.nonsmooth_dual import NonsmoothDual
+from reapprox._problem.penalties.interface import PenaltyTerms
+from reapprox._problem.preparation import prepare_operator
+from reapprox._problem.primal import MatrixForm, Primal, primal_of
+from reapprox._problem.smooth import Evaluation
+from reapprox._solve import polish
+from reapprox._solve.methods.augmented_lagrangian import DualFirstRun, MultiplierRun
+from reapprox._solve.methods.coordinate import CoordinateMethod
+from reapprox._solve.methods.dual import DualRun
+from reapprox._solve.methods.gradient import Fista
+from reapprox._solve.methods.rounds import RoundsRun
+from reapprox._solve.methods.run import Context, Method, Run, start_run
+from reapprox._solve.methods.working_set import WorkingSet
+from reapprox._solve.options import Options
+from reapprox._tuning import tuning
+from reapprox.restart import Bounded, FunctionValue
+
+_FOR_MATRICES = WorkingSet()
+_FOR_PRODUCTS = Fista(Bounded(FunctionValue(), 4, 100_000, sigma=0.1))
+_FOR_BACKTRACKING = Fista(Bounded(FunctionValue(), 4, 2000, sigma=0.1))  # steps grow at restarts
+
+
+# Stating a problem.
+
+
+def formulation(
+    stored: storage.Stored, loss: RowLoss, terms: PenaltyTerms, intercept: bool, standardize: bool
+) -> MatrixForm:
+    if storage.is_operator(stored):
+        return Primal(prepare_operator(stored, loss, intercept), terms, False)
+    if not loss.is_smooth and terms.is_ridge:
+        return NonsmoothDual(stored, loss, terms, intercept, standardize)
+    # Under a smooth penalty every pass reads all the columns, so their order does not matter.
+    keeps_rows = terms.is_smooth and not loss.ignores_shifts
+    return primal_of(stored, loss, terms, intercept, standardize, keeps_rows)
+
+
+def default_method(form: Formulation) -> Method:
+    if form.modelled():
+        return _FOR_MATRICES
+    return _FOR_BACKTRACKING if form.backtracks else _FOR_PRODUCTS
+
+
+# One solve.
+
+
+def start(method: Method, form: Formulation, at: Evaluation, context: Context) -> Run:
+    """Any other method runs on the problem as it stands, and so does a user's inner method."""
+    if isinstance(method, WorkingSet) and isinstance(form, MatrixForm) and form.modelled():
+        rounds, is_free = partial(_rounds, method.inner), method.inner is None
+        if isinstance(form, NonsmoothDual) and is_free:
+            context.choices.append("route: rounds on the dual, for as long as they are quick")
+            return DualFirstRun(rounds, form, at, context)
+        if isinstance(form, Primal) and not form.loss.is_smooth:
+            context.choices.append("route: the augmented Lagrangian, as the loss is not smooth")
+            return MultiplierRun(rounds, form, at, context)
+        if isinstance(form, Primal) and is_free and dual_is_easier(form):
+            context.choices.append("route: rounds on the dual, which is better conditioned")
+            return DualRun(rounds, form, at, context)
+        context.choices.append("route: rounds on the problem as it stands")
+        return rounds(form, at, context)
+    return start_run(method, form, at, context)
+
+
+def _rounds(inner: CoordinateMethod | None, form: Program, at: Evaluation, context: Context) -> Run:
+    if isinstance(form, Primal) and inner is None and not form.smooth.is_stiff:
+        return RoundsRun(inner, form, at, context, partial(polish.resolved, form))
+    return RoundsRun(inner, form, at, context)
+
+
+def dual_is_easier(form: Primal) -> bool:
+    """Compares rough condition numbers.
+
+    Coordinate steps do not feel the scale of their own coordinates. So the primal suffers from
+    the weight of the columns beyond the first m, and the dual from that of the first m.
+    """
+    smooth, penalty, n = form.smooth, form.penalty, form.columns
+    if form.for_dual is None or not smooth.loss.is_lipschitz:
+        return False
+    m, l2, diagonal = smooth.matrix.shape[0], penalty.l2[:n], smooth.hessian_bound.diagonal[:n]
+    if not l2.min() > 1e-12 * max(l2.max(), diagonal.max(), 1e-100):
+        return False
+    weights = diagonal / l2
+    total = float(weights.sum())
+    if total < tuning().dual_trace or m >= n:
+        return False
+    weights.partition(n - m - 1)
+    condition = (m + total) / (m + weights[: n - m].sum())
+    if m <= tuning().core.largest_gram:
+        return bool(condition <= 1e8)
+    return bool(condition <= max(tuning().mild_condition, 1 + weights[n - m - 1]))
+
+
+def polished(form: Formulation, at: Evaluation, context: Context) -> Evaluation:
+    """A point with more exact coefficients than one that has converged, if that is cheap."""
+    if not isinstance(form, Primal) or form.penalty.has_thresholds or not form.loss.is_smooth:
+        return at
+    matrix, most = form.smooth.matrix, tuning().polish_passes
+    if factor_cost(matrix) > max(tuning().brief_polish, most * matrix.work):
+        return at
+    context.choices.append("finish: Newton steps, which are cheap here")
+    return polish.polished(form, at)
+
+
+# A path.
+
+
+def with_rounds(method: Method) -> WorkingSet | None:
+    """The method, if it has rounds. Only those can follow a path in the core."""
+    return method if isinstance(method, WorkingSet) else None
+
+
+def walks(form: Primal, method: WorkingSet, strengths: Vector, options: Options) -> bool:
+    """Whether the core follows the path. Otherwise each strength gets a solve of its own."""
+    positive, most = strengths[strengths > 0], tuning().most_corrected
+    has_work = options.max_epochs > 0 and options.tol + options.atol > 0
+    if positive.size < tuning().least_walked or not (
+        has_work and form.loss.is_smooth and form.has_columns
+    ):
+        return False
+    if form.for_dual is None and form.smooth.size <= most:
+        return True
+    weakest = form.scaled(float(positive.min()))
+    is_by_dual = method.inner is None and dual_is_easier(weakest)
+    return not is_by_dual and unpenalised_columns(weakest).size <= most
+
+
+def compresses(form: Primal, solves: int, options: Options) -> bool:
+    """Whether so many solves repay restating a squared loss on as few rows as it has columns."""
+    matrix, n, costs = form.smooth.matrix, form.smooth.size, tuning().core
+    if not form.smooth.is_quadratic or form.width > 1 or n > costs.largest_gram:
+        return False
+    saving = matrix.work - costs.dense_entry * n**2
+    if saving < max(tuning().least_saving, matrix.work / 2):
+        return False
+    price = matrix.gram_cost(0) + tuning().compression_cube * n**3
+    return price <= min(2 * solves * saving, 1e9 * options.max_time)
+
+
+def used_columns(form: Primal) -> Indices | None:
+    """The coordinates that a path may need, if many are empty or dominated, as in text."""
+    squares, penalty, least = form.smooth.squares, form.penalty, tuning().least_spared
+    if squares.size <= least or form.width > 1 or not form.has_columns or form.for_dual is not None:
+        return None
+    is_used = squares > 0
+    is_used[form.dominated()] = False
+    used = np.count_nonzero(is_used)
+    if used <= 1 or squares.size - used <= max(least, used / 2):
+        return None
+    if penalty.has_bounds:
+        is_used |= (penalty.lower > 0) | (penalty.upper < 0)
+    return is_used.nonzero()[0]

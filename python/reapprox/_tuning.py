@@ -1,0 +1,110 @@
+"""Every constant that steers the Python side. None of them changes what a solve converges to.
+
+Those of the core are in `platform/tuning.def`. Costs are in nanoseconds, and work is counted in
+sparse entries. Tolerances on rounding are no tuning, and stay beside the code that they guard.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from reapprox import _core
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    core: _core.Tuning = field(default_factory=_core.Tuning)
+
+    # Layouts and threads.
+    least_by_rows: float = 2.0**17  # entries, from which a matrix in C order is read where it lies
+    least_shared_work: float = 2000.0  # of a pass, from which folds run on threads of their own
+    band_entries: float = 5e7  # up to which a sparse Q is checked by a banded factorisation
+
+    # The dual of a smooth loss.
+    dual_columns: float = 200.0  # up to which the columns' own Gram matrix is cheap
+    dual_trace: float = 30.0  # of the loss's Hessian over l2, below which any route is quick
+    mild_condition: float = 10.0
+    dual_idle_rounds: int = 5  # after which the primal takes over
+
+    # Non-smooth losses.
+    stiffness_growth: float = 4.0  # from one step of the multipliers to the next
+    solved_share: float = 1e-3  # of the rows' gap: a round that gains less ends its subproblem
+    most_primal: float = 2000.0  # columns, with which the primal may take over from the dual
+    primal_rounds: float = 40.0  # that the primal is expected to take
+    primal_row: float = 30.0  # the cost of a row in such a round, or in an epoch of the dual
+    primal_round: float = 1e5  # and of the round itself
+    nonsmooth_idle_rounds: int = 10  # in which the dual may fail to halve its gap
+    idle_share: float = 0.1  # of the primal's cost, after which two such rounds are too many
+
+    # Newton steps outside the rounds.
+    slow_rounds: int = 8  # after which a run looks for nearly dependent columns
+    brief_polish: float = 1e8  # the cost up to which they follow an estimator's solve
+    polish_passes: float = 60.0  # or else so many passes over the matrix
+
+    # Certificates.
+    skipped_checks: int = 5  # in a row, where they are unlikely to end the run
+    most_corrected: float = 3000.0  # the largest order of a factorisation
+    always_corrected: float = 50.0  # so few columns cost too little to heed a limit
+    base_allowance: float = 2e7  # that any run may spend on factorisations
+    entry_allowance: float = 4.0  # that each epoch adds for an entry of A
+    hessian_product: float = 2.0  # the cost of a product with the Hessian, for each unit of work
+    hessian_call: float = 3e4  # and beside that
+    least_products: float = 15.0  # that a factor must cost, for products to be tried first
+    brief_pass: float = 1e4  # work below which correcting an intercept beats an estimate
+    cold_gap: float = 1e-3  # of the objective, from which a first point is not corrected
+    sample_work: float = 1e5  # of a pass, from which a sample of the rows may take a correction
+    sample_rows: float = 4.0  # that it needs for each column
+    sample_share: float = 1 / 16  # of the rows, at least
+    sample_cost: float = 20.0  # of its factor at most, for each unit of a pass's work
+
+    # Paths.
+    least_walked: float = 2.0  # strengths, from which the core follows a path
+    screening_work: float = 2e4  # of a pass, below which a segment takes all the columns
+    screening_columns: float = 32.0  # likewise
+    segment_fall: float = 0.45  # of the strength, over one segment
+    screening_margin: float = 1.1  # by which a slope may grow over a segment, and be foreseen
+    screening_share: float = 0.6  # of the columns, beyond which all are taken
+    bound_row_work: float = 30.0  # from which a screening bound costs less than all the products
+    segment_entries: int = 2**17  # of a segment's points and dual points
+    least_spared: float = 1000.0  # columns, from which a path leaves out those that it cannot use
+    least_saving: float = 2e4  # on one pass, from which a squared loss is put on fewer rows
+    compression_cube: float = 0.05  # the cost of that, over the cube of the columns
+    kept_duals: float = 2.0**16  # entries, up to which a path always keeps its dual points
+
+    def values(self) -> dict[str, Any]:
+        """Every constant by its name, with those of the core."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        names = (name for name, kind in vars(_core.Tuning).items() if isinstance(kind, property))
+        return {name: getattr(self.core, name) for name in names} | own
+
+    def changed(self, **changes: Any) -> "Tuning":
+        core = self.core.copy()
+        for name in [name for name in changes if hasattr(core, name)]:
+            setattr(core, name, changes.pop(name))
+        return replace(self, core=core, **changes)
+
+
+_current = ContextVar("tuning", default=Tuning())  # noqa: B039 (it is frozen)
+
+tuning = _current.get
+
+
+@contextmanager
+def using(constants: Tuning, threads: int) -> Iterator[None]:
+    """Sets what this thread's solves may use, here and in the core."""
+    earlier, token = _core.most_threads(), _current.set(constants)
+    _core.use(constants.core, threads)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        _core.use(tuning().core, earlier)
+
+
+@contextmanager
+def tuned(**changes: float) -> Iterator[None]:
+    """For tests and benchmarks: with other values of some constants, of either language."""
+    with using(tuning().changed(**changes), _core.most_threads()):
+        yield
