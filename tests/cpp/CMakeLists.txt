@@ -22,6 +22,7 @@ target_link_libraries(eigen_test PRIVATE Eigen3::Eigen)
 target_link_libraries(solve_test PRIVATE Eigen3::Eigen)
 
 if(REAPPROX_SANITIZE)
+  target_compile_options(solve_test PRIVATE -O0)  # it has much to compile, and little to run
   return()
 endif()
 
@@ -39,6 +40,7 @@ add_test(NAME consumer
     --build-and-test ${CMAKE_CURRENT_SOURCE_DIR}/consumer ${CMAKE_CURRENT_BINARY_DIR}/consumer
     --build-generator ${CMAKE_GENERATOR} --build-makeprogram ${CMAKE_MAKE_PROGRAM}
     --build-options -DCMAKE_PREFIX_PATH=${prefix} -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
+      -DCMAKE_CXX_COMPILER_LAUNCHER=${CMAKE_CXX_COMPILER_LAUNCHER}
     --test-command consumer)
 add_test(NAME consumer_solve COMMAND ${CMAKE_CURRENT_BINARY_DIR}/consumer/solve)
 set_tests_properties(consumer PROPERTIES FIXTURES_SETUP consumed)
