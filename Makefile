@@ -7,6 +7,8 @@ export PATH := $(BIN):$(PATH)
 # Most installed modules are never imported, so Python compiles and caches only those that are.
 PIP_INSTALL := pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
+# Ninja cannot join the job server of make before 4.4.
+unexport MAKEFLAGS
 LOCK := tests/locked.txt
 LOCKED_INSTALL := $(BIN)/$(PIP_INSTALL) --constraint $(LOCK)
 
@@ -15,22 +17,41 @@ PACKAGE := pyproject.toml $(CORE) $(shell find python -name '*.py')
 CPP := $(shell find cpp tests/cpp bench/micro -name '*.[ch]pp')
 BUILD_TOOLS := cmake ninja pybind11 scikit-build-core
 WERROR := REAPPROX_WERROR=$(if $(CI),ON,OFF)
-INSTALL := $(LOCKED_INSTALL) --no-build-isolation -Cbuild-dir=build/python \
+EXTENSION := --no-build-isolation -Cbuild-dir=build/python \
 	-Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -Ccmake.define.$(WERROR)
-CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -D$(WERROR) \
-	-DCMAKE_PREFIX_PATH="$$(echo "$(CURDIR)"/.venv/lib/*/site-packages/cmeel.prefix)"
+INSTALL := $(LOCKED_INSTALL) $(EXTENSION)
+CMEEL := $$(echo "$(CURDIR)"/.venv/lib/*/site-packages/cmeel.prefix)
+CONFIGURE := $(BIN)/cmake -S . -G Ninja -DREAPPROX_TESTS=ON -D$(WERROR) -DCMAKE_PREFIX_PATH="$(CMEEL)"
 # The analyser never reaches the end of a solver's paths, so each function gets Clang's shallow budget.
-TIDY := clang-tidy --quiet \
+TIDY := $(BIN)/clang-tidy --quiet \
 	$(addprefix --extra-arg=,-fno-openmp -Xclang -analyzer-config -Xclang max-nodes=75000)
 PYTEST := pytest --numprocesses 2 --dist worksteal
 # Where versions are free, one library's deprecation of another's call is no error.
 UNLOCKED := -W always::deprecations.BetweenOthers
 
-.PHONY: demo test test-cpp kernels test-python lint format site bench peers paper cluster \
-	cpp fuzz sanitize races wheel newest oldest lock
+# Python is not instrumented, so it must load the sanitizer first, with the C++ library whose
+# exceptions that intercepts. It frees little at exit, so only the C++ tests look for leaks.
+SANITIZED := ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)"
+
+# The tiers of the Python tests. They leave out the public data sets, whose tests are then skipped.
+WITHOUT_DATA := env -u REAPPROX_DATA -u REAPPROX_REQUIRE_DATA
+QUICK_TESTS := matrix models paths problem methods/test_smooth_fits.py \
+	estimators/test_against_sklearn.py cli/test_fit.py project/test_layers.py
+CORE_TESTS := methods/test_approx.py methods/test_smooth_fits.py models/test_every_loss.py \
+	models/test_cox.py paths/test_path.py problem matrix/test_storage.py
+LIBRARY_TESTS := files distributed/test_row_order.py released/test_stored.py test_plot.py \
+	$(patsubst %,estimators/test_%.py,conventions export frames switching)
+
+.PHONY: demo quick test test-cpp kernels test-python lint lint-python tidy-bindings tidy-tests \
+	format site bench peers paper cluster cpp fuzz sanitize sanitize-cpp sanitize-python races \
+	wheel newest oldest lock
 
 demo: .venv/installed
 	$(BIN)/reapprox demo
+
+quick: .venv/developing
+	$(WITHOUT_DATA) $(BIN)/$(PYTEST) --quiet $(addprefix tests/python/,$(QUICK_TESTS))
 
 test: test-cpp kernels test-python
 
@@ -43,14 +64,28 @@ kernels: cpp
 test-python: .venv/developing
 	$(BIN)/$(PYTEST)
 
-lint: cpp
+lint: lint-python tidy-bindings tidy-tests
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+lint-python: .venv/developing
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CPP)
-	{ printf -- '-p build/python %s\n' cpp/bindings/*.cpp; \
-	  printf -- '-p build/cpp %s\n' tests/cpp/*/*_test.cpp bench/micro/*.cpp; } \
-	  | xargs -L 1 -P 2 $(BIN)/$(TIDY)
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml reapprox._core
+
+# clang-tidy reads many sources as one, and so each header once. Its analyser follows included
+# sources only from a file whose name has "UnifiedSource".
+tidy-bindings: .venv/developing
+	mkdir -p build/tidy
+	printf '#include "../../%s"  // NOLINT(bugprone-suspicious-include)\n' \
+	  $(filter cpp/bindings/%.cpp,$(CPP)) > build/tidy/UnifiedSource-bindings.cpp
+	$(TIDY) -p build/python build/tidy/UnifiedSource-bindings.cpp
+
+tidy-tests: .venv/developing
+	mkdir -p build/tidy
+	tests/cpp/unify $(sort $(filter %_test.cpp bench/%.cpp,$(CPP))) > build/tidy/UnifiedSource-tests.cpp
+	$(TIDY) build/tidy/UnifiedSource-tests.cpp -- -std=c++17 -Wall -Wextra -Wno-return-type \
+	  -fopenmp-simd -DREAPPROX_OPENMP_SIMD -I. -Icpp/include -Itests/cpp -isystem "$(CMEEL)/include/eigen3"
 
 format: .venv/developing
 	$(BIN)/ruff check --fix-only
@@ -87,16 +122,23 @@ cpp: .venv/developing
 	$(CONFIGURE) -B build/cpp -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
 	$(BIN)/cmake --build build/cpp
 
-sanitize: SANITIZERS := address,undefined
+sanitize: sanitize-cpp sanitize-python
+
+# A sanitizer reports on the process's own standard error, which pytest must then leave alone.
+sanitize-python: .venv-sanitized/installed
+	$(WITHOUT_DATA) $(SANITIZED) .venv-sanitized/bin/$(PYTEST) $(UNLOCKED) --capture=sys \
+	  $(addprefix tests/python/,$(CORE_TESTS) $(LIBRARY_TESTS))
+
+sanitize-cpp: SANITIZERS := address,undefined
 races: SANITIZERS := thread
-sanitize races: .venv/developing
+sanitize-cpp races: .venv/developing
 	$(CONFIGURE) -B build/$@ -DREAPPROX_SANITIZE=$(SANITIZERS)
 	$(BIN)/cmake --build build/$@
 	$(BIN)/ctest --test-dir build/$@ --output-on-failure --parallel 2
 
-wheel: .venv-newest/installed
+wheel: .venv-wheel/installed
 
-newest: .venv-newest/testing
+newest: .venv-newest/installed
 	.venv-newest/bin/$(PYTEST) $(UNLOCKED)
 
 # The build tools are pinned as well, so pip must not fetch others in isolation.
@@ -130,24 +172,33 @@ lock:
 	touch $@
 
 .venv-packaging/installed:
-	$(NEWEST_PYTHON) -m venv $(@D)
-	$(@D)/bin/$(PIP_INSTALL) auditwheel build cmake ninja patchelf
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/$(PIP_INSTALL) auditwheel build patchelf
 	touch $@
 
-# The wheel is built from the source archive, and repaired so that it carries its own OpenMP
-# library. It must then run the demo with nothing but its required dependencies.
-.venv-newest/installed: PACKAGING := PATH="$(CURDIR)/.venv-packaging/bin:$$PATH"
-.venv-newest/installed: .venv-packaging/installed $(PACKAGE)
+# The wheel takes the extension that .venv has compiled, and is repaired so that it carries its own
+# OpenMP library. It must then run the demo with nothing but its required dependencies.
+.venv-wheel/installed: .venv/developing .venv-packaging/installed $(PACKAGE)
 	rm -rf build/wheel dist/*.whl
-	$(PACKAGING) python -m build --outdir build/wheel -Ccmake.define.$(WERROR)
-	$(PACKAGING) auditwheel repair --wheel-dir dist build/wheel/*.whl
-	$(NEWEST_PYTHON) -m venv --clear $(@D)
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel $(EXTENSION) .
+	PATH="$(CURDIR)/.venv-packaging/bin:$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
+	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/$(PIP_INSTALL) dist/*.whl
 	$(@D)/bin/reapprox demo
 	touch $@
 
-.venv-newest/testing: .venv-newest/installed
-	$(@D)/bin/$(PIP_INSTALL) "$$(echo dist/*.whl)[test]"
+build/source/made: .venv-packaging/installed $(PACKAGE)
+	rm -rf $(@D)
+	.venv-packaging/bin/python -m build --sdist --outdir $(@D)
+	touch $@
+
+# These install as a user does: from the source archive, in isolation, and with no lock.
+.venv-sanitized/installed: VARIANT := -Ccmake.define.REAPPROX_SANITIZE=address,undefined \
+	-Cinstall.strip=false
+.venv-newest/installed .venv-sanitized/installed: build/source/made
+	$(NEWEST_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/$(PIP_INSTALL) -Ccmake.define.$(WERROR) $(VARIANT) \
+	  "$$(echo build/source/*.tar.gz)[test]"
 	touch $@
 
 # adelie needs NumPy 1, and so an environment of its own.
