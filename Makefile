@@ -71,7 +71,8 @@ lint-python: .venv/developing
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml reapprox._core
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
+	  --allowlist tests/stubtest_allowlist.txt reapprox._core
 
 # clang-tidy reads many sources as one, and so each header once. Its analyser follows included
 # sources only from a file whose name has "UnifiedSource".

@@ -103,6 +103,10 @@ def _classes(A: Any, count: int) -> np.ndarray:
     return (2 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
 
 
+def _factor(rows: int, count: int, rng: np.random.Generator) -> Any:
+    return sparse.csr_matrix((np.ones(rows), rng.integers(count, size=rows), np.arange(rows + 1)))
+
+
 def _hashed(A: Any, columns: int) -> Any:
     """The same columns, scattered among many empty ones."""
     entries, rng = A.tocoo(), np.random.default_rng(4)
@@ -127,8 +131,12 @@ def jobs() -> dict[str, Job]:
     survival = ra.Cox(risk, risk < np.quantile(risk, 0.7))
     probes = np.ascontiguousarray(table[:5_000])
     close, side = data.correlated(10_000, 400, 0.99, informative=100)
-    bands = data.correlated(300, 100, 0.99)[0]
-    levels = bands[:, ::25] + np.random.default_rng(5).standard_normal((300, 4))
+    survey, vote = data.correlated(20_000, 300, 0.5, informative=100)
+    large, kind = data.correlated(1_500, 1_500, 0.5, informative=500)
+    rng = np.random.default_rng(5)
+    scores = census @ rng.standard_normal((census.shape[1], 4)) + rng.standard_normal((20_000, 4))
+    levels = sparse.hstack([_factor(20_000, count, rng) for count in (1_000, 300)], "csc")
+    wage = levels @ rng.standard_normal(1_300) + rng.standard_normal(20_000)
     fitted = {"intercept": True}
     solves = {
         "Lasso, text": _problem(text, ra.Squared(topic), 3e-3),
@@ -149,11 +157,20 @@ def jobs() -> dict[str, Job]:
         "group logistic, census": _grouped(census, ra.Logistic(income), 10, 1e-3),
         "group Lasso, text": _grouped(text, ra.Squared(topic), 4, 2e-2),
         "group Lasso, targets": partial(
-            ra.Problem, bands, ra.Squared(levels), ra.GroupPenalty(np.arange(100), 0.3), **fitted
+            ra.Problem,
+            census,
+            ra.Squared(scores),
+            ra.GroupPenalty(np.arange(census.shape[1]), 2),
+            **fitted,
         ),
+        "l1 logistic, large": _problem(large, ra.Logistic(kind), 1e-2),
+        "SVM, large": _problem(large, ra.Hinge(kind), l2=100),
+        "l2 quantile, tall": _problem(30 * visits + 100, ra.Quantile(counts), l2=1, **fitted),
+        "least squares, levels": _problem(levels, ra.Squared(wage), **fitted),
+        "Poisson, levels": _problem(levels, ra.Poisson(np.exp(wage / 3).round() + 1), **fitted),
+        "logistic, survey": _problem(np.ascontiguousarray(survey), ra.Logistic(vote), **fitted),
         "l2 logistic, collinear": _problem(close, ra.Logistic(side), l2=1e-2, **fitted),
         "l1 logistic, collinear": _problem(close, ra.Logistic(side), 1e-3, **fitted),
-        "l1 logistic, weak, text": _problem(text, ra.Logistic(topic), 1e-3),
         "l2 Huber, wide": _problem(wide, ra.Huber(label, delta=0.1), l2=1, **fitted),
         "ridge, text": _problem(by_rows, ra.Squared(topic), l2=0.1, **fitted),
         "ridge, wide": _problem(wide, ra.Squared(label), l2=1, **fitted),
@@ -176,6 +193,7 @@ def jobs() -> dict[str, Job]:
         "path, Lasso, wide": _problem(wide, ra.Squared(label), 1, **fitted),
         "path, Lasso, rare words": _problem(notes, ra.Squared(tone), 1, **fitted),
         "path, logistic, genes": _problem(genes, ra.Logistic(response > 0), 1, **fitted),
+        "path, logistic, wide": _problem(wide, ra.Logistic(label), 1, **fitted),
         "path, logistic, hashed": _problem(_hashed(notes, 2**19), ra.Logistic(tone), 1, **fitted),
         "path, Poisson": _problem(visits, ra.Poisson(counts), 1, **fitted),
         "path, group Lasso": _grouped(genes, ra.Squared(response), 5, 1),

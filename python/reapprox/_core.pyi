@@ -200,12 +200,12 @@ class Tuning(_Bound):  # the constants that Python reads too; tuning.def has the
     blas_product: float
     coordinate_step: float
     near_strength: float
-    rounds_before_leaps: int
+    slow_rounds: int
+    weak_l2: float
+    round_row: float
     cached_pair: float
     gram_entry: float
     factor_product: float
-    inexact_charge: float
-    lbfgs_charge: float
     largest_gram: int
     def __init__(self) -> None: ...
     def copy(self) -> Tuning: ...

@@ -26,20 +26,18 @@ class Tuning:
     dual_columns: float = 200.0  # up to which the columns' own Gram matrix is cheap
     dual_trace: float = 30.0  # of the loss's Hessian over l2, below which any route is quick
     mild_condition: float = 10.0
-    dual_idle_rounds: int = 5  # after which the primal takes over
 
     # Non-smooth losses.
     stiffness_growth: float = 4.0  # from one step of the multipliers to the next
     solved_share: float = 1e-3  # of the rows' gap: a round that gains less ends its subproblem
     most_primal: float = 2000.0  # columns, with which the primal may take over from the dual
     primal_rounds: float = 40.0  # that the primal is expected to take
-    primal_row: float = 30.0  # the cost of a row in such a round, or in an epoch of the dual
-    primal_round: float = 1e5  # and of the round itself
-    nonsmooth_idle_rounds: int = 10  # in which the dual may fail to halve its gap
-    idle_share: float = 0.1  # of the primal's cost, after which two such rounds are too many
+    primal_round: float = 1e5  # the cost of such a round, beside its passes
+    idle_share: float = (
+        0.1  # of the primal's cost, after which two idle rounds of the dual are too many
+    )
 
     # Newton steps outside the rounds.
-    slow_rounds: int = 8  # after which a run looks for nearly dependent columns
     brief_polish: float = 1e8  # the cost up to which they follow an estimator's solve
     polish_passes: float = 60.0  # or else so many passes over the matrix
 
@@ -66,11 +64,9 @@ class Tuning:
     segment_fall: float = 0.45  # of the strength, over one segment
     screening_margin: float = 1.1  # by which a slope may grow over a segment, and be foreseen
     screening_share: float = 0.6  # of the columns, beyond which all are taken
-    bound_row_work: float = 30.0  # from which a screening bound costs less than all the products
     segment_entries: int = 2**17  # of a segment's points and dual points
     least_spared: float = 1000.0  # columns, from which a path leaves out those that it cannot use
     least_saving: float = 2e4  # on one pass, from which a squared loss is put on fewer rows
-    compression_cube: float = 0.05  # the cost of that, over the cube of the columns
     kept_duals: float = 2.0**16  # entries, up to which a path always keeps its dual points
 
     def values(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ foreach(test io/libsvm
     loss/logistic matrix/eigen matrix/gram matrix/passes
     penalty/elastic_box penalty/groups penalty/selection
     platform/team platform/vector sampling/sampler solver/active_set solver/coordinate_solver
-    solver/packed_oracle survival/risks working_set/solve)
+    solver/packed_oracle loss/risks working_set/solve)
   get_filename_component(name ${test} NAME)
   add_executable(${name}_test ${test}_test.cpp)
   target_link_libraries(${name}_test PRIVATE reapprox_checks)

@@ -33,9 +33,8 @@ from reapprox._vectors import greatest, least, positive
 _FLOOR = 1e-9
 # Of the loss: what rounding may hide in a correction whose dual point is still used.
 _MOST_DOUBT = 1e-6
-# Relative to the data, the slope, curvature and width from which a penalty barely holds a column.
+# Relative to the data, the slope and the width from which a penalty barely holds a column.
 _WEAK_L1 = 1e-8
-_WEAK_L2 = 1e-9
 _WIDE_BOX = 1e14
 # Of the needed length, for each step of a translation. Later ones undo rounding, or a correction.
 _MARGINS = (1.01, 4.0, 16.0, 64.0)
@@ -238,7 +237,7 @@ class DualityGap:
         norms = self._smooth.norms
         weak = penalty.thresholds <= weak_slope * norms
         if penalty.has_l2:
-            weak &= penalty.l2 <= _WEAK_L2 * self._smooth.squares
+            weak &= penalty.l2 <= tuning().core.weak_l2 * self._smooth.squares
         if penalty.has_bounds:
             half_widths = penalty.upper / 2 - penalty.lower / 2
             weak &= half_widths >= _WIDE_BOX * weak_slope / positive(norms)

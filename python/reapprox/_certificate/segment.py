@@ -1,4 +1,4 @@
-"""The gaps of a whole segment of a path, from about one pass over the matrix.
+"""The gaps of a whole segment of a path, from one pass over the matrix for each batch of its points.
 
 Each point comes with a dual point u in the domain of the loss's conjugate, and with the sum F of
 the rows' Fenchel-Young terms there. F is convex in u, and at most the loss at u = 0. So for the
@@ -11,14 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _core
-from reapprox._caching import cached_property
 from reapprox._certificate.dual_vector import mean_terms
 from reapprox._certificate.gap import may_escape, unpenalised_columns
-from reapprox._certificate.screening_bound import ScreeningBound
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.conditioning import sparse_means
 from reapprox._problem.primal import Primal
-from reapprox._tuning import tuning
 
 
 class Segment(NamedTuple):
@@ -36,7 +33,7 @@ class Verdict(NamedTuple):
     objectives: Vector
     gaps: Vector
     scales: Vector  # the multiple of each dual point that is behind its gap
-    slopes: Vector  # roughly each column's least and greatest over the strength, if asked for
+    slopes: Vector  # each column's least and greatest over the strength, if asked for
     missed: Mask | None  # the other columns that may want to move, if there are any
 
 
@@ -54,7 +51,7 @@ class SegmentCertifier:
         strengths, columns, x, duals, losses, fenchel_young = segment
         slopes, missed = np.empty((2, 0)), None
         if columns.size < self._size:
-            slopes = self._slopes(segment)
+            slopes = _core.extremes(self._matrix, duals, 1 / strengths).reshape(2, -1)
             if (is_missed := self._unsettled(segment, slopes)).any():
                 missed = is_missed
                 columns = np.union1d(columns, missed.nonzero()[0])
@@ -75,24 +72,6 @@ class SegmentCertifier:
         with np.errstate(invalid="ignore"):
             gaps = scales * fenchel_young + (1 - scales) * losses + own
         return Verdict(losses + values, gaps, scales, slopes, missed)
-
-    @cached_property
-    def _bound(self) -> ScreeningBound:
-        return ScreeningBound(self._matrix)
-
-    def _slopes(self, segment: Segment) -> Vector:
-        """They are exact for each of the other columns that a bound does not settle."""
-        strengths, duals = segment.strengths, segment.duals
-        if self._matrix.work < tuning().bound_row_work * duals.shape[1]:
-            return _core.extremes(self._matrix, duals, 1 / strengths).reshape(2, -1)
-        slopes, reach = self._bound.around(strengths, duals)
-        bounds = slopes.copy()
-        bounds[0] -= reach
-        bounds[1] += reach
-        if (doubtful := self._unsettled(segment, bounds).nonzero()[0]).size:
-            exact = _core.extremes(self._matrix.take(doubtful), duals, 1 / strengths)
-            slopes[:, doubtful] = exact.reshape(2, -1)
-        return slopes
 
     def _unsettled(self, segment: Segment, slopes: Vector) -> Mask:
         """The other columns, but for those that the strongest penalty holds at 0 against these

@@ -39,7 +39,7 @@ class Screening:
             return strengths.size
         ahead = strengths[: _MOST_BATCHES * _core.batch_size] / strengths[0]
         is_near = (ahead >= tuning().segment_fall) & (ahead <= 1 / tuning().segment_fall)
-        count = is_near.size if is_near.all() else int(is_near.argmin())
+        count = is_near.size if is_near.all() else max(1, int(is_near.argmin()))
         return count if count < _core.batch_size else count - count % _core.batch_size
 
     def restart(self, gradient: Vector, strength: float) -> None:

@@ -14,11 +14,11 @@ from reapprox._problem.conditioning import inverse_of
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
+from reapprox._tuning import tuning
 
 _MOST_COLUMNS = 2000
 _PRECISION = 1e-3  # the last step's share of any coefficient; the error is about its square
 _LAST_DIGITS = 1e-9  # the same for a quadratic, whose further steps only remove rounding
-_WEAK_L2 = 1e-9  # of a column's squares
 _MOST_STEPS = 20
 _MOST_HALVINGS = 10
 _SHRINKING = 0.25  # of Newton's decrement, from one step to the next
@@ -51,7 +51,9 @@ def resolved(form: Primal, at: Evaluation) -> Evaluation:
 
 def _unpenalised(form: Primal, at: Evaluation) -> Indices:
     penalty, squares = form.penalty, form.smooth.squares
-    is_weak = (penalty.thresholds == 0) & (penalty.l2 <= _WEAK_L2 * squares) & (squares > 0)
+    is_weak = (
+        (penalty.thresholds == 0) & (penalty.l2 <= tuning().core.weak_l2 * squares) & (squares > 0)
+    )
     return np.flatnonzero(is_weak & penalty.is_free(at.x))
 
 

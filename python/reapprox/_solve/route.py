@@ -150,7 +150,7 @@ def compresses(form: Primal, solves: int, options: Options) -> bool:
     saving = matrix.work - costs.dense_entry * n**2
     if saving < max(tuning().least_saving, matrix.work / 2):
         return False
-    price = matrix.gram_cost(0) + tuning().compression_cube * n**3
+    price = matrix.gram_cost(0) + costs.blas_product * n**3
     return price <= min(2 * solves * saving, 1e9 * options.max_time)
 
 

@@ -125,5 +125,4 @@ def check_path(seed):
 def test_no_point_of_a_path_gets_a_false_claim(seeds, tune):
     tune(screening_work=0)
     tune(screening_columns=0)
-    tune(bound_row_work=0)
     assert failures(check_path, seeds) == {}

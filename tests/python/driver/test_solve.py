@@ -199,7 +199,7 @@ def test_bad_options_are_named(options):
     ],
 )
 def test_verbose_2_names_each_choice(changes, choices, capsys):
-    ra.solve(random_spec(0, 24, 210, storage="csc").but(**changes).problem(), verbose=2)
+    ra.solve(random_spec(0, 24, 210, storage="csc", **changes).problem(), verbose=2)
     printed = capsys.readouterr().err
     for subject, choice in zip(["problem", "route", "dual point"], choices, strict=True):
         assert re.search(f"^{subject}: .*({choice})", printed, re.MULTILINE)

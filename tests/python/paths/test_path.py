@@ -191,7 +191,6 @@ def test_bad_options_are_named(options, message):
         ra.path(random_spec(5, l2=1).problem(), **options)
 
 
-@pytest.mark.parametrize("row_work", [0, np.inf], ids=["bounded", "multiplied"])
 @pytest.mark.parametrize("margin", [1.1, 0.5], ids=["foreseen", "missed"])
 @pytest.mark.parametrize("storage", ["single", "csc"])
 @pytest.mark.parametrize(
@@ -203,11 +202,10 @@ def test_bad_options_are_named(options, message):
     ],
 )
 def test_segments_of_a_wide_path_are_certified_on_all_columns(
-    loss, options, storage, margin, row_work, monkeypatch, tune
+    loss, options, storage, margin, monkeypatch, tune
 ):
     tune(screening_work=0)
     tune(screening_margin=margin)
-    tune(bound_row_work=row_work)
     spec = random_spec(0, 40, 400, loss, 0.3, l1=1.0, storage=storage, **options)
     passes = []
     slopes = segment.SegmentCertifier._slopes

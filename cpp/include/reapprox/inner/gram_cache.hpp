@@ -105,9 +105,8 @@ class GramCache {
     if (size > largest_) return infinity;
     double cost = known < size ? model.hessian->rows_cost(known) : 0;
     if (is_rough_enough(model)) cost *= tuning().single_precision_share;
-    const double uses =
-        (is_quadratic_ ? tuning().quadratic_uses : 1) *
-        std::min(solves_, is_predicted_ ? tuning().corrector_uses : tuning().path_uses);
+    const double uses = (is_quadratic_ ? tuning().quadratic_uses : 1) *
+                        (is_predicted_ ? std::min(solves_, tuning().corrector_uses) : 1);
     return (cost + tuning().gram_entry * static_cast<double>(size * size)) / uses;
   }
 

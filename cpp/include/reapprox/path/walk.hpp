@@ -162,10 +162,10 @@ class Walk {
     const double gap = dual_points().estimate(*rounds_.point());
     shortfall_ = gap / wanted_gap();
     if (shortfall_ <= 1 && try_to_arrive({})) return;
-    idle_rounds_ = gap < tuning().path_progress * least_gap_ ? 0 : idle_rounds_ + 1;
+    idle_rounds_ = gap < least_gap_ / 2 ? 0 : idle_rounds_ + 1;
     least_gap_ = std::min(least_gap_, gap);
     const Index rounds = rounds_.counts().rounds;
-    if (idle_rounds_ > tuning().path_idle_rounds ||
+    if (idle_rounds_ > tuning().slow_rounds ||
         static_cast<double>(rounds) >= program_.most_rounds) {
       give_up();
     }

@@ -122,8 +122,8 @@ class Rounds {
   }
 
  private:
-  /// A round may focus on the slowest coordinates first, and may have to repeat its main task.
-  enum class Stage { between, focusing, solving, repeating, ending };
+  /// A round may have to repeat its task.
+  enum class Stage { between, solving, repeating, ending };
 
   [[nodiscard]] const Smooth& smooth() const { return *program_.smooth; }
   [[nodiscard]] const Penalty& penalty() const { return *program_.penalty; }
@@ -157,31 +157,20 @@ class Rounds {
     const double enough = std::min(tuning().while_shrinking,
                                    std::pow(tuning().last_margin / std::max(shortfall, 1.0), 2));
     if (enough > choice_.reduction * std::sqrt(choice_.reduction)) choice_.reduction = enough;
-    if (program_.is_predicted) choice_.reduction = std::max(enough, tuning().of_a_corrector);
+    if (program_.is_predicted) choice_.reduction = std::max(enough, tuning().least_left);
 
-    Columns slowest = selection.slowest(inverse_norms_);
-    slowest.empty() ? pose_main_task(Stage::solving) : pose_focus(std::move(slowest));
+    pose(Stage::solving);
   }
 
-  void pose(Stage stage, Columns columns, double reduction) {
+  void pose(Stage stage) {
+    Columns columns = grams_.arrange(choice_.columns);
     PenaltyPtr terms = penalty().take(columns);
     task_ = std::make_unique<Task>(smooth().model(at_, std::move(columns), floor_),
-                                   std::move(terms), reduction);
-    task_->seed = ++seed_;
-    if (program_.has_dominant_rows) task_->inexact_charge = tuning().dominated_charge;
+                                   std::move(terms), choice_.reduction);
     stage_ = stage;
     is_solved_ = false;
-  }
-
-  void pose_focus(Columns columns) {
-    pose(Stage::focusing, std::move(columns), epsilon);
-    task_->gram = GramCache::fresh(task_->model);
-    task_->is_warm = true;
-    portfolio_.begin(*task_);
-  }
-
-  void pose_main_task(Stage stage) {
-    pose(stage, grams_.arrange(choice_.columns), choice_.reduction);
+    task_->seed = ++seed_;
+    if (program_.has_dominant_rows) task_->inexact_charge = tuning().dominated_charge;
     task_->is_predicted = program_.is_predicted;
     task_->needs_proof = stage == Stage::repeating;
     // L-BFGS would stop short on a stiff loss, and so spoil the multipliers.
@@ -212,13 +201,9 @@ class Rounds {
   /// A round that fails to lower the objective is done again, under the rule that the paper proves.
   void take_next_stage(bool has_fallen) {
     const Stopwatch stopwatch(trace_.back().selection);
-    if (stage_ == Stage::focusing) {
-      pose_main_task(Stage::solving);
-      return;
-    }
     if (!has_fallen) grams_.distrust();
     if (!has_fallen && stage_ == Stage::solving) {
-      pose_main_task(Stage::repeating);
+      pose(Stage::repeating);
     } else {
       stage_ = Stage::ending;
     }
@@ -237,8 +222,7 @@ class Rounds {
     }
     const PointPtr from = at_;
     const Move move =
-        LineSearch(smooth(), from, task_->model, *task_->penalty, stage_ == Stage::focusing)
-            .towards(task_->x);
+        LineSearch(smooth(), from, task_->model, *task_->penalty, false).towards(task_->x);
     at_ = move.to;
     if (move.share == 1 && !move.is_further) {
       last_step_ = {task_->gram.entries ? task_->gram.source : task_->model.hessian, from, at_,
@@ -273,7 +257,7 @@ class Rounds {
       at_ = rescale(smooth(), penalty(), at_);
     }
     // The solve of a stiff loss has too few rounds to wait.
-    const bool is_due = is_stiff() || counts_.rounds >= tuning().rounds_before_leaps;
+    const bool is_due = is_stiff() || counts_.rounds >= tuning().slow_rounds;
     if (is_due && smooth().traits().loss.flattens) take_leaps();
     trace_.back().objective = at_->value + penalty().value(at_->x);
     ++counts_.rounds;

@@ -11,13 +11,14 @@ from reapprox import _checks, _memory, _soundness
 from reapprox._checks import EPS, Vector
 from reapprox._problem.matrices import storage
 from reapprox._problem.matrices.symmetric import Symmetric
+from reapprox._tuning import tuning
 from reapprox._vectors import positive
 
 # The limits below are for Q scaled to a unit diagonal.
 _ASYMMETRY = 1e-4  # that counts as rounding; x'Qx does not depend on it
 _ULPS = 16  # by which an entry may be off
-# A sparse Q is factorised if its band has at most so many entries, and takes so many products.
-_BAND_ENTRIES, _BAND_PRODUCTS = 5e7, 1e11
+# A sparse Q is factorised only if its band takes at most so many products.
+_BAND_PRODUCTS = 1e11
 _PROBE_STEPS = 300
 
 
@@ -95,7 +96,7 @@ def _is_definite(Q: Any) -> bool:
     entries = Q.tocoo()
     rows, columns = places[entries.row], places[entries.col]
     width = int((rows - columns).max()) + 1
-    if size * width > _BAND_ENTRIES or size * width**2 > _BAND_PRODUCTS:
+    if size * width > tuning().band_entries or size * width**2 > _BAND_PRODUCTS:
         return not _meets_negative_curvature(Q)
     band = np.zeros((width, size), order="F")
     band[np.abs(rows - columns), np.minimum(rows, columns)] = entries.data

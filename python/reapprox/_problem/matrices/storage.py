@@ -138,7 +138,9 @@ def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:
 
 def arrays_of(stored: Stored) -> tuple[int, NDArray[Any], NDArray[Any], NDArray[Any]]:
     """The height and the arrays of a CSC matrix, as the core takes them."""
-    return stored.shape[0], stored.indptr, stored.indices, stored.data
+    arrays = stored.indptr, stored.indices, stored.data
+    outer, inner, values = (each if each.flags.aligned else each.copy() for each in arrays)
+    return stored.shape[0], outer, inner, values
 
 
 @functools.cache

@@ -103,7 +103,7 @@ class DualFirstRun(Staged):
             work * work / rows * tuning().core.cached_pair
             + tuning().core.factor_product * columns**3
         )
-        epoch = 2 * work + tuning().primal_row * rows
+        epoch = 2 * work + tuning().core.round_row * rows
         self._most_epochs = tuning().primal_rounds * (epoch + gram + tuning().primal_round) / epoch
 
     def advance(self, budget: float) -> bool:
@@ -145,5 +145,5 @@ class DualFirstRun(Staged):
         patience = tuning().idle_share if is_idle else 1.0
         return (
             self.epochs > patience * self._most_epochs
-            or self._idle_rounds >= tuning().nonsmooth_idle_rounds
+            or self._idle_rounds >= tuning().core.slow_rounds
         )

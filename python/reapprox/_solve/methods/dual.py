@@ -55,7 +55,7 @@ class DualRun(Staged):
         )
         self._least_error = min(self._least_error, error)
         self.shortfall = math.inf
-        if self._idle_rounds >= tuning().dual_idle_rounds:
+        if self._idle_rounds >= tuning().core.slow_rounds:
             self._context.choices.append("route: then the primal, as the dual made no progress")
             self._begin(self._start(self._form, self.point(), self._context))
             self._dual, self.likely_gap = None, 0.0

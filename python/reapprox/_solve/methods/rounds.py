@@ -47,7 +47,7 @@ class RoundsRun(Run):
         self._form, self._at, self._context, self._remedy = form, at, context, remedy
         self._new_memory, self._is_chosen = partial(_Memory, inner, form, context), bool(inner)
         self._point: _core.Point | None = None  # the core's, once there is work to do
-        self._is_between_rounds, self._count, self._next_remedy = True, 0, tuning().slow_rounds
+        self._is_between_rounds, self._count, self._next_remedy = True, 0, tuning().core.slow_rounds
         if self._is_chosen:  # so that bad step sizes are refused even at an optimal start
             context.memory = context.memory or self._new_memory()
 
