@@ -23,6 +23,7 @@ ROUTES: dict[str, dict[str, float]] = {
     "Gram matrices and the exact solver": {"largest_gram": 0},
     "Gram matrices in single precision": {"rough_products": inf},
     "Newton's method on groups": {"group_newton_steps": inf},
+    "an exact step on the slowest coordinates": {"focus_cost": inf},
     "columns packed in single precision": {"most_packed_work": 0},
     "L-BFGS": {"lbfgs_charge": inf},
     "a path followed in the core": {"least_walked": inf},

@@ -16,11 +16,14 @@ from scipy import sparse
 
 import reapprox as ra
 from bench import data
+from bench.cases import CASES
 from reapprox import estimators
 from reapprox._tuning import tuned
 
 PATIENCE = 10.0  # seconds, for one solve
 _CLEARLY_SLOWER = 10  # a ratio that needs no second run
+# Real text has nearly equal columns, which the generated text lacks.
+_ON_PUBLIC_DATA = ("logistic-news20-1e-3", "enet-news20-1e-3", "svm-news20-1")
 
 Job = Callable[[], list[float]]
 
@@ -200,6 +203,8 @@ def jobs() -> dict[str, Job]:
     }
     found: dict[str, Job] = {name: partial(_solve, each) for name, each in solves.items()}
     found |= {name: partial(_path, each, count=40, ratio=3e-2) for name, each in paths.items()}
+    if data.folder() is not None:
+        found |= {name: partial(_solve, CASES[name].problem) for name in _ON_PUBLIC_DATA}
     return found | {
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),

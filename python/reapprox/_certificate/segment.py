@@ -1,4 +1,4 @@
-"""The gaps of a whole segment of a path, from one pass over the matrix for each batch of its points.
+"""The gaps of a segment of a path, from one pass over the matrix for each batch of its points.
 
 Each point comes with a dual point u in the domain of the loss's conjugate, and with the sum F of
 the rows' Fenchel-Young terms there. F is convex in u, and at most the loss at u = 0. So for the

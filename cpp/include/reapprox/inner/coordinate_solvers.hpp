@@ -158,6 +158,7 @@ class OnColumns final : public InnerSolver {
   bool finish(Task& task) override {
     const auto run = std::move(run_);
     task.x = run->answer();
+    task.column_epochs = run->epochs();
     const double measured = tuning().caution * run->epochs() / task.digits();
     shared_.epochs_a_digit = std::max(measured, run->is_at_limit() ? shared_.epochs_a_digit : 0);
     if (run->epochs() >= shared_.most_epochs) shared_.most_epochs *= 2;

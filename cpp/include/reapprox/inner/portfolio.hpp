@@ -27,7 +27,7 @@ class Portfolio {
   void add(std::shared_ptr<InnerSolver> solver) { solvers_.push_back(std::move(solver)); }
 
   void begin(Task& task) {
-    task.gram_price = grams_.price(task.model);
+    task.gram_price = task.gram.entries ? 0 : grams_.price(task.model);
     is_used_.assign(solvers_.size(), false);
     current_ = nullptr;
   }

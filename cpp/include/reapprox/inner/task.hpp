@@ -76,6 +76,7 @@ struct Task {
   bool is_warm = false;       ///< whether a solver has found nearly the right support
   bool is_predicted = false;  ///< whether it started so
   bool is_exact = false;      ///< whether x is the minimiser, up to rounding
+  double column_epochs = 0;
 
   // For a solver that works on f itself.
   const LocalSmooth* whole = nullptr;  ///< if the model has all its columns, and it is only a loss

@@ -122,8 +122,8 @@ class Rounds {
   }
 
  private:
-  /// A round may have to repeat its task.
-  enum class Stage { between, solving, repeating, ending };
+  /// A round may focus on the slowest coordinates first, and may have to repeat its main task.
+  enum class Stage { between, focusing, solving, repeating, ending };
 
   [[nodiscard]] const Smooth& smooth() const { return *program_.smooth; }
   [[nodiscard]] const Penalty& penalty() const { return *program_.penalty; }
@@ -159,18 +159,29 @@ class Rounds {
     if (enough > choice_.reduction * std::sqrt(choice_.reduction)) choice_.reduction = enough;
     if (program_.is_predicted) choice_.reduction = std::max(enough, tuning().least_left);
 
-    pose(Stage::solving);
+    Columns slowest = selection.slowest(inverse_norms_);
+    slowest.empty() ? pose_main_task(Stage::solving) : pose_focus(std::move(slowest));
   }
 
-  void pose(Stage stage) {
-    Columns columns = grams_.arrange(choice_.columns);
+  void pose(Stage stage, Columns columns, double reduction) {
     PenaltyPtr terms = penalty().take(columns);
     task_ = std::make_unique<Task>(smooth().model(at_, std::move(columns), floor_),
-                                   std::move(terms), choice_.reduction);
-    stage_ = stage;
-    is_solved_ = false;
+                                   std::move(terms), reduction);
     task_->seed = ++seed_;
     if (program_.has_dominant_rows) task_->inexact_charge = tuning().dominated_charge;
+    stage_ = stage;
+    is_solved_ = false;
+  }
+
+  void pose_focus(Columns columns) {
+    pose(Stage::focusing, std::move(columns), epsilon);
+    task_->gram = GramCache::fresh(task_->model);
+    task_->is_warm = true;
+    portfolio_.begin(*task_);
+  }
+
+  void pose_main_task(Stage stage) {
+    pose(stage, grams_.arrange(choice_.columns), choice_.reduction);
     task_->is_predicted = program_.is_predicted;
     task_->needs_proof = stage == Stage::repeating;
     // L-BFGS would stop short on a stiff loss, and so spoil the multipliers.
@@ -201,9 +212,13 @@ class Rounds {
   /// A round that fails to lower the objective is done again, under the rule that the paper proves.
   void take_next_stage(bool has_fallen) {
     const Stopwatch stopwatch(trace_.back().selection);
+    if (stage_ == Stage::focusing) {
+      pose_main_task(Stage::solving);
+      return;
+    }
     if (!has_fallen) grams_.distrust();
     if (!has_fallen && stage_ == Stage::solving) {
-      pose(Stage::repeating);
+      pose_main_task(Stage::repeating);
     } else {
       stage_ = Stage::ending;
     }
@@ -222,7 +237,8 @@ class Rounds {
     }
     const PointPtr from = at_;
     const Move move =
-        LineSearch(smooth(), from, task_->model, *task_->penalty, false).towards(task_->x);
+        LineSearch(smooth(), from, task_->model, *task_->penalty, stage_ == Stage::focusing)
+            .towards(task_->x);
     at_ = move.to;
     if (move.share == 1 && !move.is_further) {
       last_step_ = {task_->gram.entries ? task_->gram.source : task_->model.hessian, from, at_,

@@ -54,6 +54,25 @@ class Selection {
             room >= survey_.violators ? reduction(false) : tuning().while_growing};
   }
 
+  /// The coordinates that went furthest in the last task, if that was long and costly. A few nearly
+  /// equal columns often hold up all the rest, and an exact step settles them.
+  [[nodiscard]] Columns slowest(const Vector& inverse_norms) const {
+    if (last_ == nullptr || last_->size() < 4 * tuning().focus ||
+        last_->penalty->groups() != nullptr || last_->column_epochs < tuning().focus_epochs ||
+        last_->column_epochs * last_->costs.column_epoch < tuning().focus_cost) {
+      return {};
+    }
+    const Model& model = last_->model;
+    Vector distances(last_->size());
+    for (Index k = 0; k < last_->size(); ++k) {
+      const double move = std::abs(last_->x[k] - model.origin[k]);
+      distances[k] = std::fmax(move / inverse_norms[model.columns[k]], 0.0);
+    }
+    Columns places(tuning().focus);
+    highest(distances.data(), last_->size(), tuning().focus, places.data());
+    return gathered(model.columns.data(), places);
+  }
+
  private:
   static Index part_of(Index count, double share) {
     return static_cast<Index>(share * static_cast<double>(count));
