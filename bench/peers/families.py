@@ -1,4 +1,4 @@
-"""Insurance models, survival, regression with a breakpoint, and many targets.
+"""Insurance models, survival, non-smooth regression, and many targets.
 
 The objective is computed here, by no solver's code.
 """

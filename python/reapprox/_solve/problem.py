@@ -108,7 +108,7 @@ class Problem:
 
         If l1 has one value a column, the columns where it is 0 stay unpenalised. Under a
         non-smooth loss it is 0.1% larger, so that no other point ties with 0. A smaller l1 may then
-        give zeros too, if several rows lie at their breakpoints.
+        give zeros too, if the loss has no derivative in several rows.
         """
         return self._form.as_primal().least_l1()
 

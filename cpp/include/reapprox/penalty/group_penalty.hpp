@@ -116,7 +116,7 @@ class GroupPenalty final : public Penalty {
     Vector rigid = g.copy(), held = g.copy();
     for (Index i = 0; i < size(); ++i) {
       if (!box(i).is_open_to(-g[i])) rigid[i] = 0;
-      if (breakpoint(i) == 0) held[i] = 0;
+      if (threshold(i) == 0) held[i] = 0;
     }
     const double feasible = largest_multiple(rigid, 1);
     return {feasible, rigid == held ? feasible : largest_multiple(held, feasible)};
@@ -172,7 +172,7 @@ class GroupPenalty final : public Penalty {
   [[nodiscard]] double least_strength(Span /*x*/, Span g) const override {
     Vector held = g.copy();
     for (Index i = 0; i < size(); ++i) {
-      if (breakpoint(i) == 0) held[i] = 0;
+      if (threshold(i) == 0) held[i] = 0;
     }
     return 1 / largest_multiple(held, infinity);
   }
@@ -187,7 +187,7 @@ class GroupPenalty final : public Penalty {
     double scale = most;
     for (Index i = 0; i < size(); ++i) {
       const bool may_move = g[i] < 0 ? box(i).upper > 0 : box(i).lower < 0;
-      if (g[i] != 0 && may_move) scale = std::min(scale, breakpoint(i) / std::abs(g[i]));
+      if (g[i] != 0 && may_move) scale = std::min(scale, threshold(i) / std::abs(g[i]));
     }
     const auto pull = [&](Index i) { return box(i).pull(-(scale * g[i])) / units_[i]; };
     for (Index group = 0; group < groups_.count; ++group) {
@@ -249,7 +249,7 @@ class GroupPenalty final : public Penalty {
   }
 
   /// The slope of psi as a coordinate leaves 0.
-  [[nodiscard]] double breakpoint(Index i) const {
+  [[nodiscard]] double threshold(Index i) const {
     return box(i).l1 + strengths_[labels_[i]] * units_[i];
   }
 

@@ -87,7 +87,7 @@ struct Groups {
 
   /// The closed form for such a group. Returns false if a bound binds, or the squares are out of
   /// range.
-  static bool shrink_evenly(Index size, double breakpoint, const Proximal* problems, double* y) {
+  static bool shrink_evenly(Index size, double threshold, const Proximal* problems, double* y) {
     constexpr double tiny = 1e-290;
     double squares = 0;
     for (Index k = 0; k < size; ++k) {
@@ -96,9 +96,8 @@ struct Groups {
     }
     bool is_done = squares > tiny && squares < infinity;
     const double force = std::sqrt(squares);
-    const double factor = force > breakpoint
-                              ? (force - breakpoint) / force / (problems->s + problems->penalty.l2)
-                              : 0;
+    const double factor =
+        force > threshold ? (force - threshold) / force / (problems->s + problems->penalty.l2) : 0;
     for (Index k = 0; k < size; ++k) {
       y[k] = factor > 0 ? factor * y[k] : 0;
       is_done &= problems[k].penalty.clip(y[k]) == y[k];
