@@ -235,14 +235,16 @@ def on_blocks(
     """
     arrays = [A, *(array for array in others if array is not None)]
     merged = HighLevelGraph.merge(*(array.dask for array in arrays))
-    tasks = dict(dask.array.optimize(merged, [array.__dask_keys__() for array in arrays]))
+    # Optimising drops the blocks that a cluster already holds, whose keys would then pass for data.
+    kept = {future.key: future for future in distributed.futures_of(arrays)}
+    tasks = kept | dict(dask.array.optimize(merged, [array.__dask_keys__() for array in arrays]))
     layer = f"blocks-{uuid.uuid4().hex}"
     for row, function in functions.items():
         pieces = [(A.name, row, column) for column in range(A.numblocks[1])]
         rest = (None if a is None else (a.name, row, 0)[: 1 + a.ndim] for a in others)
         tasks[layer, row] = (function, pieces, *rest)
     lasts = [(layer, row) for row in functions]
-    if not any(map(is_kept, arrays)):
+    if not kept:
         _fuse(tasks, lasts)
     graph = HighLevelGraph.from_collections(layer, tasks, dependencies=())
     return [Delayed(key, graph, layer=layer) for key in lasts]

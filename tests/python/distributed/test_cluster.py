@@ -56,6 +56,19 @@ def test_a_support_too_large_for_a_gram_matrix(loss, l1, tune):
     assert np.count_nonzero(result.x) > 30
 
 
+@pytest.mark.parametrize("kept", ["A", "y", "both", "their source"])
+def test_arrays_that_the_cluster_already_holds(kept):
+    spec = random_spec(0, 90, l1=1.0)
+    table = da.from_array(np.column_stack([spec.A, spec.y]), (40, -1))
+    table = table.persist() if kept == "their source" else table
+    A, y = table[:, :-1], table[:, -1]
+    A = A.persist() if kept in ("A", "both") else A
+    y = y.persist() if kept in ("y", "both") else y
+    problem = ra.Problem(A, ra.Squared(y), spec.penalty())
+    del table, A, y
+    spec.assert_solved(ra.solve(problem), 1e-6)
+
+
 def test_paths_gaps_and_gradient_methods():
     spec = random_spec(2, 90, 4, "logistic", l1=1.0, intercept=True)
     problem, local = on_dask(spec), spec.problem()
