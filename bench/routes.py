@@ -44,7 +44,8 @@ def row(route: str) -> str:
 
 
 def main() -> None:
-    print(f"| route | jobs that take it | that gain {LEAST_GAIN} | the largest gains | the least |")
+    gaining = f"jobs that gain {LEAST_GAIN} times"
+    print(f"| route | jobs that take it | {gaining} | largest gains | smallest gain |")
     print("| --- | --- | --- | --- | --- |")
     for route in ROUTES:
         if any(part in route for part in sys.argv[1:] or [""]):

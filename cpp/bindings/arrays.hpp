@@ -19,7 +19,7 @@ namespace reapprox::python {
 inline constexpr int aligned = py::detail::npy_api::NPY_ARRAY_ALIGNED_;
 
 template <class T>
-using Array = py::array_t<T, py::array::c_style | aligned>;
+using Array = py::array_t<T, py::array::c_style + aligned>;
 
 /// NumPy's own copy would let go of the GIL, out of the reach of `or_stop`.
 template <class T, class Allocator>

@@ -19,8 +19,8 @@ using Shared = py::class_<Class, Bases..., std::shared_ptr<Class>>;
 
 /// pybind11 holds nothing constant. No binding changes such an object.
 template <class Class>
-std::shared_ptr<Class> shared(std::shared_ptr<const Class> object) {
-  return std::const_pointer_cast<Class>(std::move(object));
+std::shared_ptr<Class> shared(const std::shared_ptr<const Class>& object) {
+  return std::const_pointer_cast<Class>(object);
 }
 
 /// A Python object that code without the GIL may copy and drop.

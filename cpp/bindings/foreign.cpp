@@ -169,12 +169,10 @@ class ForeignSmooth final : public Smooth {
 
   [[nodiscard]] const SmoothTraits& traits() const override { return traits_; }
 
-  [[nodiscard]] PointPtr evaluate(Vector x) const override {
-    return point_from("evaluate", std::move(x));
-  }
+  [[nodiscard]] PointPtr evaluate(Vector x) const override { return point_from("evaluate", x); }
 
   [[nodiscard]] PointPtr moved(const Point& from, Vector x) const override {
-    return point_from("moved", evaluation_of(from), std::move(x));
+    return point_from("moved", evaluation_of(from), x);
   }
 
   [[nodiscard]] PointPtr rescaled(const Point& at, double factor) const override {

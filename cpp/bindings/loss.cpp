@@ -19,7 +19,7 @@ namespace {
 /// A loss from the arguments of its constructor.
 template <class Kind, class... Arguments>
 std::shared_ptr<Loss> made(Arguments... arguments) {
-  return std::make_shared<Kind>(std::move(arguments)...);
+  return std::make_shared<Kind>(std::forward<Arguments>(arguments)...);
 }
 
 void bind_constructors(py::module_& module) {
@@ -30,7 +30,7 @@ void bind_constructors(py::module_& module) {
   module.def("binomial_loss", &made<Binomial, Vector, Vector, Vector, double>);
   module.def("squared_hinge_loss", &made<SquaredHinge, Vector, Vector>);
   module.def("huber_loss", &made<Huber, Vector, Vector, double>);
-  module.def("multinomial_loss", &made<Multinomial, Columns, Index, Vector>);
+  module.def("multinomial_loss", &made<Multinomial, const Columns&, Index, Vector>);
   module.def("cox_loss", &made<Cox, std::shared_ptr<RiskSets>>);
   Shared<PiecewiseLinear, Loss>(module, "PiecewiseLinear")
       .def(py::init<Vector, Vector, Vector, Vector, double, Vector, double, double>())

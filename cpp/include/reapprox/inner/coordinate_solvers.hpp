@@ -177,7 +177,8 @@ class OnColumns final : public InnerSolver {
     const double scale = std::sqrt(task.error(diagonal));
     std::optional<AnyForm> packed;
     if (scale > 0 && scale < infinity) {
-      packed = model.hessian->packed({model.origin.data(), model.gradient.data(), diagonal, scale});
+      packed =
+          model.hessian->packed({model.origin.data(), model.gradient.data(), diagonal, scale, {}});
     }
     return packed ? *std::move(packed) : model.form(model);
   }

@@ -122,6 +122,7 @@ class Loss {
   }
 
   /// loss(A x + offset), for coordinate methods. It borrows the loss and the matrix.
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): its overrides keep the offset
   [[nodiscard]] virtual AnyForm form(const Matrix& /*matrix*/, Vector /*offset*/) const {
     throw std::logic_error("this loss has no form for coordinate methods");
   }

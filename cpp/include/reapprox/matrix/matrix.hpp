@@ -31,7 +31,7 @@ struct Packing {
   const double *origin, *gradient;
   Span diagonal;  ///< positive
   double scale;   ///< the root of the model's error
-  Span curvatures = {};
+  Span curvatures;
   double coupling = 0;
 };
 

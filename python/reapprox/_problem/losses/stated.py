@@ -37,7 +37,7 @@ class Entry(NamedTuple):
     name: str
     stated: Callable[..., BuiltInLoss]
     rows: type[RowLoss]  # which has its link
-    predicts: str
+    predicts: str  # as in "the mean"
     scores: tuple[str, ...]
     error: str | None = "deviance"  # None if it would only repeat a score
     share: float = 1.0
