@@ -80,10 +80,6 @@ def is_dense_by_rows(stored: Stored) -> bool:
     return flags.c_contiguous and flags.aligned and stored.dtype == _float_type(stored.dtype)
 
 
-def is_sparse_by_rows(stored: Stored) -> bool:
-    return is_sparse(stored) and stored.format == "csr"
-
-
 def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
     if is_sparse(stored):
