@@ -5,6 +5,7 @@ import pytest
 from sklearn.linear_model import lasso_path
 
 import reapprox as ra
+from reapprox import _core
 from reapprox._certificate import segment as segment
 from reapprox._paths import smaller
 from reapprox._paths.walk import Walk
@@ -208,10 +209,8 @@ def test_segments_of_a_wide_path_are_certified_on_all_columns(
     tune(screening_margin=margin)
     spec = random_spec(0, 40, 400, loss, 0.3, l1=1.0, storage=storage, **options)
     passes = []
-    slopes = segment.SegmentCertifier._slopes
-    monkeypatch.setattr(
-        segment.SegmentCertifier, "_slopes", lambda *a: passes.append(1) or slopes(*a)
-    )
+    extremes = _core.extremes
+    monkeypatch.setattr(_core, "extremes", lambda *a: passes.append(1) or extremes(*a))
     path = ra.path(spec.problem(), count=40, ratio=0.1, tol=1e-9)
     assert len(passes) >= 3
     for strength, result in zip(path.strengths, path, strict=True):
