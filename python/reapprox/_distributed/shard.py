@@ -40,6 +40,10 @@ class Shard:
         except ValueError as error:
             raise ValueError(f"in {place}: {error}") from None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A block that has moved to another worker is aligned once, and not in every pass."""
+        vars(self).update(state, stored=storage.aligned(state["stored"]))
+
     def __sizeof__(self) -> int:  # by which Dask decides what to spill to disk
         return self.summary.size
 

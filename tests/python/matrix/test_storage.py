@@ -8,6 +8,7 @@ from scipy import sparse
 
 import reapprox as ra
 from bench import data
+from reapprox._problem.matrices.design import Design
 from reference import STORAGES, Spec, random_spec
 
 RANDOM = random_spec(0)
@@ -118,3 +119,13 @@ def test_a_list_of_masked_rows_is_refused():
     rows = list(np.ma.masked_equal([[1.0, 2.0], [3.0, -999.0]], -999))
     with pytest.raises(ValueError, match="A has masked entries"):
         ra.Problem(rows, ra.Squared([1, 2]))
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_design_that_arrives_at_an_odd_address_is_read(order):
+    A = np.random.default_rng(0).random((30, 4))
+    astray = np.frombuffer(b"-" + A.tobytes(order), offset=1).reshape(A.shape, order=order)
+    assert not astray.flags.aligned
+    design = Design(astray)
+    np.testing.assert_allclose(design.matrix().dot(np.ones(4)), A.sum(axis=1))
+    np.testing.assert_allclose(design.column_stats(None).means, A.mean(axis=0))

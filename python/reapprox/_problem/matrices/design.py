@@ -47,7 +47,7 @@ class Design(NamedTuple):
         return "dense rows" if storage.is_dense_by_rows(self.stored) else "dense columns"
 
     def matrix(self) -> _core.Matrix:
-        stored, shifts = self
+        stored, shifts = storage.aligned(self.stored), self.shifts
         intercept = shifts is not None
         if storage.is_dense_by_rows(stored):
             return _core.dense_rows(
@@ -65,7 +65,7 @@ class Design(NamedTuple):
 
     def column_stats(self, weights: Vector | None) -> ColumnStats:
         """Of the stored columns."""
-        if storage.is_dense_by_rows(stored := self.stored):
+        if storage.is_dense_by_rows(stored := storage.aligned(self.stored)):
             return _stats_by_rows(stored, weights)
         if isinstance(stored, np.ndarray):
             means, scatters, scores = _core.dense_moments(stored, weights)

@@ -92,7 +92,7 @@ def by_columns(stored: Stored) -> Stored:
     if is_dense_by_rows(stored):
         return _core.transposed(stored).T
     array = np.asfortranarray(stored, dtype)
-    return array if array.flags.aligned else array.copy(order="F")
+    return aligned(array)
 
 
 def some_rows(stored: Stored, rows: Indices) -> Stored:
@@ -134,9 +134,13 @@ def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:
 
 def arrays_of(stored: Stored) -> tuple[int, NDArray[Any], NDArray[Any], NDArray[Any]]:
     """The height and the arrays of a CSC matrix, as the core takes them."""
-    arrays = stored.indptr, stored.indices, stored.data
-    outer, inner, values = (each if each.flags.aligned else each.copy() for each in arrays)
-    return stored.shape[0], outer, inner, values
+    return stored.shape[0], aligned(stored.indptr), aligned(stored.indices), aligned(stored.data)
+
+
+def aligned(stored: Stored) -> Stored:
+    """An array that was unpickled from a buffer may start at any byte, and is then copied."""
+    is_astray = isinstance(stored, np.ndarray) and not stored.flags.aligned
+    return stored.copy(order="K") if is_astray else stored
 
 
 @functools.cache
