@@ -1,4 +1,4 @@
-"""Every constant that steers the Python side. None of them changes what a solve converges to.
+"""The constants by which Python chooses its routes. None changes what a solve converges to.
 
 Those of the core are in `platform/tuning.def`. Costs are in nanoseconds, and work is counted in
 sparse entries. Tolerances on rounding are no tuning, and stay beside the code that they guard.
@@ -33,9 +33,7 @@ class Tuning:
     most_primal: float = 2000.0  # columns, with which the primal may take over from the dual
     primal_rounds: float = 40.0  # that the primal is expected to take
     primal_round: float = 1e5  # the cost of such a round, beside its passes
-    idle_share: float = (
-        0.1  # of the primal's cost, after which two idle rounds of the dual are too many
-    )
+    idle_share: float = 0.1  # of the primal's cost, after which an idle dual is given up
 
     # Newton steps outside the rounds.
     brief_polish: float = 1e8  # the cost up to which they follow an estimator's solve

@@ -190,9 +190,12 @@ class DualityGap:
         is_plain = (
             self._tries_products and columns is self.unpenalised and not correction.has_bounds
         )
+        means = "a factorisation"
         if is_plain and (most := self._allowance.products(columns)):
             self._tries_products = correction.run_by_products(*arguments, most)
-            if not self._tries_products:
+            if self._tries_products:
+                means = "products"
+            else:
                 correction = Correction(self._form, vector, columns, self._gram)
                 correction.run(*arguments)
         else:
@@ -205,7 +208,6 @@ class DualityGap:
                 gradient = vector.total(DualVector.gradient)
             scale = 1 / (1 + vector.total(DualVector.overshoot))
         gradient[columns] = correction.slopes
-        means = "products" if is_plain and most and self._tries_products else "a factorisation"
         return DualPoint(vector, gradient, scale, route=f"corrected by {means}")
 
     def estimate(self, at: Evaluation) -> float:

@@ -13,6 +13,7 @@ from reapprox._paths.points import Points
 from reapprox._paths.walk import Walk
 from reapprox._problem.compression import Compression
 from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.least_strength import least_strength
 from reapprox._problem.primal import Primal
 from reapprox._solve import route, trace
 from reapprox._solve.driver import Driver
@@ -84,8 +85,8 @@ class _PrimalFollower(Follower):
         if not form.penalty.has_thresholds:
             return None
         if form.local is None or (kept := route.used_columns(form)) is None:
-            return form.least_strength()
-        least, at_rest = form.restricted(form.local.take(kept), kept).least_strength()
+            return least_strength(form)
+        least, at_rest = least_strength(form.restricted(form.local.take(kept), kept))
         return least, smaller.widened(at_rest, kept, form.columns)
 
     def kept_numbers(self) -> int:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from reapprox import _core
-from reapprox._checks import Indices, Mask, Vector
+from reapprox._checks import Indices, Vector
 from reapprox._problem.formulation import ModelledForm, Solution
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.losses.interface import RowLoss, first_constant
@@ -17,18 +17,8 @@ from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
 from reapprox._problem.ridge_dual import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
-from reapprox._vectors import least_that
 
 _LARGEST_UNDER_A_LINK = 1e260  # of an objective whose gradient can still be summed
-_MOST_CIRCLES = 50
-_STIFFNESSES = (
-    1.0,
-    30.0,
-    1e3,
-    3e4,
-    1e6,
-)  # of the Moreau envelopes that lead to a non-smooth minimum
-_TIE_MARGIN = 1e-3
 
 
 class MatrixForm(ModelledForm):
@@ -214,7 +204,7 @@ class Primal(MatrixForm):
         return columns if self._origins is None else self._origins[columns]
 
     def scaled(self, strength: float) -> Self:
-        other = self.with_parts(self.smooth, self._penalty_at(strength))
+        other = self.with_parts(self.smooth, self.penalty_at(strength))
         vars(other).update(_fixed=None)
         return other
 
@@ -283,61 +273,17 @@ class Primal(MatrixForm):
         )
         return other
 
-    def least_l1(self) -> float:
-        """The least scalar l1 that gives zeros: everywhere, or where the user's l1 is positive."""
+    def l1_factors(self) -> Vector:
+        """What a scalar l1 is multiplied by: everywhere, or where the user's l1 is positive."""
         factors = np.zeros(self.smooth.size)
         factors[: self.coefficients] = 1 if self._units is None else self._units.repeat(self.width)
-        if not self._has_scalar_l1:
-            factors *= self.penalty.thresholds > 0
-        at = self._at_rest(factors > 0, 1.0)
-        return self._past_ties(self.penalty.least_l1(at.x, at.gradient, factors))
+        return factors if self._has_scalar_l1 else factors * (self.penalty.thresholds > 0)
 
-    def least_strength(self) -> tuple[float, Solution]:
-        """The least strength that holds every thresholded coefficient at 0, and the answer."""
-        has_threshold = np.broadcast_to(self.penalty.thresholds > 0, self.smooth.size)
-        # The other coefficients, and so the answer, depend on the strength if they have an l2 term.
-        is_circular = self.penalty.has_l2 and (~has_threshold & (self.penalty.l2 > 0)).any()
-        strength = 1.0
-        for _ in range(_MOST_CIRCLES):
-            previous, at = strength, self._at_rest(has_threshold, strength)
-            strength = self._least_holding(at, has_threshold)
-            if not is_circular or math.isclose(strength, previous, rel_tol=1e-12):
-                break
-        return self._past_ties(strength), self.solution(at)
+    @property
+    def has_fixed_thresholds(self) -> bool:
+        return self._fixed is not None and self._fixed.has_thresholds
 
-    def _past_ties(self, least: float) -> float:
-        """Under a non-smooth loss, other points tie with zero at the least strength itself."""
-        return least if self.smooth.loss.is_smooth else least * (1 + _TIE_MARGIN)
-
-    def _least_holding(self, at: Evaluation, held: Mask) -> float:
-        def holds(strength: float) -> bool:
-            x = self._penalty_at(strength).step(at.x, at.gradient, np.ones(at.x.size))
-            return bool((x == at.x)[held].all())
-
-        most = self.penalty.core.least_strength(at.x, at.gradient)
-        if self._fixed is None or not self._fixed.has_thresholds:
-            return most
-        return least_that(holds, most)
-
-    def _at_rest(self, held: Mask, strength: float) -> Evaluation:
-        """The `held` coordinates at 0, and all the others at their best."""
-        at, others = self.start(None), (~held).nonzero()[0]
-        is_constant = others.size == 0 or (others[0] >= self.coefficients and not at.x[held].any())
-        loss = self.smooth.loss
-        if is_constant and loss.has_exact_constant and loss.rows.offset is None:
-            return at
-        envelopes = (loss.stepped(np.empty(0), each).envelope() for each in _STIFFNESSES)
-        for each in [loss] if loss.is_smooth else envelopes:
-            smooth = self.smooth if each is loss else self.smooth.with_loss(each)
-            at = at if each is loss else smooth.evaluate(at.x)
-            if others.size:
-                penalty = self._penalty_at(strength).take(others)
-                at = smooth.evaluation(
-                    _core.minimise_over(smooth.core, penalty.core, at.point, others, 0.0)
-                )
-        return at
-
-    def _penalty_at(self, strength: float) -> PenaltyTerms:
+    def penalty_at(self, strength: float) -> PenaltyTerms:
         penalty = self.penalty.scaled(strength, strength)
         return penalty if self._fixed is None else penalty.plus(self._fixed)
 

@@ -14,6 +14,7 @@ from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.least_strength import least_l1
 from reapprox._problem.losses.interface import RowLoss, given_rows, with_offset
 from reapprox._problem.losses.stated import StatedLoss, row_loss
 from reapprox._problem.matrices import storage
@@ -110,7 +111,7 @@ class Problem:
         non-smooth loss it is 0.1% larger, so that no other point ties with 0. A smaller l1 may then
         give zeros too, if the loss has no derivative in several rows.
         """
-        return self._form.as_primal().least_l1()
+        return least_l1(self._form.as_primal())
 
     def eso(self, tau: int = 1) -> Vector:
         """Step sizes v that are safe when tau coordinates, drawn uniformly, move at once.

@@ -1,6 +1,6 @@
 """Chooses how a problem is stated, solved and followed along a path.
 
-Every choice is a comparison of costs, whose constants are in `_tuning.py`. Within a round the
+Where several routes apply, it compares costs by the constants of `_tuning.py`. Within a round the
 core's `Portfolio` chooses the inner solver, and `PrimalCertifier` tries its dual points from the
 cheapest up.
 """
@@ -80,9 +80,10 @@ def start(method: Method, form: Formulation, at: Evaluation, context: Context) -
 
 
 def _rounds(inner: CoordinateMethod | None, form: Program, at: Evaluation, context: Context) -> Run:
+    remedy = None
     if isinstance(form, Primal) and inner is None and not form.smooth.is_stiff:
-        return RoundsRun(inner, form, at, context, partial(polish.resolved, form))
-    return RoundsRun(inner, form, at, context)
+        remedy = partial(polish.resolved, form)
+    return RoundsRun(inner, form, at, context, remedy)
 
 
 def dual_is_easier(form: Primal) -> bool:
