@@ -12,6 +12,7 @@ endfunction()
 add_bindings(a_sparse sparse)
 add_bindings(b_dense dense)
 add_bindings(c_solvers solver rounds path penalty)
+add_bindings(e_batch batch)
 add_bindings(d_model module matrix loss model foreign io)
 
 target_link_libraries(_core PRIVATE reapprox reapprox_flags)

@@ -52,6 +52,7 @@ auto unlocked(const Pass& pass) {
   return pass();
 }
 
+void bind_batch(py::module_& module);
 void bind_dense(py::module_& module);
 void bind_foreign(py::module_& module);
 void bind_io(py::module_& module);

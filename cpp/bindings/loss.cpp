@@ -1,5 +1,6 @@
 // The interface of every loss, and the constructor of each.
 #include "bindings.hpp"
+#include "reapprox/batch/block.hpp"
 #include "reapprox/loss/binomial.hpp"
 #include "reapprox/loss/clipped.hpp"
 #include "reapprox/loss/cox.hpp"
@@ -22,18 +23,50 @@ std::shared_ptr<Loss> made(Arguments... arguments) {
   return std::make_shared<Kind>(std::forward<Arguments>(arguments)...);
 }
 
+/// Problem k's own part of an argument, which has one for each problem or one for all.
+template <class Argument>
+Argument own_part(Span values, Index k, Index count, Index rows) {
+  if constexpr (std::is_same_v<Argument, double>) {
+    return length(values) == 1 ? values[0] : sized(values, count)[k];
+  } else {
+    const bool is_shared = length(values) <= rows;
+    return sized_or_empty(values, is_shared ? rows : count * rows)
+        .piece(is_shared ? 0 : k, rows)
+        .copy();
+  }
+}
+
+/// The same, or else the `Losses` of a block, if the first argument has a row for each problem.
+template <class Kind, class... Arguments>
+py::object made_each(const py::array& first, std::conditional_t<true, Span, Arguments>... others) {
+  Borrowed<double> targets;
+  if (!targets.load(first)) throw py::type_error("the targets must be numbers");
+  const Index count = first.ndim() == 2 ? first.shape(0) : 1, rows = targets.size / count;
+  const auto make = [&](Index k) {
+    return made<Kind>(own_part<Vector>({targets.first, targets.size}, k, count, rows),
+                      own_part<Arguments>(others, k, count, rows)...);
+  };
+  if (first.ndim() < 2) return py::cast(make(0));
+  return py::cast(unlocked([&] {
+    Losses losses;
+    for (Index k = 0; k < count; ++k) losses.each.push_back(make(k));
+    return losses;
+  }));
+}
+
 void bind_constructors(py::module_& module) {
-  module.def("squared_loss", &made<Squared, Vector, Vector>);
-  module.def("logistic_loss", &made<Logistic, Vector, Vector>);
-  module.def("poisson_loss", &made<Poisson, Vector, Vector, double>);
-  module.def("tweedie_loss", &made<Tweedie, Vector, Vector, double, double>);
-  module.def("binomial_loss", &made<Binomial, Vector, Vector, Vector, double>);
-  module.def("squared_hinge_loss", &made<SquaredHinge, Vector, Vector>);
-  module.def("huber_loss", &made<Huber, Vector, Vector, double>);
+  module.def("squared_loss", &made_each<Squared, Vector>);
+  module.def("logistic_loss", &made_each<Logistic, Vector>);
+  module.def("poisson_loss", &made_each<Poisson, Vector, double>);
+  module.def("tweedie_loss", &made_each<Tweedie, Vector, double, double>);
+  module.def("binomial_loss", &made_each<Binomial, Vector, Vector, double>);
+  module.def("squared_hinge_loss", &made_each<SquaredHinge, Vector>);
+  module.def("huber_loss", &made_each<Huber, Vector, double>);
+  module.def("piecewise_linear_loss",
+             &made_each<PiecewiseLinear, Vector, Vector, Vector, double, Vector, double, double>);
   module.def("multinomial_loss", &made<Multinomial, const Columns&, Index, Vector>);
   module.def("cox_loss", &made<Cox, std::shared_ptr<RiskSets>>);
   Shared<PiecewiseLinear, Loss>(module, "PiecewiseLinear")
-      .def(py::init<Vector, Vector, Vector, Vector, double, Vector, double, double>())
       .def("envelope", [](const PiecewiseLinear& self) { return shared(self.envelope()); });
 }
 

@@ -83,4 +83,5 @@ PYBIND11_MODULE(_core, module) {
   bind_foreign(module);
   bind_rounds(module);
   bind_path(module);
+  bind_batch(module);
 }

@@ -11,6 +11,7 @@ has_threads: bool
 has_blas: bool
 never: int
 batch_size: int
+lane_count: int
 dwarfed_share: float
 
 @type_check_only
@@ -207,6 +208,7 @@ class Tuning(_Bound):  # the constants that Python reads too; tuning.def has the
     gram_entry: float
     factor_product: float
     largest_gram: int
+    largest_sent_gram: int
     def __init__(self) -> None: ...
     def copy(self) -> Tuning: ...
 
@@ -244,20 +246,20 @@ class Loss(_Bound):
     def balanced(self, u: _Vector, /) -> _Vector: ...
 
 class PiecewiseLinear(Loss):
-    def __init__(
-        self,
-        centres: _Vector,
-        weights: _Vector | None,
-        lower: _Vector,
-        upper: _Vector,
-        tube: float,
-        multipliers: _Vector,
-        typical: float,
-        stiffness: float,
-        /,
-    ) -> None: ...
     def envelope(self) -> Loss: ...
 
+# With a row of targets for each problem, all but the last two of these give `Losses`.
+def piecewise_linear_loss(
+    centres: _Vector,
+    weights: _Vector | None,
+    lower: _Vector,
+    upper: _Vector,
+    tube: float,
+    multipliers: _Vector,
+    typical: float,
+    stiffness: float,
+    /,
+) -> PiecewiseLinear: ...
 def squared_loss(targets: _Vector, weights: _Vector | None, /) -> Loss: ...
 def logistic_loss(labels: _Vector, weights: _Vector | None, /) -> Loss: ...
 def poisson_loss(counts: _Vector, weights: _Vector | None, typical: float, /) -> Loss: ...
@@ -447,3 +449,75 @@ class Walk(_Bound):
     def has_given_up(self) -> bool: ...
     def arrivals(self) -> tuple[_Vector, _Vector, dict[int, _Vector]]: ...
     def trace(self) -> list[RoundRecord]: ...
+
+class Losses(_Bound):
+    def shifted(self, offsets: _Vector, /) -> Losses: ...
+    def terms(self, predictions: _Vector, duals: _Vector, /) -> _Vector: ...
+    def slopes(self, predictions: _Vector, /) -> _Vector: ...
+    def least_shares(self, duals: _Vector, /) -> _Vector: ...
+
+class Penalties(_Bound):
+    def __init__(self, all: Penalty, size: int, /) -> None: ...
+    def values(self, points: _Vector, /) -> _Vector: ...
+    def dual_scales(self, points: _Vector, gradients: _Vector, is_cautious: bool, /) -> _Vector: ...
+    def fenchel_young(self, points: _Vector, gradients: _Vector, scales: _Vector, /) -> _Vector: ...
+    def errors(self, points: _Vector, gradients: _Vector, curvatures: _Vector, /) -> _Vector: ...
+
+def predictions_of(matrix: Matrix, points: _Vector, /) -> _Vector: ...
+def gradients_of(matrix: Matrix, duals: _Vector, /) -> _Vector: ...
+def squares_of(matrix: Matrix, weights: _Vector, /) -> _Vector: ...
+def moments_of(
+    matrix: Matrix,
+    centres: _Vector,
+    weights: _Vector | None,
+    constants: _Vector,
+    points: _Vector | None,
+    /,
+) -> tuple[_Vector, _Vector]: ...
+
+class Budget(_Bound):
+    def __init__(
+        self, tol: float, atol: float, epochs: float, rounds: float, seed: int, /
+    ) -> None: ...
+
+class BlockRun(_Bound):
+    def advance(self) -> bool: ...
+    def finish(self) -> tuple[_Vector, _Vector, _Vector, _Vector, _Vector]: ...
+
+def active_sets(
+    gram: _Vector,
+    origins: _Vector,
+    gradients: _Vector,
+    penalties: Penalties,
+    starts: _Vector,
+    budget: Budget,
+    /,
+) -> BlockRun: ...
+def lockstep(
+    matrix: Matrix,
+    losses: Losses,
+    penalties: Penalties,
+    squares: _Vector,
+    outlying: _Indices,
+    starts: _Vector,
+    budget: Budget,
+    aim: float,
+    precision: float,
+    /,
+) -> BlockRun: ...
+def lane_duals(
+    matrix: Matrix,
+    firsts: _Indices,
+    indices: NDArray[np.int32],
+    values: NDArray[np.float32],
+    squares: _Vector,
+    shares: _Vector,
+    tube: float,
+    is_smooth: bool,
+    losses: Losses,
+    centres: _Vector,
+    units: _Vector,
+    starts: _Vector,
+    budget: Budget,
+    /,
+) -> BlockRun: ...

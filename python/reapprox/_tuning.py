@@ -67,6 +67,21 @@ class Tuning:
     least_saving: float = 2e4  # on one pass, from which a squared loss is put on fewer rows
     kept_duals: float = 2.0**16  # entries, up to which a path always keeps its dual points
 
+    # Batches of problems.
+    block_entries: float = 2.0**17  # of a block's coefficients, or of its rows if those are few
+    block_cost: float = 5e7  # of a block's products, so that interrupts are seen
+    least_block: int = 64  # problems, that keep the BLAS busy
+    sparse_block: int = 16  # problems whose rounds share each product with a sparse matrix
+    dense_block: int = 64
+    least_room_for_blocks: float = 2.0**21  # entries that blocks may hold, however small the data
+    block_round: float = 3e4  # the cost of a problem's rounds, beside their passes
+    block_passes: float = 10.0  # and that of their passes, for each unit of work
+    active_set_entry: float = 200.0  # the cost of a small problem, for each column
+    least_thread_cost: float = 1e6  # that repays a thread for blocks
+    solves_of_a_path: int = 10  # cold ones, that following it costs
+    least_together: int = 8  # problems, from which a path solves them together at each strength
+    least_dual: int = 1000  # entries that a dual point counts as, however few its rows
+
     def values(self) -> dict[str, Any]:
         """Every constant by its name, with those of the core."""
         own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}

@@ -1,6 +1,10 @@
 // The whole core.
 #pragma once
 
+#include "reapprox/batch/lane_duals.hpp"
+#include "reapprox/batch/lockstep.hpp"
+#include "reapprox/batch/moments.hpp"
+#include "reapprox/batch/on_gram.hpp"
 #include "reapprox/io/libsvm.hpp"
 #include "reapprox/io/numbers.hpp"
 #include "reapprox/loss/binomial.hpp"

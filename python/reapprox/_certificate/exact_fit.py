@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from reapprox._checks import EPS, Vector
+from reapprox._checks import EPS, Mask, Vector
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
 
@@ -16,6 +16,8 @@ from reapprox._problem.smooth import Evaluation
 # further check finds them no smaller.
 _EXACT_ULPS = 4
 _SETTLED_ULPS = 500
+
+LEAST_OBJECTIVE = 1e-250  # below which the squares that steer a solve may have underflowed
 
 
 def negligible(form: Primal, x: Vector) -> float:
@@ -46,6 +48,14 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
         size += float(form.smooth.model(at, support).hessian.diagonal @ at.x[support] ** 2) / 2
     is_rounding = min(gap, objective) <= (_EXACT_ULPS * EPS) ** 2 * size
     return bool(is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size))
+
+
+def is_settled_exact(objectives: Vector, totals: Vector, terms: Vector) -> Mask:
+    """The same for many squared losses that a further step has not lowered.
+
+    `totals` is half the squared norm of each one's predictions, and `terms` that of their terms.
+    """
+    return objectives <= np.minimum(EPS * totals, (_SETTLED_ULPS * EPS) ** 2 * (totals + terms))
 
 
 def _count_uncertain(at: Evaluation) -> int:

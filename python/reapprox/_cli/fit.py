@@ -49,7 +49,7 @@ def run(options: Namespace) -> int:
         fit = fitting.fit(task, strength, solver)
     seconds = time.perf_counter() - start
 
-    notes[:0] = solving.warning(task, fit.solves, "the fit")
+    notes[:0] = solving.warning(task, [fit.solved], "the fit")
     roles = {role: name for role, name in reading.roles.items() if role in _SAVED_ROLES}
     facts = {**fit.model.fit, **report.penalty(task, strength), **_facts(task, options)}
     model = replace(fit.model, roles=roles, fit=facts)
@@ -58,7 +58,11 @@ def run(options: Namespace) -> int:
     if figure and searches:
         figure.validation(found, options.one_se)
     elif figure:
-        figure.convergence(task, [solved.result for solved in fit.solves])
+        assert fit.solved is not None
+        is_many = task.is_one_against_rest
+        figure.convergence(
+            task, fitting.apart(task, strength, solver) if is_many else [fit.solved.result]
+        )
 
     training = scores.of_model(model, task.sample, task.family.entry.scores[:1])
     summary = report.Report(task, model, seconds, notes, training, title, held_out)

@@ -28,9 +28,7 @@ def run(options: Namespace) -> int:
     if options.ratio:
         strengths = strengths[0] * np.geomspace(1, options.ratio, options.count)
     fits = fitting.path(task, strengths, solver)
-    notes = reading.notes + solving.warning(
-        task, (s for fit in fits for s in fit.solves), "the path"
-    )
+    notes = reading.notes + solving.warning(task, (fit.solved for fit in fits), "the path")
     models = [fit.model for fit in fits]
     points = [
         report.penalty(task, s) | dict(m.fit)

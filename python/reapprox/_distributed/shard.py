@@ -29,16 +29,19 @@ class Shard:
         """`pieces` are the block's parts from left to right. `loss` only lends its checks."""
         try:
             self.stored = storage.by_columns(storage.side_by_side(pieces))
-            self.targets = loss.checked_targets(y)
-            rows = len(self.targets)
-            self.weights = checked_weights(w, rows)
-            self.offset = None if offset is None else checked_offset(offset, rows)
-            if self.stored.shape[0] != rows:
-                raise ValueError(f"A's chunks promise {rows} rows, not {self.stored.shape[0]}")
-            self._given = np.asarray(y, dtype=np.float64).reshape(self.targets.shape)
+            self.take_rows(loss, y, w, offset)
             self.summary = self.summarise(loss)
         except ValueError as error:
             raise ValueError(f"in {place}: {error}") from None
+
+    def take_rows(self, loss: RowLoss, y: Any, w: Any, offset: Any) -> None:
+        self.targets = loss.checked_targets(y)
+        rows = len(self.targets)
+        self.weights = checked_weights(w, rows)
+        self.offset = None if offset is None else checked_offset(offset, rows)
+        if self.stored.shape[0] != rows:
+            raise ValueError(f"A's chunks promise {rows} rows, not {self.stored.shape[0]}")
+        self._given = np.asarray(y, dtype=np.float64).reshape(self.targets.shape)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A block that has moved to another worker is aligned once, and not in every pass."""

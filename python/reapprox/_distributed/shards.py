@@ -1,5 +1,6 @@
 """The client's handle on all the blocks."""
 
+import copy
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -36,11 +37,13 @@ class Blocks(ABC):
 class Shards(Blocks):
     """Checks and summarises the blocks, in one pass. They are then kept, if they fit in memory."""
 
-    def __init__(self, A: Any, loss: RowLoss, given: Mapping[str, Any]) -> None:
+    def __init__(
+        self, A: Any, loss: RowLoss, given: Mapping[str, Any], kind: type[Shard] = Shard
+    ) -> None:
         """`given` has the targets, the weights and the offset, which are aligned with A."""
         self.trips = 0
         self.heights = [height for height in A.chunks[0] if height]
-        self.tasks = _shards_of(A, loss, given)
+        self.tasks = _shards_of(A, loss, given, kind)
         if is_kept := _dask.is_kept(A):
             self.tasks = _dask.keep(self.tasks)
         summaries = [_dask.task(attrgetter("summary"), shard) for shard in self.tasks]
@@ -51,6 +54,12 @@ class Shards(Blocks):
     @property
     def whole(self) -> "Shards":
         return self
+
+    def mapped(self, function: Callable[[Any], Shard], summary: Summary) -> "Shards":
+        """The same blocks, each as a cheap function makes it anew in every pass."""
+        other = copy.copy(self)
+        other.tasks, other.summary = [_dask.task(function, each) for each in self.tasks], summary
+        return other
 
     def sum(self, job: Job) -> Any:
         return self.reduce(sum, self._run(job))
@@ -72,12 +81,12 @@ class Shards(Blocks):
                 return _dask.gather(terms)[0]
 
 
-def _shards_of(A: Any, loss: RowLoss, given: Mapping[str, Any]) -> list[Any]:
+def _shards_of(A: Any, loss: RowLoss, given: Mapping[str, Any], kind: type[Shard]) -> list[Any]:
     others = [None if values is None else _like(A, name, values) for name, values in given.items()]
     firsts = list(itertools.accumulate(A.chunks[0], initial=0))
     checks = loss.on_rows(np.empty(0), None)
     makers = {
-        index: partial(Shard, f"block {index}, whose row 0 is row {first} of the whole", checks)
+        index: partial(kind, f"block {index}, whose row 0 is row {first} of the whole", checks)
         for index, (first, end) in enumerate(itertools.pairwise(firsts))
         if end > first
     }

@@ -1,6 +1,6 @@
-"""The folds of a problem on Dask, whose solves share every pass over the blocks.
+"""Folds or problems on Dask, whose solves share every pass over the blocks.
 
-Each fold runs on a thread of its own. A pass starts once all of them wait for one.
+Each runs on a thread of its own. A pass starts once all of them wait for one.
 """
 
 import copy
@@ -8,7 +8,7 @@ import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
 
@@ -26,21 +26,21 @@ Request = Callable[[Shard, list[Fold]], Any]
 
 
 class SharedPasses:
-    def __init__(self, shards: Shards, folds: Any, loss: RowLoss, seed: int) -> None:
-        """`loss` is the user's, whose rows may be at hand."""
+    def __init__(self, shards: Shards, folds: Sequence[Any] | None = None) -> None:
+        """`folds` has a task for each block, as from `folds_of_blocks`."""
         self.shards = shards
-        self.count, tasks = _folds_of_blocks(shards, folds, loss, seed)
-        self._folds = _dask.keep(tasks)
+        self._folds = [None] * len(shards.tasks) if folds is None else _dask.keep(folds)
         self._lock = threading.Lock()
         self._waiting: list[tuple[Request, Future[Any]]] = []
         self._members = 0
 
-    def expect(self, members: int) -> None:
-        """So many threads are about to be `member`s."""
+    def expect(self, members: int) -> Callable[[], AbstractContextManager[None]]:
+        """So many threads are about to enter what this gives."""
         self._members = members
+        return self._member
 
     @contextmanager
-    def member(self) -> Iterator[None]:
+    def _member(self) -> Iterator[None]:
         try:
             yield
         finally:
@@ -115,22 +115,22 @@ def _run(fold: int | None, job: Job, shard: Shard, folds: list[Fold]) -> Any:
     return job.run(shard if fold is None else _trained_on(shard, folds[fold]))
 
 
-def _folds_of_blocks(shards: Shards, folds: Any, loss: RowLoss, seed: int) -> tuple[int, list[Any]]:
-    """The number of folds, and for each block a task that gives its part of them."""
+def folds_of_blocks(shards: Shards, folds: Any, loss: RowLoss, seed: int) -> list[Any]:
+    """For each block, a task that gives its part of them. The user's `loss` may have its rows."""
     ends = list(itertools.accumulate(shards.heights, initial=0))
     if _checks.is_lazy(folds):
         labels = _dask.sized(folds)
         names = stated.checked_names(_dask.distinct(labels), labels.shape, ends[-1])
         blocks = _dask.cut(labels, tuple(shards.heights))
-        return names.size, [_dask.task(partial(stated.by_labels, names=names), b) for b in blocks]
+        return [_dask.task(partial(stated.by_labels, names=names), b) for b in blocks]
     if stated.is_count(folds) and loss.lazy_rows is not None:
         count = stated.checked_count(folds, ends[-1])
         deal = partial(_deal, count, loss.has_classes, seed)
-        return count, [_dask.task(deal, *each) for each in zip(ends, shards.tasks, strict=False)]
+        return [_dask.task(deal, *each) for each in zip(ends, shards.tasks, strict=False)]
     classes = loss.rows.targets if loss.has_classes and loss.lazy_rows is None else None
     known = stated.checked_folds(folds, ends[-1], classes, seed)
     parts = ([fold.within(*limits) for fold in known] for limits in itertools.pairwise(ends))
-    return len(known), [_dask.task(partial(list, part)) for part in parts]
+    return [_dask.task(partial(list, part)) for part in parts]
 
 
 def _deal(count: int, has_classes: bool, seed: int, first: int, shard: Shard) -> list[Fold]:

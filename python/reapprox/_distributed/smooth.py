@@ -91,6 +91,8 @@ class RemoteEvaluation(Evaluation):
 class RemoteSmooth(ForeignSmooth, Smooth):
     """`loss` holds a digest of the rows, which serves for what is the same in every block."""
 
+    is_remote = True
+
     def __init__(
         self,
         shards: Blocks,

@@ -17,10 +17,9 @@ from reapprox._messages import BadEntry
 from reapprox._problem.losses.catalogue import BY_NAME
 from reapprox._problem.losses.links import LOG, LOGIT, Link
 from reapprox._problem.losses.stated import Entry, StatedLoss
-from reapprox._solve.driver import Driver
 from reapprox._solve.options import Options
 from reapprox._solve.problem import Problem, form_of
-from reapprox._solve.solve import choose_method
+from reapprox._solve.solve import choose_method, solved_at
 
 NAMES = tuple(BY_NAME)
 FEW_CLASSES = 20  # as many as any table may have; a longer one may have one for every two rows
@@ -115,11 +114,8 @@ class Family:
             raise
         except ValueError:  # as when all the counts are 0
             return np.nan
-        form, options = form_of(problem), Options.checked(tol=_NULL_TOL)
-        driver = Driver(
-            form, choose_method(problem, None), form.start(None), options, options.context()
-        )
-        return driver.solve().result.intercept
+        method, options = choose_method(problem, None), Options.checked(tol=_NULL_TOL)
+        return solved_at(form_of(problem), None, method, options).result.intercept
 
     def total_offset(self, offset: Any, exposure: Any) -> Any:
         """The offset plus the logarithm of the exposure. Either may be None, or a Dask array."""

@@ -1,7 +1,7 @@
-"""Solves the problems of a task, at one strength or along a path."""
+"""Solves the problem of a task, at one strength or along a path."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,18 +15,18 @@ from reapprox._fit.fitted import Fitted
 from reapprox._fit.task import Task
 from reapprox._messages import Namer, with_names
 from reapprox._paths.follow import Course
-from reapprox._paths.path import followed, holding, progress
-from reapprox._paths.validation.threads import in_threads, most_at_once
+from reapprox._paths.path import followed
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import MatrixForm
-from reapprox._solve.driver import Driver, Solved
+from reapprox._solve.driver import Solved
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
 from reapprox._solve.problem import form_of
-from reapprox._solve.progress import Glimpse
-from reapprox._solve.solve import choose_method
-
-Starts = Sequence[Solution | None]
+from reapprox._solve.progress import Glimpse, counter
+from reapprox._solve.result import Result
+from reapprox._solve.route import as_batch, first_problem
+from reapprox._solve.solve import choose_method, solved_at
 
 
 class Solver(NamedTuple):
@@ -48,78 +48,85 @@ class Solver(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A model, and for each problem its gap. That is of a loss which is summed over the rows."""
+    """A model, with a gap for each problem. That is of a loss which is summed over the rows."""
 
     model: Fitted
-    gaps: list[float]
-    solves: Sequence[Solved] = ()  # none while they are under way
+    gaps: Vector
+    solved: Solved | None = None  # unless it is under way, or no solve has found it
 
     @property
     def rounds(self) -> list[int]:
-        return [max(1, solved.rounds) for solved in self.solves] or [1]
+        if self.solved is None:
+            return [1]
+        each = [self.solved.rounds] if self.solved.each is None else self.solved.each.rounds
+        return list(np.maximum(each, 1).tolist())
 
 
 def fit(
     task: Task,
     strength: Any,
     solver: Solver,
-    starts: Starts | None = None,
+    start: Solution | None = None,
     *,
     is_on_path: bool = False,
     on_step: Callable[[Callable[[], Fit | None]], bool] | None = None,
 ) -> Fit:
-    """If it `is_on_path`, the problems that a search has stated serve again.
+    """If it `is_on_path`, the problem that a search has stated serves again.
 
     `on_step` gets what makes the fit so far, and tells whether to stop.
     """
-    problems = task.unit_problems if is_on_path else task.problems(strength)
-    method, options = choose_method(problems[0], solver.method), solver.options
+    problem = task.unit_problem if is_on_path else task.problem(strength)
+    method, options = choose_method(problem, solver.method), solver.options
     options = replace(options, polishes=solver.method is None and not task.is_on_dask)
-    if on_step is not None:
-        so_far = partial(_so_far, task, strength, len(problems))
-        options = replace(options, callback=lambda glimpse: on_step(partial(so_far, glimpse)))
     with _threads.limit(options.threads):
         fixed, share = (task.fixed_penalty, strength) if is_on_path else (None, 1.0)
-        units: list[Any] = [holding(form_of(problem), fixed) for problem in problems]
-        forms, starts = [unit.scaled(share) for unit in units], starts or [None] * len(units)
-        solves = _solve_all(forms, method, options, starts)
-        spreads = task.spreads(forms[0])
-        found = inference.infer(task, strength, forms[0], solves, options.tol)
+        form = form_of(problem, fixed).scaled(share)
+        options = replace(options, needs_duals=as_batch(form) is None)
+        again = partial(_solve, method=method, options=replace(options, verbose=False))
+        if on_step is not None:
+            so_far = partial(_so_far, task, strength, as_batch(form) is None)
+            options = replace(options, callback=lambda glimpse: on_step(partial(so_far, glimpse)))
+        solved, spreads = _solve(form, start, method, options), task.spreads(form)
+        found = inference.infer(task, strength, form, solved, options.tol)
         if not inference.is_unique(found):
-            again = partial(
-                _solve, method=method, options=replace(options, verbose=False, callback=None)
-            )
-            solves = shortest.of_all(task, strength, forms, solves, again)
-    model = _model(task, strength, solves)
+            solved = shortest.of_all(task, strength, form, solved, again)
+    model = _model(task, strength, solved)
     model = replace(model, has_intercept=task.intercept, spreads=spreads, inference=found)
-    return Fit(model, [solved.result.gap for solved in solves], solves)
+    return Fit(model, solved.result.gaps, solved)
+
+
+def apart(task: Task, strength: float, solver: Solver) -> list[Result]:
+    """Each class against the rest, solved alone, which gives it a history of its own."""
+    problem, options = task.problem(strength), replace(solver.options, verbose=False)
+    batch, method = as_batch(form_of(problem)), choose_method(problem, solver.method)
+    assert batch is not None
+    with _threads.limit(options.threads):
+        return [_solve(batch.problem(k), None, method, options).result for k in range(batch.size)]
 
 
 def at_point(task: Task, strength: float, x: Vector, intercepts: Vector) -> Fit:
-    """A model by output and column that no solve has found, with its gaps."""
-    pairs = zip(task.problems(strength), task.starts(x, intercepts), strict=True)
-    gaps = [problem.gap(at.x, at.intercept) if at else math.inf for problem, at in pairs]
+    """A model by output and column that no solve has found, with its gap."""
+    at = task.start(x, intercepts)
+    gap = task.problem(strength).gap(at.x, at.intercept) if at else math.inf
     model = Fitted(
         task.family, task.classes, task.layout, x.T, intercepts.copy(), task.sample.has_offset
     )
-    return Fit(replace(model, spreads=task.spreads()), gaps)
+    return Fit(replace(model, spreads=task.spreads()), np.array([gap]))
 
 
 def path(task: Task, strengths: Vector, solver: Solver) -> list[Fit]:
     options = replace(solver.options, verbose=False, needs_duals=False)
-    problems, paths = task.unit_problems, []
-    bar = progress(solver.options.verbose, len(problems) * strengths.size, unit="strength")
-    with form_of(problems[0]).thread_limit(options.threads), bar as count_points:
-        for problem in problems:
-            form, method = (
-                holding(form_of(problem), task.fixed_penalty),
-                choose_method(problem, solver.method),
-            )
-            segments = followed(Course(form, strengths, method, options), count_points)
-            paths.append([each.solved(row) for each in segments for row in range(len(each.values))])
+    problem, bar = (
+        task.unit_problem,
+        counter(solver.options.verbose, strengths.size, unit="strength"),
+    )
+    with form_of(problem).thread_limit(options.threads), bar as count_points:
+        form, method = form_of(problem, task.fixed_penalty), choose_method(problem, solver.method)
+        segments = followed(Course(form, strengths, method, options), count_points)
+    solves = (each.solved(row) for each in segments for row in range(len(each.values)))
     return [
-        Fit(_model(task, strength, solves), [solved.result.gap for solved in solves], solves)
-        for strength, *solves in zip(strengths.tolist(), *paths, strict=True)
+        Fit(_model(task, strength, solved), solved.result.gaps, solved)
+        for strength, solved in zip(strengths.tolist(), solves, strict=True)
     ]
 
 
@@ -131,51 +138,38 @@ def complaint(
     `limits` has the user's name for the limit behind a status.
     """
     solves, endings = list(solves), {"stalled", "no_minimiser", *limits}
-    if not (failures := [each for each in solves if each and each.result.status in endings]):
+    if not (failures := [f for each in solves if each and (f := each.failure(endings))]):
         return None
-    result, _, cause = failures[0]
-    gap = f"at a relative gap of {result.gap / (result.objective or 1.0):.3g}"
-    cause = with_names(cause, column, task.class_of if task.classes else None)
-    if limit := limits.get(result.status):
+    first, name = failures[0], task.class_of if task.classes else None
+    gap = f"at a relative gap of {first.gap / (first.objective or 1.0):.3g}"
+    cause = with_names(first.cause, column, name)
+    if limit := limits.get(first.status):
         cause = f"it reached {limit} {gap}; raise {limit} or tol"
-    elif result.status == "stalled":
+    elif first.status == "stalled":
         cause = f"it stalled {gap}, as {cause}"
     where = f" in {len(failures)} of {len(solves)} solves" if len(solves) > 1 else ""
-    return f"did not converge{where}: {cause}"
-
-
-def _model(task: Task, strength: Any, solves: Sequence[Solved]) -> Fitted:
-    """The problems are independent, so their objectives and gaps add up."""
-    results = [solved.result for solved in solves]
-    outcome = {
-        "status": min(results, key=lambda result: result.converged).status,
-        "objective": sum(result.objective for result in results),
-        "gap": sum(result.gap for result in results),
-    }
-    return replace(task.model(results, strength), fit=outcome)
-
-
-def _so_far(task: Task, strength: Any, problems: int, glimpse: Glimpse) -> Fit | None:
-    """A model of several problems can predict only once all are solved."""
     return (
-        Fit(task.model([glimpse.solution()], strength), [glimpse.gap()]) if problems == 1 else None
+        f"did not converge{where}: {first.where('class' if name else 'target', name or int)}{cause}"
     )
 
 
-def _solve(form: MatrixForm, start: Solution | None, method: Method, options: Options) -> Solved:
+def _model(task: Task, strength: Any, solved: Solved) -> Fitted:
+    result = solved.result
+    outcome = {"status": result.status, "objective": result.objective, "gap": result.gap}
+    return replace(task.model(result, strength), fit=outcome)
+
+
+def _so_far(task: Task, strength: Any, is_one: bool, glimpse: Glimpse) -> Fit | None:
+    """A model of several problems can predict only once all are solved."""
+    return (
+        Fit(task.model(glimpse.solution(), strength), np.array([glimpse.gap()])) if is_one else None
+    )
+
+
+def _solve(
+    form: MatrixForm | Batch, start: Solution | None, method: Method, options: Options
+) -> Solved:
     if start is None and not options.max_rounds:  # not even the intercept is to be fitted
-        dual = np.zeros(form.loss.rows.height)
-        start = Solution(np.zeros(form.shape), np.zeros(form.width).squeeze(), dual)
-    with _threads.limit(options.threads):
-        return Driver(form, method, form.start(start), options, options.context()).solve()
-
-
-def _solve_all(
-    forms: Sequence[MatrixForm], method: Method, options: Options, starts: Starts
-) -> list[Solved]:
-    """Threads take whole problems, which gains more than sharing the passes of each."""
-    tasks = [partial(_solve, *pair, method) for pair in zip(forms, starts, strict=True)]
-    is_watched = options.verbose or options.callback is not None
-    most = 1 if len(tasks) == 1 or is_watched else most_at_once(forms[0])
-    workers = min(options.threads, len(tasks), most)
-    return in_threads(tasks, options, workers, options.threads // workers)
+        rows, outputs = first_problem(form).loss.rows.height, form.shape[1:]
+        start = Solution(np.zeros(form.shape), np.zeros(outputs), np.zeros((rows, *outputs)))
+    return solved_at(form, start, method, options)

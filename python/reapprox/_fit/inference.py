@@ -1,7 +1,6 @@
 """What the training rows say of a fit: standard errors, and which coefficients they leave open."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,6 +10,7 @@ from reapprox._checks import EPS, Indices, Mask, Vector
 from reapprox._fit.fitted import UNBOUNDED, UNDETERMINED, Inference
 from reapprox._fit.score_residuals import squared_residuals
 from reapprox._fit.task import Task
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.conditioning import inverse_of
 from reapprox._problem.formulation import Solution
 from reapprox._problem.hessian import Hessian, RowHessian
@@ -24,6 +24,7 @@ from reapprox._problem.smooth import NO_FLOOR
 from reapprox._solve.driver import Solved
 from reapprox._solve.problem import Problem, form_of
 from reapprox._solve.result import Result
+from reapprox._solve.route import first_problem
 from reapprox._vectors import positive
 
 MOST_COLUMNS = 2000  # beyond which inverting the information would outlast the fit
@@ -32,10 +33,9 @@ _NESTED = 1e-10  # the share of a column's scatter that lies within levels, belo
 
 
 def infer(
-    task: Task, strength: Any, form: MatrixForm, solves: Sequence[Solved], tol: float
+    task: Task, strength: Any, form: MatrixForm | Batch, solved: Solved, tol: float
 ) -> Inference:
-    """`form` is the first problem's."""
-    terms, (result, _, cause) = task.terms_at(float(np.max(strength))), solves[0]
+    terms, (result, _, cause, _) = task.terms_at(float(np.max(strength))), solved
     is_free = terms.is_unpenalised(task.layout.width)
     is_held = np.broadcast_to(terms.lower == terms.upper, is_free.shape)
     if not is_free.any():
@@ -45,8 +45,8 @@ def infer(
     is_inside = (terms.lower < result.x.T) & (terms.upper > result.x.T)
     if not (is_inside | ~is_free).all():
         return Inference(None, reason="a coefficient lies at its bound")
-    reason = _obstacle(task, is_free | is_held, solves, tol)
-    information = None if reason else _information(task, form.as_primal(), result)
+    reason = _obstacle(task, is_free | is_held, result, tol)
+    information = None if reason else _information(task, first_problem(form).as_primal(), result)
     if information is None or (found := information.precision(is_free)) is None:
         reason = reason or (
             "too few rows are left over" if information else "the loss is no likelihood"
@@ -63,12 +63,16 @@ def infer(
 
 def is_unique(found: Inference) -> bool:
     """Whether the data is known to determine every coefficient."""
-    return found.errors is not None and found.causes is not None and not found.causes.any()
+    causes = found.causes
+    return (
+        causes is not None
+        and causes.size <= MOST_COLUMNS + (found.errors is not None)
+        and not causes.any()
+    )
 
 
-def _obstacle(task: Task, is_unshrunk: Mask, solves: Sequence[Solved], tol: float) -> str:
+def _obstacle(task: Task, is_unshrunk: Mask, result: Result, tol: float) -> str:
     """What rules the usual theory out, if anything. Separated rows leave it to the others."""
-    result = solves[0].result
     is_settled = result.status == "no_minimiser" and result.gap <= tol * result.objective
     obstacles = {
         "the fit is penalised": not is_unshrunk.all(),
@@ -179,7 +183,7 @@ def _undetermined(task: Task, is_free: Mask) -> Indices:
     else:
         A, rows = A if is_free.all() else A[:, columns], A.shape[0]
         loss = Squared(np.zeros(rows), weights=task.weights)
-        form = form_of(Problem(A, loss, intercept=has_constant)).as_primal()
+        form = first_problem(form_of(Problem(A, loss, intercept=has_constant))).as_primal()
         information = of_rows(form, task.weights, np.ones(rows))
         if information and (found := information.precision(np.ones(columns.size, bool))):
             causes[np.append(columns, -1)[: found[0].size]] = np.isnan(found[0])

@@ -60,12 +60,6 @@ class Sample(NamedTuple):
         predictions = np.asarray(self.A @ x + intercept)
         return predictions if self.offset is None else predictions + self.offset
 
-    def offset_of(self, output: int, outputs: int) -> Any:
-        """For one of several targets or classes that are fitted on their own."""
-        if self.offset is None or self.offset.ndim == 1:
-            return self.offset
-        return _checks.shaped("offset", self.offset, (len(self.offset), outputs))[:, output]
-
 
 def label_text(label: Label) -> str:
     return level_text(label) if isinstance(label, float) else str(label)

@@ -13,16 +13,16 @@ from reapprox._fit.fitting import Fit, Solver
 from reapprox._fit.folds import Folds
 from reapprox._fit.task import Task
 from reapprox._paths.follow import falling_from, follower_for
-from reapprox._paths.path import holding
 from reapprox._paths.points import Points, solution_at
 from reapprox._paths.validation import search as engine
 from reapprox._paths.validation.metrics import OwnMetric
 from reapprox._paths.validation.result import Curve
-from reapprox._paths.validation.validation import BadFolds, Validation
+from reapprox._paths.validation.validation import BadFolds, HeldOut
 from reapprox._problem.formulation import Solution
 from reapprox._solve.driver import Solved
 from reapprox._solve.predictions import Table
 from reapprox._solve.problem import form_of
+from reapprox._solve.route import first_problem
 
 __all__ = [
     "BadFolds",
@@ -57,7 +57,7 @@ class Range(NamedTuple):
         typical column by `ratio`.
         """
         _memory.require_strengths(count)
-        ratio, form = ratio or engine.RATIO, form_of(task.unit_problems[0])
+        ratio, form = ratio or engine.RATIO, form_of(task.unit_problem)
         if (first := least_empty(task)) is not None:
             grid = falling_from(first, count, ratio)
             return cls(grid, engine.last_chance(grid[0], form, task.spreads(form)))
@@ -65,7 +65,8 @@ class Range(NamedTuple):
         if not (is_shrunk := (l2 > 0) & (variances > 0)).any():  # so any range serves
             return cls(np.geomspace(1, ratio, count))
         squares = (1.0 if task.standardize else variances) / np.where(is_shrunk, l2, 1.0)
-        halving = form.loss.rows.total_weight * form.loss.curvature_bound * squares[is_shrunk]
+        loss = first_problem(form).loss
+        halving = loss.rows.total_weight * loss.curvature_bound * squares[is_shrunk]
         grid = np.geomspace(_NEARLY_EMPTY * halving.sum(), ratio * np.median(halving), count)
         return cls(grid, _HARDLY_SHRUNK * halving.min())
 
@@ -73,9 +74,8 @@ class Range(NamedTuple):
 def least_empty(task: Task) -> float | None:
     """The least strength at which every penalised coefficient is 0, if there is one."""
     with _threads.limit(_threads.available()):
-        forms = (holding(form_of(problem), task.fixed_penalty) for problem in task.unit_problems)
-        firsts = [first[0] for form in forms if (first := follower_for(form).first_point())]
-    return max(firsts, default=None)
+        first = follower_for(form_of(task.unit_problem, task.fixed_penalty)).first_point()
+    return first and first[0]
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ class Search:
         metric, options = None if judge else settings.metric, solver.options
         with _threads.limit(options.threads):
             conventions = settings.jobs, settings.shares_penalty
-            self._validations = held_out.validations(task, folds, solver, metric, *conventions)
-            found = engine.Search(self._validations, options.verbose, judge, settings.weighs_folds)
+            self._validation = held_out.validation(task, folds, solver, metric, *conventions)
+            found = engine.Search(self._validation, options.verbose, judge, settings.weighs_folds)
             found.run(grid.strengths, None, grid.patient_to if settings.goes_on else None)
         self.errors, self.curve, self.sign = found.errors, found.curve, found.sign
         self.is_at_edge = found.is_at_edge
@@ -115,29 +115,25 @@ class Search:
 
     @property
     def strengths(self) -> Vector:
-        return self._validations[0].strengths
+        return self._validation.strengths
 
     @property
     def nonzeros(self) -> Indices:
         """Of the model on all the rows, at each strength."""
-        counts = (
-            _along(each.whole, lambda p: np.count_nonzero(p.values, axis=1))
-            for each in self._validations
+        return np.asarray(
+            _along(self._validation.whole, lambda p: np.count_nonzero(p.values, axis=1))
         )
-        return np.asarray(sum(counts))
 
     def solves(self) -> Iterator[Solved | None]:
         """Those of the folds. None stands for one that converged."""
-        for points in (
-            p for each in self._validations for fold in each.folds for p in fold.segments
-        ):
+        for points in (p for fold in self._validation.folds for p in fold.segments):
             yield from (
                 [None] * len(points.values) if points.status == "converged" else [points.solved(0)]
             )
 
     def paths(self) -> list[Table]:
         """The models of each fold, which are kept only without a metric."""
-        return held_out.paths(self.task, self._validations)
+        return held_out.paths(self.task, self._validation)
 
     def models(self) -> Vector:
         """The same by fold, strength, output and column, with the intercept after the last."""
@@ -150,30 +146,30 @@ class Search:
         return np.array(found)
 
     def rounds(self) -> Vector:
-        """Of the first problem, by fold and strength."""
+        """By fold and strength."""
         return np.array(
-            [_along(fold.segments, lambda p: p.rounds) for fold in self._validations[0].folds]
+            [_along(fold.segments, lambda p: p.rounds) for fold in self._validation.folds]
         )
 
     def fit(self, place: int, solver: Solver, **keywords: Any) -> Fit:
         """The model of all the rows at one of the strengths."""
-        starts = [solution_at(each.whole, place) for each in self._validations]
+        start = solution_at(self._validation.whole, place)
         strength = self.strengths.item(place)
-        return fitting.fit(self.task, strength, solver, starts, is_on_path=True, **keywords)
+        return fitting.fit(self.task, strength, solver, start, is_on_path=True, **keywords)
 
     def held_out(self, place: int, fit: Fit, solver: Solver) -> dict[str, tuple[float, float]]:
         """The scores at one of the strengths, each beside that of a constant model."""
-        starts = [
-            Solution(each.result.x, each.result.intercept, each.result.dual) for each in fit.solves
-        ]
+        assert fit.solved is not None
+        result = fit.solved.result
+        start = Solution(result.x, result.intercept, result.dual)
         strength, error = self.strengths.item(place), self.curve.mean.item(place)
-        return held_out.compared(self.task, self.folds, strength, starts, solver, error)
+        return held_out.compared(self.task, self.folds, strength, start, solver, error)
 
-    def _own_errors(self, validations: Sequence[Validation]) -> tuple[Vector, Vector]:
+    def _own_errors(self, validation: HeldOut) -> tuple[Vector, Vector]:
         assert self._settings.judge is not None
-        return self._settings.judge(self), validations[0].weights
+        return self._settings.judge(self), validation.weights
 
-    def _joint_errors(self, validations: Sequence[Validation]) -> tuple[Vector, Vector]:
+    def _joint_errors(self, validation: HeldOut) -> tuple[Vector, Vector]:
         sample = self.task.sample._replace(weights=self.task.weights)
         return scores.by_fold(self.task.family, self.paths(), sample, self.folds, "error")
 

@@ -1,6 +1,6 @@
 """Of all the coefficients that fit least squares equally well, the shortest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
+from reapprox._checks import Mask
 from reapprox._fit import inference
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve.driver import Solved
-from reapprox._solve.result import Result
+from reapprox._solve.result import Result, with_each
+from reapprox._solve.route import as_batch, first_problem
 
 Solve = Callable[[MatrixForm, Solution], Solved]
 
@@ -27,28 +30,42 @@ _UNCHANGED = 1e-12  # of the objective
 
 
 def of_all(
-    task: Task, strength: Any, forms: Sequence[MatrixForm], solves: list[Solved], solve: Solve
-) -> list[Solved]:
-    """The same solves, with the shortest answer to each problem that has many."""
-    if not forms[0].loss.is_quadratic or task.is_on_dask or task.terms.joins_targets:
-        return solves
-    is_open = [_is_open(task, each) for each in np.resize(strength, len(forms)).tolist()]
-    if not (any(is_open) and (shorten := _shortener(task, forms[0].as_primal()))):
-        return solves
-    return [
-        _certified(form.as_primal(), solved, shorten(solved.result), solve) if has_many else solved
-        for form, solved, has_many in zip(forms, solves, is_open, strict=True)
-    ]
+    task: Task, strength: Any, form: MatrixForm | Batch, solved: Solved, solve: Solve
+) -> Solved:
+    """The same solve, with the shortest answer to each problem that has many."""
+    if not task.family.entry.rows.is_quadratic or task.is_on_dask or task.terms.joins_targets:
+        return solved
+    if not (numbers := np.flatnonzero(np.resize(_is_open(task, strength), task.outputs))).size:
+        return solved
+    batch, first = as_batch(form), first_problem(form).as_primal()
+    if not (shorten := _shortener(task, first)):
+        return solved
+    if batch is None:
+        return _certified(first, solved, shorten(solved.result), solve)
+    whole = solved.result
+    x, intercepts, objectives, gaps = whole.x, whole.intercept, whole.objectives, whole.gaps
+    for k in numbers.tolist():
+        own = replace(
+            whole, x=x[:, k].copy(), intercept=intercepts[k], objective=objectives[k], gap=gaps[k]
+        )
+        found = _certified(batch.problem(k).as_primal(), Solved(own, 0), shorten(own), solve).result
+        x[:, k], intercepts[k], objectives[k], gaps[k] = (
+            found.x,
+            found.intercept,
+            found.objective,
+            found.gap,
+        )
+    whole = replace(whole, objective=float(objectives.sum()), gap=float(gaps.sum()))
+    return solved._replace(result=with_each(whole, objectives, gaps))
 
 
-def _is_open(task: Task, strength: float) -> bool:
+def _is_open(task: Task, strength: Any) -> Mask:
     """Rounding hides a negligible penalty. If that is even, its answer is the shortest too."""
-    terms = task.terms_at(strength)
-    if terms.selects or terms.is_boxed:
-        return False
-    if task.standardize or np.ndim(terms.l2):
-        return not np.any(terms.l2)
-    return bool(terms.l2 <= _NEGLIGIBLE * task.sample.total * np.median(task.spreads()) ** 2)
+    terms, strengths = task.terms, np.ravel(strength)
+    l2 = strengths * np.max(terms.l2) + task.fixed_l2
+    is_even = not (task.standardize or np.ndim(terms.l2) or terms.is_boxed)
+    hidden = _NEGLIGIBLE * task.sample.total * np.median(task.spreads()) ** 2 if is_even else 0.0
+    return np.asarray((l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_boxed))
 
 
 def _shortener(task: Task, form: Primal) -> Callable[[Result], Solution] | None:

@@ -1,7 +1,6 @@
-"""A fit but for the strength of its penalty: its problems, and the model of their answers."""
+"""A fit but for the strength of its penalty: its problem, and the model of its answer."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,18 +8,19 @@ import numpy as np
 
 from reapprox import _memory
 from reapprox._caching import cached_property
-from reapprox._checks import Indices, Mask, Vector, is_lazy
+from reapprox._checks import Mask, Vector, is_lazy
 from reapprox._data.layout import Layout
 from reapprox._fit import blocks
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.sample import Label, Sample
 from reapprox._fit.terms import Terms
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.losses.rows import require_offset_shape
 from reapprox._problem.matrices import storage
 from reapprox._solve.predictions import Table
-from reapprox._solve.problem import Problem, form_of
-from reapprox._solve.route import dual_is_easier
+from reapprox._solve.problem import Problem
 from reapprox._vectors import positive
 
 __all__ = ["Task", "Terms"]
@@ -31,7 +31,7 @@ _KEPT_VECTORS = 3  # of each side of the matrix, by a problem and its answer
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """There is a problem for each target, or each class against the rest, unless one has them all.
+    """Its `Problem` may have a column for each target, or for each class against the rest.
 
     `standardize` may be "terms", which scales numbers by their spreads and all levels alike.
     """
@@ -64,7 +64,10 @@ class Task:
     @cached_property
     def weights(self) -> Any:
         """Of the rows, in the loss."""
-        return self._reweighed(self._by_class)
+        if (by_class := self._by_class) is None:
+            return self.sample.weights
+        shares = blocks.mapped(lambda part: by_class[part.astype(np.intp)], self.sample.y)
+        return shares if self.sample.weights is None else shares * self.sample.weights
 
     @cached_property
     def live(self) -> Mask:
@@ -80,8 +83,8 @@ class Task:
             )
         return has_weight[-self.outputs :]
 
-    def spreads(self, form: Formulation | None = None) -> Vector:
-        """Each column's standard deviation, which one of its problems may have found already."""
+    def spreads(self, form: Formulation | Batch | None = None) -> Vector:
+        """Each column's standard deviation, which its problem may have found already."""
         if "_spreads" not in vars(self):
             known = None if form is None else form.known_spreads()
             vars(self)["_spreads"] = (
@@ -94,19 +97,21 @@ class Task:
         terms = self.terms.times(strength)
         return replace(terms, l2=terms.l2 + self.fixed_l2)
 
-    def problems(self, strength: Any) -> list[Problem]:
+    def problem(self, strength: Any) -> Problem:
         """With the whole penalty, at one strength or one for each target."""
-        if np.size(strength) not in (1, count := len(self._samples)):
+        if np.size(strength) == 1:
+            return self._problem(self.terms_at(np.ravel(strength).item()).in_units(self.units))
+        if np.size(strength) != self.outputs:
             raise ValueError(
-                f"alpha must be a number, or one for each of the {count} targets, "
+                f"alpha must be a number, or one for each of the {self.outputs} targets, "
                 f"but it has {np.size(strength)}"
             )
-        return self._stated([self.terms_at(each) for each in np.resize(strength, count).tolist()])
+        return self._problem(self.terms.in_units(self.units).for_each(np.ravel(strength)))
 
     @cached_property
-    def unit_problems(self) -> list[Problem]:
+    def unit_problem(self) -> Problem:
         """Without the `fixed_penalty`, so that a path's strengths are the task's."""
-        return self._stated([self.terms] * len(self._samples))
+        return self._problem(self.terms.in_units(self.units))
 
     @property
     def fixed_penalty(self) -> Any:
@@ -125,7 +130,8 @@ class Task:
 
     def by_columns(self) -> Self:
         """With the matrix in the layout that paths read, so that several share one conversion."""
-        return replace(self, sample=self.sample._replace(A=_shared(self.sample.A)))
+        A = self.sample.A if self.is_on_dask else storage.by_columns(storage.checked(self.sample.A))
+        return replace(self, sample=self.sample._replace(A=A))
 
     def constant(self) -> Self:
         """The task of a model without columns, which keeps the offset."""
@@ -133,12 +139,12 @@ class Task:
         blank, terms = self.sample.without_columns(), Terms(l2=1.0)
         return replace(self, sample=blank, layout=Layout(1), terms=terms, fixed_l2=0, **shape)
 
-    # From the problems' answers to a model, and back.
+    # From the problem's answer to a model, and back.
 
-    def model(self, points: Sequence[Any], strength: Any) -> Fitted:
-        """From something with an x and an intercept for each problem."""
-        x = np.vstack([point.x.reshape(len(point.x), -1).T for point in points])
-        intercepts = np.hstack([point.intercept for point in points]) + np.zeros(len(x))
+    def model(self, point: Any, strength: Any) -> Fitted:
+        """From something with an x and an intercept."""
+        x = point.x.reshape(len(point.x), -1).T
+        intercepts = point.intercept + np.zeros(len(x))
         x, intercepts = self.completed(x[None], intercepts[None], np.ravel(strength)[:1])
         had_offset = self.sample.has_offset
         return Fitted(self.family, self.classes, self.layout, x[0].T, intercepts[0], had_offset)
@@ -160,41 +166,27 @@ class Task:
         whole[:, seen], constants[:, seen] = x, intercepts[:, is_seen]
         return whole, constants
 
-    def joined(self, tables: Sequence[Table]) -> Table:
-        """The paths of all the problems, as models that have every output."""
-        columns = np.unique(np.concatenate([table.columns for table in tables]))
-        x = np.zeros((len(tables[0].intercepts), self.outputs, columns.size))
+    def with_all_outputs(self, table: Table) -> Table:
+        """A path of its problem, with the outputs that are barred too."""
+        x = np.zeros((len(table.intercepts), self.outputs, table.columns.size))
         intercepts = np.full(x.shape[:2], -math.inf)
-        for table, own in zip(tables, self._outputs_of_problems(), strict=True):
-            x[:, own[:, None], columns.searchsorted(table.columns)] = table.coefficients
-            intercepts[:, own] = table.intercepts
-        return Table(columns, x, intercepts)
+        x[:, self.live], intercepts[:, self.live] = table.coefficients, table.intercepts
+        return Table(table.columns, x, intercepts)
 
-    def starts(self, x: Vector, intercepts: Vector) -> list[Solution | None]:
-        """For each problem, its part of a model by output and column, if that is finite."""
-
-        def part(own: Indices) -> Solution | None:
-            point, constants = x[own].T, intercepts[own] if self.intercept else np.zeros(own.size)
-            if not np.isfinite(point.sum() + constants.sum()):
-                return None
-            return (
-                Solution(point, constants)
-                if own.size > 1
-                else Solution(point[:, 0], constants.item())
-            )
-
-        return list(map(part, self._outputs_of_problems()))
+    def start(self, x: Vector, intercepts: Vector) -> Solution | None:
+        """Its problem's part of a model by output and column, if that is finite."""
+        point, constants = x[self.live].T, np.where(self.intercept, intercepts, 0.0)[self.live]
+        if not np.isfinite(point.sum() + constants.sum()):
+            return None
+        is_one = constants.size == 1
+        return Solution(point[:, 0], constants.item()) if is_one else Solution(point, constants)
 
     def class_of(self, number: int) -> Label:
-        """By its number in a problem that has all the live classes."""
+        """By its number among the live classes."""
         assert self.classes is not None
         return self.classes[np.flatnonzero(self.live).item(number)]
 
-    def _outputs_of_problems(self) -> list[Indices]:
-        live = np.flatnonzero(self.live)
-        return [live] if len(self._samples) == 1 else list(live[:, None])
-
-    # From the sample to problems.
+    # From the sample to a problem.
 
     @cached_property
     def _by_class(self) -> Vector | None:
@@ -204,67 +196,37 @@ class Task:
         each = totals.sum() / np.count_nonzero(totals)
         return np.asarray(each / np.where(totals > 0, totals, each))
 
-    def _reweighed(self, by_class: Vector | None) -> Any:
-        if by_class is None:
-            return self.sample.weights
-        shares = blocks.mapped(lambda part: by_class[part.astype(np.intp)], self.sample.y)
-        return shares if self.sample.weights is None else shares * self.sample.weights
-
     @cached_property
-    def _samples(self) -> list[Sample]:
-        """One for each problem."""
+    def _sample(self) -> Sample:
+        """As the loss takes it."""
         rows, columns = self.sample.A.shape
         rows, count = 0 if self.is_on_dask else rows, self.outputs
         what = f"a model of {count:,} classes or targets on {rows:,} x {columns:,}"
         _memory.require(8 * _KEPT_VECTORS * count * (rows + columns), what)
         sample, live = self.sample._replace(weights=self.weights), self.live
+        if sample.offset is not None and sample.offset.ndim == 2:
+            require_offset_shape(sample.offset.shape, sample.A.shape[0], count)
+            sample = sample._replace(offset=sample.offset if live.all() else sample.offset[:, live])
         if self.is_one_against_rest:
-            return [self._against_rest(k) for k in np.flatnonzero(live).tolist()]
-        if sample.y.ndim == 2 and not self.terms.joins_targets:
-            return [
-                sample._replace(y=y, offset=sample.offset_of(k, count))
-                for k, y in enumerate(sample.y.T)
-            ]
+            return self._against_rest(sample)
         if live.all():
-            return [sample]
+            return sample
         places = np.maximum(np.cumsum(live) - 1.0, 0)  # any label serves rows without weight
-        is_by_class = sample.offset is not None and sample.offset.shape[1:] == live.shape
-        y = blocks.mapped(lambda part: places[part.astype(np.intp)], sample.y)
-        return [
-            sample._replace(y=y, offset=sample.offset[:, live] if is_by_class else sample.offset)
-        ]
+        return sample._replace(y=blocks.mapped(lambda part: places[part.astype(np.intp)], sample.y))
 
-    def _against_rest(self, number: int) -> Sample:
-        sample, by_class = self.sample, self._by_class
-        if by_class is not None and not self.weighs_rest:
-            by_class = np.where(np.arange(by_class.size) == number, by_class, 1.0)
-        offset, weights = sample.offset_of(number, self.outputs), self._reweighed(by_class)
-        return sample._replace(y=1.0 * (sample.y == number), weights=weights, offset=offset)
+    def _against_rest(self, sample: Sample) -> Sample:
+        is_own, weights = sample.y[:, None] == np.flatnonzero(self.live), sample.weights
+        if self._by_class is not None and not self.weighs_rest:
+            weights = is_own * self._by_class[self.live] + ~is_own
+            if self.sample.weights is not None:
+                weights = weights * self.sample.weights[:, None]
+        return sample._replace(y=is_own, weights=weights)
 
-    def _stated(self, terms: list[Terms]) -> list[Problem]:
-        A = self.sample.A if len(terms) == 1 else self._for_all_problems(terms[0])
-        return [self._problem(A, *pair) for pair in zip(self._samples, terms, strict=True)]
-
-    def _problem(self, A: Any, sample: Sample, terms: Terms) -> Problem:
-        loss, penalty = self.family.loss(sample), terms.in_units(self.units).stated()
-        shape = {"intercept": self.intercept, "standardize": bool(self.standardize)}
-        return Problem(A, loss, penalty, offset=sample.offset, **shape)
-
-    def _for_all_problems(self, terms: Terms) -> Any:
-        """The matrix in the layout that each solve reads, so that it is converted once at most."""
-        A, is_smooth = self.sample.A, self.family.entry.rows.is_smooth
-        if self.classes is None or terms.selects or self.is_on_dask:
-            return _shared(A)
-        if is_smooth and storage.is_dense_by_rows(A):  # which the primal and the dual both read
-            return A
-        if not is_smooth or A.shape[0] >= A.shape[1]:
-            return _shared(A, by_rows=not is_smooth)
-        form = form_of(self._problem(A, self._samples[0], terms))
-        return _shared(A, by_rows=dual_is_easier(form.as_primal()))
-
-
-def _shared(A: Any, by_rows: bool = False) -> Any:
-    if is_lazy(A):
-        return A
-    stored = storage.checked(A)
-    return storage.by_columns(stored.T).T if by_rows else storage.by_columns(stored)
+    def _problem(self, terms: Terms) -> Problem:
+        sample, shape = (
+            self._sample,
+            {"intercept": self.intercept, "standardize": bool(self.standardize)},
+        )
+        return Problem(
+            sample.A, self.family.loss(sample), terms.stated(), offset=sample.offset, **shape
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.penalties.boxes import Penalty
-from reapprox._problem.penalties.groups import GroupPenalty
+from reapprox._problem.penalties.groups import GroupPenalty, for_each_target
 
 _BY_COLUMN = ("l1", "l2", "norms", "lower", "upper", "groups")
 
@@ -51,6 +51,10 @@ class Terms:
             self, l1=strength * self.l1, l2=strength * self.l2, norms=strength * self.norms
         )
 
+    def for_each(self, strengths: Vector) -> Self:
+        """With a column of l1 and l2 terms for each of several targets."""
+        return replace(self, l1=np.outer(self.l1, strengths), l2=np.outer(self.l2, strengths))
+
     def mixed(self, l1_ratio: float) -> Self:
         """With this share of its l1 and l2 terms on the former."""
         both = self.l1 + self.l2
@@ -66,4 +70,5 @@ class Terms:
             return Penalty(**own, lower=self.lower, upper=self.upper)
         firsts = np.unique(self.groups, return_index=True)[1]
         norms = np.broadcast_to(self.norms, self.groups.shape)[firsts]
-        return GroupPenalty(self.groups, norms, **own, lower=self.lower, upper=self.upper)
+        penalty = GroupPenalty(self.groups, norms, **own, lower=self.lower, upper=self.upper)
+        return penalty if self.joins_targets else for_each_target(penalty)

@@ -8,14 +8,16 @@ import numpy as np
 
 from reapprox import _memory
 from reapprox._checks import Vector
-from reapprox._paths import smaller
+from reapprox._paths import batch, smaller
 from reapprox._paths.points import Points
 from reapprox._paths.walk import Walk
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.compression import Compression
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.least_strength import least_strength
 from reapprox._problem.primal import Primal
 from reapprox._solve import route, trace
+from reapprox._solve.batch import queries
 from reapprox._solve.driver import Driver
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
@@ -29,7 +31,7 @@ _FEW_A_WORK = 0.1
 class Course:
     """One path to follow. The caller limits the threads, and warns."""
 
-    form: Formulation
+    form: Any  # a formulation or a batch
     strengths: Vector
     method: Method
     options: Options
@@ -47,7 +49,7 @@ class Follower:
     def __init__(self, form: Formulation) -> None:
         self._form = form
 
-    def first_point(self) -> tuple[float, Solution] | None:
+    def first_point(self) -> tuple[float, Solution | None] | None:
         """The least strength that gives all zeros, if there is one, and the answer there."""
         return None
 
@@ -126,16 +128,54 @@ class _PrimalFollower(Follower):
         return stage.restore(Walk(stage, method, strengths).segments())
 
 
-_FOLLOWERS: dict[type[Formulation], Callable[[Any], Follower]] = {Primal: _PrimalFollower}
+class _BatchFollower(Follower):
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+
+    def first_point(self) -> tuple[float, Solution | None] | None:
+        if (least := queries.least_strength(self._batch)) is not None:
+            return least, None
+        each = [follower_for(self._batch.problem(k)).first_point() for k in range(self._batch.size)]
+        if not (firsts := [first for first in each if first is not None]):
+            return None
+        rests = [rest for _, rest in firsts if rest is not None]
+        x, intercepts = (
+            np.array([rest.x for rest in rests]),
+            np.array([rest.intercept for rest in rests]),
+        )
+        at_rest = Solution(x.T, intercepts) if len(rests) == len(each) else None
+        return max(least for least, _ in firsts), at_rest
+
+    def kept_numbers(self) -> int:
+        is_full = self._batch.penalties.first.is_smooth
+        return self._batch.size * (self._batch.penalties.columns if is_full else 1)
+
+    def follow(self, course: Course) -> Iterator[Points]:
+        method, options, strengths = course.method, course.options, course.strengths
+
+        def alone(form: Formulation, guess: Solution | None, own: Options) -> Iterator[Points]:
+            return Course(form, strengths, method, own, guess).follow()
+
+        if options.callback or route.follows_together(self._batch, method):
+            points = batch.by_strength(self._batch, strengths, method, options, course.guess)
+        else:
+            points = batch.by_problem(self._batch, alone, options, course.guess)
+        for strength, each in zip(strengths.tolist(), points, strict=True):
+            yield batch.with_dual(each, self._batch, strength, method, options)
 
 
-def follower_for(form: Formulation) -> Follower:
+_FOLLOWERS: dict[type, Callable[[Any], Follower]] = {Primal: _PrimalFollower, Batch: _BatchFollower}
+
+
+def follower_for(form: Formulation | Batch) -> Follower:
     return _FOLLOWERS.get(type(form), Follower)(form)
 
 
-def default_strengths(form: Formulation, count: int, ratio: float) -> tuple[Vector, Solution]:
+def default_strengths(
+    form: Formulation | Batch, count: int, ratio: float
+) -> tuple[Vector, Solution | None]:
     """`count` strengths, from the least that gives all zeros down to `ratio` times that; and the
-    answer at the first."""
+    answer at the first, if that is known."""
     if (first := follower_for(form).first_point()) is None:
         raise ValueError("only an l1 or group term gives a default range; give the strengths")
     least, at_rest = first

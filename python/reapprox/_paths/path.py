@@ -1,11 +1,9 @@
 """`path`."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from inspect import signature
-from threading import Lock
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -17,13 +15,12 @@ from reapprox._paths.follow import Course, default_strengths, follower_for
 from reapprox._paths.points import Points
 from reapprox._paths.result import Path, path_of
 from reapprox._problem.composite import Composite
-from reapprox._problem.formulation import Formulation
 from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.groups import GroupPenalty
-from reapprox._problem.penalties.interface import StatedPenalty, terms_on
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
 from reapprox._solve.problem import Problem, form_of
+from reapprox._solve.progress import counter
 from reapprox._solve.quadratic import Quadratic
 from reapprox._solve.result import ConvergenceWarning, Result
 from reapprox._solve.solve import choose_method, complaint, first_guess
@@ -74,7 +71,7 @@ def path(
     ratio = _checks.number("ratio", ratio, 0, 1, above=True)
     guess = first_guess(x0, form_of(problem))
     with form_of(problem).thread_limit(checked.threads):
-        form = holding(form_of(problem), fixed)
+        form = form_of(problem, fixed)
         if strengths is None:
             grid, at_rest = default_strengths(form, count, ratio)
             guess = guess or at_rest
@@ -83,7 +80,7 @@ def path(
         _memory.require_strengths(grid.size, follower_for(form).kept_numbers())
         course = Course(form, grid, method, replace(checked, verbose=False), guess)
         course = replay.without_large_duals(course)
-        with progress(checked.verbose, grid.size, unit="strength") as count_points:
+        with counter(checked.verbose, grid.size, unit="strength") as count_points:
             segments = followed(course, count_points)
     if message := complaints(grid, segments, checked):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -94,14 +91,6 @@ def checked_options(function: str, options: dict[str, Any]) -> Options:
     if unknown := options.keys() - _OPTIONS:
         raise TypeError(f"{function}() got an unexpected keyword argument {min(unknown)!r}")
     return Options.checked(**options)
-
-
-def holding(form: Formulation, fixed: Penalty | GroupPenalty | None) -> Formulation:
-    if fixed is None:
-        return form
-    if not isinstance(fixed, StatedPenalty):
-        raise TypeError(f"fixed must be a Penalty or a GroupPenalty, not {type(fixed).__name__}")
-    return form.holding(terms_on(fixed, form.columns))
 
 
 def followed(course: Course, count_points: Callable[[int], None]) -> list[Points]:
@@ -128,21 +117,3 @@ def complaints(strengths: Vector, segments: Sequence[Points], options: Options) 
         f"{len(failures)} of {number} strengths did not converge. "
         f"At {failures[0][0]:.4g}, {failures[0][1]}"
     )
-
-
-@contextmanager
-def progress(verbose: bool, total: int, **labels: Any) -> Iterator[Callable[[int], None]]:
-    """Gives a function that any thread may call to count points."""
-    if not verbose:
-        yield lambda _: None
-        return
-    from tqdm.auto import tqdm
-
-    lock = Lock()
-
-    def count_points(count: int) -> None:
-        with lock:
-            bar.update(count)
-
-    with tqdm(total=total, **labels) as bar:
-        yield count_points

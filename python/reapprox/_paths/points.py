@@ -13,7 +13,7 @@ from reapprox._problem.formulation import Solution
 from reapprox._solve.driver import Solved
 from reapprox._solve.predictions import Table
 from reapprox._solve.progress import Glimpse
-from reapprox._solve.result import History, Result, Status, with_lazy_dual
+from reapprox._solve.result import Endings, History, Result, Status, with_each, with_lazy_dual
 
 _NO_RESTARTS = np.empty(0)
 
@@ -39,6 +39,9 @@ class Points(NamedTuple):
     status: Status = "converged"
     cause: str = ""
     history: History | None = None
+    # Of a single point of a batch: each problem's objective and gap, and the fields of `Endings`.
+    of_each: tuple[Vector, Vector] | None = None
+    endings: tuple[Any, ...] | None = None
 
     @classmethod
     def of(cls, solved: Solved) -> "Points":
@@ -62,6 +65,8 @@ class Points(NamedTuple):
             found.status,
             solved.cause,
             found.history,
+            (found.objectives, found.gaps) if found.gaps.size > 1 else None,
+            solved.each and tuple(solved.each),
         )
 
     def solution(self, row: int) -> Solution:
@@ -103,7 +108,9 @@ class Points(NamedTuple):
         )
         if callable(self.duals):
             result = with_lazy_dual(result, partial(self.dual, row))
-        return Solved(result, int(self.rounds[row]), self.cause)
+        result = result if self.of_each is None else with_each(result, *self.of_each)
+        endings = None if self.endings is None else Endings(*self.endings)
+        return Solved(result, int(self.rounds[row]), self.cause, endings)
 
 
 def solution_at(segments: Sequence[Points], index: int) -> Solution:

@@ -163,3 +163,10 @@ def centring(
 def deviations(scatters: Vector, rows: Rows) -> Vector:
     """Each column's weighted standard deviation, or 1 if it is constant."""
     return np.sqrt(positive(scatters / rows.total_weight))
+
+
+def known_spreads(prepared: Prepared) -> Vector | None:
+    """Each column's standard deviation, if preparing the matrix has found them."""
+    if prepared.scales is not None or not prepared.scatters.size:
+        return None
+    return np.sqrt(prepared.scatters / prepared.smooth.loss.rows.total_weight)

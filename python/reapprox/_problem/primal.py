@@ -14,7 +14,7 @@ from reapprox._problem.losses.interface import RowLoss, first_constant
 from reapprox._problem.losses.links import IDENTITY
 from reapprox._problem.matrices import storage
 from reapprox._problem.penalties.interface import PenaltyTerms
-from reapprox._problem.preparation import Prepared, deviations, prepare_matrix
+from reapprox._problem.preparation import Prepared, deviations, known_spreads, prepare_matrix
 from reapprox._problem.ridge_dual import may_want_rows
 from reapprox._problem.smooth import Evaluation, Smooth
 
@@ -34,6 +34,11 @@ class MatrixForm(ModelledForm):
     @abstractmethod
     def as_primal(self) -> "Primal":
         """The same problem, at the same strength, with a coordinate for each coefficient."""
+
+    @property
+    def height(self) -> int:
+        """The predictions of the smooth part."""
+        return self.smooth.matrix.shape[0]
 
     @property
     def backtracks(self) -> bool:
@@ -196,9 +201,7 @@ class Primal(MatrixForm):
         return self._units if self.prepared.scales is None else self._units / self.prepared.scales
 
     def known_spreads(self) -> Vector | None:
-        if self.prepared.scales is not None or not self.prepared.scatters.size:
-            return None
-        return np.sqrt(self.prepared.scatters / self.loss.rows.total_weight)
+        return known_spreads(self.prepared)
 
     def user_columns(self, columns: Indices) -> Indices:
         return columns if self._origins is None else self._origins[columns]

@@ -175,6 +175,7 @@ class Smooth(Modelled):
     """A loss of the predictions A x, wherever the rows are."""
 
     loss: RowLoss
+    is_remote = False  # whether its rows are on Dask
 
     @property
     def is_stiff(self) -> bool:

@@ -1,28 +1,31 @@
 """The one loop behind `solve` and `path`. Only it handles limits, callbacks and history."""
 
 import math
+from collections.abc import Callable, Collection
 from functools import partial
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reapprox._certificate.base import ROUNDING, Certificate
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector
-from reapprox._problem.formulation import Formulation
+from reapprox._messages import series
+from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.smooth import Evaluation
 from reapprox._solve import route, trace
 from reapprox._solve.methods.run import Context, Method, has_given_steps
 from reapprox._solve.options import Options
 from reapprox._solve.progress import Bar, Glimpse, StallDetector
-from reapprox._solve.result import History, Result, Status
+from reapprox._solve.result import Endings, History, Result, Status
 from reapprox._tuning import tuning
 
 # Far beyond any overshoot of momentum.
 _DIVERGED = 1e12
 _ROUNDS_TO_A_GAP = 5  # after which one near the objective shows that corrections fail
 _CHECKS_BEFORE_DOUBT = 30  # of the user's own functions
+_MOST_NAMED = 10  # of the problems that failed
 
 _SLOW = (
     "the problem may be too badly conditioned for this method; "
@@ -34,6 +37,40 @@ class Solved(NamedTuple):
     result: Result
     rounds: int
     cause: str = ""  # of a stall, or of there being no minimiser
+    each: Endings | None = None  # of the problems of a batch
+
+    def failure(self, statuses: Collection[str]) -> "Failure | None":
+        """The first problem that ended with one of these statuses."""
+        result = self.result
+        each = self.each or Endings(
+            np.array([result.status]), {0: self.cause}, np.zeros(1, np.intp)
+        )
+        if self.each is None and result.status not in statuses:
+            return None
+        if not (numbers := np.flatnonzero(np.isin(each.statuses, list(statuses))).tolist()):
+            return None
+        first = numbers[0]
+        figures = result.gaps.item(first), result.objectives.item(first)
+        cause = each.causes.get(first, "")
+        return Failure(each.statuses.item(first), cause, *figures, numbers, each.statuses.size)
+
+
+class Failure(NamedTuple):
+    status: str
+    cause: str
+    gap: float
+    objective: float
+    numbers: list[int]  # of all the problems that failed
+    problems: int
+
+    def where(self, noun: str = "problem", name: Callable[[int], Any] = int) -> str:
+        """What a message begins with, if there are many problems."""
+        if self.problems == 1:
+            return ""
+        names = series([repr(name(number)) for number in self.numbers], _MOST_NAMED)
+        plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+        first = f"{noun} {name(self.numbers[0])!r}"
+        return f"{len(self.numbers):,} of {self.problems:,} {plural} failed ({names}). In {first}, "
 
 
 class Driver:
@@ -276,6 +313,14 @@ class Driver:
         if has_given_steps(self._method):
             return status, "v may be too small or far too large; leave it as None"
         return status, self._certifier.obstacle(self.best) or _SLOW
+
+
+def solved_from(
+    form: Formulation, guess: Solution | None, method: Method, options: Options
+) -> Solved:
+    """One solve. The caller limits the threads, and warns."""
+    u = None if guess is None else form.own_dual(guess.dual)
+    return Driver(form, method, form.start(guess), options, options.context(), u).solve()
 
 
 def _has_reached(epochs: float, mark: float) -> bool:

@@ -17,7 +17,7 @@ from reapprox._problem.smooth import Evaluation
 from reapprox._tuning import tuning
 
 _MOST_COLUMNS = 2000
-_PRECISION = 1e-3  # the last step's share of any coefficient; the error is about its square
+PRECISION = 1e-3  # the last step's share of any coefficient; the error is about its square
 _LAST_DIGITS = 1e-9  # the same for a quadratic, whose further steps only remove rounding
 _MOST_STEPS = 20
 _MOST_HALVINGS = 10
@@ -30,9 +30,7 @@ def polished(form: Primal, at: Evaluation) -> Evaluation:
     if size > _MOST_COLUMNS:
         return at
     if penalty.has_bounds or penalty.has_l2:
-        found = _core.minimise_over(
-            smooth.core, penalty.core, at.point, np.arange(size), _PRECISION
-        )
+        found = _core.minimise_over(smooth.core, penalty.core, at.point, np.arange(size), PRECISION)
         return resolved(form, smooth.evaluate(smooth.evaluation(found).x))
     columns = _unpenalised(form, at)
     return _newton(form, at, columns, _inverse(form, at, columns)) if columns.size else at
@@ -64,7 +62,7 @@ def _inverse(form: Primal, at: Evaluation, columns: Indices) -> Inverse | None:
 def _newton(form: Primal, at: Evaluation, columns: Indices, inverse: Inverse | None) -> Evaluation:
     """It ends once its steps are small, or have stopped shrinking."""
     l2, is_quadratic = form.penalty.take(columns).l2, form.smooth.is_quadratic
-    last_decrement, precision = math.inf, _LAST_DIGITS if is_quadratic else _PRECISION
+    last_decrement, precision = math.inf, _LAST_DIGITS if is_quadratic else PRECISION
     for _ in range(_MOST_STEPS):
         if inverse is None:
             break

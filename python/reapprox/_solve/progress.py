@@ -1,8 +1,10 @@
 """Watches a run: the state that callbacks get, the progress bar, and the test for a stall."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any, NamedTuple
 
 from reapprox._caching import cached_property
 from reapprox._certificate.base import Certificate, Certifier
@@ -67,6 +69,24 @@ class Bar:
 
     def close(self) -> None:
         self._bar.close()
+
+
+@contextmanager
+def counter(verbose: bool, total: int, **labels: Any) -> Iterator[Callable[[int], None]]:
+    """Gives a function that any thread may call to count what it has done."""
+    if not verbose:
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    lock = Lock()
+
+    def count_done(count: int) -> None:
+        with lock:
+            bar.update(count)
+
+    with tqdm(total=total, **labels) as bar:
+        yield count_done
 
 
 class StallDetector:

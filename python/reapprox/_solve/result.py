@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks, _plot
-from reapprox._checks import Vector
+from reapprox._checks import Indices, Vector
 from reapprox._solve import predictions
 
 if TYPE_CHECKING:
@@ -17,6 +17,21 @@ if TYPE_CHECKING:
 Status = Literal[
     "converged", "stationary", "max_epochs", "max_time", "stalled", "stopped", "no_minimiser"
 ]
+
+
+SUCCESSES = ("converged", "stationary")
+
+
+class Endings(NamedTuple):
+    """How each problem of a batch ended."""
+
+    statuses: NDArray[np.str_]
+    causes: dict[int, str]  # of a stall, or of there being no minimiser
+    rounds: Indices
+
+    @property
+    def failures(self) -> Indices:
+        return np.flatnonzero(~np.isin(self.statuses, SUCCESSES))
 
 
 class ConvergenceWarning(UserWarning):
@@ -40,16 +55,17 @@ class Result:
     Attributes
     ----------
     x, intercept
-        The coefficients, with exact zeros, and the intercept. With several classes or targets,
+        The coefficients, with exact zeros, and the intercept. With several classes or problems,
         x has a column for each, and there is an intercept for each.
     objective, gap
-        The objective there, and an upper bound on how far that is above the minimum.
+        The objective there, and an upper bound on how far that is above the minimum. For
+        many problems they are the sums of `objectives` and `gaps`.
     dual
-        The dual point behind the gap, with an entry for each row, and for each class or target.
+        The dual point behind the gap, with an entry for each row, and for each class or problem.
         It is a Dask array if A is one, and None for a `Quadratic` or a `Composite`.
     status
         Why the solve ended: "converged", "stationary", "max_epochs", "max_time", "stalled",
-        "stopped" or "no_minimiser".
+        "stopped" or "no_minimiser". Many problems have that of the first which did not converge.
     iterations, epochs, seconds
         What the solve cost. An epoch is one update for each coefficient, or one full gradient.
     restarts
@@ -86,7 +102,17 @@ class Result:
     @property
     def converged(self) -> bool:
         """Whether the status is "converged" or "stationary"."""
-        return self.status in ("converged", "stationary")
+        return self.status in SUCCESSES
+
+    @property
+    def objectives(self) -> Vector:
+        """The objective of each problem, of which there is one unless they are many."""
+        return np.asarray(vars(self).get("_objectives", [self.objective]))
+
+    @property
+    def gaps(self) -> Vector:
+        """The gap of each problem."""
+        return np.asarray(vars(self).get("_gaps", [self.gap]))
 
     def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
         """The linear predictions A x + intercept + offset, with a column for each class or target.
@@ -124,6 +150,11 @@ def with_lazy_dual(result: Result, make: Callable[[], Any]) -> Result:
     """The same result, whose `dual` is made when it is first read."""
     del vars(result)["dual"]
     vars(result)["_make_dual"] = make
+    return result
+
+
+def with_each(result: Result, objectives: Vector, gaps: Vector) -> Result:
+    vars(result).update(_objectives=objectives, _gaps=gaps)
     return result
 
 

@@ -5,22 +5,30 @@ core's `Portfolio` chooses the inner solver, and `PrimalCertifier` tries its dua
 cheapest up.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from reapprox._certificate.gap import unpenalised_columns
 from reapprox._checks import Indices, Vector
+from reapprox._problem.batch.batch import Batch
+from reapprox._problem.batch.local import LocalRows
+from reapprox._problem.batch.penalties import Ridges
 from reapprox._problem.formulation import Formulation, Program
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.matrices import storage
-from reapprox._problem.matrices.interface import factor_cost
+from reapprox._problem.matrices.interface import Shaped, factor_cost
 from reapprox._problem.nonsmooth_dual import NonsmoothDual
 from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._problem.preparation import prepare_operator
 from reapprox._problem.primal import MatrixForm, Primal, primal_of
 from reapprox._problem.smooth import Evaluation
 from reapprox._solve import polish
+from reapprox._solve.batch.by_blocks import InLanes, InLockstep
+from reapprox._solve.batch.by_gram import ByGram, Memory
+from reapprox._solve.batch.by_kernel import ByKernel
+from reapprox._solve.batch.stage import Stage
 from reapprox._solve.methods.augmented_lagrangian import DualFirstRun, MultiplierRun
 from reapprox._solve.methods.coordinate import CoordinateMethod
 from reapprox._solve.methods.dual import DualRun
@@ -52,7 +60,20 @@ def formulation(
     return primal_of(stored, loss, terms, intercept, standardize, keeps_rows)
 
 
-def default_method(form: Formulation) -> Method:
+def as_batch(form: Formulation | Batch) -> Batch | None:
+    return form if isinstance(form, Batch) else None
+
+
+def first_problem(form: MatrixForm | Batch) -> MatrixForm:
+    return form.problem(0) if isinstance(form, Batch) else form
+
+
+def default_method(form: Formulation | Batch) -> Method:
+    if isinstance(form, Batch):
+        smooth = form.rows.prepared.smooth
+        if smooth.is_remote or smooth.matrix.has_entries:
+            return _FOR_MATRICES
+        form = form.problem(0)
     if form.modelled():
         return _FOR_MATRICES
     return _FOR_BACKTRACKING if form.backtracks else _FOR_PRODUCTS
@@ -113,14 +134,103 @@ def polished(form: Formulation, at: Evaluation, context: Context) -> Evaluation:
     """A point with more exact coefficients than one that has converged, if that is cheap."""
     if not isinstance(form, Primal) or form.penalty.has_thresholds or not form.loss.is_smooth:
         return at
-    matrix, most = form.smooth.matrix, tuning().polish_passes
-    if factor_cost(matrix) > max(tuning().brief_polish, most * matrix.work):
+    if not _has_cheap_newton_steps(form.smooth.matrix):
         return at
     context.choices.append("finish: Newton steps, which are cheap here")
     return polish.polished(form, at)
 
 
+def _has_cheap_newton_steps(matrix: Shaped) -> bool:
+    return factor_cost(matrix) <= max(tuning().brief_polish, tuning().polish_passes * matrix.work)
+
+
+# A batch.
+
+
+def stages(
+    batch: Batch, method: Method, options: Options, is_cold: bool, memory: Memory | None
+) -> Iterator[Stage]:
+    """Those that share work between the problems. What they leave is solved alone."""
+    penalties, rows, first = batch.penalties, batch.rows.at_hand(), batch.penalties.first
+    has_work = (
+        options.max_epochs >= 2 and options.max_rounds >= 1 and options.tol + options.atol > 0
+    )
+    if method != _FOR_MATRICES or first.blocks is not None or not has_work:
+        return
+    ridges, solves = (
+        _ridges_of_coefficients(batch),
+        batch.size * (1 if memory is None else tuning().solves_of_a_path),
+    )
+    if rows is not None and ridges is not None and _shares_kernel(rows, solves):
+        yield ByKernel(rows, ridges)
+        return
+    if _shares_gram(batch, solves):
+        yield ByGram(batch, memory)
+    if rows is None:
+        return
+    matrix, loss = rows.smooth.matrix, rows.loss
+    polishes = options.polishes and loss.is_smooth and not first.has_thresholds
+    polishes = polishes and _has_cheap_newton_steps(matrix)
+    if not loss.is_smooth or (ridges is not None and dual_is_easier(batch.problem(0).as_primal())):
+        is_centred = rows.prepared.shifts is not None and rows.prepared.shifts.any()
+        if ridges is not None and is_cold and matrix.is_sparse and not is_centred:
+            yield InLanes(rows, penalties, ridges, polishes)
+    elif not (polishes and first.is_smooth and ridges is None):  # those need `polish.resolved`
+        yield InLockstep(rows, penalties, polishes)
+
+
+def _shares_gram(batch: Batch, solves: int) -> bool:
+    """Whether so many solves of least squares repay the Gram matrix of all the columns."""
+    rows, costs, n = batch.rows, tuning().core, batch.penalties.columns
+    matrix, is_remote = rows.prepared.smooth.matrix, rows.prepared.smooth.is_remote
+    if not (rows.loss.is_quadratic and rows.shares_weights) or not (is_remote or rows.at_hand()):
+        return False
+    if is_remote:
+        return n <= costs.largest_sent_gram
+    return _repays(matrix.gram_cost(0), n, matrix, batch.size, solves)
+
+
+def _shares_kernel(rows: LocalRows, solves: int) -> bool:
+    matrix, m = rows.smooth.matrix, rows.height
+    if not (rows.loss.is_quadratic and rows.shares_weights and m < matrix.shape[1]):
+        return False
+    entry = tuning().core.blas_product if not matrix.is_sparse else tuning().core.cached_pair
+    price = entry * m * matrix.work / (1 if matrix.is_sparse else tuning().core.dense_entry)
+    return _repays(price, m, matrix, solves, solves)
+
+
+def _repays(price: float, order: int, matrix: Shaped, problems: int, solves: int) -> bool:
+    """Whether a square of this order is cheaper than passes, and no larger than the data."""
+    costs, data = tuning().core, 4 * matrix.work + sum(matrix.shape) * problems
+    if order > costs.largest_gram or order**2 > max(data, tuning().least_room_for_blocks):
+        return False
+    price += order**2 * (costs.gram_entry + costs.blas_product * (order / 3 + 2 * solves))
+    return price <= solves * (tuning().block_round + tuning().block_passes * matrix.work)
+
+
+def _ridges_of_coefficients(batch: Batch) -> Ridges | None:
+    """If every problem has a positive l2 term on each column and nothing else, in one pattern."""
+    ridges, rows = batch.penalties.ridges, batch.rows
+    if ridges is None or (rows.standardize and not rows.shares_weights):
+        return None
+    shares = ridges.shares if rows.units is None else ridges.shares * rows.units**2
+    if not (shares.min() > 1e-12 * shares.max() and ridges.units.min() > 0):
+        return None
+    return Ridges(shares / shares.max(), ridges.units * shares.max())
+
+
 # A path.
+
+
+def follows_together(batch: Batch, method: Method) -> bool:
+    """Whether a batch is solved at each strength. Otherwise each problem walks its own path."""
+    if method != _FOR_MATRICES or batch.penalties.first.blocks is not None:
+        return False
+    rows, solves = batch.rows.at_hand(), batch.size * tuning().solves_of_a_path
+    if rows is not None and _ridges_of_coefficients(batch) and _shares_kernel(rows, solves):
+        return True
+    # A walk keeps its factor from one point to the next, which repays a few problems more.
+    return batch.size >= tuning().least_together and _shares_gram(batch, solves)
 
 
 def with_rounds(method: Method) -> WorkingSet | None:

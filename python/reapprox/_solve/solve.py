@@ -1,14 +1,17 @@
 """`solve`."""
 
 import warnings
+from typing import cast
 
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.composite import Composite
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._solve import route
-from reapprox._solve.driver import Driver, Solved
+from reapprox._solve.batch.driver import solve_batch
+from reapprox._solve.driver import Solved, solved_from
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Callback, Options
 from reapprox._solve.problem import Problem, form_of, has_offset
@@ -40,8 +43,8 @@ def solve(
 ) -> Result:
     """Minimises a problem until its duality gap is at most `tol * abs(objective) + atol`.
 
-    A run that ends for another reason returns its best point, and warns with
-    `ConvergenceWarning`.
+    Many problems on one matrix are solved together, and each meets the tolerance by itself. A run
+    that ends for another reason returns its best point, and warns with `ConvergenceWarning`.
 
     Parameters
     ----------
@@ -69,8 +72,9 @@ def solve(
         Gets a state with x, objective, gap, iterations, epochs and seconds at each check, or
         after each step of a full-gradient method. Returning True stops the run.
     verbose
-        Whether to show a progress bar of the gap. 2 also prints what each round did, and each
-        choice that was made for the problem, its method and its certificate.
+        Whether to show a progress bar of the gap, or of the problems that are done. 2 also prints
+        what each round did, and each choice that was made for the problem, its method and its
+        certificate.
 
     Examples
     --------
@@ -93,12 +97,19 @@ def solve(
     method = choose_method(problem, method)
     form = form_of(problem)
     with form.thread_limit(options.threads):
-        guess = first_guess(x0, form)
-        u = None if guess is None else form.own_dual(guess.dual)
-        solved = Driver(form, method, form.start(guess), options, options.context(), u).solve()
+        solved = solved_at(form, first_guess(x0, form), method, options)
     if advice := complaint(solved, options):
         warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
     return noting_offset(solved.result, has_offset(problem))
+
+
+def solved_at(
+    form: Formulation | Batch, guess: Solution | None, method: Method, options: Options
+) -> Solved:
+    """The caller limits the threads, and warns."""
+    if batch := route.as_batch(form):
+        return solve_batch(batch, method, options, guess)
+    return solved_from(cast("Formulation", form), guess, method, options)
 
 
 def choose_method(problem: Problem | Quadratic | Composite, method: Method | None) -> Method:
@@ -108,7 +119,7 @@ def choose_method(problem: Problem | Quadratic | Composite, method: Method | Non
     return method or route.default_method(form)
 
 
-def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | None:
+def first_guess(x0: ArrayLike | Result | None, form: Formulation | Batch) -> Solution | None:
     if x0 is None:
         return None
     if isinstance(x0, Result):
@@ -120,9 +131,8 @@ def first_guess(x0: ArrayLike | Result | None, form: Formulation) -> Solution | 
 
 def complaint(solved: Solved, options: Options) -> str | None:
     """Why a result deserves a warning, if it does."""
-    result = solved.result
-    asked_for = options.runs_to_limit and result.status in ("max_epochs", "max_time")
-    if result.status not in _ADVICE or asked_for:
+    is_asked_for = {"max_epochs", "max_time"} if options.runs_to_limit else set()
+    if (failure := solved.failure(_ADVICE.keys() - is_asked_for)) is None:
         return None
-    advice = _ADVICE[result.status].format(solved.cause)
-    return f"{advice} (gap {result.gap:.3g}, objective {result.objective:.6g})"
+    advice = _ADVICE[failure.status].format(failure.cause)
+    return f"{failure.where()}{advice} (gap {failure.gap:.3g}, objective {failure.objective:.6g})"

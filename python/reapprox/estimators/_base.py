@@ -181,15 +181,15 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any, strata: Any = None) -> None:
         """At the estimator's own alpha."""
         task, alpha = self._task(X, y, sample_weight, offset, strata), self._alpha()
-        starts = None
+        start = None
         if self.warm_start and hasattr(self, "coef_"):
             coef = np.atleast_2d(self._dense_coef()).astype(np.float64)
             if coef.shape == (task.outputs, task.layout.width):
-                starts = task.starts(
+                start = task.start(
                     coef, np.broadcast_to(getattr(self, "intercept_", 0.0), len(coef))
                 )
         with self._refusing(task):
-            self._conclude(task, alpha, (X, y), partial(fitting.fit, task, alpha, starts=starts))
+            self._conclude(task, alpha, (X, y), partial(fitting.fit, task, alpha, start=start))
 
     @_sklearn.with_callbacks
     def _conclude(
@@ -209,7 +209,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
             fit = run(solver=self._solver(), on_step=on_step if report else None)
             self._adopt(fit, task, alpha)
             self._remember(fit.model, alpha, task)
-        self._warn(task, [*fit.solves, *others])
+        self._warn(task, [fit.solved, *others])
 
     def _remember(self, model: Fitted, alpha: Any, task: Task) -> None:
         self._spreads, self._had_offset, self._outcome = model.spreads, model.had_offset, model.fit

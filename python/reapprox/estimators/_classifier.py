@@ -99,4 +99,4 @@ class Classifier(ClassifierMixin, LinearModel):
 
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
         self.coef_, self.intercept_ = np.array(fit.model.x.T, order="C"), fit.model.intercept
-        self.dual_gap_ = _parameters.gap_at(alpha, fit.gaps[0])
+        self.dual_gap_ = _parameters.gap_at(alpha, fit.gaps.item(0))

@@ -1,10 +1,13 @@
 """Least squares with l1 and l2 penalties."""
 
 import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from reapprox._fit.columns import ByColumn
+from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import (
     SparseLeastSquares,
@@ -22,6 +25,11 @@ class ElasticNet(SparseLeastSquares):
     keeps w at or above 0, and `warm_start` starts from the last fit. `reapprox.estimators`
     describes the parameters and attributes that all estimators have.
 
+    Parameters
+    ----------
+    alpha
+        A number, or one for each column of y.
+
     Examples
     --------
     >>> model = ElasticNet(alpha=1.0, l1_ratio=0.5).fit([[-1], [1]], [0, 4])
@@ -29,9 +37,13 @@ class ElasticNet(SparseLeastSquares):
     (array([1.]), 2.0)
     """
 
+    _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
+        "alpha": _parameters.each(_parameters.finite)
+    }
+
     def __init__(
         self,
-        alpha: float = 1.0,
+        alpha: Any = 1.0,
         *,
         l1_ratio: float = 0.5,
         fit_intercept: bool = True,
@@ -67,7 +79,7 @@ class Lasso(ElasticNet):
 
     def __init__(
         self,
-        alpha: float = 1.0,
+        alpha: Any = 1.0,
         *,
         fit_intercept: bool = True,
         precompute: bool | ArrayLike = False,

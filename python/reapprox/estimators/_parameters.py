@@ -4,13 +4,14 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from reapprox import _checks
 
 Rule = Callable[[str, Any], object]
+Gap = TypeVar("Gap", float, _checks.Vector)
 
 
 class ParameterError(ValueError, TypeError):
@@ -46,7 +47,8 @@ def each(rule: Rule) -> Rule:
         array = np.atleast_1d(values)
         if array.ndim != 1 or array.size == 0:
             raise ValueError(f"{name} must be a non-empty list of numbers, not {values!r}")
-        for value in array.tolist():
+        is_numeric = array.dtype.kind in "fiu"  # so that a rule is a range
+        for value in (array[[array.argmin(), array.argmax()]] if is_numeric else array).tolist():
             rule(name, value)
 
     return for_all
@@ -151,6 +153,6 @@ def inverse(value: Any) -> Any:
     return inverted if inverted.ndim else float(inverted)
 
 
-def gap_at(alpha: float, gap: float) -> float:
+def gap_at(alpha: float, gap: Gap) -> Gap:
     """A problem's gap in the scaling of an estimator with a C, whose loss stands alone at inf."""
     return gap / alpha if alpha > 0 else gap

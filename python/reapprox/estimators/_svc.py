@@ -91,4 +91,4 @@ class LinearSVC(Classifier):
         self.n_iter_ = max(self._rounds(fit))
         if task.is_one_against_rest:  # a class without weight has an exact answer
             self.dual_gap_ = np.zeros(task.outputs)
-            self.dual_gap_[task.live] = [gap_at(alpha, gap) for gap in fit.gaps]
+            self.dual_gap_[task.live] = gap_at(alpha, fit.gaps)

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from estimators.objectives import sample
 from reapprox import _threads
 from reapprox import estimators as est
-from reapprox._fit import fitting
+from reapprox._solve.batch.driver import BatchDriver
 
 MODELS = [
     est.LogisticRegression(tol=1e-13),
@@ -116,16 +116,17 @@ def test_each_class_against_the_rest_gets_its_own_answer(layout, extras):
 
 
 @pytest.mark.parametrize("options", [{}, {"loss": "hinge"}, {"penalty": "l1"}])
-def test_threads_take_classes_and_change_no_answer(options, monkeypatch):
+def test_threads_take_classes_and_change_no_answer(options, monkeypatch, tune):
+    tune(least_thread_cost=1.0)
     rng = np.random.default_rng(0)
     X, y = sparse.csr_array(rng.binomial(2, 0.05, (90, 600)) * 1.0), np.arange(90) % 5
-    model, seen, solve = est.LinearSVC(tol=1e-12, **options), set(), fitting._solve
+    model, seen, solve = est.LinearSVC(tol=1e-12, **options), set(), BatchDriver._solve
 
     def watched(*arguments, **named):
         seen.add(threading.current_thread())
         return solve(*arguments, **named)
 
-    monkeypatch.setattr(fitting, "_solve", watched)
+    monkeypatch.setattr(BatchDriver, "_solve", watched)
     monkeypatch.setattr(_threads, "available", lambda: 1)
     alone = clone(model).fit(X, y)
     assert seen == {threading.current_thread()}

@@ -196,7 +196,10 @@ def test_an_own_loss_heeds_the_offset():
         (lambda: ra.Squared([[1, 2], [np.nan, 1]]), "NaN"),
         (lambda: ra.Problem(np.eye(2), ra.Binomial([1, 1]), intercept=True), "y is 1 in every row"),
         (lambda: ra.Problem(np.eye(2), ra.Poisson([1, 1]), offset=[0]), "offset must have 2"),
-        (lambda: ra.Problem(np.eye(2), ra.Poisson([1, 1]), offset=np.eye(2)), "one value a row"),
+        (
+            lambda: ra.Problem(np.eye(2), ra.Cox([1, 2], [1, 1]), offset=np.eye(2)),
+            "one value a row",
+        ),
         (
             lambda: ra.Problem(np.eye(2), ra.Poisson([1, 1]), offset=[0, -np.inf]),
             r"offset\[1\] is -inf",

@@ -109,7 +109,7 @@ def state(A=BASE.A, loss=None, intercept=False, **penalty):
     [
         (lambda: ra.Squared([1, np.nan]), r"b\[1\] is NaN"),
         (lambda: ra.Squared(["a"]), "b must hold real numbers, but it holds text"),
-        (lambda: ra.Huber(np.ones((3, 2))), "b must be a non-empty vector"),
+        (lambda: ra.Huber(np.ones((3, 2, 2))), "b must be a non-empty vector"),
         (lambda: ra.Squared([1, 2], weights=[1, -1]), r"weights\[1\] is -1"),
         (lambda: ra.Squared([1, 2], weights=[0, 0]), "all weights are zero"),
         (lambda: ra.Squared([1, 2], weights=[1]), "weights must have 2 entries"),

@@ -108,7 +108,8 @@ class Factors {
     for (const Index i : free) {
       if (is_known[i] != 0) continue;
       const double least = growth_ * damping[i];
-      factor_.append(gathered(form.row(i), order), form.row(i)[i] + l2_[i] + least, least);
+      std::vector<double> column = gathered(form.row(i), order);
+      factor_.append(column, form.row(i)[i] + l2_[i] + least, least);
       order.push_back(i);
     }
     free = std::move(order);

@@ -42,15 +42,24 @@ class Lbfgs {
     });
   }
 
-  /// Returns false if it cannot lower the objective.
-  bool step() {
-    if (!traits_.loss.is_quadratic && steps_ == next_refresh_) {
-      const Floor floor{tuning().least_floor * std::min(1.0, at_->value / first_value_), 0};
-      precondition(smooth_.model(at_, all_columns(length(l2_)), floor).hessian->diagonal());
-      next_refresh_ += std::min(next_refresh_, tuning().longest_refresh);
+  enum class Stride { taken, paused, failed };
+
+  /// It fails if it cannot lower the objective. With `requests` it pauses for each product.
+  Stride step(Requests* requests) {
+    if (!end_) {
+      if (!aim(requests)) return Stride::failed;
+      if (requests != nullptr) return Stride::paused;
     }
-    const PointPtr next = search(direction());
-    if (!next) return false;
+    if (!next_) {
+      next_ = search(direction_, end_);
+      if (!next_) return Stride::failed;
+      if (requests != nullptr) {
+        requests->gradient = next_;
+        return Stride::paused;
+      }
+    }
+    end_.reset();
+    const PointPtr next = std::exchange(next_, nullptr);
     Vector gradient = gradient_at(*next);
     Move move{added(next->x, -1, at_->x), added(gradient, -1, gradient_), 0};
     move.curvature = inner(move.step, move.change);
@@ -59,7 +68,7 @@ class Lbfgs {
     at_ = next;
     gradient_ = std::move(gradient);
     ++steps_;
-    return true;
+    return Stride::taken;
   }
 
  private:
@@ -67,6 +76,26 @@ class Lbfgs {
     Vector step, change;  // of x, and of the gradient
     double curvature;
   };
+
+  /// Chooses the direction and its first trial. Returns false if that does not descend.
+  bool aim(Requests* requests) {
+    if (!traits_.loss.is_quadratic && steps_ == next_refresh_) {
+      const Floor floor{tuning().least_floor * std::min(1.0, at_->value / first_value_), 0};
+      precondition(smooth_.model(at_, all_columns(length(l2_)), floor).hessian->diagonal());
+      next_refresh_ += std::min(next_refresh_, tuning().longest_refresh);
+    }
+    direction_ = direction();
+    const bool descends = inner(gradient_, direction_) < 0;
+    if (!descends) return false;
+    Vector x = added(at_->x, 1, direction_);
+    if (requests == nullptr) {
+      end_ = smooth_.evaluate(std::move(x));
+    } else {
+      end_ = requests->rows = std::make_shared<Point>();
+      end_->x = std::move(x);
+    }
+    return true;
+  }
 
   [[nodiscard]] Index length_of_memory() const { return static_cast<Index>(moves_.size()); }
 
@@ -142,13 +171,10 @@ class Lbfgs {
   }
 
   /// The secant method on the slope along a direction, kept within a bracket. Null if it fails.
-  [[nodiscard]] PointPtr search(const Vector& d) const {
+  [[nodiscard]] PointPtr search(const Vector& d, const PointPtr& end) const {
     constexpr int most_trials = 40;
     constexpr double furthest = 8, nearest = 0.02;  // a trial, over the last one or in the bracket
     const double first_slope = inner(gradient_, d), before = objective();
-    const bool descends = first_slope < 0;
-    if (!descends) return nullptr;
-    const PointPtr end = smooth_.evaluate(added(at_->x, 1, d));
     const Vector& from = at_->rows.predictions;
     const Vector& to = end->rows.predictions;
     Vector change;  // of the predictions, which most searches never need to store
@@ -197,6 +223,8 @@ class Lbfgs {
   PointPtr at_;
   double first_value_ = at_->value > 0 ? at_->value : 1;
   Vector gradient_, inverses_, gap_weights_;
+  Vector direction_;
+  PointPtr end_, next_;     // of the step that is under way: its first trial, and its last
   std::deque<Move> moves_;  // the latest first
   Index memory_ = 1, steps_ = 0, next_refresh_;
 };

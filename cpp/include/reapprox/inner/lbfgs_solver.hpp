@@ -28,6 +28,7 @@ class ByLbfgs final : public InnerSolver {
     Vector l2(task.size());
     for (Index i = 0; i < task.size(); ++i) l2[i] = task.penalty->box(i).l2;
     run_ = std::make_unique<Lbfgs>(*task.whole, std::move(l2), task.at);
+    requests_ = task.requests;
     tol_ = task.tol;
     most_steps_ = tuning().steps_a_round * task.most_rounds;
     objective_ = run_->objective();
@@ -46,7 +47,9 @@ class ByLbfgs final : public InnerSolver {
     Progress progress;
     while (!progress.has_ended &&
            progress.updates < std::min(piece_ * size, std::max(most_updates, 1.0))) {
-      const bool has_moved = run_->step();
+      const Lbfgs::Stride stride = run_->step(requests_);
+      if (stride == Lbfgs::Stride::paused) break;
+      const bool has_moved = stride == Lbfgs::Stride::taken;
       objective_ = run_->objective();
       gaps_.push_back(std::fmin(gaps_.back(), run_->gap()));
       progress.has_ended =
@@ -83,7 +86,8 @@ class ByLbfgs final : public InnerSolver {
 
   static double step_cost(const Task& task) {
     const Shape& shape = task.shape;
-    const double share = std::max(1 / static_cast<double>(shape.classes), tuning().class_share);
+    const double own = task.requests == nullptr ? 1 / static_cast<double>(shape.classes) : 0;
+    const double share = std::max(own, tuning().class_share);
     return 2 * share * shape.work +
            tuning().round_row * static_cast<double>(shape.rows + shape.cols);
   }
@@ -110,6 +114,7 @@ class ByLbfgs final : public InnerSolver {
   Experience& shared_;
   double steps_a_digit_ = tuning().first_steps_a_digit;
   std::unique_ptr<Lbfgs> run_;
+  Requests* requests_ = nullptr;
   Vector gaps_;  // the least so far, after each step
   double tol_ = 0, most_gap_ = 0, budget_ = 0, most_steps_ = 0, piece_ = 0;
   double objective_ = 0;

@@ -83,8 +83,9 @@ struct Task {
   PointPtr at;                         ///< the model's origin
   double tol = 0;                      ///< of the whole solve
   double most_rounds = infinity;
-  double shortfall = infinity;  ///< the last gap over the wanted one, if that is known
-  PointPtr reached;             ///< at x, if such a solver has run
+  Requests* requests = nullptr;  ///< if it is to pause for its products
+  double shortfall = infinity;   ///< the last gap over the wanted one, if that is known
+  PointPtr reached;              ///< at x, if such a solver has run
 };
 
 /// The work of one call.

@@ -152,16 +152,16 @@ class DenseGram {
 };
 
 /// A product with few vectors does little with each entry, so its block must stay nearer at hand.
-inline Index product_height(const Blocking& blocking) {
-  constexpr Index least_height = 64, block_entries = 8'192;
-  return blocking.height(least_height, block_entries);
+inline Index product_height(const Blocking& blocking, Index vectors) {
+  constexpr Index least_height = 64, most_height = 512, block_entries = 8'192;
+  return blocking.height(std::clamp(2 * vectors, least_height, most_height), block_entries);
 }
 
 /// out = (A X)', for a row-major X with `count` columns.
 template <class Pack>
 void dense_dot_many(const Blocking& blocking, const Pack& pack, const double* x, Index count,
                     double* out) {
-  const Index n = blocking.cols, height = product_height(blocking);
+  const Index n = blocking.cols, height = product_height(blocking, count);
   const int parts = blocking.room().team(blocking.callers(), height * n);
   const auto blocks = scratch<double>(parts * height * n);
   for_each_block({0, blocking.rows}, height, parts, [&](int part, Range rows) {
@@ -176,7 +176,7 @@ void dense_dot_many(const Blocking& blocking, const Pack& pack, const double* x,
 template <class Pack>
 void dense_tdot_many(const Blocking& blocking, const Pack& pack, const double* u, Index count,
                      double* out) {
-  const Index n = blocking.cols, height = product_height(blocking), size = n * count;
+  const Index n = blocking.cols, height = product_height(blocking, count), size = n * count;
   const int parts = blocking.room().team(blocking.callers(), height * n + size);
   const auto blocks = scratch<double>(parts * height * n);
   std::vector<double> others((parts - 1) * size);

@@ -8,9 +8,19 @@
 
 namespace reapprox {
 
+/// Rows that are `stride` apart, such as some columns of a wider matrix.
+template <class Value>
+struct StridedRows {
+  const Value* first;
+  Index stride;
+};
+
 /// From row-major to column-major order, a tile at a time so that both sides stay in cache.
 template <class Value>
-void transpose(const Value* by_rows, Index rows, Index cols, Value* by_columns, int threads = 1) {
+void transpose(StridedRows<Value> from, Index rows, Index cols, Value* by_columns,
+               int threads = 1) {
+  const Value* by_rows = from.first;
+  const Index stride = from.stride;
   constexpr Index height = 256, width = 128, band = 4;
   const Index across = (cols + width - 1) / width;
   for_each_index((rows + height - 1) / height * across, threads, [=](Index tile) {
@@ -22,8 +32,8 @@ void transpose(const Value* by_rows, Index rows, Index cols, Value* by_columns, 
       for (Index next = top; next < bottom; next += 2) {
         const Index j = std::min(next, bottom - 2);
         std::array<Value, band> upper, lower;
-        for (Index k = 0; k < band; ++k) upper[k] = by_rows[j * cols + i + k];
-        for (Index k = 0; k < band; ++k) lower[k] = by_rows[(j + 1) * cols + i + k];
+        for (Index k = 0; k < band; ++k) upper[k] = by_rows[j * stride + i + k];
+        for (Index k = 0; k < band; ++k) lower[k] = by_rows[(j + 1) * stride + i + k];
         for (Index k = 0; k < band; ++k) {
           by_columns[(i + k) * rows + j] = upper[k];
           by_columns[(i + k) * rows + j + 1] = lower[k];
@@ -31,9 +41,14 @@ void transpose(const Value* by_rows, Index rows, Index cols, Value* by_columns, 
       }
     }
     for (; i < right; ++i) {
-      for (Index j = top; j < bottom; ++j) by_columns[i * rows + j] = by_rows[j * cols + i];
+      for (Index j = top; j < bottom; ++j) by_columns[i * rows + j] = by_rows[j * stride + i];
     }
   });
+}
+
+template <class Value>
+void transpose(const Value* by_rows, Index rows, Index cols, Value* by_columns, int threads = 1) {
+  transpose(StridedRows<Value>{by_rows, cols}, rows, cols, by_columns, threads);
 }
 
 }  // namespace reapprox

@@ -18,6 +18,13 @@ struct Point {
 };
 using PointPtr = std::shared_ptr<Point>;
 
+/// The products that a solve has paused for, so that it can share them with other solves. Whoever
+/// runs it fills in these points, and resets them, before it goes on.
+struct Requests {
+  PointPtr rows;      ///< which has only its x
+  PointPtr gradient;  ///< which lacks only that
+};
+
 /// loss'(p) + C (A d), for the step d between two points: the dual point of a Newton model. It is
 /// empty if the rows are not at hand.
 inline Vector model_dual_point(const Hessian& hessian, const Point& from, const Point& to) {

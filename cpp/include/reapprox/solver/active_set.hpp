@@ -2,8 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <functional>
 #include <utility>
 #include <vector>
 
@@ -22,6 +22,8 @@ namespace reapprox {
 /// columns in: their step is long, runs along the null space, and ends at a breakpoint.
 class ActiveSet {
  public:
+  ActiveSet() = default;
+
   /// `free` lists coordinates of `x` that are not at a breakpoint, and `factor` belongs to them.
   ActiveSet(const GramForm& form, std::vector<ElasticBox> penalties, std::vector<double> damping,
             std::vector<double> x, const std::vector<Index>& free, UpdatableCholesky factor)
@@ -29,15 +31,29 @@ class ActiveSet {
         penalties_(std::move(penalties)),
         damping_(std::move(damping)),
         x_(std::move(x)),
-        gradient_(form.size()),
-        is_free_(form.size()),
-        factor_(std::move(factor)),
-        batch_(1 + factor_.order() / order_a_newcomer) {
-    inverse_curvatures_.resize(form.size());
-    for (Index i = 0; i < form.size(); ++i) inverse_curvatures_[i] = 1 / curvature(i);
-    refresh_gradient();
-    free_.reserve(form.size());
+        factor_(std::move(factor)) {
+    begin();
     for (const Index i : free) add(piece(i, x_[i] > 0));
+    batch_ = 1 + factor_.order() / order_a_newcomer;
+  }
+
+  /// Another run, in the memory of the last one. `box_of(i)` is the penalty of coordinate i.
+  template <class BoxOf>
+  void restart(const GramForm& form, const BoxOf& box_of, const double* damping, const double* x) {
+    form_ = form;
+    penalties_.resize(form.size());
+    for (Index i = 0; i < form.size(); ++i) penalties_[i] = box_of(i);
+    damping_.assign(damping, damping + form.size());
+    x_.resize(form.size());
+    for (Index i = 0; i < form.size(); ++i) x_[i] = penalties_[i].clip(x[i]);
+    factor_.clear();
+    begin();
+    for (Index i = 0; i < form.size(); ++i) {
+      if (!penalties_[i].is_free(x_[i])) continue;
+      border(i);
+      add(piece(i, x_[i] > 0));
+    }
+    batch_ = 1 + factor_.order() / order_a_newcomer;
   }
 
   /// Takes up to `steps` steps. Returns true once the squared violations, each over its
@@ -68,7 +84,7 @@ class ActiveSet {
   }
 
  private:
-  static constexpr Index order_a_newcomer = 16, most_newcomers = 64;
+  static constexpr Index order_a_newcomer = 16, most_newcomers = 64, rows_at_once = 4;
   static constexpr double least_pivot_share = 1e-4;  // of a newcomer that joins beside others
 
   /// A free coordinate, on an interval over which its l1 term is linear.
@@ -79,6 +95,36 @@ class ActiveSet {
     double upper;
     double slope;  // of the whole objective
   };
+
+  void begin() {
+    const Index n = form_.size();
+    gradient_.resize(n);
+    is_free_.assign(n, 0);
+    for (std::vector<double>* each : {&inverse_curvatures_, &above_, &below_, &scores_}) {
+      each->resize(n);
+    }
+    for (Index i = 0; i < n; ++i) {
+      inverse_curvatures_[i] = 1 / curvature(i);
+      note_slopes(i);
+    }
+    free_.clear();
+    free_.reserve(n);
+    steps_ = newcomers_ = 0;
+    refresh_gradient();
+  }
+
+  void note_slopes(Index i) {
+    above_[i] = penalties_[i].slope_above(x_[i]);
+    below_[i] = penalties_[i].slope_below(x_[i]);
+  }
+
+  /// Adds a coordinate to the factor, even if its column depends on the others.
+  void border(Index i) {
+    column_.resize(free_.size());
+    std::transform(free_.begin(), free_.end(), column_.begin(),
+                   [&](const Piece& piece) { return form_.row(i)[piece.index]; });
+    factor_.append(column_, curvature(i), damping_[i]);
+  }
 
   [[nodiscard]] Piece piece(Index i, bool positive) const {
     const ElasticBox& box = penalties_[i];
@@ -101,10 +147,13 @@ class ActiveSet {
   void add(const Piece& piece) {
     free_.push_back(piece);
     is_free_[piece.index] = 1;
+    above_[piece.index] = infinity;  // so it has no violation
+    below_[piece.index] = -infinity;
   }
 
   void hold(Index k) {
     is_free_[free_[k].index] = 0;
+    note_slopes(free_[k].index);
     factor_.remove(k);
     free_.erase(free_.begin() + k);
   }
@@ -160,47 +209,71 @@ class ActiveSet {
   void refresh_gradient() {
     const Index n = form_.size();
     moves_.resize(n);
-    const double moved =
-        vector_sum(n, [d = moves_.data(), x = x_.data(), from = form_.origin](Index i) {
-          d[i] = x[i] - from[i];
-          return x[i] != from[i] ? 1.0 : 0.0;
-        });
+    moved_.resize(n);
+    Index count = 0;
+    for (Index i = 0; i < n; ++i) {  // no branch depends on a move, as none is predictable
+      moves_[i] = x_[i] - form_.origin[i];
+      moved_[count] = i;
+      count += moves_[i] != 0 ? 1 : 0;
+    }
     std::copy_n(form_.gradient, n, gradient_.begin());
-    const bool is_by_held = static_cast<double>(n) - static_cast<double>(free_.size()) < moved;
-    vectorised([=, form = form_, d = moves_.data(), g = gradient_.data(),
+    const bool is_by_held = n - static_cast<Index>(free_.size()) < count;
+    vectorised([=, form = form_, d = moves_.data(), g = gradient_.data(), moved = moved_.data(),
                 is_free = is_free_.data()](auto width) {
-      for (Index i = 0; i < n; ++i) {
-        const double* row = form.row(i);
-        if (is_by_held && is_free[i] == 0) {
-          g[i] += sum_in_lanes(width, n, [=](Index k) { return row[k] * d[k]; });
-        } else if (!is_by_held && d[i] != 0) {
-          const double move = d[i];
-          REAPPROX_VECTOR_LOOP
-          for (Index k = 0; k < n; ++k) g[k] += move * row[k];
+      for (Index i = 0; is_by_held && i < n; ++i) {
+        if (is_free[i] != 0) continue;
+        g[i] += sum_in_lanes(width, n, [d, row = form.row(i)](Index k) { return row[k] * d[k]; });
+      }
+      // A few rows share the loads and stores of the gradient.
+      for (Index first = 0; !is_by_held && first < count; first += rows_at_once) {
+        std::array<const double*, rows_at_once> rows{};
+        std::array<double, rows_at_once> steps{};
+        for (Index r = 0; r < rows_at_once; ++r) {
+          const Index i = moved[std::min(first + r, count - 1)];
+          rows[r] = form.row(i);
+          steps[r] = first + r < count ? d[i] : 0;
+        }
+        REAPPROX_VECTOR_LOOP
+        for (Index k = 0; k < n; ++k) {
+          g[k] += (steps[0] * rows[0][k] + steps[1] * rows[1][k]) +
+                  (steps[2] * rows[2][k] + steps[3] * rows[3][k]);
         }
       }
     });
   }
 
+  /// Lists those with the highest scores, as many as may join, and tells how many there are.
+  Index rank_violators() {
+    violators_.resize(batch_);
+    auto* const list = violators_.data();
+    Index count = 0;
+    double bar = 0;
+    for (Index i = form_.size() - 1; i >= 0; --i) {
+      const double score = scores_[i];
+      if (!(score > bar)) continue;
+      count = std::min(count + 1, batch_);
+      Index place = count - 1;
+      for (; place > 0 && list[place - 1].first < score; --place) list[place] = list[place - 1];
+      list[place] = {score, i};
+      if (count == batch_) bar = list[count - 1].first;
+    }
+    return count;
+  }
+
   /// Frees the held coordinates with the largest violations, unless all of them are small enough.
   bool free_worst(double target) {
-    std::vector<std::pair<double, Index>> violators;
-    double total = 0;
-    for (Index i = 0; i < form_.size(); ++i) {
-      if (is_free_[i] != 0) continue;
-      const double violation = penalties_[i].violation(x_[i], gradient_[i]);
-      if (!(violation > 0)) continue;
-      violators.emplace_back(violation * violation * inverse_curvatures_[i], i);
-      total += violators.back().first;
-    }
+    const double total = vector_sum(
+        form_.size(), [g = gradient_.data(), above = above_.data(), below = below_.data(),
+                       inverse = inverse_curvatures_.data(), scores = scores_.data()](Index i) {
+          const double slope = std::max(-(g[i] + above[i]), g[i] + below[i]);
+          return scores[i] = slope > 0 ? slope * slope * inverse[i] : 0.0;
+        });
     if (!(total > target)) return false;
 
-    const Index count = std::min(batch_, static_cast<Index>(violators.size()));
-    std::partial_sort(violators.begin(), violators.begin() + count, violators.end(),
-                      std::greater<>());
+    const Index count = rank_violators();
     for (Index taken = UpdatableCholesky::lanes;
          count > 1 && newcomers_ < count && taken == UpdatableCholesky::lanes;) {
-      const auto* next = violators.data() + newcomers_;
+      const auto* next = violators_.data() + newcomers_;
       const Index old = factor_.order();
       const auto entry = [&](Index c, Index k) {
         const Index i = next[c].second;
@@ -212,12 +285,8 @@ class ActiveSet {
       for (Index c = 0; c < taken; ++c) admit(next[c].second);
     }
     if (newcomers_ == 0) {  // alone, even a dependent column may join
-      const Index i = violators[0].second;
-      std::vector<double> column(free_.size());
-      std::transform(free_.begin(), free_.end(), column.begin(),
-                     [&](const Piece& piece) { return form_.row(i)[piece.index]; });
-      factor_.append(std::move(column), curvature(i), damping_[i]);
-      admit(i);
+      border(violators_[0].second);
+      admit(violators_[0].second);
     }
     batch_ = newcomers_ < count ? newcomers_ : std::min(2 * batch_, most_newcomers);
     return true;
@@ -229,17 +298,20 @@ class ActiveSet {
     ++newcomers_;
   }
 
-  GramForm form_;
+  GramForm form_{};
   std::vector<ElasticBox> penalties_;
   std::vector<double> damping_;
   std::vector<double> x_;
   std::vector<double> gradient_;  // which is kept only for the held coordinates
   std::vector<char> is_free_;
-  UpdatableCholesky factor_;
+  std::vector<Index> moved_;
+  UpdatableCholesky factor_{0, nullptr};
   std::vector<Piece> free_;
-  std::vector<double> direction_, moves_, inverse_curvatures_;
+  std::vector<double> direction_, moves_, column_, inverse_curvatures_, scores_;
+  std::vector<double> above_, below_;  // the penalty's slopes beside each held coordinate
+  std::vector<std::pair<double, Index>> violators_;
   Index steps_ = 0;
-  Index batch_;          // how many to free next
+  Index batch_ = 1;      // how many to free next
   Index newcomers_ = 0;  // the last of the free ones, which have not yet moved
 };
 

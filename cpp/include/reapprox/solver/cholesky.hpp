@@ -17,39 +17,44 @@ namespace reapprox {
 class UpdatableCholesky {
  public:
   /// Starts from a row-major U of the given order.
-  UpdatableCholesky(Index order, const double* upper) : rows_(order) {
+  UpdatableCholesky(Index order, const double* upper) : rows_(order), inverses_(order) {
     for (Index i = 0; i < order; ++i) {
       rows_[i].assign(upper + i * order + i, upper + (i + 1) * order);
+      inverses_[i] = 1 / rows_[i][0];
     }
   }
 
-  [[nodiscard]] Index order() const { return static_cast<Index>(rows_.size()); }
+  [[nodiscard]] Index order() const { return static_cast<Index>(inverses_.size()); }
+
+  /// It keeps its memory.
+  void clear() { inverses_.clear(); }
 
   /// b <- U'^-1 b. A band of rows shares the loads and stores of the later entries.
   void forward(double* b) const {
-    vectorised([b, rows = rows_.data(), order = order()](auto /*width*/) {
-      for (Index top = 0; top < order; top += band) {
-        const Index end = std::min(order, top + band);
-        for (Index i = top; i < end; ++i) {
-          const double* row = rows[i].data();
-          const double solved = b[i] /= row[0];
-          for (Index k = i + 1; k < end; ++k) b[k] -= solved * row[k - i];
-        }
-        if (end == order) break;
-        const double p = b[top], q = b[top + 1], r = b[top + 2], s = b[top + 3];
-        if (p == 0 && q == 0 && r == 0 && s == 0) continue;
-        const Band own = beyond(rows + top);
-        REAPPROX_VECTOR_LOOP
-        for (Index k = 0; k < order - end; ++k) {
-          b[end + k] -= (p * own[0][k] + q * own[1][k]) + (r * own[2][k] + s * own[3][k]);
-        }
-      }
-    });
+    vectorised(
+        [b, rows = rows_.data(), inverses = inverses_.data(), order = order()](auto /*width*/) {
+          for (Index top = 0; top < order; top += band) {
+            const Index end = std::min(order, top + band);
+            for (Index i = top; i < end; ++i) {
+              const double* row = rows[i].data();
+              const double solved = b[i] *= inverses[i];
+              for (Index k = i + 1; k < end; ++k) b[k] -= solved * row[k - i];
+            }
+            if (end == order) break;
+            const double p = b[top], q = b[top + 1], r = b[top + 2], s = b[top + 3];
+            if (p == 0 && q == 0 && r == 0 && s == 0) continue;
+            const Band own = beyond(rows + top);
+            REAPPROX_VECTOR_LOOP
+            for (Index k = 0; k < order - end; ++k) {
+              b[end + k] -= (p * own[0][k] + q * own[1][k]) + (r * own[2][k] + s * own[3][k]);
+            }
+          }
+        });
   }
 
   /// b <- U^-1 b.
   void backward(double* b) const {
-    vectorised([b, rows = rows_.data(), order = order()](auto width) {
+    vectorised([b, rows = rows_.data(), inverses = inverses_.data(), order = order()](auto width) {
       for (Index end = order; end > 0; end -= band) {
         const Index top = std::max<Index>(end - band, 0);
         Band own;
@@ -62,20 +67,21 @@ class UpdatableCholesky {
           const double* row = rows[i].data();
           double rest = b[i] - known[i - top];
           for (Index c = end - 1; c > i; --c) rest -= row[c - i] * b[c];
-          b[i] = rest / row[0];
+          b[i] = rest * inverses[i];
         }
       }
     });
   }
 
-  /// Borders M with a column and a diagonal entry. The pivot is kept at `least_pivot` or above.
-  void append(std::vector<double> column, double diagonal, double least_pivot) {
+  /// Borders M with a column, which it overwrites, and a diagonal entry. The pivot is kept at
+  /// `least_pivot` or above.
+  void append(std::vector<double>& column, double diagonal, double least_pivot) {
     forward(column.data());
     for (Index i = 0; i < order(); ++i) {
       rows_[i].push_back(column[i]);
       diagonal -= column[i] * column[i];
     }
-    rows_.push_back({std::sqrt(std::max(diagonal, least_pivot))});
+    add_row(std::sqrt(std::max(diagonal, least_pivot)));
   }
 
   static constexpr Index lanes = 8;
@@ -86,7 +92,8 @@ class UpdatableCholesky {
   template <class Entry>
   Index append_several(Index count, const Entry& entry, double least_share) {
     const Index old = order();
-    AlignedVector<Line> solved(old + count);
+    AlignedVector<Line>& solved = solved_;
+    solved.assign(old + count, Line{});
     for (Index c = 0; c < count; ++c) {
       for (Index i = 0; i <= old + c; ++i) solved[i][c] = entry(c, i);
     }
@@ -99,12 +106,13 @@ class UpdatableCholesky {
         for (Index c = 0; c < lanes; ++c) rest[c] -= solved[i][taken] * solved[i][c];
       }
       if (!(rest[taken] > least_share * solved[own][taken])) break;
-      for (Index c = 0; c < lanes; ++c) solved[own][c] = rest[c] / std::sqrt(rest[taken]);
+      const double inverse = 1 / std::sqrt(rest[taken]);
+      for (Index c = 0; c < lanes; ++c) solved[own][c] = rest[c] * inverse;
     }
-    rows_.resize(old + taken);
-    for (Index i = 0; i < order(); ++i) {
-      const double* fresh = solved[i].data();
-      rows_[i].insert(rows_[i].end(), fresh + std::max<Index>(0, i - old), fresh + taken);
+    for (Index i = 0; i < old + taken; ++i) {
+      if (i >= old) add_row(solved[i][i - old]);
+      for (Index c = std::max<Index>(0, i - old + 1); c < taken; ++c)
+        rows_[i].push_back(solved[i][c]);
     }
     return taken;
   }
@@ -112,26 +120,36 @@ class UpdatableCholesky {
   /// Deletes a row and column of M. Givens rotations fold the row of U into those below it.
   void remove(Index position) {
     for (Index i = 0; i < position; ++i) rows_[i].erase(rows_[i].begin() + (position - i));
-    std::vector<double> spare = std::move(rows_[position]);
-    rows_.erase(rows_.begin() + position);
-    for (Index i = position; i < order(); ++i) {
-      double* row = rows_[i].data();
-      double* rest = spare.data() + (i - position + 1);
-      const double length = std::sqrt(row[0] * row[0] + rest[0] * rest[0]);
-      const double cosine = row[0] / length;
-      const double sine = rest[0] / length;
-      vector_for(order() - i, [=](Index k) {
-        const double upper = row[k];
-        row[k] = cosine * upper + sine * rest[k];
-        rest[k] = cosine * rest[k] - sine * upper;
-      });
-    }
+    for (Index i = position; i + 1 < order(); ++i) rows_[i].swap(rows_[i + 1]);
+    inverses_.pop_back();
+    vectorised([rows = rows_.data(), inverses = inverses_.data(), position,
+                order = order()](auto /*width*/) {
+      for (Index i = position; i < order; ++i) {
+        double* row = rows[i].data();
+        double* rest = rows[order].data() + (i - position + 1);
+        inverses[i] = 1 / std::sqrt(row[0] * row[0] + rest[0] * rest[0]);
+        const double cosine = row[0] * inverses[i], sine = rest[0] * inverses[i];
+        REAPPROX_VECTOR_LOOP
+        for (Index k = 0; k < order - i; ++k) {
+          const double upper = row[k];
+          row[k] = cosine * upper + sine * rest[k];
+          rest[k] = cosine * rest[k] - sine * upper;
+        }
+      }
+    });
   }
 
  private:
   static constexpr Index band = 4;
   using Line = std::array<double, lanes>;
   using Band = std::array<const double*, band>;
+
+  void add_row(double diagonal) {
+    if (rows_.size() == inverses_.size()) rows_.emplace_back();
+    rows_[order()].clear();
+    rows_[order()].push_back(diagonal);
+    inverses_.push_back(1 / diagonal);
+  }
 
   /// The entries of a band of rows that lie beyond its own triangle.
   REAPPROX_INLINE static Band beyond(const std::vector<double>* rows) {
@@ -159,10 +177,11 @@ class UpdatableCholesky {
     return known;
   }
 
-  static void forward_within(Range some, const std::vector<double>* rows, Line* b) {
+  static void forward_within(Range some, const std::vector<double>* rows, const double* inverses,
+                             Line* b) {
     for (Index i = some.begin; i < some.end; ++i) {
       const double* row = rows[i].data();
-      for (double& each : b[i]) each /= row[0];
+      for (double& each : b[i]) each *= inverses[i];
       for (Index k = i + 1; k < some.end; ++k) {
         for (Index c = 0; c < lanes; ++c) b[k][c] -= b[i][c] * row[k - i];
       }
@@ -171,26 +190,29 @@ class UpdatableCholesky {
 
   /// `forward` on `lanes` vectors.
   void forward_several(Line* b) const {
-    vectorised([b, rows = rows_.data(), order = order()](auto /*width*/) {
-      for (Index top = 0; top < order; top += band) {
-        const Index end = std::min(order, top + band);
-        forward_within({top, end}, rows, b);
-        if (end == order) break;
-        const std::array<Line, band> own{b[top], b[top + 1], b[top + 2], b[top + 3]};
-        const Band rest = beyond(rows + top);
-        for (Index k = 0; k < order - end; ++k) {
-          const double p = rest[0][k], q = rest[1][k], r = rest[2][k], s = rest[3][k];
-          double* to = b[end + k].data();
-          REAPPROX_VECTOR_LOOP
-          for (Index c = 0; c < lanes; ++c) {
-            to[c] = to[c] - own[0][c] * p - own[1][c] * q - own[2][c] * r - own[3][c] * s;
+    vectorised(
+        [b, rows = rows_.data(), inverses = inverses_.data(), order = order()](auto /*width*/) {
+          for (Index top = 0; top < order; top += band) {
+            const Index end = std::min(order, top + band);
+            forward_within({top, end}, rows, inverses, b);
+            if (end == order) break;
+            const std::array<Line, band> own{b[top], b[top + 1], b[top + 2], b[top + 3]};
+            const Band rest = beyond(rows + top);
+            for (Index k = 0; k < order - end; ++k) {
+              const double p = rest[0][k], q = rest[1][k], r = rest[2][k], s = rest[3][k];
+              double* to = b[end + k].data();
+              REAPPROX_VECTOR_LOOP
+              for (Index c = 0; c < lanes; ++c) {
+                to[c] = to[c] - own[0][c] * p - own[1][c] * q - own[2][c] * r - own[3][c] * s;
+              }
+            }
           }
-        }
-      }
-    });
+        });
   }
 
-  std::vector<std::vector<double>> rows_;  // each from its diagonal entry on
+  std::vector<std::vector<double>> rows_;  // each from its diagonal entry on, and then spare ones
+  std::vector<double> inverses_;           // of the diagonal
+  AlignedVector<Line> solved_;
 };
 
 }  // namespace reapprox

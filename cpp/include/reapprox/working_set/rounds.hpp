@@ -191,6 +191,7 @@ class Rounds {
       task_->at = at_;
       task_->tol = tol_;
       task_->most_rounds = program_.most_rounds;
+      task_->requests = program_.requests;
       task_->shortfall = counts_.rounds > 0 ? shortfall_ : infinity;
     }
     trace_.back().set_size = task_->size();

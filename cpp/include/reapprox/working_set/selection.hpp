@@ -18,6 +18,7 @@ struct Program {
   Index left_out = 0;         ///< the coordinates of a larger problem that still count in an epoch
   bool is_predicted = false;  ///< whether it starts near its answer, as along a path
   double most_rounds = infinity;  ///< that the solve may take
+  Requests* requests = nullptr;   ///< if it shares its products with other solves
 };
 
 struct Choice {

@@ -23,7 +23,7 @@ from reapprox._vectors import positive
 
 _MOST_ATTEMPTS = 20
 # Of the mean magnitude of u. Rows with huge entries fall below it, and so cannot swamp the others.
-_ZERO_DUAL = 1e-5
+ZERO_DUAL = 1e-5
 _LEAST_MARGIN = 1e-3  # that a separated row has gained at the end of a run
 _NULL = 64 * EPS  # a pivot of a Gram matrix with a unit diagonal, for each column
 _NEARLY_NULL = 1e-10
@@ -86,7 +86,7 @@ class _Suspects:
 def find(form: Primal, columns: Indices, x: Vector, dual: DualPoint) -> Vector | None:
     """A direction on the unpenalised `columns`, from their values x at the end of a run."""
     mean = dual.vector.total(lambda v: np.abs(v.u).sum()) / form.smooth.matrix.shape[0]
-    limit = _ZERO_DUAL * mean if dual.scale > 0 else np.inf
+    limit = ZERO_DUAL * mean if dual.scale > 0 else np.inf
 
     def suspects_of(vector: DualVector) -> _Suspects:
         smooth = vector.at.smooth

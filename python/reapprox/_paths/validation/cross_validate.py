@@ -4,16 +4,18 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
 from reapprox._paths.follow import default_strengths
-from reapprox._paths.path import checked_options, complaints, holding
+from reapprox._paths.path import checked_options, complaints
 from reapprox._paths.result import path_of
+from reapprox._paths.validation.batch import validation_of
 from reapprox._paths.validation.metrics import OwnMetric
-from reapprox._paths.validation.result import CrossValidation
+from reapprox._paths.validation.result import CrossValidation, Curve
 from reapprox._paths.validation.search import RATIO, Search, last_chance
-from reapprox._paths.validation.validation import Validation
+from reapprox._paths.validation.validation import HeldOut, Setting
 from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.groups import GroupPenalty
 from reapprox._solve.methods.run import Method
@@ -21,6 +23,8 @@ from reapprox._solve.options import Options
 from reapprox._solve.problem import Problem, form_of
 from reapprox._solve.result import ConvergenceWarning, Result
 from reapprox._solve.solve import choose_method, first_guess
+
+_SUMMED = ("deviance", "absolute")  # over many problems. Any other metric is averaged
 
 
 def cross_validate(
@@ -52,7 +56,9 @@ def cross_validate(
         "deviance" (twice the loss for each unit of weight), "absolute", "error", "auc" or
         "concordance". Or a function of the targets, linear predictions and weights of a fold, to
         be minimised. Under `Cox` the deviance is that of all rows less that of the training rows,
-        and a function's targets have the columns time, event, start and stratum number.
+        and a function's targets have the columns time, event, start and stratum number. Many
+        problems are each judged alone, and their errors are summed under the first two metrics
+        and otherwise averaged.
     ratio
         The last strength over the first. By default it is 1e-3, and the path goes on for up to
         three more decades while its weakest strength is the best, or further for columns in very
@@ -81,24 +87,31 @@ def cross_validate(
     grid = None if strengths is None else _checks.non_negative("strengths", strengths)
     guess = first_guess(x0, form_of(problem))
     with form_of(problem).thread_limit(checked.threads):
-        form = holding(form_of(problem), fixed)
-        validation = Validation(problem, form, folds, metric, method, checked)
+        validation = validation_of(problem, fixed, Setting(folds, metric, method, checked))
         if grid is None:
-            grid, at_rest = default_strengths(form, count, ratio)
+            grid, at_rest = default_strengths(form_of(problem, fixed), count, ratio)
             guess = guess or at_rest
-        search = Search([validation], checked.verbose)
+        search = Search(validation, checked.verbose)
         search.run(grid, guess, last_chance(grid[0], form_of(problem)) if may_go_on else None)
     for category, message in _warnings(validation, checked, may_go_on and search.is_at_edge):
         warnings.warn(message, category, stacklevel=2)
     assert validation.metric is not None
     curve, path = search.curve, path_of(validation.strengths, validation.whole, problem)
-    means = search.sign * curve.mean, curve.standard_error
+    each = zip(validation.errors_of_each, validation.weights_of_each, strict=True)
+    best = [
+        Curve(curve.strengths, search.sign * errors, weights).best() for errors, weights in each
+    ]
+    count = len(best) if validation.metric.name in _SUMMED else 1
+    figures = validation.errors, search.sign * curve.mean, curve.standard_error
+    errors, mean, standard_error = (count * each for each in figures)
     choices = curve.best(), curve.best(one_se=True)
-    return CrossValidation(path, validation.errors, *means, *choices, validation.metric.name)
+    found = CrossValidation(path, errors, mean, standard_error, *choices, validation.metric.name)
+    vars(found)["_best_each"] = np.array(best)
+    return found
 
 
 def _warnings(
-    validation: Validation, options: Options, is_at_edge: bool
+    validation: HeldOut, options: Options, is_at_edge: bool
 ) -> Iterator[tuple[type[Warning], str]]:
     strengths, numbers = validation.strengths, range(len(validation.folds))
     paths = {"on all the rows": validation.whole}

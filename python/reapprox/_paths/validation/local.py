@@ -17,7 +17,6 @@ from reapprox._paths.validation.splits import (
     Weights,
     weights_of,
 )
-from reapprox._paths.validation.threads import in_threads, most_at_once
 from reapprox._problem.compression import Compression
 from reapprox._problem.folds import checked_folds, on_some_rows
 from reapprox._problem.local import LocalSmooth
@@ -28,6 +27,7 @@ from reapprox._problem.nonsmooth_dual import NonsmoothDual
 from reapprox._problem.preparation import prepare_again
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve.options import Options
+from reapprox._solve.threads import in_threads, most_at_once
 
 
 class _LocalSplits(Splits):
@@ -38,7 +38,7 @@ class _LocalSplits(Splits):
         self._folds = folds = checked_folds(
             folding.folds, loss.rows.height, loss.fold_classes(), folding.seed
         )
-        self._jobs, self._most = folding.jobs, most_at_once(form)
+        self._jobs, self._most = folding.jobs, most_at_once(form.smooth)
         self.weights = [Weights(*(weights_of(loss, rows) for rows in fold)) for fold in folds]
 
     def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:

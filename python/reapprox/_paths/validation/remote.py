@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from reapprox import _memory
 from reapprox._checks import Mask, Vector
 from reapprox._distributed.shard import Shard
-from reapprox._distributed.shared_passes import FoldBlocks, SharedPasses
+from reapprox._distributed.shared_passes import FoldBlocks, SharedPasses, folds_of_blocks
 from reapprox._distributed.smooth import RemoteSmooth, prepare_blocks
 from reapprox._paths.validation.splits import (
     Folding,
@@ -20,14 +19,11 @@ from reapprox._paths.validation.splits import (
     Weights,
     weights_of,
 )
-from reapprox._paths.validation.threads import in_threads, own_memory
 from reapprox._problem.folds import Fold
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.primal import Primal
 from reapprox._solve.options import Options
-
-_MOST_AT_ONCE = 32  # solves that share a pass
-_SHARED_MEMORY = 2**30  # that those may take together
+from reapprox._solve.threads import in_teams, most_at_once
 
 
 class RemoteSplits(Splits):
@@ -36,7 +32,8 @@ class RemoteSplits(Splits):
 
     def __init__(self, form: Primal, smooth: RemoteSmooth, folding: Folding) -> None:
         self._form, self._smooth, self.loss = form, smooth, smooth.loss
-        self._passes = SharedPasses(smooth.shards.whole, folding.folds, folding.loss, folding.seed)
+        shards = smooth.shards.whole
+        self._passes = SharedPasses(shards, folds_of_blocks(shards, *folding[:3]))
         totals = self._passes.total(partial(_weights, self.loss))
         self.weights = [Weights(*fold) for fold in totals]
 
@@ -54,18 +51,7 @@ class RemoteSplits(Splits):
         return list(self._passes.total(partial(_summaries, fold, judge, self.loss)))
 
     def run(self, tasks: Sequence[Callable[[Options], Outcome]], options: Options) -> list[Outcome]:
-        def as_member(task: Callable[[Options], Outcome], own: Options) -> Outcome:
-            with self._passes.member():
-                return task(own)
-
-        outcomes: list[Outcome] = []
-        size = self._smooth.size
-        most = min(_MOST_AT_ONCE, _memory.fitting(own_memory(size, size), _SHARED_MEMORY))
-        for first in range(0, len(tasks), most):
-            group = [partial(as_member, task) for task in tasks[first : first + most]]
-            self._passes.expect(len(group))
-            outcomes += in_threads(group, options, len(group), options.threads)
-        return outcomes
+        return in_teams(tasks, options, most_at_once(self._smooth), self._passes.expect)
 
 
 def _weights(loss: RowLoss, shard: Shard, folds: list[Fold]) -> Vector:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _plot
-from reapprox._checks import Vector
+from reapprox._checks import Indices, Vector
 from reapprox._paths.result import Path
 
 if TYPE_CHECKING:
@@ -75,6 +75,11 @@ class CrossValidation:
     def strengths(self) -> Vector:
         """Those of the path."""
         return self.path.strengths
+
+    @property
+    def best_each(self) -> Indices:
+        """For each of many problems, the index of its own best mean."""
+        return np.asarray(vars(self).get("_best_each", [self.best]))
 
     def predict(self, A: Any, offset: ArrayLike | None = None, *, one_se: bool = False) -> Any:
         """`Result.predict` of the `best` model, or of the one at `one_se`."""

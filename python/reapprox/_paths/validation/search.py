@@ -1,16 +1,17 @@
 """The one search for a strength, behind `cross_validate`, the estimators and the command."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from reapprox._checks import Vector
-from reapprox._paths.path import progress
 from reapprox._paths.validation.result import Curve
-from reapprox._paths.validation.validation import Validation
+from reapprox._paths.validation.validation import HeldOut
+from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import MatrixForm
+from reapprox._solve.progress import counter
 
 RATIO = 1e-3  # of the last strength to the first, by default; a search goes on by as much again
 _FLAT = 0.01  # of all that the best model gains, within which errors count as level
@@ -18,28 +19,25 @@ _MARGIN = 1.5  # within which a strength has reached a limit
 _ENTERED = 0.01  # of the strength at which a column could enter, by which it would have done so
 
 # Gives the errors by fold and strength, and the folds' weights. Lower is better.
-Judge = Callable[[Sequence[Validation]], tuple[Vector, Vector]]
+Judge = Callable[[HeldOut], tuple[Vector, Vector]]
 
 
 class Search:
-    """Several problems, such as each class's against the rest, share their strengths.
-
-    By default their errors are averaged, and folds count by their weights.
-    """
+    """By default the errors of many problems are averaged, and folds count by their weights."""
 
     errors: Vector
     curve: Curve
 
     def __init__(
         self,
-        validations: Sequence[Validation],
+        validation: HeldOut,
         verbose: bool,
         judge: Judge | None = None,
         weighs_folds: bool = True,
     ) -> None:
-        self.validations, self._verbose, self._weighs_folds = validations, verbose, weighs_folds
+        self.validation, self._verbose, self._weighs_folds = validation, verbose, weighs_folds
         self._judge = judge or self._mean_errors
-        metric = validations[0].metric
+        metric = validation.metric
         self.sign = -1 if metric is not None and metric.is_gain else 1  # of `errors`, in its units
 
     @property
@@ -71,24 +69,22 @@ class Search:
             self._extend(self.curve.strengths[-1] * decade, guess)
 
     def _extend(self, strengths: Vector, guess: Solution | None) -> None:
-        fits = sum(len(each.folds) + 1 for each in self.validations) * strengths.size
-        with progress(self._verbose, fits, unit="fit", desc="cross-validation") as counter:
-            for validation in self.validations:
-                validation.extend(strengths, guess, counter)
-        self.errors, weights = self._judge(self.validations)
-        all_strengths = self.validations[0].strengths
+        fits = (len(self.validation.folds) + 1) * strengths.size
+        with counter(self._verbose, fits, unit="fit", desc="cross-validation") as count_points:
+            self.validation.extend(strengths, guess, count_points)
+        self.errors, weights = self._judge(self.validation)
+        all_strengths = self.validation.strengths
         self.curve = Curve(all_strengths, self.errors, weights if self._weighs_folds else None)
 
-    def _mean_errors(self, validations: Sequence[Validation]) -> tuple[Vector, Vector]:
-        errors = np.mean([each.errors for each in validations], axis=0)
-        return self.sign * errors, np.min([each.weights for each in validations], axis=0)
+    def _mean_errors(self, validation: HeldOut) -> tuple[Vector, Vector]:
+        return self.sign * validation.errors, validation.weights
 
 
-def last_chance(first: float, form: MatrixForm, spreads: Vector | None = None) -> float:
+def last_chance(first: float, form: MatrixForm | Batch, spreads: Vector | None = None) -> float:
     """The strength by which even the narrowest column has had its chance under an l1 term."""
     spreads = form.known_spreads() if spreads is None else spreads
     # With more columns than rows, a level error only shows that the model is full.
-    is_tall = form.columns < form.smooth.matrix.shape[0]
+    is_tall = form.shape[0] < form.height
     if spreads is None or not (spreads.any() and is_tall) or form.penalised_units() is not None:
         return _ENTERED * first
     return _ENTERED * first * max(float(spreads[spreads > 0].min() / spreads.max()), RATIO**4)

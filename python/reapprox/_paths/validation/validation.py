@@ -1,6 +1,7 @@
 """Follows a path on all the rows and on each fold, and judges each fold on its test rows."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -18,10 +19,10 @@ from reapprox._paths.validation.kinds import splits_for
 from reapprox._paths.validation.metrics import Metric, OwnMetric, metric_for
 from reapprox._paths.validation.splits import Folding, Judge
 from reapprox._problem.formulation import Formulation, Solution
+from reapprox._problem.losses.interface import RowLoss
 from reapprox._solve.driver import Solved
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
-from reapprox._solve.problem import Problem, stated_loss
 from reapprox._solve.result import History, Result
 
 
@@ -37,57 +38,93 @@ class Followed(NamedTuple):
     last: Solution | None
 
 
-class Validation:
+class Setting(NamedTuple):
+    folds: Any
+    metric: str | OwnMetric | None  # without one, each fold's path is kept for the caller to judge
+    method: Method
+    options: Options
+    jobs: int | None = None
+    shares_penalty: bool = True  # whether a fold has its share of the weight times the penalty
+
+
+class HeldOut(ABC):
     """It can go on to further strengths. The caller limits the threads, and warns."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        form: Formulation,
-        folds: Any,
-        metric: str | OwnMetric | None,
-        method: Method,
-        options: Options,
-        *,
-        jobs: int | None = None,
-        shares_penalty: bool = True,
-    ) -> None:
-        """Without a metric, it keeps each fold's path for the caller to judge.
+    metric: Metric | None
+    strengths: Vector
+    whole: list[Points]
+    folds: list[Followed]
 
-        A fold has its share of the weight times the penalty, or else the whole penalty.
-        """
-        loss = stated_loss(problem)
-        self.metric: Metric | None = None if metric is None else metric_for(loss, metric)
-        self._form, self._method, self._options = (
-            form,
-            method,
-            replace(options, verbose=False, traces=False),
-        )
+    @property
+    @abstractmethod
+    def errors_of_each(self) -> Vector:
+        """By problem, fold and strength."""
+
+    @property
+    @abstractmethod
+    def weights_of_each(self) -> Vector:
+        """Of the test rows, by problem and fold."""
+
+    @abstractmethod
+    def extend(
+        self, strengths: Vector, guess: Solution | None, count_points: Callable[[int], None]
+    ) -> None: ...
+
+    @property
+    def errors(self) -> Vector:
+        """With a row for each fold: the mean over the problems."""
+        return np.asarray(self.errors_of_each.mean(axis=0))
+
+    @property
+    def weights(self) -> Vector:
+        """A fold counts only if it can judge every problem."""
+        each = self.weights_of_each
+        return np.asarray(each.mean(axis=0) * each.all(axis=0))
+
+    def lacking_classes(self, fold: int) -> Mask | None:
+        """The classes that an intercept rules out, as the fold has no weight on them, if any."""
+        return None
+
+
+class Validation(HeldOut):
+    def __init__(self, form: Formulation, loss: RowLoss, setting: Setting) -> None:
+        """`loss` is as the user stated it."""
+        folds, metric, self._method, options, jobs, shares_penalty = setting
+        self.metric = None if metric is None else metric_for(loss, metric)
+        self._form, self._options = form, replace(options, verbose=False, traces=False)
         self._splits = splits = splits_for(form, Folding(folds, loss, options.seed, jobs))
         self._shares = [
             float(fold.train.sum()) / splits.loss.rows.total_weight if shares_penalty else 1.0
             for fold in splits.weights
         ]
-        self.weights = np.array([self._test_weight(fold) for fold in range(len(self._shares))])
-        if not self.weights.any():
+        self._weights = np.array([self._test_weight(fold) for fold in range(len(self._shares))])
+        if not self._weights.any():
             raise BadFolds("no fold trains on a class that it tests on; shuffle the folds")
         self.strengths = np.empty(0)
-        self.whole: list[Points] = []
+        self.whole = []
         self.folds = [Followed(np.empty(0), [], None) for _ in self._shares]
 
     @property
-    def errors(self) -> Vector:
-        """With a row for each fold."""
-        return np.array([fold.errors for fold in self.folds])
+    def errors_of_each(self) -> Vector:
+        return np.array([[fold.errors for fold in self.folds]])
+
+    @property
+    def weights_of_each(self) -> Vector:
+        return self._weights[None]
 
     def lacking_classes(self, fold: int) -> Mask | None:
-        """The classes that an intercept rules out, as the fold has no weight on them, if any."""
         train = self._splits.weights[fold].train
         return train == 0 if self._form.has_intercept and not train.all() else None
 
     def extend(
-        self, strengths: Vector, guess: Solution | None, count_points: Callable[[int], None]
+        self,
+        strengths: Vector,
+        guess: Solution | None,
+        count_points: Callable[[int], None],
+        options: Options | None = None,
     ) -> None:
+        """`options` replace those of its setting, for a validation that runs beside others."""
+        self._options = options or self._options
         splits, paths = self._splits, len(self.folds) + 1
         numbers = follower_for(self._form).kept_numbers()  # a fold that is judged keeps none
         _memory.require_strengths(strengths.size, numbers / (paths if self.metric else 1), paths)
@@ -110,7 +147,7 @@ class Validation:
             for old, new in zip(self.folds, outcomes, strict=True)
         ]
         if self.metric is not None and self.metric.skips_folds_without_pairs:
-            self.weights[np.isnan(self.errors).all(axis=1)] = 0
+            self._weights[np.isnan(self.errors).all(axis=1)] = 0
             if not self.weights.any():
                 raise BadFolds(
                     f"no fold tests on a pair of rows that the {self.metric.name} can compare; "
@@ -119,9 +156,7 @@ class Validation:
 
     def _test_weight(self, fold: int) -> float:
         train, test = self._splits.weights[fold]
-        if not (train.any() and test.any()):
-            role = "test" if train.any() else "training"
-            raise BadFolds(f"the {role} rows of fold {fold + 1} are empty, or have no weight")
+        require_rows(fold, train, test)
         if self.metric is not None and self.metric.needs_both_classes and not test.all():
             raise BadFolds(
                 f"the test rows of fold {fold + 1} have a single class, for which there is no "
@@ -178,13 +213,19 @@ class Validation:
         if self.metric is None:
             return Followed(np.empty(0), segments, last)
         errors = np.full(strengths.size, math.nan)
-        if self.weights[fold] > 0:
+        if self._weights[fold] > 0:
             judge = Judge(table_of(segments).finite(), self.metric, self._counted_classes(fold))
             errors = self.metric.errors(self._splits.summaries(fold, judge))
-        return Followed(errors, [_bare(points) for points in segments], last)
+        return Followed(errors, [bare(points) for points in segments], last)
 
 
-def _bare(points: Points) -> Points:
+def require_rows(fold: int, train: Vector, test: Vector) -> None:
+    if not (train.any() and test.any()):
+        role = "test" if train.any() else "training"
+        raise BadFolds(f"the {role} rows of fold {fold + 1} are empty, or have no weight")
+
+
+def bare(points: Points) -> Points:
     """Without its coefficients."""
     return points._replace(places=points.places[:0], values=np.empty((len(points.values), 0)))
 

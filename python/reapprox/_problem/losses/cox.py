@@ -106,7 +106,7 @@ class CoxLoss(RowLoss):
     name = "Cox"
     link = HAZARD
     metrics = ("deviance", "concordance")
-    is_sum_over_rows = is_lipschitz = False
+    is_sum_over_rows = is_lipschitz = takes_tables = False
     ignores_shifts = True
     separated_rows = "some events"
 

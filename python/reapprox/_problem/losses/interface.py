@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,14 @@ from reapprox._problem.losses.rows import (
     checked_weights,
     require_offset_shape,
     signs,
+)
+from reapprox._problem.losses.tables import (
+    Stack,
+    Tables,
+    as_array,
+    checked_table,
+    is_table,
+    weights_of_each,
 )
 
 
@@ -36,17 +44,24 @@ class RowLoss(ABC):
     ignores_shifts: ClassVar[bool] = False  # whether a constant in the predictions changes nothing
     has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     separated_rows: ClassVar[str] = ""  # a name for rows that never reach their least loss, if any
+    takes_tables: ClassVar[bool] = True  # whether its rows may have a column for each problem
+    has_stacks: ClassVar[bool] = True  # whether `make_core` serves a `Stack` of such problems
     is_lipschitz = True  # or else `curvature_bound` is only a typical curvature
     knows_curvature = True  # or else that of a good fit may be any multiple of that
     is_smooth = True  # or else its derivative is a dual point near a subgradient
     tube = 0.0  # the half-width about the target within which a non-smooth loss is 0
     stiffness = 1.0  # the curvature of its `envelope`, over that of the first one
 
-    def __init__(self, targets: ArrayLike, weights: ArrayLike | None, width: int = 1) -> None:
-        # Dask arrays stay where they are. Each block is checked there, when a problem is stated.
-        self.lazy_rows = (targets, weights) if is_lazy(targets) or is_lazy(weights) else None
-        self.rows = Rows(np.empty(0), width=width, has_classes=self.has_classes)
-        if self.lazy_rows is None:
+    def __init__(self, targets: ArrayLike, weights: ArrayLike | None) -> None:
+        given = as_array(self.target_name, targets), as_array("weights", weights)
+        self.rows = Rows(np.empty(0), has_classes=self.has_classes)
+        # Dask arrays and tables stay as they are, until a problem is stated.
+        self.lazy_rows: tuple[Any, Any] | None = None
+        if any(map(is_lazy, given)):
+            self.lazy_rows = given
+        elif self.takes_tables and any(map(is_table, given)):
+            self.lazy_rows = self.checked_tables(*given)
+        else:
             self.rows = replace(self.rows, **self._checked(targets, weights))
             self._survey_all()
             self.has_label_zero = self.has_classes and np.min(targets) == 0
@@ -90,6 +105,29 @@ class RowLoss(ABC):
     def absolute_errors(self, predictions: Vector) -> Vector:
         """How far each target is from the mean that each row of `predictions` stands for."""
         return np.abs(self.link.inverse(predictions) - self.rows.targets)
+
+    def constants(self, stack: Stack) -> Vector:
+        """From which the intercept of each problem in a stack starts."""
+        if self.reads_centres:
+            return stack.means(stack.centres)
+        means = stack.means(stack.targets)
+        means = (1 + means) / 2 if self.has_classes and self.link is not IDENTITY else means
+        offsets = 0.0 if stack.offset is None else stack.means(stack.offset)
+        with np.errstate(divide="ignore"):
+            return np.nan_to_num(self.link.of_mean(means) - offsets, posinf=0.0, neginf=0.0)
+
+    def on_stack(self, stack: Stack) -> Self:
+        """With whatever `make_core` needs to know of each of its problems."""
+        part = copy.copy(self)
+        part.lazy_rows, part.rows = None, stack
+        return part
+
+    def tied(self) -> "RowLoss":
+        """One loss with a prediction for each column of its targets, which groups may span."""
+        raise ValueError(
+            f"a GroupPenalty ties the targets into one problem, which {self.name} cannot state; "
+            "use Squared or a Penalty, or solve for each target in turn"
+        )
 
     def fold_classes(self) -> Vector | None:
         """What random folds share out evenly."""
@@ -143,6 +181,26 @@ class RowLoss(ABC):
     ) -> Self:
         """A loss of the same kind on other rows."""
         return self.restated(**self._checked(targets, weights), offset=offset)
+
+    def checked_tables(self, targets: Any, weights: Any, is_whole: bool = True) -> tuple[Any, Any]:
+        """Each may be a vector, or a table that it borrows. A block on Dask is not the whole."""
+        if is_table(targets):
+            checked_table(self.target_name, targets, self.checked_targets, self.has_classes)
+        else:
+            targets = _checks.vector(self.target_name, targets)
+            self.checked_targets(targets)
+        return targets, weights_of_each(weights, len(targets), is_whole)
+
+    def of_problem(self, tables: Tables, number: int) -> Self:
+        targets, weights, offset = tables.column(number)
+        loss = self.with_rows(
+            targets, weights, None if offset is None else offset.astype(np.float64)
+        )
+        loss.has_label_zero = self.has_classes and np.min(targets) == 0
+        return loss
+
+    def cores(self, stack: Stack) -> _core.Losses:
+        return cast("_core.Losses", self.on_stack(stack).core)
 
     def restated(self, **changes: Any) -> Self:
         """A loss of its own, with other values in some fields of its rows."""

@@ -1,7 +1,7 @@
 """What the losses share whose prediction is the logarithm of a mean."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.losses.links import LOG
+from reapprox._problem.losses.tables import Stack
+from reapprox._vectors import positive
 
 
 class LogLinkLoss(RowLoss):
@@ -24,6 +26,11 @@ class LogLinkLoss(RowLoss):
     def survey(self) -> None:
         self._mean = float(self.rows.weigh(self.rows.targets).sum()) / self.rows.total_weight
         self._typical: float = self._curvature_at(self._mean or 1.0)
+
+    def on_stack(self, stack: Stack) -> Self:
+        part = super().on_stack(stack)
+        vars(part)["_typical"] = self._curvature_at(positive(stack.means(stack.targets)))
+        return part
 
     def _curvature_at(self, mean: Any) -> Any:
         """Of a row whose target is its mean."""

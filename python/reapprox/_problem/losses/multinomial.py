@@ -30,6 +30,7 @@ class MultinomialLoss(RowLoss):
     name = "Multinomial"
     link = LOGIT
     has_classes = True
+    takes_tables = False
     separated_rows = "classes"
     metrics = ("deviance", "absolute", "error")
 

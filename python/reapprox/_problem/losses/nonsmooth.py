@@ -29,7 +29,7 @@ class NonsmoothLoss(RowLoss):
     def make_core(self) -> _core.Loss:
         multipliers = self.first_multipliers() if self._multipliers is None else self._multipliers
         shape = *self.limits(), self.tube, multipliers, self._typical, self.stiffness
-        loss = _core.PiecewiseLinear(self.rows.centres, self.rows.weights, *shape)
+        loss = _core.piecewise_linear_loss(self.rows.centres, self.rows.weights, *shape)
         return loss.envelope() if self.is_smooth else loss
 
     def envelope(self) -> Self:

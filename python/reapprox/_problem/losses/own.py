@@ -17,6 +17,7 @@ from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.losses.interface import RowLoss, first_constant
 from reapprox._problem.losses.rows import Rows, checked_weights
 from reapprox._problem.losses.stated import StatedLoss, described
+from reapprox._problem.losses.tables import as_array, is_table
 
 _FAR = 1e9  # times the size of a target, where the slope stands for its limit
 _OVERSHOOT = 1.2  # of Newton's step towards the q whose slope is u
@@ -52,7 +53,8 @@ class Loss(StatedLoss):
     curvature_bound: float | None = None
 
     def __init__(self, y: ArrayLike, weights: ArrayLike | None = None) -> None:
-        if not (_checks.is_lazy(y) or _checks.is_lazy(weights)):
+        y, weights = as_array("y", y), as_array("weights", weights)
+        if not any(_checks.is_lazy(each) or is_table(each) for each in (y, weights)):
             y = _checks.vector("y", y)
             weights = checked_weights(weights, y.size)
         self._given = (y, weights)
@@ -88,7 +90,7 @@ class Loss(StatedLoss):
 
 
 class OwnLoss(RowLoss):
-    has_exact_constant = False
+    has_exact_constant = has_stacks = False
 
     def __init__(self, own: Loss, y: ArrayLike, weights: ArrayLike | None) -> None:
         self._own, self.name, self._typical = own, type(own).__name__, 1.0

@@ -1,6 +1,8 @@
 """The squared loss."""
 
-from typing import Any
+import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,24 +16,23 @@ from reapprox._problem.losses.stated import OF_MEANS, BuiltInLoss, Entry
 class Squared(BuiltInLoss):
     """The loss `sum_j w_j (p_j - b_j)^2 / 2` of predictions p.
 
-    With k columns in b, each is a target. x then has the shape (n, k), and a column's penalty,
-    or its group, covers all the targets.
-
     >>> Squared([1.0, 2.0], weights=[3, 1])
     Squared(2 rows, weighted)
     """
 
     def __init__(self, b: ArrayLike, *, weights: ArrayLike | None = None) -> None:
-        targets: Any = b if _checks.is_lazy(b) else _checks.real_array("b", b)
-        super().__init__(SquaredLoss(targets, weights))
+        super().__init__(SquaredLoss(b, weights))
 
 
 class SquaredLoss(ResidualLoss):
     name = "Squared"
     is_quadratic = is_parabolic = True
 
-    def __init__(self, b: Any, weights: ArrayLike | None) -> None:
-        super().__init__(b, weights, max(b.shape[1], 1) if b.ndim == 2 else 1)
+    def tied(self) -> Self:
+        assert self.lazy_rows is not None
+        other = copy.copy(self)
+        other.rows = replace(self.rows, width=self.lazy_rows[0].shape[1])
+        return other
 
     def make_core(self) -> _core.Loss:
         rows = self.rows

@@ -1,6 +1,8 @@
 """The penalty of single coordinates: l1 and l2 terms, and bounds."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _core
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._problem.losses.tables import checked_table
 from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
 from reapprox._vectors import greatest, least
 
@@ -18,7 +21,7 @@ class Penalty(StatedPenalty):
     """The sum of `l1_i |x_i| + l2_i x_i^2 / 2`, subject to `lower_i <= x_i <= upper_i`.
 
     Each argument is a scalar, or has one value a column. An infinite l1 or l2 holds its column
-    at 0.
+    at 0. With the shape (1, k) or (n, k), a term has a column for each of k problems.
 
     >>> Penalty(l1=0.5, lower=0)
     Penalty(l1=0.5, lower=0.0)
@@ -32,12 +35,18 @@ class Penalty(StatedPenalty):
         lower: ArrayLike = -math.inf,
         upper: ArrayLike = math.inf,
     ) -> None:
-        self._terms = checked_terms(l1, l2, lower, upper)
+        self._terms = checked_terms(_checked_term_or_table, l1, l2, lower, upper)
 
     def __repr__(self) -> str:
         return f"Penalty({', '.join(shown(self._terms))})"
 
     def _on(self, columns: int) -> "Boxes":
+        for name, term in self._terms.items():
+            if term.ndim == 2:
+                raise ValueError(
+                    f"{name} has a column for each of {term.shape[1]} problems, which only a "
+                    "Problem takes, and not under Multinomial, Cox or a GroupPenalty"
+                )
         return boxes_on(self._terms, columns)
 
 
@@ -73,21 +82,30 @@ def finite(term: Vector) -> Vector:
 
 
 def checked_terms(
-    l1: ArrayLike, l2: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    check: Callable[[str, ArrayLike], Vector], *given: ArrayLike
 ) -> dict[str, Vector]:
-    low, high = checked_term("lower", lower), checked_term("upper", upper)
-    terms = {
-        "l1": checked_term("l1", l1),
-        "l2": checked_term("l2", l2),
-        "lower": low,
-        "upper": high,
-    }
-    if low.ndim and high.ndim:
+    terms = {name: check(name, values) for name, values in zip(_NEUTRAL, given, strict=True)}
+    low, high = terms["lower"], terms["upper"]
+    if low.ndim == high.ndim == 1:
         _checks.per_column("upper", high, low.size)
+    elif max(low.ndim, high.ndim) == 2:
+        low, high = (each if each.ndim == 2 else each.reshape(-1, 1) for each in (low, high))
+        if any(len({*sizes} - {1}) > 1 for sizes in zip(low.shape, high.shape, strict=True)):
+            raise ValueError(f"lower has the shape {low.shape}, but upper has {high.shape}")
     if np.count_nonzero(low > high):
         low, high = np.broadcast_arrays(low, high)
-        _checks.require("lower", low, low <= high, "at most upper")
+        _checks.require(
+            "lower.flat" if low.ndim == 2 else "lower", low, low <= high, "at most upper"
+        )
     return terms
+
+
+def _checked_term_or_table(name: str, given: ArrayLike) -> Vector:
+    if isinstance(given, float | int) or (values := _checks.real_array(name, given)).ndim != 2:
+        return checked_term(name, given)
+    if values.shape[1] <= 1:
+        return checked_term(name, values.squeeze())
+    return checked_table(name, values.astype(np.float64), partial(checked_term, name))
 
 
 def checked_term(name: str, given: ArrayLike) -> Vector:

@@ -41,6 +41,8 @@ class GroupPenalty(StatedPenalty):
     array([1.5, 0. , 2. ])
     """
 
+    _ties_targets = True
+
     def __init__(
         self,
         groups: ArrayLike,
@@ -58,7 +60,7 @@ class GroupPenalty(StatedPenalty):
                 f"strength must be a scalar or have one value for each of the "
                 f"{self._blocks.count} groups, but it has {self._strength.size}"
             )
-        self._terms = checked_terms(l1, l2, lower, upper)
+        self._terms = checked_terms(checked_term, l1, l2, lower, upper)
 
     def __repr__(self) -> str:
         strength = f"<{self._strength.size} values>" if self._strength.ndim else self._strength
@@ -74,6 +76,12 @@ class GroupPenalty(StatedPenalty):
         strengths = np.full(self._blocks.count, self._strength)
         boxes = boxes_on(self._terms, columns, (strengths == math.inf)[self._blocks.labels])
         return Grouped(boxes, self._blocks, finite(strengths), np.ones(columns))
+
+
+def for_each_target(penalty: GroupPenalty) -> GroupPenalty:
+    """The same penalty, which no longer ties several targets into one problem."""
+    vars(penalty)["_ties_targets"] = False
+    return penalty
 
 
 def _checked_labels(groups: ArrayLike) -> Indices:

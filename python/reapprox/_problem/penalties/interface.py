@@ -127,9 +127,20 @@ class PenaltyTerms(Proximable):
 class StatedPenalty(ABC):
     """A penalty as users state it, before it knows the number of columns."""
 
+    _terms: dict[str, Vector]  # of single coordinates. A table has a column for each problem
+    _ties_targets = False
+
     @abstractmethod
     def _on(self, columns: int) -> PenaltyTerms: ...
 
 
 def terms_on(penalty: StatedPenalty, columns: int) -> PenaltyTerms:
     return penalty._on(columns)  # noqa: SLF001 (users' objects show no internals)
+
+
+def terms_of(penalty: StatedPenalty) -> dict[str, Vector]:
+    return penalty._terms  # noqa: SLF001 (users' objects show no internals)
+
+
+def ties_targets(penalty: StatedPenalty) -> bool:
+    return penalty._ties_targets  # noqa: SLF001 (users' objects show no internals)

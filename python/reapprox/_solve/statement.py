@@ -1,0 +1,111 @@
+"""From the arguments of a `Problem` to its formulation, or to a batch if they state many."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+from reapprox import _memory, _soundness
+from reapprox._checks import is_lazy
+from reapprox._problem.batch.batch import Batch, BatchRows
+from reapprox._problem.batch.local import LocalRows
+from reapprox._problem.batch.penalties import Penalties
+from reapprox._problem.losses.interface import RowLoss, given_rows, with_offset
+from reapprox._problem.losses.tables import (
+    Tables,
+    as_array,
+    count_of_problems,
+    is_table,
+    offset_of_each,
+)
+from reapprox._problem.matrices import storage
+from reapprox._problem.penalties.interface import StatedPenalty, terms_of, terms_on, ties_targets
+from reapprox._problem.primal import MatrixForm, Primal
+from reapprox._solve import route
+
+
+class Given(NamedTuple):
+    A: Any
+    loss: RowLoss
+    penalty: StatedPenalty
+    intercept: bool
+    standardize: bool
+    offset: Any
+
+    @property
+    def has_many_targets(self) -> bool:
+        return self.loss.takes_tables and is_table(next(iter(given_rows(self.loss).values())))
+
+    def stated(self, is_tied: bool = False) -> tuple[MatrixForm | Batch, int]:
+        """With its number of rows. Several targets are tied by groups, or on request."""
+        given, count = self._replace(offset=as_array("offset", self.offset)), 1
+        if self.loss.takes_tables:
+            count = count_of_problems(given.of_rows() | terms_of(self.penalty))
+        if self.has_many_targets and (is_tied or ties_targets(self.penalty)):
+            if is_table(given_rows(self.loss)["weights"]):
+                raise ValueError(
+                    "a GroupPenalty ties the targets into one problem, which has one weight a row"
+                )
+            given, count = given._replace(loss=self.loss.tied()), 1
+        return given.on_dask(count) if is_lazy(self.A) else given.in_memory(count)
+
+    def of_rows(self) -> dict[str, Any]:
+        return {**given_rows(self.loss), "offset": self.offset}
+
+    def in_memory(self, count: int) -> tuple[MatrixForm | Batch, int]:
+        loss, shape = self.loss, (self.intercept, self.standardize)
+        stored = storage.checked(self.A, admit=partial(_require_room, loss, count))
+        (rows, columns), given = stored.shape, self.of_rows()
+        targets, weights, offset = given.values()
+        if has_come := any(map(is_lazy, given.values())):
+            _, targets, weights, offset = storage.at_hand(A=stored, **given)
+        if count == 1 and loss.lazy_rows is not None:
+            loss = loss.with_rows(targets, weights)
+            _require_room(loss, 1, rows, columns)  # now that its classes are known
+        if len(targets) != rows:
+            raise ValueError(f"A has {rows} rows, but the loss has {len(targets)} targets")
+        if self.intercept and loss.ignores_shifts:
+            raise ValueError(
+                f"{loss.name} takes no intercept, as a constant does not change it; "
+                "use intercept=False"
+            )
+        if storage.is_operator(stored) and (self.standardize or not loss.is_smooth):
+            culprit = "standardize" if self.standardize else loss.name
+            raise ValueError(f"{culprit} needs a stored matrix, not a LinearOperator")
+        if count == 1:
+            loss = loss if offset is None else with_offset(loss, offset)
+            return route.formulation(stored, loss, terms_on(self.penalty, columns), *shape), rows
+        if has_come:
+            targets, weights, offset = map(as_array, given, (targets, weights, offset))
+            targets, weights = loss.checked_tables(targets, weights)
+        tables = Tables(targets, weights, offset_of_each(offset, rows))
+        penalties = self._penalties(columns, count)
+        shared = LocalRows(stored, loss, tables, shape, penalties.first, route.formulation)
+        return Batch(shared, penalties), rows
+
+    def on_dask(self, count: int) -> tuple[MatrixForm | Batch, int]:
+        from reapprox import _dask
+        from reapprox._distributed.batch import RemoteRows
+        from reapprox._distributed.smooth import prepare
+
+        _dask.check_cluster()
+        given = _dask.aligned({"A": self.A, **self.of_rows()})
+        _soundness.require_matrix(A := given.pop("A"))
+        (rows, columns), shape = A.shape, (self.intercept, self.standardize)
+        _require_room(self.loss, count, max(A.chunks[0]), columns)
+        if count == 1:
+            terms = terms_on(self.penalty, columns)
+            return Primal(
+                prepare(A, self.loss, self.intercept, given), terms, self.standardize
+            ), rows
+        penalties = self._penalties(columns, count)
+        shared: BatchRows = RemoteRows(A, self.loss, given, shape)
+        return Batch(shared, penalties), rows
+
+    def _penalties(self, columns: int, count: int) -> Penalties:
+        (penalties := Penalties(self.penalty, columns, count)).check()
+        return penalties
+
+
+def _require_room(loss: RowLoss, count: int, rows: int, columns: int) -> None:
+    is_heavy = not loss.is_smooth or (loss.rows.width > 1 and not loss.is_quadratic)
+    _memory.require_problem(rows, columns, loss.rows.width, is_heavy=is_heavy)
+    _memory.require_array((columns, count), "the coefficients")
