@@ -52,6 +52,7 @@ from reapprox.estimators._multi_task import MultiTaskElasticNet, MultiTaskLasso
 from reapprox.estimators._path_cv import PathCV
 from reapprox.estimators._quantile import LinearSVR, QuantileRegressor
 from reapprox.estimators._ridge import LinearRegression, Ridge
+from reapprox.estimators._ridge_cv import RidgeCV
 from reapprox.estimators._svc import LinearSVC
 
 __all__ = [
@@ -73,6 +74,7 @@ __all__ = [
     "PoissonRegressor",
     "QuantileRegressor",
     "Ridge",
+    "RidgeCV",
     "TweedieRegressor",
 ]
 

@@ -85,7 +85,7 @@ class Scoring:
         weights = None if sample.weights is None else sample.weights[rows]
         if self._name in _OF_PROBABILITIES:
             rows, weights = _with_every_class(rows, sample.y, weights)
-        keywords = {name: _on_rows(value, rows, len(sample.y)) for name, value in keywords.items()}
+        keywords = {name: on_rows(value, rows, len(sample.y)) for name, value in keywords.items()}
         keywords |= {} if weights is None else {"sample_weight": weights}
         X, labels = storage.some_rows(sample.A, rows), self._classes[sample.y[rows]]
         if sample.offset is None:
@@ -102,7 +102,7 @@ class Scoring:
         return model
 
 
-def _on_rows(value: Any, rows: Indices, count: int) -> Any:
+def on_rows(value: Any, rows: Indices, count: int) -> Any:
     """Metadata that has an entry for each of `count` rows is cut down to some of them."""
     return np.asarray(value)[rows] if np.shape(value)[:1] == (count,) else value
 

@@ -27,6 +27,7 @@ MODELS = [
     est.Lasso(0.05),
     est.LinearRegression(fit_intercept=False),
     est.ElasticNetCV(alphas=3, cv=2),
+    est.RidgeCV(),
     est.PoissonRegressor(),
     est.GammaRegressor(),
     est.TweedieRegressor(),

@@ -98,6 +98,7 @@ def estimators():
         (est.PoissonRegressor(alpha=0), "count"),
         (est.QuantileRegressor(quantile=0.3, alpha=0.01), "amount"),
         (est.Ridge(), "amount"),
+        (est.RidgeCV(), "amount"),
         (est.TweedieRegressor(power=1.5, alpha=0), "count"),
     ]
     assert [type(model).__name__ for model, _ in each_class] == est.__all__
