@@ -208,6 +208,7 @@ class Tuning(_Bound):  # the constants that Python reads too; tuning.def has the
     gram_entry: float
     factor_product: float
     largest_gram: int
+    most_memory: float
     largest_sent_gram: int
     def __init__(self) -> None: ...
     def copy(self) -> Tuning: ...

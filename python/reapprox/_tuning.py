@@ -68,8 +68,8 @@ class Tuning:
     kept_duals: float = 2.0**16  # entries, up to which a path always keeps its dual points
 
     # Batches of problems.
-    block_entries: float = 2.0**17  # of a block's coefficients, or of its rows if those are few
-    block_cost: float = 5e7  # of a block's products, so that interrupts are seen
+    block_entries: float = 2.0**18  # of a block's coefficients, or of its rows if those are few
+    block_cost: float = 1e8  # of a block's products, so that interrupts are seen
     least_block: int = 64  # problems, that keep the BLAS busy
     sparse_block: int = 16  # problems whose rounds share each product with a sparse matrix
     dense_block: int = 64

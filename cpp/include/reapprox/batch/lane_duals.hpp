@@ -36,10 +36,12 @@ class LaneDuals final : public BlockRun {
         budget_(budget),
         m_(matrix_->shape().rows),
         n_(matrix_->shape().cols),
-        coupling_(has_intercept() ? total(shared.squares) / static_cast<double>(m_) : 0) {
+        coupling_(has_intercept()
+                      ? tuning().lane_coupling * total(shared.squares) / static_cast<double>(m_)
+                      : 0) {
     for (Index k = 0; k < length(units); ++k) {
-      Lane lane{k,        losses.each[k],        centres.piece(k, m_),
-                units[k], Vector(m_, -infinity), Vector(m_, infinity)};
+      Lane lane{k,          losses.each[k],        centres.piece(k, m_), units[k],
+                Vector(m_), Vector(m_, -infinity), Vector(m_, infinity)};
       for_each_piece_of_domain(*lane.loss, [&](Range some, const double* low, const double* high) {
         std::copy_n(low, some.size(), lane.lower.begin() + some.begin);
         std::copy_n(high, some.size(), lane.upper.begin() + some.begin);
@@ -66,14 +68,13 @@ class LaneDuals final : public BlockRun {
     LossPtr loss;
     Span centres;
     double unit;
-    Vector lower, upper;  // of u
-    Vector slopes{};      // of the dual's smooth part, at the period's origin
-    double fall = 1;      // of the squared steps, that ends its period
+    Vector u, lower, upper;
+    Vector slopes{};  // of the dual's smooth part, at the period's origin
+    double fall = 1;  // of the squared steps, that ends its period
     double first_steps = 0, least_gap = infinity, last_gain = 0;
   };
 
   [[nodiscard]] bool has_intercept() const { return n_ > shared_.rows.cols; }
-  double* dual_of(const Lane& lane) { return outcome().duals.data() + lane.number * m_; }
   double* point_of(const Lane& lane) { return outcome().x.data() + lane.number * n_; }
 
   /// Tells whether the period is over.
@@ -95,7 +96,7 @@ class LaneDuals final : public BlockRun {
     Vector duals = Vector::unfilled(length(lanes_) * m_), points(length(lanes_) * n_);
     for (Index c = 0; c < length(lanes_); ++c) {
       if (period_) take_moves(c);
-      set_row(duals, c, {dual_of(lanes_[c]), m_});
+      set_row(duals, c, lanes_[c].u);
     }
     if (period_) points = gradients_of(*matrix_, duals);
     rounds_ += period_ ? 1 : 0;
@@ -123,26 +124,35 @@ class LaneDuals final : public BlockRun {
     period_epochs_ = 0;
   }
 
-  /// With an intercept, the multiplier takes a step, and the heavier side of u shrinks to balance
-  /// the other. So u is always feasible.
+  /// With an intercept, the multiplier takes a step too.
   void take_moves(Index c) {
-    const Lane& lane = lanes_[c];
-    double* u = dual_of(lane);
+    Lane& lane = lanes_[c];
+    double* u = lane.u.data();
     period_->for_each_move(c, [&](Index j, double d) {
       u[j] = std::fmin(std::fmax(u[j] + lane.unit * d, lane.lower[j]), lane.upper[j]);
     });
-    if (!has_intercept()) return;
-    const double above = vector_sum(m_, [u](Index j) { return std::max(u[j], 0.0); });
-    const double below = vector_sum(m_, [u](Index j) { return std::max(-u[j], 0.0); });
-    point_of(lane)[n_ - 1] -= coupling_ * (above - below) / lane.unit;
-    const double up = above > below ? below / above : 1, down = below > above ? above / below : 1;
-    vector_for(m_, [=](Index j) { u[j] *= u[j] > 0 ? up : down; });
+    if (has_intercept()) point_of(lane)[n_ - 1] -= coupling_ * total({u, m_}) / lane.unit;
   }
 
-  /// x is the answer to u, so the loss has the whole gap.
+  /// An intercept needs a sum of 0, so the heavier side of u shrinks.
+  [[nodiscard]] Vector feasible(Span u) const {
+    if (!has_intercept()) return u.copy();
+    const double above = vector_sum(m_, [u](Index j) { return std::max(u[j], 0.0); });
+    const double below = vector_sum(m_, [u](Index j) { return std::max(-u[j], 0.0); });
+    const double up = above > below ? below / above : 1, down = below > above ? above / below : 1;
+    return generated(m_, [=](Index j) { return u[j] * (u[j] > 0 ? up : down); });
+  }
+
+  /// x is the answer to u, so the penalty's part of the gap comes only from making that feasible.
   bool goes_on(Lane& lane, Span predictions) {
     const Rows rows = lane.loss->expand(predictions.copy());
-    const double gap = lane.loss->fenchel_young(rows, {dual_of(lane), m_});
+    const Vector u = feasible(lane.u);
+    set_row(outcome().duals, lane.number, u);
+    const double reach =
+        vector_sum(m_, [u = u.data(), own = lane.u.data(), s = shared_.squares.data()](Index j) {
+          return std::abs(u[j] - own[j]) * std::sqrt(s[j]);
+        });
+    const double gap = lane.loss->fenchel_young(rows, u) + reach * reach / (2 * lane.unit);
     const double squares = vector_sum(
         shared_.rows.cols,
         [x = point_of(lane), r = shared_.shares.data()](Index i) { return r[i] * x[i] * x[i]; });
@@ -171,7 +181,7 @@ class LaneDuals final : public BlockRun {
         const Vector& weights = lane.loss->weights();
         const double h = lane.loss->traits().curvature_bound * (weights.empty() ? 1 : weights[j]);
         if (h == 0) continue;
-        const double u = dual_of(lane)[j], softness = shared_.is_smooth ? 1 / h : 0;
+        const double u = lane.u[j], softness = shared_.is_smooth ? 1 / h : 0;
         const ElasticBox box{shared_.tube, softness, lane.lower[j], lane.upper[j]};
         may_move |=
             box.violation(u, lane.slopes[j]) > -tuning().lane_margin * std::abs(lane.centres[j]);

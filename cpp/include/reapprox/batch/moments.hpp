@@ -14,10 +14,11 @@ struct Moments {
 /// `points` is empty if every x is 0. A few problems are read at a time, and then stay in cache.
 inline Moments moments_of(const Matrix& matrix, Operand<double> centres, Span weights,
                           Span constants, Span points) {
-  constexpr Index cached_entries = 32'768, most_vectors = 256, sparse_vectors = 3 * batch_size;
+  constexpr Index cached_entries = 32'768, most_vectors = 512, sparse_vectors = 3 * batch_size;
   const Index m = matrix.shape().rows, n = matrix.shape().cols, count = length(constants);
   const Index wanted = std::min(n, matrix.shape().is_sparse ? sparse_vectors : most_vectors);
-  const Index at_once = std::min(count, std::max(wanted, cached_entries / m));
+  const Index pieces = 1 + (count - 1) / std::max(wanted, cached_entries / m);
+  const Index at_once = 1 + (count - 1) / pieces;
   Moments found{Vector::unfilled(count * n), Vector::unfilled(count)};
   Vector slopes = Vector::unfilled(at_once * m);
   const Vector all_weights = weights_or_ones(weights, m);

@@ -81,8 +81,7 @@ class DesignMatrix final : public Matrix {
   [[nodiscard]] Vector tdot_many(Span u, Index count, bool is_squared) const override {
     Vector out(shape_.cols * count);
     if constexpr (is_dense) {
-      dense_tdot_many(blocking(threads_for_pass(shape_.work, count)), packer(is_squared), u.data(),
-                      count, out.data());
+      tdot_by_panels(u, count, is_squared, out.data());
     } else {
       Interleaved(shape_.rows, count)
           .tdot(design_, u.data(), is_squared, out.data(), threads_for_pass(shape_.work, count));
@@ -191,9 +190,44 @@ class DesignMatrix final : public Matrix {
 
   [[nodiscard]] auto packer(bool is_squared) const {
     return [this, is_squared, ones = Vector(shape_.rows, 1.0)](Range rows, double* block) {
-      reapprox::take(design_, rows, [&](Index /*i*/) { return ones.data(); }, block);
-      if (is_squared) square_each(block, rows.size() * shape_.cols);
+      pack(design_, rows, ones, is_squared, block);
     };
+  }
+
+  static void pack(const Design<View>& design, Range rows, Span ones, bool is_squared,
+                   double* block) {
+    reapprox::take(design, rows, [&](Index /*i*/) { return ones.data(); }, block);
+    if (is_squared) square_each(block, rows.size() * design.cols());
+  }
+
+  /// A block of rows of a wide matrix would take only a few entries from each column.
+  void tdot_by_panels(Span u, Index count, bool is_squared, double* out) const {
+    constexpr Index width = 128, least_panels = 4;
+    const int threads = std::min(threads_for_pass(shape_.work, count), Blas::most_callers);
+    const Index panels = (shape_.cols + width - 1) / width;
+    if (panels < least_panels * threads) {
+      dense_tdot_many(blocking(threads), packer(is_squared), u.data(), count, out);
+      return;
+    }
+    Columns sources(shape_.cols);
+    for (Index i = 0; i < shape_.cols; ++i) sources[i] = design_.source(i);
+    const Blas& routines = blas();
+    const Index height = std::min<Index>(shape_.rows, 2 * width);
+    const auto blocks = scratch<double>(threads * height * width);
+    const Vector ones(shape_.rows, 1.0);
+    for_each_part(threads, [&](int part) {
+      double* block = blocks.get() + part * height * width;
+      for (Index first = part * width; first < shape_.cols; first += threads * width) {
+        const auto panel = design_.select(&sources[first], std::min(width, shape_.cols - first));
+        for (Index top = 0; top < shape_.rows; top += height) {
+          const Range rows{top, std::min(shape_.rows, top + height)};
+          pack(panel, rows, ones, is_squared, block);
+          routines.product<double>({&u[top], shape_.rows, 1}, {block, 1, rows.size()},
+                                   {count, panel.cols(), rows.size()}, 1.0, out + first * count,
+                                   count);
+        }
+      }
+    });
   }
 
   [[nodiscard]] double cost_by_blas(Index known) const { return dense_gram_cost(shape_, known); }

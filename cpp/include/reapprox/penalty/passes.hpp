@@ -35,7 +35,11 @@ struct DualScales {
 template <class Penalties>
 DualScales dual_scales(Penalties penalties, Index size, const double* x, const double* g) {
   DualScales scales;
-  const auto is_beyond = [=](Index i) { return std::abs(g[i]) <= penalties[i].l1 ? 0.0 : 1.0; };
+  const auto is_beyond = [=](Index i) {
+    const ElasticBox box = penalties[i];
+    const double limit = box.l1 == 0 && box.l2 > 0 ? infinity : box.l1;  // as for a ridge
+    return std::abs(g[i]) <= limit ? 0.0 : 1.0;
+  };
   if (vector_sum(size, is_beyond) == 0) return scales;
   for (Index i = 0; i < size; ++i) {
     const ElasticBox box = penalties[i];

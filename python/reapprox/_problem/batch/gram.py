@@ -3,12 +3,26 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._problem.smooth import Smooth
 from reapprox._vectors import positive
+
+_SLIGHT_DAMPING = 1e-3  # of what a factorisation is sure to survive. It grows if that fails
+
+
+def inverse_factor(gram: Vector, l2: Vector) -> Vector:
+    """A triangle F for which F F' is the inverse of gram + diag(l2)."""
+    factor = _core.damped_factor(gram, l2, _SLIGHT_DAMPING)
+    return np.asarray(np.tril(linalg.lapack.dtrtri(factor.T, lower=True)[0]).T)
+
+
+def inverse_of(gram: Vector, l2: Vector) -> Vector:
+    factor = inverse_factor(gram, l2)
+    return factor @ factor.T
 
 
 class Moments(NamedTuple):
@@ -53,6 +67,10 @@ class SharedGram:
         if self._is_empty.any():
             gradients = np.where(self._is_empty, 0.0, gradients)
         return Quadratics(origins, gradients, values, constants, np.sqrt(squares))
+
+    @cached_property
+    def inverse(self) -> Vector:
+        return inverse_of(self.matrix, np.zeros(self.norms.size))
 
     @cached_property
     def convexity(self) -> float:

@@ -18,7 +18,7 @@ from reapprox._solve.batch.stage import Appetite, Limits, Stage
 from reapprox._solve.threads import own_memory
 from reapprox._tuning import tuning
 
-_ROW_VECTORS, _COLUMN_VECTORS = 12, 30  # that a problem holds while it waits for the others
+_VECTORS = 12  # of each side, that a problem holds while it waits for the others
 
 
 class InLockstep(Stage):
@@ -34,7 +34,8 @@ class InLockstep(Stage):
     def prepare(self) -> Appetite:
         matrix, costs = self._rows.smooth.matrix, tuning()
         (m, n), self._outlying = matrix.shape, self._rows.smooth.outlying
-        each = _ROW_VECTORS * m + _COLUMN_VECTORS * n
+        steps = costs.core.most_memory * self._penalties.first.is_smooth  # that L-BFGS keeps
+        each = _VECTORS * (m + n) + 2 * steps * n
         data = 4 * matrix.work + (m + n) * self._penalties.count
         wanted = costs.sparse_block if matrix.is_sparse else costs.dense_block
         block = max(min(wanted, max(data, costs.least_room_for_blocks) / 2 / each), 1)
@@ -77,7 +78,7 @@ class InLanes(Stage):
             )
         squares = sparse.csr_array((values**2, rows.indices, rows.indptr), rows.shape).sum(axis=1)
         self._squares = squares.astype(np.float64)
-        each = 8.0 * _core.lane_count * _ROW_VECTORS * sum(rows.shape)
+        each = 8.0 * _core.lane_count * _VECTORS * sum(rows.shape)
         cost = tuning().block_passes * rows.nnz + tuning().block_round
         return Appetite(_core.lane_count, cost, _memory.fitting(each, 8 * rows.nnz))
 

@@ -4,16 +4,16 @@ import sys
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from reapprox import _core
 from reapprox._certificate import exact_fit, on_gram
 from reapprox._checks import Indices, Vector
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.batch.block import on_coordinates
-from reapprox._problem.batch.gram import Quadratics
+from reapprox._problem.batch.gram import Quadratics, inverse_of
+from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._solve.batch.answers import Answers, Found
-from reapprox._solve.batch.stage import SLIGHT_DAMPING, Appetite, Limits, Stage
+from reapprox._solve.batch.stage import Appetite, Limits, Stage
 from reapprox._tuning import tuning
 from reapprox._vectors import least
 
@@ -99,6 +99,8 @@ class ByGram(Stage):
         else:
             origins = np.ascontiguousarray(np.broadcast_to(losses.origins, starts.shape))
             starts = np.where(gram.norms > 0, starts, 0.0) if least(gram.norms) == 0 else starts
+            if not (terms.has_thresholds or starts.any()):
+                starts = self._first_guesses(losses, terms, penalties)
             budget = limits.budget(numbers, answers)
             run = _core.active_sets(
                 gram.matrix, origins, losses.gradients, penalties, starts, budget
@@ -110,6 +112,16 @@ class ByGram(Stage):
         is_faint = (losses.norms**2 < exact_fit.LEAST_OBJECTIVE) & losses.gradients.any(axis=1)
         return Found(x, intercepts, objectives, gaps, counts, None, is_exact, is_faint)
 
+    def _first_guesses(
+        self, losses: Quadratics, terms: PenaltyTerms, penalties: _core.Penalties
+    ) -> Vector:
+        """Under bounds alone, the free minimiser's nearest point often has nearly the right support."""
+        gram, shape = self._gram, losses.gradients.shape
+        free = -losses.gradients @ gram.inverse
+        x = terms.project(free.reshape(-1, terms.size)).reshape(shape)
+        rises = np.einsum("ki,ki->k", x, x @ gram.matrix / 2 + losses.gradients)
+        return np.where((rises + penalties.values(x) < 0)[:, None], x, 0.0)
+
     def _ridge_inverse(self) -> Callable[[Vector, Indices], Vector] | None:
         """What applies each problem's inverse Hessian, if one factorisation gives them all."""
         if (ridges := self._penalties.ridges) is None:
@@ -117,9 +129,7 @@ class ByGram(Stage):
         gram, (shares, units) = self._gram.matrix, ridges
         shares = shares if self._rows.units is None else shares * self._rows.units**2
         if units.min() == units.max():
-            factor = _core.damped_factor(gram, shares * units[0], SLIGHT_DAMPING)
-            upper = np.triu(linalg.lapack.dpotri(factor.T, lower=True)[0].T)
-            inverse = upper + np.triu(upper, 1).T
+            inverse = inverse_of(gram, shares * units[0])
             return lambda slopes, _: slopes @ inverse
         if not (least(shares) > 0 and least(units) > 0):
             return None

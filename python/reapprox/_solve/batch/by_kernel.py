@@ -8,16 +8,16 @@ Like the gaps on the columns' Gram matrix, these allow for the worst rounding of
 import sys
 
 import numpy as np
-from scipy import linalg
 
 from reapprox import _core
 from reapprox._certificate import exact_fit, on_gram
 from reapprox._checks import Indices, Vector
+from reapprox._problem.batch.gram import inverse_factor
 from reapprox._problem.batch.local import LocalRows
 from reapprox._problem.batch.penalties import Ridges
 from reapprox._problem.ridge_dual import over_rows
 from reapprox._solve.batch.answers import Answers, Found
-from reapprox._solve.batch.stage import SLIGHT_DAMPING, Appetite, Limits, Stage
+from reapprox._solve.batch.stage import Appetite, Limits, Stage
 from reapprox._tuning import tuning
 
 
@@ -41,10 +41,10 @@ class ByKernel(Stage):
             image -= axis * (axis @ image + weighed.diagonal().mean()) / 2
             weighed -= np.outer(axis, image) + np.outer(image, axis)
         if self._units.min() == self._units.max():
-            factor = _core.damped_factor(
-                weighed, np.full(rows.height, self._units[0]), SLIGHT_DAMPING
+            self._values, vectors = (
+                None,
+                inverse_factor(weighed, np.full(rows.height, self._units[0])),
             )
-            self._values, vectors = None, np.tril(linalg.lapack.dtrtri(factor.T, lower=True)[0]).T
         else:
             values, vectors = np.linalg.eigh(weighed)
             self._values = np.maximum(values, 0)

@@ -11,8 +11,6 @@ from reapprox._checks import Indices, Vector
 from reapprox._solve.batch.answers import Answers, Found
 from reapprox._solve.options import Options
 
-SLIGHT_DAMPING = 1e-3  # of what a factorisation is sure to survive. It grows if that fails
-
 
 class Appetite(NamedTuple):
     """How a stage wants a batch to be cut up and shared out."""
