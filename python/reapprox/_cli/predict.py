@@ -49,14 +49,12 @@ def run(options: Namespace) -> int:
     if options.id:
         columns.insert(0, (options.id, map(csv_cell, reading.sides["id"].tolist())))
     if options.probabilities:
-        labels, chances = (
-            [label_text(label) for label in model.classes or ()],
-            model.probabilities(outputs),
-        )
+        labels, chances = _labels(model), model.probabilities(outputs)
         columns += zip([f"P({label})" for label in labels], _texts(chances), strict=True)
         if not options.write_header:
+            first = "labels" if model.is_multilabel else "label"
             lines.append(
-                f"After the label come the probabilities of {listing(labels, len(labels))}."
+                f"After the {first} come the probabilities of {listing(labels, len(labels))}."
             )
     lines += _assessment(model, reading, offset)
 
@@ -87,10 +85,19 @@ def _read(options: Namespace, model: Fitted) -> Reading:
     return reading
 
 
+def _labels(model: Fitted) -> list[str]:
+    if model.is_multilabel:
+        return [f"label {k}" for k in range(model.intercept.size)]
+    return [label_text(label) for label in model.classes or ()]
+
+
 def _predictions(model: Fitted, outputs: NDArray[Any]) -> list[Column]:
-    if model.classes:
-        cells = [*(csv_cell(label_text(label)) for label in model.classes), _UNKNOWN]
-        return [("prediction", (cells[k] for k in model.class_numbers(outputs).tolist()))]
+    if model.answers:
+        cells = [*(csv_cell(label_text(label)) for label in model.answers), _UNKNOWN]
+        numbers = model.class_numbers(outputs).reshape(len(outputs), -1)
+        texts = [(cells[k] for k in column.tolist()) for column in numbers.T]
+        headings = _labels(model) if model.is_multilabel else ["prediction"]
+        return list(zip(headings, texts, strict=True))
     count = outputs.shape[1]
     headings = [f"prediction {k + 1}" for k in range(count)] if count > 1 else ["prediction"]
     return list(zip(headings, _texts(model.family.link.inverse(outputs)), strict=True))

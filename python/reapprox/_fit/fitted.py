@@ -58,6 +58,16 @@ class Fitted:
     spreads: Vector | None = None
     inference: Inference | None = None
 
+    @property
+    def is_multilabel(self) -> bool:
+        """Whether each output tells if a row has a label, whatever the others say."""
+        return self.classes is None and self.family.has_classes
+
+    @property
+    def answers(self) -> tuple[Label, ...] | None:
+        """What the `class_numbers` stand for."""
+        return (0, 1) if self.is_multilabel else self.classes
+
     def outputs(self, A: Any, offset: Vector | None = None) -> Vector:
         """`offset` has a value for each row, or a row of them."""
         _memory.require_array((A.shape[0], self.x.shape[1]), "predictions")
@@ -68,7 +78,9 @@ class Fitted:
         require_offset(offset, self.had_offset)
 
     def class_numbers(self, outputs: Vector) -> Indices:
-        """-1 where the outputs are NaN."""
+        """-1 where the outputs are NaN. Several labels have a column each."""
+        if self.is_multilabel:
+            return np.where(np.isnan(outputs), -1, outputs > 0)
         best = outputs.argmax(axis=1) if outputs.shape[1] > 1 else outputs[:, 0] > 0
         return np.where(np.isnan(outputs[:, 0]), -1, best)
 
@@ -78,6 +90,8 @@ class Fitted:
                 f"the {self.family.name} loss gives no probabilities of classes; "
                 "fit with the logistic or the multinomial loss"
             )
+        if self.is_multilabel:
+            return np.asarray((special.log_expit if as_logs else special.expit)(outputs))
         scores = np.minimum(outputs, np.finfo(np.float64).max)  # a lone class has an infinite one
         scores = np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
         return np.asarray((special.log_softmax if as_logs else special.softmax)(scores, axis=1))
@@ -123,7 +137,7 @@ class Fitted:
                 raise ValueError(
                     f"a model file's classes are text, numbers or booleans, not {label!r}"
                 )
-        # JSON lacks the -inf of a class without weight.
+        # JSON lacks the infinite intercept of a class without weight, or of a constant label.
         outputs = zip(np.nan_to_num(self.intercept).tolist(), self.by_name(self.x), strict=True)
         return {
             "format": FORMAT,
@@ -131,6 +145,7 @@ class Fitted:
             "loss": self.family.name,
             "parameters": dict(self.family.parameters),
             "classes": self.classes and list(self.classes),
+            **({"multilabel": True} if self.is_multilabel else {}),
             **self.layout.to_json(),
             "roles": dict(self.roles),
             "needs_offset": self.had_offset,
@@ -144,10 +159,15 @@ class Fitted:
         plain.require(type(version) is int and version >= 1, "version")
         document = document | {"parameters": {}, "roles": {}} if version == 1 else document
         classes = _classes(plain.field(document, "classes", list | None))
-        plain.require(name in NAMES and Family(name).has_classes == (classes is not None), "loss")
+        is_multilabel = version not in (1, 2) and plain.field(document, "multilabel", bool, False)
+        has_classes = is_multilabel or classes is not None
+        plain.require(name in NAMES and Family(name).has_classes == has_classes, "loss")
         family = Family(name, plain.field(document, "parameters", dict))
         outputs, layout = plain.field(document, "outputs", list), Layout.from_json(document)
-        if classes is None:  # least squares may have many targets
+        if is_multilabel:
+            plain.require(classes is None and not family.takes_all_classes, "multilabel")
+            plain.require(len(outputs) > 1, "outputs")
+        elif classes is None:  # least squares may have many targets
             plain.require(len(outputs) == 1 or (outputs and name == "squared"), "outputs")
         else:
             plain.require(name != "logistic" or len(classes) == 2, "classes")

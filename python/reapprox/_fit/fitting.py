@@ -19,7 +19,7 @@ from reapprox._paths.path import followed
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.primal import MatrixForm
-from reapprox._solve.driver import Solved
+from reapprox._solve.driver import Failure, Solved
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
 from reapprox._solve.problem import form_of
@@ -148,9 +148,16 @@ def complaint(
     elif first.status == "stalled":
         cause = f"it stalled {gap}, as {cause}"
     where = f" in {len(failures)} of {len(solves)} solves" if len(solves) > 1 else ""
-    return (
-        f"did not converge{where}: {first.where('class' if name else 'target', name or int)}{cause}"
-    )
+    return f"did not converge{where}: {_culprits(task, failures)}{cause}"
+
+
+def _culprits(task: Task, failures: list[Failure]) -> str:
+    """The problems that failed in any of the solves, if the model has several."""
+    numbers = list(dict.fromkeys(number for each in failures for number in each.numbers))
+    failure = failures[0]._replace(numbers=numbers)
+    if task.is_multilabel:  # the constant ones count too, so that a lone problem is named
+        return failure._replace(problems=task.outputs).where("label", task.class_of)
+    return failure.where("class" if task.classes else "target", task.class_of)
 
 
 def _model(task: Task, strength: Any, solved: Solved) -> Fitted:

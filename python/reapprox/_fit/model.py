@@ -36,12 +36,12 @@ class Model:
     parameters : dict
         Those of the loss, such as a Tweedie's `power`.
     classes : ndarray or None
-        The labels of a classifier.
+        The labels of a classifier. It is None for one that was fitted on a matrix of labels.
     names : list of str
         One for each column of the matrix, after text and dates are encoded.
     x : ndarray
         The coefficients, with a row for each of the `names` and a column for each output.
-        There is one output, unless each class or each of several targets has its own.
+        There is one output, unless each class or each of several targets or labels has its own.
     intercept : ndarray
         One for each output.
     """
@@ -90,7 +90,7 @@ class Model:
 
         Under a log or logit link the value is the mean. Under "cox" it is the logarithm of the
         relative hazard. A row that lacks its offset, or a file's row without any cell, gets NaN,
-        or None for a label.
+        or None for a label. A model of a matrix of labels predicts such a matrix, of 0 and 1.
 
         Parameters
         ----------
@@ -102,16 +102,16 @@ class Model:
             A number, or one for each row. The offset is added to the linear prediction, and the
             exposure multiplies the mean. If the model was fitted with a column for either, that
             column of `data` is the default. A model that had either needs it; `offset=0` or
-            `exposure=1` asks for none.
+            `exposure=1` asks for none. An offset may also have a column for each output.
         """
         outputs = self._outputs(data, offset, exposure)
-        if (classes := self.classes) is None:
+        if (answers := self._fitted.answers) is None:
             return _flat(self._fitted.family.link.inverse(outputs))
-        numbers = self._fitted.class_numbers(outputs)
+        classes, numbers = np.array(answers), self._fitted.class_numbers(outputs)
         return (classes if numbers.min() >= 0 else np.array([*classes.tolist(), None]))[numbers]
 
     def predict_proba(self, data: Any, *, offset: ArrayLike | None = None) -> Vector:
-        """For each row, the probability of each of the `classes`.
+        """For each row, the probability of each of the `classes`, or of each of several labels.
 
         Only the logistic and the multinomial loss give any. The arguments are those of `predict`.
         """
@@ -155,8 +155,8 @@ class Model:
         fitted.require_offset(found or None)
         if fitted.doubt:
             warnings.warn(fitted.doubt, ConvergenceWarning, stacklevel=_CALLER)
-        rows = reading.A.shape[0]
-        found |= {role: _per_row(role, values, rows) for role, values in given.items()}
+        shape = reading.A.shape[0], fitted.intercept.size
+        found |= {role: _per_row(role, values, *shape) for role, values in given.items()}
         outputs = fitted.outputs(reading.A, fitted.family.total_offset(*map(found.get, SHIFTS)))
         return (
             outputs if reading.blank is None else np.where(reading.blank[:, None], np.nan, outputs)
@@ -190,7 +190,9 @@ def _read(layout: Layout, data: Any, roles: dict[str, str]) -> Reading:
     return Reading(A, None, layout, [])
 
 
-def _per_row(name: str, values: Any, rows: int) -> Vector:
+def _per_row(name: str, values: Any, rows: int, outputs: int) -> Vector:
+    if outputs > 1 and np.shape(values)[1:] == (outputs,):
+        return _checks.shaped(name, values, (rows, outputs))
     return _checks.vector(name, np.full(rows, values) if np.ndim(values) == 0 else values, rows)
 
 

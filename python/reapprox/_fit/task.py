@@ -13,6 +13,7 @@ from reapprox._data.layout import Layout
 from reapprox._fit import blocks
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
+from reapprox._fit.labels import Labels, balancing
 from reapprox._fit.sample import Label, Sample
 from reapprox._fit.terms import Terms
 from reapprox._problem.batch.batch import Batch
@@ -31,7 +32,7 @@ _KEPT_VECTORS = 3  # of each side of the matrix, by a problem and its answer
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Its `Problem` may have a column for each target, or for each class against the rest.
+    """Its `Problem` may have a column for each target, label or class against the rest.
 
     `standardize` may be "terms", which scales numbers by their spreads and all levels alike.
     """
@@ -58,20 +59,27 @@ class Task:
         return len(self.classes or ()) > 2 and not self.family.takes_all_classes
 
     @property
+    def is_multilabel(self) -> bool:
+        """Whether y is a boolean matrix, whose columns take the place of `classes`."""
+        return self.classes is None and self.family.has_classes
+
+    @property
     def is_on_dask(self) -> bool:
         return is_lazy(self.sample.A)
 
     @cached_property
     def weights(self) -> Any:
-        """Of the rows, in the loss."""
-        if (by_class := self._by_class) is None:
+        """Of the rows, in the loss. Each of several labels adds its own class weights later."""
+        if self.is_multilabel or (by_class := self._by_class) is None:
             return self.sample.weights
         shares = blocks.mapped(lambda part: by_class[part.astype(np.intp)], self.sample.y)
         return shares if self.sample.weights is None else shares * self.sample.weights
 
     @cached_property
     def live(self) -> Mask:
-        """The outputs to solve for. An intercept bars the classes that have no weight."""
+        """The outputs to solve for. An intercept bars weightless classes and constant labels."""
+        if self.is_multilabel and self.intercept:
+            return self._labels.varying()
         if self.classes is None or not self.intercept:
             return np.ones(self.outputs, bool)
         has_weight = blocks.totals(self.sample.y, self.weights, len(self.classes)) > 0
@@ -123,6 +131,11 @@ class Task:
         levels = [own for term, own in self.layout.terms if term.has_levels]
         if self.standardize != "terms" or not levels:
             return 1.0
+        if self.is_multilabel and self.class_weights is not None:  # each has spreads of its own
+            raise ValueError(
+                'standardize="terms" cannot scale levels for a matrix of labels with class '
+                "weights; use standardize=True, or fit each label alone"
+            )
         units = np.ones(self.layout.width)
         for own in levels:
             units[own] = _LEVEL_SPREAD / positive(self.spreads()[own])
@@ -151,7 +164,7 @@ class Task:
 
     def completed(self, x: Vector, intercepts: Vector, strengths: Vector) -> tuple[Vector, Vector]:
         """Models by strength, live output and column, with the outputs that are barred too."""
-        if self.classes is None or self.outputs == 1:
+        if not self.family.has_classes or self.outputs == 1:
             return x, intercepts
         is_seen, seen, terms = intercepts[0] > -math.inf, self.live.copy(), self.terms
         seen[self.live], x = is_seen, x[:, is_seen]
@@ -162,16 +175,22 @@ class Task:
             is_loose = (terms.l1 * strengths[:, None, None] == 0) & is_unbounded
             x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
         whole = np.zeros((len(x), seen.size, x.shape[2])).clip(terms.lower, terms.upper)
-        constants = np.full(whole.shape[:2], -math.inf)
+        constants = np.full(whole.shape[:2], self._barred_intercepts)
         whole[:, seen], constants[:, seen] = x, intercepts[:, is_seen]
         return whole, constants
 
     def with_all_outputs(self, table: Table) -> Table:
         """A path of its problem, with the outputs that are barred too."""
         x = np.zeros((len(table.intercepts), self.outputs, table.columns.size))
-        intercepts = np.full(x.shape[:2], -math.inf)
+        intercepts = np.full(x.shape[:2], self._barred_intercepts)
         x[:, self.live], intercepts[:, self.live] = table.coefficients, table.intercepts
         return Table(table.columns, x, intercepts)
+
+    def by_output(self, values: Any, barred: float) -> Any:
+        """A figure of each live output's problem, with this one for the others."""
+        whole = np.full(self.outputs, barred)
+        whole[self.live] = values
+        return whole
 
     def start(self, x: Vector, intercepts: Vector) -> Solution | None:
         """Its problem's part of a model by output and column, if that is finite."""
@@ -182,9 +201,15 @@ class Task:
         return Solution(point[:, 0], constants.item()) if is_one else Solution(point, constants)
 
     def class_of(self, number: int) -> Label:
-        """By its number among the live classes."""
-        assert self.classes is not None
-        return self.classes[np.flatnonzero(self.live).item(number)]
+        """By its number among the live ones. A label or a target is known by its column of y."""
+        place: int = np.flatnonzero(self.live).item(number)
+        return place if self.classes is None else self.classes[place]
+
+    @property
+    def _barred_intercepts(self) -> Vector | float:
+        if not self.is_multilabel:
+            return -math.inf
+        return np.where(self._labels.has_weight[1], math.inf, -math.inf)
 
     # From the sample to a problem.
 
@@ -192,9 +217,11 @@ class Task:
     def _by_class(self) -> Vector | None:
         if not isinstance(self.class_weights, str):
             return self.class_weights
-        totals = blocks.totals(self.sample.y, self.sample.weights, len(self.classes or ()))
-        each = totals.sum() / np.count_nonzero(totals)
-        return np.asarray(each / np.where(totals > 0, totals, each))
+        return balancing(blocks.totals(self.sample.y, self.sample.weights, len(self.classes or ())))
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return Labels(self.sample, self.class_weights)
 
     @cached_property
     def _sample(self) -> Sample:
@@ -207,6 +234,9 @@ class Task:
         if sample.offset is not None and sample.offset.ndim == 2:
             require_offset_shape(sample.offset.shape, sample.A.shape[0], count)
             sample = sample._replace(offset=sample.offset if live.all() else sample.offset[:, live])
+        if self.is_multilabel:
+            y, weights = self._labels.columns(live)
+            return sample._replace(y=y, weights=weights)
         if self.is_one_against_rest:
             return self._against_rest(sample)
         if live.all():

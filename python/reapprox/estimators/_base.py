@@ -66,6 +66,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
     _spreads: Vector | None = None
     _precision: tuple[Any, ...] | None = None
     _had_offset = False
+    _is_multilabel = False
     _outcome: Mapping[str, Any] = {}
     _penalised = ""
 
@@ -105,6 +106,9 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         """Sets the fitted attributes."""
         raise NotImplementedError
 
+    def _training_data(self, X: Any, y: Any, is_encoded: bool) -> tuple[Any, Any]:
+        return _inputs.training_data(self, X, y, is_encoded, **self._about_y)
+
     def _targets(self, sample: Sample, given: Any) -> tuple[Sample, dict[str, Any]]:
         """The sample with its y as a task takes it, and what else the task needs to know of y."""
         return sample, {}
@@ -128,7 +132,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
             )
             X = survey.matrix(columns)
             warn(survey.warning)
-        A, targets = _inputs.training_data(self, X, y, bool(survey), **self._about_y)
+        A, targets = self._training_data(X, y, bool(survey))
         terms, rows = terms if survey else self._terms(self._columns), len(targets)
         sample = Sample(
             A, targets, _inputs.row_weights(sample_weight, rows), _inputs.offsets(offset, rows)
@@ -272,7 +276,8 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
     def _fitted(self, is_named: bool = True) -> Fitted:
         check_is_fitted(self, "coef_")
         coef, columns = np.atleast_2d(self._dense_coef()), self._columns
-        classes = tuple(self.classes_.tolist()) if hasattr(self, "classes_") else None
+        known = None if self._is_multilabel else getattr(self, "classes_", None)
+        classes = None if known is None else tuple(known.tolist())
         columns = columns if is_named else Columns(coef.shape[1], None, None)
         return Fitted(
             self._family(),

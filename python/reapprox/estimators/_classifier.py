@@ -1,7 +1,7 @@
 """Classifiers: `C` times a sum of losses, plus a penalty."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,13 @@ class Classifier(ClassifierMixin, LinearModel):
     class_weight: ClassWeight
     classes_: NDArray[Any]
 
+    _takes_label_matrix: ClassVar[bool] = True
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = self._takes_label_matrix
+        return tags
+
     def fit(
         self,
         X: Any,
@@ -31,7 +38,7 @@ class Classifier(ClassifierMixin, LinearModel):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> Self:
-        """Fits the model to labels of any type.
+        """Fits the model to labels of any type, or to a 0/1 matrix with a column for each label.
 
         `offset` is added to Xw + b. It has the shape of `decision_function`'s answer.
         """
@@ -39,12 +46,12 @@ class Classifier(ClassifierMixin, LinearModel):
         return self
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Vector:
-        """A score for each row and class. Of two classes only the second is scored."""
+        """A score for each row and class, or label. Of two classes only the second is scored."""
         _, outputs = self._predictions(X, offset)
         return outputs[:, 0] if outputs.shape[1] == 1 else outputs
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """The class of each row of X.
+        """The class of each row of X, or a 0/1 matrix if y was one.
 
         If `fit` had an offset, that of these rows must be given, or 0 for none.
         """
@@ -58,11 +65,11 @@ class Classifier(ClassifierMixin, LinearModel):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """The share of the rows whose class is predicted."""
+        """The share of the rows whose class, or whose whole set of labels, is predicted."""
         X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        return float(
-            accuracy_score(self._spelt(y), self.predict(X, offset), sample_weight=sample_weight)
-        )
+        predicted = self.predict(X, offset)
+        y = _inputs.label_matrix(y) if self._is_multilabel else self._spelt(y)
+        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
     def sparsify(self) -> Self:
         """Stores `coef_` in CSR format, which makes a pickle of a sparse model small."""
@@ -76,8 +83,23 @@ class Classifier(ClassifierMixin, LinearModel):
         self.coef_ = self._dense_coef()
         return self
 
+    def _training_data(self, X: Any, y: Any, is_encoded: bool) -> tuple[Any, Any]:
+        if not _inputs.has_many_columns(y):
+            return super()._training_data(X, y, is_encoded)
+        if not self._takes_label_matrix:
+            raise ValueError(
+                f"{type(self).__name__} takes a y of one column; for a matrix of labels, use "
+                "PathCV(LogisticRegression())"
+            )
+        labels = _inputs.label_matrix(y)
+        return _inputs.training_data(self, X, labels, is_encoded, multi_output=True)
+
     def _targets(self, sample: Sample, given: Any) -> tuple[Sample, dict[str, Any]]:
-        self.classes_, codes = _inputs.encode(sample.y, given)
+        if sample.y.ndim == 2:
+            weights = _inputs.label_weights(self.class_weight)
+            self.classes_, self._is_multilabel = np.arange(sample.y.shape[1]), True
+            return sample, {"class_weights": weights}
+        (self.classes_, codes), self._is_multilabel = _inputs.encode(sample.y, given), False
         weights = _inputs.class_weights(self.class_weight, self.classes_)
         # As in LIBLINEAR, a class's weight holds only in its own problem.
         about = {
@@ -99,4 +121,6 @@ class Classifier(ClassifierMixin, LinearModel):
 
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
         self.coef_, self.intercept_ = np.array(fit.model.x.T, order="C"), fit.model.intercept
-        self.dual_gap_ = _parameters.gap_at(alpha, fit.gaps.item(0))
+        is_many = task.is_multilabel or task.is_one_against_rest
+        gaps = task.by_output(fit.gaps, 0.0) if is_many else fit.gaps.item(0)  # barred is exact
+        self.dual_gap_ = _parameters.gap_at(alpha, gaps)

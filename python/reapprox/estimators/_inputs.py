@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_X_y, validate_data
 
 from reapprox import _checks
-from reapprox._checks import Indices, Vector
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._fit.columns import Columns, Survey, is_frame, labels_of
 from reapprox._fit.sample import usual_spellings
 from reapprox._problem.matrices import storage
@@ -98,6 +98,39 @@ def encode(y: NDArray[Any], given: Any) -> tuple[NDArray[Any], Indices]:
     if classes.size < 2:
         raise ValueError(f"y must hold at least 2 classes, but it has one class: {classes[0]}")
     return classes, codes
+
+
+def has_many_columns(y: Any) -> bool:
+    shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
+    return len(shape) == 2 and shape[1] > 1
+
+
+def label_matrix(y: Any) -> Mask:
+    """A y of several columns as booleans, which take a byte each."""
+    y = check_array(y, accept_sparse="csr", dtype=None, input_name="y")
+    if is_sparse := storage.is_sparse(y):
+        (y := y.copy()).sum_duplicates()
+    values = y.data if is_sparse else y
+    if values.dtype != bool and (is_other := (values != 0) & (values != 1)).any():
+        raise ValueError(
+            "a y of several columns is a matrix of labels, and must hold only 0 and 1 or booleans, "
+            f"but it has {values.item(is_other.argmax())!r}; for several classes in each column, "
+            "use scikit-learn's MultiOutputClassifier"
+        )
+    labels = y.astype(bool, copy=False)
+    return np.asarray(labels.toarray() if is_sparse else labels)
+
+
+def label_weights(class_weight: Mapping[Any, float] | str | None) -> Vector | str | None:
+    """Another key suggests that the columns of y were meant."""
+    if isinstance(class_weight, Mapping) and (
+        strays := [k for k in class_weight if k not in (0, 1)]
+    ):
+        raise ValueError(
+            "for a matrix of labels, class_weight weighs the values 0 and 1 in every column, "
+            f"so it cannot have the keys {strays}"
+        )
+    return class_weights(class_weight, np.arange(2))
 
 
 def class_weights(

@@ -55,7 +55,7 @@ class LogisticModel(Classifier):
         return model.probabilities(outputs, as_logs=True)
 
     def _family(self) -> Family:
-        return Family.of_classes(self.classes_.size)
+        return Family.of_classes(2 if self._is_multilabel else self.classes_.size)
 
     def _in_force(self, C: str, alpha: str, default: float) -> str:
         """Of two names for the penalty's strength, the one that was moved from its default."""
@@ -89,7 +89,8 @@ class LogisticRegression(LogisticModel):
 
         C sum_i -log p(y_i | x_i) + l1_ratio |w|_1 + (1 - l1_ratio) |w|^2 / 2
 
-    The probabilities p are logistic for two classes, and multinomial for more.
+    The probabilities p are logistic for two classes, and multinomial for more. If y is a 0/1
+    matrix, each column is a label with a logistic model and a `dual_gap_` of its own.
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     Parameters
@@ -163,3 +164,5 @@ class LogisticRegression(LogisticModel):
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
         super()._adopt(fit, task, alpha)
         self.n_iter_ = np.array(self._rounds(fit))
+        if task.is_multilabel:
+            self.n_iter_ = task.by_output(self.n_iter_, int(self.max_iter != 0))

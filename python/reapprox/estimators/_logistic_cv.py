@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,6 +74,8 @@ class LogisticRegressionCV(Searching, LogisticModel):
     use_legacy_attributes: bool | str
     alphas: Any = None
     Cs_: Vector
+
+    _takes_label_matrix: ClassVar[bool] = False  # its scorers and its shapes are for classes
 
     # As they were given, since inverting twice can change the last digit.
     _alphas: Vector | None = None

@@ -26,6 +26,7 @@ def register(estimator: type) -> None:
 
 def parser(fitted: Fitted) -> Callable[..., list[Any]]:
     """A regressor has one output. A classifier has its labels, and a matrix of their scores."""
+    _require_exportable(fitted)
 
     def declare(scope: Any, inputs: list[Any]) -> list[Any]:
         if fitted.classes is None:
@@ -155,7 +156,16 @@ def _is_calibrated(operator: Any) -> bool:
 
 def _fitted(operator: Any) -> Fitted:
     fitted: Fitted = operator.raw_operator._model()._fitted()  # noqa: SLF001 (this is its converter)
+    _require_exportable(fitted)
     return fitted
+
+
+def _require_exportable(fitted: Fitted) -> None:
+    if fitted.is_multilabel:
+        raise ValueError(
+            "an ONNX classifier gives one label a row, but this model was fitted on a matrix of "
+            "labels; use its save method, or fit and export each label alone"
+        )
 
 
 def _classes(operator: Any, fitted: Fitted) -> Any:

@@ -29,7 +29,7 @@ class Outputs:
     def summary(self) -> "pd.DataFrame":
         """The intercept and the coefficients, as a pandas data frame indexed by their names.
 
-        With several classes or targets, the index has the class or the target as its first level.
+        With several classes, labels or targets, those are the first level of the index.
 
         Returns
         -------
@@ -51,11 +51,8 @@ class Outputs:
         names = ["intercept"] * model.has_intercept + estimator._columns.names
         index: Any = pd.Index(names)
         if model.intercept.size > 1:
-            outputs, level = (
-                (model.classes, "class")
-                if model.classes
-                else (range(model.intercept.size), "target")
-            )
+            outputs = model.classes or range(model.intercept.size)
+            level = "class" if model.classes else "label" if model.is_multilabel else "target"
             index = pd.MultiIndex.from_product([outputs, names], names=[level, None])
         table = pd.DataFrame({k: v.ravel() for k, v in summary.columns_of(model).items()}, index)
         table.columns.name, table.attrs["notes"] = (

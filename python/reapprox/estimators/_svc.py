@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import numpy as np
-
 from reapprox._fit.columns import ByColumn
 from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
@@ -13,7 +11,7 @@ from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
 from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
-from reapprox.estimators._parameters import gap_at, inverse
+from reapprox.estimators._parameters import inverse
 
 
 class LinearSVC(Classifier):
@@ -21,6 +19,7 @@ class LinearSVC(Classifier):
 
     It minimises `C sum_i max(0, 1 - y_i (x_i w + b))^p + |w|^2 / 2`, with b not penalised.
     With more than two classes, each is fitted against the rest, and has its own `dual_gap_`.
+    So has each label, if y is a 0/1 matrix with a column for each.
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     Parameters
@@ -89,6 +88,3 @@ class LinearSVC(Classifier):
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
         super()._adopt(fit, task, alpha)
         self.n_iter_ = max(self._rounds(fit))
-        if task.is_one_against_rest:  # a class without weight has an exact answer
-            self.dual_gap_ = np.zeros(task.outputs)
-            self.dual_gap_[task.live] = gap_at(alpha, fit.gaps)

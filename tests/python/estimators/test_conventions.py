@@ -57,6 +57,8 @@ def test_check_estimator(model):
     model = clone(model).set_params(cv=3) if hasattr(model, "cv") else model
     results = estimator_checks.check_estimator(model, on_skip=None)
     skipped = {result["check_name"] for result in results if result["status"] != "passed"}
+    if not hasattr(model, "predict_proba"):  # a check of a method that it lacks is always skipped
+        skipped.discard("check_classifiers_multilabel_output_format_predict_proba")
     assert skipped <= {"check_array_api_input"}  # it needs a setting made before SciPy loads
     estimator_checks.check_dataframe_column_names_consistency(type(model).__name__, model)
 
