@@ -80,6 +80,11 @@ class Tuning:
     least_thread_cost: float = 1e6  # that repays a thread for blocks
     solves_of_a_path: int = 10  # cold ones, that following it costs
     least_together: int = 8  # problems, from which a path solves them together at each strength
+    least_ridges_together: float = 1.0  # likewise, if they share the rows' Gram matrix
+    least_by_gram: float = 1.0  # problems, from which a batch may share the columns' Gram matrix
+    least_by_kernel: float = 1.0  # or that of the rows
+    least_in_lockstep: float = 1.0  # or take its rounds side by side
+    least_in_lanes: float = 1.0  # or have its duals in vector lanes
     least_dual: int = 1000  # entries that a dual point counts as, however few its rows
 
     def values(self) -> dict[str, Any]:

@@ -161,7 +161,7 @@ def stages(
         _ridges_of_coefficients(batch),
         batch.size * (1 if memory is None else tuning().solves_of_a_path),
     )
-    if rows is not None and ridges is not None and _shares_kernel(rows, solves):
+    if rows is not None and ridges is not None and _shares_kernel(rows, batch.size, solves):
         yield ByKernel(rows, ridges)
         return
     if _shares_gram(batch, solves):
@@ -173,8 +173,11 @@ def stages(
     polishes = polishes and _has_cheap_newton_steps(matrix)
     if not loss.is_smooth or (ridges is not None and dual_is_easier(batch.problem(0).as_primal())):
         is_centred = rows.prepared.shifts is not None and rows.prepared.shifts.any()
-        if ridges is not None and is_cold and matrix.is_sparse and not is_centred:
+        fills_lanes = batch.size >= tuning().least_in_lanes
+        if ridges is not None and is_cold and matrix.is_sparse and not is_centred and fills_lanes:
             yield InLanes(rows, penalties, ridges, polishes)
+    elif batch.size < tuning().least_in_lockstep:
+        return
     elif not (polishes and first.is_smooth and ridges is None):  # those need `polish.resolved`
         yield InLockstep(rows, penalties, polishes)
 
@@ -185,13 +188,17 @@ def _shares_gram(batch: Batch, solves: int) -> bool:
     matrix, is_remote = rows.prepared.smooth.matrix, rows.prepared.smooth.is_remote
     if not (rows.loss.is_quadratic and rows.shares_weights) or not (is_remote or rows.at_hand()):
         return False
+    if batch.size < tuning().least_by_gram:
+        return False
     if is_remote:
         return n <= costs.largest_sent_gram
     return _repays(matrix.gram_cost(0), n, matrix, batch.size, solves)
 
 
-def _shares_kernel(rows: LocalRows, solves: int) -> bool:
+def _shares_kernel(rows: LocalRows, problems: int, solves: int) -> bool:
     matrix, m = rows.smooth.matrix, rows.height
+    if problems < tuning().least_by_kernel:
+        return False
     if not (rows.loss.is_quadratic and rows.shares_weights and m < matrix.shape[1]):
         return False
     entry = tuning().core.blas_product if not matrix.is_sparse else tuning().core.cached_pair
@@ -227,8 +234,9 @@ def follows_together(batch: Batch, method: Method) -> bool:
     if method != _FOR_MATRICES or batch.penalties.first.blocks is not None:
         return False
     rows, solves = batch.rows.at_hand(), batch.size * tuning().solves_of_a_path
-    if rows is not None and _ridges_of_coefficients(batch) and _shares_kernel(rows, solves):
-        return True
+    ridges = _ridges_of_coefficients(batch)
+    if rows is not None and ridges and _shares_kernel(rows, batch.size, solves):
+        return batch.size >= tuning().least_ridges_together
     # A walk keeps its factor from one point to the next, which repays a few problems more.
     return batch.size >= tuning().least_together and _shares_gram(batch, solves)
 
