@@ -21,6 +21,9 @@ _FILES = {
     "madelon": "madelon.npz",
     "a9a": "a9a.libsvm.xz",
     "w8a": "w8a.libsvm.xz",
+    "bibtex": "bibtex.npz",
+    "delicious": "delicious.npz",
+    "news20_counts": "news20_counts.npz",
 }
 _BUNDLED = {
     "cancer": "load_breast_cancer",
@@ -100,6 +103,13 @@ def follow_up(name: str) -> Data:
     return A, np.column_stack([np.ceil(365 * ends.min(axis=0)), ends[0] < ends[1]])
 
 
+def pixels(count: int) -> np.ndarray:
+    """Images of 28 x 28, one in each row, with values from 0 to 1."""
+    if (root := folder()) is None:
+        return (correlated(count, 784, 0.9)[0] / 2).clip(0, 1)
+    return _read(root / "mnist.npz")[0][-count:] / 255
+
+
 def _read(path: Path) -> Data:
     if path.suffix == ".xz":
         from sklearn.datasets import load_svmlight_file
@@ -160,6 +170,18 @@ def _labels(A: Any, share: float, rng: np.random.Generator) -> np.ndarray:
     return np.where(noisy > 0, 1.0, -1.0)
 
 
+def tagged(A: Any, count: int) -> Data:
+    """y has a column of 0 and 1 for each tag, which about one row in twenty has."""
+    rng = np.random.default_rng(6)
+    scores = A @ (rng.standard_normal((A.shape[1], count)) ** 3)
+    scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
+    return A, 1.0 * (2 * scores + rng.logistic(size=scores.shape) > 4.4)
+
+
+def _topical(A: Any, count: int) -> Data:
+    return A, (A @ np.random.default_rng(7).standard_normal((A.shape[1], count))).argmax(axis=1)
+
+
 _GENERATED = {
     "news20": lambda: text_like(18_845, 50_813, 85),
     "leukemia": lambda: correlated(72, 7_129, 0.5),
@@ -168,6 +190,9 @@ _GENERATED = {
     "madelon": lambda: correlated(2_000, 500, 0.7),
     "a9a": lambda: census_like(32_561, 14, 9),
     "w8a": lambda: census_like(49_749, 12, 25),
+    "bibtex": lambda: tagged(text_like(7_395, 1_836, 70)[0].sign(), 159),
+    "delicious": lambda: tagged(text_like(16_105, 500, 19)[0].sign(), 983),
+    "news20_counts": lambda: _topical(text_like(15_935, 62_061, 80)[0], 20),
     "collinear": lambda: correlated(300, 2_000, 0.9995),
     "wide": lambda: correlated(500, 20_000, 0.6),
     "tall": lambda: correlated(50_000, 100, 0.9),

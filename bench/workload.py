@@ -73,6 +73,12 @@ def _solve(state: Callable[[], ra.Problem], threads: int = 1) -> list[float]:
     return [result.objective, result.gap]
 
 
+def _solve_batch(state: Callable[[], ra.Problem]) -> list[float]:
+    """A time limit would make it keep dual points, for which a second route follows the first."""
+    result = ra.solve(state(), threads=1)
+    return [result.objective, result.gap]
+
+
 def _path(state: Callable[[], ra.Problem], **options: Any) -> list[float]:
     path = ra.path(state(), threads=1, max_time=PATIENCE, **options)
     return [number for each in path for number in (each.objective, each.gap)]
@@ -115,6 +121,50 @@ def _hashed(A: Any, columns: int) -> Any:
     entries, rng = A.tocoo(), np.random.default_rng(4)
     places = rng.choice(columns, A.shape[1], replace=False)[entries.col]
     return sparse.csc_matrix((entries.data, (entries.row, places)), (A.shape[0], columns))
+
+
+def _targets(A: Any, count: int) -> np.ndarray:
+    rng, shape = np.random.default_rng(8), (A.shape[1], count)
+    signal = A @ (rng.standard_normal(shape) * np.where(rng.random(shape) < 0.2, 1, 0.01))
+    return signal / signal.std(axis=0) + 0.3 * rng.standard_normal(signal.shape)
+
+
+def _batches() -> dict[str, Job]:
+    """Many problems on one matrix."""
+    atoms, genes = data.correlated(64, 160, 0.7)[0], data.correlated(150, 2_000, 0.5)[0]
+    table, spectra = data.correlated(2_000, 60, 0.5)[0], data.correlated(200, 15, 0.95)[0]
+    words, tags = data.tagged(data.text_like(3_000, 800, 30)[0], 32)
+    text, topics = data.tagged(data.text_like(4_000, 15_000, 50)[0].tocsr(), 16)
+    notes, moods = data.tagged(data.text_like(500, 8_000, 40)[0].tocsr(), 96)
+    signs = _targets(atoms, 400) > 0
+    halves = np.random.default_rng(9).integers(2, size=(150, 64))
+    subsampled = ra.Squared(_targets(genes, 1)[:, 0], weights=halves)
+    fitted = {"intercept": True}
+
+    def batch(A: Any, count: int, **terms: float) -> Any:
+        return partial(ra.Problem, A, ra.Squared(_targets(A, count)), ra.Penalty(**terms), **fitted)
+
+    solves = {
+        "sparse codes": batch(atoms, 1_500, l1=4),
+        "unmixing": batch(spectra, 15_000, lower=0),
+        "ridge, table": batch(table, 3_000, l2=1),
+        "ridge, genes": batch(genes, 600, l2=10),
+        "ridge, notes": batch(notes, 200, l2=0.01),
+        "l1 logistic, tags": partial(ra.Problem, words, ra.Logistic(tags), ra.Penalty(l1=1)),
+        "Lasso, subsamples": partial(ra.Problem, genes, subsampled, ra.Penalty(l1=12), **fitted),
+        "l1 logistic, small": partial(ra.Problem, atoms, ra.Logistic(signs), ra.Penalty(l1=3)),
+        "SVM, text": _problem(text, ra.Hinge(topics), l2=1),
+        "l2 squared hinge, notes": _problem(notes, ra.SquaredHinge(moods), l2=0.1, **fitted),
+    }
+    paths = {
+        "Lasso, table": batch(table, 100, l1=1),
+        "ridge, genes": batch(genes, 30, l2=1),
+    }
+    strengths = np.geomspace(300, 3, 20)
+    return {f"batch, {name}": partial(_solve_batch, each) for name, each in solves.items()} | {
+        f"batch path, {name}": partial(_path, each, strengths=strengths)
+        for name, each in paths.items()
+    }
 
 
 @cache
@@ -205,6 +255,7 @@ def jobs() -> dict[str, Job]:
     found |= {name: partial(_path, each, count=40, ratio=3e-2) for name, each in paths.items()}
     if data.folder() is not None:
         found |= {name: partial(_solve, CASES[name].problem) for name in _ON_PUBLIC_DATA}
+    found |= _batches()
     return found | {
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),
