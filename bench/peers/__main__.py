@@ -1,7 +1,7 @@
-"""Races reapprox against glmnet, scikit-learn, skglm, celer, glum, adelie and Cyanure.
+"""Races reapprox against glmnet, scikit-learn, skglm, celer, glum, adelie, Cyanure and SPAMS.
 
 Without case names it runs every group of cases, and rewrites their tables in docs/performance.md.
-With names it only prints.
+With names, of cases or of groups, it only prints.
 """
 
 import argparse
@@ -16,8 +16,10 @@ from matplotlib.ticker import LogLocator
 
 from bench import data, report
 from bench.cases import TARGETS
+from bench.peers import scaling
 from bench.peers.catalogue import EVERY_CASE, GROUPS
 from bench.peers.job_solvers import NO_R_NOTE, RSCRIPT
+from bench.peers.many import MANY_CASES
 from bench.peers.models import MODEL_CASES
 from bench.peers.race import Outcome, fastest_peer, race
 from bench.peers.solvers import ENTRANTS, OURS
@@ -34,7 +36,8 @@ def main() -> None:
     parser.add_argument("--peers-python", type=Path, default=Path(".venv-peers/bin/python"))
     parser.add_argument("--adelie-python", type=Path, default=Path(".venv-adelie/bin/python"))
     arguments = parser.parse_args()
-    if unknown := set(arguments.cases) - EVERY_CASE.keys():
+    names = [name for given in arguments.cases for name in GROUPS.get(given, [given])]
+    if unknown := set(names) - EVERY_CASE.keys():
         parser.error(f"there is no case {min(unknown)}; see --help")
     if data.folder() is None:
         print(data.STAND_IN_NOTE)
@@ -49,7 +52,7 @@ def main() -> None:
     workers = {name: Worker(python, arguments.threads) for name, python in pythons.items()}
     try:
         if arguments.cases:
-            print(summary(run(arguments.cases, workers)))
+            print(summary(run(names, workers)))
         for group in [] if arguments.cases else arguments.group or GROUPS:
             publish(group, run(list(GROUPS[group]), workers), arguments.threads)
     finally:
@@ -82,6 +85,8 @@ def publish(group: str, results: Results, threads: int) -> None:
 
 
 def summary(results: Results) -> str:
+    if results.keys() <= MANY_CASES.keys():
+        return f"{with_means(results)}\n\n{scaling.table(MANY_CASES[name] for name in results)}"
     return (against_goals if results.keys() <= MODEL_CASES.keys() else with_means)(results)
 
 

@@ -7,11 +7,13 @@ from bench.peers.families import FAMILIES
 from bench.peers.family_solvers import FAMILY_ENTRANTS
 from bench.peers.job_solvers import JOB_ENTRANTS
 from bench.peers.jobs import ESTIMATOR_JOBS, EVERY_JOB, JOBS, SMALL_JOBS, Job
+from bench.peers.many import MANY_CASES, Many
+from bench.peers.many_solvers import MANY_ENTRANTS
 from bench.peers.model_solvers import MODEL_ENTRANTS
 from bench.peers.models import MODEL_CASES
 from bench.peers.solvers import ENTRANTS, Entrant
 
-AnyCase = Case | Job | Everyday
+AnyCase = Case | Job | Everyday | Many
 
 GROUPS = {
     "cases": CASES,
@@ -22,10 +24,13 @@ GROUPS = {
     "families": FAMILIES,
     "generated": GENERATED_CASES,
     "models": MODEL_CASES,
+    "many": MANY_CASES,
 }
 
-EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES
-_BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS
+EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES | MANY_CASES
+# The tenths are timed, but do not race.
+TIMED_CASES = EVERY_CASE | {case.tenth().name: case.tenth() for case in MANY_CASES.values()}
+_BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS | MANY_ENTRANTS
 _BY_NAME = dict.fromkeys(ALL_CASES, ENTRANTS) | dict.fromkeys(FAMILIES, FAMILY_ENTRANTS)
 
 

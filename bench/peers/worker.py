@@ -4,6 +4,7 @@ One server for each interpreter keeps what is slow to get: imports, data and com
 forks a child for each entrant, so a run that is cut short costs only a new fork.
 """
 
+import ctypes
 import json
 import multiprocessing
 import os
@@ -19,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.peers.catalogue import EVERY_CASE, AnyCase, entrants
+from bench.peers.catalogue import TIMED_CASES, AnyCase, entrants
 
 _MEMORY_BYTES = 12 * 2**30
 _WARM_UP_SECONDS = 60
@@ -31,6 +32,7 @@ class Run(NamedTuple):
 
     seconds: float
     objectives: Any = None
+    megabytes: float = 0.0  # by which the process's peak memory rose, so mostly in its first run
 
 
 class Worker:
@@ -87,7 +89,7 @@ class _Child:
                 self._start()
             self._pipe.send((tol, judged))
             if self._pipe.poll(cap + self._grace):
-                return Run(self._pipe.recv(), self._pipe.recv())
+                return Run(self._pipe.recv(), *self._pipe.recv())
         except (EOFError, TimeoutError):
             cap = np.inf
         self.close()
@@ -100,6 +102,9 @@ class _Child:
             self._process = None
 
     def _start(self) -> None:
+        # Free memory that stays resident would hide a rise in the child's peak.
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+            trim(0)
         self._pipe, far_end = multiprocessing.Pipe()
         self._process = multiprocessing.get_context("fork").Process(
             target=self._answer, args=(far_end,), daemon=True
@@ -116,11 +121,17 @@ class _Child:
         pipe.send("ready")
         while True:
             tol, judged = pipe.recv()
-            start = time.perf_counter()
+            peak, start = _peak_megabytes(), time.perf_counter()
             answer = self._fit(tol)
             pipe.send(getattr(answer, "seconds", None) or time.perf_counter() - start)
-            pipe.send(self._case.objectives(answer) if judged else None)
+            rise = _peak_megabytes() - peak
+            pipe.send((self._case.objectives(answer) if judged else None, rise))
             del answer
+
+
+def _peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def _serve(threads: int) -> None:
@@ -134,7 +145,7 @@ def _serve(threads: int) -> None:
         if child is None or child.key != (name, case):
             if child is not None:
                 child.close()
-            child = _Child(name, EVERY_CASE[case], threads)
+            child = _Child(name, TIMED_CASES[case], threads)
         print(json.dumps(child.run(*request)), file=answers, flush=True)
     if child is not None:
         child.close()
