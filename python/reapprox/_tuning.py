@@ -70,7 +70,7 @@ class Tuning:
     # Batches of problems.
     block_entries: float = 2.0**18  # of a block's coefficients, or of its rows if those are few
     block_cost: float = 1e8  # of a block's products, so that interrupts are seen
-    least_block: int = 64  # problems, that keep the BLAS busy
+    least_block: int = 128  # problems, that keep the BLAS busy
     sparse_block: int = 16  # problems whose rounds share each product with a sparse matrix
     dense_block: int = 64
     least_room_for_blocks: float = 2.0**21  # entries that blocks may hold, however small the data
@@ -84,7 +84,9 @@ class Tuning:
     least_by_gram: float = 1.0  # problems, from which a batch may share the columns' Gram matrix
     least_by_kernel: float = 1.0  # or that of the rows
     least_in_lockstep: float = 1.0  # or take its rounds side by side
-    least_in_lanes: float = 1.0  # or have its duals in vector lanes
+    least_in_lanes: float = 4.0  # or have its duals in vector lanes
+    # The work up to which non-smooth losses do so. Beyond it a working set of rows gains more.
+    nonsmooth_lane_work: float = 2e5
     least_dual: int = 1000  # entries that a dual point counts as, however few its rows
 
     def values(self) -> dict[str, Any]:

@@ -173,8 +173,9 @@ def stages(
     polishes = polishes and _has_cheap_newton_steps(matrix)
     if not loss.is_smooth or (ridges is not None and dual_is_easier(batch.problem(0).as_primal())):
         is_centred = rows.prepared.shifts is not None and rows.prepared.shifts.any()
-        fills_lanes = batch.size >= tuning().least_in_lanes
-        if ridges is not None and is_cold and matrix.is_sparse and not is_centred and fills_lanes:
+        pays = batch.size >= tuning().least_in_lanes
+        pays &= loss.is_smooth or matrix.work <= tuning().nonsmooth_lane_work
+        if ridges is not None and is_cold and matrix.is_sparse and not is_centred and pays:
             yield InLanes(rows, penalties, ridges, polishes)
     elif batch.size < tuning().least_in_lockstep:
         return

@@ -77,6 +77,9 @@ class LaneDuals final : public BlockRun {
   [[nodiscard]] bool has_intercept() const { return n_ > shared_.rows.cols; }
   double* point_of(const Lane& lane) { return outcome().x.data() + lane.number * n_; }
 
+  /// The coupling's slope.
+  [[nodiscard]] double pull(const Lane& lane) const { return coupling_ * total(lane.u) / lane.unit; }
+
   /// Tells whether the period is over.
   bool take_epoch() {
     const LaneValues steps = period_->epoch();
@@ -131,7 +134,7 @@ class LaneDuals final : public BlockRun {
     period_->for_each_move(c, [&](Index j, double d) {
       u[j] = std::fmin(std::fmax(u[j] + lane.unit * d, lane.lower[j]), lane.upper[j]);
     });
-    if (has_intercept()) point_of(lane)[n_ - 1] -= coupling_ * total({u, m_}) / lane.unit;
+    if (has_intercept()) point_of(lane)[n_ - 1] -= pull(lane);
   }
 
   /// An intercept needs a sum of 0, so the heavier side of u shrinks.
@@ -162,7 +165,8 @@ class LaneDuals final : public BlockRun {
     outcome().epochs[lane.number] = std::min(epochs(), budget_.epochs);
     if (gap < lane.least_gap / 2)
       std::tie(lane.least_gap, lane.last_gain) = std::pair(gap, epochs());
-    lane.slopes = added(lane.centres, -1, predictions);
+    lane.slopes = generated(m_, [c = lane.centres.data(), p = predictions.data(), shift = pull(lane)](
+                                    Index j) { return c[j] - p[j] + shift; });
     // The gap of a smooth loss falls with the squared steps, and any other with their root.
     lane.fall = std::min(tuning().restart_factor, std::pow(shortfall, shared_.is_smooth ? 1 : 2));
     return shortfall > 1 && shortfall < infinity && rounds_ < budget_.rounds &&

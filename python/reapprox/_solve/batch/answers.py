@@ -68,16 +68,23 @@ class Answers:
         is_sound = np.isfinite(found.objectives) | (found.status != _OPEN)
         some = slice(None) if is_sound.all() else is_sound
         own = numbers[some]
-        self.x[own], self.intercepts[own] = found.x[some] + 0.0, found.intercepts[some]
+        self.x[own] = np.add(found.x, 0.0, out=found.x)[some]  # without negative zeros
+        self.intercepts[own] = found.intercepts[some]
         self.objectives[own], self.gaps[own] = found.objectives[some], found.gaps[some]
         self.statuses[numbers], self.has_start[own] = np.where(is_sound, statuses, _OPEN), True
         if found.cause:
             self.causes[numbers.item()] = found.cause
-        if found.duals is not None and keeps_duals:
+        if found.duals is None:
+            self._forget_duals(numbers)
+        elif keeps_duals:
             self.duals.update(zip(numbers.tolist(), found.duals, strict=True))
-        elif found.duals is not None:
+        else:
             left = np.flatnonzero(self.statuses[numbers] == _OPEN)
             self.duals.update((numbers.item(k), found.duals[k].copy()) for k in left.tolist())
+
+    def _forget_duals(self, numbers: Indices) -> None:
+        for number in numbers.tolist() if self.duals else ():
+            self.duals.pop(number, None)
 
     def dual(self) -> Any:
         """With a column for each problem."""

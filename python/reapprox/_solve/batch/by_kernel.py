@@ -27,6 +27,7 @@ class ByKernel(Stage):
     def __init__(self, rows: LocalRows, ridges: Ridges) -> None:
         """The ridges' shares are those of the coefficients, after any standardising."""
         self._rows, (self._shares, self._units) = rows, ridges
+        self._is_even = self._shares.min() == 1
         self._weights = rows.smooth.loss.rows.row_weights()
 
     def prepare(self) -> Appetite:
@@ -69,7 +70,8 @@ class ByKernel(Stage):
             residuals = predictions + constants[:, None] - targets
             facts = self._kernel, weights, units, self._shares.size
             objectives, gaps = on_gram.certify_ridges(*facts, beta, predictions, residuals)
-            x = _core.predictions_of(self._matrix, beta) / self._shares
+            x = _core.predictions_of(self._matrix, beta)
+            x = x if self._is_even else x / self._shares
             intercepts = means + constants - x @ self._shifts
         is_faint = (objectives < exact_fit.LEAST_OBJECTIVE) & beta.any(axis=1)
         counts, duals = np.ones((3, numbers.size)), -units[:, None] * beta

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from time import perf_counter
 from typing import Any
 
@@ -40,16 +41,15 @@ def solve_batch(
     """The caller limits the threads, and warns. Large dual points are made when they are read."""
     entries = batch.size * max(batch.rows.height, tuning().least_dual)
     is_small = entries <= tuning().kept_duals and not batch.rows.prepared.smooth.is_remote
-    can_replay = options.callback is None and options.max_time == math.inf
-    keeps_duals = options.needs_duals and (is_small or not can_replay)
+    is_repeatable = options.callback is None and options.max_time == math.inf
+    own = replace(options, needs_duals=options.needs_duals and (is_small or not is_repeatable))
     started = perf_counter()
-    answers = BatchDriver(batch, method, replace(options, needs_duals=keeps_duals), guess).run(
-        memory
-    )
-    result = answers.result(perf_counter() - started, answers.dual() if keeps_duals else None)
-    if options.needs_duals and not keeps_duals:
-        facts = answers.objectives, answers.gaps
-        result = with_lazy_dual(result, partial(duals_again, batch, method, options, guess, facts))
+    answers = BatchDriver(batch, method, own, guess).run(memory, own.needs_duals and is_small)
+    has_duals = own.needs_duals and len(answers.duals) == batch.size
+    result = answers.result(perf_counter() - started, answers.dual() if has_duals else None)
+    if options.needs_duals and not has_duals:
+        start, facts = guess if is_repeatable else answers.point(), (result.objectives, result.gaps)
+        result = with_lazy_dual(result, partial(duals_again, batch, method, options, start, facts))
     return Solved(result, int(answers.rounds.max()), each=answers.endings())
 
 
@@ -61,11 +61,10 @@ def duals_again(
     facts: tuple[Vector, Vector],
 ) -> Any:
     """Those of a solve whose `facts` were these objectives and gaps."""
-    quiet = replace(
-        options, verbose=False, traces=False, callback=None, cancelled=None, needs_duals=True
-    )
+    quiet = replace(options, verbose=False, traces=False, callback=None, cancelled=None)
+    quiet = replace(quiet, needs_duals=True, max_time=math.inf)
     with batch.thread_limit(options.threads):
-        answers = BatchDriver(batch, method, quiet, guess).run(None)
+        answers = BatchDriver(batch, method, quiet, guess).run(None, True)
     objectives, gaps = facts
     if (np.abs(answers.objectives - objectives) > answers.gaps + gaps + _SAME * objectives).any():
         raise ValueError(
@@ -96,16 +95,20 @@ class BatchDriver:
         self._started = perf_counter()
         self._deadline, self._ending = self._started + options.max_time, "max_time"
 
-    def run(self, memory: Memory | None) -> Answers:
+    def run(self, memory: Memory | None, insists_on_duals: bool) -> Answers:
+        """If it insists, a stage that gives no dual points only finds a start for the next."""
         batch, options, answers = self._batch, self._options, self._answers
-        stages = route.stages(batch, self._method, options, self._is_cold, memory)
+        stages, routes = route.stages(batch, self._method, options, self._is_cold, memory), []
         with counter(options.verbose, batch.size, unit="problem") as count:
-            for stage in [*stages, Alone(batch, self._method)]:
-                if not (numbers := answers.open).size:
+            for stage in chain(stages, [Alone(batch, self._method)]):
+                numbers, has_say = answers.open, stage.gives_duals or not insists_on_duals
+                routes.append(f"route: {stage.description}, on {numbers.size:,} problems")
+                solve = partial(self._solve, stage, has_say, count)
+                self._share_out(solve, numbers, stage.prepare())
+                if not answers.open.size:
                     break
-                if options.traces:
-                    trace.say(f"route: {stage.description}, on {numbers.size:,} problems")
-                self._share_out(partial(self._solve, stage, count), numbers, stage.prepare())
+        if options.traces:
+            trace.say(*routes)
         return answers
 
     def _share_out(
@@ -124,7 +127,12 @@ class BatchDriver:
         in_threads(tasks, options, workers, options.threads // workers)
 
     def _solve(
-        self, stage: Stage, count: Callable[[int], None], numbers: Indices, options: Options
+        self,
+        stage: Stage,
+        has_say: bool,
+        count: Callable[[int], None],
+        numbers: Indices,
+        options: Options,
     ) -> None:
         options.heed_cancellation()
         answers, options = (
@@ -138,8 +146,7 @@ class BatchDriver:
             is_done = ((found.gaps <= wanted) | found.is_exact) & ~np.asarray(found.is_suspect)
             is_late = perf_counter() >= self._deadline
             statuses = np.where(is_done, "converged", self._ending if is_late else "")
-            if options.needs_duals and not stage.gives_duals:
-                statuses = ""
+            statuses = statuses if has_say else ""
         answers.record(numbers, found, statuses, options.needs_duals)
         count(int(np.count_nonzero(answers.statuses[numbers])))
         if (
