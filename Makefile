@@ -36,10 +36,10 @@ SANITIZED := ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 \
 
 # The tiers of the Python tests. They leave out the public data sets, whose tests are then skipped.
 WITHOUT_DATA := env -u REAPPROX_DATA -u REAPPROX_REQUIRE_DATA
-QUICK_TESTS := matrix models paths problem methods/test_smooth_fits.py \
+QUICK_TESTS := batch/test_as_alone.py matrix models paths problem methods/test_smooth_fits.py \
 	estimators/test_against_sklearn.py cli/test_fit.py project/test_layers.py
 CORE_TESTS := methods/test_approx.py methods/test_smooth_fits.py models/test_every_loss.py \
-	models/test_cox.py paths/test_path.py problem matrix/test_storage.py
+	models/test_cox.py paths/test_path.py problem matrix/test_storage.py batch/test_as_alone.py
 LIBRARY_TESTS := files distributed/test_row_order.py released/test_stored.py test_plot.py \
 	$(patsubst %,estimators/test_%.py,conventions export frames switching)
 

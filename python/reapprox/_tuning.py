@@ -67,6 +67,9 @@ class Tuning:
     least_saving: float = 2e4  # on one pass, from which a squared loss is put on fewer rows
     kept_duals: float = 2.0**16  # entries, up to which a path always keeps its dual points
 
+    # Of one strength's products, from which leave-one-out errors take some in single precision.
+    rough_changes: float = 2e8
+
     # Batches of problems.
     block_entries: float = 2.0**18  # of a block's coefficients, or of its rows if those are few
     block_cost: float = 1e8  # of a block's products, so that interrupts are seen
@@ -76,6 +79,7 @@ class Tuning:
     least_room_for_blocks: float = 2.0**21  # entries that blocks may hold, however small the data
     block_round: float = 3e4  # the cost of a problem's rounds, beside their passes
     block_passes: float = 10.0  # and that of their passes, for each unit of work
+    smooth_passes: float = 40.0  # the same, if every column is in play
     active_set_entry: float = 200.0  # the cost of a small problem, for each column
     least_thread_cost: float = 1e6  # that repays a thread for blocks
     solves_of_a_path: int = 10  # cold ones, that following it costs

@@ -11,6 +11,7 @@ from reapprox import _core
 from reapprox._certificate.base import Goal
 from reapprox._checks import Vector
 from reapprox._problem.batch.gram import Quadratics, SharedGram
+from reapprox._problem.batch.kernel import SharedKernel
 from reapprox._vectors import positive
 
 _LEAST_CONVEXITY = 1e-9  # below which a Gram matrix leaves the coefficients few digits
@@ -51,25 +52,19 @@ def certify(
 
 
 def certify_ridges(
-    kernel: Vector,
-    weights: Vector,
-    units: Vector,
-    columns: int,
-    beta: Vector,
-    predictions: Vector,
-    residuals: Vector,
+    kernel: SharedKernel, units: Vector, beta: Vector, predictions: Vector, misses: Vector
 ) -> tuple[Vector, Vector]:
     """The same from the rows' Gram matrix, at the dual points -unit beta and their answers.
 
     With R = sum_j |a_j| |beta_j|, an answer is known within gamma R in the penalty's norm, and so
     row j's prediction within gamma |a_j| R.
     """
-    norms = np.sqrt(kernel.diagonal())
+    weights, norms = kernel.weights, np.sqrt(kernel.entries.diagonal())
     reach = np.abs(beta) @ norms
-    doubt = 2 * _core.rounding_of_sums(len(kernel) + columns) * reach
+    doubt = 2 * _core.rounding_of_sums(sum(kernel.matrix.shape)) * reach
     spread = 2 * doubt * np.sqrt(weights @ norms**2)  # of the residuals, in the loss's norm
-    squares = residuals**2 @ weights
+    squares = misses**2 @ weights
     objectives = (squares + units * np.einsum("kj,kj->k", beta, predictions)) / 2
-    misfits = (weights * residuals + units[:, None] * beta) ** 2 @ (1 / positive(weights))
+    misfits = (units[:, None] * beta - weights * misses) ** 2 @ (1 / positive(weights))
     gaps = ((np.sqrt(misfits) + spread) ** 2 + units * doubt**2) / 2
     return objectives, gaps + spread * (np.sqrt(squares) + spread) + units * doubt * reach

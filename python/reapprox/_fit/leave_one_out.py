@@ -8,12 +8,16 @@ r = (I - U U') y + U diag(g) U' y. Leaving row j out divides r_j by its slack, w
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reapprox import _checks, _memory
+from reapprox._caching import cached_property
 from reapprox._checks import Vector
 from reapprox._fit.spectrum import Spectrum, leverages
 from reapprox._fit.task import Task
 from reapprox._fit.whitening import EPS, Whitened, in_blocks, norms
+from reapprox._tuning import tuning
+from reapprox._vectors import positive
 
 _NEARLY_SPANNED = 1e-4  # a slack below which 1 - |U_j|^2 has lost too many digits
 _ROUNDING = 64 * EPS  # of an entry of an orthonormal basis
@@ -49,6 +53,10 @@ class LeaveOneOut:
     def mean_squares(self) -> Vector:
         """The mean over the rows of weight times squared error, by strength and target."""
         height, sums = self._data.height, np.empty((self._strengths.size, self._task.outputs))
+        if self._has_rough_changes:
+            for some in in_blocks(self._task.outputs, self._data.rows):
+                sums[:, some] = self._sums_by_changes(self._data.targets(some)[:height])
+            return np.asarray(sums / self._data.rows)
         for place, some, residuals in self._residuals(range(len(sums))):
             part, gains = residuals[:height], self._gains[place, :height]
             if gains.max() > 1 / EPS:  # whose square may overflow
@@ -65,7 +73,8 @@ class LeaveOneOut:
         """
         data, U, count = self._data, self._U[: self._data.height], self._task.outputs
         # The rotation takes about three products more, and then each strength's is narrower.
-        if self._is_orthonormal or self._strengths.size * (count - U.shape[1]) <= 3 * count:
+        width = count / 2 if self._has_rough_changes else count
+        if self._is_orthonormal or self._strengths.size * (width - U.shape[1]) <= 3 * count:
             return np.asarray(self.mean_squares().mean(axis=1))
         _memory.require_array((3 * len(U) + 3 * count, U.shape[1]), "the rotated targets")
         runs = list(in_blocks(count, data.rows))
@@ -104,6 +113,31 @@ class LeaveOneOut:
         shape = (self._strengths.size, self._data.rows, self._task.outputs)
         _memory.require_array(shape, "cv_results_")
         return np.empty(shape).transpose(1, 2, 0)
+
+    @property
+    def _has_rough_changes(self) -> bool:
+        """Whether it pays to find in single precision how the residuals change with the strength."""
+        products = self._U.size * self._task.outputs
+        return not self._is_orthonormal and products >= tuning().rough_changes
+
+    @cached_property
+    def _rough_U(self) -> NDArray[np.float32]:
+        return self._U[: self._data.height].astype(np.float32)
+
+    def _sums_by_changes(self, y: Vector) -> Vector:
+        """By strength and target. The weakest leaves the least residuals, so no change cancels."""
+        U, weakest = self._U[: len(y)], int(self._strengths.argmin())
+        along, factors = U.T @ y, self._gains[:, : len(y)] ** 2
+        sizes = positive(norms(y))  # which keep single precision in its range
+        y -= U @ (self._fitted[weakest, :, None] * along)
+        doubled = np.multiply(y, 2 / sizes, out=np.empty(y.shape, np.float32), casting="same_kind")
+        sums = factors @ np.square(y, out=y)
+        for place, shares in enumerate(self._left - self._left[weakest]):
+            if place != weakest:
+                change = self._rough_U @ (shares[:, None] * along / sizes).astype(np.float32)
+                change *= change + doubled
+                sums[place] += sizes**2 * (factors[place].astype(np.float32) @ change)
+        return np.asarray(sums)
 
     def _residuals(self, places: range) -> Iterator[tuple[int, slice, Vector]]:
         """Of the fits to all the rows, for some targets at a time. Each overwrites the last."""

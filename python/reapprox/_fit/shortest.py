@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from reapprox._checks import Mask
+from reapprox._checks import Mask, Vector
 from reapprox._fit import inference
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
@@ -16,11 +16,14 @@ from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.primal import MatrixForm, Primal
+from reapprox._solve.batch import queries
 from reapprox._solve.driver import Solved
 from reapprox._solve.result import Result, with_each
 from reapprox._solve.route import as_batch, first_problem
 
 Solve = Callable[[MatrixForm, Solution], Solved]
+# From coefficients and intercepts, with a column for each problem, to others.
+Shortener = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 _NEGLIGIBLE = 1e-12  # an l2 term, over the sum of squares of a typical column
 _FEW_COLUMNS = 300  # whose null space is cheap, however few the rows
@@ -35,28 +38,47 @@ def of_all(
     """The same solve, with the shortest answer to each problem that has many."""
     if not task.family.entry.rows.is_quadratic or task.is_on_dask or task.terms.joins_targets:
         return solved
-    if not (numbers := np.flatnonzero(np.resize(_is_open(task, strength), task.outputs))).size:
+    is_open = np.resize(_is_open(task, strength), task.outputs)
+    if solved.each is not None:
+        is_open &= ~np.asarray(solved.each.is_shortest)
+    if not is_open.any():
         return solved
-    batch, first = as_batch(form), first_problem(form).as_primal()
+    batch, first, fit = as_batch(form), first_problem(form).as_primal(), solved.result
     if not (shorten := _shortener(task, first)):
         return solved
+    x, intercepts = shorten(
+        fit.x.reshape(len(fit.x), -1)[:, is_open], np.ravel(fit.intercept)[is_open]
+    )
     if batch is None:
-        return _certified(first, solved, shorten(solved.result), solve)
-    whole = solved.result
-    x, intercepts, objectives, gaps = whole.x, whole.intercept, whole.objectives, whole.gaps
-    for k in numbers.tolist():
-        own = replace(
-            whole, x=x[:, k].copy(), intercept=intercepts[k], objective=objectives[k], gap=gaps[k]
-        )
-        found = _certified(batch.problem(k).as_primal(), Solved(own, 0), shorten(own), solve).result
+        return _certified(first, solved, Solution(x[:, 0], intercepts.item()), solve)
+    shorter = Solution(fit.x.copy(), fit.intercept.copy())
+    shorter.x[:, is_open], np.asarray(shorter.intercept)[is_open] = x, intercepts
+    return solved._replace(result=_certified_together(batch, fit, shorter, solve))
+
+
+def _certified_together(batch: Batch, fit: Result, shorter: Solution, solve: Solve) -> Result:
+    """Only a problem whose objective has risen is judged alone."""
+    before, after = (
+        queries.objectives(batch, each) for each in (Solution(fit.x, fit.intercept), shorter)
+    )
+    x, intercepts, objectives = shorter.x, np.asarray(shorter.intercept), fit.objectives.copy()
+    gaps = fit.gaps + np.maximum(after - before, 0)
+    for k in np.flatnonzero(~(after - before <= _UNCHANGED * before)).tolist():
+        point = {"x": fit.x[:, k].copy(), "intercept": fit.intercept[k]}
+        own = Solved(replace(fit, objective=objectives[k], gap=fit.gaps[k], **point), 0)
+        found = _certified(
+            batch.problem(k).as_primal(), own, Solution(x[:, k].copy(), intercepts[k]), solve
+        ).result
         x[:, k], intercepts[k], objectives[k], gaps[k] = (
             found.x,
             found.intercept,
             found.objective,
             found.gap,
         )
-    whole = replace(whole, objective=float(objectives.sum()), gap=float(gaps.sum()))
-    return solved._replace(result=with_each(whole, objectives, gaps))
+    whole = replace(
+        fit, x=x, intercept=intercepts, objective=objectives.sum().item(), gap=gaps.sum().item()
+    )
+    return with_each(whole, objectives, gaps)
 
 
 def _is_open(task: Task, strength: Any) -> Mask:
@@ -68,7 +90,7 @@ def _is_open(task: Task, strength: Any) -> Mask:
     return np.asarray((l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_boxed))
 
 
-def _shortener(task: Task, form: Primal) -> Callable[[Result], Solution] | None:
+def _shortener(task: Task, form: Primal) -> Shortener | None:
     """What takes a fit to the shortest with the same predictions. None if there is no other."""
     rows, columns = task.sample.A.shape
     if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
@@ -95,25 +117,36 @@ def _certified(form: Primal, solved: Solved, shorter: Solution, solve: Solve) ->
     return solved
 
 
-def _off_null_space(form: Primal, inverse: Inverse, fit: Result) -> Solution:
-    x = form.coordinates(Solution(fit.x, fit.intercept))
-    units = np.zeros(x.size)  # the intercept does not count
-    units[: form.columns] = 1.0 if form.prepared.scales is None else form.prepared.scales
+def _off_null_space(
+    form: Primal, inverse: Inverse, x: Vector, intercepts: Vector
+) -> tuple[Vector, Vector]:
+    n, shifts = form.columns, form.shifts
+    units = np.zeros(form.smooth.size)  # the intercept does not count
+    units[:n] = 1.0 if form.prepared.scales is None else form.prepared.scales
+    z = x * (form.smooth.squares[:n] > 0)[:, None] / units[:n, None]
+    z = z if shifts is None else np.vstack([z, shifts @ z + intercepts])
     for _ in range(2):  # a long surplus leaves its rounding behind
-        x = x - inverse.surplus(x, units)
-    return form.solution(form.smooth.evaluate(x))
+        z = z - inverse.surplus(z, units)
+    return z[:n] * units[:n, None] + 0.0, intercepts if shifts is None else z[n] - shifts @ z[:n]
 
 
-def _onto_rows(sample: Sample, centres: bool, fit: Result) -> Solution:
-    X, rows, x = sample.A, sample.A.shape[0], fit.x
+def _onto_rows(
+    sample: Sample, centres: bool, x: Vector, intercepts: Vector
+) -> tuple[Vector, Vector]:
+    X, rows = sample.A, sample.A.shape[0]
     is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
-    means = is_counted @ X / is_counted.sum() if centres else np.zeros(x.size)
+    means = is_counted @ X / is_counted.sum() if centres else np.zeros(len(x))
     centred = LinearOperator(
         X.shape,
         matvec=lambda z: is_counted * (X @ z - means @ z),
         rmatvec=lambda u: (is_counted * u) @ X - (is_counted @ u) * means,
         dtype=np.float64,
     )
-    steps = _STEPS_A_COLUMN * min(X.shape)
-    least = lsmr(centred, centred @ x, atol=_PROJECTED, btol=_PROJECTED, conlim=0, maxiter=steps)[0]
-    return Solution(least, float(fit.intercept + means @ (x - least)))
+    limits = {
+        "atol": _PROJECTED,
+        "btol": _PROJECTED,
+        "conlim": 0,
+        "maxiter": _STEPS_A_COLUMN * min(X.shape),
+    }
+    least = np.column_stack([lsmr(centred, centred @ each, **limits)[0] for each in x.T])
+    return least, intercepts + means @ (x - least)

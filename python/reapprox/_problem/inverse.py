@@ -68,12 +68,12 @@ class Inverse:
         return np.asarray(step - self.surplus(step, self._norms))
 
     def surplus(self, x: Vector, units: Vector) -> Vector:
-        """The null direction whose removal leaves `units * x` shortest."""
+        """The null direction whose removal leaves `units * x` shortest, or one for each column."""
         null = self.null * self.aliased()[:, None]
         moves = null * units[:, None]
         lengths = positive(np.linalg.norm(moves, axis=0))
-        shares = linalg.lstsq(moves / lengths, units * x, lapack_driver="gelsy")[0]
-        return np.asarray(null @ (shares / lengths))
+        shares = linalg.lstsq(moves / lengths, (units * x.T).T, lapack_driver="gelsy")[0]
+        return np.asarray(null @ (shares.T / lengths).T)
 
     def aliased(self) -> Mask:
         """The coordinates that the data does not determine."""

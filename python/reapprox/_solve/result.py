@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks, _plot
-from reapprox._checks import Indices, Vector
+from reapprox._checks import Indices, Mask, Vector
 from reapprox._solve import predictions
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ class Endings(NamedTuple):
     statuses: NDArray[np.str_]
     causes: dict[int, str]  # of a stall, or of there being no minimiser
     rounds: Indices
+    is_shortest: Mask | bool = False  # whether its x is known to be the shortest minimiser
 
     @property
     def failures(self) -> Indices:

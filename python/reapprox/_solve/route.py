@@ -29,6 +29,7 @@ from reapprox._solve.batch.by_blocks import InLanes, InLockstep
 from reapprox._solve.batch.by_gram import ByGram, Memory
 from reapprox._solve.batch.by_kernel import ByKernel
 from reapprox._solve.batch.stage import Stage
+from reapprox._solve.batch.unpenalised import ByInterpolation, ByProjection
 from reapprox._solve.methods.augmented_lagrangian import DualFirstRun, MultiplierRun
 from reapprox._solve.methods.coordinate import CoordinateMethod
 from reapprox._solve.methods.dual import DualRun
@@ -151,69 +152,88 @@ def stages(
     batch: Batch, method: Method, options: Options, is_cold: bool, memory: Memory | None
 ) -> Iterator[Stage]:
     """Those that share work between the problems. What they leave is solved alone."""
-    penalties, rows, first = batch.penalties, batch.rows.at_hand(), batch.penalties.first
     has_work = (
         options.max_epochs >= 2 and options.max_rounds >= 1 and options.tol + options.atol > 0
     )
-    if method != _FOR_MATRICES or first.blocks is not None or not has_work:
+    if not (has_work and _may_share(batch, method)):
         return
-    ridges, solves = (
-        _ridges_of_coefficients(batch),
-        batch.size * (1 if memory is None else tuning().solves_of_a_path),
-    )
-    if rows is not None and ridges is not None and _shares_kernel(rows, batch.size, solves):
-        yield ByKernel(rows, ridges)
+    rows, ridges = batch.rows.at_hand(), _ridges_of_coefficients(batch)
+    solves = 1 if memory is None else tuning().solves_of_a_path
+    if _shares_kernel(batch, solves):
+        yield ByInterpolation(rows) if ridges is None else ByKernel(rows, ridges)
         return
-    if _shares_gram(batch, solves):
+    if shares_gram := _shares_gram(batch, solves):
         yield ByGram(batch, memory)
-    if rows is None:
-        return
-    matrix, loss = rows.smooth.matrix, rows.loss
-    polishes = options.polishes and loss.is_smooth and not first.has_thresholds
-    polishes = polishes and _has_cheap_newton_steps(matrix)
+    if rows is not None and shares_gram and _is_unpenalised(batch):
+        yield ByProjection(rows, batch)
+    elif rows is not None:
+        yield from _iterations(rows, batch, ridges, options.polishes, is_cold)
+
+
+def _may_share(batch: Batch, method: Method) -> bool:
+    return method == _FOR_MATRICES and batch.penalties.first.blocks is None
+
+
+def _iterations(
+    rows: LocalRows, batch: Batch, ridges: Ridges | None, polishes: bool, is_cold: bool
+) -> Iterator[Stage]:
+    matrix, loss, first, limits = rows.smooth.matrix, rows.loss, batch.penalties.first, tuning()
+    polishes &= loss.is_smooth and not first.has_thresholds and _has_cheap_newton_steps(matrix)
     if not loss.is_smooth or (ridges is not None and dual_is_easier(batch.problem(0).as_primal())):
-        is_centred = rows.prepared.shifts is not None and rows.prepared.shifts.any()
-        pays = batch.size >= tuning().least_in_lanes
-        pays &= loss.is_smooth or matrix.work <= tuning().nonsmooth_lane_work
-        if ridges is not None and is_cold and matrix.is_sparse and not is_centred and pays:
-            yield InLanes(rows, penalties, ridges, polishes)
-    elif batch.size < tuning().least_in_lockstep:
+        shifts = rows.prepared.shifts
+        has_sparse_rows = matrix.is_sparse and (shifts is None or not shifts.any())
+        pays = loss.is_smooth or matrix.work <= limits.nonsmooth_lane_work
+        if ridges and is_cold and has_sparse_rows and pays and batch.size >= limits.least_in_lanes:
+            yield InLanes(rows, batch.penalties, ridges, polishes)
         return
-    elif not (polishes and first.is_smooth and ridges is None):  # those need `polish.resolved`
-        yield InLockstep(rows, penalties, polishes)
+    # Only a solve of its own resolves unpenalised columns that are nearly dependent.
+    needs_resolving = polishes and first.is_smooth and ridges is None
+    if batch.size >= limits.least_in_lockstep and not needs_resolving:
+        yield InLockstep(rows, batch.penalties, polishes)
 
 
 def _shares_gram(batch: Batch, solves: int) -> bool:
-    """Whether so many solves of least squares repay the Gram matrix of all the columns."""
-    rows, costs, n = batch.rows, tuning().core, batch.penalties.columns
-    matrix, is_remote = rows.prepared.smooth.matrix, rows.prepared.smooth.is_remote
-    if not (rows.loss.is_quadratic and rows.shares_weights) or not (is_remote or rows.at_hand()):
+    """Whether so many solves of each problem repay the Gram matrix of all the columns."""
+    rows, smooth, n = batch.rows, batch.rows.prepared.smooth, batch.penalties.columns
+    if not (rows.loss.is_quadratic and rows.shares_weights) or batch.size < tuning().least_by_gram:
         return False
-    if batch.size < tuning().least_by_gram:
-        return False
-    if is_remote:
-        return n <= costs.largest_sent_gram
-    return _repays(matrix.gram_cost(0), n, matrix, batch.size, solves)
+    if smooth.is_remote:
+        return n <= tuning().core.largest_sent_gram
+    return bool(rows.at_hand()) and _repays(smooth.matrix.gram_cost(0), n, batch, solves)
 
 
-def _shares_kernel(rows: LocalRows, problems: int, solves: int) -> bool:
-    matrix, m = rows.smooth.matrix, rows.height
-    if problems < tuning().least_by_kernel:
+def _shares_kernel(batch: Batch, solves: int) -> bool:
+    """The same for that of the rows, if they are fewer and the penalty is l2 or none."""
+    rows, costs = batch.rows, tuning().core
+    matrix, m = rows.prepared.smooth.matrix, rows.height
+    if not (
+        rows.loss.is_quadratic and rows.shares_weights and m < matrix.shape[1] and rows.at_hand()
+    ):
         return False
-    if not (rows.loss.is_quadratic and rows.shares_weights and m < matrix.shape[1]):
+    if batch.size < tuning().least_by_kernel:
         return False
-    entry = tuning().core.blas_product if not matrix.is_sparse else tuning().core.cached_pair
-    price = entry * m * matrix.work / (1 if matrix.is_sparse else tuning().core.dense_entry)
-    return _repays(price, m, matrix, solves, solves)
+    product = costs.cached_pair if matrix.is_sparse else costs.blas_product / costs.dense_entry
+    has_form = _is_unpenalised(batch) or _ridges_of_coefficients(batch) is not None
+    return has_form and _repays(product * m * matrix.work, m, batch, solves)
 
 
-def _repays(price: float, order: int, matrix: Shaped, problems: int, solves: int) -> bool:
-    """Whether a square of this order is cheaper than passes, and no larger than the data."""
-    costs, data = tuning().core, 4 * matrix.work + sum(matrix.shape) * problems
-    if order > costs.largest_gram or order**2 > max(data, tuning().least_room_for_blocks):
+def _repays(price: float, order: int, batch: Batch, solves: int) -> bool:
+    """Whether a Gram matrix of this order, which has this price, is cheaper than passes."""
+    limits, costs, matrix = tuning(), tuning().core, batch.rows.prepared.smooth.matrix
+    is_smooth, solves = batch.penalties.first.is_smooth, solves * batch.size
+    # A working set would keep far less, unless every column is in it.
+    room = max(4 * matrix.work + sum(matrix.shape) * batch.size, limits.least_room_for_blocks)
+    if order > costs.largest_gram or (order**2 > room and not is_smooth):
         return False
+    if _is_unpenalised(batch):  # so each problem's own certificate would take that matrix
+        return True
     price += order**2 * (costs.gram_entry + costs.blas_product * (order / 3 + 2 * solves))
-    return price <= solves * (tuning().block_round + tuning().block_passes * matrix.work)
+    passes = limits.smooth_passes if is_smooth else limits.block_passes
+    return price <= solves * (limits.block_round + passes * matrix.work)
+
+
+def _is_unpenalised(batch: Batch) -> bool:
+    return (ridges := batch.penalties.ridges) is not None and not ridges.units.any()
 
 
 def _ridges_of_coefficients(batch: Batch) -> Ridges | None:
@@ -232,11 +252,10 @@ def _ridges_of_coefficients(batch: Batch) -> Ridges | None:
 
 def follows_together(batch: Batch, method: Method) -> bool:
     """Whether a batch is solved at each strength. Otherwise each problem walks its own path."""
-    if method != _FOR_MATRICES or batch.penalties.first.blocks is not None:
+    solves = tuning().solves_of_a_path
+    if not _may_share(batch, method):
         return False
-    rows, solves = batch.rows.at_hand(), batch.size * tuning().solves_of_a_path
-    ridges = _ridges_of_coefficients(batch)
-    if rows is not None and ridges and _shares_kernel(rows, batch.size, solves):
+    if _shares_kernel(batch, solves):
         return batch.size >= tuning().least_ridges_together
     # A walk keeps its factor from one point to the next, which repays a few problems more.
     return batch.size >= tuning().least_together and _shares_gram(batch, solves)

@@ -90,6 +90,35 @@ def test_each_meets_the_tolerance_however_unlike_their_scales(loss, terms, shape
     many.assert_as_alone(ra.solve(many.problem()), 1e-6)
 
 
+@pytest.mark.parametrize("storage", ["rows", "csc"])
+@pytest.mark.parametrize("weights", [None, np.arange(60) % 4], ids=["even", "weighted"])
+def test_dependent_columns_share_one_factorisation(weights, storage, capsys):
+    many = targets("squared", 9, rows=60, intercept=True, weights=weights, storage=storage)
+    many.specs[0].A[:, :4] = np.eye(4)[np.arange(60) // 15]
+    result = ra.solve(many.problem(), verbose=2)
+    assert routes(capsys)[-1].startswith("one factorisation of dependent columns")
+    many.assert_as_alone(result, 1e-6)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("weights", [None, np.arange(20) % 4], ids=["even", "weighted"])
+def test_wide_least_squares_fits_every_row_together(weights, intercept, capsys):
+    many = targets("squared", 9, rows=20, columns=40, intercept=intercept, weights=weights)
+    result, counts = ra.solve(many.problem(), verbose=2), many.specs[0].w > 0
+    assert len(routes(capsys)) == 1
+    assert result.converged
+    np.testing.assert_allclose(
+        result.predict(many.specs[0].A)[counts], many.given("y")[counts], atol=1e-12
+    )
+
+
+def test_wide_least_squares_whose_repeated_rows_disagree():
+    many = targets("squared", 3, rows=20, columns=40, intercept=True)
+    many.specs[0].A[1] = many.specs[0].A[0]
+    least = [(spec.y[0] - spec.y[1]) ** 2 / 4 for spec in many.specs]
+    assert ra.solve(many.problem()).objectives == pytest.approx(least, rel=1e-6)
+
+
 @pytest.mark.parametrize("noise", [1e-3, 1e-6, 1e-9])
 @pytest.mark.parametrize("mean", [0.0, 1e5])
 def test_a_loss_that_is_tiny_beside_its_targets_keeps_its_digits(noise, mean, tune):

@@ -1,6 +1,7 @@
 """What a batch refuses, how it fails, and what it costs."""
 
 import pickle
+import subprocess
 import sys
 import tracemalloc
 
@@ -239,3 +240,34 @@ def test_tables_are_read_in_blocks_and_never_copied():
     finally:
         tracemalloc.stop()
     assert peak < B.nbytes / 4
+
+
+INTERRUPTED = """
+import os, signal, sys, threading, time
+import numpy as np
+import reapprox as ra
+
+rng = np.random.default_rng(0)
+A = rng.standard_normal((600, 500)) + 3 * rng.standard_normal((600, 1))
+Y = rng.random((600, 20000)) < 0.5
+problem = ra.Problem(A, getattr(ra, sys.argv[1])(Y), ra.Penalty(l1=0.01))
+threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    ra.solve(problem, threads=int(sys.argv[2]))
+except KeyboardInterrupt:
+    print("interrupted", threading.active_count() <= 2)
+"""
+
+
+@pytest.mark.parametrize(("loss", "threads"), [("Squared", "1"), ("Logistic", "2")])
+def test_ctrl_c_ends_a_batch_that_would_take_minutes(loss, threads):
+    command = [sys.executable, "-c", INTERRUPTED, loss, threads]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=40, check=True)
+    assert ran.stdout == "interrupted True\n"
+
+
+def test_a_time_limit_leaves_the_dual_points_of_least_squares_for_later(tune, capsys):
+    tune(kept_duals=0)
+    result = ra.solve(ra.Problem(A, ra.Squared(B), ra.Penalty(l2=1)), max_time=60, verbose=2)
+    assert capsys.readouterr().err.count("route: ") == 1
+    np.testing.assert_allclose(result.dual, A @ result.x - B, atol=1e-12)

@@ -218,3 +218,17 @@ def test_what_cannot_fit_is_refused_before_it_is_made(monkeypatch):
         assert tracemalloc.get_traced_memory()[1] < 2e7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("noise", [1.0, 1e-6])
+@pytest.mark.parametrize("apart", [False, True])
+def test_changes_in_single_precision_keep_six_digits_at_any_scale(apart, noise, tune):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 6))
+    Y = X @ rng.standard_normal((6, 3)) + noise * rng.standard_normal((200, 3))
+    Y *= [1e-60, 1, 1e60]
+    model = est.RidgeCV([3.0, 1e-5, 0.1, 1e4], alpha_per_target=apart)
+    exact = clone(model).fit(X, Y)
+    tune(rough_changes=0)
+    assert_allclose(model.fit(X, Y).best_score_, exact.best_score_, rtol=1e-6)
+    assert_allclose(model.alpha_, exact.alpha_)

@@ -23,6 +23,7 @@ class Found(NamedTuple):
     duals: Any = None
     is_exact: Mask | bool = False  # whether the objective is down to rounding
     is_suspect: Mask | bool = False  # whether a small gap does not settle the status
+    is_shortest: bool = False  # of all the answers, if there are many
     status: str = _OPEN  # if the stage has the last word
     cause: str = ""
 
@@ -45,6 +46,7 @@ class Answers:
         self.counts = np.zeros((3, count))
         self.rounds, self.iterations, self.epochs = self.counts
         self.statuses: NDArray[np.str_] = np.full(count, _OPEN, "U12")
+        self.is_shortest = np.zeros(count, bool)
         self.causes: dict[int, str] = {}
 
     @property
@@ -72,6 +74,7 @@ class Answers:
         self.intercepts[own] = found.intercepts[some]
         self.objectives[own], self.gaps[own] = found.objectives[some], found.gaps[some]
         self.statuses[numbers], self.has_start[own] = np.where(is_sound, statuses, _OPEN), True
+        self.is_shortest[own] = found.is_shortest
         if found.cause:
             self.causes[numbers.item()] = found.cause
         if found.duals is None:
@@ -91,7 +94,7 @@ class Answers:
         return np.stack([self.duals[number] for number in range(len(self.x))]).T
 
     def endings(self) -> Endings:
-        return Endings(self.statuses, self.causes, self.rounds.astype(np.intp))
+        return Endings(self.statuses, self.causes, self.rounds.astype(np.intp), self.is_shortest)
 
     def result(self, seconds: float, dual: Any) -> Result:
         failures, is_stationary = self.endings().failures, (self.statuses == "stationary").any()

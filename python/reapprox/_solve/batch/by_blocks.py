@@ -52,7 +52,7 @@ class InLockstep(Stage):
         run = _core.lockstep(
             *problems, starts, limits.budget(numbers, answers), aim, self._precision
         )
-        return _certified(block, *limits.run(run, numbers.size))
+        return certified(block, *limits.run(run, numbers.size))
 
 
 class InLanes(Stage):
@@ -89,10 +89,10 @@ class InLanes(Stage):
         own = block.losses, block.stack.centres, self._ridges.units[numbers], starts
         budget = limits.budget(numbers, answers, self._is_polished)
         run = _core.lane_duals(block.matrix, *shared, *own, budget)
-        return _certified(block, *limits.run(run, numbers.size))
+        return certified(block, *limits.run(run, numbers.size))
 
 
-def _certified(block: Block, points: Vector, duals: Vector, counts: Vector) -> Found:
+def certified(block: Block, points: Vector, duals: Vector, counts: Vector) -> Found:
     objectives, gaps, duals = certificate.certify(block, points, duals)
     is_faint = (objectives < exact_fit.LEAST_OBJECTIVE) & block.stack.centres.any(axis=1)
     is_suspect = is_faint | certificate.may_lack_minimiser(block, duals)

@@ -13,7 +13,7 @@ from reapprox._problem.batch.block import on_coordinates
 from reapprox._problem.batch.gram import Quadratics, inverse_of
 from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._solve.batch.answers import Answers, Found
-from reapprox._solve.batch.stage import Appetite, Limits, Stage
+from reapprox._solve.batch.stage import Appetite, Limits, Stage, for_products
 from reapprox._tuning import tuning
 from reapprox._vectors import least
 
@@ -34,10 +34,9 @@ class ByGram(Stage):
         self._gram = rows.gram
         self._inverse = self._ridge_inverse()
         cost = costs.blas_product * rows.height * n + rows.height + tuning().active_set_entry * n
-        block = min(tuning().block_entries / n, tuning().block_cost / cost)
-        is_remote = rows.prepared.smooth.is_remote  # so that a block is one pass over the cluster
-        return Appetite(
-            int(max(block, tuning().least_block)), cost, 1 if is_remote else sys.maxsize
+        # On Dask, a block is one pass over the cluster.
+        return for_products(n, cost)._replace(
+            workers=1 if rows.prepared.smooth.is_remote else sys.maxsize
         )
 
     def solve(self, numbers: Indices, answers: Answers, limits: Limits) -> Found:
@@ -115,7 +114,7 @@ class ByGram(Stage):
     def _first_guesses(
         self, losses: Quadratics, terms: PenaltyTerms, penalties: _core.Penalties
     ) -> Vector:
-        """Under bounds alone, the free minimiser's nearest point often has nearly the right support."""
+        """Under bounds alone, the free minimiser's projection often has the right support."""
         gram, shape = self._gram, losses.gradients.shape
         free = -losses.gradients @ gram.inverse
         x = terms.project(free.reshape(-1, terms.size)).reshape(shape)

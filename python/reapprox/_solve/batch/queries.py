@@ -26,19 +26,22 @@ def blocks(batch: Batch) -> list[Indices]:
 
 
 def objective(batch: Batch, point: Solution) -> float:
+    return float(objectives(batch, point).sum())
+
+
+def objectives(batch: Batch, point: Solution) -> Vector:
     rows = batch.rows.at_hand()
     if rows is None or batch.penalties.first.blocks is not None:
-        return sum(form.objective_at(own) for form, own in _each(batch, point))
-    total = 0.0
+        return np.array([form.objective_at(own) for form, own in _each(batch, point)])
+    found = np.empty(batch.size)
     for numbers in blocks(batch):
         block = Block(rows, batch.penalties, numbers)
         points = block.coordinates(point.x.T[numbers], np.asarray(point.intercept)[numbers])
-        if ((points < block.term("lower")) | (points > block.term("upper"))).any():
-            return math.inf
+        is_outside = ((points < block.term("lower")) | (points > block.term("upper"))).any(axis=1)
         predictions = _core.predictions_of(block.matrix, points)
         losses = block.losses.terms(predictions, np.zeros(predictions.shape))[: numbers.size]
-        total += float(losses.sum() + block.penalties.values(points).sum())
-    return total
+        found[numbers] = np.where(is_outside, math.inf, losses + block.penalties.values(points))
+    return found
 
 
 def gap(batch: Batch, point: Solution) -> float:

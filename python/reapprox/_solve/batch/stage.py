@@ -1,5 +1,6 @@
 """What the driver of a batch asks of each way to solve its problems."""
 
+import sys
 from abc import ABC, abstractmethod
 from time import perf_counter
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from reapprox import _core
 from reapprox._checks import Indices, Vector
 from reapprox._solve.batch.answers import Answers, Found
 from reapprox._solve.options import Options
+from reapprox._tuning import tuning
 
 
 class Appetite(NamedTuple):
@@ -18,6 +20,12 @@ class Appetite(NamedTuple):
     block: int  # the most problems of one call
     cost: float  # of one problem, roughly
     workers: int  # the most calls at once
+
+
+def for_products(entries: int, cost: float) -> Appetite:
+    """For a stage whose work is block products. A problem has so many entries in each table."""
+    block = min(tuning().block_entries / entries, tuning().block_cost / cost)
+    return Appetite(int(max(block, tuning().least_block)), cost, sys.maxsize)
 
 
 class Limits(NamedTuple):
