@@ -81,7 +81,7 @@ class DualVector:
         matrix = self._smooth.matrix.take(columns)
         curvatures = np.ones(self.u.size) if self.curvatures is None else self.curvatures
         sinking = matrix.dot(np.exp(np.linspace(0, 1, columns.size))) != 0  # no entries cancel
-        if (loss := self._smooth.loss).has_classes and loss.rows.width > 1:
+        if (loss := self._smooth.loss).rows.has_rival_classes:
             # The entry of a row's own class is minus the sum of the others.
             is_own = (sinking & (loss.sides == 0)).reshape(loss.rows.width, -1)
             sinking |= np.tile(is_own.any(axis=0), loss.rows.width)

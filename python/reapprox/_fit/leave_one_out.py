@@ -116,7 +116,7 @@ class LeaveOneOut:
 
     @property
     def _has_rough_changes(self) -> bool:
-        """Whether it pays to find in single precision how the residuals change with the strength."""
+        """Whether it pays to find the changes between strengths in single precision."""
         products = self._U.size * self._task.outputs
         return not self._is_orthonormal and products >= tuning().rough_changes
 

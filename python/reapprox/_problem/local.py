@@ -140,7 +140,7 @@ class LocalSmooth(Smooth):
     def margins(self, predictions: Vector) -> Vector:
         """What the loss depends on, signed so that it falls along its `sides`."""
         rows = self.loss.rows
-        if rows.width == 1:
+        if not rows.has_rival_classes:
             return np.where(self.loss.sides < 0, -predictions, predictions)
         by_class = predictions.reshape(rows.width, -1)
         return np.ravel(by_class[rows.classes, np.arange(rows.height)] - by_class)
@@ -148,7 +148,9 @@ class LocalSmooth(Smooth):
     def separates(self, direction: Vector, predictions: Vector | None = None) -> bool:
         rows, has_side = self.loss.rows, self.loss.sides != 0
         predictions = self.predict(direction) if predictions is None else predictions
-        has_margin = rows.counted() if rows.width == 1 else has_side  # a row's own class has none
+        has_margin = (
+            has_side if rows.has_rival_classes else rows.counted()
+        )  # a row's own class has none
         return bool((((self.margins(predictions) > 0) & has_side) | ~has_margin).all())
 
     def _own_columns(self, whole: _core.Matrix) -> _core.Matrix:

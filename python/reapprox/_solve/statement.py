@@ -16,6 +16,7 @@ from reapprox._problem.losses.tables import (
     is_table,
     offset_of_each,
 )
+from reapprox._problem.losses.tied import tied
 from reapprox._problem.matrices import storage
 from reapprox._problem.penalties.interface import StatedPenalty, terms_of, terms_on, ties_targets
 from reapprox._problem.primal import MatrixForm, Primal
@@ -44,7 +45,7 @@ class Given(NamedTuple):
                 raise ValueError(
                     "a GroupPenalty ties the targets into one problem, which has one weight a row"
                 )
-            given, count = given._replace(loss=self.loss.tied()), 1
+            given, count = given._replace(loss=tied(self.loss, is_lazy(self.A))), 1
         return given.on_dask(count) if is_lazy(self.A) else given.in_memory(count)
 
     def of_rows(self) -> dict[str, Any]:

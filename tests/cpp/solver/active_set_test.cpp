@@ -8,7 +8,7 @@ using namespace testing;
 namespace {
 
 /// With more columns than rows the Hessian is singular.
-void meets_the_optimality_conditions(Index m, Index n, ElasticBox penalty) {
+void meets_the_optimality_conditions(Index m, Index n, ElasticBox penalty, bool is_restarted) {
   const RandomMatrix<> matrix(m, n, 1.0);
   Vector hessian;
   for (Index i = 0; i < n; ++i) {
@@ -21,6 +21,12 @@ void meets_the_optimality_conditions(Index m, Index n, ElasticBox penalty) {
   ActiveSet solver({n, hessian.data(), origin.data(), first_gradient.data()},
                    std::vector<ElasticBox>(n, penalty), Vector(n, 1e-12), origin, {}, {0, nullptr});
   CHECK(solver.advance(20 * n, 1e-24));
+  if (is_restarted) {  // from a point that is outside the bounds, and has a large support
+    const Vector start = random_vector(n, 3), damping(n, 1e-12);
+    solver.restart({n, hessian.data(), origin.data(), first_gradient.data()},
+                   [=](Index /*i*/) { return penalty; }, damping.data(), start.data());
+    CHECK(solver.advance(20 * n, 1e-24));
+  }
 
   Vector residual = matrix.dot(solver.point());
   for (Index j = 0; j < m; ++j) residual[j] += shift[j];
@@ -33,7 +39,9 @@ void meets_the_optimality_conditions(Index m, Index n, ElasticBox penalty) {
 int main() {
   for (const ElasticBox penalty :
        {ElasticBox{0.01, 0}, ElasticBox{0.1, 0.3, -0.05, 0.1}, ElasticBox{0, 0, 0, infinity}}) {
-    meets_the_optimality_conditions(60, 25, penalty);
-    meets_the_optimality_conditions(20, 70, penalty);
+    for (const bool is_restarted : {false, true}) {
+      meets_the_optimality_conditions(60, 25, penalty, is_restarted);
+      meets_the_optimality_conditions(20, 70, penalty, is_restarted);
+    }
   }
 }

@@ -126,9 +126,10 @@ class ClassMatrix final : public Matrix {
     return std::visit([&](const auto& function) { return form_of(function); }, f);
   }
 
-  /// Only the targets of a squared loss ask for it.
+  /// Only tied targets ask for it. One copy serves them if they have the same curvatures.
   [[nodiscard]] std::optional<AnyForm> packed(const Packing& model,
                                               const Placing& /*placing*/) const override {
+    if (!are_alike(model.curvatures)) return std::nullopt;
     if (shares_gram()) return form_on_gram(model.curvatures, model.origin, model.gradient);
     return distinct().matrix->packed(model, {classes_, distinct().places, classes()});
   }
@@ -288,6 +289,11 @@ class ClassMatrix final : public Matrix {
     return shared_work(distinct().matrix->shape().cols) <= shape_.work;
   }
 
+  /// Whether all the classes of each row have the same weight.
+  [[nodiscard]] bool are_alike(Span weights) const {
+    return weights.empty() || std::equal(weights.begin() + rows(), weights.end(), weights.begin());
+  }
+
   /// The multinomial loss itself, which needs every coordinate.
   template <class Function>
   [[nodiscard]] AnyForm form_of(const Function& f) const {
@@ -300,10 +306,12 @@ class ClassMatrix final : public Matrix {
     return layout().sources->form(f);
   }
 
-  /// The classes are then the targets of a squared loss, which all have the same weights.
+  /// The classes are then tied targets.
   [[nodiscard]] AnyForm form_of(const RowSum<QuadraticLoss>& f) const {
     const Span weights(f.loss.curvatures, f.loss.curvatures != nullptr ? shape_.rows : 0);
-    if (shares_gram()) return form_on_gram(weights, f.origin, tdot({f.state, shape_.rows}).data());
+    if (shares_gram() && are_alike(weights)) {
+      return form_on_gram(weights, f.origin, tdot({f.state, shape_.rows}).data());
+    }
     const auto all = std::make_shared<Vector>(weights_or_ones(weights, shape_.rows));
     return form_of(ClassQuadratic{all->data(), nullptr, f.origin, f.state}).owning(all);
   }

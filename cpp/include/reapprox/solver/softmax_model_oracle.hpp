@@ -16,7 +16,7 @@ struct SoftmaxModelForm {
   Index classes;
   const Index* class_of;  ///< the class of each coordinate
   const double* curvatures;
-  const double* b;  ///< null for the targets of a squared loss, which share their curvatures
+  const double* b;  ///< null for tied targets, whose Hessian is only that diagonal
   const double* origin;
   const double* derivatives;  ///< of the loss, at the origin
 
@@ -66,7 +66,7 @@ class SoftmaxModelOracle {
       for_each_entry(columns_.at(part, i), columns_.rows(part),
                      [move, first = form_.class_of[i] * rows_, weights = form_.curvatures,
                       derivatives = derivatives_.view()](Index j, double a) {
-                       derivatives.add(first + j, move, a * weights[j]);
+                       derivatives.add(first + j, move, a * weights[first + j]);
                      });
       return;
     }

@@ -148,7 +148,9 @@ def _is_proved(
     form: Primal, columns: Indices, direction: Vector, suspects: Placed[_Suspects], gram: Vector
 ) -> bool:
     """Whether its terms cancel on the other rows, whose Gram matrix is given, and not on these."""
-    if form.width > 1:  # a shift of all the classes has large terms, and changes no margin
+    if (
+        form.loss.rows.has_rival_classes
+    ):  # a shift of all the classes has large terms, and changes no margin
         by_class = direction.reshape(-1, form.width)
         direction = np.ravel(by_class - by_class.mean(axis=1, keepdims=True))
     sizes = np.abs(direction) * form.smooth.norms[columns]

@@ -122,13 +122,6 @@ class RowLoss(ABC):
         part.lazy_rows, part.rows = None, stack
         return part
 
-    def tied(self) -> "RowLoss":
-        """One loss with a prediction for each column of its targets, which groups may span."""
-        raise ValueError(
-            f"a GroupPenalty ties the targets into one problem, which {self.name} cannot state; "
-            "use Squared or a Penalty, or solve for each target in turn"
-        )
-
     def fold_classes(self) -> Vector | None:
         """What random folds share out evenly."""
         return self.rows.targets if self.has_classes else None

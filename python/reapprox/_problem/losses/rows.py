@@ -26,6 +26,11 @@ class Rows:
     def height(self) -> int:
         return len(self.targets)
 
+    @property
+    def has_rival_classes(self) -> bool:
+        """Whether a row's predictions are of classes, which only their differences tell apart."""
+        return self.has_classes and self.width > 1
+
     @cached_property
     def total_weight(self) -> float:
         return float(self.height if self.weights is None else self.weights.sum())

@@ -1,7 +1,5 @@
 """The squared loss."""
 
-import copy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +8,7 @@ from numpy.typing import ArrayLike
 from reapprox import _checks, _core
 from reapprox._checks import Vector
 from reapprox._problem.losses.regression import ResidualLoss
+from reapprox._problem.losses.rows import Rows
 from reapprox._problem.losses.stated import OF_MEANS, BuiltInLoss, Entry
 
 
@@ -28,11 +27,12 @@ class SquaredLoss(ResidualLoss):
     name = "Squared"
     is_quadratic = is_parabolic = True
 
-    def tied(self) -> Self:
-        assert self.lazy_rows is not None
-        other = copy.copy(self)
-        other.rows = replace(self.rows, width=self.lazy_rows[0].shape[1])
-        return other
+    @classmethod
+    def of_width(cls, lazy_rows: tuple[Any, Any], width: int) -> Self:
+        """With a prediction for each of several targets, which are already checked or on Dask."""
+        loss = cls(np.zeros(1), None)
+        loss.lazy_rows, loss.rows = lazy_rows, Rows(np.empty(0), width=width)
+        return loss
 
     def make_core(self) -> _core.Loss:
         rows = self.rows
