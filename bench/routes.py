@@ -34,9 +34,11 @@ ROUTES: dict[str, dict[str, float]] = {
     "a dual point corrected on a sample": {"sample_share": 1},
     "one Gram matrix for a batch": {"least_by_gram": inf},
     "one factorisation of the rows' Gram matrix for a batch": {"least_by_kernel": inf},
+    "one factorisation for a batch without a penalty": {"least_unpenalised": inf},
     "a batch's rounds side by side": {"least_in_lockstep": inf},
     "a batch's duals in vector lanes": {"least_in_lanes": inf},
     "a batch's path solved together": {"least_together": inf, "least_ridges_together": inf},
+    "leaving rows out by changes in single precision": {"rough_changes": inf},
 }
 
 

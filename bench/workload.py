@@ -93,6 +93,12 @@ def _against_the_rest(A: Any, y: np.ndarray) -> list[float]:
     return estimators.LinearSVC(C=0.1).fit(A, y).intercept_.tolist()
 
 
+def _leave_rows_out(A: Any, count: int) -> Job:
+    targets, alphas = _targets(A, count), np.geomspace(0.1, 1e4, 15)
+    ridge = estimators.RidgeCV(alphas, alpha_per_target=True)
+    return lambda: ridge.fit(A, targets).best_score_.tolist()
+
+
 def _problem(A: Any, loss: Any, share: float = 0.0, l2: float = 0.0, **options: Any) -> Any:
     """With l1 as a share of the least that gives all zeros."""
     l1 = share and share * ra.Problem(A, loss, ra.Penalty(l1=1), **options).l1_max()
@@ -150,6 +156,8 @@ def _batches() -> dict[str, Job]:
         "ridge, table": batch(table, 3_000, l2=1),
         "ridge, genes": batch(genes, 600, l2=10),
         "ridge, notes": batch(notes, 200, l2=0.01),
+        "least squares, genes": batch(genes, 100),
+        "least squares, repeated columns": batch(np.hstack([table, table[:, :5]]), 300),
         "l1 logistic, tags": partial(ra.Problem, words, ra.Logistic(tags), ra.Penalty(l1=1)),
         "Lasso, subsamples": partial(ra.Problem, genes, subsampled, ra.Penalty(l1=12), **fitted),
         "l1 logistic, small": partial(ra.Problem, atoms, ra.Logistic(signs), ra.Penalty(l1=3)),
@@ -260,5 +268,7 @@ def jobs() -> dict[str, Job]:
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),
         "folds, Lasso, tall": partial(_validate, paths["path, Lasso, tall"]),
+        "RidgeCV, square": _leave_rows_out(data.correlated(1_000, 600, 0.5)[0], 500),
+        "RidgeCV, tall": _leave_rows_out(data.correlated(5_000, 300, 0.8)[0], 200),
         "against the rest, census": partial(_against_the_rest, census, _classes(census, 8)),
     }

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from reapprox._messages import BadEntry
 
@@ -34,6 +35,8 @@ def real_array(name: str, values: Any) -> NDArray[Any]:
         return values
     if _has_masked_entries(values):
         raise ValueError(f"{name} has masked entries; fill them in or drop their rows")
+    if sparse.issparse(values):
+        raise ValueError(f"{name} must be dense; convert it with `.toarray()`")
     try:
         array = np.asarray(values)
         if array.dtype == object and not any(isinstance(v, str | bytes) for v in array.flat):

@@ -87,6 +87,7 @@ class Tuning:
     least_ridges_together: float = 1.0  # likewise, if they share the rows' Gram matrix
     least_by_gram: float = 1.0  # problems, from which a batch may share the columns' Gram matrix
     least_by_kernel: float = 1.0  # or that of the rows
+    least_unpenalised: float = 1.0  # or a factorisation of dependent columns or of the rows
     least_in_lockstep: float = 1.0  # or take its rounds side by side
     least_in_lanes: float = 4.0  # or have its duals in vector lanes
     # The work up to which non-smooth losses do so. Beyond it a working set of rows gains more.

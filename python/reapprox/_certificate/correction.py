@@ -187,7 +187,8 @@ class Correction:
             return float(self._slack @ np.abs(self._way)) if self._polished_steps else 0.0
 
     def _move(self, columns: Indices, step: Vector) -> None:
-        self._way[self._columns.searchsorted(columns)] += step
+        with np.errstate(over="ignore"):  # an infinite way leaves infinite doubt
+            self._way[self._columns.searchsorted(columns)] += step
         self.dual, self.has_moved = self.dual.then(methodcaller("moved", columns, step)), True
 
     def _error(self) -> float:

@@ -20,6 +20,7 @@ _SETTLED_ULPS = 500
 LEAST_OBJECTIVE = 1e-250  # below which the squares that steer a solve may have underflowed
 
 
+@np.errstate(over="ignore")
 def negligible(form: Primal, x: Vector) -> float:
     """An objective above this is no exact fit at x. It takes no pass over the rows."""
     loss, terms = form.loss, form.smooth.norms * x
@@ -39,10 +40,13 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
     if form.loss.has_classes and form.has_link and objective == at.value:
         return not form.smooth.placed(at).total(_count_uncertain)
     total, typical = form.smooth.placed(at).total(partial(_sizes, form.has_link))
+    if not total < math.inf:
+        return False
     size = total if has_settled else typical
     if not form.loss.is_smooth:
         return bool(objective <= _EXACT_ULPS * EPS * size)
-    if objective > EPS * total:  # its terms are large only because they cancel
+    # Beyond this, its terms are large only because they cancel.
+    if objective > EPS * typical + (_SETTLED_ULPS * EPS) ** 2 * total:
         return False
     if has_settled and (support := at.x.nonzero()[0]).size:
         size += float(form.smooth.model(at, support).hessian.diagonal @ at.x[support] ** 2) / 2
@@ -50,12 +54,14 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
     return bool(is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size))
 
 
-def is_settled_exact(objectives: Vector, totals: Vector, terms: Vector) -> Mask:
-    """The same for many squared losses that a further step has not lowered.
+def are_exact(objectives: Vector, totals: Vector, terms: Vector, count: int) -> Mask:
+    """The same for many squared losses, whose predictions are sums of `count` terms.
 
     `totals` is half the squared norm of each one's predictions, and `terms` that of their terms.
     """
-    return objectives <= np.minimum(EPS * totals, (_SETTLED_ULPS * EPS) ** 2 * (totals + terms))
+    ulps = min(_EXACT_ULPS + math.sqrt(count), _SETTLED_ULPS)
+    allowed = np.minimum(EPS * totals, (ulps * EPS) ** 2 * (totals + terms))
+    return (objectives <= allowed) & (totals + terms < math.inf)
 
 
 def _count_uncertain(at: Evaluation) -> int:
@@ -64,6 +70,7 @@ def _count_uncertain(at: Evaluation) -> int:
     return int(np.count_nonzero(np.abs(at.rows.derivative) > least))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _sizes(has_link: bool, at: Evaluation) -> Vector:
     """The loss that an error as large as each prediction would leave: in all, and typically."""
     loss, predictions = at.smooth.loss, at.rows.predictions

@@ -14,7 +14,7 @@ from reapprox._problem.batch.gram import Quadratics, SharedGram
 from reapprox._problem.batch.kernel import SharedKernel
 from reapprox._vectors import positive
 
-_LEAST_CONVEXITY = 1e-9  # below which a Gram matrix leaves the coefficients few digits
+LEAST_CONVEXITY = 1e-9  # below which a Gram matrix leaves the coefficients few digits
 _BLUR = 0.01  # of the wanted gap, by which an objective may be off
 
 
@@ -43,7 +43,7 @@ def certify(
     gaps = gaps + (1 - scales) ** 2 * (values + blur)
 
     # The slopes after the Newton step that cancels the violations v, whose gap is v' G^-1 v / 2.
-    if not (gaps <= ample).all() and gram.convexity >= _LEAST_CONVEXITY:
+    if not (gaps <= ample).all() and gram.convexity >= LEAST_CONVEXITY:
         errors = sum(penalties.errors(x, end, positive(gram.norms**2)) for end in ends)
         gaps = np.fmin(gaps, errors / (2 * gram.convexity))
 

@@ -159,12 +159,13 @@ def stages(
         return
     rows, ridges = batch.rows.at_hand(), _ridges_of_coefficients(batch)
     solves = 1 if memory is None else tuning().solves_of_a_path
-    if _shares_kernel(batch, solves):
+    factorises = _is_unpenalised(batch) and batch.size >= tuning().least_unpenalised
+    if (factorises or ridges is not None) and _shares_kernel(batch, solves):
         yield ByInterpolation(rows) if ridges is None else ByKernel(rows, ridges)
         return
     if shares_gram := _shares_gram(batch, solves):
         yield ByGram(batch, memory)
-    if rows is not None and shares_gram and _is_unpenalised(batch):
+    if rows is not None and shares_gram and factorises:
         yield ByProjection(rows, batch)
     elif rows is not None:
         yield from _iterations(rows, batch, ridges, options.polishes, is_cold)
@@ -203,7 +204,7 @@ def _shares_gram(batch: Batch, solves: int) -> bool:
 
 
 def _shares_kernel(batch: Batch, solves: int) -> bool:
-    """The same for that of the rows, if they are fewer and the penalty is l2 or none."""
+    """The same for that of the rows, if they are fewer."""
     rows, costs = batch.rows, tuning().core
     matrix, m = rows.prepared.smooth.matrix, rows.height
     if not (
@@ -213,8 +214,7 @@ def _shares_kernel(batch: Batch, solves: int) -> bool:
     if batch.size < tuning().least_by_kernel:
         return False
     product = costs.cached_pair if matrix.is_sparse else costs.blas_product / costs.dense_entry
-    has_form = _is_unpenalised(batch) or _ridges_of_coefficients(batch) is not None
-    return has_form and _repays(product * m * matrix.work, m, batch, solves)
+    return _repays(product * m * matrix.work, m, batch, solves)
 
 
 def _repays(price: float, order: int, batch: Batch, solves: int) -> bool:

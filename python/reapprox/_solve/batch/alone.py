@@ -5,12 +5,15 @@ from time import perf_counter
 
 import numpy as np
 
-from reapprox._checks import Indices
+from reapprox._checks import Indices, Vector
 from reapprox._problem.batch.batch import Batch, naming
+from reapprox._problem.formulation import Solution
 from reapprox._solve.batch.answers import Answers, Found
 from reapprox._solve.batch.stage import Limits, Stage
 from reapprox._solve.driver import solved_from
 from reapprox._solve.methods.run import Method
+
+_AT_REST = ("converged", "stalled")
 
 
 class Alone(Stage):
@@ -23,18 +26,28 @@ class Alone(Stage):
         return None
 
     def solve(self, numbers: Indices, answers: Answers, limits: Limits) -> Found:
-        number, options = numbers.item(), limits.options
+        """Unless a gap proves it, no answer may depend on the start that a stage has left."""
+        number = numbers.item()
+        found = self._from(answers.start(number), number, answers.counts[:, numbers], limits)
+        is_proven = found.gaps <= limits.options.tol * found.objectives + limits.options.atol
+        if is_proven or found.status not in _AT_REST or not answers.has_moved(number):
+            return found
+        spent = answers.counts[:, numbers] + found.counts
+        afresh = self._from(answers.given(number), number, spent, limits)
+        if afresh.status not in _AT_REST and found.objectives < afresh.objectives:
+            afresh = found._replace(status=afresh.status, cause=afresh.cause, counts=afresh.counts)
+        return afresh._replace(counts=found.counts + afresh.counts)
+
+    def _from(self, start: Solution | None, number: int, spent: Vector, limits: Limits) -> Found:
         options = replace(
-            options,
-            max_epochs=max(options.max_epochs - answers.epochs.item(number), 0.0),
-            max_rounds=max(options.max_rounds - answers.rounds.item(number), 0.0),
+            limits.options,
+            max_epochs=max(limits.options.max_epochs - spent.item(2), 0.0),
+            max_rounds=max(limits.options.max_rounds - spent.item(0), 0.0),
             max_time=max(limits.deadline - perf_counter(), 0.0),
         )
         form = self._batch.problem(number)
         with naming(number):
-            result, rounds, cause, _ = solved_from(
-                form, answers.start(number), self._method, options
-            )
+            result, rounds, cause, _ = solved_from(form, start, self._method, options)
         intercepts, objectives, gaps = np.array(
             [[result.intercept], [result.objective], [result.gap]]
         )

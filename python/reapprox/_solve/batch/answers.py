@@ -36,12 +36,12 @@ class Answers:
         self.x = np.zeros((count, columns))
         self.intercepts = np.full(count, np.nan)  # until they are known
         self.duals: dict[int, Any] = {}  # of those that are open, and on request of all
+        self._guess = guess
         if guess is not None:
             self.x[:] = guess.x.T
             self.intercepts[:] = np.nan if guess.intercept is None else guess.intercept
             if isinstance(guess.dual, np.ndarray) and guess.dual.shape[1:] == (count,):
                 self.duals.update(enumerate(guess.dual.T))
-        self.has_start = np.full(count, guess is not None)
         self.objectives, self.gaps = np.full((2, count), np.inf)
         self.counts = np.zeros((3, count))
         self.rounds, self.iterations, self.epochs = self.counts
@@ -53,8 +53,20 @@ class Answers:
     def open(self) -> Indices:
         return np.flatnonzero(self.statuses == _OPEN)
 
+    def has_moved(self, number: int) -> bool:
+        return bool(self.objectives[number] < np.inf)
+
+    def given(self, number: int) -> Solution | None:
+        """The caller's start."""
+        if (guess := self._guess) is None:
+            return None
+        intercepts = np.asarray(np.nan if guess.intercept is None else guess.intercept)
+        intercept = np.broadcast_to(intercepts, len(self.x)).item(number)
+        x = np.broadcast_to(guess.x.T, self.x.shape)[number].copy()
+        return Solution(x, None if np.isnan(intercept) else intercept)
+
     def start(self, number: int) -> Solution | None:
-        if not self.has_start[number]:
+        if self._guess is None and not self.has_moved(number):
             return None
         intercept = self.intercepts.item(number)
         known = None if np.isnan(intercept) else intercept
@@ -73,7 +85,7 @@ class Answers:
         self.x[own] = np.add(found.x, 0.0, out=found.x)[some]  # without negative zeros
         self.intercepts[own] = found.intercepts[some]
         self.objectives[own], self.gaps[own] = found.objectives[some], found.gaps[some]
-        self.statuses[numbers], self.has_start[own] = np.where(is_sound, statuses, _OPEN), True
+        self.statuses[numbers] = np.where(is_sound, statuses, _OPEN)
         self.is_shortest[own] = found.is_shortest
         if found.cause:
             self.causes[numbers.item()] = found.cause

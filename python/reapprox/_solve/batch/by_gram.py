@@ -79,7 +79,9 @@ class ByGram(Stage):
         totals = (
             (x @ gram.matrix * x).sum(axis=1) + gram.weight * (constants + x @ gram.means) ** 2
         ) / 2
-        is_exact = exact_fit.is_settled_exact(better.objectives, totals, x**2 @ gram.norms**2 / 2)
+        terms = x**2 @ gram.norms**2 / 2
+        is_exact = exact_fit.are_exact(better.objectives, totals, terms, x.shape[1])
+        is_exact &= gram.convexity >= on_gram.LEAST_CONVEXITY  # or the step may have got nowhere
         found.gaps[places] = np.where(is_exact, better.objectives, better.gaps)
         np.asarray(found.is_exact)[places] = is_exact
 

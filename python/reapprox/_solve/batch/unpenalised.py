@@ -78,17 +78,15 @@ class ByInterpolation(Stage):
         squares = self._rows.smooth.squares[: matrix.shape[0]]
         x, misses = np.zeros((numbers.size, matrix.shape[0])), targets
         with np.errstate(all="ignore"):  # what overflows is refused when it is solved alone
-            totals = (targets**2 @ kernel.weights + kernel.weights.sum() * means**2) / 2
+            totals = targets**2 @ kernel.weights / 2
             for _ in range(_MOST_REFINEMENTS):
                 x += _core.predictions_of(matrix, kernel.duals(misses, np.zeros(1)))
                 misses, constants = kernel.centred(targets - _core.gradients_of(matrix, x))
                 objectives = misses**2 @ kernel.weights / 2
-                is_exact = exact_fit.is_settled_exact(objectives, totals, x**2 @ squares / 2)
+                is_exact = exact_fit.are_exact(objectives, totals, x**2 @ squares / 2, x.shape[1])
                 if is_exact.all():
                     break
-        is_exact &= (totals < math.inf) & (
-            (totals > exact_fit.LEAST_OBJECTIVE) | ~targets.any(axis=1)
-        )
+        is_exact &= (totals > exact_fit.LEAST_OBJECTIVE) | ~targets.any(axis=1)
         objectives, intercepts = (
             np.where(is_exact, objectives, math.inf),
             means + constants - x @ kernel.shifts,

@@ -1,0 +1,56 @@
+"""Where rounding defeats the shared work, a problem ends no worse than it does alone."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import reapprox as ra
+
+
+def noisy(rows, columns):
+    rng = np.random.default_rng(1)
+    matrix = rng.normal(size=(rows, columns))
+    return matrix, matrix @ rng.normal(size=(columns, 4)) + rng.normal(size=(rows, 4))
+
+
+def assert_no_worse_than_alone(matrix, table, penalty=None, **settings):
+    result = ra.solve(ra.Problem(matrix, ra.Squared(table), penalty, **settings))
+    for objective, y in zip(result.objectives, table.T, strict=True):
+        alone = ra.solve(ra.Problem(matrix, ra.Squared(y), penalty, **settings))
+        assert objective <= alone.objective * (1 + 1e-4)
+    return result
+
+
+@pytest.mark.filterwarnings("ignore:the solve did not converge")
+@pytest.mark.parametrize("terms", [{}, {"l1": 1}, {"lower": 0}])
+def test_one_huge_row_does_not_excuse_the_others(terms, tune):
+    tune(kept_duals=0)
+    matrix, table = noisy(50, 6)
+    matrix[0, :2] = table[0] = 1e14
+    assert_no_worse_than_alone(matrix, table, ra.Penalty(**terms))
+
+
+def test_a_start_that_stalls_is_given_up():
+    matrix, table = noisy(50, 6)
+    matrix[0, :2] = table[0] = 1e11
+    assert assert_no_worse_than_alone(matrix, table).converged
+
+
+def test_a_huge_mean_does_not_make_a_fit_exact():
+    matrix, table = noisy(10, 30)
+    matrix[-1], table = matrix[0], table + 1e14
+    result = ra.solve(ra.Problem(matrix, ra.Squared(table), intercept=True))
+    assert result.objectives == pytest.approx((table[0] - table[-1]) ** 2 / 4, abs=0.01)
+
+
+@pytest.mark.parametrize("loss", [ra.Logistic, ra.Hinge])
+def test_predictions_whose_squares_overflow_are_no_exact_fit(loss):
+    matrix, table = noisy(40, 5)
+    problem = ra.Problem(matrix, loss(np.sign(table[::-1, 0])), ra.Penalty(l1=1))
+    with pytest.warns(ra.ConvergenceWarning):
+        assert not ra.solve(problem, x0=np.full(5, 1e160)).converged
+
+
+def test_sparse_targets_are_refused_by_name():
+    with pytest.raises(ValueError, match="b must be dense"):
+        ra.Squared(sparse.csr_array(np.eye(3)))
