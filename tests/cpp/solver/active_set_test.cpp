@@ -23,8 +23,9 @@ void meets_the_optimality_conditions(Index m, Index n, ElasticBox penalty, bool 
   CHECK(solver.advance(20 * n, 1e-24));
   if (is_restarted) {  // from a point that is outside the bounds, and has a large support
     const Vector start = random_vector(n, 3), damping(n, 1e-12);
-    solver.restart({n, hessian.data(), origin.data(), first_gradient.data()},
-                   [=](Index /*i*/) { return penalty; }, damping.data(), start.data());
+    solver.restart(
+        {n, hessian.data(), origin.data(), first_gradient.data()},
+        [=](Index /*i*/) { return penalty; }, damping.data(), start.data());
     CHECK(solver.advance(20 * n, 1e-24));
   }
 

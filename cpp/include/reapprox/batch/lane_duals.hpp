@@ -6,7 +6,7 @@
 // have the Hessian B B' for B = A / sqrt(r). An intercept is the multiplier of sum_j u_j = 0.
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -41,7 +41,7 @@ class LaneDuals final : public BlockRun {
                       : 0) {
     for (Index k = 0; k < length(units); ++k) {
       Lane lane{k,          losses.each[k],        centres.piece(k, m_), units[k],
-                Vector(m_), Vector(m_, -infinity), Vector(m_, infinity)};
+                Vector(m_), Vector(m_, -infinity), Vector(m_, infinity), Vector()};
       for_each_piece_of_domain(*lane.loss, [&](Range some, const double* low, const double* high) {
         std::copy_n(low, some.size(), lane.lower.begin() + some.begin);
         std::copy_n(high, some.size(), lane.upper.begin() + some.begin);
@@ -69,7 +69,7 @@ class LaneDuals final : public BlockRun {
     Span centres;
     double unit;
     Vector u, lower, upper;
-    Vector slopes{};  // of the dual's smooth part, at the period's origin
+    Vector slopes;    // of the dual's smooth part, at the period's origin
     double fall = 1;  // of the squared steps, that ends its period
     double first_steps = 0, least_gap = infinity, last_gain = 0;
   };
@@ -78,7 +78,9 @@ class LaneDuals final : public BlockRun {
   double* point_of(const Lane& lane) { return outcome().x.data() + lane.number * n_; }
 
   /// The coupling's slope.
-  [[nodiscard]] double pull(const Lane& lane) const { return coupling_ * total(lane.u) / lane.unit; }
+  [[nodiscard]] double pull(const Lane& lane) const {
+    return coupling_ * total(lane.u) / lane.unit;
+  }
 
   /// Tells whether the period is over.
   bool take_epoch() {
@@ -123,7 +125,8 @@ class LaneDuals final : public BlockRun {
       lanes_.clear();
       return;
     }
-    period_.emplace(shared_.rows, std::move(rows), shared_.tube, coupling_, ++budget_.seed);
+    period_ = std::make_unique<LanePeriod>(shared_.rows, std::move(rows), shared_.tube, coupling_,
+                                           ++budget_.seed);
     period_epochs_ = 0;
   }
 
@@ -165,8 +168,8 @@ class LaneDuals final : public BlockRun {
     outcome().epochs[lane.number] = std::min(epochs(), budget_.epochs);
     if (gap < lane.least_gap / 2)
       std::tie(lane.least_gap, lane.last_gain) = std::pair(gap, epochs());
-    lane.slopes = generated(m_, [c = lane.centres.data(), p = predictions.data(), shift = pull(lane)](
-                                    Index j) { return c[j] - p[j] + shift; });
+    lane.slopes = generated(m_, [c = lane.centres.data(), p = predictions.data(),
+                                 shift = pull(lane)](Index j) { return c[j] - p[j] + shift; });
     // The gap of a smooth loss falls with the squared steps, and any other with their root.
     lane.fall = std::min(tuning().restart_factor, std::pow(shortfall, shared_.is_smooth ? 1 : 2));
     return shortfall > 1 && shortfall < infinity && rounds_ < budget_.rounds &&
@@ -206,7 +209,7 @@ class LaneDuals final : public BlockRun {
   Index m_, n_;
   double coupling_;
   std::vector<Lane> lanes_;
-  std::optional<LanePeriod> period_;
+  std::unique_ptr<LanePeriod> period_;
   double period_epochs_ = 0, rounds_ = 0, iterations_ = 0;
 };
 
