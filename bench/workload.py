@@ -156,7 +156,7 @@ def _batches() -> dict[str, Job]:
         "ridge, table": batch(table, 3_000, l2=1),
         "ridge, genes": batch(genes, 600, l2=10),
         "ridge, notes": batch(notes, 200, l2=0.01),
-        "least squares, genes": batch(genes, 100),
+        "least squares, genes": batch(genes[:, :400], 30),
         "least squares, repeated columns": batch(np.hstack([table, table[:, :5]]), 300),
         "l1 logistic, tags": partial(ra.Problem, words, ra.Logistic(tags), ra.Penalty(l1=1)),
         "Lasso, subsamples": partial(ra.Problem, genes, subsampled, ra.Penalty(l1=12), **fitted),
@@ -268,7 +268,7 @@ def jobs() -> dict[str, Job]:
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),
         "folds, Lasso, tall": partial(_validate, paths["path, Lasso, tall"]),
-        "RidgeCV, square": _leave_rows_out(data.correlated(1_000, 600, 0.5)[0], 500),
+        "RidgeCV, square": _leave_rows_out(data.correlated(1_000, 500, 0.5)[0], 2_000),
         "RidgeCV, tall": _leave_rows_out(data.correlated(5_000, 300, 0.8)[0], 200),
         "against the rest, census": partial(_against_the_rest, census, _classes(census, 8)),
     }

@@ -47,6 +47,9 @@ class PrimalCertifier(Certifier):
         if self._separates(at):
             return Certificate(at, objective, objective, is_separated=True)
         if self._gaps.unpenalised.size > self._allowance.free_order:
+            is_quadratic = self._form.smooth.is_quadratic
+            if is_quadratic and exact_fit.is_exact(self._form, at, objective, objective, False):
+                return Certificate(at, objective, objective, is_exact_fit=True)  # by the dual 0
             # Far from the optimum, a tight first gap could cost as much as the whole solve.
             self._allowance.open(not self.is_premature(at), self._last_objective < math.inf)
         else:

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import reapprox as ra
+from reapprox._certificate.correction import Correction
 
 
 def noisy(rows, columns):
@@ -54,3 +55,11 @@ def test_predictions_whose_squares_overflow_are_no_exact_fit(loss):
 def test_sparse_targets_are_refused_by_name():
     with pytest.raises(ValueError, match="b must be dense"):
         ra.Squared(sparse.csr_array(np.eye(3)))
+
+
+def test_an_exact_fit_on_many_free_columns_needs_no_corrected_dual_point(monkeypatch):
+    monkeypatch.delattr(Correction, "_factorise")
+    matrix, table = noisy(40, 1500)
+    result = ra.solve(ra.Problem(matrix, ra.Squared(table[:, 0])))
+    assert result.converged
+    np.testing.assert_allclose(matrix @ result.x, table[:, 0], atol=1e-11)
