@@ -58,8 +58,12 @@ def test_sparse_targets_are_refused_by_name():
 
 
 def test_an_exact_fit_on_many_free_columns_needs_no_corrected_dual_point(monkeypatch):
-    monkeypatch.delattr(Correction, "_factorise")
+    points, aim = [], Correction._aim
+    monkeypatch.setattr(
+        Correction, "_aim", lambda self, x, slopes: (points.append(x), aim(self, x, slopes))
+    )
     matrix, table = noisy(40, 1500)
     result = ra.solve(ra.Problem(matrix, ra.Squared(table[:, 0])))
     assert result.converged
+    assert not np.any(points)  # only the start gets one
     np.testing.assert_allclose(matrix @ result.x, table[:, 0], atol=1e-11)
