@@ -351,3 +351,15 @@ def with_extras(spec, seed):
         {"lower": np.where(some, 0.05, -np.inf)},
     ]
     return spec.but(**pick(bounds))
+
+
+class Half(ra.Loss):
+    """The squared loss, as a user would write it."""
+
+    curvature_bound = 1.0
+
+    def value(self, p, y):
+        return (p - y) ** 2 / 2
+
+    def derivative(self, p, y):
+        return p - y

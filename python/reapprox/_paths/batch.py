@@ -10,7 +10,7 @@ import numpy as np
 
 from reapprox._checks import Vector
 from reapprox._paths.points import Points, table_of
-from reapprox._problem.batch.batch import Batch, naming
+from reapprox._problem.batch.batch import Batch, naming, of_problem
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._solve.batch.by_gram import Memory
 from reapprox._solve.batch.driver import duals_again, each_alone, solve_batch
@@ -38,16 +38,11 @@ def by_problem(
     def one(number: int, own: Options) -> list[Points]:
         form = batch.problem(number)
         with naming(number):
-            return list(follow(form, of_problem(guess, number), replace(own, needs_duals=False)))
+            return list(
+                follow(form, guess and of_problem(guess, number), replace(own, needs_duals=False))
+            )
 
     return merged(each_alone(batch, one, np.arange(batch.size), options))
-
-
-def of_problem(guess: Solution | None, number: int) -> Solution | None:
-    if guess is None:
-        return None
-    known = None if guess.intercept is None else float(np.asarray(guess.intercept)[number])
-    return Solution(np.ascontiguousarray(guess.x[:, number]), known)
 
 
 def merged(paths: Sequence[Sequence[Points]]) -> Iterator[Points]:

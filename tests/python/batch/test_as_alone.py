@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 import reapprox as ra
 from audit import assert_reproduced
 from many import TAKE_TABLES, Many, drawn, targets
-from reference import LOSSES, random_spec
+from reference import LOSSES, Half, random_spec
 
 
 def routes(capsys):
@@ -187,15 +187,6 @@ def test_groups_leave_resamples_of_one_target_apart():
 
 
 def test_a_loss_of_the_users_takes_tables():
-    class Half(ra.Loss):
-        curvature_bound = 1.0
-
-        def value(self, p, y):
-            return (p - y) ** 2 / 2
-
-        def derivative(self, p, y):
-            return p - y
-
     many = targets("squared", 3, l1=1.0)
     result = ra.solve(ra.Problem(many.specs[0].A, Half(many.given("y")), ra.Penalty(l1=1.0)))
     many.assert_as_alone(result, 1e-6)

@@ -8,7 +8,7 @@ import pytest
 
 import reapprox as ra
 from reapprox.restart import StepNorm
-from reference import EVERY_LOSS, MODELS, NONSMOOTH, UNBOUNDED, random_spec
+from reference import EVERY_LOSS, MODELS, NONSMOOTH, UNBOUNDED, Half, random_spec
 
 ROWS = 60
 WEIGHTS = np.arange(ROWS) % 4 * 0.7
@@ -164,15 +164,6 @@ def test_a_huge_cell_never_gives_a_false_claim(loss, cell):
 
 
 def test_an_own_loss_heeds_the_offset():
-    class Half(ra.Loss):
-        curvature_bound = 1.0
-
-        def value(self, p, y):
-            return (p - y) ** 2 / 2
-
-        def derivative(self, p, y):
-            return p - y
-
     spec = spec_of("squared", l1=1.0)
     problem = ra.Problem(
         spec.A, Half(spec.y, spec.w), spec.penalty(), intercept=True, offset=spec.offset

@@ -23,7 +23,7 @@ from reapprox._paths.validation.validation import (
     bare,
     require_rows,
 )
-from reapprox._problem.batch.batch import Batch, naming
+from reapprox._problem.batch.batch import Batch, naming, of_problem
 from reapprox._problem.batch.local import LocalRows
 from reapprox._problem.folds import checked_folds
 from reapprox._problem.formulation import Formulation, Solution
@@ -156,7 +156,7 @@ class _InTurn(_OfBatch):
             each = self._each[number]
             known = [len(each.whole), *(len(fold.segments) for fold in each.folds)]
             own = replace(options, needs_duals=False)
-            each.extend(strengths, paths.of_problem(guess, number), count_shares, own)
+            each.extend(strengths, guess and of_problem(guess, number), count_shares, own)
             found = [each.whole, *(fold.segments for fold in each.folds)]
             return [segments[first:] for segments, first in zip(found, known, strict=True)]
 

@@ -14,6 +14,7 @@ from reapprox._checks import Indices, Vector
 from reapprox._messages import BadEntry
 from reapprox._problem.batch.gram import Moments, SharedGram
 from reapprox._problem.batch.penalties import Penalties
+from reapprox._problem.formulation import Solution
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
 from reapprox._problem.preparation import Prepared, deviations, known_spreads
@@ -114,6 +115,13 @@ class Batch:
         if not smooth.is_remote and not smooth.matrix.has_entries:
             return _threads.limit(1, blas_threads=threads)
         return _threads.limit_for(self.rows.height * (smooth.size + self.size), threads)
+
+
+def of_problem(point: Solution, number: int) -> Solution:
+    """One problem's part of a point of a batch. An intercept that is NaN is not known."""
+    intercepts = np.asarray(np.nan if point.intercept is None else point.intercept, np.float64)
+    intercept = np.broadcast_to(intercepts, point.x.shape[1]).item(number)
+    return Solution(point.x[:, number].copy(), None if np.isnan(intercept) else intercept)
 
 
 @contextmanager

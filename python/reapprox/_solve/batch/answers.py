@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._problem.batch.batch import of_problem
 from reapprox._problem.formulation import Solution
 from reapprox._solve.result import SUCCESSES, Endings, History, Result, Status, with_each
 
@@ -58,19 +59,13 @@ class Answers:
 
     def given(self, number: int) -> Solution | None:
         """The caller's start."""
-        if (guess := self._guess) is None:
-            return None
-        intercepts = np.asarray(np.nan if guess.intercept is None else guess.intercept)
-        intercept = np.broadcast_to(intercepts, len(self.x)).item(number)
-        x = np.broadcast_to(guess.x.T, self.x.shape)[number].copy()
-        return Solution(x, None if np.isnan(intercept) else intercept)
+        return self._guess and of_problem(self._guess, number)
 
     def start(self, number: int) -> Solution | None:
         if self._guess is None and not self.has_moved(number):
             return None
-        intercept = self.intercepts.item(number)
-        known = None if np.isnan(intercept) else intercept
-        return Solution(self.x[number].copy(), known, self.duals.get(number))
+        own = of_problem(Solution(self.x.T, self.intercepts), number)
+        return own._replace(dual=self.duals.get(number))
 
     def point(self) -> Solution:
         """The user's x and intercepts so far."""

@@ -10,7 +10,7 @@ from reapprox import _core
 from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Indices, Vector
-from reapprox._problem.batch.batch import Batch
+from reapprox._problem.batch.batch import Batch, of_problem
 from reapprox._problem.batch.block import Block
 from reapprox._problem.formulation import Solution
 from reapprox._problem.least_strength import least_l1
@@ -59,10 +59,7 @@ def feasible(batch: Batch, point: Solution) -> Solution:
 
 
 def _each(batch: Batch, point: Solution) -> Iterator[tuple[MatrixForm, Solution]]:
-    for number, (x, intercept) in enumerate(
-        zip(point.x.T, np.asarray(point.intercept), strict=True)
-    ):
-        yield batch.problem(number), Solution(np.ascontiguousarray(x), float(intercept))
+    return ((batch.problem(k), of_problem(point, k)) for k in range(batch.size))
 
 
 def l1_max(batch: Batch) -> float:
