@@ -22,6 +22,19 @@ void bind_exact(py::module_& module) {
     const Vector damping = least_damping(sized(Span(gram), n * n).data(), n);
     return table(unlocked([&] { return damped_factor(gram, l2, damping, growth); }), n, n);
   });
+  py::class_<Elimination>(module, "Elimination")
+      .def(py::init([](const RowHessian& hessian, Span l2) {
+        const Span terms = sized(l2, hessian.shape().cols);
+        return unlocked([&] { return Elimination(hessian.sparse(), terms); });
+      }))
+      .def_static("cost", [](const RowHessian& hessian) { return elimination_cost(hessian); })
+      .def(
+          "solve",
+          [](const Elimination& self, Span target, double reduction, Span limits, Index most) {
+            return self.solve(sized(target, self.size()), reduction,
+                              sized_or_empty(limits, self.size()), most).step;
+          },
+          Unlocked());
   module.def(
       "minimise_over",
       [](const Smooth& smooth, const Penalty& penalty, const PointPtr& at, Columns columns,

@@ -1,6 +1,7 @@
-// Matrices in compressed sparse columns.
+// Matrices in compressed sparse columns, and those of tables with factors.
 #include <cstdint>
 
+#include "reapprox/matrix/coded_matrix.hpp"
 #include "stored.hpp"
 
 namespace reapprox::python {
@@ -36,6 +37,21 @@ void bind_sparse_of(py::module_& module) {
   });
 }
 
+/// It borrows `codes`, which has a row for each factor.
+std::shared_ptr<Matrix> coded_matrix(const std::shared_ptr<Matrix>& numbers, Columns places,
+                                     const Array<std::int32_t>& codes, const Columns& firsts,
+                                     const Columns& levels) {
+  const Index rows = numbers->shape().rows;
+  const std::int32_t* own = sized(codes, rows * length(sized(firsts, length(levels)))).data();
+  const Held owner = hold(codes);
+  std::vector<Factor> factors;
+  for (Index f = 0; f < length(levels); ++f, own += rows) {
+    factors.push_back({{owner, own}, firsts[f], levels[f]});
+  }
+  return std::make_shared<CodedMatrix>(numbers, sized(std::move(places), numbers->shape().cols),
+                                       std::move(factors));
+}
+
 }  // namespace
 
 void bind_sparse(py::module_& module) {
@@ -44,6 +60,8 @@ void bind_sparse(py::module_& module) {
       .value("unordered", Indices::unordered)
       .value("out_of_range", Indices::out_of_range);
 
+  module.def("coded_matrix", &coded_matrix, py::arg("numbers"), py::arg("places"), exact("codes"),
+             py::arg("firsts"), py::arg("levels"));
   module.attr("dwarfed_share") = dwarfed_share;
   bind_sparse_of<double, std::int32_t>(module);
   bind_sparse_of<double, std::int64_t>(module);

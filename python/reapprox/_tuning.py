@@ -19,6 +19,9 @@ class Tuning:
 
     # Layouts and threads.
     least_by_rows: float = 2.0**17  # entries, from which a matrix in C order is read where it lies
+    least_coded: float = 1000.0  # rows, from which a table's factors stay codes
+    least_empty: float = 1000.0  # columns, from which a solve leaves them out
+    empty_entries: float = 40.0  # the entries that can be renumbered for the cost of such a column
     least_shared_work: float = 2000.0  # of a pass, from which folds run on threads of their own
     band_entries: float = 5e7  # up to which a sparse Q is checked by a banded factorisation
 
@@ -38,6 +41,7 @@ class Tuning:
     # Newton steps outside the rounds.
     brief_polish: float = 1e8  # the cost up to which they follow an estimator's solve
     polish_passes: float = 60.0  # or else so many passes over the matrix
+    polished_rows: float = 0.7  # for each column, up to which they go through the rows instead
 
     # Certificates.
     skipped_checks: int = 5  # in a row, where they are unlikely to end the run
@@ -48,6 +52,7 @@ class Tuning:
     hessian_product: float = 2.0  # the cost of a product with the Hessian, for each unit of work
     hessian_call: float = 3e4  # and beside that
     least_products: float = 15.0  # that a factor must cost, for products to be tried first
+    likely_products: float = 50.0  # that a correction takes, unless a factor is eliminated
     brief_pass: float = 1e4  # work below which correcting an intercept beats an estimate
     cold_gap: float = 1e-3  # of the objective, from which a first point is not corrected
     sample_work: float = 1e5  # of a pass, from which a sample of the rows may take a correction

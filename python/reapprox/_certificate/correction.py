@@ -16,14 +16,15 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from reapprox import _core
-from reapprox._certificate.conjugate import by_factor, conjugate_gradients
+from reapprox._certificate.conjugate import Solved, by_factor, conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._problem.conditioning import before_centring, inverse_from, sparse_means
-from reapprox._problem.hessian import Hessian
+from reapprox._problem.hessian import Hessian, RowHessian
 from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
+from reapprox._tuning import tuning
 from reapprox._vectors import positive
 
 _MOST_STEPS = 60
@@ -34,6 +35,7 @@ _MOST_POLISHED_STEPS = 4
 _AIM = 0.3  # of the rounding that is allowed, for steps by products
 _MOST_DIGITS = 1e-12  # that one such step takes off the misses
 _PRODUCTS_A_STEP = 3  # that moving and measuring cost
+_ELIMINATED_STEPS = 10  # on a Schur complement, for each product with the rows
 _DAMPING = 4  # times the least that a factorisation needs
 
 # The Hessian of a dual point on some columns, given whether any of its entries are pinned. It is
@@ -105,20 +107,20 @@ class Correction:
                 if self._measure(rounding):
                     break
             hessian = self.dual.then(methodcaller("hessian", self._columns))
-            if diagonal is None:
+            if is_stale := diagonal is None:
                 diagonal = positive(hessian.total(attrgetter("diagonal")))
             norms = np.sqrt(diagonal)
             least = _MOST_DIGITS * float(np.abs(self._misses / norms).max()) * norms
             # Dependent columns cannot all lose their rounding, so later steps mend only the misses.
             has_missed |= self.has_moved & (self._misses != 0)
             is_solved_for = has_missed if self.has_moved else np.ones(x.size, bool)
-            found = conjugate_gradients(
-                partial(product, hessian),
-                partial(np.multiply, is_solved_for / diagonal),
-                self._targets - self._raw_slopes,
-                np.where(is_solved_for, np.maximum(_AIM * self._slack, least), math.inf),
-                most,
-            )
+            target = self._targets - self._raw_slopes
+            limits = np.where(is_solved_for, np.maximum(_AIM * self._slack, least), math.inf)
+            if is_stale and self._form.local and (system := eliminated(hessian, most)):
+                found = Solved(system.solve(target, 0.0, limits, _ELIMINATED_STEPS * most), 0)
+            else:
+                scaled = partial(np.multiply, is_solved_for / diagonal)
+                found = conjugate_gradients(partial(product, hessian), scaled, target, limits, most)
             most -= found.products + _PRODUCTS_A_STEP
             self._move(self._columns, found.step)
         return True
@@ -245,3 +247,10 @@ class Correction:
 
 def product(hessian: Placed[Hessian], step: Vector) -> Vector:
     return np.asarray(hessian.total(methodcaller("product", step)))
+
+
+def eliminated(hessian: Placed[RowHessian], products: int) -> _core.Elimination | None:
+    """Of a Hessian that is at hand, unless that would cost more than so many products."""
+    own = hessian.total(lambda each: each)
+    budget = min(products, tuning().likely_products) * tuning().hessian_product * own.matrix.work
+    return own.eliminated() if own.elimination_cost <= budget else None

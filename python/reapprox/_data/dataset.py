@@ -54,6 +54,7 @@ class Settings:
     every_row: bool = False
     reads_target: bool = True
     bases: bool | None = None
+    keeps_codes: bool = False  # whether a matrix with many levels may be `Coded`
 
     @property
     def trained(self) -> Any:

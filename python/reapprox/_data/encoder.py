@@ -8,9 +8,10 @@ from typing import Any, Self
 from reapprox._caching import cached_property
 from reapprox._checks import Mask, Vector
 from reapprox._data import plain, rules
+from reapprox._data.blocks import Block, side_by_side
 from reapprox._data.cells import Kind, Table
 from reapprox._data.numerals import MANY
-from reapprox._data.rules import Block, Rule, Term
+from reapprox._data.rules import Rule, Term
 from reapprox._data.summary import Summary
 from reapprox._messages import BadData, Concern, Mend, Note, excerpt, series
 
@@ -96,7 +97,7 @@ class Encoder:
         notes += surprises[:_MOST_NOTES]
         if (more := len(surprises) - _MOST_NOTES) > 0:
             notes.append(Note(f"Further notes of this kind: {more}.", Concern.WARNING))
-        return rules.side_by_side(blocks, (table.rows.size, self.width), out)
+        return side_by_side(blocks, (table.rows.size, self.width), out)
 
 
 def _on_set_aside(ids: dict[str, Summary], empty: list[str]) -> Iterator[Note]:

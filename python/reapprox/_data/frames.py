@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reapprox._data import rules
+from reapprox._data.blocks import Block, side_by_side
 from reapprox._data.cells import (
     Cells,
     Kind,
@@ -19,6 +19,7 @@ from reapprox._data.cells import (
     Unusable,
     merge_as_floats,
 )
+from reapprox._data.coded import sparse_column
 from reapprox._data.names import require_distinct
 from reapprox._data.source import extra
 from reapprox._data.text import Labels
@@ -77,7 +78,7 @@ def to_matrix(frame: Any) -> Any:
             blocks.append(cells.values if isinstance(cells, Numbers) else cells.column)
     if len(blocks) < len(columns):
         return np.asarray(frame)
-    return rules.side_by_side(list(map(rules.Block.of, blocks)), frame.shape)
+    return side_by_side(list(map(Block, blocks)), frame.shape)
 
 
 def _cells(series: Any, is_category: bool = False) -> Cells:
@@ -132,7 +133,7 @@ def _of_pandas(series: Any) -> Cells | None:
     is_sparse = isinstance(kind, pd.SparseDtype) and kind.kind in "biuf"
     if is_sparse and pd.notna(kind.fill_value) and not kind.fill_value:
         rows, values = series.array.sp_index.to_int_index().indices, series.array.sp_values
-        return SparseNumbers(rules.sparse_column(rows, values, len(series)))
+        return SparseNumbers(sparse_column(rows, values, len(series)))
     if (typed := _typed(series)) is not series:
         return _cells(nw.from_native(typed, series_only=True))
     if kind.kind == "c":

@@ -20,6 +20,8 @@ _ID = re.compile(
 
 
 def tidy(text: str) -> str:
+    if text.isascii() and text.isalnum():  # as the many levels of an id are
+        return text
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 

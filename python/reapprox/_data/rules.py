@@ -9,15 +9,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from reapprox._checks import Indices, Mask, Vector
+from reapprox._checks import Indices, Mask
 from reapprox._data import dates, names, plain
+from reapprox._data.blocks import Block
 from reapprox._data.cells import Cells, Kind
 from reapprox._data.summary import MONTHS, WEEKDAYS, Summary, calendar
 from reapprox._messages import BadData, Concern, Note, listing
-
-DENSITY = 0.2  # under this share of stored entries, the matrix is sparse
 
 
 class Term(NamedTuple):
@@ -30,17 +28,6 @@ class Term(NamedTuple):
     columns: list[str]
     has_levels: bool = False
     base: str | None = None
-
-
-class Block(NamedTuple):
-    """A term's values: a vector or a CSC array. `load` is the entries that it stores for a row."""
-
-    values: Any
-    load: float = 1.0
-
-    @classmethod
-    def of(cls, column: Any) -> "Block":
-        return cls(column, column.nnz / max(1, column.shape[0]) if column.ndim == 2 else 1.0)
 
 
 @dataclass(frozen=True)
@@ -111,8 +98,8 @@ class Number(Rule):
             return self.filled(stored, may_fill, notes)
         if self.flagged or np.isnan(stored.data).any():
             blocks = self.filled(cells.numbers(), may_fill, notes)
-            return [Block.of(_sparse(block.values)) for block in blocks]
-        return [Block.of(stored)]
+            return [Block(block.tocsc()) for block in blocks]
+        return [Block(stored)]
 
     def filled(self, values: NDArray[Any], may_fill: bool, notes: list[Note]) -> list[Block]:
         if (missing := np.isnan(values)).any():
@@ -176,16 +163,21 @@ class Factor(Rule):
 
     def indicators(self, levels: Sequence[str], codes: Indices, notes: list[Note]) -> Block:
         """For the cells `levels[codes]`. The code -1 gives a row of zeros."""
-        places = names.positions(self.levels, levels, self.matching)
-        occurring = np.flatnonzero(np.bincount(codes + 1)[1:]).tolist()
-        if unseen := [levels[code] or "missing" for code in occurring if places[code] < 0]:
+        if tuple(levels) == self.levels:
+            places = np.arange(len(levels))
+        else:
+            places = np.array(names.positions(self.levels, levels, self.matching), np.intp)
+        if (places < 0).any():
+            occurs = np.bincount(codes + 1, minlength=len(levels) + 1)[1:] > 0
+            self._note_unseen([levels[k] for k in np.flatnonzero(occurs & (places < 0))], notes)
+        columns = np.maximum(np.append(places, -1) - self.base, -1).astype(np.int32)
+        return Block(columns.take(codes), len(self.levels) - self.base)
+
+    def _note_unseen(self, levels: list[str], notes: list[Note]) -> None:
+        if unseen := [level or "missing" for level in levels]:
             effect = f"count as {self.levels[0]}" if self.base else "have no effect"
             text = f"Levels of {self.name} that training did not see {effect}: {listing(unseen)}."
             notes.append(Note(text, Concern.WARNING))
-        columns = np.array([*places, -1], np.int32)[codes] - self.base
-        rows = np.flatnonzero(columns >= 0).astype(np.int32)
-        shape = codes.size, len(self.levels) - self.base
-        return Block(sparse.csc_array((np.ones(rows.size), (rows, columns[rows])), shape))
 
 
 @dataclass(frozen=True)
@@ -283,33 +275,6 @@ def from_json(entry: Any) -> Rule:
     rules = {rule.tag: rule for rule in FOR_KIND.values()}
     plain.require(tag in rules, "kind")
     return rules[tag].from_json(entry)
-
-
-def side_by_side(blocks: list[Block], shape: tuple[int, int], out: Vector | None = None) -> Any:
-    """An array in Fortran order, which is `out` if that is given, or else a CSC array."""
-    if out is None and sum(block.load for block in blocks) < DENSITY * shape[1]:
-        return sparse.hstack([_sparse(block.values) for block in blocks], "csc", np.float64)
-    A, start = np.empty(shape, order="F") if out is None else out, 0
-    for values, _ in blocks:
-        if isinstance(values, np.ndarray):
-            A[:, start] = values
-            start += 1
-        elif values.shape[1]:
-            values.toarray(out=A[:, start : start + values.shape[1]])
-            start += values.shape[1]
-    return A
-
-
-def sparse_column(rows: Any, values: Any, height: int) -> "sparse.csc_array[np.float64]":
-    pointers = np.array([0, rows.size], np.int32)
-    entries = values.astype(np.float64, copy=False), rows.astype(np.int32, copy=False), pointers
-    return sparse.csc_array(entries, (height, 1))
-
-
-def _sparse(values: Any) -> Any:
-    if sparse.issparse(values):
-        return values
-    return sparse_column(rows := np.flatnonzero(values), values[rows], values.size)
 
 
 def _refusal(missing: Mask, may_fill: bool) -> BadData:

@@ -9,6 +9,7 @@ import numpy as np
 from reapprox._checks import Mask, Vector
 from reapprox._data import dates, numerals, roles
 from reapprox._data.cells import Kind, Table
+from reapprox._data.coded import Coded
 from reapprox._data.dataset import Reading, Settings, require_shape
 from reapprox._data.encoder import Encoder
 from reapprox._data.layout import Layout, TableLayout
@@ -129,6 +130,8 @@ class Parts:
             features = features.take(np.where(blank, blank.argmin(), np.arange(blank.size)))
             notes = []
         A = table.encoder.transform(features, notes, self._settings.missing == "fill", out)
+        if isinstance(A, Coded) and not self._settings.keeps_codes:
+            A = A.tocsc()
         return Reading(A, y, layout, self.notes, self.sides, self._roles.sides, rows, blank)
 
     def _spell(self, table: Table, kinds: dict[str, Kind]) -> None:

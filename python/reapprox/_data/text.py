@@ -66,9 +66,15 @@ class Text(Cells):
     def _levels(self) -> tuple[list[str], Indices]:
         texts, codes = [names.tidy(text) for text in self.distinct[0]], self.distinct[1]
         occurs = np.zeros(len(texts), bool)
-        occurs[codes] = True
+        occurs[codes := codes.astype(np.intp, copy=False)] = True
         found = dict.fromkeys(text for text, used in zip(texts, occurs, strict=True) if used)
         levels = list(found) if self.kind is Kind.CATEGORY else names.in_order(found)
+        if (
+            levels == texts[: len(levels)]
+            and codes.min(initial=0) >= 0
+            and not occurs[len(levels) :].any()
+        ):
+            return levels, codes
         return levels, np.array(names.positions(levels, texts, "exact"), np.intp)[codes]
 
     @cached_property

@@ -14,7 +14,8 @@ from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
-from reapprox._problem.inverse import Inverse
+from reapprox._problem.inverse import surplus_in
+from reapprox._problem.null_space import sampled_null_space
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve.batch import queries
 from reapprox._solve.driver import Solved
@@ -93,6 +94,8 @@ def _is_open(task: Task, strength: Any) -> Mask:
 def _shortener(task: Task, form: Primal) -> Shortener | None:
     """What takes a fit to the shortest with the same predictions. None if there is no other."""
     rows, columns = task.sample.A.shape
+    if (null := sampled_null_space(form)) is not None:
+        return partial(_off_null_space, form, partial(surplus_in, null)) if null.size else None
     if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
         return partial(_onto_rows, task.sample, task.intercept)
     information = inference.of_rows(form, task.sample.weights, np.ones(rows))
@@ -100,7 +103,7 @@ def _shortener(task: Task, form: Primal) -> Shortener | None:
     return (
         None
         if inverse is None or not inverse.null.size
-        else partial(_off_null_space, form, inverse)
+        else partial(_off_null_space, form, inverse.surplus)
     )
 
 
@@ -118,7 +121,7 @@ def _certified(form: Primal, solved: Solved, shorter: Solution, solve: Solve) ->
 
 
 def _off_null_space(
-    form: Primal, inverse: Inverse, x: Vector, intercepts: Vector
+    form: Primal, surplus: Callable[[Vector, Vector], Vector], x: Vector, intercepts: Vector
 ) -> tuple[Vector, Vector]:
     n, shifts = form.columns, form.shifts
     units = np.zeros(form.smooth.size)  # the intercept does not count
@@ -126,7 +129,7 @@ def _off_null_space(
     z = x * (form.smooth.squares[:n] > 0)[:, None] / units[:n, None]
     z = z if shifts is None else np.vstack([z, shifts @ z + intercepts])
     for _ in range(2):  # a long surplus leaves its rounding behind
-        z = z - inverse.surplus(z, units)
+        z = z - surplus(z, units)
     return z[:n] * units[:n, None] + 0.0, intercepts if shifts is None else z[n] - shifts @ z[:n]
 
 

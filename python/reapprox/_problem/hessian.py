@@ -138,6 +138,15 @@ class RowHessian(Hessian):
     def cancellation(self, x: Vector) -> float:
         return _CANCELLED * self.core.cancelled(x)
 
+    @property
+    def elimination_cost(self) -> float:
+        """It is infinite unless M is sparse."""
+        return _core.Elimination.cost(self.core)
+
+    def eliminated(self) -> _core.Elimination:
+        """What solves systems with M, by eliminating its largest diagonal block."""
+        return _core.Elimination(self.core, np.zeros(self.size))
+
     @cached_property
     def by_sparsity(self) -> Vector:
         sums = self.matrix.square_sums(self._weighed(self.matrix.row_counts()))

@@ -69,11 +69,7 @@ class Inverse:
 
     def surplus(self, x: Vector, units: Vector) -> Vector:
         """The null direction whose removal leaves `units * x` shortest, or one for each column."""
-        null = self.null * self.aliased()[:, None]
-        moves = null * units[:, None]
-        lengths = positive(np.linalg.norm(moves, axis=0))
-        shares = linalg.lstsq(moves / lengths, (units * x.T).T, lapack_driver="gelsy")[0]
-        return np.asarray(null @ (shares.T / lengths).T)
+        return surplus_in(self.null * self.aliased()[:, None], x, units)
 
     def aliased(self) -> Mask:
         """The coordinates that the data does not determine."""
@@ -123,6 +119,14 @@ class Inverse:
         """For each, the root of the curvature that rounding alone could give it."""
         cancelled = self._products.cancellations(directions)
         return np.asarray(_ULPS * EPS * (self._sizes @ np.abs(directions)) + np.sqrt(cancelled))
+
+
+def surplus_in(null: Vector, x: Vector, units: Vector) -> Vector:
+    """`Inverse.surplus`, among the combinations of these directions."""
+    moves = null * units[:, None]
+    lengths = positive(np.linalg.norm(moves, axis=0))
+    shares = linalg.lstsq(moves / lengths, (units * x.T).T, lapack_driver="gelsy")[0]
+    return np.asarray(null @ (shares.T / lengths).T)
 
 
 def split(matrix: Vector, least_pivot: float) -> tuple[Vector, Vector]:

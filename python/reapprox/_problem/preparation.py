@@ -68,13 +68,14 @@ def _prepared(
     stored, rows = design.stored, loss.rows
     if is_centred or standardize:
         means, scatters, has_outliers = design.column_stats(rows.weights)
+        is_barred = has_outliers | design.is_level()
         shifts, squares = centring(
-            means, scatters, has_outliers, rows.total_weight, storage.is_sparse(stored), is_centred
+            means, scatters, is_barred, rows.total_weight, storage.is_sparse(stored), is_centred
         )
     else:
         squares, scatters = design.matrix().square_sums(rows.weights), np.empty(0)
     if not math.isfinite(greatest(squares)):
-        _soundness.refuse_values(stored)
+        _soundness.refuse_values(storage.by_columns(stored) if storage.is_coded(stored) else stored)
     if (
         penalty is not None
         and least(squares) < FAINT**2
@@ -143,12 +144,15 @@ def _prepared_operator(stored: storage.Stored, loss: RowLoss, intercept: bool) -
 def centring(
     means: Vector,
     scatters: Vector,
-    has_outliers: Mask,
+    is_barred: Mask,
     weight: float,
     is_sparse: bool,
     intercept: bool,
 ) -> tuple[Vector | None, Vector]:
-    """The shifts that an intercept allows, and the sums of squares of the columns that result."""
+    """The shifts that an intercept allows, and the sums of squares of the columns that result.
+
+    A column with huge entries `is_barred`, as a mean that they set would round the others away.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         squares = scatters + weight * means**2
         if not intercept:
@@ -156,7 +160,7 @@ def centring(
         # Centring makes a sparse column dense. It is kept for those whose mean exceeds their
         # spread, whose non-zeros must already hold over half the weight.
         centred = np.isfinite(squares) & (squares > 2 * scatters if is_sparse else True)
-        centred &= ~has_outliers  # a mean that huge entries set would round the others away
+        centred &= ~is_barred
     return np.where(centred, means, 0.0), np.append(np.where(centred, scatters, squares), weight)
 
 

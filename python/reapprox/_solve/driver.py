@@ -193,7 +193,8 @@ class Driver:
         is_stuck = (
             self.rounds > _ROUNDS_TO_A_GAP and self._steered.gap > self._steered.objective / 2
         )
-        u = None if self._options.polishes and not is_stuck else run.dual_point()
+        is_unsettled = self._options.polishes and not (is_stuck or run.has_settled)
+        u = None if is_unsettled else run.dual_point()
         if u is not None and (found := pilot.certify_with(run.point(), u)):
             return found
         wanted = self._goal.wanted_gap(self._steered.objective)
@@ -287,7 +288,8 @@ class Driver:
         final = self.best
         at = self._run.finish(final.at) if self._run.iterations else final.at
         if succeeded and self._options.polishes and not self._run.has_settled:
-            at = route.polished(self._form, at, self._context)
+            gap = final.gap if at is final.at else math.inf
+            at = route.polished(self._form, at, gap, self._context)
         if at is not final.at:
             final = self._certifier.improve(self._certifier.certify(at), final)
         if not succeeded or not self._success(final):

@@ -5,6 +5,8 @@ rounds' Gram matrices lose the directions in which unpenalised columns nearly ca
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -13,8 +15,11 @@ from reapprox._checks import Indices, Vector
 from reapprox._problem.conditioning import inverse_of
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.primal import Primal
+from reapprox._problem.row_systems import RowInverse, RowSystems
 from reapprox._problem.smooth import Evaluation
 from reapprox._tuning import tuning
+
+_Solves = Inverse | RowInverse
 
 _MOST_COLUMNS = 2000
 PRECISION = 1e-3  # the last step's share of any coefficient; the error is about its square
@@ -22,6 +27,18 @@ _LAST_DIGITS = 1e-9  # the same for a quadratic, whose further steps only remove
 _MOST_STEPS = 20
 _MOST_HALVINGS = 10
 _SHRINKING = 0.25  # of Newton's decrement, from one step to the next
+
+
+def is_settled(form: Primal, at: Evaluation, gap: float) -> bool:
+    """Whether l2 terms let this gap bound each coefficient's error, as Newton steps would."""
+    own = slice(form.coefficients)
+    terms = (form.penalty.l2 * at.x**2)[own][form.smooth.squares[own] > 0]
+    return bool(2 * gap <= PRECISION**4 * terms.min(initial=math.inf))
+
+
+def by_rows(form: Primal, at: Evaluation) -> Evaluation:
+    """The minimiser of a problem that `has_few_rows`."""
+    return _newton(form, at, np.arange(at.x.size), RowSystems(form).inverse)
 
 
 def polished(form: Primal, at: Evaluation) -> Evaluation:
@@ -33,7 +50,7 @@ def polished(form: Primal, at: Evaluation) -> Evaluation:
         found = _core.minimise_over(smooth.core, penalty.core, at.point, np.arange(size), PRECISION)
         return resolved(form, smooth.evaluate(smooth.evaluation(found).x))
     columns = _unpenalised(form, at)
-    return _newton(form, at, columns, _inverse(form, at, columns)) if columns.size else at
+    return _newton(form, at, columns, partial(_inverse, form, columns)) if columns.size else at
 
 
 def resolved(form: Primal, at: Evaluation) -> Evaluation:
@@ -41,10 +58,10 @@ def resolved(form: Primal, at: Evaluation) -> Evaluation:
     columns = _unpenalised(form, at)
     if not form.width < columns.size <= _MOST_COLUMNS:
         return at
-    inverse = _inverse(form, at, columns)
+    inverse = _inverse(form, columns, at)
     if inverse is None or not inverse.is_ill_conditioned:
         return at
-    return _newton(form, at, columns, inverse)
+    return _newton(form, at, columns, partial(_inverse, form, columns), inverse)
 
 
 def _unpenalised(form: Primal, at: Evaluation) -> Indices:
@@ -55,14 +72,21 @@ def _unpenalised(form: Primal, at: Evaluation) -> Indices:
     return np.flatnonzero(is_weak & penalty.is_free(at.x))
 
 
-def _inverse(form: Primal, at: Evaluation, columns: Indices) -> Inverse | None:
+def _inverse(form: Primal, columns: Indices, at: Evaluation) -> Inverse | None:
     return inverse_of(form, columns, form.smooth.model(at, columns).hessian)
 
 
-def _newton(form: Primal, at: Evaluation, columns: Indices, inverse: Inverse | None) -> Evaluation:
+def _newton(
+    form: Primal,
+    at: Evaluation,
+    columns: Indices,
+    inverse_at: Callable[[Evaluation], _Solves | None],
+    first: _Solves | None = None,
+) -> Evaluation:
     """It ends once its steps are small, or have stopped shrinking."""
     l2, is_quadratic = form.penalty.take(columns).l2, form.smooth.is_quadratic
     last_decrement, precision = math.inf, _LAST_DIGITS if is_quadratic else PRECISION
+    inverse = first or inverse_at(at)
     for _ in range(_MOST_STEPS):
         if inverse is None:
             break
@@ -75,7 +99,7 @@ def _newton(form: Primal, at: Evaluation, columns: Indices, inverse: Inverse | N
         at, last_decrement = to, decrement * (_SHRINKING if is_quadratic else 1.0)
         if (np.abs(step) <= precision * np.abs(x)).all():
             break
-        inverse = inverse if is_quadratic else _inverse(form, at, columns)
+        inverse = inverse if is_quadratic else inverse_at(at)
     return at
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox import _checks, _threads
+from reapprox._caching import cached_property
 from reapprox._certificate.base import Goal
 from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
@@ -25,6 +26,7 @@ from reapprox._problem.penalties.interface import StatedPenalty, terms_on, ties_
 from reapprox._problem.primal import MatrixForm
 from reapprox._solve import route
 from reapprox._solve.batch import queries
+from reapprox._solve.narrowing import Narrowed
 from reapprox._solve.quadratic import Quadratic
 from reapprox._solve.statement import Given
 
@@ -89,10 +91,24 @@ class Problem:
         entries = A.size if isinstance(A, np.ndarray) else sys.maxsize
         with _threads.limit_for(entries, _threads.available() if is_lazy(A) else 1):
             given = Given(A, row_loss(loss), penalty, self._intercept, standardize, offset)
-            self._form, rows = given.stated()
-        self._given = given if route.as_batch(self._form) else None
+            given = given.with_own_arrays()
+            self._narrowed: Narrowed | None = None
+            if found := given.narrowed():
+                (self._narrowed, rows), form = found, found[0].form
+            else:
+                form, rows = given.stated()
+                self._form = form
+        self._is_many = route.as_batch(form) is not None
+        self._given = given if self._is_many or self._narrowed else None
         self._has_offset = offset is not None
-        self._parts = (rows, self._form.shape[0], loss, penalty)
+        self._parts = (rows, (self._narrowed or form).shape[0], loss, penalty)
+
+    @cached_property
+    def _form(self) -> MatrixForm | Batch:
+        """On all the columns, which a solve does without if many are empty."""
+        assert self._given is not None
+        with _threads.limit(1):
+            return self._given.stated()[0]
 
     def __repr__(self) -> str:
         rows, columns, loss, penalty = self._parts
@@ -128,7 +144,7 @@ class Problem:
 
     @property
     def _queries(self) -> "_Queries":
-        return _OF_ONE if self._given is None else _OF_MANY
+        return _OF_MANY if self._is_many else _OF_ONE
 
     def _point(self, x: ArrayLike, intercept: ArrayLike | None) -> Solution:
         if self._intercept and intercept is None:
@@ -175,7 +191,8 @@ def form_of(problem: Problem | Quadratic | Composite, fixed: Any = None) -> Form
         raise TypeError(
             f"problem must be a Problem, a Quadratic or a Composite, not {type(problem).__name__}"
         )
-    form, given = vars(problem)["_form"], vars(problem).get("_given")
+    form, given = problem._form, vars(problem).get("_given")  # noqa: SLF001 (as below)
+    given = given if route.as_batch(form) else None
     if fixed is None:
         return cast("Formulation | Batch", form)
     if not isinstance(fixed, StatedPenalty):
@@ -184,6 +201,11 @@ def form_of(problem: Problem | Quadratic | Composite, fixed: Any = None) -> Form
         return cast("Batch", form.holding(fixed))
     form = form if given is None else given.stated(is_tied=True)[0]
     return cast("Formulation", form.holding(terms_on(fixed, form.columns)))
+
+
+def narrowed_of(problem: Any) -> Narrowed | None:
+    """The same problem without its empty columns, if they are many."""
+    return problem._narrowed if isinstance(problem, Problem) else None  # noqa: SLF001 (as below)
 
 
 def has_offset(problem: Problem | Quadratic | Composite) -> bool:

@@ -23,6 +23,7 @@ from reapprox._problem.nonsmooth_dual import NonsmoothDual
 from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._problem.preparation import prepare_operator
 from reapprox._problem.primal import MatrixForm, Primal, primal_of
+from reapprox._problem.row_systems import has_few_rows
 from reapprox._problem.smooth import Evaluation
 from reapprox._solve import polish
 from reapprox._solve.batch.by_blocks import InLanes, InLockstep
@@ -131,12 +132,15 @@ def dual_is_easier(form: Primal) -> bool:
     return bool(condition <= max(tuning().mild_condition, 1 + weights[n - m - 1]))
 
 
-def polished(form: Formulation, at: Evaluation, context: Context) -> Evaluation:
+def polished(form: Formulation, at: Evaluation, gap: float, context: Context) -> Evaluation:
     """A point with more exact coefficients than one that has converged, if that is cheap."""
     if not isinstance(form, Primal) or form.penalty.has_thresholds or not form.loss.is_smooth:
         return at
-    if not _has_cheap_newton_steps(form.smooth.matrix):
+    if not _has_cheap_newton_steps(form.smooth.matrix) or polish.is_settled(form, at, gap):
         return at
+    if has_few_rows(form):
+        context.choices.append("finish: Newton steps through the rows, which are few")
+        return polish.by_rows(form, at)
     context.choices.append("finish: Newton steps, which are cheap here")
     return polish.polished(form, at)
 

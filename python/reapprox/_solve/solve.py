@@ -13,8 +13,9 @@ from reapprox._solve import route
 from reapprox._solve.batch.driver import solve_batch
 from reapprox._solve.driver import Solved, solved_from
 from reapprox._solve.methods.run import Method
+from reapprox._solve.narrowing import Narrowed
 from reapprox._solve.options import Callback, Options
-from reapprox._solve.problem import Problem, form_of, has_offset
+from reapprox._solve.problem import Problem, form_of, has_offset, narrowed_of
 from reapprox._solve.quadratic import Quadratic
 from reapprox._solve.result import ConvergenceWarning, Result, noting_offset
 
@@ -94,10 +95,13 @@ def solve(
         callback=callback,
         verbose=verbose,
     )
-    method = choose_method(problem, method)
-    form = form_of(problem)
-    with form.thread_limit(options.threads):
-        solved = solved_at(form, first_guess(x0, form), method, options)
+    if method is None and (narrowed := narrowed_of(problem)):
+        with narrowed.form.thread_limit(options.threads):
+            solved = solved_on(narrowed, first_guess(x0, narrowed.form, narrowed.shape), options)
+    else:
+        method, form = choose_method(problem, method), form_of(problem)
+        with form.thread_limit(options.threads):
+            solved = solved_at(form, first_guess(x0, form), method, options)
     if advice := complaint(solved, options):
         warnings.warn(f"the solve did not converge: {advice}", ConvergenceWarning, stacklevel=2)
     return noting_offset(solved.result, has_offset(problem))
@@ -112,6 +116,14 @@ def solved_at(
     return solved_from(cast("Formulation", form), guess, method, options)
 
 
+def solved_on(narrowed: Narrowed, guess: Solution | None, options: Options) -> Solved:
+    """The same by the default method, with a guess and an answer on all the columns."""
+    form, method = narrowed.form, route.default_method(narrowed.form)
+    return narrowed.solved(
+        solved_at(form, narrowed.guess(guess), method, narrowed.options(options))
+    )
+
+
 def choose_method(problem: Problem | Quadratic | Composite, method: Method | None) -> Method:
     form = form_of(problem)
     if method is not None and not isinstance(method, Method):
@@ -119,14 +131,18 @@ def choose_method(problem: Problem | Quadratic | Composite, method: Method | Non
     return method or route.default_method(form)
 
 
-def first_guess(x0: ArrayLike | Result | None, form: Formulation | Batch) -> Solution | None:
+def first_guess(
+    x0: ArrayLike | Result | None, form: Formulation | Batch, shape: tuple[int, ...] | None = None
+) -> Solution | None:
+    """The user's x has the form's shape, unless another is given."""
     if x0 is None:
         return None
+    shape = shape or form.shape
     if isinstance(x0, Result):
         # A path may have to make its dual point, which is not worth it for a certificate alone.
         dual = x0.dual if form.starts_from_dual else vars(x0).get("dual")
-        return Solution(_checks.shaped("x0", x0.x, form.shape), x0.intercept, dual)
-    return Solution(_checks.shaped("x0", x0, form.shape), None)
+        return Solution(_checks.shaped("x0", x0.x, shape), x0.intercept, dual)
+    return Solution(_checks.shaped("x0", x0, shape), None)
 
 
 def complaint(solved: Solved, options: Options) -> str | None:

@@ -1,10 +1,13 @@
 """From the arguments of a `Problem` to its formulation, or to a batch if they state many."""
 
+from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from reapprox import _memory, _soundness
-from reapprox._checks import is_lazy
+from reapprox._checks import Vector, is_lazy
 from reapprox._problem.batch.batch import Batch, BatchRows
 from reapprox._problem.batch.local import LocalRows
 from reapprox._problem.batch.penalties import Penalties
@@ -18,9 +21,12 @@ from reapprox._problem.losses.tables import (
 )
 from reapprox._problem.losses.tied import tied
 from reapprox._problem.matrices import storage
+from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.interface import StatedPenalty, terms_of, terms_on, ties_targets
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve import route
+from reapprox._solve.narrowing import Narrowed
+from reapprox._tuning import tuning
 
 
 class Given(NamedTuple):
@@ -48,12 +54,51 @@ class Given(NamedTuple):
             given, count = given._replace(loss=tied(self.loss, is_lazy(self.A))), 1
         return given.on_dask(count) if is_lazy(self.A) else given.in_memory(count)
 
+    def with_own_arrays(self) -> "Given":
+        """With a wide, sparse matrix in the layout of its solve, so that it can be stated twice."""
+        A, terms = self.A, terms_of(self.penalty)
+        if not storage.is_sparse(A) or A.shape[-1] < tuning().least_empty:
+            return self
+        A = storage.checked(A, admit=partial(_require_room, self.loss, 1))
+        is_smooth = not (terms["l1"].any() or _is_boxed(terms) or ties_targets(self.penalty))
+        offset = as_array("offset", self.offset)
+        return self._replace(
+            A=A if is_smooth else storage.by_columns(A),
+            offset=offset if is_table(offset) else copy(offset),
+        )
+
+    def narrowed(self) -> tuple[Narrowed, int] | None:
+        """`stated`, without the empty columns of a matrix that is its own, if they are many."""
+        A, terms, limits = self.A, terms_of(self.penalty), tuning()
+        if not storage.is_sparse(A) or A.shape[-1] < limits.least_empty:
+            return None
+        heights = {len(term) for term in terms.values() if term.ndim}
+        if ties_targets(self.penalty) or not heights <= {1, columns := A.shape[1]}:
+            return None
+        is_used = storage.filled_columns(A)
+        for is_off_zero in (terms["lower"] > 0, terms["upper"] < 0) if _is_boxed(terms) else ():
+            is_used |= is_off_zero.any(axis=1) if is_off_zero.ndim == 2 else is_off_zero
+        used = np.flatnonzero(is_used)
+        if used.size < 2 or columns - used.size < max(
+            limits.least_empty, A.nnz / limits.empty_entries
+        ):
+            return None
+        own = {k: t[used] if t.ndim and len(t) == columns else t for k, t in terms.items()}
+        narrow = self._replace(A=storage.without_empty_columns(A, used), penalty=Penalty(**own))
+        try:
+            form, rows = narrow.stated()
+        except ValueError:  # the whole problem names the flaw by the user's columns
+            return None
+        return Narrowed(form, used, columns), rows
+
     def of_rows(self) -> dict[str, Any]:
         return {**given_rows(self.loss), "offset": self.offset}
 
     def in_memory(self, count: int) -> tuple[MatrixForm | Batch, int]:
         loss, shape = self.loss, (self.intercept, self.standardize)
-        stored = storage.checked(self.A, admit=partial(_require_room, loss, count))
+        stored = storage.checked(
+            self.A, admit=partial(_require_room, loss, count), keeps_codes=count == 1
+        )
         (rows, columns), given = stored.shape, self.of_rows()
         targets, weights, offset = given.values()
         if has_come := any(map(is_lazy, given.values())):
@@ -104,6 +149,10 @@ class Given(NamedTuple):
     def _penalties(self, columns: int, count: int) -> Penalties:
         (penalties := Penalties(self.penalty, columns, count)).check()
         return penalties
+
+
+def _is_boxed(terms: dict[str, Vector]) -> bool:
+    return bool(np.isfinite(terms["lower"]).any() or np.isfinite(terms["upper"]).any())
 
 
 def _require_room(loss: RowLoss, count: int, rows: int, columns: int) -> None:

@@ -5,8 +5,11 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/inner/class_lbfgs.hpp"
+#include "reapprox/inner/elimination_solver.hpp"
+#include "reapprox/inner/entropy_dual.hpp"
 #include "reapprox/inner/exact_solvers.hpp"
-#include "reapprox/inner/lbfgs_solver.hpp"
+#include "reapprox/inner/lbfgs.hpp"
 #include "reapprox/inner/trace.hpp"
 
 namespace reapprox::engine {
@@ -19,7 +22,11 @@ class Portfolio {
     add(std::make_shared<OnGram>(experience_));
     add(std::make_shared<ByActiveSet>(experience_));
     add(std::make_shared<ByGroupNewton>());
-    if (!experience_.method->is_chosen()) add(std::make_shared<ByLbfgs>(experience_));
+    if (experience_.method->is_chosen()) return;
+    add(std::make_shared<ByLbfgs>(experience_));
+    add(std::make_shared<ByClassLbfgs>(experience_));
+    add(std::make_shared<ByEntropyDual>(experience_));
+    add(std::make_shared<ByElimination>());
   }
   Portfolio(const Portfolio&) = delete;
   Portfolio& operator=(const Portfolio&) = delete;
@@ -28,6 +35,7 @@ class Portfolio {
 
   void begin(Task& task) {
     task.gram_price = task.gram.entries ? 0 : grams_.price(task.model);
+    if (task.is_smooth && !task.needs_proof) task.sparse_price = elimination_cost(*task.model.hessian);
     is_used_.assign(solvers_.size(), false);
     current_ = nullptr;
   }

@@ -50,12 +50,23 @@ struct Task {
         shape(model.hessian->shape()),
         costs(shape, length(penalty->free(model.origin))),
         reduction(share),
-        x(model.origin) {}
+        x(model.origin),
+        is_smooth(penalty->groups() == nullptr) {
+    for (Index i = 0; is_smooth && i < size(); ++i) {
+      const ElasticBox box = penalty->box(i);
+      is_smooth = box.l1 == 0 && box.lower == -infinity && box.upper == infinity;
+    }
+  }
 
   [[nodiscard]] Index size() const { return length(x); }
   [[nodiscard]] double digits() const { return -std::log10(reduction); }
   [[nodiscard]] double error(const Vector& curvatures) const {
     return penalty->error(model.origin, model.gradient, curvatures);
+  }
+  [[nodiscard]] Vector l2() const {
+    Vector terms = Vector::unfilled(size());
+    for (Index i = 0; i < size(); ++i) terms[i] = penalty->box(i).l2;
+    return terms;
   }
   [[nodiscard]] GramForm gram_form() const {
     return {size(), gram.entries->data(), model.origin.data(), model.gradient.data()};
@@ -67,12 +78,14 @@ struct Task {
   Costs costs;
   double reduction;
   Vector x;  ///< the best point so far
+  bool is_smooth;  ///< whether the penalty has only l2 terms
 
   std::uint64_t seed = 0;
   double inexact_charge = tuning().inexact_charge;  ///< of an answer that is not exact
   bool needs_proof = false;   ///< whether APPROX must use the rule that Theorem 2 covers
   Gram gram;                  ///< once a solver has needed it
   double gram_price = 0;      ///< until then
+  double sparse_price = infinity;  ///< of a Newton step on a sparse Hessian
   bool is_warm = false;       ///< whether a solver has found nearly the right support
   bool is_predicted = false;  ///< whether it started so
   bool is_exact = false;      ///< whether x is the minimiser, up to rounding
@@ -86,6 +99,7 @@ struct Task {
   Requests* requests = nullptr;  ///< if it is to pause for its products
   double shortfall = infinity;   ///< the last gap over the wanted one, if that is known
   PointPtr reached;              ///< at x, if such a solver has run
+  Vector dual_point;  ///< if it has one of its own
 };
 
 /// The work of one call.

@@ -12,7 +12,7 @@ namespace reapprox::engine {
 class Logistic final : public RowwiseLoss {
  public:
   explicit Logistic(Vector labels, Vector weights = {})
-      : RowwiseLoss(length(labels), {0.25, true}, std::move(weights)), labels_(std::move(labels)) {
+      : RowwiseLoss(length(labels), {0.25, true, 0, false, true, false, false, true}, std::move(weights)), labels_(std::move(labels)) {
     for (Index j = 0; j < size(); ++j) {
       const double weight = this->weights().empty() ? 1.0 : this->weights().at(j);
       labels_[j] = labels_[j] > 0 ? weight : -weight;
@@ -27,6 +27,12 @@ class Logistic final : public RowwiseLoss {
       upper[k] = std::max(-labels[k], 0.0);
     });
     return true;
+  }
+
+  [[nodiscard]] Labels labels() const override {
+    Columns classes(size());
+    for (Index j = 0; j < size(); ++j) classes[j] = labels_[j] > 0 ? 1 : 0;
+    return {std::move(classes), weights_or_ones(weights(), size()), {}};
   }
 
   [[nodiscard]] AnyForm form(const Matrix& matrix, Vector offset) const override {

@@ -33,6 +33,14 @@ struct LossTraits {
   bool has_uniform_bound = true;  ///< or else only `Loss::curvature_bounds` are bounds
   bool ties_classes = false;      ///< whether a shift of all a row's predictions changes nothing
   bool is_stiff = false;          ///< whether nearly all its curvature lies in a few rows
+  bool is_entropic = false;  ///< whether its conjugate is the negative entropy of class chances
+};
+
+/// The rows of an entropic loss.
+struct Labels {
+  Columns classes;
+  Vector weights;
+  Vector offset;  ///< of each prediction, or none
 };
 
 /// Beyond this margin a row's floor fades like a barrier's curvature. A constant floor would let
@@ -120,6 +128,9 @@ class Loss {
     }
     return bounds;
   }
+
+  /// If it `is_entropic`.
+  [[nodiscard]] virtual Labels labels() const { return {}; }
 
   /// loss(A x + offset), for coordinate methods. It borrows the loss and the matrix.
   // NOLINTNEXTLINE(performance-unnecessary-value-param): its overrides keep the offset

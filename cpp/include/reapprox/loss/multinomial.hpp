@@ -16,7 +16,7 @@ namespace reapprox::engine {
 class Multinomial final : public Loss {
  public:
   Multinomial(const Columns& labels, Index classes, Vector weights)
-      : Loss(classes * length(labels), {0.5, true, 0, false, true, true}, std::move(weights)),
+      : Loss(classes * length(labels), {0.5, true, 0, false, true, true, false, true}, std::move(weights)),
         rows_(length(labels)),
         classes_(classes),
         own_(rows_),
@@ -65,12 +65,17 @@ class Multinomial final : public Loss {
     for (Index j = 0; j < rows_; ++j) u[own_[j]] = -others[j];
   }
 
+  [[nodiscard]] Labels labels() const override {
+    Columns classes = own_;
+    for (Index& each : classes) each /= rows_;
+    return {std::move(classes), weights_, {}};
+  }
+
   [[nodiscard]] AnyForm form(const Matrix& matrix, Vector offset) const override {
-    const auto kept = std::make_shared<std::pair<Columns, Vector>>(own_, Vector(size()));
-    auto& [labels, by_row] = *kept;
-    for (Index& label : labels) label /= rows_;
+    const auto kept = std::make_shared<std::pair<Columns, Vector>>(labels().classes, Vector(size()));
+    auto& [classes, by_row] = *kept;
     transpose(offset.data(), classes_, rows_, by_row.data());
-    return matrix.form(SoftmaxSum{classes_, labels.data(), weights_.data(), by_row.data()})
+    return matrix.form(SoftmaxSum{classes_, classes.data(), weights_.data(), by_row.data()})
         .owning(kept);
   }
 

@@ -30,6 +30,12 @@ class Shifted final : public Loss {
   void balance(Vector& u) const override { base_->balance(u); }
   [[nodiscard]] Vector curvature_bounds() const override { return base_->curvature_bounds(); }
 
+  [[nodiscard]] Labels labels() const override {
+    Labels own = base_->labels();
+    own.offset = own.offset.empty() ? offset_ : added(own.offset, 1, offset_);
+    return own;
+  }
+
   [[nodiscard]] AnyForm form(const Matrix& matrix, Vector offset) const override {
     return base_->form(matrix, added(offset, 1, offset_));
   }

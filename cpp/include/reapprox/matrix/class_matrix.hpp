@@ -154,6 +154,11 @@ class ClassMatrix final : public Matrix {
     return out;
   }
 
+  void write_rows(Span scales, float* out) const override { base_->write_rows(scales, out); }
+  [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {
+    return base_->sparse_rows(scales);
+  }
+
  private:
   struct Layout {
     MatrixPtr sources;  // the base's column behind each coordinate
@@ -175,6 +180,7 @@ class ClassMatrix final : public Matrix {
 
   void finish_shape() {
     shape_.classes = classes_;
+    shape_.has_all_classes = is_whole_;
     shape_.rows *= classes_;
     shape_.shared_work = shared_work(shape_.cols / classes_);
   }

@@ -181,6 +181,33 @@ class DesignMatrix final : public Matrix {
     return out;
   }
 
+  void write_rows(Span scales, float* out) const override {
+    constexpr Index height = 64;
+    const Index n = shape_.cols;
+    for_each_index((shape_.rows + height - 1) / height, threads_for_pass(shape_.work), [&](Index k) {
+      const Range rows{k * height, std::min(shape_.rows, (k + 1) * height)};
+      for (Index i = 0; i < n; ++i) {
+        for_each_in_turn(design_.col(i, rows), rows, [&, scale = scales[i]](Index j, double a) {
+          out[j * n + i] = static_cast<float>(scale * a);
+        });
+      }
+    });
+  }
+
+  [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {
+    return compressed_rows<float>(design_, scales);
+  }
+
+  [[nodiscard]] CompressedRows<double> sparse_gram(Span weights) const override {
+    return engine::sparse_gram(design_, weights);
+  }
+
+  [[nodiscard]] double sparse_gram_cost() const override {
+    const double pairs = shape_.work * shape_.work / static_cast<double>(shape_.rows);
+    return is_dense ? infinity
+                    : tuning().transposed_entry * shape_.work + tuning().uncached_pair * pairs;
+  }
+
  private:
   static constexpr bool is_dense = View::Column::is_dense;
 

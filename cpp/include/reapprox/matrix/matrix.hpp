@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "reapprox/matrix/batches.hpp"
+#include "reapprox/matrix/compressed_rows.hpp"
 #include "reapprox/matrix/transpose.hpp"
 #include "reapprox/platform/tuning.hpp"
 #include "reapprox/platform/vectors.hpp"
@@ -22,6 +23,7 @@ struct Shape {
   bool has_entries = true;  ///< whether coordinate steps can reach the columns
   bool is_by_rows = false;  ///< so that taking many of its columns copies them all
   Index classes = 1;        ///< each of which has a copy of every row
+  bool has_all_classes = true;  ///< on each of its columns, in turn
   double step_cost = 0;     ///< of a coordinate step beyond its column's entries, in nanoseconds
   double shared_work = infinity;  ///< of an epoch, if the classes can share one Gram matrix
 };
@@ -178,6 +180,14 @@ class Matrix : public std::enable_shared_from_this<Matrix> {
                                            bool /*rough*/) const {
     refuse();
   }
+
+  /// If it is dense: writes the columns that the classes share, times their scales, row by row.
+  virtual void write_rows(Span /*scales*/, float* /*out*/) const { refuse(); }
+  /// The same, if it is sparse.
+  [[nodiscard]] virtual CompressedRows<float> sparse_rows(Span /*scales*/) const { refuse(); }
+  /// A' diag(weights) A, if its `sparse_gram_cost` is finite.
+  [[nodiscard]] virtual CompressedRows<double> sparse_gram(Span /*weights*/) const { refuse(); }
+  [[nodiscard]] virtual double sparse_gram_cost() const { return infinity; }
 
   [[nodiscard]] Vector column(Index i) const { return take({i})->dot(Vector{1.0}); }
 

@@ -28,24 +28,7 @@ class RowMatrix final : public Matrix {
   [[nodiscard]] const Shape& shape() const override { return shape_; }
 
   [[nodiscard]] MatrixPtr take(const Columns& columns) const override {
-    if (is_everything(columns, shape_.cols)) return this->shared_from_this();
-    constexpr Index few = 8;
-    Columns stored;
-    for (const Index i : columns) {
-      if (i < design_.width() && (stored.empty() || stored.back() != i)) stored.push_back(i);
-    }
-    if (length(stored) > few) return by_columns().take(columns);
-    Columns places;
-    for (const Index i : columns) {
-      places.push_back(std::find(stored.begin(), stored.end(), i) - stored.begin());
-    }
-    const auto copy = std::make_shared<Copy>(shape_.rows, gathered(design_.shifts(), stored));
-    for (Index k = 0; k < length(stored); ++k) {
-      for (Index j = 0; j < shape_.rows; ++j) {
-        copy->values.get()[k * shape_.rows + j] = design_.values()[j * design_.width() + stored[k]];
-      }
-    }
-    return matrix_of(copy)->take(places);
+    return is_everything(columns, shape_.cols) ? this->shared_from_this() : copied(columns);
   }
 
   [[nodiscard]] Vector dot(Span x) const override {
@@ -133,7 +116,7 @@ class RowMatrix final : public Matrix {
     for (Index first = 0; first < design_.width(); first += at_once) {
       Columns columns = all_columns(std::min(at_once, design_.width() - first));
       for (Index& i : columns) i += first;
-      for (const Index k : take(columns)->outlying(weights)) found.push_back(first + k);
+      for (const Index k : copied(columns)->outlying(weights)) found.push_back(first + k);
     }
     return found;
   }
@@ -157,6 +140,15 @@ class RowMatrix final : public Matrix {
     return by_columns().scaled_gram(scales, known, rough);
   }
 
+  void write_rows(Span scales, float* out) const override {
+    for_each_index(shape_.rows, threads(), [&, width = design_.width()](Index j) {
+      float* to = out + j * shape_.cols;
+      vector_for(width, [to, scales, from = design_.values() + j * width, shifts = design_.shifts()](
+                            Index i) { to[i] = static_cast<float>(scales[i] * (from[i] - shifts[i])); });
+      if (width < shape_.cols) to[width] = static_cast<float>(scales[width]);
+    });
+  }
+
  private:
   struct Copy {
     Copy(Index rows, Vector own_shifts)
@@ -165,6 +157,27 @@ class RowMatrix final : public Matrix {
     Vector shifts;
     Scratch<Value> values;
   };
+
+  /// The same columns, stored by columns.
+  [[nodiscard]] MatrixPtr copied(const Columns& columns) const {
+    constexpr Index few = 8;
+    Columns stored;
+    for (const Index i : columns) {
+      if (i < design_.width() && (stored.empty() || stored.back() != i)) stored.push_back(i);
+    }
+    if (length(stored) > few) return by_columns().take(columns);
+    Columns places;
+    for (const Index i : columns) {
+      places.push_back(std::find(stored.begin(), stored.end(), i) - stored.begin());
+    }
+    const auto copy = std::make_shared<Copy>(shape_.rows, gathered(design_.shifts(), stored));
+    for (Index k = 0; k < length(stored); ++k) {
+      for (Index j = 0; j < shape_.rows; ++j) {
+        copy->values.get()[k * shape_.rows + j] = design_.values()[j * design_.width() + stored[k]];
+      }
+    }
+    return matrix_of(copy)->take(places);
+  }
 
   /// Whether x has nothing but an intercept.
   [[nodiscard]] bool is_constant(Span x) const {

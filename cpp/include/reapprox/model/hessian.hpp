@@ -43,6 +43,9 @@ class Hessian {
   [[nodiscard]] virtual std::optional<AnyForm> packed(Packing /*model*/) const {
     return std::nullopt;
   }
+  /// Of `sparse`, which it has only if this is finite.
+  [[nodiscard]] virtual double sparse_cost() const { return infinity; }
+  [[nodiscard]] virtual CompressedRows<double> sparse() const { return {}; }
 };
 
 /// A' C A, with the rows at hand. Each subclass says how its curvatures determine C.
@@ -137,6 +140,13 @@ class DiagonalHessian final : public RowHessian {
     model.curvatures = curvatures();
     model.coupling = coupling_;
     return matrix()->packed(model, {});
+  }
+
+  [[nodiscard]] double sparse_cost() const override {
+    return coupling_ == 0 ? matrix()->sparse_gram_cost() : infinity;
+  }
+  [[nodiscard]] CompressedRows<double> sparse() const override {
+    return matrix()->sparse_gram(curvatures());
   }
 
  private:

@@ -40,6 +40,21 @@ REAPPROX_INLINE double vector_exp(double x) {
   return series * bit_cast<double>(bit_cast<std::uint64_t>(rounded) << 52U);
 }
 
+/// exp(x) - 1 in single precision, for an x below 88.
+REAPPROX_INLINE float vector_expm1(float x) {
+  constexpr float log2_e = 1.442695F, ln2_high = 0x1.62e4p-1F, ln2_low = 0x1.7f7d1cp-20F;
+  constexpr float rounder = 0x1.8p23F + 127;  // as above
+
+  x = x < -80 ? -80 : x;
+  const float rounded = x * log2_e + rounder;
+  const float k = rounded - rounder;
+  const float r = (x - k * ln2_high) - k * ln2_low, r2 = r * r;
+  const float high = (1.0F / 24 + r * (1.0F / 120)) + r2 * (1.0F / 720 + r * (1.0F / 5040));
+  const float series = r + r2 * ((0.5F + r * (1.0F / 6)) + r2 * high);
+  const auto power = bit_cast<float>(bit_cast<std::uint32_t>(rounded) << 23U);
+  return power * series + (power - 1);
+}
+
 /// log(y) for y = offset + x > 0, without the rounding of that sum. `offset` is 0 or 1.
 REAPPROX_INLINE double vector_log(double x, double offset = 0) {
   constexpr double ln2 = 0.6931471805599453;

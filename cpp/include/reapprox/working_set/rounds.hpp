@@ -113,9 +113,10 @@ class Rounds {
     return found.free_error + found.violator_error;
   }
 
-  /// The dual point of the last round's model, if that was minimised exactly; otherwise empty. It
-  /// meets the optimality conditions on the set, so its gap is of second order in the step.
+  /// That of a solver which has one, or of a model that was minimised exactly; otherwise empty. The
+  /// latter meets the optimality conditions on the set, so its gap is of second order in the step.
   [[nodiscard]] Vector dual_point() const {
+    if (has_left_models()) return task_->reached == at_ ? task_->dual_point : Vector();
     const bool is_known = last_step_.is_exact && !smooth().traits().loss.is_quadratic;
     return is_known ? model_dual_point(*last_step_.hessian, *last_step_.from, *last_step_.to)
                     : Vector();

@@ -20,8 +20,8 @@ def on_coordinates(
     """`terms` and `units` are each for one problem or for several in turn."""
     if units is not None:
         if terms.size < units.size:
-            terms = terms.take(np.resize(np.arange(columns), units.size))
-        terms = terms.in_units(np.resize(units, terms.size), 1.0)
+            terms = terms.take(np.tile(np.arange(columns), units.size // columns))
+        terms = terms.in_units(np.tile(units, terms.size // units.size), 1.0)
     if not intercept:
         return terms
     places = np.full((terms.size // columns, columns + 1), terms.size)

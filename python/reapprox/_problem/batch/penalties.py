@@ -88,7 +88,7 @@ class Penalties:
         shares = l2[:, units.argmax()] / (units.max() or 1.0)
         if (np.abs(np.outer(shares, units) - l2) > 4 * EPS * l2).any():
             return None
-        return Ridges(np.resize(shares, self.columns), np.resize(units, self.count))
+        return Ridges(np.full(self.columns, shares), np.full(self.count, units))
 
     def _own(self, penalty: StatedPenalty, number: int) -> PenaltyTerms:
         if not any(map(is_table, (terms := terms_of(penalty)).values())):

@@ -25,18 +25,17 @@ class ColumnStats(NamedTuple):
 class Design(NamedTuple):
     """It borrows `stored`, and is plain data, so it can be sent and pickled."""
 
-    stored: storage.Stored  # by columns, dense by rows, or an operator
+    stored: storage.Stored  # by columns, dense by rows, coded, or an operator
     shifts: Vector | None = None  # if given, they come off the columns, and ones come last
 
     @classmethod
     def of(cls, stored: storage.Stored, keeps_rows: bool = False) -> "Design":
-        """It is copied to columns, unless it `keeps_rows` and is a large array in C order."""
-        is_kept = keeps_rows and storage.is_dense_by_rows(stored)
-        return cls(
-            stored
-            if is_kept and stored.size >= tuning().least_by_rows
-            else storage.by_columns(stored)
-        )
+        """It is copied to columns, unless it `keeps_rows` and is coded, or large and in C order."""
+        if storage.is_coded(stored):
+            is_kept = stored.shape[0] >= tuning().least_coded
+        else:
+            is_kept = storage.is_dense_by_rows(stored) and stored.size >= tuning().least_by_rows
+        return cls(stored if keeps_rows and is_kept else storage.by_columns(stored))
 
     @property
     def layout(self) -> str:
@@ -44,6 +43,8 @@ class Design(NamedTuple):
             return "an operator"
         if storage.is_sparse(self.stored):
             return "sparse columns"
+        if storage.is_coded(self.stored):
+            return "factors as codes"
         return "dense rows" if storage.is_dense_by_rows(self.stored) else "dense columns"
 
     def matrix(self) -> _core.Matrix:
@@ -57,21 +58,42 @@ class Design(NamedTuple):
             return _core.dense_columns(stored, shifts, intercept)
         if storage.is_sparse(stored):
             return _core.sparse_columns(*storage.arrays_of(stored), shifts, intercept)
+        if storage.is_coded(stored):
+            places = np.append(stored.places, stored.shape[1]) if intercept else stored.places
+            numbers = Design(stored.numbers, None if shifts is None else shifts[stored.places])
+            factors = stored.codes, stored.firsts, stored.levels
+            return _core.coded_matrix(numbers.matrix(), places, *factors)
         return _core.foreign_matrix(Operator(stored, shifts))
 
     def of_rows(self, rows: Indices) -> "Design":
         """A copy of some rows."""
         return Design.of(self.stored[rows], keeps_rows=True)._replace(shifts=self.shifts)
 
+    def dense(self) -> Vector:
+        """A copy of the stored columns, less their shifts."""
+        stored = self.stored
+        values = stored if isinstance(stored, np.ndarray) else storage.by_columns(stored).toarray()
+        return np.subtract(values, 0.0 if self.shifts is None else self.shifts, dtype=np.float64)
+
     def column_stats(self, weights: Vector | None) -> ColumnStats:
         """Of the stored columns."""
         if storage.is_dense_by_rows(stored := storage.aligned(self.stored)):
             return _stats_by_rows(stored, weights)
+        if storage.is_coded(stored):
+            return _stats_of_coded(stored, weights)
         if isinstance(stored, np.ndarray):
             means, scatters, scores = _core.dense_moments(stored, weights)
         else:
             means, scatters, scores = _core.sparse_moments(*storage.arrays_of(stored), weights)
         return ColumnStats(means, scatters, scores >= 1)
+
+    def is_level(self) -> Mask | np.bool_:
+        """The columns that are held as codes, and so cannot be centred."""
+        if not storage.is_coded(self.stored):
+            return np.False_
+        is_level = np.ones(self.stored.shape[1], bool)
+        is_level[self.stored.places] = False
+        return is_level
 
     def lone_entries(self) -> tuple[Indices, Indices, Vector]:
         """The columns that are known to hold only one entry, with its row and its value."""
@@ -83,6 +105,17 @@ class Design(NamedTuple):
             is_lone &= self.shifts == 0
         places = stored.indptr[columns := is_lone.nonzero()[0]]
         return columns, stored.indices[places], stored.data[places].astype(np.float64)
+
+
+def _stats_of_coded(stored: storage.Stored, weights: Vector | None) -> ColumnStats:
+    total = stored.shape[0] if weights is None else float(weights.sum())
+    sums = Design(stored).matrix().square_sums(weights)
+    # A level that all the rows have is constant, although two sums of their weights may differ.
+    rest = np.where(total - sums > _core.rounding_of_sums(stored.shape[0]) * total, total - sums, 0)
+    stats = ColumnStats(sums / total, sums / total * rest, np.zeros(sums.size, bool))
+    for each, own in zip(stats, Design(stored.numbers).column_stats(weights), strict=True):
+        each[stored.places] = own
+    return stats
 
 
 def _stats_by_rows(stored: Vector, weights: Vector | None) -> ColumnStats:

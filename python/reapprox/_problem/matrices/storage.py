@@ -10,19 +10,33 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from reapprox import _checks, _core, _memory
-from reapprox._checks import MOST_COLUMNS, Indices, Vector
+from reapprox._checks import MOST_COLUMNS, Indices, Mask, Vector
 from reapprox._data import frames
+from reapprox._data.coded import Coded
 from reapprox._soundness import require_matrix, require_sound
 
 # A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
+# Under a smooth penalty it may also be `Coded`.
 Stored = Any
 
+_PIECE = 2**15  # indices, which NumPy widens in a copy that then stays in cache
 
-def checked(A: Any, name: str = "A", admit: Callable[[int, int], None] | None = None) -> Stored:
+
+def checked(
+    A: Any,
+    name: str = "A",
+    admit: Callable[[int, int], None] | None = None,
+    *,
+    keeps_codes: bool = False,
+) -> Stored:
     """`A` with a sound structure and a native type of float. Its values are not yet read.
 
     `admit` sees the shape, and may refuse it, before a sparse matrix is converted.
     """
+    if is_coded(A):
+        if admit is not None:
+            admit(*A.shape)
+        return A if keeps_codes else _checked_sparse(A.tocsc())
     if not isinstance(A, np.ndarray) and frames.is_frame(A):
         A = frames.to_matrix(A)
     if is_sparse(A) or is_operator(A):
@@ -69,6 +83,10 @@ def is_sparse(A: Any) -> bool:
     return sparse.issparse(A)
 
 
+def is_coded(A: Any) -> bool:
+    return isinstance(A, Coded)
+
+
 def is_operator(A: Any) -> bool:
     return isinstance(A, LinearOperator)
 
@@ -82,6 +100,8 @@ def is_dense_by_rows(stored: Stored) -> bool:
 
 def by_columns(stored: Stored) -> Stored:
     """The same matrix in a native layout. It is copied only if it has another."""
+    if is_coded(stored):
+        return checked(stored)
     if is_sparse(stored):
         if stored.format != "csc":
             _memory.require(4 * stored.shape[1] + 8 * stored.nnz, "a copy of A by columns")
@@ -99,14 +119,42 @@ def some_rows(stored: Stored, rows: Indices) -> Stored:
     """A copy of some rows, in the same layout."""
     if is_sparse(stored):
         return _checked_sparse(stored[rows])
-    if stored.flags.f_contiguous:
+    if not is_coded(stored) and stored.flags.f_contiguous:
         return _core.transposed_part(stored, rows, np.arange(stored.shape[1])).T
     return stored[rows]
 
 
+def filled_columns(stored: Stored) -> Mask:
+    """Those in which a CSC or a CSR matrix has any entry."""
+    if stored.format == "csc":
+        return np.asarray(stored.indptr[1:] > stored.indptr[:-1])
+    is_filled = np.zeros(stored.shape[1], bool)
+    for first in range(0, stored.nnz, _PIECE):
+        is_filled[stored.indices[first : first + _PIECE].astype(np.intp)] = True
+    return is_filled
+
+
+def without_empty_columns(stored: Stored, kept: Indices) -> Stored:
+    """A CSC or a CSR matrix on these columns, which have all its entries. It shares the values."""
+    indices, starts = stored.indices, stored.indptr
+    if stored.format == "csc":
+        starts = starts[np.append(kept, -1)]
+    else:
+        places, indices = np.empty(stored.shape[1], indices.dtype), np.empty_like(indices)
+        places[kept] = np.arange(kept.size)
+        for first in range(0, stored.nnz, _PIECE):
+            own = slice(first, first + _PIECE)
+            places.take(stored.indices[own], out=indices[own], mode="clip")
+    narrow = type(stored)((stored.shape[0], kept.size))
+    narrow.data, narrow.indices, narrow.indptr = stored.data, indices, starts
+    return narrow
+
+
 def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vector) -> Vector:
     """A x on some rows, or all, for each x in `points`, whose entries are those of `columns`."""
-    if is_operator(stored):
+    if is_coded(stored) and rows is not None:
+        stored, rows = stored[rows], None
+    if is_operator(stored) or is_coded(stored):
         whole = np.zeros((stored.shape[1], len(points)))
         whole[columns] = points.T
         found = np.asarray(stored @ whole, dtype=np.float64)
@@ -125,7 +173,7 @@ def products(stored: Stored, rows: Indices | None, columns: Indices, points: Vec
 
 def scaled(stored: Stored, scales: NDArray[np.float64]) -> Stored:
     """A copy of a matrix, with each column times its scale."""
-    if not is_sparse(stored):
+    if isinstance(stored, np.ndarray):
         return stored * scales
     copy = stored.tocsc().astype(np.float64)
     copy.data *= scales.repeat(np.diff(copy.indptr))

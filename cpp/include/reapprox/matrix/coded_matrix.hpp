@@ -1,0 +1,312 @@
+// The matrix of a table: dense numbers beside factors, each of which is one integer a row.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "reapprox/matrix/design_matrix.hpp"
+#include "reapprox/matrix/sparse.hpp"
+#include "reapprox/platform/lazy.hpp"
+
+namespace reapprox::engine {
+
+/// Row j has a 1 in the column `first + codes[j]`, or in none if its code is -1.
+struct Factor {
+  std::shared_ptr<const std::int32_t> codes;
+  Index first, levels;
+};
+
+/// A factor's product is a gather, and its Gram matrix with another is a two-way count.
+class CodedMatrix final : public Matrix {
+ public:
+  /// The columns of `numbers` have these `places`. It is copied to sparse columns once, if
+  /// coordinate steps need those.
+  CodedMatrix(MatrixPtr numbers, Columns places, std::vector<Factor> factors)
+      : numbers_(std::move(numbers)),
+        places_(std::move(places)),
+        factors_(std::move(factors)),
+        shape_(numbers_->shape()) {
+    for (const Factor& factor : factors_) shape_.cols += factor.levels;
+    shape_.work += real_length(factors_) * static_cast<double>(shape_.rows);
+    shape_.is_sparse = shape_.is_by_rows = true;
+  }
+
+  [[nodiscard]] const Shape& shape() const override { return shape_; }
+
+  [[nodiscard]] MatrixPtr take(const Columns& columns) const override {
+    if (is_everything(columns, shape_.cols)) return shared_from_this();
+    if (!is_everything(columns, length(columns))) return by_columns().take(columns);
+    const auto place_of = [&](Index i) {
+      return std::lower_bound(columns.begin(), columns.end(), i) - columns.begin();
+    };
+    Columns numbers, places;
+    for (Index k = 0; k < length(places_); ++k) {
+      if (!std::binary_search(columns.begin(), columns.end(), places_[k])) continue;
+      numbers.push_back(k);
+      places.push_back(place_of(places_[k]));
+    }
+    std::vector<Factor> factors;
+    for (const Factor& factor : factors_) {
+      const Range own{place_of(factor.first), place_of(factor.first + factor.levels)};
+      if (own.size() > 0) factors.push_back(some_levels(factor, columns, own));
+    }
+    return std::make_shared<CodedMatrix>(
+        numbers_->take(numbers), std::move(places), std::move(factors));
+  }
+
+  [[nodiscard]] Vector dot(Span x) const override {
+    Vector out = numbers_->dot(gathered(x.data(), places_));
+    Vector padded(shape_.cols + length(factors_));  // with a 0 before each factor, for the code -1
+    std::vector<const double*> effects;
+    double* next = padded.data();
+    for (const Factor& factor : factors_) {
+      effects.push_back(++next);
+      next = std::copy_n(&x[factor.first], factor.levels, next);
+    }
+    for_each_index((shape_.rows + piece - 1) / piece, threads(), [&](Index k) {
+      const Index end = std::min(shape_.rows, (k + 1) * piece);
+      for (Index f = 0; f < length(factors_); ++f) {
+        const std::int32_t* codes = factors_[f].codes.get();
+        const double* own = effects[f];
+        for (Index j = k * piece; j < end; ++j) out[j] += own[codes[j]];
+      }
+    });
+    return out;
+  }
+
+  [[nodiscard]] Vector tdot(Span u) const override { return beside(numbers_->tdot(u), u); }
+
+  [[nodiscard]] Vector tdot_magnitudes(Span u) const override {
+    return beside(numbers_->tdot_magnitudes(u),
+                  generated(shape_.rows, [u](Index j) { return std::abs(u[j]); }));
+  }
+
+  [[nodiscard]] Vector square_sums(Span weights) const override {
+    return beside(numbers_->square_sums(weights), weights_or_ones(weights, shape_.rows));
+  }
+
+  [[nodiscard]] Vector gram(Span weights, Index known, bool /*rough*/) const override {
+    const Index n = shape_.cols;
+    const Vector w = weights_or_ones(weights, shape_.rows), border = rows_of_numbers(w);
+    Vector out(n * n);
+    // The last factor has the most pairs, and goes first.
+    for_each_index(length(factors_), threads(),
+                   [&](Index k) { count_pairs(length(factors_) - 1 - k, w, out.data()); });
+    for (Index i = 0; i < n; ++i) {
+      for (Index k = 0; k < i; ++k) out[k * n + i] = out[i * n + k];
+    }
+    for (Index k = 0; k < length(places_); ++k) {
+      for (Index i = 0; i < n; ++i) {
+        out[places_[k] * n + i] = out[i * n + places_[k]] = border[k * n + i];
+      }
+    }
+    out.erase(out.begin(), out.begin() + known * n);
+    return out;
+  }
+
+  [[nodiscard]] double gram_cost(Index /*known*/) const override {
+    const auto n = static_cast<double>(shape_.cols);
+    const double pair = n < tuning().cached_order ? tuning().cached_pair : tuning().uncached_pair;
+    return border_cost() + pair * pairs() / 2 + tuning().gram_entry * n * n;
+  }
+
+  [[nodiscard]] CompressedRows<double> sparse_gram(Span weights) const override {
+    const Index n = shape_.cols;
+    const Vector w = weights_or_ones(weights, shape_.rows), border = rows_of_numbers(w);
+    CompressedRows<double> gram;
+    RowSums sums(n);
+    const auto add_number = [&](Index k) {
+      for (Index i = 0; i < n; ++i) gram.append(i, border[k * n + i]);
+      gram.end_row();
+    };
+    for_each_term(add_number, [&](const Factor& factor) {
+      const auto [starts, members] = by_level(factor);
+      for (Index level = 0; level < factor.levels; ++level) {
+        for (const Factor& other : factors_) {
+          const std::int32_t* codes = other.codes.get();
+          for (Index k = starts[level + 1]; k < starts[level + 2]; ++k) {
+            if (codes[members[k]] >= 0) sums.add(other.first + codes[members[k]], w[members[k]]);
+          }
+        }
+        for (Index k = 0; k < length(places_); ++k) {
+          gram.append(places_[k], border[k * n + factor.first + level]);
+        }
+        sums.move_to(gram);
+      }
+    });
+    return gram;
+  }
+
+  [[nodiscard]] double sparse_gram_cost() const override {
+    return border_cost() + tuning().uncached_pair * pairs();
+  }
+
+  [[nodiscard]] Columns outlying(Span weights) const override {
+    return gathered(places_.data(), numbers_->outlying(weights));
+  }
+
+  [[nodiscard]] AnyForm form(const RowFunction& f) const override { return by_columns().form(f); }
+  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model,
+                                              const Placing& placing) const override {
+    return by_columns().packed(model, placing);
+  }
+  [[nodiscard]] Entries entries(Index column) const override {
+    return by_columns().entries(column);
+  }
+  [[nodiscard]] Vector dot_magnitudes(Span x) const override {
+    return by_columns().dot_magnitudes(x);
+  }
+  [[nodiscard]] Vector row_counts() const override { return by_columns().row_counts(); }
+  [[nodiscard]] Vector gram_blocks(Span weights, Index size) const override {
+    return by_columns().gram_blocks(weights, size);
+  }
+  [[nodiscard]] Vector scaled_gram(const Scales& scales, Index known, bool rough) const override {
+    return by_columns().scaled_gram(scales, known, rough);
+  }
+  [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {
+    return by_columns().sparse_rows(scales);
+  }
+
+ private:
+  static constexpr Index piece = 2048;  // of the rows, which stays in cache
+
+  [[nodiscard]] int threads() const { return threads_for_pass(shape_.work); }
+
+  /// Calls `on_number(k)` or `on_factor(factor)` for each term, in the order of their columns.
+  template <class OnNumber, class OnFactor>
+  void for_each_term(const OnNumber& on_number, const OnFactor& on_factor) const {
+    Index k = 0;
+    for (const Factor& factor : factors_) {
+      for (; k < length(places_) && places_[k] < factor.first; ++k) on_number(k);
+      on_factor(factor);
+    }
+    for (; k < length(places_); ++k) on_number(k);
+  }
+
+  [[nodiscard]] const Matrix& by_columns() const {
+    return *by_columns_.get([&] {
+      struct Arrays {
+        std::vector<std::int64_t> starts{0}, rows;
+        Vector values;
+      };
+      const auto own = std::make_shared<Arrays>();
+      const auto add_column = [&](auto first, auto last) {
+        own->rows.insert(own->rows.end(), first, last);
+        own->starts.push_back(length(own->rows));
+      };
+      for_each_term(
+          [&](Index k) {
+            const Entries column = numbers_->entries(k);
+            add_column(column.rows.begin(), column.rows.end());
+            own->values.insert(own->values.end(), column.values.begin(), column.values.end());
+          },
+          [&](const Factor& factor) {
+            const auto [starts, members] = by_level(factor);
+            for (Index level = 0; level < factor.levels; ++level) {
+              add_column(members.begin() + starts[level + 1], members.begin() + starts[level + 2]);
+            }
+            own->values.resize(own->rows.size(), 1);
+          });
+      using View = SparseView<double, std::int64_t>;
+      const View view(shape_.rows, shape_.cols, own->starts.data(), own->rows.data(),
+                      own->values.data());
+      return std::make_shared<DesignMatrix<View>>(Design(view), own);
+    });
+  }
+
+  [[nodiscard]] double pairs() const {
+    return std::pow(real_length(factors_), 2) * static_cast<double>(shape_.rows);
+  }
+
+  [[nodiscard]] double border_cost() const {
+    return numbers_->gram_cost(0) + real_length(places_) * (real_length(factors_) + 1) *
+                                        static_cast<double>(shape_.rows);
+  }
+
+  /// The levels that are at the places `own` among some rising columns.
+  [[nodiscard]] Factor some_levels(const Factor& factor, const Columns& columns, Range own) const {
+    if (own.size() == factor.levels) return {factor.codes, own.begin, own.size()};
+    std::vector<std::int32_t> renamed(factor.levels + 1, -1);
+    for (Index k = 0; k < own.size(); ++k) {
+      renamed[columns[own.begin + k] - factor.first + 1] = static_cast<std::int32_t>(k);
+    }
+    const auto codes = std::make_shared<std::vector<std::int32_t>>(shape_.rows);
+    std::transform(factor.codes.get(), factor.codes.get() + shape_.rows, codes->begin(),
+                   [&](std::int32_t code) { return renamed[code + 1]; });
+    return {{codes, codes->data()}, own.begin, own.size()};
+  }
+
+  /// A number for each column: these for the numbers, and the sum of u over each level's rows.
+  [[nodiscard]] Vector beside(Span of_numbers, Span u) const {
+    constexpr Index ways = 4;  // so that a run of one level does not wait for its own sum
+    Vector out = scattered(Vector::unfilled(shape_.cols), places_, of_numbers);
+    Vector padded(ways * (shape_.cols + length(factors_)));
+    for_each_index(length(factors_), threads(), [&](Index f) {
+      const auto& [owner, first, levels] = factors_[f];
+      const std::int32_t* codes = owner.get();
+      double* sums = &padded[ways * (first + f + 1)];
+      Index j = 0;
+      for (; j + ways <= shape_.rows; j += ways) {
+        REAPPROX_UNROLLED
+        for (Index way = 0; way < ways; ++way) sums[ways * codes[j + way] + way] += u[j + way];
+      }
+      for (; j < shape_.rows; ++j) sums[ways * codes[j]] += u[j];
+      for (Index k = 0; k < levels; ++k) {
+        out[first + k] = std::accumulate(sums + ways * k, sums + ways * (k + 1), 0.0);
+      }
+    });
+    return out;
+  }
+
+  /// Their rows of the Gram matrix.
+  [[nodiscard]] Vector rows_of_numbers(Span weights) const {
+    const Index count = length(places_);
+    const Vector corner = count > 0 ? numbers_->gram(weights, 0, false) : Vector();
+    Vector rows;
+    for (Index k = 0; k < count; ++k) {
+      const Vector row =
+          beside(Span(corner).piece(k, count), multiplied(numbers_->column(k), weights));
+      rows.insert(rows.end(), row.begin(), row.end());
+    }
+    return rows;
+  }
+
+  /// Adds the weights of factor f's rows, by its level and by that of itself or any earlier one.
+  void count_pairs(Index f, Span weights, double* gram) const {
+    const Index n = shape_.cols;
+    const std::int32_t* own = factors_[f].codes.get();
+    for (Index j = 0; j < shape_.rows; ++j) {
+      if (own[j] < 0) continue;
+      double* row = gram + (factors_[f].first + own[j]) * n;
+      const double weight = weights[j];
+      for (Index g = 0; g <= f; ++g) {  // no branch on the code -1, which would be mispredicted
+        const std::int32_t code = factors_[g].codes.get()[j];
+        const Index level = std::max(code, 0);
+        row[factors_[g].first + level] += static_cast<double>(code + 1 - level) * weight;
+      }
+    }
+  }
+
+  /// The rows in the order of their codes, and where each code starts, from -1 on.
+  [[nodiscard]] std::pair<Columns, std::vector<std::int32_t>> by_level(const Factor& factor) const {
+    const std::int32_t* codes = factor.codes.get();
+    Columns starts(factor.levels + 3);
+    for (Index j = 0; j < shape_.rows; ++j) ++starts[codes[j] + 3];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    std::vector<std::int32_t> members(shape_.rows);
+    for (Index j = 0; j < shape_.rows; ++j) {
+      members[starts[codes[j] + 2]++] = static_cast<std::int32_t>(j);
+    }
+    return {std::move(starts), std::move(members)};
+  }
+
+  MatrixPtr numbers_;
+  Columns places_;
+  std::vector<Factor> factors_;  // in the order of their columns
+  Shape shape_;
+  Lazy<MatrixPtr> by_columns_;
+};
+
+}  // namespace reapprox::engine

@@ -1,0 +1,119 @@
+// Sparse matrices that own their rows: copies of a design, and sparse Gram matrices.
+#pragma once
+
+#include <cstdint>
+#include <numeric>
+#include <vector>
+
+#include "reapprox/matrix/design.hpp"
+#include "reapprox/matrix/run.hpp"
+#include "reapprox/platform/vectors.hpp"
+
+namespace reapprox::engine {
+
+/// The columns within a row may be in any order.
+template <class Value>
+struct CompressedRows {
+  template <class T>
+  using Entries = std::vector<T, reapprox::detail::UnfillingAllocator<T>>;
+
+  Columns starts{0};
+  Entries<std::int32_t> indices;
+  Entries<Value> values;
+
+  [[nodiscard]] Index size() const { return length(starts) - 1; }
+
+  /// Its indices are columns.
+  [[nodiscard]] SparseRun<Value, std::int32_t> row(Index j) const {
+    return {values.data() + starts[j], indices.data() + starts[j], starts[j + 1] - starts[j]};
+  }
+
+  void append(Index column, Value value) {
+    indices.push_back(static_cast<std::int32_t>(column));
+    values.push_back(value);
+  }
+  void end_row() { starts.push_back(length(indices)); }
+};
+
+/// Sums multiples of sparse rows into one, at the cost of their entries.
+class RowSums {
+ public:
+  explicit RowSums(Index width) : sums_(width), touched_(width + 1), is_touched_(width) {}
+
+  REAPPROX_INLINE void add(Index column, double value) {
+    touched_[count_] = column;
+    count_ += 1 - std::exchange(is_touched_[column], 1);
+    sums_[column] += value;
+  }
+
+  template <class Run>
+  void add(double factor, const Run& row) {
+    for (Index k = 0; k < row.size; ++k) add(row.row(k), factor * row.value(k));
+  }
+
+  /// Appends the sum, and starts another.
+  void move_to(CompressedRows<double>& rows) {
+    for (Index k = 0; k < count_; ++k) {
+      rows.append(touched_[k], std::exchange(sums_[touched_[k]], 0.0));
+      is_touched_[touched_[k]] = 0;
+    }
+    rows.end_row();
+    count_ = 0;
+  }
+
+ private:
+  Vector sums_;
+  Columns touched_;
+  std::vector<std::int32_t> is_touched_;
+  Index count_ = 0;
+};
+
+/// Calls `action(row, value)` for the entries of a column, one after another.
+template <class Column, class Action>
+void for_each_in_turn(const Column& column, Range rows, Action action) {
+  column.for_each_run(rows, [&](const auto& run) {
+    for (Index k = 0; k < run.size; ++k) action(run.row(k), run.value(k));
+  });
+}
+
+/// With each column times its scale. Empty scales stand for ones.
+template <class Value, class View>
+CompressedRows<Value> compressed_rows(const Design<View>& design, Span scales) {
+  const Range all{0, design.rows()};
+  CompressedRows<Value> rows;
+  rows.starts.assign(all.end + 2, 0);
+  Index* next = rows.starts.data() + 1;  // of each row, which ends as the start of the next
+  for (Index i = 0; i < design.cols(); ++i) {
+    for_each_in_turn(design.col(i, all), all, [&](Index j, double /*a*/) { ++next[j + 1]; });
+  }
+  std::partial_sum(next, next + all.end + 1, next);
+  rows.indices.resize(next[all.end]);
+  rows.values.resize(next[all.end]);
+  for (Index i = 0; i < design.cols(); ++i) {
+    const double scale = scales.empty() ? 1 : scales[i];
+    for_each_in_turn(design.col(i, all), all, [&](Index j, double a) {
+      rows.indices[next[j]] = static_cast<std::int32_t>(i);
+      rows.values[next[j]++] = static_cast<Value>(scale * a);
+    });
+  }
+  rows.starts.pop_back();
+  return rows;
+}
+
+/// A' diag(weights) A, with both its triangles.
+template <class View>
+CompressedRows<double> sparse_gram(const Design<View>& design, Span weights) {
+  const Range all{0, design.rows()};
+  const CompressedRows<double> rows = compressed_rows<double>(design, {});
+  CompressedRows<double> gram;
+  RowSums sums(design.cols());
+  for (Index i = 0; i < design.cols(); ++i) {
+    for_each_in_turn(design.col(i, all), all, [&](Index j, double a) {
+      sums.add(weights.empty() ? a : weights[j] * a, rows.row(j));
+    });
+    sums.move_to(gram);
+  }
+  return gram;
+}
+
+}  // namespace reapprox::engine
