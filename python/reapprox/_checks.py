@@ -33,6 +33,8 @@ def real_array(name: str, values: Any) -> NDArray[Any]:
     """`values` as an array of booleans, integers or floats, without a copy if it is one."""
     if type(values) is np.ndarray and values.dtype.kind in _REAL_KINDS:
         return values
+    if type(values) is float:
+        return np.array(values)
     if _has_masked_entries(values):
         raise ValueError(f"{name} has masked entries; fill them in or drop their rows")
     if sparse.issparse(values):

@@ -4,7 +4,6 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from reapprox import _cgroups
 
@@ -12,6 +11,7 @@ _SMALL = 2**23  # bytes, which are not worth the time that it takes to ask
 _SPARE = 2**26  # bytes, for the copies that further threads need
 # The vectors that a solve holds at its peak. Non-smooth and multinomial losses double the rows'.
 _ROW_VECTORS, _COLUMN_VECTORS = 10, 14
+_NO_LIMIT = 2**62  # version 1 of control groups writes a larger number for none
 _RECORDS = 10  # numbers for each point of a path: its strength, objective, gap and so on
 # The limit, the usage and the idle cache, in version 2 of control groups and in version 1.
 _GROUP_FILES = (
@@ -76,15 +76,17 @@ def _left_in_groups() -> Iterator[float]:
     """What each control group above this process leaves. Its idle file cache counts as free."""
     for folder in _cgroups.folders("memory"):
         for limit, usage, cache in _GROUP_FILES:
-            idle = _figure(folder / "memory.stat", rf"\b{cache} (\d+)")
-            used = _figure(folder / usage, r"(\d+)") - (0 if math.isnan(idle) else idle)
-            yield _figure(folder / limit, r"(\d+)") - used
+            if (most := _figure(f"{folder}/{limit}", r"(\d+)")) < _NO_LIMIT:
+                idle = _figure(f"{folder}/memory.stat", rf"\b{cache} (\d+)")
+                used = _figure(f"{folder}/{usage}", r"(\d+)") - (0 if math.isnan(idle) else idle)
+                yield most - used
 
 
-def _figure(path: str | Path, pattern: str) -> float:
+def _figure(path: str, pattern: str) -> float:
     """A number from one of the system's files, or NaN if it has none."""
     try:
-        found = re.search(pattern, Path(path).read_text(errors="replace"))
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123 (a Path doubles the time)
+            found = re.search(pattern.encode(), file.read())
     except OSError:
         return math.nan
     return float(found[1]) if found else math.nan

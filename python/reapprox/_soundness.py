@@ -33,6 +33,12 @@ def refuse_values(A: Any, name: str = "A") -> None:
     raise ValueError(f"{name} must be finite, but it holds {_checks.describe(value)} at {place}")
 
 
+def require_finite(A: Any, name: str = "A") -> None:
+    """For a matrix whose products were not finite, which huge coefficients can cause too."""
+    if not np.isfinite(A @ np.zeros(A.shape[1])).all():
+        refuse_values(A, name)
+
+
 def require_sound(A: Any, name: str = "A", *, reads_compressed: bool = True) -> Any:
     """Gives back A, which may be anything. The core checks CSR's and CSC's indices faster."""
     if isinstance(A, LinearOperator):

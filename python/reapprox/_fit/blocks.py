@@ -34,6 +34,10 @@ def mapped(function: Callable[[NDArray[Any]], NDArray[Any]], values: Any) -> Any
     return values.map_blocks(function, meta=np.empty(0)) if is_lazy(values) else function(values)
 
 
+def by_rows(function: Callable[..., Any], *arrays: Any) -> Any:
+    return function(*arrays)
+
+
 def totals(numbers: Any, weights: Any, count: int) -> Vector:
     """The weight of the rows that have each number below `count`."""
     return np.asarray(np.sum(summaries(partial(_totals, count), numbers, weights), axis=0))

@@ -45,7 +45,10 @@ class Columns:
     @property
     def is_encoded(self) -> bool:
         """Whether the coefficients' columns are other than those of X."""
-        return self.encoder is not None and list(self.encoder.names) != self.labels
+        if self.encoder is None:
+            return False
+        rules = self.encoder.rules  # a factor shows it without the names of all its levels
+        return not all(isinstance(rule, Number) for rule in rules) or self.names != self.labels
 
     @property
     def sources(self) -> Indices:
@@ -73,7 +76,10 @@ class Columns:
         encoder = self.encoder and self.encoder.with_bases(is_unpenalised, has_constant)
         if encoder is None or encoder is self.encoder:
             return self, np.arange(self.width)
-        return replace(self, encoder=encoder), np.flatnonzero(np.isin(self.names, encoder.names))
+        assert self.encoder is not None
+        pairs = zip(self.encoder.terms, encoder.terms, strict=True)
+        bases = [own.start for (old, own), (new, _) in pairs if new.base != old.base]
+        return replace(self, encoder=encoder), np.delete(np.arange(self.width), bases)
 
     def matrix(self, frame: Any) -> tuple[Any, str]:
         """The rows of a frame to predict, and any warning about them."""
@@ -101,10 +107,10 @@ class Columns:
             at_missing[places[rule.name]] = rule.fill * slope + (rule.flagged and next(rows))
         return slopes, at_missing
 
-    def penalty_factors(self, given: ByColumn | None) -> Vector:
+    def penalty_factors(self, given: ByColumn | None) -> Vector | float:
         """One for all the coefficients, or one for each."""
         if given is None:
-            return np.ones(())
+            return 1.0
         factors = self._spread("penalty_factor", given, 1.0, covers_extras=True)
         if factors.size != self.width:
             raise ValueError(
@@ -113,8 +119,10 @@ class Columns:
         _checks.require("penalty_factor", factors, factors >= 0, "non-negative")
         return factors
 
-    def bounds(self, name: str, given: ByColumn, neutral: float) -> Vector:
+    def bounds(self, name: str, given: ByColumn, neutral: float) -> Vector | float:
         """A bound on a column of numbers leaves its `name=missing` and a date's factors free."""
+        if type(given) is float:
+            return given
         bounds = self._spread(name, given, neutral, covers_extras=False)
         _checks.per_column(name, bounds, self.width)
         return bounds

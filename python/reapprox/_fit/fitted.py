@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -15,6 +15,7 @@ from reapprox._checks import Indices, Vector
 from reapprox._data import plain
 from reapprox._data.layout import Layout
 from reapprox._data.source import opened
+from reapprox._fit import products
 from reapprox._fit.family import NAMES, Family
 from reapprox._fit.sample import Label
 from reapprox._messages import excerpt
@@ -68,10 +69,15 @@ class Fitted:
         """What the `class_numbers` stand for."""
         return (0, 1) if self.is_multilabel else self.classes
 
-    def outputs(self, A: Any, offset: Vector | None = None) -> Vector:
-        """`offset` has a value for each row, or a row of them."""
+    def outputs(
+        self, A: Any, offset: Vector | None = None, check: Callable[[Any], object] | None = None
+    ) -> Vector:
+        """`offset` has a value for each row, or a row of them. `check` gets a suspect A."""
         _memory.require_array((A.shape[0], self.x.shape[1]), "predictions")
-        outputs = np.asarray(A @ self.x + self.intercept)
+        outputs = products.times(A, self.x)
+        if check is not None and not products.are_finite(outputs):
+            check(A)
+        outputs += self.intercept
         return outputs if offset is None else outputs + offset.reshape(len(offset), -1)
 
     def require_offset(self, offset: object) -> None:

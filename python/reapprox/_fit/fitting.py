@@ -12,6 +12,7 @@ from reapprox import _threads
 from reapprox._checks import Vector
 from reapprox._fit import inference, shortest
 from reapprox._fit.fitted import Fitted
+from reapprox._fit.information import Curvatures
 from reapprox._fit.task import Task
 from reapprox._messages import Namer, with_names
 from reapprox._paths.follow import Course
@@ -41,10 +42,10 @@ class Solver(NamedTuple):
     ) -> "Solver":
         """The `options` are those of `solve`."""
         rounds = math.inf if max_rounds is None else max_rounds
-        return cls(replace(Options.checked(**options), max_rounds=rounds), method)
+        return cls(Options.checked(**options).changed(max_rounds=rounds), method)
 
     def changed(self, **options: Any) -> "Solver":
-        return self._replace(options=replace(self.options, **options))
+        return self._replace(options=self.options.changed(**options))
 
 
 class Fit(NamedTuple):
@@ -76,22 +77,26 @@ def fit(
     `on_step` gets what makes the fit so far, and tells whether to stop.
     """
     problem = task.unit_problem if is_on_path else task.problem(strength)
-    method, options = choose_method(problem, solver.method), solver.options
-    options = replace(options, polishes=solver.method is None and not task.is_on_dask)
-    with _threads.limit(options.threads):
-        fixed, share = (task.fixed_penalty, strength) if is_on_path else (None, 1.0)
-        form = form_of(problem, fixed).scaled(share)
-        options = replace(options, needs_duals=as_batch(form) is None)
-        again = partial(_solve, method=method, options=replace(options, verbose=False))
+    method, polishes = choose_method(problem, solver.method), solver.method is None
+    with _threads.limit(solver.options.threads):
+        form = (
+            form_of(problem, task.fixed_penalty).scaled(strength)
+            if is_on_path
+            else form_of(problem)
+        )
+        is_one = as_batch(form) is None
+        options = solver.options.changed(
+            polishes=polishes and not task.is_on_dask, needs_duals=is_one
+        )
+        again = partial(_solve, method=method, options=options.changed(verbose=False))
         if on_step is not None:
-            so_far = partial(_so_far, task, strength, as_batch(form) is None)
-            options = replace(options, callback=lambda glimpse: on_step(partial(so_far, glimpse)))
+            so_far = partial(_so_far, task, strength, is_one)
+            options = options.changed(callback=lambda glimpse: on_step(partial(so_far, glimpse)))
         solved, spreads = _solve(form, start, method, options), task.spreads(form)
-        found = inference.infer(task, strength, form, solved, options.tol)
+        found = inference.infer(Curvatures(task, form), strength, solved, options.tol)
         if not inference.is_unique(found):
             solved = shortest.of_all(task, strength, form, solved, again)
-    model = _model(task, strength, solved)
-    model = replace(model, has_intercept=task.intercept, spreads=spreads, inference=found)
+    model = _model(task, strength, solved, spreads=spreads, inference=found)
     return Fit(model, solved.result.gaps, solved)
 
 
@@ -160,10 +165,10 @@ def _culprits(task: Task, failures: list[Failure]) -> str:
     return failure.where("class" if task.classes else "target", task.class_of)
 
 
-def _model(task: Task, strength: Any, solved: Solved) -> Fitted:
+def _model(task: Task, strength: Any, solved: Solved, **about: Any) -> Fitted:
     result = solved.result
     outcome = {"status": result.status, "objective": result.objective, "gap": result.gap}
-    return replace(task.model(result, strength), fit=outcome)
+    return task.model(result, strength, fit=outcome, **about)
 
 
 def _so_far(task: Task, strength: Any, is_one: bool, glimpse: Glimpse) -> Fit | None:

@@ -157,7 +157,8 @@ class Model:
             warnings.warn(fitted.doubt, ConvergenceWarning, stacklevel=_CALLER)
         shape = reading.A.shape[0], fitted.intercept.size
         found |= {role: _per_row(role, values, *shape) for role, values in given.items()}
-        outputs = fitted.outputs(reading.A, fitted.family.total_offset(*map(found.get, SHIFTS)))
+        shift = fitted.family.total_offset(*map(found.get, SHIFTS))
+        outputs = fitted.outputs(reading.A, shift, _soundness.require_finite)
         return (
             outputs if reading.blank is None else np.where(reading.blank[:, None], np.nan, outputs)
         )
@@ -185,8 +186,6 @@ def _read(layout: Layout, data: Any, roles: dict[str, str]) -> Reading:
             f"the model takes a matrix of {layout.width} columns, one for each of its names, but "
             f"this has {A.shape[1]}; pass a data frame or a file if it is yet to be encoded"
         )
-    if not np.isfinite(A @ np.zeros(layout.width)).all():
-        _soundness.refuse_values(A)
     return Reading(A, None, layout, [])
 
 

@@ -12,7 +12,7 @@ from reapprox._checks import Mask, Vector
 from reapprox._data import names
 from reapprox._data.cells import level_text
 from reapprox._data.dataset import Reading
-from reapprox._fit import blocks
+from reapprox._fit import blocks, products
 from reapprox._messages import BadData, BadEntry, Mend, listing
 
 Label = str | float | int | bool
@@ -57,7 +57,7 @@ class Sample(NamedTuple):
 
     def linear(self, x: Vector, intercept: float) -> Vector:
         """The linear predictions of a model with one output."""
-        predictions = np.asarray(self.A @ x + intercept)
+        predictions = products.times(self.A, x[:, None])[:, 0] + intercept
         return predictions if self.offset is None else predictions + self.offset
 
 

@@ -51,6 +51,11 @@ def of_model(model: Fitted, sample: Sample, names: Sequence[str]) -> dict[str, f
     return pooled(model.family, [Table.of(model.x.T[None], model.intercept)], sample, None, names)
 
 
+def of_predictions(family: Family, sample: Sample, names: Sequence[str]) -> dict[str, float]:
+    """The same, if the sample's matrix is the one column of a model's linear predictions."""
+    return pooled(family, [Table.of(np.ones((1, 1, 1)), 0.0)], sample, None, names)
+
+
 def pooled(
     family: Family,
     models: Sequence[Table],

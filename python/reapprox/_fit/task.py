@@ -102,8 +102,7 @@ class Task:
 
     def terms_at(self, strength: float) -> Terms:
         """The whole penalty."""
-        terms = self.terms.times(strength)
-        return replace(terms, l2=terms.l2 + self.fixed_l2)
+        return self.terms.times(strength).plus(self.fixed_l2)
 
     def problem(self, strength: Any) -> Problem:
         """With the whole penalty, at one strength or one for each target."""
@@ -154,13 +153,13 @@ class Task:
 
     # From the problem's answer to a model, and back.
 
-    def model(self, point: Any, strength: Any) -> Fitted:
-        """From something with an x and an intercept."""
+    def model(self, point: Any, strength: Any, **about: Any) -> Fitted:
+        """From something with an x and an intercept, and any further fields."""
         x = point.x.reshape(len(point.x), -1).T
         intercepts = point.intercept + np.zeros(len(x))
         x, intercepts = self.completed(x[None], intercepts[None], np.ravel(strength)[:1])
-        had_offset = self.sample.has_offset
-        return Fitted(self.family, self.classes, self.layout, x[0].T, intercepts[0], had_offset)
+        about |= {"had_offset": self.sample.has_offset, "has_intercept": self.intercept}
+        return Fitted(self.family, self.classes, self.layout, x[0].T, intercepts[0], **about)
 
     def completed(self, x: Vector, intercepts: Vector, strengths: Vector) -> tuple[Vector, Vector]:
         """Models by strength, live output and column, with the outputs that are barred too."""

@@ -28,7 +28,12 @@ class Terms:
     @property
     def selects(self) -> bool:
         """Whether it sets coefficients to 0."""
-        return bool(np.any(self.l1) or np.any(self.norms))
+        return bool(np.count_nonzero(self.l1) or np.count_nonzero(self.norms))
+
+    @property
+    def sizes(self) -> Any:
+        """0 where no term has any weight."""
+        return self.l1 + self.l2 + self.norms
 
     @property
     def is_boxed(self) -> bool:
@@ -36,9 +41,7 @@ class Terms:
 
     def is_unpenalised(self, width: int) -> Mask:
         """A column that its bounds hold in place is not."""
-        return np.broadcast_to(
-            (self.l1 + self.l2 + self.norms == 0) & (self.lower < self.upper), width
-        )
+        return np.full(width, (self.sizes == 0) & (self.lower < self.upper))
 
     def take(self, columns: Indices) -> Self:
         given = {name: getattr(self, name) for name in _BY_COLUMN}
@@ -47,9 +50,10 @@ class Terms:
         )
 
     def times(self, strength: float) -> Self:
-        return replace(
-            self, l1=strength * self.l1, l2=strength * self.l2, norms=strength * self.norms
-        )
+        return self._with(strength * self.l1, strength * self.l2, strength * self.norms)
+
+    def plus(self, l2: float) -> Self:
+        return self._with(self.l1, self.l2 + l2, self.norms) if l2 else self
 
     def for_each(self, strengths: Vector) -> Self:
         """With a column of l1 and l2 terms for each of several targets."""
@@ -58,14 +62,19 @@ class Terms:
     def mixed(self, l1_ratio: float) -> Self:
         """With this share of its l1 and l2 terms on the former."""
         both = self.l1 + self.l2
-        return replace(self, l1=l1_ratio * both, l2=(1 - l1_ratio) * both)
+        return self._with(l1_ratio * both, (1 - l1_ratio) * both, self.norms)
 
     def in_units(self, units: Vector | float) -> Self:
         """On each coefficient times its unit. Groups must be single columns."""
-        return replace(self, l1=units * self.l1, l2=units**2 * self.l2, norms=units * self.norms)
+        return self._with(units * self.l1, units**2 * self.l2, units * self.norms)
+
+    def _with(self, l1: Any, l2: Any, norms: Any) -> Self:
+        """`replace` takes several times as long."""
+        return type(self)(l1, l2, self.lower, self.upper, self.groups, norms, self.joins_targets)
 
     def stated(self) -> Penalty | GroupPenalty:
-        own = {"l1": self.l1 if np.any(self.l1) else 0, "l2": self.l2 if np.any(self.l2) else 0}
+        pairs = ("l1", self.l1), ("l2", self.l2)
+        own: dict[str, Any] = {name: term for name, term in pairs if np.count_nonzero(term)}
         if self.groups is None:
             return Penalty(**own, lower=self.lower, upper=self.upper)
         firsts = np.unique(self.groups, return_index=True)[1]

@@ -77,6 +77,13 @@ class Options:
             traces=verbose == 2,
         )
 
+    def changed(self, **changes: Any) -> "Options":
+        """As `dataclasses.replace`, in a tenth of its time."""
+        assert changes.keys() <= vars(self).keys()
+        other = object.__new__(Options)
+        vars(other).update(vars(self), **changes)
+        return other
+
     def heed_cancellation(self) -> None:
         if self.cancelled is not None and self.cancelled.is_set():
             raise CancelledError

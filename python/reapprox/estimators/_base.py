@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
 from reapprox._checks import Vector
@@ -172,7 +171,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         lower = columns.bounds("lower", self.lower, -math.inf)
         upper = columns.bounds("upper", self.upper, math.inf)
         lower = np.maximum(lower, 0) if self.positive else lower
-        if (is_out := np.isinf(factors)).any():
+        if np.count_nonzero(is_out := np.isinf(factors)):
             if (is_out & ((lower > 0) | (upper < 0))).any():
                 raise ValueError("an infinite penalty_factor needs bounds that allow 0")
             lower, upper, factors = (
@@ -219,11 +218,11 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         self._spreads, self._had_offset, self._outcome = model.spreads, model.had_offset, model.fit
         self._precision = model.inference and tuple(model.inference)
         self._penalised = ""
-        if np.any(alpha) and np.any(task.terms.l1 + task.terms.l2 + task.terms.norms):
+        if np.count_nonzero(alpha) and np.count_nonzero(task.terms.sizes):
             name, value = (
                 ("C", 1 / alpha) if hasattr(self, "C") or hasattr(self, "Cs") else ("alpha", alpha)
             )
-            self._penalised = f"penalised, {name}={np.max(value):.4g}"
+            self._penalised = f"penalised, {name}={np.asarray(value).max():.4g}"
 
     def _attributes_at(self, fit: Fit | None, task: Task, alpha: Any) -> dict[str, Any] | None:
         if fit is None:
@@ -246,12 +245,11 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         try:
             yield
         except ValueError:
-            name = type(self).__name__
-            assert_all_finite(storage.checked(task.sample.A), estimator_name=name, input_name="X")
+            _inputs.require_finite(self, task.sample.A)
             raise
 
     def _warn(self, task: Task, solves: Iterable[Any]) -> None:
-        namer = None if self._columns.labels is None else task.layout.name
+        namer = task.layout.name if task.layout.table else None
         if complaint := fitting.complaint(task, solves, {"max_epochs": "max_iter"}, namer):
             warn(f"{type(self).__name__} {complaint}", ConvergenceWarning)
 
@@ -260,21 +258,23 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
     def _dense_coef(self) -> Any:
         return self.coef_.toarray() if storage.is_sparse(self.coef_) else self.coef_
 
-    def _rows(self, X: Any, offset: ArrayLike | None) -> tuple[Fitted, Any, Vector | None]:
-        """The model, with the matrix and the offset of rows to predict."""
+    def _unshifted(self, X: Any, offset: ArrayLike | None) -> tuple[Fitted, Vector, Vector | None]:
+        """The model, its linear predictions without the offset, and that offset."""
         model = self._fitted(is_named=False)
         model.require_offset(offset)
         X, offset = storage.at_hand(X=X, offset=offset)
         A = _inputs.new_data(self, X, self._columns)
-        return model, A, _inputs.offsets(offset, A.shape[0], model.intercept.size)
+        outputs = model.outputs(A, check=partial(_inputs.require_finite, self))
+        return model, outputs, _inputs.offsets(offset, *outputs.shape)
 
     def _predictions(self, X: Any, offset: ArrayLike | None) -> tuple[Fitted, Vector]:
         """The model, and its linear predictions with a column for each output."""
-        model, *rows = self._rows(X, offset)
-        return model, model.outputs(*rows)
+        model, outputs, shifts = self._unshifted(X, offset)
+        return model, outputs if shifts is None else outputs + shifts.reshape(len(shifts), -1)
 
     def _fitted(self, is_named: bool = True) -> Fitted:
-        check_is_fitted(self, "coef_")
+        if "coef_" not in vars(self):
+            check_is_fitted(self, "coef_")
         coef, columns = np.atleast_2d(self._dense_coef()), self._columns
         known = None if self._is_multilabel else getattr(self, "classes_", None)
         classes = None if known is None else tuple(known.tolist())
@@ -284,7 +284,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
             classes,
             columns.layout(classes),
             coef.T,
-            np.broadcast_to(self.intercept_, len(coef)),
+            np.full(len(coef), self.intercept_, np.float64),
             self._had_offset,
             fit=self._outcome,
             has_intercept=bool(self.fit_intercept),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_X_y, validate_data
 
@@ -17,10 +18,12 @@ from reapprox._problem.matrices import storage
 from reapprox.estimators import _sklearn
 from reapprox.estimators._warning import warn
 
+_ANY_VALUES = {"accept_sparse": True, "ensure_all_finite": False}
+
 
 def survey(estimator: Any, X: Any) -> Survey | None:
     """Of a data frame, whose columns the estimator notes."""
-    if not is_frame(X):
+    if _is_plain(X) or not is_frame(X):
         return None
     _sklearn.check_labels(estimator, X, labels_of(X), reset=True)
     if 0 in X.shape:
@@ -32,24 +35,56 @@ def training_data(
     estimator: Any, X: Any, y: Any, is_encoded: bool, **about_y: bool
 ) -> tuple[Any, NDArray[Any]]:
     """Checks shapes and types. X's values are left to `Problem`."""
-    options = {"accept_sparse": True, "ensure_all_finite": False, **about_y}
-    if is_encoded:  # the estimator has noted the frame's own columns
-        X, y = check_X_y(X, y, estimator=estimator, **options)
-    else:
-        X, y = validate_data(estimator, X, y, **options)
+    if not is_encoded:  # or else the estimator has noted the frame's own columns
+        if not _is_plain(X):
+            X, y = validate_data(estimator, X, y, **_ANY_VALUES, **about_y)
+            return X, _dense(y)
+        estimator.n_features_in_ = X.shape[1]
+        vars(estimator).pop("feature_names_in_", None)
+    return X, _targets(estimator, y, X.shape[0], **about_y)
+
+
+def _is_plain(X: Any) -> bool:
+    """Whether scikit-learn would hand it back as it is, after checks that outlast a small fit."""
+    is_matrix = type(X) is np.ndarray or (storage.is_sparse(X) and X.format in ("csr", "csc"))
+    return is_matrix and X.ndim == 2 and X.dtype.kind in "biuf" and 0 not in X.shape
+
+
+def _targets(estimator: Any, y: Any, rows: int, **about_y: bool) -> NDArray[Any]:
+    if isinstance(kind := getattr(y, "dtype", None), np.dtype) and kind.kind in "biufU":
+        array = np.asarray(y)
+        has_shape = array.ndim == 1 or (array.ndim == 2 and about_y.get("multi_output"))
+        fits = has_shape and len(array) == rows and array.size
+        if fits and (kind.kind != "f" or np.isfinite(array).all()):
+            return array
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(
+            f"This {name} estimator requires y to be passed, but the target y is None."
+        )
+    blank = np.broadcast_to(0.0, (rows, 1))  # it lends only its height
+    return _dense(check_X_y(blank, y, estimator=estimator, **_ANY_VALUES, **about_y)[1])
+
+
+def _dense(y: Any) -> Any:
     if storage.is_sparse(y):
         raise TypeError("y must be dense; convert it with y.toarray()")
-    return X, y
+    return y
 
 
 def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
-    """The matrix of rows to predict."""
+    """The matrix of rows to predict. Its values are left to `require_finite`."""
+    is_known = columns.labels is None and _is_plain(X) and X.shape[1] == columns.given
+    if is_known and X.dtype != bool:  # whose repeated entries in a sparse matrix do not add up
+        return X
     if is_frame(X):
         if not columns.is_encoded:
             _sklearn.check_labels(estimator, X, labels_of(X), reset=False)
         matrix, warning = columns.matrix(X)
         warn(warning)
-        return check_array(matrix, accept_sparse=True, estimator=estimator, input_name="X")
+        if columns.encoder is not None and X.shape[0]:
+            return matrix
+        return check_array(matrix, estimator=estimator, input_name="X", **_ANY_VALUES)
     if columns.is_encoded:
         raise ValueError(
             f"X must be a data frame, as {type(estimator).__name__} was fitted on one with text, "
@@ -57,9 +92,14 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
         )
     if storage.is_sparse(X) and X.ndim == 2 and 0 not in X.shape:
         X = storage.checked(X, "X")
-    X = validate_data(estimator, X, accept_sparse=True, reset=False)
+    X = validate_data(estimator, X, reset=False, **_ANY_VALUES)
     _checks.require_real("X", X.dtype)  # scikit-learn lets durations and dates pass
     return X
+
+
+def require_finite(estimator: Any, A: Any) -> None:
+    """It takes a pass, so it waits for a sign that the matrix is not."""
+    assert_all_finite(storage.checked(A), estimator_name=type(estimator).__name__, input_name="X")
 
 
 def offsets(offset: ArrayLike | None, rows: int, outputs: int | None = None) -> Vector | None:
@@ -85,11 +125,14 @@ def row_weights(sample_weight: ArrayLike | None, rows: int) -> Vector | None:
 
 def encode(y: NDArray[Any], given: Any) -> tuple[NDArray[Any], Indices]:
     """The sorted classes, and each row's place among them. A category is taken as it is written."""
-    check_classification_targets(y)
+    if y.dtype.kind not in "biufU":
+        check_classification_targets(y)
     classes = np.unique(y)
+    are_whole = y.dtype.kind != "f" or (classes == classes.round().clip(-(2**15), 2**15)).all()
+    if y.dtype.kind in "biufU" and not (are_whole and 2 * classes.size <= y.size):
+        check_classification_targets(y)
     codes = np.searchsorted(classes, y)
-    is_category = str(getattr(given, "dtype", "")).lower().startswith(("categor", "enum"))
-    if isinstance(classes[0], str) and not is_category:
+    if isinstance(classes[0], str) and not _is_category(given):
         usual = usual_spellings(classes, np.bincount(codes))
         if others := classes[usual != classes].tolist():
             warn(f"In y, {others} count as other spellings; to keep them apart, make y a category")
@@ -98,6 +141,10 @@ def encode(y: NDArray[Any], given: Any) -> tuple[NDArray[Any], Indices]:
     if classes.size < 2:
         raise ValueError(f"y must hold at least 2 classes, but it has one class: {classes[0]}")
     return classes, codes
+
+
+def _is_category(y: Any) -> bool:
+    return str(getattr(y, "dtype", "")).lower().startswith(("categor", "enum"))
 
 
 def has_many_columns(y: Any) -> bool:

@@ -187,9 +187,11 @@ class LogisticRegressionCV(Searching, LogisticModel):
         scorer, y = self._scorer(auto="accuracy"), self._spelt(y)
         if offset is None:
             return float(scorer(self, X, y, **keywords))
-        model, A, shifts = self._rows(X, offset)
+        _, outputs, shifts = self._unshifted(X, offset)
+        assert shifts is not None
+        outputs = outputs + shifts.reshape(len(shifts), -1)
         scoring = Scoring(self, self._scoring(auto="accuracy"), scorer, keywords)
-        return scoring.with_offset(model.outputs(A, shifts)[None], shifts, y, keywords).item()
+        return scoring.with_offset(outputs[None], shifts, y, keywords).item()
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Says what goes to the splitter and the scorer, under scikit-learn's metadata routing."""

@@ -1,5 +1,7 @@
 """What each parameter may be. A name means the same in every estimator that has it."""
 
+import functools
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -20,12 +22,25 @@ class ParameterError(ValueError, TypeError):
 
 def check(estimator: Any, own_rules: Mapping[str, Rule]) -> None:
     """Refuses the first parameter that breaks its rule. Those that need the data wait for it."""
-    for name, value in estimator.get_params(deep=False).items():
-        if rule := own_rules.get(name, _RULES.get(name)):
+    for name, default in _defaults(type(estimator)).items():
+        value = getattr(estimator, name)
+        if value is not default and (rule := own_rules.get(name, _RULES.get(name))):
             try:
                 rule(f"The {name!r} parameter of {type(estimator).__name__}", value)
             except (TypeError, ValueError) as error:
                 raise ParameterError(str(error)) from None
+
+
+@functools.lru_cache
+def _defaults(kind: type) -> dict[str, Any]:
+    """Of the names that `get_params` gives. A user's subclass may have a bad one, and so none."""
+    is_ours = kind.__module__.startswith(f"{__package__}.")
+    parameters = sorted(inspect.signature(kind).parameters.items())
+    return {
+        name: each.default if is_ours else each.empty
+        for name, each in parameters
+        if each.kind is not each.VAR_KEYWORD
+    }
 
 
 def one_of(*options: object) -> Rule:
@@ -44,6 +59,9 @@ def each(rule: Rule) -> Rule:
     """A rule for one value, or for several."""
 
     def for_all(name: str, values: Any) -> None:
+        if type(values) is float:
+            rule(name, values)
+            return
         array = np.atleast_1d(values)
         if array.ndim != 1 or array.size == 0:
             raise ValueError(f"{name} must be a non-empty list of numbers, not {values!r}")
@@ -148,6 +166,8 @@ _RULES: dict[str, Rule] = {
 
 def inverse(value: Any) -> Any:
     """alpha from C, or C from alpha."""
+    if type(value) is float and value:
+        return 1 / value
     with np.errstate(divide="ignore"):
         inverted = 1 / np.asarray(value, dtype=np.float64)
     return inverted if inverted.ndim else float(inverted)

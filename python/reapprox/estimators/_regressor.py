@@ -95,14 +95,15 @@ class Regressor(RegressorMixin, Penalised):
         for these rows, with their offset.
         """
         X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        model, A, shifts = self._rows(X, offset)
+        model, predicted, shifts = self._unshifted(X, offset)
         if model.family.link.name == "log":
-            rows = A.shape[0]
+            rows, A = len(predicted), predicted
             sample = Sample(
                 A, _checks.vector("y", y, rows), _inputs.row_weights(sample_weight, rows), shifts
             )
-            return scores.of_model(model, sample, ["d_squared"]).get("d_squared", math.nan)
-        predicted = model.outputs(A)
+            return scores.of_predictions(model.family, sample, ["d_squared"]).get(
+                "d_squared", math.nan
+            )
         if shifts is not None:
             y = _checks.real_array("y", y).reshape(len(shifts), -1) - shifts.reshape(
                 len(shifts), -1
