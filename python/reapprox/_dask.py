@@ -80,10 +80,42 @@ def by_rows(A: Any, function: Callable[..., Any], argument: Any, shape: tuple[in
     return dask.array.concatenate([dask.array.from_delayed(*p, meta=meta) for p in parts], axis=-1)
 
 
-def aligned(given: Mapping[str, Any]) -> dict[str, Any]:
+def map_rows(
+    functions: Mapping[int, Callable[..., Any]], A: Any, others: Sequence[Any], like: Any
+) -> Any:
+    """The tasks of `on_blocks` as an array, whose rows are `like` those of this one.
+
+    They are not optimised, so that they still share their steps with the arrays that they use.
+    """
+    name, arrays = f"rows-{uuid.uuid4().hex}", [A, *(each for each in others if each is not None)]
+    tasks: dict[Any, Any] = {
+        (name, place, 0)[: 1 + like.ndim]: (function, *_keys_of(row, A, others))
+        for place, (row, function) in enumerate(functions.items())
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=arrays)
+    chunks = tuple(A.chunks[0][row] for row in functions), *((size,) for size in like.shape[1:])
+    return dask.array.Array(graph, name, chunks, meta=like)
+
+
+def heading(values: Any) -> Any:
+    """A Dask data frame without its rows, or None for anything else."""
+    if not (hasattr(type(values), "to_dask_array") and values.ndim == 2):
+        return None
+    from dask.dataframe.dispatch import make_meta
+
+    return make_meta(values)
+
+
+def warn(message: str) -> None:
+    """From a task. A cluster hands it on to its clients."""
+    distributed.warn(message)
+
+
+def aligned(given: Mapping[str, Any], unconverted: str | None = None) -> dict[str, Any]:
     """Arguments that have an entry for each row, with those on Dask as arrays of known blocks.
 
-    Their rows then have the same order, in each other and in every pass.
+    Their rows then have the same order, in each other and in every pass. If the one that is named
+    `unconverted` is a data frame, the blocks of its array are its partitions as they are.
     """
     lazy = _lined_up(given)
     frames = {name: rows.parts for name, rows in lazy.items() if rows.parts}
@@ -93,7 +125,8 @@ def aligned(given: Mapping[str, Any]) -> dict[str, Any]:
         else {}
     )
     _require_same_order(surveys)
-    return {**given, **{name: rows.as_array(surveys.get(name)) for name, rows in lazy.items()}}
+    arrays = {n: rows.as_array(surveys.get(n), n != unconverted) for n, rows in lazy.items()}
+    return {**given, **arrays}
 
 
 def sized(values: Any) -> Any:
@@ -153,14 +186,14 @@ class _Rows(NamedTuple):
             return _Rows(array, [], False)
         return _Rows(dask.array.Array(fixed, array.name, array.chunks, meta=array), [], True)
 
-    def as_array(self, surveys: Sequence[_Survey] | None) -> Any:
+    def as_array(self, surveys: Sequence[_Survey] | None, converts: bool) -> Any:
         values = self.values
         if surveys is None:
             return values.copy().compute_chunk_sizes() if math.isnan(sum(values.shape)) else values
         from dask.dataframe.dispatch import make_meta
 
         meta, heights = np.asarray(make_meta(values)), [survey.height for survey in surveys]
-        blocks = [task(np.asarray, part) for part in self.parts]
+        blocks = [task(np.asarray, part) for part in self.parts] if converts else self.parts
         return (
             stack(blocks, heights, meta.shape[1:], meta)
             if any(heights)
@@ -240,14 +273,17 @@ def on_blocks(
     tasks = kept | dict(dask.array.optimize(merged, [array.__dask_keys__() for array in arrays]))
     layer = f"blocks-{uuid.uuid4().hex}"
     for row, function in functions.items():
-        pieces = [(A.name, row, column) for column in range(A.numblocks[1])]
-        rest = (None if a is None else (a.name, row, 0)[: 1 + a.ndim] for a in others)
-        tasks[layer, row] = (function, pieces, *rest)
+        tasks[layer, row] = (function, *_keys_of(row, A, others))
     lasts = [(layer, row) for row in functions]
     if not kept:
         _fuse(tasks, lasts)
     graph = HighLevelGraph.from_collections(layer, tasks, dependencies=())
     return [Delayed(key, graph, layer=layer) for key in lasts]
+
+
+def _keys_of(row: int, A: Any, others: Sequence[Any]) -> list[Any]:
+    pieces = [(A.name, row, *column) for column in np.ndindex(A.numblocks[1:])]
+    return [pieces, *(None if a is None else (a.name, row, 0)[: 1 + a.ndim] for a in others)]
 
 
 def _fuse(tasks: dict[Any, Any], lasts: Sequence[Any]) -> None:

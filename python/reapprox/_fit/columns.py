@@ -1,8 +1,11 @@
 """The columns of a model: how those of a frame become them, and options that are given for each."""
 
+import operator
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +14,14 @@ from numpy.typing import ArrayLike
 from reapprox import _checks
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._data import frames, names, tables
-from reapprox._data.cells import EXACT_INTEGERS
+from reapprox._data.cells import EXACT_INTEGERS, Kind
 from reapprox._data.dataset import Reading, Settings
 from reapprox._data.encoder import Encoder
 from reapprox._data.layout import Layout
 from reapprox._data.rules import Number
+from reapprox._data.text import Labels
+from reapprox._fit import blocks
+from reapprox._fit.blocks import LazyFrame
 from reapprox._messages import BadData, Concern, Note, as_type
 
 is_frame, labels_of = frames.is_frame, frames.labels
@@ -82,7 +88,10 @@ class Columns:
         return replace(self, encoder=encoder), np.delete(np.arange(self.width), bases)
 
     def matrix(self, frame: Any) -> tuple[Any, str]:
-        """The rows of a frame to predict, and any warning about them."""
+        """The rows of a frame to predict, and any warning about them. On Dask a task gives that."""
+        if isinstance(frame, LazyFrame):
+            like = np.empty((0, self.width))
+            return blocks.by_rows(partial(_of_partition, self), frame.parts, like=like), ""
         given, known = list(map(str, labels_of(frame))), self.labels or []
         is_shuffled = given != known and set(given) == set(known)
         if self.encoder is None:
@@ -165,17 +174,23 @@ class Survey:
     """A training frame, with the `columns` that it has before any factor gets a base level."""
 
     def __init__(self, frame: Any) -> None:
-        labels, self.notes = list(map(str, labels_of(frame))), list[Note]()
+        is_lazy, settings = isinstance(frame, LazyFrame), Settings(reads_target=False)
+        labels = list(map(str, labels_of(frame.heading if is_lazy else frame)))
         names.require_distinct(labels)
+        self.notes, self._frame = list[Note](), frame
         # To survey thousands of columns one by one would outlast the fit.
-        self._plain = None if any(map(names.names_ids, labels)) else frames.plain(frame)
+        self._plain = None if is_lazy or any(map(names.names_ids, labels)) else frames.plain(frame)
         if self._plain is not None and (means := _finite(self._plain)) is not None:
             encoder = Encoder(tuple(map(Number, labels, means.tolist())))
         else:
-            settings, self._plain = Settings(reads_target=False), None
+            self._plain = None
             with _about_a_frame():
-                self._parts = tables.Parts(tables.Grid(frames.table(frame)), settings)
-                encoder = self._parts.outline().encoder(settings, self.notes)
+                if is_lazy:
+                    outline = _joined(blocks.summaries(partial(_outline, settings), frame.parts))
+                else:
+                    self._parts = tables.Parts(tables.Grid(frames.table(frame)), settings)
+                    outline = self._parts.outline()
+                encoder = outline.encoder(settings, self.notes)
         self.columns = Columns(len(labels), labels, encoder)
 
     @property
@@ -189,8 +204,41 @@ class Survey:
     def matrix(self, columns: Columns) -> Any:
         if self._plain is not None:
             return self._plain
+        if isinstance(self._frame, LazyFrame):
+            return columns.matrix(self._frame)[0]
         with _about_a_frame():
             return self._parts.encoded(columns.layout()).A
+
+
+def _outline(settings: Settings, part: Any) -> tuple[tables.Outline, dict[str, list[str]]]:
+    """Of a partition, with all the levels that the type of each of its categories lists."""
+    columns = (table := frames.table(part)).columns.items()
+    orders = {
+        name: cells.distinct[0]
+        for name, cells in columns
+        if isinstance(cells, Labels) and cells.kind is Kind.CATEGORY
+    }
+    return tables.Parts(tables.Grid(table), settings).outline(), orders
+
+
+def _joined(parts: list[tuple[tables.Outline, dict[str, list[str]]]]) -> tables.Outline:
+    """A category keeps its order, whichever partition is the first to have each level."""
+    outline = reduce(operator.add, (each for each, _ in parts))
+    summaries = dict(outline.summaries)
+    for name in {name for _, orders in parts for name in orders}:
+        counts, order = summaries[name].levels, (t for _, each in parts for t in each.get(name, ()))
+        levels = Counter({level: counts[level] for level in (*order, *counts) if level in counts})
+        summaries[name] = replace(summaries[name], levels=levels)
+    return replace(outline, summaries=summaries)
+
+
+def _of_partition(columns: Columns, part: Any) -> Any:
+    from reapprox import _dask
+
+    A, warning = columns.matrix(part)
+    if warning:
+        _dask.warn(warning)
+    return A
 
 
 def read_frame(frame: Any, settings: Settings) -> Reading:

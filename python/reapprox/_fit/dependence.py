@@ -32,7 +32,7 @@ def among_few_rows(task: Task, is_free: Mask, has_constant: bool) -> Mask:
     """Those that move along a direction which changes no prediction."""
     A = storage.checked(task.sample.A)
     A = (A if is_free.all() else A[:, np.flatnonzero(is_free)])[_counted_rows(task)]
-    Z = np.asarray(A.toarray() if sparse.issparse(A) else A, np.float64)
+    Z = np.asarray(A.toarray() if storage.is_sparse(A) else A, np.float64)
     origin = Z[0] * has_constant  # unlike a mean, it leaves a constant column exactly 0
     Z -= origin
     Z /= (units := positive(np.maximum(Z.max(axis=0), -Z.min(axis=0))))
@@ -95,7 +95,8 @@ class _Rows:
                 levels = self._codes(other)
                 expected = levels[peers] * has_peer
                 varies = np.zeros(other.stop - other.start + 1, bool)
-                varies[levels[differs := levels != expected]] = varies[expected[differs]] = True
+                differs = levels != expected
+                varies[levels[differs]] = varies[expected[differs]] = True
                 is_nested[other] &= ~varies[1:]
         if (numbers := np.flatnonzero(is_number)).size:
             within = self._scatters(numbers, peers, has_peer)

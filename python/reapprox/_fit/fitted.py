@@ -4,22 +4,24 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from scipy import special
 
-from reapprox import _memory
-from reapprox._checks import Indices, Vector
+from reapprox import _memory, _soundness
+from reapprox._checks import Indices, Vector, is_lazy
 from reapprox._data import plain
 from reapprox._data.layout import Layout
 from reapprox._data.source import opened
-from reapprox._fit import products
+from reapprox._fit import blocks, products
 from reapprox._fit.family import NAMES, Family
 from reapprox._fit.sample import Label
 from reapprox._messages import excerpt
 from reapprox._output import write_whole
+from reapprox._problem.matrices import storage
 from reapprox._solve.predictions import require_offset
 
 FORMAT = "reapprox-model"
@@ -73,12 +75,21 @@ class Fitted:
         self, A: Any, offset: Vector | None = None, check: Callable[[Any], object] | None = None
     ) -> Vector:
         """`offset` has a value for each row, or a row of them. `check` gets a suspect A."""
+        if is_lazy(A):
+            return cast(
+                "Vector",
+                blocks.by_rows(self._of_block, A, offset, like=np.empty((0, self.x.shape[1]))),
+            )
         _memory.require_array((A.shape[0], self.x.shape[1]), "predictions")
         outputs = products.times(A, self.x)
         if check is not None and not products.are_finite(outputs):
             check(A)
         outputs += self.intercept
         return outputs if offset is None else outputs + offset.reshape(len(offset), -1)
+
+    def _of_block(self, A: Any, offset: Vector | None) -> Vector:
+        matrix = storage.checked(A, "X")
+        return self.outputs(matrix, offset, partial(_soundness.require_finite, name="X"))
 
     def require_offset(self, offset: object) -> None:
         require_offset(offset, self.had_offset)

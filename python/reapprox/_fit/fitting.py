@@ -85,9 +85,7 @@ def fit(
             else form_of(problem)
         )
         is_one = as_batch(form) is None
-        options = solver.options.changed(
-            polishes=polishes and not task.is_on_dask, needs_duals=is_one
-        )
+        options = solver.options.changed(polishes=polishes, needs_duals=is_one)
         again = partial(_solve, method=method, options=options.changed(verbose=False))
         if on_step is not None:
             so_far = partial(_so_far, task, strength, is_one)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reapprox._checks import Indices, Vector, is_lazy
+from reapprox._fit import blocks
 from reapprox._fit.task import Task
 from reapprox._paths.validation.validation import BadFolds
 from reapprox._problem.folds import Fold, by_labels, deal
@@ -42,6 +43,7 @@ class Folds:
         count = count or max(2, min(_COUNT, rows - len(task.classes or ())))
         if is_lazy(y):
             _require(count, rows, "rows")
+            y = y if y.ndim == 1 else y[:, 0]
             dealer = partial(
                 _deal_block, count, bool(task.classes), seed, np.cumsum([0, *y.chunks[0]])
             )
@@ -54,6 +56,27 @@ class Folds:
             dealt.size, count, task.sample.event if codes is None else codes[dealt], seed
         )
         return cls(count, by_labels(fold_of, range(count)), rows - dealt.size)
+
+    @classmethod
+    def in_order(cls, task: Task, count: int | None) -> "Folds":
+        """Those of scikit-learn's KFold, or for classes its StratifiedKFold, for a y on Dask."""
+        y, count, width = task.sample.y, count or _COUNT, len(task.classes or [0])
+        codes = y if task.classes else blocks.by_rows(lambda part: np.zeros(len(part)), y)
+        found = blocks.summaries(partial(_classes_in, width), codes)
+        counts = np.array([each for each, _ in found])
+        sizes, heights = counts.sum(axis=0), counts.sum(axis=1)
+        _require(count, int(sizes.max()), "rows of any class" if task.classes else "rows")
+        # The classes are lined up as they first appear, and that line is dealt out in turn.
+        order, starts = (
+            list(dict.fromkeys(k for _, seen in found for k in seen)),
+            np.zeros_like(sizes),
+        )
+        starts[order] = sizes[order].cumsum() - sizes[order]
+        turns = (np.arange(count) - starts[:, None]) % count
+        ends = (sizes[:, None] // count + (turns < sizes[:, None] % count)).cumsum(axis=1)
+        cutter = partial(_cut_block, ends, counts.cumsum(axis=0) - counts)
+        codes = codes.rechunk((tuple(heights.tolist()),))  # without the empty blocks
+        return cls(count, codes.map_blocks(cutter, meta=np.empty(0, np.intp)))
 
     @classmethod
     def by_group(cls, groups: NDArray[Any], count: int | None, seed: int = 0) -> "Folds":
@@ -87,14 +110,29 @@ class Folds:
         )
         return cls(count, [Fold(*period) for period in periods])
 
-    def labels(self, height: int) -> Any:
-        """For each row, the fold that tests on it. Only given folds can share a row."""
+    def tested(self, height: int) -> Any:
+        """A mask with a row for each row, and a column for each fold."""
         if is_lazy(self.splits):
-            return self.splits
-        fold_of = np.full(height, _NEVER)
+            return self.splits[:, None] == np.arange(self.count)
+        is_tested = np.zeros((height, self.count), bool)
         for number, fold in enumerate(self.splits):
-            fold_of[fold.test] = number
-        return fold_of
+            is_tested[fold.test, number] = True
+        return is_tested
+
+
+def _classes_in(width: int, codes: Any) -> tuple[Indices, list[int]]:
+    """The rows of each class in a block, and its classes in the order of their first rows."""
+    seen, firsts = np.unique(codes := codes.astype(np.intp), return_index=True)
+    return np.bincount(codes, minlength=width), seen[np.argsort(firsts)].tolist()
+
+
+def _cut_block(ends: Indices, before: Indices, codes: Any, block_id: tuple[int]) -> Indices:
+    """Each class's rows fill the folds one after another, up to its `ends`."""
+    fold_of = np.empty(len(codes), np.intp)
+    for number, first in enumerate(before[block_id[0]].tolist()):
+        rows = np.flatnonzero(codes == number)
+        fold_of[rows] = ends[number].searchsorted(first + np.arange(rows.size), "right")
+    return fold_of
 
 
 def _deal_block(

@@ -1,11 +1,13 @@
 """A boolean matrix of labels, each of which is a problem of two classes."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from reapprox._caching import cached_property
 from reapprox._checks import Mask, Vector
+from reapprox._fit import blocks
 from reapprox._fit.sample import Sample
 
 
@@ -38,24 +40,31 @@ class Labels:
         )
         if self.class_weights is None:
             return y, weights
-        absent, present = self._by_class[:, chosen]
-        table = np.where(y, present, absent)
-        if weights is not None:
-            table *= weights[:, None]
-        return y, table
+        weigh = partial(_weights, *self._by_class[:, chosen])
+        return y, blocks.by_rows(weigh, y, weights, like=np.empty((0, y.shape[1])))
 
     @cached_property
     def _totals(self) -> Vector:
-        y, weights = self.sample.y, self.sample.weights
-        weights = np.ones(len(y)) if weights is None else weights
-        # Unlike a matrix product, einsum converts only a few of the labels at a time.
-        return np.array([np.einsum("i,ij->j", weights, is_own) for is_own in (~y, y)])
+        return np.asarray(sum(blocks.summaries(_totals, self.sample.y, self.sample.weights)))
 
     @cached_property
     def _by_class(self) -> Vector:
         if isinstance(given := self.class_weights, str):
             return balancing(self._totals)
         return np.outer(np.ones(2) if given is None else given, np.ones(self.sample.y.shape[1]))
+
+
+def _weights(absent: Vector, present: Vector, y: Mask, weights: Vector | None) -> Vector:
+    table = np.where(y, present, absent)
+    if weights is not None:
+        table *= weights[:, None]
+    return table
+
+
+def _totals(y: Mask, weights: Vector | None) -> Vector:
+    weights = np.ones(len(y)) if weights is None else weights
+    # Unlike a matrix product, einsum converts only a few of the labels at a time.
+    return np.array([np.einsum("i,ij->j", weights, is_own) for is_own in (~y, y)])
 
 
 def balancing(totals: Vector) -> Vector:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from reapprox._checks import Vector
+from reapprox._problem.matrices import storage
 from reapprox._problem.matrices.design import Design
 
 _ENTRIES = 2**16  # that are converted at a time, and so stay in the cache
@@ -19,7 +20,7 @@ def times(A: Any, x: Vector) -> Vector:
         if isinstance(A, np.ndarray):
             if A.size > _ENTRIES and not _is_whole(A, np.float64):
                 return _of_dense(A, x)
-        elif sparse.issparse(A) and A.dtype != np.float64 and A.format in ("csr", "csc"):
+        elif storage.is_sparse(A) and A.dtype != np.float64 and A.format in ("csr", "csc"):
             return _of_compressed(A, np.ascontiguousarray(x))
         return np.asarray(A @ x, dtype=np.float64)
 
@@ -55,7 +56,10 @@ def _of_compressed(A: Any, x: Vector) -> Vector:
     step = 4 * _ENTRIES + (0 if by_rows else rows)  # a block of columns pays for every row
     if pointers[-1] <= step:
         return np.asarray(A @ x, dtype=np.float64)
-    found, starts = np.zeros((rows, x.shape[1])), np.arange(0, pointers[-1], step, pointers.dtype)
+    found, starts = (
+        np.zeros((rows, x.shape[1])),
+        np.arange(0, pointers[-1], step, dtype=pointers.dtype),
+    )
     for first, end in pairwise(np.unique([*pointers.searchsorted(starts), pointers.size - 1])):
         own = slice(pointers[first], pointers[end])
         arrays = (

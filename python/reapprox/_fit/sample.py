@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from reapprox import _checks
 from reapprox._checks import Mask, Vector
@@ -14,6 +15,7 @@ from reapprox._data.cells import level_text
 from reapprox._data.dataset import Reading
 from reapprox._fit import blocks, products
 from reapprox._messages import BadData, BadEntry, Mend, listing
+from reapprox._soundness import require_sound
 
 Label = str | float | int | bool
 
@@ -52,8 +54,13 @@ class Sample(NamedTuple):
         return Sample(*(None if part is None else part[rows] for part in self))
 
     def without_columns(self) -> "Sample":
-        rows = self.y if self.y.ndim == 1 else self.y[:, 0]
-        return self._replace(A=np.zeros_like(rows, dtype=np.float64)[:, np.newaxis])
+        return self._replace(A=blocks.each_row(lambda y: np.zeros((len(y), 1)), self.y))
+
+    def shifted(self) -> Any:
+        """The matrix plus the offset, if the matrix holds linear predictions."""
+        if (offset := self.offset) is None:
+            return self.A
+        return self.A + (offset[:, None] if offset.ndim == 1 else offset)
 
     def linear(self, x: Vector, intercept: float) -> Vector:
         """The linear predictions of a model with one output."""
@@ -81,6 +88,21 @@ def numbers_among(y: NDArray[Any], classes: tuple[Label, ...]) -> NDArray[np.int
     if classes == (False, True) and y.dtype.kind == "f":  # a file's may be read as numbers
         known = ["0", "1"]
     return np.array(names.positions(known, list(map(level_text, labels.tolist())), "case"))[codes]
+
+
+def as_label_matrix(y: Any) -> Mask:
+    """A dense or sparse matrix of 0 and 1 as booleans, which take a byte each."""
+    if is_sparse := sparse.issparse(require_sound(y, "y")):
+        (y := y.tocsr(copy=True)).sum_duplicates()
+    values = y.data if is_sparse else y
+    if values.dtype != bool and (is_other := (values != 0) & (values != 1)).any():
+        raise ValueError(
+            "a y of several columns is a matrix of labels, and must hold only 0 and 1 or booleans, "
+            f"but it has {values.item(is_other.argmax())!r}; for several classes in each column, "
+            "use scikit-learn's MultiOutputClassifier"
+        )
+    labels = y.astype(bool, copy=False)
+    return np.asarray(labels.toarray() if is_sparse else labels)
 
 
 def usual_spellings(labels: NDArray[Any], counts: NDArray[Any]) -> NDArray[Any]:

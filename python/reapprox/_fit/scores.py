@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reapprox import _checks
 from reapprox._checks import Indices, Vector, is_lazy
 from reapprox._fit import blocks
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.folds import Folds
-from reapprox._fit.sample import Sample
+from reapprox._fit.sample import Sample, numbers_among
 from reapprox._paths.validation.metrics import BY_NAME
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.losses.links import IDENTITY
@@ -20,6 +21,7 @@ from reapprox._problem.losses.multinomial import MultinomialLoss
 from reapprox._problem.losses.stated import row_loss
 from reapprox._problem.matrices import storage
 from reapprox._solve.predictions import Table
+from reapprox._vectors import positive
 
 # Each of these is the share of the null model's error that a model removes.
 _SHARES = {"r_squared": "squared", "d_squared": "deviance"}
@@ -56,6 +58,46 @@ def of_predictions(family: Family, sample: Sample, names: Sequence[str]) -> dict
     return pooled(family, [Table.of(np.ones((1, 1, 1)), 0.0)], sample, None, names)
 
 
+def r_squared(predicted: Any, y: Any, weights: Any, offset: Any) -> float:
+    """Of y less the offset, as the mean over the targets. It is scikit-learn's, block by block."""
+    found = blocks.summaries(_squares, predicted, y, weights, offset)
+    masses, means, scatters, errors = map(np.array, zip(*found, strict=True))
+    means -= means[masses.argmax()]  # so that a constant target has a scatter of exactly 0
+    scatter = scatters.sum(axis=0) + masses @ (means - masses @ means / masses.sum()) ** 2
+    error = errors.sum(axis=0)
+    return float(np.where(scatter > 0, 1 - error / positive(scatter), error == 0).mean())
+
+
+def _squares(predicted: Vector, y: Any, weights: Any, offset: Any) -> tuple[Any, ...]:
+    rows = len(predicted)
+    y = _checks.shaped("y", _checks.real_array("y", y).reshape(rows, -1), predicted.shape)
+    y = y if offset is None else y - offset.reshape(rows, -1)
+    weights = np.ones(rows) if weights is None else weights
+    mass, origin = weights.sum(), y[weights.argmax()]
+    mean = origin + weights @ (y - origin) / (mass or 1.0)
+    return mass, mean, weights @ (y - mean) ** 2, weights @ (y - predicted) ** 2
+
+
+def accuracy(model: Fitted, outputs: Any, y: Any, weights: Any) -> float:
+    """The share of the rows whose label is predicted, or all of whose labels are."""
+    right, total = np.sum(blocks.summaries(partial(_hits, model), outputs, y, weights), axis=0)
+    return float(right / total)
+
+
+def _hits(model: Fitted, outputs: Vector, y: Any, weights: Any) -> tuple[float, float]:
+    numbers, classes = model.class_numbers(outputs), model.classes
+    if classes is None:
+        is_right = (numbers == y).all(axis=1)
+    elif isinstance(classes[0], str) != isinstance(blocks.tally(y, y.size)[0][0], str):
+        raise ValueError("either both y and the model's classes must be text, or neither")
+    elif isinstance(classes[0], str):
+        is_right = numbers == numbers_among(y, classes)
+    else:
+        is_right = np.array(classes)[numbers] == y
+    weights = np.ones(len(y)) if weights is None else weights
+    return weights @ is_right, weights.sum()
+
+
 def pooled(
     family: Family,
     models: Sequence[Table],
@@ -69,7 +111,7 @@ def pooled(
     for name in values.keys() & _SHARES.keys():
         rows, null = sample, Family("squared") if family.link is IDENTITY else family
         if folds is not None:
-            is_tested = 1.0 * (folds.labels(sample.A.shape[0]) >= 0)
+            is_tested = 1.0 * folds.tested(sample.A.shape[0]).any(axis=1)
             rows = sample._replace(
                 weights=is_tested if sample.weights is None else is_tested * sample.weights
             )
@@ -119,15 +161,15 @@ def _judged(
     names: Sequence[str],
 ) -> list[list[Judged]]:
     """By metric and fold."""
-    tests, labels = None, None
+    tests, masks = None, None
     if folds is not None and is_lazy(sample.A):
-        labels = folds.labels(sample.A.shape[0])
+        masks = folds.tested(sample.A.shape[0])
     elif folds is not None:
         tests = [fold.test for fold in folds.splits]
     of_block = partial(_of_block, family, [path.finite() for path in paths], names, tests)
     parts = [
         list(filter(None, fold))
-        for fold in zip(*blocks.summaries(of_block, labels, *sample), strict=True)
+        for fold in zip(*blocks.summaries(of_block, *sample, masks), strict=True)
     ]
     return [
         [Judged([each[k] for each, _ in fold], sum(weight for _, weight in fold)) for fold in parts]
@@ -140,15 +182,15 @@ def _of_block(
     paths: Sequence[Table],
     names: Sequence[str],
     tests: Sequence[Indices] | None,
-    labels: Indices | None,
     A: Any,
-    *vectors: Any,
+    *others: Any,
 ) -> list[tuple[list[Any], float] | None]:
     """For each fold that has rows in this block, the metrics' summaries and the rows' weight."""
+    *vectors, masks = others
     sample, stored, found = Sample(None, *vectors), storage.checked(A), list[Any]()
     for number, path in enumerate(paths):
         rows = tests[number] if tests else np.arange(len(sample.y))
-        rows = rows if labels is None else rows[labels == number]
+        rows = rows if masks is None else rows[masks[:, number]]
         own = sample.take(
             rows := rows if sample.weights is None else rows[sample.weights[rows] > 0]
         )

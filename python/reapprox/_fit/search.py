@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reapprox import _memory, _threads
 from reapprox._checks import Indices, Vector
-from reapprox._fit import fitting, held_out, scores
+from reapprox._fit import blocks, fitting, held_out, products, scores
 from reapprox._fit.fitting import Fit, Solver
 from reapprox._fit.folds import Folds
+from reapprox._fit.leave_one_out import LeaveOneOut
+from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox._paths.follow import falling_from, follower_for
 from reapprox._paths.points import Points, solution_at
@@ -19,6 +22,7 @@ from reapprox._paths.validation.metrics import OwnMetric
 from reapprox._paths.validation.result import Curve
 from reapprox._paths.validation.validation import BadFolds, HeldOut
 from reapprox._problem.formulation import Solution
+from reapprox._problem.matrices import storage
 from reapprox._solve.driver import Solved
 from reapprox._solve.predictions import Table
 from reapprox._solve.problem import form_of
@@ -27,6 +31,7 @@ from reapprox._solve.route import first_problem
 __all__ = [
     "BadFolds",
     "Folds",
+    "LeaveOneOut",
     "Range",
     "Search",
     "Settings",
@@ -145,6 +150,19 @@ class Search:
             found.append(np.concatenate([x, intercepts[..., None]], axis=2))
         return np.array(found)
 
+    def tested(self, fold: int, models: Vector, sample: Sample) -> tuple[Indices, Sample]:
+        """A fold's test rows and their part of a sample, in memory, wherever that sample is.
+
+        In place of the matrix it has the `models`' predictions with the offset, by model and row.
+        """
+        mask = self.folds.tested(sample.A.shape[0])[:, fold]
+        found = blocks.summaries(partial(_tested, models), *sample[:4], mask)
+        joined: list[Any] = [
+            None if each[0] is None else np.concatenate(each) for each in zip(*found, strict=True)
+        ]
+        masks, outputs, *vectors = joined
+        return np.flatnonzero(masks), Sample(outputs.swapaxes(0, 1), *vectors)
+
     def rounds(self) -> Vector:
         """By fold and strength."""
         return np.array(
@@ -187,6 +205,16 @@ def choose(strengths: Sequence[Vector], errors: Vector, one_se: bool) -> tuple[i
     """
     number = Curve(np.concatenate(strengths), np.hstack(list(errors))).best() // errors.shape[2]
     return number, Curve(strengths[number], errors[number]).best(one_se)
+
+
+def _tested(models: Vector, A: Any, y: Any, weights: Any, offset: Any, mask: Any) -> list[Any]:
+    count, outputs, width = models.shape
+    table = models.reshape(-1, width).T
+    found = products.times(storage.checked(A)[np.flatnonzero(mask)], table[:-1]) + table[-1]
+    found = found.reshape(len(found), count, outputs)
+    if offset is not None:
+        found += offset.reshape(len(offset), 1, -1)[mask]
+    return [mask, found, *(None if each is None else each[mask] for each in (y, weights, offset))]
 
 
 def _along(segments: Sequence[Points], of_points: Callable[[Points], Any]) -> Any:

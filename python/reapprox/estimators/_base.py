@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from reapprox._checks import Vector
-from reapprox._fit import fitting
+from reapprox._checks import Vector, is_lazy
+from reapprox._fit import blocks, fitting
 from reapprox._fit.columns import ByColumn, Columns
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted, Inference
@@ -118,8 +118,9 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         if strata is not None:
             raise TypeError(f"strata are for CoxRegression, not for {type(self).__name__}")
         _parameters.check(self, self._rules)
-        X, y, sample_weight, offset = storage.at_hand(
-            X=X, y=y, sample_weight=sample_weight, offset=offset
+        given = y  # with its own type
+        X, y, sample_weight, offset = blocks.aligned(
+            X, y=y, sample_weight=sample_weight, offset=offset
         )
         self._labels, self._encoder, self._notes = None, None, []
         if survey := _inputs.survey(self, X):
@@ -133,10 +134,11 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
             warn(survey.warning)
         A, targets = self._training_data(X, y, bool(survey))
         terms, rows = terms if survey else self._terms(self._columns), len(targets)
-        sample = Sample(
-            A, targets, _inputs.row_weights(sample_weight, rows), _inputs.offsets(offset, rows)
-        )
-        sample, about = self._targets(sample, y)
+        weights = _inputs.row_weights(blocks.spread_out(sample_weight, targets), rows)
+        shifts = _inputs.offsets(blocks.spread_out(offset, targets), rows)
+        if is_lazy(shifts) and not any(blocks.summaries(np.count_nonzero, shifts)):
+            shifts = None  # so that, as in memory, a prediction needs none
+        sample, about = self._targets(Sample(A, targets, weights, shifts), given)
         terms = terms.times(sample.total) if self._takes_mean else terms
         layout, shape = (
             self._columns.layout(about.get("classes")),
@@ -245,7 +247,8 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         try:
             yield
         except ValueError:
-            _inputs.require_finite(self, task.sample.A)
+            if not task.is_on_dask:  # where a block's own error says more
+                _inputs.require_finite(self, task.sample.A)
             raise
 
     def _warn(self, task: Task, solves: Iterable[Any]) -> None:
@@ -258,19 +261,25 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
     def _dense_coef(self) -> Any:
         return self.coef_.toarray() if storage.is_sparse(self.coef_) else self.coef_
 
-    def _unshifted(self, X: Any, offset: ArrayLike | None) -> tuple[Fitted, Vector, Vector | None]:
-        """The model, its linear predictions without the offset, and that offset."""
-        model = self._fitted(is_named=False)
-        model.require_offset(offset)
-        X, offset = storage.at_hand(X=X, offset=offset)
-        A = _inputs.new_data(self, X, self._columns)
-        outputs = model.outputs(A, check=partial(_inputs.require_finite, self))
-        return model, outputs, _inputs.offsets(offset, *outputs.shape)
-
     def _predictions(self, X: Any, offset: ArrayLike | None) -> tuple[Fitted, Vector]:
         """The model, and its linear predictions with a column for each output."""
-        model, outputs, shifts = self._unshifted(X, offset)
-        return model, outputs if shifts is None else outputs + shifts.reshape(len(shifts), -1)
+        model, rows = self._to_score(X, None, None, offset)
+        return model, rows.shifted()
+
+    def _to_score(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Fitted, Sample]:
+        """The model, and the rows with its linear predictions, less the offset, as their matrix.
+
+        They are on Dask if X is. y is yet to be checked.
+        """
+        model = self._fitted(is_named=False)
+        model.require_offset(offset)
+        X, y, weights, offset = blocks.aligned(X, y=y, sample_weight=sample_weight, offset=offset)
+        A = _inputs.new_data(self, X, self._columns)
+        outputs = model.outputs(A, check=partial(_inputs.require_finite, self))
+        beside = outputs if y is None else y
+        weights = _inputs.row_weights(blocks.spread_out(weights, beside), len(outputs))
+        shifts = _inputs.offsets(blocks.spread_out(offset, beside), *outputs.shape)
+        return model, Sample(outputs, y, weights, shifts)
 
     def _fitted(self, is_named: bool = True) -> Fitted:
         if "coef_" not in vars(self):

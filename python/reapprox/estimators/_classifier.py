@@ -1,7 +1,7 @@
 """Classifiers: `C` times a sum of losses, plus a penalty."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,11 +9,11 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
-from reapprox._checks import Vector
+from reapprox._checks import Vector, is_lazy
+from reapprox._fit import blocks, scores
 from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample, numbers_among
 from reapprox._fit.task import Task
-from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _parameters, _sklearn
 from reapprox.estimators._base import LinearModel
 
@@ -56,7 +56,9 @@ class Classifier(ClassifierMixin, LinearModel):
         If `fit` had an offset, that of these rows must be given, or 0 for none.
         """
         model, outputs = self._predictions(X, offset)
-        return np.asarray(self.classes_[model.class_numbers(outputs)])
+        classes = self.classes_
+        found = blocks.each_row(lambda part: classes[model.class_numbers(part)], outputs)
+        return cast("NDArray[Any]", found)
 
     def score(
         self,
@@ -66,10 +68,15 @@ class Classifier(ClassifierMixin, LinearModel):
         offset: ArrayLike | None = None,
     ) -> float:
         """The share of the rows whose class, or whose whole set of labels, is predicted."""
-        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        predicted = self.predict(X, offset)
-        y = _inputs.label_matrix(y) if self._is_multilabel else self._spelt(y)
-        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        model, rows = self._to_score(X, y, sample_weight, offset)
+        outputs, y = rows.shifted(), _inputs.label_matrix(rows.y) if self._is_multilabel else rows.y
+        if is_lazy(outputs):
+            y = _inputs.targets(self, y, len(outputs), multi_output=self._is_multilabel)
+            if self._is_multilabel and y.shape != outputs.shape:
+                raise ValueError(f"y must have the shape {outputs.shape}, not {y.shape}")
+            return scores.accuracy(model, outputs, y, rows.weights)
+        predicted = self.classes_[model.class_numbers(outputs)]
+        return float(accuracy_score(self._spelt(y), predicted, sample_weight=rows.weights))
 
     def sparsify(self) -> Self:
         """Stores `coef_` in CSR format, which makes a pickle of a sparse model small."""

@@ -119,8 +119,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
 
         Those are by default `baseline_.times`. A model with strata needs each row's stratum.
         """
-        X, offset, strata = at_hand(X=X, offset=offset, strata=strata)
-        risks = self.predict(X, offset)
+        risks, strata = at_hand(X=self.predict(X, offset), strata=strata)
         return self.baseline_.survival(risks, times=times, strata=strata)
 
     def score(
@@ -133,9 +132,9 @@ class CoxRegression(GainsL1Ratio, Penalised):
         strata: ArrayLike | None = None,
     ) -> float:
         """Harrell's concordance: 1 if the risks order all the events rightly, and 0.5 by chance."""
-        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        (strata,) = at_hand(strata=strata)
-        risks = self.predict(X, offset)
+        risks, y, sample_weight, strata = at_hand(
+            X=self.predict(X, offset), y=y, sample_weight=sample_weight, strata=strata
+        )
         event, time, start = outcomes(y)
         weights = _inputs.row_weights(sample_weight, len(risks))
         loss: Any = self._family().loss(Sample(None, time, weights, None, event, start, strata))
@@ -143,7 +142,9 @@ class CoxRegression(GainsL1Ratio, Penalised):
 
     def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any, strata: Any = None) -> Task:
         """scikit-learn checks only the events. The times stay as given, with their unit."""
-        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        reason = "its loss ties the rows together; to avoid this warning, compute the data first"
+        given = {"y": y, "sample_weight": sample_weight, "offset": offset}
+        X, y, sample_weight, offset = _inputs.gathered(self, reason, X, **given)
         event, time, start = (None, None, None) if y is None else outcomes(y)
         task, (strata,) = super()._task(X, event, sample_weight, offset), at_hand(strata=strata)
         return replace(

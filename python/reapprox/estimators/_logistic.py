@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reapprox._checks import Vector
+from reapprox._fit import blocks
 from reapprox._fit.columns import ByColumn
 from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
@@ -47,12 +49,12 @@ class LogisticModel(Classifier):
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Vector:
         """The probability of each of `classes_`, for each row of X."""
         model, outputs = self._predictions(X, offset)
-        return model.probabilities(outputs)
+        return cast("Vector", blocks.each_row(model.probabilities, outputs))
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Vector:
         """The logarithm of `predict_proba`, which stays finite where that underflows."""
         model, outputs = self._predictions(X, offset)
-        return model.probabilities(outputs, as_logs=True)
+        return cast("Vector", blocks.each_row(partial(model.probabilities, as_logs=True), outputs))
 
     def _family(self) -> Family:
         return Family.of_classes(2 if self._is_multilabel else self.classes_.size)

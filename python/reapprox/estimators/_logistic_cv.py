@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from reapprox._checks import Vector
+from reapprox._checks import Vector, is_lazy
 from reapprox._fit import fitting, search
 from reapprox._fit.columns import ByColumn
 from reapprox._fit.search import Folds, Range, Search
@@ -178,20 +178,26 @@ class LogisticRegressionCV(Searching, LogisticModel):
         **params: Any,
     ) -> float:
         """The value of `scoring` on these rows, which by default is the accuracy."""
-        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        outputs, shifts, name = None, None, self._scoring(auto="accuracy")
+        if is_lazy(X) and name == "accuracy" and not params:
+            return super().score(X, y, sample_weight, offset)
+        if is_lazy(X) or offset is not None:  # a scorer then gets predictions in place of X
+            rows = self._to_score(X, y, sample_weight, offset)[1]
+            outputs, y, sample_weight, shifts = at_hand(
+                X=rows.shifted(), y=rows.y, sample_weight=rows.weights, offset=rows.offset
+            )
+        else:
+            X, y, sample_weight = at_hand(X=X, y=y, sample_weight=sample_weight)
         keywords = {} if sample_weight is None else {"sample_weight": sample_weight}
         if _sklearn.is_routing():
             keywords = process_routing(self, "score", **keywords, **params)["scorer"]["score"]
         else:
             refuse_unrouted(self, "score", params)
         scorer, y = self._scorer(auto="accuracy"), self._spelt(y)
-        if offset is None:
+        if outputs is None:
             return float(scorer(self, X, y, **keywords))
-        _, outputs, shifts = self._unshifted(X, offset)
-        assert shifts is not None
-        outputs = outputs + shifts.reshape(len(shifts), -1)
-        scoring = Scoring(self, self._scoring(auto="accuracy"), scorer, keywords)
-        return scoring.with_offset(outputs[None], shifts, y, keywords).item()
+        scoring = Scoring(self, name, scorer, keywords)
+        return scoring.of_predictions(outputs[None], shifts, y, keywords).item()
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Says what goes to the splitter and the scorer, under scikit-learn's metadata routing."""

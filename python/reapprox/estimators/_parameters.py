@@ -22,11 +22,12 @@ class ParameterError(ValueError, TypeError):
 
 def check(estimator: Any, own_rules: Mapping[str, Rule]) -> None:
     """Refuses the first parameter that breaks its rule. Those that need the data wait for it."""
-    for name, default in _defaults(type(estimator)).items():
+    kind: type = type(estimator)
+    for name, default in _defaults(kind).items():
         value = getattr(estimator, name)
         if value is not default and (rule := own_rules.get(name, _RULES.get(name))):
             try:
-                rule(f"The {name!r} parameter of {type(estimator).__name__}", value)
+                rule(f"The {name!r} parameter of {kind.__name__}", value)
             except (TypeError, ValueError) as error:
                 raise ParameterError(str(error)) from None
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,10 @@ from sklearn.metrics import r2_score
 
 from reapprox import _checks
 from reapprox._checks import Vector
-from reapprox._fit import scores
+from reapprox._fit import blocks, scores
 from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
-from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
-from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _sklearn
 from reapprox.estimators._base import LinearModel
 
@@ -80,7 +79,8 @@ class Regressor(RegressorMixin, Penalised):
         If `fit` had an offset, that of these rows must be given, or 0 for none.
         """
         model, outputs = self._predictions(X, offset)
-        return model.family.link.inverse(outputs if self.coef_.ndim == 2 else outputs[:, 0])
+        inverse, column = model.family.link.inverse, slice(None) if self.coef_.ndim == 2 else 0
+        return cast("Vector", blocks.each_row(lambda part: inverse(part[:, column]), outputs))
 
     def score(
         self,
@@ -94,21 +94,19 @@ class Regressor(RegressorMixin, Penalised):
         That is D^2 under a log link, and otherwise R^2. The null model is the best intercept
         for these rows, with their offset.
         """
-        X, y, sample_weight, offset = at_hand(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        model, predicted, shifts = self._unshifted(X, offset)
+        model, rows = self._to_score(X, y, sample_weight, offset)
+        (predicted, y, weights, shifts, *_), count = rows, len(rows.A)
         if model.family.link.name == "log":
-            rows, A = len(predicted), predicted
-            sample = Sample(
-                A, _checks.vector("y", y, rows), _inputs.row_weights(sample_weight, rows), shifts
-            )
-            return scores.of_predictions(model.family, sample, ["d_squared"]).get(
-                "d_squared", math.nan
-            )
+            size = None if _checks.is_lazy(y) else count
+            rows = rows._replace(y=blocks.by_rows(partial(_checks.vector, "y", size=size), y))
+            found = scores.of_predictions(model.family, rows, ["d_squared"])
+            return found.get("d_squared", math.nan)
+        if _checks.is_lazy(predicted):
+            y = _inputs.targets(self, y, count, y_numeric=True, multi_output=True)
+            return scores.r_squared(predicted, y, weights, shifts)
         if shifts is not None:
-            y = _checks.real_array("y", y).reshape(len(shifts), -1) - shifts.reshape(
-                len(shifts), -1
-            )
-        return float(r2_score(y, predicted, sample_weight=sample_weight))
+            y = _checks.real_array("y", y).reshape(count, -1) - shifts.reshape(count, -1)
+        return float(r2_score(y, predicted, sample_weight=weights))
 
     def _family(self) -> Family:
         return Family("squared")

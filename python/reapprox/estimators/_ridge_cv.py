@@ -14,11 +14,10 @@ from reapprox import _checks
 from reapprox._checks import Vector
 from reapprox._fit import fitting, search
 from reapprox._fit.columns import ByColumn
-from reapprox._fit.leave_one_out import LeaveOneOut
-from reapprox._fit.search import Range, Search
+from reapprox._fit.search import LeaveOneOut, Range, Search
 from reapprox._fit.task import Task
 from reapprox._problem.matrices import storage
-from reapprox.estimators import _parameters, _sklearn
+from reapprox.estimators import _inputs, _parameters, _sklearn
 from reapprox.estimators._ridge import Ridge, SumOfSquares
 from reapprox.estimators._scorers import on_rows
 from reapprox.estimators._search import Routed, Searching
@@ -118,6 +117,10 @@ class RidgeCV(Searching, SumOfSquares):
         **params: Any,
     ) -> Self:
         """Chooses alpha, and then fits all the rows. `groups` goes to the splitter."""
+        if self.cv is None:
+            reason = "it leaves out single rows; give cv=5 to keep the rows on the workers"
+            given = {"y": y, "sample_weight": sample_weight, "offset": offset}
+            X, y, sample_weight, offset = _inputs.gathered(self, reason, X, **given)
         task = self._task(X, y, sample_weight, offset)
         routed = self._route(task.sample.weights, groups, params)
         alphas = np.array(self.alphas, dtype=np.float64, ndmin=1)
@@ -199,7 +202,7 @@ class RidgeCV(Searching, SumOfSquares):
     def _by_folds(self, task: Task, alphas: Vector, routed: Routed) -> tuple[Vector, list[Any]]:
         folds, solver = self._folds(task, routed), self._solver()
         search.require_room(task, folds.count, alphas.size)
-        judge = partial(self._errors, routed.score)
+        judge = partial(self._remote_errors if task.is_on_dask else self._errors, routed.score)
         settings = self._as_in_sklearn(judge=judge, shares_penalty=False)
         solver = solver.changed(tol=min(self.tol, _FOLD_TOL))
         found = Search(task, folds, Range.given(alphas), solver, settings)
@@ -224,6 +227,16 @@ class RidgeCV(Searching, SumOfSquares):
                     pair = self._compared(predicted, own, offset[rows])
                     errors[k, place] = -scorer(_Given(), *pair, **passed)
         return errors
+
+    def _remote_errors(self, keywords: dict[str, Any], found: Search) -> Vector:
+        """The same on Dask, where the scorer gets a fold's predictions in place of its rows."""
+        sample, scorer, errors = found.task.sample, self._scorer(), []
+        for fold, models in enumerate(found.models()):
+            rows, own = found.tested(fold, models, sample)
+            passed = {name: on_rows(each, rows, len(sample.y)) for name, each in keywords.items()}
+            pairs = (self._compared(each.reshape(own.y.shape), own.y, own.offset) for each in own.A)
+            errors.append([-scorer(_Given(), *pair, **passed) for pair in pairs])
+        return np.array(errors)
 
     def _compared(self, predicted: Vector, y: Vector, offset: Any) -> tuple[Vector, Vector]:
         """As in `score`, R^2 does not count what the offset explains."""

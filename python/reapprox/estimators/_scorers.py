@@ -9,6 +9,7 @@ from reapprox._fit import scores
 from reapprox._fit.family import Family
 from reapprox._fit.sample import Sample
 from reapprox._fit.search import Search
+from reapprox._fit.task import Task
 from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs
 from reapprox.estimators._logistic import LogisticRegression
@@ -51,18 +52,24 @@ class Scoring:
         if (left := np.flatnonzero(np.isnan(values).any(axis=1))).size:
             tables, terms = found.models(), task.terms
             ratio = float(np.sum(terms.l1) / (np.sum(terms.l1 + terms.l2) or 1.0))
-            for k in left:
+            for k in left.tolist():
+                if task.is_on_dask:
+                    finite = np.nan_to_num(tables[k], posinf=_CERTAIN, neginf=-_CERTAIN)
+                    values[k] = self._of_tested(*found.tested(k, finite, sample), task, keywords)
+                    continue
                 pairs = zip(tables[k], inverse(found.strengths).tolist(), strict=True)
                 models = [self._model(table, C=C, l1_ratio=ratio) for table, C in pairs]
                 values[k] = self._of_fold(models, sample, found.folds.splits[k].test, keywords)
         return -values
 
-    def with_offset(self, outputs: Vector, offset: Any, y: Any, keywords: dict[str, Any]) -> Vector:
-        """The scorer's value for linear predictions by model, row and class, with this offset."""
+    def of_predictions(
+        self, outputs: Vector, offset: Any, y: Any, keywords: dict[str, Any]
+    ) -> Vector:
+        """The scorer's value for linear predictions by model, row and class, with any offset."""
         # A scorer passes no offset, so it gets a model whose X holds the predictions themselves.
         model = self._model(np.eye(outputs.shape[2], outputs.shape[2] + 1))
         found = np.array([self._scorer(model, each, y, **keywords) for each in outputs])
-        if self._name not in _WITH_NULL_MODEL:
+        if offset is None or self._name not in _WITH_NULL_MODEL:
             return found
         weights = _inputs.row_weights(keywords.get("sample_weight"), len(offset))
         codes, count = self._classes.searchsorted(y), self._classes.size
@@ -92,7 +99,30 @@ class Scoring:
             return [self._scorer(model, X, labels, **keywords) for model in models]
         offset = sample.offset[rows]
         outputs = [model.decision_function(X, offset).reshape(rows.size, -1) for model in models]
-        return self.with_offset(np.array(outputs), offset, labels, keywords)
+        return self.of_predictions(np.array(outputs), offset, labels, keywords)
+
+    def _of_tested(
+        self, rows: Indices, own: Sample, task: Task, keywords: dict[str, Any]
+    ) -> Vector:
+        """From a fold's predictions. A row without weight stands for each class that it lacks."""
+        lacking = np.setdiff1d(np.arange(self._classes.size), own.y)
+        if self._name in _OF_PROBABILITIES and lacking.size:
+            places = np.append(np.arange(rows.size), np.zeros_like(lacking))
+            weights = np.ones(rows.size) if own.weights is None else own.weights
+            rows, own = (
+                rows[places],
+                Sample(
+                    own.A[:, places],
+                    np.append(own.y, lacking),
+                    np.append(weights, np.zeros(lacking.size)),
+                    None if own.offset is None else own.offset[places],
+                ),
+            )
+        keywords = {
+            name: on_rows(each, rows, len(task.sample.y)) for name, each in keywords.items()
+        }
+        keywords |= {} if own.weights is None else {"sample_weight": own.weights}
+        return self.of_predictions(own.A, own.offset, self._classes[own.y], keywords)
 
     def _model(self, table: Vector, **parameters: Any) -> LogisticRegression:
         """A fold that has one of two classes is certain of it."""

@@ -48,7 +48,7 @@ class Searching:
         self, sample_weight: ArrayLike | None, groups: ArrayLike | None, params: dict[str, Any]
     ) -> Routed:
         """Without metadata routing, the splitter gets the groups and the scorer the weights."""
-        (sample_weight,), (groups,) = at_hand(sample_weight=sample_weight), at_hand(groups=groups)
+        (groups,) = at_hand(groups=groups)
         split = {} if groups is None else {"groups": groups}
         score = {} if sample_weight is None else {"sample_weight": sample_weight}
         if not _sklearn.is_routing():
@@ -70,8 +70,11 @@ class Searching:
                 return Folds.by_group(np.asarray(routed.groups), count, seed or 0)
             if seed is not None and len(y) > 1:  # one row gets scikit-learn's own error
                 return Folds.at_random(task, count, seed)
+            if _checks.is_lazy(y):
+                return Folds.in_order(task, count)
         # `check_cv` would keep all the pairs of a generator at once.
         if hasattr(splits, "split") or not isinstance(splits, Iterable):
+            (y,) = at_hand(y=y)  # a splitter deals in the numbers of all the rows
             y = (
                 np.array(task.classes)[y]
                 if task.classes
