@@ -197,7 +197,7 @@ class _Rows(NamedTuple):
         return (
             stack(blocks, heights, meta.shape[1:], meta)
             if any(heights)
-            else dask.array.asarray(meta)
+            else dask.array.from_array(meta, -1)
         )
 
     def digests(self) -> list[Any]:

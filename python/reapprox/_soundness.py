@@ -35,7 +35,9 @@ def refuse_values(A: Any, name: str = "A") -> None:
 
 def require_finite(A: Any, name: str = "A") -> None:
     """For a matrix whose products were not finite, which huge coefficients can cause too."""
-    if not np.isfinite(A @ np.zeros(A.shape[1])).all():
+    with np.errstate(invalid="ignore"):
+        zeros = A @ np.zeros(A.shape[1])
+    if not np.isfinite(zeros).all():
         refuse_values(A, name)
 
 

@@ -20,6 +20,8 @@ _LEAST_BLAS_ENTRIES = 4096  # a BLAS wakes no worker for a smaller matrix
 _BOUND = frozenset(_core.bound_processors())
 _CPU_QUOTA = _cgroups.cpu_quota()
 
+_held = threading.local()  # the innermost `limit` of a thread, which one within it need not repeat
+
 
 def cores() -> int:
     """The cores that this process may use, by its affinity and its CPU quota."""
@@ -42,14 +44,22 @@ def budget_of(threads: int) -> AbstractContextManager[None]:
     return using(tuning(), threads)
 
 
-@contextmanager
-def limit(threads: int, blas_threads: int = 1) -> Iterator[None]:
+def limit(threads: int, blas_threads: int = 1) -> AbstractContextManager[None]:
     """The same, with the BLAS held back, as its idle workers spin."""
+    is_held = getattr(_held, "blas_threads", None) == blas_threads
+    return budget_of(threads) if is_held else _holding(threads, blas_threads)
+
+
+@contextmanager
+def _holding(threads: int, blas_threads: int) -> Iterator[None]:
+    outer = getattr(_held, "blas_threads", None)
     _blas.shared.hold(blas_threads)
     try:
+        _held.blas_threads = blas_threads
         with _blas.own_limit(blas_threads), budget_of(threads):
             yield
     finally:
+        _held.blas_threads = outer
         _blas.shared.release(blas_threads)
 
 

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from reapprox._checks import Vector, is_lazy
 from reapprox._messages import BadData, BadEntry
 from reapprox._problem.matrices import storage
 from reapprox._problem.matrices.design import Design
 from reapprox._soundness import require_matrix, require_sound
+
+_CANCELLED = 1e-4  # the share of a sum of squares below which a scatter has lost digits
 
 
 class LazyFrame(NamedTuple):
@@ -27,6 +30,8 @@ def aligned(X: Any, **others: Any) -> list[Any]:
 
     If X is on Dask, all stay where they are. If not, those on Dask join it in memory.
     """
+    if type(X) is np.ndarray and all(v is None or type(v) is np.ndarray for v in others.values()):
+        return [X, *others.values()]
     if not is_lazy(X):
         return storage.at_hand(X=X, **others)
     from reapprox import _dask
@@ -164,13 +169,29 @@ def _sorted_labels(labels: Any, **wanted: Any) -> Any:
 
 def spreads(A: Any, weights: Any) -> Vector:
     """Each column's weighted standard deviation."""
-    masses, means, scatters = map(np.array, zip(*summaries(_moments, A, weights), strict=True))
-    between = masses @ (means - masses @ means / masses.sum()) ** 2 if masses.size > 1 else 0
+    if len(found := summaries(_moments, A, weights)) == 1:
+        return np.asarray(np.sqrt(found[0][2] / found[0][0]))
+    masses, means, scatters = map(np.array, zip(*found, strict=True))
+    between = masses @ (means - masses @ means / masses.sum()) ** 2
     return np.asarray(np.sqrt((scatters.sum(axis=0) + between) / masses.sum()))
 
 
 def _moments(A: Any, weights: Vector | None) -> tuple[float, Vector, Vector]:
     if (mass := float(A.shape[0] if weights is None else weights.sum())) == 0:
         return 0.0, np.zeros(A.shape[1]), np.zeros(A.shape[1])
-    found = Design.of(storage.checked(A), keeps_rows=True).column_stats(weights)
+    stored = storage.checked(A)
+    if storage.is_sparse(stored) and stored.format == "csr":  # whose copy by columns costs more
+        w, parts = (
+            np.ones(A.shape[0]) if weights is None else weights,
+            (stored.indices, stored.indptr),
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            squared = sparse.csc_array(
+                (np.square(stored.data, dtype=np.float64), *parts), A.shape[::-1]
+            )
+            sums, squares = stored.T @ w, squared @ w
+            means = sums / mass
+            if ((scatters := squares - sums * means) >= _CANCELLED * squares).all():
+                return mass, means, scatters
+    found = Design.of(stored, keeps_rows=True).column_stats(weights)
     return mass, found.means, found.scatters

@@ -87,8 +87,11 @@ class Columns:
         bases = [own.start for (old, own), (new, _) in pairs if new.base != old.base]
         return replace(self, encoder=encoder), np.delete(np.arange(self.width), bases)
 
-    def matrix(self, frame: Any) -> tuple[Any, str]:
-        """The rows of a frame to predict, and any warning about them. On Dask a task gives that."""
+    def matrix(self, frame: Any, trusts_floats: bool = False) -> tuple[Any, str]:
+        """The rows of a frame to predict, and any warning about them. On Dask a task gives that.
+
+        If it `trusts_floats`, a frame of nothing else is not searched for missing cells.
+        """
         if isinstance(frame, LazyFrame):
             like = np.empty((0, self.width))
             return blocks.by_rows(partial(_of_partition, self), frame.parts, like=like), ""
@@ -96,10 +99,9 @@ class Columns:
         is_shuffled = given != known and set(given) == set(known)
         if self.encoder is None:
             return frames.to_matrix(frame), ""
-        if (
-            not (self.is_encoded or is_shuffled)
-            and _finite(array := frames.plain(frame)) is not None
-        ):
+        array = None if self.is_encoded or is_shuffled else frames.plain(frame)
+        is_trusted = trusts_floats and array is not None and array.dtype.kind == "f"
+        if is_trusted or _finite(array) is not None:
             return array, ""
         reading = read_frame(frame, Settings(like=self.layout()))
         return reading.A, warning_of(reading.notes)

@@ -72,9 +72,12 @@ class Fitted:
         return (0, 1) if self.is_multilabel else self.classes
 
     def outputs(
-        self, A: Any, offset: Vector | None = None, check: Callable[[Any], object] | None = None
+        self, A: Any, offset: Vector | None = None, mend: Callable[[Any], Any] | None = None
     ) -> Vector:
-        """`offset` has a value for each row, or a row of them. `check` gets a suspect A."""
+        """`offset` has a value for each row, or a row of them.
+
+        `mend` gets A if it may not be finite. It refuses it, or gives a matrix to use, or None.
+        """
         if is_lazy(A):
             return cast(
                 "Vector",
@@ -82,8 +85,8 @@ class Fitted:
             )
         _memory.require_array((A.shape[0], self.x.shape[1]), "predictions")
         outputs = products.times(A, self.x)
-        if check is not None and not products.are_finite(outputs):
-            check(A)
+        if mend is not None and not products.are_finite(outputs) and (A := mend(A)) is not None:
+            outputs = products.times(A, self.x)
         outputs += self.intercept
         return outputs if offset is None else outputs + offset.reshape(len(offset), -1)
 

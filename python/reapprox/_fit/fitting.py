@@ -76,9 +76,9 @@ def fit(
 
     `on_step` gets what makes the fit so far, and tells whether to stop.
     """
-    problem = task.unit_problem if is_on_path else task.problem(strength)
-    method, polishes = choose_method(problem, solver.method), solver.method is None
     with _threads.limit(solver.options.threads):
+        problem = task.unit_problem if is_on_path else task.problem(strength)
+        method, polishes = choose_method(problem, solver.method), solver.method is None
         form = (
             form_of(problem, task.fixed_penalty).scaled(strength)
             if is_on_path

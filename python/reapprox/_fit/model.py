@@ -21,6 +21,10 @@ from reapprox._problem.matrices import storage
 from reapprox._solve.result import ConvergenceWarning
 
 _CALLER = 3  # frames of the stack, up to the user's call
+_GATHERS = (
+    "Model gathers all of the data from Dask on this machine; to leave it on the workers, give "
+    "this method to map_partitions or map_blocks"
+)
 
 
 class Model:
@@ -139,6 +143,8 @@ class Model:
 
     def _outputs(self, data: Any, offset: ArrayLike | None, exposure: ArrayLike | None) -> Vector:
         fitted = self._fitted
+        if _checks.is_lazy(data):
+            warnings.warn(_GATHERS, stacklevel=_CALLER)
         data, *shifts = storage.at_hand(data=data, offset=offset, exposure=exposure)
         given = {role: each for role, each in zip(SHIFTS, shifts, strict=True) if each is not None}
         roles = {role: name for role, name in fitted.roles.items() if role in SHIFTS}

@@ -53,7 +53,7 @@ def _of_dense(A: Any, x: Vector) -> Vector:
 def _of_compressed(A: Any, x: Vector) -> Vector:
     """SciPy would convert all the values at once."""
     (rows, columns), pointers, by_rows = A.shape, A.indptr, A.format == "csr"
-    step = 4 * _ENTRIES + (0 if by_rows else rows)  # a block of columns pays for every row
+    step = 2 * _ENTRIES + (0 if by_rows else rows)  # a block of columns pays for every row
     if pointers[-1] <= step:
         return np.asarray(A @ x, dtype=np.float64)
     found, starts = (

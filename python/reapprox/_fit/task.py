@@ -166,13 +166,15 @@ class Task:
         if not self.family.has_classes or self.outputs == 1:
             return x, intercepts
         is_seen, seen, terms = intercepts[0] > -math.inf, self.live.copy(), self.terms
-        seen[self.live], x = is_seen, x[:, is_seen]
+        seen[self.live], x = is_seen, x if is_seen.all() else x[:, is_seen]
         if self.family.takes_all_classes:
             # Adding one number to a column's coefficients changes no probability. Unless an l1 term
             # or a bound says otherwise, a mean of 0 is best, or else as good and what users expect.
             is_unbounded = np.isinf(terms.lower) & np.isinf(terms.upper)
             is_loose = (terms.l1 * strengths[:, None, None] == 0) & is_unbounded
             x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
+        if seen.all():
+            return x, intercepts
         whole = np.zeros((len(x), seen.size, x.shape[2])).clip(terms.lower, terms.upper)
         constants = np.full(whole.shape[:2], self._barred_intercepts)
         whole[:, seen], constants[:, seen] = x, intercepts[:, is_seen]

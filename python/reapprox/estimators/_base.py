@@ -274,8 +274,8 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         model = self._fitted(is_named=False)
         model.require_offset(offset)
         X, y, weights, offset = blocks.aligned(X, y=y, sample_weight=sample_weight, offset=offset)
-        A = _inputs.new_data(self, X, self._columns)
-        outputs = model.outputs(A, check=partial(_inputs.require_finite, self))
+        A = _inputs.new_data(self, X, columns := self._columns)
+        outputs = model.outputs(A, mend=partial(_inputs.mended, self, X, columns))
         beside = outputs if y is None else y
         weights = _inputs.row_weights(blocks.spread_out(weights, beside), len(outputs))
         shifts = _inputs.offsets(blocks.spread_out(offset, beside), *outputs.shape)

@@ -98,7 +98,7 @@ def _dense(y: Any) -> Any:
 
 
 def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
-    """The matrix of rows to predict. Its values are left to `require_finite`."""
+    """The matrix of rows to predict. Its values are left to `mended`."""
     is_known = columns.labels is None and _is_plain(X) and X.shape[1] == columns.given
     if is_known and X.dtype != bool:  # whose repeated entries in a sparse matrix do not add up
         return X
@@ -106,7 +106,7 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
         if not columns.is_encoded:
             heading = X.heading if isinstance(X, LazyFrame) else X
             _sklearn.check_labels(estimator, heading, labels_of(heading), reset=False)
-        matrix, warning = columns.matrix(X)
+        matrix, warning = columns.matrix(X, trusts_floats=True)
         warn(warning)
         if is_lazy(matrix) or (columns.encoder is not None and X.shape[0]):
             return matrix
@@ -124,6 +124,16 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
     X = validate_data(estimator, X, reset=False, **_ANY_VALUES)
     _checks.require_real("X", X.dtype)  # scikit-learn lets durations and dates pass
     return X
+
+
+def mended(estimator: Any, X: Any, columns: Columns, A: Any) -> Any:
+    """For the matrix of X, if its products are not finite. A frame's missing cells get filled."""
+    if columns.encoder is None or not is_frame(X):
+        require_finite(estimator, A)
+        return None
+    matrix, warning = columns.matrix(X)
+    warn(warning)
+    return matrix
 
 
 def require_finite(estimator: Any, A: Any) -> None:

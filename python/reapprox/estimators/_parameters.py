@@ -35,7 +35,7 @@ def check(estimator: Any, own_rules: Mapping[str, Rule]) -> None:
 @functools.lru_cache
 def _defaults(kind: type) -> dict[str, Any]:
     """Of the names that `get_params` gives. A user's subclass may have a bad one, and so none."""
-    is_ours = kind.__module__.startswith(f"{__package__}.")
+    is_ours = kind.__module__ == __package__
     parameters = sorted(inspect.signature(kind).parameters.items())
     return {
         name: each.default if is_ours else each.empty

@@ -14,6 +14,7 @@ from scipy import sparse, special
 from sklearn.base import clone
 from sklearn.model_selection import ShuffleSplit
 
+from reapprox import Model
 from reapprox import estimators as est
 
 ROWS, HEIGHTS, TOL = 300, (130, 0, 170), 1e-10
@@ -181,6 +182,12 @@ def test_what_needs_all_the_rows_says_that_it_gathers_them(model, y):
     assert_alike(found, clone(model).fit(X, y), (lazy(X), lazy(y)), (X, y))
 
 
+def test_so_does_a_saved_model(tmp_path):
+    (model := est.Ridge().fit(X, Y["real"])).save(tmp_path / "model.json")
+    with pytest.warns(UserWarning, match="gathers all of the data from Dask"):
+        assert_allclose(Model.load(tmp_path / "model.json").predict(lazy(X)), model.predict(X))
+
+
 def test_a_flaw_is_named_by_its_row_among_all():
     spoilt, y = np.where(np.arange(ROWS) == 200, np.nan, 1.0), lazy(Y["real"])
     with pytest.raises(ValueError, match=r"sample_weight\[200\] is NaN"):
@@ -191,6 +198,9 @@ def test_a_flaw_is_named_by_its_row_among_all():
         est.LinearSVC().fit(lazy(X), y)
     with pytest.raises(ValueError, match=r"X has 300 rows, but y has the shape \(299,\)"):
         est.Lasso().fit(lazy(X), y[1:])
+    none = (d := dd.from_pandas(TABLE, 2))[d.key < 0]
+    with pytest.raises(ValueError, match="X must be a matrix with rows and columns"):
+        est.Lasso().fit(none[TRAITS], none.cost)
     model = est.Lasso(100).fit(X, y)
     with pytest.raises(ValueError, match=r"is row 130 .* X must be finite, .* NaN at row 70"):
         model.predict(lazy(X * spoilt[:, None])).compute()

@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
@@ -107,6 +108,32 @@ def test_only_collinear_columns_lack_a_standard_error(target):
     assert found.standard_error[["age", "months"]].isna().all()
     others = ["intercept", "area", "noise"]
     assert_allclose(found.standard_error[others], expected[others], rtol=1e-5)
+
+
+@pytest.mark.parametrize("targets", [(), (2,)])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("lone", [0, 5])
+def test_a_wide_fit_names_the_coefficients_that_its_rows_determine(lone, intercept, targets):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((30, 400)) * np.logspace(-1, 1, 400)
+    X[:lone, 3:] = 0
+    weights, A = np.arange(30) != 1, np.c_[np.ones(30), X][:, 1 - intercept :]
+    model = est.LinearRegression(fit_intercept=intercept)
+    summary = model.fit(X, rng.standard_normal((30, *targets)), weights).summary()
+    is_open = np.abs(linalg.null_space(A[weights] / np.abs(A).max(axis=0))).max(axis=1) > 1e-8
+    assert (~is_open).sum() == bool(lone) * (3 + intercept)
+    assert summary.coefficient.isna().tolist()[: is_open.size] == is_open.tolist()
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_among_many_levels_what_is_constant_within_them_is_not_determined(intercept):
+    rng, shop = np.random.default_rng(0), np.arange(6300) % 2100
+    late = np.arange(shop.size) == 6000  # only this row shows that a column varies in a shop
+    frame = pd.DataFrame({"shop": shop, "chain": shop % 3, "day": rng.integers(3, size=shop.size)})
+    frame = frame.astype("category").assign(area=np.sqrt(shop), staff=shop % 5 + late)
+    model = est.LinearRegression(fit_intercept=intercept).fit(frame, rng.standard_normal(shop.size))
+    is_open = model.summary().coefficient.isna()
+    assert is_open.index[~is_open].tolist() == ["day=1", "day=2", "staff"]
 
 
 def test_a_fixed_coefficient_acts_as_an_offset():
