@@ -21,6 +21,10 @@ from reapprox._problem.matrices import storage
 from reapprox._solve.result import ConvergenceWarning
 
 _CALLER = 3  # frames of the stack, up to the user's call
+_GATHERS = (
+    "Model gathers all of the data from Dask on this machine; to leave it on the workers, give "
+    "this method to map_partitions or map_blocks"
+)
 
 
 class Model:
@@ -139,6 +143,8 @@ class Model:
 
     def _outputs(self, data: Any, offset: ArrayLike | None, exposure: ArrayLike | None) -> Vector:
         fitted = self._fitted
+        if _checks.is_lazy(data):
+            warnings.warn(_GATHERS, stacklevel=_CALLER)
         data, *shifts = storage.at_hand(data=data, offset=offset, exposure=exposure)
         given = {role: each for role, each in zip(SHIFTS, shifts, strict=True) if each is not None}
         roles = {role: name for role, name in fitted.roles.items() if role in SHIFTS}
@@ -157,7 +163,8 @@ class Model:
             warnings.warn(fitted.doubt, ConvergenceWarning, stacklevel=_CALLER)
         shape = reading.A.shape[0], fitted.intercept.size
         found |= {role: _per_row(role, values, *shape) for role, values in given.items()}
-        outputs = fitted.outputs(reading.A, fitted.family.total_offset(*map(found.get, SHIFTS)))
+        shift = fitted.family.total_offset(*map(found.get, SHIFTS))
+        outputs = fitted.outputs(reading.A, shift, _soundness.require_finite)
         return (
             outputs if reading.blank is None else np.where(reading.blank[:, None], np.nan, outputs)
         )
@@ -185,8 +192,6 @@ def _read(layout: Layout, data: Any, roles: dict[str, str]) -> Reading:
             f"the model takes a matrix of {layout.width} columns, one for each of its names, but "
             f"this has {A.shape[1]}; pass a data frame or a file if it is yet to be encoded"
         )
-    if not np.isfinite(A @ np.zeros(layout.width)).all():
-        _soundness.refuse_values(A)
     return Reading(A, None, layout, [])
 
 

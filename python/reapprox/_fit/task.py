@@ -102,8 +102,7 @@ class Task:
 
     def terms_at(self, strength: float) -> Terms:
         """The whole penalty."""
-        terms = self.terms.times(strength)
-        return replace(terms, l2=terms.l2 + self.fixed_l2)
+        return self.terms.times(strength).plus(self.fixed_l2)
 
     def problem(self, strength: Any) -> Problem:
         """With the whole penalty, at one strength or one for each target."""
@@ -154,26 +153,28 @@ class Task:
 
     # From the problem's answer to a model, and back.
 
-    def model(self, point: Any, strength: Any) -> Fitted:
-        """From something with an x and an intercept."""
+    def model(self, point: Any, strength: Any, **about: Any) -> Fitted:
+        """From something with an x and an intercept, and any further fields."""
         x = point.x.reshape(len(point.x), -1).T
         intercepts = point.intercept + np.zeros(len(x))
         x, intercepts = self.completed(x[None], intercepts[None], np.ravel(strength)[:1])
-        had_offset = self.sample.has_offset
-        return Fitted(self.family, self.classes, self.layout, x[0].T, intercepts[0], had_offset)
+        about |= {"had_offset": self.sample.has_offset, "has_intercept": self.intercept}
+        return Fitted(self.family, self.classes, self.layout, x[0].T, intercepts[0], **about)
 
     def completed(self, x: Vector, intercepts: Vector, strengths: Vector) -> tuple[Vector, Vector]:
         """Models by strength, live output and column, with the outputs that are barred too."""
         if not self.family.has_classes or self.outputs == 1:
             return x, intercepts
         is_seen, seen, terms = intercepts[0] > -math.inf, self.live.copy(), self.terms
-        seen[self.live], x = is_seen, x[:, is_seen]
+        seen[self.live], x = is_seen, x if is_seen.all() else x[:, is_seen]
         if self.family.takes_all_classes:
             # Adding one number to a column's coefficients changes no probability. Unless an l1 term
             # or a bound says otherwise, a mean of 0 is best, or else as good and what users expect.
             is_unbounded = np.isinf(terms.lower) & np.isinf(terms.upper)
             is_loose = (terms.l1 * strengths[:, None, None] == 0) & is_unbounded
             x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
+        if seen.all():
+            return x, intercepts
         whole = np.zeros((len(x), seen.size, x.shape[2])).clip(terms.lower, terms.upper)
         constants = np.full(whole.shape[:2], self._barred_intercepts)
         whole[:, seen], constants[:, seen] = x, intercepts[:, is_seen]
