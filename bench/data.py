@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 Data = tuple[Any, np.ndarray]
+Seed = int | np.random.Generator
 
 STAND_IN_NOTE = "REAPPROX_DATA is not set, so generated stand-ins replace the public data sets."
 
@@ -24,6 +25,7 @@ _FILES = {
     "bibtex": "bibtex.npz",
     "delicious": "delicious.npz",
     "news20_counts": "news20_counts.npz",
+    "banking77": "banking77_minilm.npz",
 }
 _BUNDLED = {
     "cancer": "load_breast_cancer",
@@ -110,6 +112,40 @@ def pixels(count: int) -> np.ndarray:
     return _read(root / "mnist.npz")[0][-count:] / 255
 
 
+def digits(count: int) -> np.ndarray:
+    """The classes of `pixels`."""
+    if (root := folder()) is None:
+        return _topical(pixels(count) - 0.2, 10)[1]
+    return _read(root / "mnist.npz")[1][-count:].astype(int)
+
+
+def topics() -> Data:
+    """Posts as tf-idf in CSR form, with rows of unit norm, and the group of each."""
+    from sklearn.preprocessing import normalize
+
+    A, topic = as_it_comes("news20_counts")
+    rarity = np.log((1 + A.shape[0]) / (1 + np.diff(A.indptr)))
+    return normalize((A.log1p() @ sparse.diags(rarity)).tocsr()), topic
+
+
+def rating_factors(rows: int) -> tuple[Any, np.ndarray, np.ndarray]:
+    """A frame of motor policies whose columns are all factors, and their claims and exposures."""
+    import pandas as pd
+
+    if (root := folder()) is None:
+        rng = np.random.default_rng(3)
+        codes = (rng.random((rows, 8)) ** 2 * np.arange(2, 26, 3)).astype(int)
+        exposure, frame = rng.uniform(0.2, 1, rows), pd.DataFrame(codes).add_prefix("factor")
+        claims = rng.poisson(0.1 * exposure * np.exp(np.sin(codes).sum(axis=1) / 4))
+        return frame.astype("category"), 1.0 * claims, exposure
+    frame = pd.read_parquet(root / "fremtpl2.parquet")[:rows]
+    del frame["Density"]  # of which Area is a banding
+    outcomes = [frame.pop(name).to_numpy(np.float64) for name in ("ClaimNb", "Exposure")]
+    for name in frame.select_dtypes("number"):
+        frame[name] = pd.qcut(frame[name], 40, labels=False, duplicates="drop")
+    return frame.astype("category"), *outcomes
+
+
 def _read(path: Path) -> Data:
     if path.suffix == ".xz":
         from sklearn.datasets import load_svmlight_file
@@ -123,9 +159,9 @@ def _read(path: Path) -> Data:
         return sparse.csc_matrix(arrays, shape=tuple(file["shape"])), file["y"]
 
 
-def text_like(rows: int, columns: int, per_row: int, skew: float = 1.0) -> Data:
+def text_like(rows: int, columns: int, per_row: int, skew: float = 1.0, seed: Seed = 0) -> Data:
     """Rows of unit norm, whose words follow Zipf's law with this exponent."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     frequencies = 1 / (np.arange(columns) + 30.0) ** skew
     words = rng.choice(columns, rows * per_row, p=frequencies / frequencies.sum())
     rarity = np.log(10 * frequencies[0] / frequencies)
@@ -137,13 +173,32 @@ def text_like(rows: int, columns: int, per_row: int, skew: float = 1.0) -> Data:
     return A, _labels(A, 0.1, rng)
 
 
-def correlated(rows: int, columns: int, correlation: float, informative: int = 20) -> Data:
+def correlated(
+    rows: int, columns: int, correlation: float, informative: int = 20, seed: Seed = 0
+) -> Data:
     """Dense columns, each with this correlation to the one before."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     A = np.asfortranarray(rng.standard_normal((rows, columns)))
     for i in range(1, columns):
         A[:, i] = correlation * A[:, i - 1] + np.sqrt(1 - correlation**2) * A[:, i]
     return A, _labels(A, informative / columns, rng)
+
+
+def embedding_like(rows: int, columns: int, seed: Seed = 0) -> np.ndarray:
+    """Rows of unit norm around a common mean, whose variance lies mostly in a few directions."""
+    rng, rank = np.random.default_rng(seed), min(rows, columns)
+    directions = rng.standard_normal((rank, columns)) / np.sqrt(np.arange(1, rank + 1))[:, None]
+    A = (rng.standard_normal((rows, rank)) + 0.5) @ directions
+    return A / np.linalg.norm(A, axis=1, keepdims=True)
+
+
+def one_hot(rows: int, *levels: int, seed: Seed = 0) -> Any:
+    """Factors whose levels follow Zipf's law."""
+    rng, blocks = np.random.default_rng(seed), []
+    for count in levels:
+        drawn = np.unique((count ** rng.random(rows)).astype(int), return_inverse=True)[1]
+        blocks.append(sparse.csr_matrix((np.ones(rows), drawn, np.arange(rows + 1))))
+    return sparse.hstack(blocks, format="csr")
 
 
 def with_response(rows: int, columns: int, *, counts: bool = False) -> Data:
@@ -193,6 +248,7 @@ _GENERATED = {
     "bibtex": lambda: tagged(text_like(7_395, 1_836, 70)[0].sign(), 159),
     "delicious": lambda: tagged(text_like(16_105, 500, 19)[0].sign(), 983),
     "news20_counts": lambda: _topical(text_like(15_935, 62_061, 80)[0], 20),
+    "banking77": lambda: _topical(embedding_like(10_003, 384), 77),
     "collinear": lambda: correlated(300, 2_000, 0.9995),
     "wide": lambda: correlated(500, 20_000, 0.6),
     "tall": lambda: correlated(50_000, 100, 0.9),

@@ -1,6 +1,7 @@
-"""Races reapprox against glmnet, scikit-learn, skglm, celer, glum, adelie, Cyanure and SPAMS.
+"""Races reapprox against glmnet, scikit-learn, skglm, celer, glum, adelie and other peers.
 
-Without case names it runs every group of cases, and rewrites their tables in docs/performance.md.
+Without case names it runs every group of cases and the random jobs of bench.switching, and
+rewrites their tables in docs/performance.md.
 With names, of cases or of groups, it only prints.
 """
 
@@ -14,11 +15,12 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from matplotlib.ticker import LogLocator
 
-from bench import data, report
+from bench import data, report, switching
 from bench.cases import TARGETS
 from bench.peers import scaling
 from bench.peers.catalogue import EVERY_CASE, GROUPS
 from bench.peers.job_solvers import NO_R_NOTE, RSCRIPT
+from bench.peers.large import LARGE_CASES
 from bench.peers.many import MANY_CASES
 from bench.peers.models import MODEL_CASES
 from bench.peers.race import Outcome, fastest_peer, race
@@ -58,6 +60,8 @@ def main() -> None:
     finally:
         for worker in workers.values():
             worker.close()
+    if not (arguments.cases or arguments.group) and arguments.threads == 1:
+        switching.main([])
 
 
 def run(names: list[str], workers: dict[str, Worker]) -> Results:
@@ -87,6 +91,8 @@ def publish(group: str, results: Results, threads: int) -> None:
 def summary(results: Results) -> str:
     if results.keys() <= MANY_CASES.keys():
         return f"{with_means(results)}\n\n{scaling.table(MANY_CASES[name] for name in results)}"
+    if results.keys() <= LARGE_CASES.keys():
+        return f"{with_means(results)}\n\n{scaling.large_table(map(LARGE_CASES.get, results))}"
     return (against_goals if results.keys() <= MODEL_CASES.keys() else with_means)(results)
 
 
@@ -121,10 +127,15 @@ def with_means(results: Results) -> str:
                 ratios[target].append(theirs / ours)
             cells = [report.milliseconds(theirs), report.milliseconds(ours), f"{theirs / ours:.1f}"]
             rows[-1] += [peer, *(cell.replace("inf", "-") for cell in cells)]
-    for label, reduce in (("geometric mean", statistics.geometric_mean), ("worst", min)):
+    for label, reduce in (("geometric mean", _geometric_mean), ("worst", min)):
         figures = (f"**{reduce(ratios[t]):.1f}**" if ratios[t] else "-" for t in targets)
         rows.append([f"**{label}**", *(c for figure in figures for c in ("", "", "", figure))])
     return report.table(header, rows)
+
+
+def _geometric_mean(ratios: list[float]) -> float:
+    """A case that we do not finish has a ratio of 0."""
+    return statistics.geometric_mean(ratios) if min(ratios) > 0 else 0.0
 
 
 def plot(results: Results, path: Path) -> None:

@@ -7,13 +7,16 @@ from bench.peers.families import FAMILIES
 from bench.peers.family_solvers import FAMILY_ENTRANTS
 from bench.peers.job_solvers import JOB_ENTRANTS
 from bench.peers.jobs import ESTIMATOR_JOBS, EVERY_JOB, JOBS, SMALL_JOBS, Job
+from bench.peers.large import LARGE_CASES, Large
+from bench.peers.large_solvers import LARGE_ENTRANTS
 from bench.peers.many import MANY_CASES, Many
 from bench.peers.many_solvers import MANY_ENTRANTS
 from bench.peers.model_solvers import MODEL_ENTRANTS
 from bench.peers.models import MODEL_CASES
+from bench.peers.random_jobs import RANDOM_ENTRANTS, RandomJob
 from bench.peers.solvers import ENTRANTS, Entrant
 
-AnyCase = Case | Job | Everyday | Many
+AnyCase = Case | Job | Everyday | Many | Large | RandomJob
 
 GROUPS = {
     "cases": CASES,
@@ -25,13 +28,20 @@ GROUPS = {
     "generated": GENERATED_CASES,
     "models": MODEL_CASES,
     "many": MANY_CASES,
+    "large": LARGE_CASES,
 }
 
 EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES | MANY_CASES
+EVERY_CASE |= LARGE_CASES
 # The tenths are timed, but do not race.
-TIMED_CASES = EVERY_CASE | {case.tenth().name: case.tenth() for case in MANY_CASES.values()}
-_BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS | MANY_ENTRANTS
+_TIMED_CASES = EVERY_CASE | {case.tenth().name: case.tenth() for case in MANY_CASES.values()}
+_BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS | MANY_ENTRANTS | RANDOM_ENTRANTS
 _BY_NAME = dict.fromkeys(ALL_CASES, ENTRANTS) | dict.fromkeys(FAMILIES, FAMILY_ENTRANTS)
+_BY_NAME |= LARGE_ENTRANTS
+
+
+def timed_case(name: str) -> AnyCase:
+    return RandomJob.named(name) if name.startswith(RandomJob.kind) else _TIMED_CASES[name]
 
 
 def entrants(case: AnyCase) -> dict[str, Entrant]:

@@ -9,22 +9,14 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from bench import data
+from bench.peers.objectives import excess, losses
 
 
 def _gaussian(rows: int, columns: int, correlation: float = 0.0, dtype: Any = np.float64) -> Any:
     return np.ascontiguousarray(data.correlated(rows, columns, correlation)[0], dtype)
-
-
-def _factors(rows: int, *levels: int) -> Any:
-    """One-hot columns, whose levels follow Zipf's law."""
-    rng, blocks = np.random.default_rng(0), []
-    for count in levels:
-        drawn = np.unique((count ** rng.random(rows)).astype(int), return_inverse=True)[1]
-        blocks.append(sparse.csr_matrix((np.ones(rows), drawn, np.arange(rows + 1))))
-    return sparse.hstack(blocks, format="csr")
 
 
 def _records(rows: int) -> Any:
@@ -43,8 +35,8 @@ _MATRICES: dict[str, Callable[[], Any]] = {
     "spectra": partial(_gaussian, 2_800, 2_400, 0.999),
     "small-units": lambda: 1e-4 * _gaussian(3_000, 12),
     "text": lambda: data.text_like(6_000, 10_000, 40)[0].tocsr(),
-    "factors": partial(_factors, 50_000, 5_000, 800, 30, 4),
-    "two-factors": partial(_factors, 40_000, 4_000, 12),
+    "factors": partial(data.one_hot, 50_000, 5_000, 800, 30, 4),
+    "two-factors": partial(data.one_hot, 40_000, 4_000, 12),
     "records": partial(_records, 40_000),
     "few-records": partial(_records, 4_000),
 }
@@ -88,18 +80,9 @@ class Everyday:
         _ = self.y
 
     def objectives(self, answer: tuple[Any, Any]) -> list[float]:
-        x, y = np.squeeze(answer[0]).astype(np.float64), self.y
+        x = np.squeeze(answer[0]).astype(np.float64)
         p = self.A @ x + np.squeeze(answer[1])
-        if p.ndim == 2:
-            losses = special.logsumexp(p, axis=1) - p[np.arange(y.size), y]
-        elif self.task in ("logistic", "hinge"):
-            margins = (2 * y - 1) * p
-            losses = (
-                np.maximum(1 - margins, 0) if self.task == "hinge" else np.logaddexp(0, -margins)
-            )
-        else:
-            losses = special.kl_div(y, np.exp(p)) if self.task == "poisson" else (p - y) ** 2 / 2
-        return [float(losses.sum() + self.l2 * np.sum(x**2) / 2)]
+        return [float(losses(self.task, self.y, p).sum() + self.l2 * np.sum(x**2) / 2)]
 
     def optima(self) -> np.ndarray:
         import reapprox as ra
@@ -108,7 +91,7 @@ class Everyday:
         return np.array([result.objective - result.gap])
 
     def error(self, objectives: np.ndarray, optima: np.ndarray) -> float:
-        return float(np.nan_to_num(objectives[0] / optima[0] - 1, nan=np.inf))
+        return excess(objectives[0], optima[0])
 
     def corner(self) -> "Everyday":
         """A small, easy part of the case, on which an entrant warms up."""
@@ -119,8 +102,8 @@ class Everyday:
     def problem(self) -> Any:
         import reapprox as ra
 
-        losses = {"squared": ra.Squared, "poisson": ra.Poisson, "hinge": ra.Hinge}
-        loss = losses.get(self.task, ra.Logistic if self.classes == 2 else ra.Multinomial)
+        by_task = {"squared": ra.Squared, "poisson": ra.Poisson, "hinge": ra.Hinge}
+        loss = by_task.get(self.task, ra.Logistic if self.classes == 2 else ra.Multinomial)
         return ra.Problem(self.A, loss(self.y), ra.Penalty(l2=self.l2), intercept=True)
 
 

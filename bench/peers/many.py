@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from bench import data
+from bench.peers.objectives import excess
 
 
 class Arrays(NamedTuple):
@@ -30,11 +31,7 @@ def _labels(name: str, count: int) -> Arrays:
 
 
 def _topics(count: int) -> Arrays:
-    from sklearn.preprocessing import normalize
-
-    A, topic = data.as_it_comes("news20_counts")
-    rarity = np.log((1 + A.shape[0]) / (1 + np.diff(A.indptr)))
-    A = normalize((A.log1p() @ sparse.diags(rarity)).tocsr())
+    A, topic = data.topics()
     return Arrays(A, np.where(topic[:, None] == np.arange(count), 1.0, -1.0))
 
 
@@ -168,7 +165,7 @@ class Many:
         return np.array([result.objective - result.gap])
 
     def error(self, objectives: np.ndarray, optima: np.ndarray) -> float:
-        return float(np.nan_to_num(objectives[0] / optima[0] - 1, nan=np.inf))
+        return excess(objectives[0], optima[0])
 
     def tenth(self) -> "Many":
         return replace(self, stride=10)

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.peers.catalogue import TIMED_CASES, AnyCase, entrants
+from bench.peers.catalogue import AnyCase, entrants, timed_case
 
 _MEMORY_BYTES = 12 * 2**30
 _WARM_UP_SECONDS = 60
@@ -40,7 +40,7 @@ class Worker:
 
     def __init__(self, python: Path, threads: int) -> None:
         self._command = [str(python), "-m", "bench.peers.worker", str(threads)]
-        variables = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+        variables = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
         self._environment = os.environ | {f"{v}_NUM_THREADS": str(threads) for v in variables}
         for pinned_kernel in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
             self._environment.pop(pinned_kernel, None)
@@ -145,7 +145,7 @@ def _serve(threads: int) -> None:
         if child is None or child.key != (name, case):
             if child is not None:
                 child.close()
-            child = _Child(name, TIMED_CASES[case], threads)
+            child = _Child(name, timed_case(case), threads)
         print(json.dumps(child.run(*request)), file=answers, flush=True)
     if child is not None:
         child.close()
