@@ -91,9 +91,9 @@ def fit(
             so_far = partial(_so_far, task, strength, is_one)
             options = options.changed(callback=lambda glimpse: on_step(partial(so_far, glimpse)))
         solved, spreads = _solve(form, start, method, options), task.spreads(form)
-        found = inference.infer(Curvatures(task, form), strength, solved, options.tol)
+        found = inference.infer(curvatures := Curvatures(task, form), strength, solved, options.tol)
         if not inference.is_unique(found):
-            solved = shortest.of_all(task, strength, form, solved, again)
+            solved = shortest.of_all(curvatures, strength, solved, again)
     model = _model(task, strength, solved, spreads=spreads, inference=found)
     return Fit(model, solved.result.gaps, solved)
 

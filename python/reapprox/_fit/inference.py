@@ -8,12 +8,10 @@ import numpy as np
 from reapprox._checks import Indices, Mask
 from reapprox._fit import dependence
 from reapprox._fit.fitted import UNBOUNDED, UNDETERMINED, Inference
-from reapprox._fit.information import Curvatures, of_rows
+from reapprox._fit.information import Curvatures
 from reapprox._fit.task import Task
 from reapprox._solve.driver import Solved
 from reapprox._solve.result import Result
-
-__all__ = ["MOST_COLUMNS", "infer", "is_unique", "of_rows"]
 
 MOST_COLUMNS = 2000  # beyond which inverting the information would outlast the fit
 _FEW_COLUMNS = 300  # whose information is cheap, however few the rows

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, lsmr
 
 from reapprox._checks import Mask, Vector
 from reapprox._fit import inference
+from reapprox._fit.information import Curvatures
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox._problem.batch.batch import Batch
@@ -20,7 +21,7 @@ from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve.batch import queries
 from reapprox._solve.driver import Solved
 from reapprox._solve.result import Result, with_each
-from reapprox._solve.route import as_batch, first_problem
+from reapprox._solve.route import as_batch
 
 Solve = Callable[[MatrixForm, Solution], Solved]
 # From coefficients and intercepts, with a column for each problem, to others.
@@ -33,19 +34,20 @@ _STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
 _UNCHANGED = 1e-12  # of the objective
 
 
-def of_all(
-    task: Task, strength: Any, form: MatrixForm | Batch, solved: Solved, solve: Solve
-) -> Solved:
+def of_all(curvatures: Curvatures, strength: Any, solved: Solved, solve: Solve) -> Solved:
     """The same solve, with the shortest answer to each problem that has many."""
-    if not task.family.entry.rows.is_quadratic or task.is_on_dask or task.terms.joins_targets:
+    task, form = curvatures.task, curvatures.form
+    if not task.family.entry.rows.is_quadratic or task.terms.joins_targets:
+        return solved
+    if task.terms.selects and np.asarray(strength).all():
         return solved
     is_open = np.resize(_is_open(task, strength), task.outputs)
     if solved.each is not None:
         is_open &= ~np.asarray(solved.each.is_shortest)
     if not is_open.any():
         return solved
-    batch, first, fit = as_batch(form), first_problem(form).as_primal(), solved.result
-    if not (shorten := _shortener(task, first)):
+    batch, first, fit = as_batch(form), curvatures.primal, solved.result
+    if not (shorten := _shortener(curvatures)):
         return solved
     x, intercepts = shorten(
         fit.x.reshape(len(fit.x), -1)[:, is_open], np.ravel(fit.intercept)[is_open]
@@ -87,19 +89,22 @@ def _is_open(task: Task, strength: Any) -> Mask:
     terms, strengths = task.terms, np.ravel(strength)
     l2 = strengths * np.max(terms.l2) + task.fixed_l2
     is_even = not (task.standardize or np.ndim(terms.l2) or terms.is_boxed)
-    hidden = _NEGLIGIBLE * task.sample.total * np.median(task.spreads()) ** 2 if is_even else 0.0
+    least = _NEGLIGIBLE * task.sample.total if is_even else 0.0
+    if l2.min() > least * task.spreads().max() ** 2:  # a median is slow
+        return np.zeros(l2.size, bool)
+    hidden = least * np.median(task.spreads()) ** 2
     return np.asarray((l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_boxed))
 
 
-def _shortener(task: Task, form: Primal) -> Shortener | None:
+def _shortener(curvatures: Curvatures) -> Shortener | None:
     """What takes a fit to the shortest with the same predictions. None if there is no other."""
+    task, form = curvatures.task, curvatures.primal
     rows, columns = task.sample.A.shape
     if (null := sampled_null_space(form)) is not None:
         return partial(_off_null_space, form, partial(surplus_in, null)) if null.size else None
     if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
-        return partial(_onto_rows, task.sample, task.intercept)
-    information = inference.of_rows(form, task.sample.weights, np.ones(rows))
-    inverse = information.inverse(np.arange(form.smooth.size)) if information else None
+        return None if task.is_on_dask else partial(_onto_rows, task.sample, task.intercept)
+    inverse = curvatures.of_columns.inverse(np.arange(form.smooth.size))
     return (
         None
         if inverse is None or not inverse.null.size
