@@ -31,8 +31,10 @@ void bind_exact(py::module_& module) {
       .def(
           "solve",
           [](const Elimination& self, Span target, double reduction, Span limits, Index most) {
-            return self.solve(sized(target, self.size()), reduction,
-                              sized_or_empty(limits, self.size()), most).step;
+            return self
+                .solve(sized(target, self.size()), reduction, sized_or_empty(limits, self.size()),
+                       most)
+                .step;
           },
           Unlocked());
   module.def(

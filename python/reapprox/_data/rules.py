@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask
 from reapprox._data import dates, names, plain
 from reapprox._data.blocks import Block
@@ -146,7 +147,7 @@ class Factor(Rule):
         plain.require(matching in names.MATCHINGS, "matching")
         return cls(entry["name"], levels, base, plain.field(entry, "strict", bool, True), matching)
 
-    @property
+    @cached_property
     def terms(self) -> list[Term]:
         blank = "(missing)" if "missing" in self.levels else "missing"
         columns = [f"{self.name}={level or blank}" for level in self.levels]

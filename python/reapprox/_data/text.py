@@ -105,7 +105,8 @@ class Labels(Text):
     """Text or a category by its type. The code -1 is missing. A category keeps its order."""
 
     def __init__(self, values: Iterable[object], codes: NDArray[Any], kind: Kind) -> None:
-        self._texts, self._codes, self._kind = [*map(level_text, values), ""], codes, kind
+        texts = [str(each) if type(each) is int else level_text(each) for each in values]
+        self._texts, self._codes, self._kind = [*texts, ""], codes, kind
 
     @property
     def kind(self) -> Kind:

@@ -179,7 +179,7 @@ def spreads(A: Any, weights: Any) -> Vector:
 def _moments(A: Any, weights: Vector | None) -> tuple[float, Vector, Vector]:
     if (mass := float(A.shape[0] if weights is None else weights.sum())) == 0:
         return 0.0, np.zeros(A.shape[1]), np.zeros(A.shape[1])
-    stored = storage.checked(A)
+    stored = storage.checked(A, keeps_codes=True)
     if storage.is_sparse(stored) and stored.format == "csr":  # whose copy by columns costs more
         w, parts = (
             np.ones(A.shape[0]) if weights is None else weights,

@@ -103,7 +103,7 @@ class Columns:
         is_trusted = trusts_floats and array is not None and array.dtype.kind == "f"
         if is_trusted or _finite(array) is not None:
             return array, ""
-        reading = read_frame(frame, Settings(like=self.layout()))
+        reading = read_frame(frame, Settings(like=self.layout(), keeps_codes=True))
         return reading.A, warning_of(reading.notes)
 
     def by_given_column(self, x: Vector) -> tuple[Vector, Vector] | None:
@@ -176,7 +176,8 @@ class Survey:
     """A training frame, with the `columns` that it has before any factor gets a base level."""
 
     def __init__(self, frame: Any) -> None:
-        is_lazy, settings = isinstance(frame, LazyFrame), Settings(reads_target=False)
+        is_lazy = isinstance(frame, LazyFrame)
+        settings = Settings(reads_target=False, keeps_codes=True)
         labels = list(map(str, labels_of(frame.heading if is_lazy else frame)))
         names.require_distinct(labels)
         self.notes, self._frame = list[Note](), frame

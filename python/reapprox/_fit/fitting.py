@@ -23,10 +23,10 @@ from reapprox._problem.primal import MatrixForm
 from reapprox._solve.driver import Failure, Solved
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
-from reapprox._solve.problem import form_of
+from reapprox._solve.problem import Problem, form_of, narrowed_of
 from reapprox._solve.progress import Glimpse, counter
 from reapprox._solve.result import Result
-from reapprox._solve.route import as_batch, first_problem
+from reapprox._solve.route import as_batch, default_method, first_problem
 from reapprox._solve.solve import choose_method, solved_at
 
 
@@ -78,24 +78,32 @@ def fit(
     """
     with _threads.limit(solver.options.threads):
         problem = task.unit_problem if is_on_path else task.problem(strength)
-        method, polishes = choose_method(problem, solver.method), solver.method is None
-        form = (
-            form_of(problem, task.fixed_penalty).scaled(strength)
-            if is_on_path
-            else form_of(problem)
-        )
-        is_one = as_batch(form) is None
-        options = solver.options.changed(polishes=polishes, needs_duals=is_one)
+        narrowed = None if is_on_path or solver.method else narrowed_of(problem)
+        whole = partial(_whole_form, task, problem, strength if is_on_path else None)
+        form = narrowed.form if narrowed else whole()
+        method, is_one = solver.method or default_method(form), as_batch(form) is None
+        options = solver.options.changed(polishes=solver.method is None, needs_duals=is_one)
         again = partial(_solve, method=method, options=options.changed(verbose=False))
         if on_step is not None:
             so_far = partial(_so_far, task, strength, is_one)
             options = options.changed(callback=lambda glimpse: on_step(partial(so_far, glimpse)))
-        solved, spreads = _solve(form, start, method, options), task.spreads(form)
-        found = inference.infer(curvatures := Curvatures(task, form), strength, solved, options.tol)
+        if narrowed:
+            start, options = narrowed.guess(start), narrowed.options(options)
+        solved, spreads = _solve(form, start, method, options), task.spreads(narrowed or form)
+        solved = narrowed.solved(solved) if narrowed else solved
+        curvatures = Curvatures(task, whole if narrowed else lambda: form)
+        found = inference.infer(curvatures, strength, solved, options.tol)
         if not inference.is_unique(found):
             solved = shortest.of_all(curvatures, strength, solved, again)
     model = _model(task, strength, solved, spreads=spreads, inference=found)
     return Fit(model, solved.result.gaps, solved)
+
+
+def _whole_form(task: Task, problem: Problem, share: float | None) -> MatrixForm | Batch:
+    """A `share` is the strength of a problem that was stated for a path."""
+    if share is None:
+        return form_of(problem)
+    return form_of(problem, task.fixed_penalty).scaled(share)
 
 
 def apart(task: Task, strength: float, solver: Solver) -> list[Result]:

@@ -1,6 +1,7 @@
 """Fisher's information of a fit, and the standard errors that follow from it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
@@ -99,7 +100,11 @@ class Curvatures:
     """Those of one fit. Each is found when it is first asked for, and factorised once."""
 
     task: Task
-    form: MatrixForm | Batch
+    stated: Callable[[], MatrixForm | Batch]  # on all the columns, which a solve may have spared
+
+    @cached_property
+    def form(self) -> MatrixForm | Batch:
+        return self.stated()
 
     @cached_property
     def primal(self) -> Primal:

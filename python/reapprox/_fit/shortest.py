@@ -16,6 +16,7 @@ from reapprox._fit.task import Task
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.inverse import surplus_in
+from reapprox._problem.matrices import storage
 from reapprox._problem.null_space import sampled_null_space
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve.batch import queries
@@ -36,7 +37,7 @@ _UNCHANGED = 1e-12  # of the objective
 
 def of_all(curvatures: Curvatures, strength: Any, solved: Solved, solve: Solve) -> Solved:
     """The same solve, with the shortest answer to each problem that has many."""
-    task, form = curvatures.task, curvatures.form
+    task = curvatures.task
     if not task.family.entry.rows.is_quadratic or task.terms.joins_targets:
         return solved
     if task.terms.selects and np.asarray(strength).all():
@@ -46,7 +47,7 @@ def of_all(curvatures: Curvatures, strength: Any, solved: Solved, solve: Solve) 
         is_open &= ~np.asarray(solved.each.is_shortest)
     if not is_open.any():
         return solved
-    batch, first, fit = as_batch(form), curvatures.primal, solved.result
+    batch, first, fit = as_batch(curvatures.form), curvatures.primal, solved.result
     if not (shorten := _shortener(curvatures)):
         return solved
     x, intercepts = shorten(
@@ -100,7 +101,7 @@ def _shortener(curvatures: Curvatures) -> Shortener | None:
     """What takes a fit to the shortest with the same predictions. None if there is no other."""
     task, form = curvatures.task, curvatures.primal
     rows, columns = task.sample.A.shape
-    if (null := sampled_null_space(form)) is not None:
+    if columns > inference.MOST_COLUMNS and (null := sampled_null_space(form)) is not None:
         return partial(_off_null_space, form, partial(surplus_in, null)) if null.size else None
     if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
         return None if task.is_on_dask else partial(_onto_rows, task.sample, task.intercept)
@@ -141,7 +142,7 @@ def _off_null_space(
 def _onto_rows(
     sample: Sample, centres: bool, x: Vector, intercepts: Vector
 ) -> tuple[Vector, Vector]:
-    X, rows = sample.A, sample.A.shape[0]
+    X, rows = storage.checked(sample.A), sample.A.shape[0]
     is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
     means = is_counted @ X / is_counted.sum() if centres else np.zeros(len(x))
     centred = LinearOperator(

@@ -20,6 +20,7 @@ from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.losses.rows import require_offset_shape
 from reapprox._problem.matrices import storage
+from reapprox._solve.narrowing import Narrowed
 from reapprox._solve.predictions import Table
 from reapprox._solve.problem import Problem
 from reapprox._vectors import positive
@@ -91,7 +92,7 @@ class Task:
             )
         return has_weight[-self.outputs :]
 
-    def spreads(self, form: Formulation | Batch | None = None) -> Vector:
+    def spreads(self, form: Formulation | Batch | Narrowed | None = None) -> Vector:
         """Each column's standard deviation, which its problem may have found already."""
         if "_spreads" not in vars(self):
             known = None if form is None else form.known_spreads()

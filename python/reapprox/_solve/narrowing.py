@@ -33,6 +33,10 @@ class Narrowed(NamedTuple):
         whole[self.used] = x
         return whole
 
+    def known_spreads(self) -> Vector | None:
+        spreads = self.form.known_spreads()
+        return None if spreads is None else self.widened(spreads)
+
     def guess(self, guess: Solution | None) -> Solution | None:
         return guess and guess._replace(x=guess.x[self.used])
 

@@ -84,7 +84,7 @@ class LaneDuals final : public BlockRun {
 
   /// Tells whether the period is over.
   bool take_epoch() {
-    const LaneValues steps = period_->epoch();
+    const LanePeriod::Lanes steps = period_->epoch();
     iterations_ += static_cast<double>(period_->size());
     bool have_shrunk = true;
     for (Index c = 0; c < length(lanes_); ++c) {
@@ -120,13 +120,13 @@ class LaneDuals final : public BlockRun {
         staying.push_back(std::move(lanes_[c]));
     }
     lanes_ = std::move(staying);
-    std::vector<LaneRow> rows = movable_rows();
-    if (rows.empty()) {
+    LaneRows rows = movable_rows();
+    if (rows.size() == 0) {
       lanes_.clear();
       return;
     }
     period_ = std::make_unique<LanePeriod>(shared_.rows, std::move(rows), shared_.tube, coupling_,
-                                           ++budget_.seed);
+                                           needs_momentum(), ++budget_.seed);
     period_epochs_ = 0;
   }
 
@@ -176,12 +176,26 @@ class LaneDuals final : public BlockRun {
            epochs() < std::min(budget_.epochs, lane.last_gain + tuning().lane_patience);
   }
 
+  /// It doubles the cost of a step, which well-conditioned rows do not repay.
+  [[nodiscard]] bool needs_momentum() const {
+    const double typical = total(shared_.squares) / static_cast<double>(m_);
+    return !shared_.is_smooth || std::any_of(lanes_.begin(), lanes_.end(), [&](const Lane& lane) {
+      const Vector& weights = lane.loss->weights();
+      const double weight = weights.empty() ? 1 : total(weights) / real_length(weights);
+      return typical * weight * lane.loss->traits().curvature_bound >
+             tuning().mild_rows * lane.unit;
+    });
+  }
+
   /// Those that some problem may move. A spare lane is held at its origin.
-  std::vector<LaneRow> movable_rows() {
-    std::vector<LaneRow> rows;
+  LaneRows movable_rows() {
+    LaneRows rows(length(lanes_));
+    rows.terms.reserve(m_ * rows.stride());
     for (Index j = 0; j < m_; ++j) {
       const double v = shared_.squares[j] + coupling_;
-      LaneRow row{j, static_cast<float>(v > 0 ? v : 1), {}, {}, {}, {}, {}, {}, {}};
+      rows.terms.resize(rows.size() * rows.stride());
+      rows.terms.resize((rows.size() + 1) * rows.stride());
+      const LaneRow row = rows[rows.size()];
       bool may_move = false;
       for (Index c = 0; c < length(lanes_); ++c) {
         const Lane& lane = lanes_[c];
@@ -198,7 +212,9 @@ class LaneDuals final : public BlockRun {
         row.lower[c] = static_cast<float>((box.lower - u) / lane.unit);
         row.upper[c] = static_cast<float>((box.upper - u) / lane.unit);
       }
-      if (may_move) rows.push_back(row);
+      if (!may_move) continue;
+      rows.numbers.push_back(j);
+      rows.v.push_back(static_cast<float>(v > 0 ? v : 1));
     }
     return rows;
   }

@@ -39,10 +39,10 @@ class ClassBlocks {
     });
     roots_ = multiplied(rows.scales, 1 / std::sqrt(unit * share));
     factors_.resize(count * triangle(n));
-    const int team = Room(m * n).team(
-        static_cast<int>(std::min<Index>(
-            {threads_for_gram(cost(rows, count)), count, Index{Blas::most_callers}})),
-        2 * n * n);
+    const int team =
+        Room(m * n).team(static_cast<int>(std::min<Index>({threads_for_gram(cost(rows, count)),
+                                                           count, Index{Blas::most_callers}})),
+                         2 * n * n);
     std::vector<Workspace> spaces(team, Workspace(n));
     std::vector<char> is_made(count);
     const Resources resources{&tuning(), &blas()};

@@ -119,7 +119,8 @@ class ClassLbfgs final : public Descent {
       }
       if (high < infinity) {
         const double share = low_slope / (low_slope - high_slope);
-        t = low + (high - low) * (share > 0 && share < 1 ? std::clamp(share, nearest, 0.5) : nearest);
+        t = low +
+            (high - low) * (share > 0 && share < 1 ? std::clamp(share, nearest, 0.5) : nearest);
       }
     }
     return std::nullopt;
@@ -159,7 +160,8 @@ class ByClassLbfgs final : public ByDescent {
   [[nodiscard]] double step_cost(const Task& task) const override {
     const Shape& shape = task.shape;
     const bool applies = task.whole->traits().loss.ties_classes && !shape.is_sparse &&
-                         shape.has_entries && shape.has_all_classes && shape.classes >= tuning().least_classes;
+                         shape.has_entries && shape.has_all_classes &&
+                         shape.classes >= tuning().least_classes;
     return applies ? class_pass_cost(shape) + tuning().round_row * static_cast<double>(shape.cols)
                    : infinity;
   }

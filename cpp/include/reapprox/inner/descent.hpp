@@ -18,6 +18,8 @@ class Descent {
 
   /// It fails once rounding stops it. With `requests` it may pause for its products.
   virtual Stride step(Requests* requests) = 0;
+  /// How many it may be trusted to need, if its method says.
+  [[nodiscard]] virtual double likely_steps() const { return 0; }
 
   [[nodiscard]] virtual double objective() const = 0;
   /// About what a certificate would find. It is no bound.
@@ -63,7 +65,8 @@ class ByDescent : public InnerSolver {
     const double by_newton =
         std::min(tuning().lbfgs_rounds * task.gram_price + factors * task.costs.warm_exact,
                  factors * task.sparse_price);
-    budget_ = std::min(by_newton, tuning().lbfgs_patience * allowance) / step_cost(task);
+    const double patience = tuning().lbfgs_patience * allowance / step_cost(task);
+    budget_ = std::min(by_newton / step_cost(task), std::max(patience, run_->likely_steps()));
     piece_ = 1 + tuning().slice / step_cost(task);
   }
 
@@ -102,6 +105,7 @@ class ByDescent : public InnerSolver {
                              !may_run_again(gaps_[0] / gaps_.back()))) {
       steps_a_digit_ = infinity;  // rounding has stopped it
     }
+    task.is_warm = !has_risen;
     if (has_risen) return false;
     task.reached = reached;
     task.x = reached->x;

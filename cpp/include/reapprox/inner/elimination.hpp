@@ -22,6 +22,7 @@ class Elimination {
     const Columns places = choose_columns(gram);
     inverses_ = gathered(diagonal.data(), eliminated_);
     for (double& each : inverses_) each = each > 0 ? 1 / each : 0;
+    border_.reserve(length(gram.values) / 2);
     for (const Index i : eliminated_) {
       gram.row(i).for_each([&](Index k, double a) {
         if (k != i) border_.append(places[k], a);
@@ -31,6 +32,7 @@ class Elimination {
     const Vector damping = multiplied(positive(gathered(diagonal.data(), rest_)), damped_share);
     RowSums sums(length(rest_));
     for (Index r = 0; r < length(rest_); ++r) {
+      if (gram.row(rest_[r]).size > length(rest_)) sums.fill();
       sums.add(r, l2[rest_[r]] + damping[r]);
       gram.row(rest_[r]).for_each([&](Index k, double a) {
         const Index place = places[k];
@@ -61,10 +63,9 @@ class Elimination {
     for (Index e = 0; e < length(own); ++e) {
       border_.row(e).for_each([&](Index r, double a) { residual[r] -= a * own[e]; });
     }
-    const Solved rest = conjugate_gradients(std::move(residual), reduction,
-                                            limits.empty() ? Vector(rest_.size())
-                                                           : gathered(limits.data(), rest_),
-                                            most_steps);
+    const Solved rest = conjugate_gradients(
+        std::move(residual), reduction,
+        limits.empty() ? Vector(rest_.size()) : gathered(limits.data(), rest_), most_steps);
     add_to(own, -1, multiplied(product(border_, rest.step), inverses_));
     return {scattered(scattered(Vector(target.size()), rest_, rest.step), eliminated_, own),
             rest.steps};
@@ -81,10 +82,12 @@ class Elimination {
     return out;
   }
 
+  /// The rows of a square matrix, from the sparsest on.
   static Columns by_entries(const CompressedRows<double>& rows) {
-    Columns order = all_columns(rows.size());
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index i, Index k) { return rows.row(i).size < rows.row(k).size; });
+    Columns order(rows.size()), next(rows.size() + 2);
+    for (Index i = 0; i < rows.size(); ++i) ++next[rows.row(i).size + 1];
+    std::partial_sum(next.begin(), next.end(), next.begin());
+    for (Index i = 0; i < rows.size(); ++i) order[next[rows.row(i).size]++] = i;
     return order;
   }
 
@@ -165,7 +168,7 @@ class Elimination {
   static constexpr double factor_damping = 1e4;
 
   Columns eliminated_, rest_, fullest_;
-  Vector inverses_, scales_;              // of D, and of S's diagonal
+  Vector inverses_, scales_;               // of D, and of S's diagonal
   CompressedRows<double> border_, schur_;  // B and S
   UpdatableCholesky factor_{0, nullptr};
 };

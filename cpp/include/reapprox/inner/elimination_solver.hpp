@@ -5,6 +5,7 @@
 
 #include "reapprox/inner/elimination.hpp"
 #include "reapprox/inner/task.hpp"
+#include "reapprox/model/local_smooth.hpp"
 
 namespace reapprox::engine {
 
@@ -26,13 +27,25 @@ class ByElimination final : public InnerSolver {
     const Elimination system(model.hessian->sparse(), l2);
     // Further digits cost little beside the forming, and may save a round.
     const double reduction = std::pow(10, -tuning().exact_extra_digits) * task_->reduction;
-    const double most = std::max(tuning().elimination_patience * task_->sparse_price /
-                                     (system.step_work() + 1),
-                                 tuning().least_conjugate_steps);
-    const auto [step, steps] = system.solve(added(model.gradient, 1, multiplied(l2, model.origin)),
-                                            reduction, {}, static_cast<Index>(most * slowness_));
-    if (steps >= static_cast<Index>(most * slowness_)) slowness_ *= 2;
-    x_ = added(model.origin, -1, step);
+    const double paid =
+        tuning().elimination_patience * task_->sparse_price / (system.step_work() + 1);
+    const auto most =
+        static_cast<Index>(slowness_ * std::max(paid, tuning().least_conjugate_steps));
+    const auto take_step = [&](const Vector& gradient, double share) {
+      const auto [step, steps] =
+          system.solve(added(gradient, 1, multiplied(l2, x_)), share, {}, most);
+      add_to(x_, -1, step);
+      return steps < most;
+    };
+    x_ = model.origin;
+    if (!take_step(model.gradient, reduction)) {
+      slowness_ *= 2;
+    } else if (const LocalSmooth* whole = task_->whole;
+               whole != nullptr && whole->traits().loss.is_quadratic) {
+      // Slopes that are only rounding spare the certificate an elimination of its own.
+      const PointPtr at = whole->evaluate(x_);
+      take_step(whole->gradient(*at), refined);
+    }
     return {1, real_length(x_), {}, true};
   }
 
@@ -42,6 +55,8 @@ class ByElimination final : public InnerSolver {
   }
 
  private:
+  static constexpr double refined = 1e-14;  // the share of the error that a second step leaves
+
   const Task* task_ = nullptr;
   Vector x_;
   double slowness_ = 1;  // which doubles its cost and its steps, whenever those were too few

@@ -50,25 +50,31 @@ class EntropyDual final : public Descent {
         smooth_(*task.whole),
         labels_(smooth_.loss().labels()),
         unit_(smooth_.traits().mean_weight),
-        scales_(generated(length(columns.l2),
-                          [&](Index i) { return std::sqrt(columns.l2[i] > 0 ? unit_ / columns.l2[i] : 0); })),
+        scales_(generated(
+            length(columns.l2),
+            [&](Index i) { return std::sqrt(columns.l2[i] > 0 ? unit_ / columns.l2[i] : 0); })),
         fall_(1 + tuning().dual_restart * columns.condition),
+        likely_steps_(tuning().dual_patience * std::sqrt(1 + columns.condition)),
         unpenalised_(columns.unpenalised),
         rows_(smooth_.matrix().sparse_rows(scales_)),
-        tracks_(length(scales_), 2 * classes.size()),
+        has_momentum_(columns.condition > tuning().mild_rows),
+        tracks_(length(scales_), (has_momentum_ ? 2 : 1) * classes.size()),
         states_(rows_.size() * stride()),
         order_(rows_.size()),
         sampler_(rows_.size(), {1, Order::shuffled, task.seed}) {
     begin_near(*task.at);
+    take_logs();
     restart();
   }
 
   [[nodiscard]] double objective() const override { return objective_; }
+  [[nodiscard]] double likely_steps() const override { return likely_steps_; }
   [[nodiscard]] double gap() const override { return gap_; }
 
   /// The rows' gaps along the way lag behind the iterate, and see z in its place.
   void confirm() override {
-    const double gap = smooth_.loss().fenchel_young(point()->rows, dual_point());
+    const PointPtr at = point();  // which ends the period
+    const double gap = smooth_.loss().fenchel_young(at->rows, dual_point());
     optimism_ = std::max(optimism_, optimism_ * gap / gap_);
     gap_ = gap + last_pulls_;
   }
@@ -91,7 +97,8 @@ class EntropyDual final : public Descent {
     Vector u = Vector::unfilled(rows_.size() * classes_.size());
     for (Index j = 0; j < rows_.size(); ++j) {
       for (Index c = 0; c < classes_.size(); ++c) {
-        u[c * rows_.size() + j] = labels_.weights[j] * (states_[j * stride() + head + c] - own(j, c));
+        u[c * rows_.size() + j] =
+            labels_.weights[j] * (states_[j * stride() + head + c] - own(j, c));
       }
     }
     return u;
@@ -104,7 +111,7 @@ class EntropyDual final : public Descent {
     last_pulls_ = unit_ * pulls() / 2;
     gap_ = optimism_ * rows_gap + last_pulls_;
     if (fall_ * rows_gap <= first_gap_ || epochs_ >= tuning().dual_period ||
-        objective_ <= rows_gap) {
+        objective_ <= rows_gap || !has_momentum_) {
       restart();
     }
     return gap_ > least_gap * objective_ ? Stride::taken : Stride::failed;
@@ -160,7 +167,7 @@ class EntropyDual final : public Descent {
   double epoch() {
     sampler_.draw(rows_.size(), order_.data());
     Vector room(4 * classes_.size());
-    AlignedVector<float> lanes_room(tracks_.width());
+    AlignedVector<float> lanes_room(tracks_.width() + classes_.size());
     return vectorised([&](auto lanes) {
       constexpr Index ahead = 4;
       const Index last = rows_.size() - 1;
@@ -172,8 +179,7 @@ class EntropyDual final : public Descent {
         const LaneTracks::Row near = rows_.row(order_[std::min(place + ahead, last)]);
         prefetch_start(near.values, near.size);
         prefetch_start(near.rows, near.size);
-        gaps += this->move(lanes, order_[place], room.data(),
-                           lanes_room.data());
+        gaps += this->move(lanes, order_[place], room.data(), lanes_room.data());
       }
       return gaps;
     });
@@ -185,13 +191,11 @@ class EntropyDual final : public Descent {
     double* state = &states_[j * stride()];
     double *z = state + head, *logs = z + k, *w = logs + k, *p = room, *q = room + k;
     const double weight = state[0];
-    step_.begin();
+    if (has_momentum_) step_.begin();
     if (weight == 0) return 0;
     tracks_.gather(rows_.row(j), sums);
-    // The step's own formulas give its curvature, and how w follows z.
-    Coordinate unit;
-    const double s = step_.pose(unit, 0).s * weight * state[1], mix = step_.mix();
-    const double follow = step_.follow(unit, 1, 1).w;
+    const auto [curvature, mix, follow] = has_momentum_ ? step_.terms() : StepTerms{};
+    const double s = curvature * weight * state[1];
     REAPPROX_VECTOR_LOOP
     for (Index c = 0; c < k; ++c) p[c] = sums[c] + mix * sums[k + c];
     for (Index c = 0; c < k && !labels_.offset.empty(); ++c) {
@@ -211,7 +215,8 @@ class EntropyDual final : public Descent {
   }
 
   [[nodiscard]] double iterate(Index i, Index c) {
-    return tracks_.of(i)[c] + step_.mix() * tracks_.of(i)[classes_.size() + c];
+    return tracks_.of(i)[c] +
+           (has_momentum_ ? step_.mix() * tracks_.of(i)[classes_.size() + c] : 0);
   }
 
   /// The squared distances of the unpenalised coordinates from their centres, which a certificate
@@ -225,31 +230,44 @@ class EntropyDual final : public Descent {
     return tuning().dual_pull * sum / tuning().dual_coupling;
   }
 
+  void take_logs() {
+    for (Index j = 0; j < rows_.size(); ++j) {
+      double* z = &states_[j * stride() + head];
+      classes_.take_logs(z, z + classes_.size());
+    }
+  }
+
+  /// z becomes the iterate, and w becomes 0.
+  void fold_momentum() {
+    const Index k = classes_.size();
+    for (Index j = 0; j < rows_.size(); ++j) {
+      double *z = &states_[j * stride() + head], *w = z + 2 * k;
+      for (Index c = 0; c < k; ++c) z[c] += step_.mix() * std::exchange(w[c], 0.0);
+    }
+    take_logs();
+    for (Index i = 0; i < length(scales_); ++i) {
+      float* track = tracks_.of(i);
+      for (Index c = 0; c < k; ++c) {
+        track[c] += static_cast<float>(step_.mix()) * std::exchange(track[k + c], 0.0F);
+      }
+    }
+  }
+
   /// Starts a period from the iterate, and takes the dual's value there.
   void restart() {
     const Index k = classes_.size();
-    const auto mix = static_cast<float>(step_.mix());
-    double value = vectorised([&](auto lanes) {
-      double squares = 0;
-      for (Index i = 0; i < length(scales_); ++i) {
-        squares += sum_in_lanes(lanes, k, [=, track = tracks_.of(i)](Index c) {
-          track[c] += mix * track[k + c];
-          track[k + c] = 0;
-          return double{track[c] * track[c]};
-        });
-      }
-      return squares / 2;
-    });
+    if (has_momentum_ && epochs_ > 0) fold_momentum();
+    double value = vector_sum(length(scales_) * tracks_.width(),
+                              [all = tracks_.of(0)](Index i) { return double{all[i] * all[i]}; }) /
+                   2;
     for (Index r = 0; r < length(centres_); ++r) {
       float& track = tracks_.of(unpenalised_[r / k])[r % k];
       value -= double{track} * track / 2;
       if (epochs_ > 0) track += static_cast<float>(track - std::exchange(centres_[r], track));
     }
     for (Index j = 0; j < rows_.size(); ++j) {
-      double *z = &states_[j * stride() + head], *logs = z + k, *w = logs + k;
-      for (Index c = 0; c < k; ++c) z[c] += step_.mix() * std::exchange(w[c], 0.0);
-      classes_.take_logs(z, logs);
-      double terms = classes_.negative_entropy(z, logs);
+      const double* z = &states_[j * stride() + head];
+      double terms = classes_.negative_entropy(z, z + k);
       for (Index c = 0; c < k && !labels_.offset.empty(); ++c) {
         terms -= labels_.offset[c * rows_.size() + j] * (z[c] - own(j, c));
       }
@@ -265,9 +283,11 @@ class EntropyDual final : public Descent {
   Labels labels_;
   double unit_;    // of the weights
   Vector scales_;  // from A to B
-  double fall_;  // of the rows' gaps, that ends a period
+  double fall_;    // of the rows' gaps, that ends a period
+  double likely_steps_;
   Columns unpenalised_;
   CompressedRows<float> rows_;
+  bool has_momentum_;  // or else each step is the first of a period
   LaneTracks tracks_;  // -B'u for z, and then for w
   Vector states_, centres_;
   std::vector<std::int32_t> order_;
@@ -290,7 +310,8 @@ class ByEntropyDual final : public ByDescent {
     if (task.shape.classes == 1) {
       return std::make_unique<EntropyDual<TwoClasses>>(TwoClasses{}, task, columns);
     }
-    return std::make_unique<EntropyDual<ManyClasses>>(ManyClasses{task.shape.classes}, task, columns);
+    return std::make_unique<EntropyDual<ManyClasses>>(ManyClasses{task.shape.classes}, task,
+                                                      columns);
   }
 
   [[nodiscard]] static bool applies(const Task& task) {
@@ -313,7 +334,8 @@ class ByEntropyDual final : public ByDescent {
     const DualColumns columns(task);
     if (length(columns.unpenalised) > tuning().most_multipliers || !(columns.condition > 0))
       return infinity;
-    const double width = static_cast<double>(task.shape.cols) / static_cast<double>(task.shape.rows);
+    const double width =
+        static_cast<double>(task.shape.cols) / static_cast<double>(task.shape.rows);
     const double tallness = std::max(1 - tuning().dual_rows * width, tuning().least_tallness);
     return tuning().dual_pace * std::sqrt(1 + tallness * columns.condition / 4);
   }

@@ -65,7 +65,8 @@ class Lbfgs final : public Descent {
       precondition(smooth_.model(at_, all_columns(length(l2_)), floor).hessian->diagonal());
       next_refresh_ += std::min(next_refresh_, tuning().longest_refresh);
     }
-    direction_ = secants_.direction(gradient_, true, [&](Vector v) { return preconditioned(std::move(v)); });
+    direction_ =
+        secants_.direction(gradient_, true, [&](Vector v) { return preconditioned(std::move(v)); });
     const bool descends = inner(gradient_, direction_) < 0;
     if (!descends) return false;
     Vector x = added(at_->x, 1, direction_);

@@ -35,7 +35,8 @@ class Portfolio {
 
   void begin(Task& task) {
     task.gram_price = task.gram.entries ? 0 : grams_.price(task.model);
-    if (task.is_smooth && !task.needs_proof) task.sparse_price = elimination_cost(*task.model.hessian);
+    if (task.is_smooth && !task.needs_proof)
+      task.sparse_price = elimination_cost(*task.model.hessian);
     is_used_.assign(solvers_.size(), false);
     current_ = nullptr;
   }

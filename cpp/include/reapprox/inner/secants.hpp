@@ -14,9 +14,9 @@ class Secants {
  public:
   /// It keeps as many as a pass of this much `work` pays for, on so many coordinates.
   Secants(double work, Index size)
-      : most_(static_cast<Index>(
-            std::clamp(work / (tuning().memory_work * static_cast<double>(size)),
-                       tuning().least_memory, tuning().most_memory))) {}
+      : most_(
+            static_cast<Index>(std::clamp(work / (tuning().memory_work * static_cast<double>(size)),
+                                          tuning().least_memory, tuning().most_memory))) {}
 
   void add(Vector step, Vector change) {
     const double curvature = inner(step, change);
@@ -27,7 +27,8 @@ class Secants {
   /// The two loops of Nocedal's recursion. Unless it `rescales`, which applies the preconditioner a
   /// second time, that keeps its last multiple.
   template <class Preconditioner>
-  [[nodiscard]] Vector direction(Span gradient, bool rescales, const Preconditioner& preconditioned) {
+  [[nodiscard]] Vector direction(Span gradient, bool rescales,
+                                 const Preconditioner& preconditioned) {
     Vector d = multiplied(gradient, -1), shares;
     for (const Move& move : moves_) {
       shares.push_back(inner(move.step, d) / move.curvature);
@@ -64,8 +65,10 @@ class Diagonal {
 
   Diagonal(Span of_loss, Span l2, bool is_sparse) : inverses_(positive(added(of_loss, 1, l2))) {
     vector_for(length(l2), [v = inverses_.data()](Index i) { v[i] = 1 / v[i]; });
-    gap_weights_ = generated(length(l2), [weak = tuning().weak_l2, v = inverses_.data(),
-                                          l2](Index i) { return l2[i] * v[i] > weak ? 0.5 / l2[i] : 0.0; });
+    gap_weights_ =
+        generated(length(l2), [weak = tuning().weak_l2, v = inverses_.data(), l2](Index i) {
+          return l2[i] * v[i] > weak ? 0.5 / l2[i] : 0.0;
+        });
     // Sparse columns are not centred, so a certificate passes an intercept's slope on to them.
     const double least = is_sparse ? total(gap_weights_) / real_length(l2) : 0;
     vector_for(length(l2), [least, caution = tuning().unpenalised_caution, v = inverses_.data(),
@@ -77,8 +80,9 @@ class Diagonal {
 
   /// About what a certificate would find. It is no bound where a coordinate has no l2 term.
   [[nodiscard]] double gap(Span gradient) const {
-    return vector_sum(length(gradient),
-                      [g = gradient, w = gap_weights_.data()](Index i) { return g[i] * g[i] * w[i]; });
+    return vector_sum(length(gradient), [g = gradient, w = gap_weights_.data()](Index i) {
+      return g[i] * g[i] * w[i];
+    });
   }
 
   void divide(Vector& v) const {

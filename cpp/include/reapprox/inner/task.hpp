@@ -77,18 +77,18 @@ struct Task {
   Shape shape;
   Costs costs;
   double reduction;
-  Vector x;  ///< the best point so far
+  Vector x;        ///< the best point so far
   bool is_smooth;  ///< whether the penalty has only l2 terms
 
   std::uint64_t seed = 0;
   double inexact_charge = tuning().inexact_charge;  ///< of an answer that is not exact
-  bool needs_proof = false;   ///< whether APPROX must use the rule that Theorem 2 covers
-  Gram gram;                  ///< once a solver has needed it
-  double gram_price = 0;      ///< until then
+  bool needs_proof = false;        ///< whether APPROX must use the rule that Theorem 2 covers
+  Gram gram;                       ///< once a solver has needed it
+  double gram_price = 0;           ///< until then
   double sparse_price = infinity;  ///< of a Newton step on a sparse Hessian
-  bool is_warm = false;       ///< whether a solver has found nearly the right support
-  bool is_predicted = false;  ///< whether it started so
-  bool is_exact = false;      ///< whether x is the minimiser, up to rounding
+  bool is_warm = false;            ///< whether a solver has found nearly the right support
+  bool is_predicted = false;       ///< whether it started so
+  bool is_exact = false;           ///< whether x is the minimiser, up to rounding
   double column_epochs = 0;
 
   // For a solver that works on f itself.
@@ -99,7 +99,7 @@ struct Task {
   Requests* requests = nullptr;  ///< if it is to pause for its products
   double shortfall = infinity;   ///< the last gap over the wanted one, if that is known
   PointPtr reached;              ///< at x, if such a solver has run
-  Vector dual_point;  ///< if it has one of its own
+  Vector dual_point;             ///< if it has one of its own
 };
 
 /// The work of one call.

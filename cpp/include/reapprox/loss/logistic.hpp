@@ -12,7 +12,9 @@ namespace reapprox::engine {
 class Logistic final : public RowwiseLoss {
  public:
   explicit Logistic(Vector labels, Vector weights = {})
-      : RowwiseLoss(length(labels), {0.25, true, 0, false, true, false, false, true}, std::move(weights)), labels_(std::move(labels)) {
+      : RowwiseLoss(length(labels), {0.25, true, 0, false, true, false, false, true},
+                    std::move(weights)),
+        labels_(std::move(labels)) {
     for (Index j = 0; j < size(); ++j) {
       const double weight = this->weights().empty() ? 1.0 : this->weights().at(j);
       labels_[j] = labels_[j] > 0 ? weight : -weight;

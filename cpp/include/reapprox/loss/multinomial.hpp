@@ -16,7 +16,8 @@ namespace reapprox::engine {
 class Multinomial final : public Loss {
  public:
   Multinomial(const Columns& labels, Index classes, Vector weights)
-      : Loss(classes * length(labels), {0.5, true, 0, false, true, true, false, true}, std::move(weights)),
+      : Loss(classes * length(labels), {0.5, true, 0, false, true, true, false, true},
+             std::move(weights)),
         rows_(length(labels)),
         classes_(classes),
         own_(rows_),
@@ -72,7 +73,8 @@ class Multinomial final : public Loss {
   }
 
   [[nodiscard]] AnyForm form(const Matrix& matrix, Vector offset) const override {
-    const auto kept = std::make_shared<std::pair<Columns, Vector>>(labels().classes, Vector(size()));
+    const auto kept =
+        std::make_shared<std::pair<Columns, Vector>>(labels().classes, Vector(size()));
     auto& [classes, by_row] = *kept;
     transpose(offset.data(), classes_, rows_, by_row.data());
     return matrix.form(SoftmaxSum{classes_, classes.data(), weights_.data(), by_row.data()})

@@ -1,6 +1,7 @@
 // The matrix of a table: dense numbers beside factors, each of which is one integer a row.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <utility>
@@ -52,8 +53,8 @@ class CodedMatrix final : public Matrix {
       const Range own{place_of(factor.first), place_of(factor.first + factor.levels)};
       if (own.size() > 0) factors.push_back(some_levels(factor, columns, own));
     }
-    return std::make_shared<CodedMatrix>(
-        numbers_->take(numbers), std::move(places), std::move(factors));
+    return std::make_shared<CodedMatrix>(numbers_->take(numbers), std::move(places),
+                                         std::move(factors));
   }
 
   [[nodiscard]] Vector dot(Span x) const override {
@@ -91,9 +92,15 @@ class CodedMatrix final : public Matrix {
     const Index n = shape_.cols;
     const Vector w = weights_or_ones(weights, shape_.rows), border = rows_of_numbers(w);
     Vector out(n * n);
+    std::vector<Vector> tables;
+    for (const Factor& factor : factors_) {
+      tables.emplace_back((factor.levels + 1) * padded_end(length(tables)));
+    }
     // The last factor has the most pairs, and goes first.
-    for_each_index(length(factors_), threads(),
-                   [&](Index k) { count_pairs(length(factors_) - 1 - k, w, out.data()); });
+    for_each_index(length(factors_), threads(), [&](Index k) {
+      const Index f = length(factors_) - 1 - k;
+      count_pairs(f, w, tables[f], out.data());
+    });
     for (Index i = 0; i < n; ++i) {
       for (Index k = 0; k < i; ++k) out[k * n + i] = out[i * n + k];
     }
@@ -115,7 +122,9 @@ class CodedMatrix final : public Matrix {
   [[nodiscard]] CompressedRows<double> sparse_gram(Span weights) const override {
     const Index n = shape_.cols;
     const Vector w = weights_or_ones(weights, shape_.rows), border = rows_of_numbers(w);
+    const Vector diagonal = beside(Vector(places_.size()), w);
     CompressedRows<double> gram;
+    gram.reserve(2 * length(border) + n + static_cast<Index>(pairs()) / 4);
     RowSums sums(n);
     const auto add_number = [&](Index k) {
       for (Index i = 0; i < n; ++i) gram.append(i, border[k * n + i]);
@@ -124,7 +133,9 @@ class CodedMatrix final : public Matrix {
     for_each_term(add_number, [&](const Factor& factor) {
       const auto [starts, members] = by_level(factor);
       for (Index level = 0; level < factor.levels; ++level) {
+        gram.append(factor.first + level, diagonal[factor.first + level]);
         for (const Factor& other : factors_) {
+          if (&other == &factor) continue;
           const std::int32_t* codes = other.codes.get();
           for (Index k = starts[level + 1]; k < starts[level + 2]; ++k) {
             if (codes[members[k]] >= 0) sums.add(other.first + codes[members[k]], w[members[k]]);
@@ -221,8 +232,8 @@ class CodedMatrix final : public Matrix {
   }
 
   [[nodiscard]] double border_cost() const {
-    return numbers_->gram_cost(0) + real_length(places_) * (real_length(factors_) + 1) *
-                                        static_cast<double>(shape_.rows);
+    return numbers_->gram_cost(0) +
+           real_length(places_) * (real_length(factors_) + 1) * static_cast<double>(shape_.rows);
   }
 
   /// The levels that are at the places `own` among some rising columns.
@@ -273,18 +284,44 @@ class CodedMatrix final : public Matrix {
     return rows;
   }
 
-  /// Adds the weights of factor f's rows, by its level and by that of itself or any earlier one.
-  void count_pairs(Index f, Span weights, double* gram) const {
-    const Index n = shape_.cols;
-    const std::int32_t* own = factors_[f].codes.get();
-    for (Index j = 0; j < shape_.rows; ++j) {
-      if (own[j] < 0) continue;
-      double* row = gram + (factors_[f].first + own[j]) * n;
-      const double weight = weights[j];
-      for (Index g = 0; g <= f; ++g) {  // no branch on the code -1, which would be mispredicted
-        const std::int32_t code = factors_[g].codes.get()[j];
-        const Index level = std::max(code, 0);
-        row[factors_[g].first + level] += static_cast<double>(code + 1 - level) * weight;
+  /// The levels of the factors up to f, each of which has one more for the code -1.
+  [[nodiscard]] Index padded_end(Index f) const {
+    Index end = 0;
+    for (Index g = 0; g <= f; ++g) end += factors_[g].levels + 1;
+    return end;
+  }
+
+  /// Sums the rows' weights by their levels of factor f, and of itself or any earlier one.
+  void count_pairs(Index f, Span weights, Vector& table, double* gram) const {
+    const Index width = padded_end(f);
+    const auto place_of = [&](Index g) { return &table[width + padded_end(g - 1) + 1]; };
+    // A few factors at a time do not wait for one another's sums.
+    const auto count = [&](auto together, Index first) {
+      constexpr Index size = decltype(together)::value;
+      std::array<const std::int32_t*, size> codes;
+      std::array<double*, size> sums;
+      for (Index k = 0; k < size; ++k) {
+        codes[k] = factors_[first + k].codes.get();
+        sums[k] = place_of(first + k);
+      }
+      const std::int32_t* own = factors_[f].codes.get();
+      for (Index j = 0; j < shape_.rows; ++j) {
+        const Index row = own[j] * width;
+        const double weight = weights[j];
+        REAPPROX_UNROLLED
+        for (Index k = 0; k < size; ++k) sums[k][row + codes[k][j]] += weight;
+      }
+    };
+    Index g = 0;
+    for (; g + 4 <= f + 1; g += 4) count(Width<4>{}, g);
+    if (f + 1 - g == 3) count(Width<3>{}, g);
+    if (f + 1 - g == 2) count(Width<2>{}, g);
+    if (f + 1 - g == 1) count(Width<1>{}, g);
+    for (g = 0; g <= f; ++g) {
+      const double* sums = place_of(g);
+      for (Index level = 0; level < factors_[f].levels; ++level) {
+        std::copy_n(sums + level * width, factors_[g].levels,
+                    gram + (factors_[f].first + level) * shape_.cols + factors_[g].first);
       }
     }
   }

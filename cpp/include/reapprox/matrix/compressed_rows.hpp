@@ -28,6 +28,11 @@ struct CompressedRows {
     return {values.data() + starts[j], indices.data() + starts[j], starts[j + 1] - starts[j]};
   }
 
+  void reserve(Index entries) {
+    indices.reserve(entries);
+    values.reserve(entries);
+  }
+
   void append(Index column, Value value) {
     indices.push_back(static_cast<std::int32_t>(column));
     values.push_back(value);
@@ -41,14 +46,23 @@ class RowSums {
   explicit RowSums(Index width) : sums_(width), touched_(width + 1), is_touched_(width) {}
 
   REAPPROX_INLINE void add(Index column, double value) {
-    touched_[count_] = column;
+    touched_[count_] = static_cast<std::int32_t>(column);
     count_ += 1 - std::exchange(is_touched_[column], 1);
     sums_[column] += value;
   }
 
   template <class Run>
-  void add(double factor, const Run& row) {
-    for (Index k = 0; k < row.size; ++k) add(row.row(k), factor * row.value(k));
+  REAPPROX_INLINE void add(double factor, const Run& row) {
+    if (count_ == length(sums_)) {
+      row.for_each([factor, sums = sums_.data()](Index k, double a) { sums[k] += factor * a; });
+    } else {
+      for (Index k = 0; k < row.size; ++k) add(row.row(k), factor * row.value(k));
+    }
+  }
+
+  /// Makes this sum dense, after which its terms cost less.
+  void fill() {
+    for (Index k = 0; k < length(sums_); ++k) add(k, 0.0);
   }
 
   /// Appends the sum, and starts another.
@@ -63,8 +77,7 @@ class RowSums {
 
  private:
   Vector sums_;
-  Columns touched_;
-  std::vector<std::int32_t> is_touched_;
+  std::vector<std::int32_t> touched_, is_touched_;
   Index count_ = 0;
 };
 

@@ -184,14 +184,15 @@ class DesignMatrix final : public Matrix {
   void write_rows(Span scales, float* out) const override {
     constexpr Index height = 64;
     const Index n = shape_.cols;
-    for_each_index((shape_.rows + height - 1) / height, threads_for_pass(shape_.work), [&](Index k) {
-      const Range rows{k * height, std::min(shape_.rows, (k + 1) * height)};
-      for (Index i = 0; i < n; ++i) {
-        for_each_in_turn(design_.col(i, rows), rows, [&, scale = scales[i]](Index j, double a) {
-          out[j * n + i] = static_cast<float>(scale * a);
+    for_each_index(
+        (shape_.rows + height - 1) / height, threads_for_pass(shape_.work), [&](Index k) {
+          const Range rows{k * height, std::min(shape_.rows, (k + 1) * height)};
+          for (Index i = 0; i < n; ++i) {
+            for_each_in_turn(design_.col(i, rows), rows, [&, scale = scales[i]](Index j, double a) {
+              out[j * n + i] = static_cast<float>(scale * a);
+            });
+          }
         });
-      }
-    });
   }
 
   [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {

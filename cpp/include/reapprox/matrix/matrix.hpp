@@ -20,11 +20,11 @@ struct Shape {
   Index rows = 0, cols = 0;
   double work = 0;  ///< of one pass, in sparse entries
   bool is_sparse = false;
-  bool has_entries = true;  ///< whether coordinate steps can reach the columns
-  bool is_by_rows = false;  ///< so that taking many of its columns copies them all
-  Index classes = 1;        ///< each of which has a copy of every row
+  bool has_entries = true;      ///< whether coordinate steps can reach the columns
+  bool is_by_rows = false;      ///< so that taking many of its columns copies them all
+  Index classes = 1;            ///< each of which has a copy of every row
   bool has_all_classes = true;  ///< on each of its columns, in turn
-  double step_cost = 0;     ///< of a coordinate step beyond its column's entries, in nanoseconds
+  double step_cost = 0;  ///< of a coordinate step beyond its column's entries, in nanoseconds
   double shared_work = infinity;  ///< of an epoch, if the classes can share one Gram matrix
 };
 

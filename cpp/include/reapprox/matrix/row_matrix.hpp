@@ -143,8 +143,9 @@ class RowMatrix final : public Matrix {
   void write_rows(Span scales, float* out) const override {
     for_each_index(shape_.rows, threads(), [&, width = design_.width()](Index j) {
       float* to = out + j * shape_.cols;
-      vector_for(width, [to, scales, from = design_.values() + j * width, shifts = design_.shifts()](
-                            Index i) { to[i] = static_cast<float>(scales[i] * (from[i] - shifts[i])); });
+      vector_for(width,
+                 [to, scales, from = design_.values() + j * width, shifts = design_.shifts()](
+                     Index i) { to[i] = static_cast<float>(scales[i] * (from[i] - shifts[i])); });
       if (width < shape_.cols) to[width] = static_cast<float>(scales[width]);
     });
   }

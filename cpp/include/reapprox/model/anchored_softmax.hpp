@@ -46,7 +46,8 @@ class AnchoredSoftmax {
         weights_(pieces_ * height),
         likeliest_(pieces_ * height),
         chances_(pieces_ * height * classes_, least_chance) {
-    for (Index j = 0; j < rows.rows; ++j) weights_[j] = static_cast<float>(labels.weights[j] / unit_);
+    for (Index j = 0; j < rows.rows; ++j)
+      weights_[j] = static_cast<float>(labels.weights[j] / unit_);
     for_each_index(pieces_, threads(), [&](Index k) { note_chances(k, labels, anchor); });
   }
 

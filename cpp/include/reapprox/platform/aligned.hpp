@@ -20,6 +20,8 @@ struct LineAllocator {
   template <class Other>
   explicit LineAllocator(const LineAllocator<Other>& /*other*/) {}
 
+  static constexpr std::size_t max_size() { return (PTRDIFF_MAX - cache_line) / sizeof(T); }
+
   /// The byte before the array says how far it lies from the start of its block. An aligned `new`
   /// would not fit the hole that the last array of this size left, so the heap would keep growing.
   T* allocate(std::size_t count) {

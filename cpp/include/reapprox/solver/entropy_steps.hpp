@@ -86,9 +86,11 @@ struct ManyClasses {
         const double change = (misfits[c] -= level) * softness[c];
         const double from = logs[c], most = std::max(from, knee) + 1;
         logs[c] = std::min(std::max(from + change, entropy::least_log), most);
-        return std::abs(change) > entropy::settled && std::max(from, logs[c]) > knee - 2 ? 1.0 : 0.0;
+        return std::abs(change) > entropy::settled && std::max(from, logs[c]) > knee - 2 ? 1.0
+                                                                                         : 0.0;
       });
-      const double sum = sum_in_lanes(lanes, classes, [=](Index c) { return q[c] = vector_exp(logs[c]); });
+      const double sum =
+          sum_in_lanes(lanes, classes, [=](Index c) { return q[c] = vector_exp(logs[c]); });
       const double share = 1 / sum, shift = vector_log(sum);
       const double terms = sum_in_lanes(lanes, classes, [=](Index c) {
         logs[c] -= shift;

@@ -14,17 +14,29 @@ class LaneTracks {
 
   /// With at least `lanes` numbers for each column, which start at 0.
   LaneTracks(Index columns, Index lanes)
-      : width_(lanes <= 2 ? 2 : (lanes + 7) / 8 * 8), values_(columns * width_) {}
+      : width_(lanes <= 2 ? lanes : (lanes + 7) / 8 * 8), values_(columns * width_) {}
 
   [[nodiscard]] Index width() const { return width_; }
   [[nodiscard]] float* of(Index column) { return &values_[column * width_]; }
 
   /// Writes the row's product with each lane.
   REAPPROX_INLINE void gather(const Row& row, float* sums) const {
+    const float* values = values_.data();
+    if (width_ <= 2) {  // which are too few for a register
+      for (Index lane = 0; lane < width_; ++lane) {
+        sums[lane] = row.sum([=, width = width_](Index i, double a) {
+          return static_cast<float>(a) * values[i * width + lane];
+        });
+      }
+      return;
+    }
     for_each_slice([&](auto size, Index first) {
       std::array<float, size> even{}, odd{};  // two sums hide the latency of an addition
       const auto add = [&](auto& to, Index k) {
-        const float *from = &values_[row.rows[k] * width_ + first], value = row.values[k];
+        const float *from = values + row.rows[k] * width_ + first, value = row.values[k];
+        const float* later = values + row.rows[std::min(k + ahead, row.size - 1)] * width_ + first;
+        for (Index lane = 0; lane < size; lane += cache_line / sizeof(float))
+          prefetch(later + lane);
         REAPPROX_VECTOR_LOOP
         for (Index lane = 0; lane < size; ++lane) to[lane] += value * from[lane];
       };
@@ -40,6 +52,13 @@ class LaneTracks {
 
   /// Adds a multiple of the row to each lane.
   REAPPROX_INLINE void scatter(const Row& row, const float* multiples) {
+    if (width_ <= 2) {
+      for (Index lane = 0; lane < width_; ++lane) {
+        row.for_each([values = values_.data() + lane, width = width_, own = multiples[lane]](
+                         Index i, double a) { values[i * width] += static_cast<float>(a) * own; });
+      }
+      return;
+    }
     for_each_slice([&](auto size, Index first) {
       std::array<float, size> own;
       std::copy_n(multiples + first, size, own.begin());
@@ -53,10 +72,11 @@ class LaneTracks {
   }
 
  private:
+  static constexpr Index ahead = 16;  // entries, whose tracks are on their way
+
   /// Calls `kernel(size, first)` for slices of the lanes that fit in the registers.
   template <class Kernel>
   REAPPROX_INLINE void for_each_slice(const Kernel& kernel) const {
-    if (width_ == 2) return kernel(Width<2>{}, 0);
     Index first = 0;
     for (; first + 40 <= width_; first += 40) kernel(Width<40>{}, first);
     if (width_ - first == 32) kernel(Width<32>{}, first);

@@ -56,6 +56,13 @@ struct DescentStep {
   }
 };
 
+/// A step of APPROX as three numbers, for many lanes at once. By default they are those of descent.
+struct StepTerms {
+  double curvature = 1;  ///< of the proximal problem, over v
+  double mix = 0;        ///< the weight of w in y
+  double follow = 0;     ///< the move of w, over that of z
+};
+
 /// Algorithm 5: APPROX, whose iterate z + theta^2 w is never formed inside a period.
 class ApproxStep {
  public:
@@ -81,6 +88,8 @@ class ApproxStep {
 
   /// The weight of w, both in this step's y and in the x that the step produces.
   [[nodiscard]] double mix() const { return theta_ * theta_; }
+
+  [[nodiscard]] StepTerms terms() const { return {R_ * theta_, mix(), -e_}; }
 
   /// `g` is the partial derivative at y.
   [[nodiscard]] REAPPROX_INLINE Proximal pose(const Coordinate& i, double g) const {

@@ -78,7 +78,8 @@ class InLanes(Stage):
             )
         squares = sparse.csr_array((values**2, rows.indices, rows.indptr), rows.shape).sum(axis=1)
         self._squares = squares.astype(np.float64)
-        each = 8.0 * _core.lane_count * _VECTORS * sum(rows.shape)
+        lanes = min(_core.lane_count, self._penalties.count)
+        each = 8.0 * lanes * _VECTORS * sum(rows.shape)
         cost = tuning().block_passes * rows.nnz + tuning().block_round
         return Appetite(_core.lane_count, cost, _memory.fitting(each, 8 * rows.nnz))
 
