@@ -22,21 +22,24 @@ class Block(NamedTuple):
         return 1 if self.levels is None else self.levels
 
     @property
+    def is_sparse(self) -> bool:
+        return sparse.issparse(self.values)
+
+    @property
     def load(self) -> float:
         """The entries that it stores for a row."""
-        values = self.values
-        return values.nnz / max(1, values.shape[0]) if sparse.issparse(values) else 1.0
+        return self.values.nnz / max(1, self.values.shape[0]) if self.is_sparse else 1.0
 
     def tocsc(self) -> Any:
         if self.levels is not None:
             return indicators(self.values, self.levels)
-        return self.values if sparse.issparse(self.values) else sparse_numbers(self.values)
+        return self.values if self.is_sparse else sparse_numbers(self.values)
 
 
 def side_by_side(blocks: list[Block], shape: tuple[int, int], out: Vector | None = None) -> Any:
     """An array in Fortran order, which is `out` if that is given; or else `Coded`, or CSC."""
     if out is None and sum(block.load for block in blocks) < DENSITY * shape[1]:
-        if any(sparse.issparse(block.values) for block in blocks):
+        if any(block.is_sparse for block in blocks):
             return sparse.hstack([block.tocsc() for block in blocks], "csc", np.float64)
         return _coded([block for block in blocks if block.width], shape[0])
     A, start = np.empty(shape, order="F") if out is None else out, 0
@@ -44,7 +47,7 @@ def side_by_side(blocks: list[Block], shape: tuple[int, int], out: Vector | None
         own, start = A[:, start : start + block.width], start + block.width
         if block.levels is not None:
             np.equal(block.values, np.arange(block.levels)[:, None], out=own.T)
-        elif sparse.issparse(block.values):
+        elif block.is_sparse:
             block.values.toarray(out=own)
         else:
             own[:, 0] = block.values

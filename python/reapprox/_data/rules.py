@@ -170,7 +170,9 @@ class Factor(Rule):
             places = np.array(names.positions(self.levels, levels, self.matching), np.intp)
         if (places < 0).any():
             occurs = np.bincount(codes + 1, minlength=len(levels) + 1)[1:] > 0
-            self._note_unseen([levels[k] for k in np.flatnonzero(occurs & (places < 0))], notes)
+            self._note_unseen(
+                [levels[k] for k in np.flatnonzero(occurs & (places < 0)).tolist()], notes
+            )
         columns = np.maximum(np.append(places, -1) - self.base, -1).astype(np.int32)
         return Block(columns.take(codes), len(self.levels) - self.base)
 

@@ -12,6 +12,7 @@ from reapprox import _checks, _memory
 from reapprox._checks import Vector
 from reapprox._paths import replay
 from reapprox._paths.follow import Course, default_strengths, follower_for
+from reapprox._paths.narrowing import Followed
 from reapprox._paths.points import Points
 from reapprox._paths.result import Path, path_of
 from reapprox._problem.composite import Composite
@@ -23,7 +24,7 @@ from reapprox._solve.problem import Problem, form_of
 from reapprox._solve.progress import counter
 from reapprox._solve.quadratic import Quadratic
 from reapprox._solve.result import ConvergenceWarning, Result
-from reapprox._solve.solve import choose_method, complaint, first_guess
+from reapprox._solve.solve import choose_method, complaint
 
 _OPTIONS = signature(Options.checked).parameters.keys()
 
@@ -66,10 +67,10 @@ def path(
            [2.  , 0.25]])
     """
     checked = checked_options("path", options)
-    method = choose_method(problem, method)
+    own = Followed.of(problem, x0, checked, method is None and fixed is None)
+    problem, guess, checked, method = *own[:3], choose_method(own.problem, method)
     count = _checks.integer("count", count)
     ratio = _checks.number("ratio", ratio, 0, 1, above=True)
-    guess = first_guess(x0, form_of(problem))
     with form_of(problem).thread_limit(checked.threads):
         form = form_of(problem, fixed)
         if strengths is None:
@@ -81,10 +82,10 @@ def path(
         course = Course(form, grid, method, replace(checked, verbose=False), guess)
         course = replay.without_large_duals(course)
         with counter(checked.verbose, grid.size, unit="strength") as count_points:
-            segments = followed(course, count_points)
+            segments = own.widened(followed(course, count_points))
     if message := complaints(grid, segments, checked):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return path_of(grid, replay.with_duals(course, segments), problem)
+    return path_of(grid, replay.with_duals(course, segments), own)
 
 
 def checked_options(function: str, options: dict[str, Any]) -> Options:

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from reapprox import _memory, _plot
 from reapprox._checks import Indices, Vector
+from reapprox._paths.narrowing import Followed
 from reapprox._paths.points import Points, table_of
 from reapprox._solve import predictions
 from reapprox._solve.driver import Solved
 from reapprox._solve.predictions import Table
-from reapprox._solve.problem import form_of, has_offset
+from reapprox._solve.problem import has_offset
 from reapprox._solve.result import Result, noting_offset
 
 if TYPE_CHECKING:
@@ -159,8 +160,8 @@ class Path(Sequence[Result]):
         return Table(columns, coefficients[self._chosen], intercepts[self._chosen])
 
 
-def path_of(strengths: Vector, segments: Sequence[Points], problem: Any) -> Path:
-    path, form = Path.__new__(Path), form_of(problem)
+def path_of(strengths: Vector, segments: Sequence[Points], followed: Followed) -> Path:
+    path = Path.__new__(Path)
     path._fill(strengths, segments)  # noqa: SLF001 (users' objects show no internals)
-    vars(path).update(_had_offset=has_offset(problem), _spreads=form.penalised_units())
+    vars(path).update(_had_offset=has_offset(followed.problem), _spreads=followed.penalised_units())
     return path

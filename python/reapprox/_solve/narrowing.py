@@ -14,6 +14,7 @@ from reapprox._problem.primal import MatrixForm
 from reapprox._solve.driver import Solved
 from reapprox._solve.options import Options
 from reapprox._solve.progress import Glimpse
+from reapprox._solve.result import Endings
 
 
 class Narrowed(NamedTuple):
@@ -50,15 +51,17 @@ class Narrowed(NamedTuple):
 
     def solved(self, solved: Solved) -> Solved:
         vars(solved.result)["x"] = self.widened(solved.result.x)  # a copy would lose what is lazy
-        if each := solved.each:
-            each = each._replace(causes={k: self._cause(text) for k, text in each.causes.items()})
-        return solved._replace(cause=self._cause(solved.cause), each=each)
+        each = solved.each and self.endings(solved.each)
+        return solved._replace(cause=self.cause(solved.cause), each=each)
+
+    def endings(self, each: Endings) -> Endings:
+        return each._replace(causes={k: self.cause(text) for k, text in each.causes.items()})
+
+    def cause(self, cause: str) -> str:
+        if not isinstance(cause, Cause):
+            return cause
+        return Cause(cause.template, self.used[list(cause.columns)].tolist(), cause.classes)
 
     def _point(self, glimpse: Glimpse) -> Solution:
         point = glimpse.solution()
         return point._replace(x=self.widened(point.x))
-
-    def _cause(self, cause: str) -> str:
-        if not isinstance(cause, Cause):
-            return cause
-        return Cause(cause.template, self.used[list(cause.columns)].tolist(), cause.classes)

@@ -31,9 +31,10 @@ _SHRINKING = 0.25  # of Newton's decrement, from one step to the next
 
 def is_settled(form: Primal, at: Evaluation, gap: float) -> bool:
     """Whether l2 terms let this gap bound each coefficient's error, as Newton steps would."""
-    own = slice(form.coefficients)
-    terms = (form.penalty.l2 * at.x**2)[own][form.smooth.squares[own] > 0]
-    return bool(2 * gap <= PRECISION**4 * terms.min(initial=math.inf))
+    l2, squares = form.penalty.l2, form.smooth.squares
+    terms = np.where(l2 > tuning().core.weak_l2 * squares, l2 * at.x**2, 0.0)
+    least = terms[: form.coefficients].min(where=squares[: form.coefficients] > 0, initial=math.inf)
+    return bool(2 * gap < PRECISION**4 * least)
 
 
 def by_rows(form: Primal, at: Evaluation) -> Evaluation:

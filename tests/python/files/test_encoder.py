@@ -105,7 +105,7 @@ def test_text_is_taken_for_ids_but_a_category_is_not():
     assert fit(frame).names == ["x"]
     frame = frame.astype({"name": "category"})
     A = fit(frame).transform(frames.table(frame), [])
-    assert (sparse.issparse(A), A.shape, A.nnz) == (True, (40, 41), 79)
+    assert (A.codes.shape, A.shape, A.tocsc().nnz) == ((1, 40), (40, 41), 79)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from reference import SMOOTH, random_spec
 @pytest.fixture
 def only_lbfgs(tune):
     tune(lbfgs_charge=-1e9, lbfgs_rounds=1e6, lbfgs_patience=1e6, round_trip_work=0)
+    tune(least_classes=np.inf, dual_pace=np.inf)
 
 
 @pytest.fixture
@@ -87,7 +88,8 @@ def test_passes_by_rows_equal_those_by_columns(intercept, dtype, eager_threads):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_dependent_factors_are_certified_in_few_products(seed, monkeypatch):
+def test_dependent_factors_are_certified_in_few_products(seed, monkeypatch, tune):
+    tune(elimination_grams=np.inf)
     rng, rows = np.random.default_rng(seed), 8000
     codes = (np.unique((n ** rng.random(rows)).astype(int), return_inverse=True) for n in (1500, 9))
     A = sparse.hstack([sparse.csr_array((np.ones(rows), c, np.arange(rows + 1))) for _, c in codes])

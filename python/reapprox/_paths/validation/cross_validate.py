@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks
 from reapprox._paths.follow import default_strengths
+from reapprox._paths.narrowing import Followed
 from reapprox._paths.path import checked_options, complaints
 from reapprox._paths.result import path_of
 from reapprox._paths.validation.batch import validation_of
@@ -19,10 +20,9 @@ from reapprox._paths.validation.validation import HeldOut, Setting
 from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.groups import GroupPenalty
 from reapprox._solve.methods.run import Method
-from reapprox._solve.options import Options
 from reapprox._solve.problem import Problem, form_of
 from reapprox._solve.result import ConvergenceWarning, Result
-from reapprox._solve.solve import choose_method, first_guess
+from reapprox._solve.solve import choose_method
 
 _SUMMED = ("deviance", "absolute")  # over many problems. Any other metric is averaged
 
@@ -80,12 +80,12 @@ def cross_validate(
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, which has rows, not {type(problem).__name__}")
     checked = checked_options("cross_validate", options)
-    method = choose_method(problem, method)
+    own = Followed.of(problem, x0, checked, method is None and fixed is None)
+    problem, guess, checked, method = *own[:3], choose_method(own.problem, method)
     count = _checks.integer("count", count)
     may_go_on = strengths is None and ratio is None and count > 1
     ratio = RATIO if ratio is None else _checks.number("ratio", ratio, 0, 1, above=True)
     grid = None if strengths is None else _checks.non_negative("strengths", strengths)
-    guess = first_guess(x0, form_of(problem))
     with form_of(problem).thread_limit(checked.threads):
         validation = validation_of(problem, fixed, Setting(folds, metric, method, checked))
         if grid is None:
@@ -93,10 +93,10 @@ def cross_validate(
             guess = guess or at_rest
         search = Search(validation, checked.verbose)
         search.run(grid, guess, last_chance(grid[0], form_of(problem)) if may_go_on else None)
-    for category, message in _warnings(validation, checked, may_go_on and search.is_at_edge):
+    for category, message in _warnings(validation, own, may_go_on and search.is_at_edge):
         warnings.warn(message, category, stacklevel=2)
     assert validation.metric is not None
-    curve, path = search.curve, path_of(validation.strengths, validation.whole, problem)
+    curve, path = search.curve, path_of(validation.strengths, own.widened(validation.whole), own)
     each = zip(validation.errors_of_each, validation.weights_of_each, strict=True)
     best = [
         Curve(curve.strengths, search.sign * errors, weights).best() for errors, weights in each
@@ -111,13 +111,13 @@ def cross_validate(
 
 
 def _warnings(
-    validation: HeldOut, options: Options, is_at_edge: bool
+    validation: HeldOut, own: Followed, is_at_edge: bool
 ) -> Iterator[tuple[type[Warning], str]]:
     strengths, numbers = validation.strengths, range(len(validation.folds))
     paths = {"on all the rows": validation.whole}
     paths |= {f"in fold {k + 1}": validation.folds[k].segments for k in numbers}
     for where, segments in paths.items():
-        if message := complaints(strengths, segments, options):
+        if message := complaints(strengths, own.widened(segments), own.options):
             yield ConvergenceWarning, f"{where}, {message}"
             break
     if lacking := [k for k in numbers if validation.lacking_classes(k) is not None]:
