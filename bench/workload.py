@@ -93,6 +93,25 @@ def _against_the_rest(A: Any, y: np.ndarray) -> list[float]:
     return estimators.LinearSVC(C=0.1).fit(A, y).intercept_.tolist()
 
 
+def _fit(estimator: Any, X: Any, y: np.ndarray) -> Job:
+    return lambda: estimator.fit(X, y).coef_.ravel()[:50].tolist()
+
+
+def _on_frames() -> dict[str, Job]:
+    """Tables of categories, as estimators get them."""
+    import pandas as pd
+
+    rng, found = np.random.default_rng(6), {}
+    for name, counts in {"tariff": (3, 6, 12, 20, 25, 60), "panel": (20_000, 1_000, 10)}.items():
+        codes = [rng.integers(count, size=200_000) for count in counts]
+        frame = pd.DataFrame({f"f{k}": pd.Categorical(own) for k, own in enumerate(codes)})
+        frame["x"] = rng.standard_normal(len(frame))
+        effects = frame.x / 3 + sum(rng.standard_normal(own.max() + 1)[own] / 4 for own in codes)
+        model = estimators.PoissonRegressor(alpha=0 if name == "tariff" else 1e-6)
+        found[f"frame, {name}"] = _fit(model, frame, rng.poisson(np.exp(effects)))
+    return found
+
+
 def _leave_rows_out(A: Any, count: int) -> Job:
     targets, alphas = _targets(A, count), np.geomspace(0.1, 1e4, 15)
     ridge = estimators.RidgeCV(alphas, alpha_per_target=True)
@@ -241,6 +260,14 @@ def jobs() -> dict[str, Job]:
         "l2 logistic, table": _problem(table, ra.Logistic(answer), l2=1, **fitted),
         "l2 squared hinge, text": _problem(by_rows, ra.SquaredHinge(topic), l2=0.1, **fitted),
         "l2 multinomial": _problem(probes, ra.Multinomial(_classes(probes, 8)), l2=1, **fitted),
+        "l2 multinomial, narrow": _problem(
+            tall[:, :8], ra.Multinomial(_classes(tall[:, :8], 25)), l2=1, **fitted
+        ),
+        "l2 multinomial, text": _problem(
+            by_rows, ra.Multinomial(_classes(by_rows, 10)), l2=0.1, **fitted
+        ),
+        "l2 logistic, hashed": _problem(_hashed(text, 2**20).tocsr(), ra.Logistic(topic), l2=1),
+        "Lasso, hashed": _problem(_hashed(notes, 2**19), ra.Squared(tone), 0.1, **fitted),
         "least squares, table": _problem(table, ra.Squared(answer), **fitted),
         "logistic, table": _problem(table, ra.Logistic(answer), **fitted),
         "logistic, census": _problem(census, ra.Logistic(income), **fitted),
@@ -263,12 +290,14 @@ def jobs() -> dict[str, Job]:
     found |= {name: partial(_path, each, count=40, ratio=3e-2) for name, each in paths.items()}
     if data.folder() is not None:
         found |= {name: partial(_solve, CASES[name].problem) for name in _ON_PUBLIC_DATA}
-    found |= _batches()
+    found |= _batches() | _on_frames()
     return found | {
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),
         "folds, Lasso, tall": partial(_validate, paths["path, Lasso, tall"]),
         "RidgeCV, square": _leave_rows_out(data.correlated(1_000, 500, 0.5)[0], 2_000),
         "RidgeCV, tall": _leave_rows_out(data.correlated(5_000, 300, 0.8)[0], 200),
+        "Ridge, genes": _fit(estimators.Ridge(1e-3), genes, response),
+        "logistic, spectra": _fit(estimators.LogisticRegression(C=1e3), spectra, grade > 0),
         "against the rest, census": partial(_against_the_rest, census, _classes(census, 8)),
     }

@@ -52,7 +52,6 @@ class Tuning:
     hessian_product: float = 2.0  # the cost of a product with the Hessian, for each unit of work
     hessian_call: float = 3e4  # and beside that
     least_products: float = 15.0  # that a factor must cost, for products to be tried first
-    likely_products: float = 50.0  # that a correction takes, unless a factor is eliminated
     brief_pass: float = 1e4  # work below which correcting an intercept beats an estimate
     cold_gap: float = 1e-3  # of the objective, from which a first point is not corrected
     sample_work: float = 1e5  # of a pass, from which a sample of the rows may take a correction

@@ -16,7 +16,7 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from reapprox import _core
-from reapprox._certificate.conjugate import Solved, by_factor, conjugate_gradients
+from reapprox._certificate.conjugate import by_factor, conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._problem.conditioning import before_centring, inverse_from, sparse_means
@@ -116,11 +116,14 @@ class Correction:
             is_solved_for = has_missed if self.has_moved else np.ones(x.size, bool)
             target = self._targets - self._raw_slopes
             limits = np.where(is_solved_for, np.maximum(_AIM * self._slack, least), math.inf)
-            if is_stale and self._form.local and (system := eliminated(hessian, most)):
-                found = Solved(system.solve(target, 0.0, limits, _ELIMINATED_STEPS * most), 0)
-            else:
-                scaled = partial(np.multiply, is_solved_for / diagonal)
-                found = conjugate_gradients(partial(product, hessian), scaled, target, limits, most)
+            scaled = partial(np.multiply, is_solved_for / diagonal)
+            solve = partial(conjugate_gradients, partial(product, hessian), scaled, target, limits)
+            price = products_to_eliminate(hessian) if is_stale and self._form.local else math.inf
+            found = solve(int(min(price, most)))
+            if price <= min(found.products + 1, most):  # they gave up, at about that price
+                system = hessian.total(RowHessian.eliminated)
+                step = system.solve(target, 0.0, limits, _ELIMINATED_STEPS * most)
+                found = found._replace(step=step)
             most -= found.products + _PRODUCTS_A_STEP
             self._move(self._columns, found.step)
         return True
@@ -249,8 +252,7 @@ def product(hessian: Placed[Hessian], step: Vector) -> Vector:
     return np.asarray(hessian.total(methodcaller("product", step)))
 
 
-def eliminated(hessian: Placed[RowHessian], products: int) -> _core.Elimination | None:
-    """Of a Hessian that is at hand, unless that would cost more than so many products."""
-    own = hessian.total(lambda each: each)
-    budget = min(products, tuning().likely_products) * tuning().hessian_product * own.matrix.work
-    return own.eliminated() if own.elimination_cost <= budget else None
+def products_to_eliminate(hessian: Placed[RowHessian]) -> float:
+    """The products with a Hessian that is at hand which cost as much as its `Elimination`."""
+    own, costs = hessian.total(lambda each: each), tuning()
+    return 1 + own.elimination_cost / (costs.hessian_product * own.matrix.work + costs.hessian_call)

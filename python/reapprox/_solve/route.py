@@ -167,9 +167,12 @@ def stages(
     if (factorises or ridges is not None) and _shares_kernel(batch, solves):
         yield ByInterpolation(rows) if ridges is None else ByKernel(rows, ridges)
         return
-    if shares_gram := _shares_gram(batch, solves):
+    shares_gram = _shares_gram(batch, solves)
+    projects = rows is not None and shares_gram and factorises
+    # Sparse columns are often dependent, and products with them cost little.
+    if shares_gram and not (projects and batch.rows.prepared.smooth.matrix.is_sparse):
         yield ByGram(batch, memory)
-    if rows is not None and shares_gram and factorises:
+    if rows is not None and projects:
         yield ByProjection(rows, batch)
     elif rows is not None:
         yield from _iterations(rows, batch, ridges, options.polishes, is_cold)

@@ -154,7 +154,13 @@ class ByClassLbfgs final : public ByDescent {
       rows_ = std::make_unique<SingleRows>(*task.whole);
       copied_ = std::move(matrix);
     }
-    return std::make_unique<ClassLbfgs>(*task.whole, *rows_, task.l2(), task.at);
+    Vector l2 = task.l2();
+    auto run = std::make_unique<ClassLbfgs>(*task.whole, *rows_, l2, task.at);
+    // Chances beyond single precision mislead a run, as the exact gap at its end then shows.
+    is_misled_ = l2 == last_l2_ && !(run->gap() < tuning().stale_progress * last_gap_);
+    last_l2_ = std::move(l2);
+    last_gap_ = run->gap();
+    return run;
   }
 
   [[nodiscard]] double step_cost(const Task& task) const override {
@@ -166,10 +172,17 @@ class ByClassLbfgs final : public ByDescent {
                    : infinity;
   }
 
+  [[nodiscard]] double likely_pace(const Task& /*task*/) const override {
+    return is_misled_ ? infinity : tuning().first_steps_a_digit;
+  }
+
   [[nodiscard]] bool may_run_again(double gain) const override { return gain > 1e4; }
 
   MatrixPtr copied_;
   std::unique_ptr<SingleRows> rows_;
+  Vector last_l2_;
+  double last_gap_ = infinity;  // at the start of the last run
+  bool is_misled_ = false;
 };
 
 }  // namespace reapprox::engine

@@ -53,11 +53,12 @@ class CoordinateMethod {
   }
 };
 
-/// What the coordinate solvers share, with what earlier rounds have taught.
+/// What the solvers share, with what earlier rounds have taught.
 struct Experience {
   std::shared_ptr<const CoordinateMethod> method;
   double epochs_a_digit = tuning().first_epochs_a_digit;
   double most_epochs = tuning().first_most_epochs;
+  double sparse_surprise = 1;  ///< what the last elimination cost, over what its shape promised
 };
 
 /// A run from x with the step sizes v. It keeps the penalty, and whatever the form owns.

@@ -45,6 +45,17 @@ class Elimination {
 
   [[nodiscard]] Index size() const { return length(eliminated_) + length(rest_); }
 
+  /// What it has cost to form, beside the Gram matrix.
+  [[nodiscard]] double cost() const {
+    const auto order = real_length(fullest_);
+    double products = 0;
+    for (Index e = 0; e < border_.size(); ++e)
+      products += std::pow(static_cast<double>(border_.row(e).size), 2);
+    return tuning().uncached_pair * products +
+           tuning().transposed_entry * (real_length(border_.values) + real_length(schur_.values)) +
+           order * order * (tuning().gram_entry + tuning().factor_product * order);
+  }
+
   /// The work of one step of the conjugate gradients.
   [[nodiscard]] double step_work() const {
     return real_length(schur_.values) + std::pow(real_length(fullest_), 2) / 2;

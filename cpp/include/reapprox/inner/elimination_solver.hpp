@@ -3,8 +3,8 @@
 
 #include <memory>
 
+#include "reapprox/inner/coordinate_solvers.hpp"
 #include "reapprox/inner/elimination.hpp"
-#include "reapprox/inner/task.hpp"
 #include "reapprox/model/local_smooth.hpp"
 
 namespace reapprox::engine {
@@ -12,11 +12,13 @@ namespace reapprox::engine {
 /// A Newton step by `Elimination`, under a smooth penalty. It counts as an epoch.
 class ByElimination final : public InnerSolver {
  public:
+  explicit ByElimination(Experience& experience) : shared_(experience) {}
+
   [[nodiscard]] const char* name() const override { return "elimination"; }
   [[nodiscard]] bool needs_gram() const override { return false; }
 
   [[nodiscard]] double cost(const Task& task, bool /*is_warm*/) const override {
-    return slowness_ * task.sparse_price;
+    return task.sparse_price;
   }
 
   void start(const Task& task, double /*allowance*/) override { task_ = &task; }
@@ -29,23 +31,24 @@ class ByElimination final : public InnerSolver {
     const double reduction = std::pow(10, -tuning().exact_extra_digits) * task_->reduction;
     const double paid =
         tuning().elimination_patience * task_->sparse_price / (system.step_work() + 1);
-    const auto most =
-        static_cast<Index>(slowness_ * std::max(paid, tuning().least_conjugate_steps));
+    const auto most = static_cast<Index>(std::max(paid, tuning().least_conjugate_steps));
+    double spent = model.hessian->sparse_cost() + system.cost();
     const auto take_step = [&](const Vector& gradient, double share) {
       const auto [step, steps] =
           system.solve(added(gradient, 1, multiplied(l2, x_)), share, {}, most);
       add_to(x_, -1, step);
+      spent += static_cast<double>(steps) * system.step_work();
       return steps < most;
     };
     x_ = model.origin;
-    if (!take_step(model.gradient, reduction)) {
-      slowness_ *= 2;
-    } else if (const LocalSmooth* whole = task_->whole;
-               whole != nullptr && whole->traits().loss.is_quadratic) {
+    const bool is_solved = take_step(model.gradient, reduction);
+    if (const LocalSmooth* whole = task_->whole;
+        is_solved && whole != nullptr && whole->traits().loss.is_quadratic) {
       // Slopes that are only rounding spare the certificate an elimination of its own.
       const PointPtr at = whole->evaluate(x_);
       take_step(whole->gradient(*at), refined);
     }
+    shared_.sparse_surprise = spent / elimination_cost(*model.hessian);
     return {1, real_length(x_), {}, true};
   }
 
@@ -57,9 +60,9 @@ class ByElimination final : public InnerSolver {
  private:
   static constexpr double refined = 1e-14;  // the share of the error that a second step leaves
 
+  Experience& shared_;
   const Task* task_ = nullptr;
   Vector x_;
-  double slowness_ = 1;  // which doubles its cost and its steps, whenever those were too few
 };
 
 }  // namespace reapprox::engine

@@ -20,11 +20,12 @@ struct DualColumns {
   explicit DualColumns(const Task& task) : l2(task.size() / task.shape.classes) {
     const Vector& squares = task.whole->traits().squares;
     const Index classes = task.shape.classes;
-    double trace = 0;
+    double trace = 0, filled = 0;
     for (Index i = 0; i < length(l2); ++i) {
       const double own = squares[i * classes];
       l2[i] = task.penalty->box(i * classes).l2;
-      if (l2[i] > tuning().weak_l2 * own) {
+      filled += own > 0 ? 1 : 0;
+      if (l2[i] > 0) {
         trace += own / l2[i];
       } else if (own > 0) {
         unpenalised.push_back(i);
@@ -33,12 +34,15 @@ struct DualColumns {
     for (const Index i : unpenalised) {
       l2[i] = squares[i * classes] * real_length(unpenalised) / (tuning().dual_coupling * trace);
     }
-    condition = trace * static_cast<double>(classes) / static_cast<double>(task.shape.rows);
+    const double rows = static_cast<double>(task.shape.rows) / static_cast<double>(classes);
+    condition = trace / rows;
+    width = filled / rows;
   }
 
   Vector l2;
   Columns unpenalised;
   double condition;  ///< the mean of w_j |B_j|^2
+  double width;      ///< the columns that are not empty, over the rows
 };
 
 template <class Classes>
@@ -54,7 +58,8 @@ class EntropyDual final : public Descent {
             length(columns.l2),
             [&](Index i) { return std::sqrt(columns.l2[i] > 0 ? unit_ / columns.l2[i] : 0); })),
         fall_(1 + tuning().dual_restart * columns.condition),
-        likely_steps_(tuning().dual_patience * std::sqrt(1 + columns.condition)),
+        likely_steps_(std::min(tuning().dual_patience * std::sqrt(1 + columns.condition),
+                               tuning().most_dual_epochs)),
         unpenalised_(columns.unpenalised),
         rows_(smooth_.matrix().sparse_rows(scales_)),
         has_momentum_(columns.condition > tuning().mild_rows),
@@ -332,11 +337,11 @@ class ByEntropyDual final : public ByDescent {
   [[nodiscard]] double likely_pace(const Task& task) const override {
     if (!applies(task)) return infinity;
     const DualColumns columns(task);
-    if (length(columns.unpenalised) > tuning().most_multipliers || !(columns.condition > 0))
+    if (length(columns.unpenalised) > tuning().most_multipliers ||
+        !(columns.condition > 0 && columns.condition < tuning().worst_dual_condition))
       return infinity;
-    const double width =
-        static_cast<double>(task.shape.cols) / static_cast<double>(task.shape.rows);
-    const double tallness = std::max(1 - tuning().dual_rows * width, tuning().least_tallness);
+    const double tallness =
+        std::max(1 - tuning().dual_rows * columns.width, tuning().least_tallness);
     return tuning().dual_pace * std::sqrt(1 + tallness * columns.condition / 4);
   }
 };

@@ -26,7 +26,7 @@ class Portfolio {
     add(std::make_shared<ByLbfgs>(experience_));
     add(std::make_shared<ByClassLbfgs>(experience_));
     add(std::make_shared<ByEntropyDual>(experience_));
-    add(std::make_shared<ByElimination>());
+    add(std::make_shared<ByElimination>(experience_));
   }
   Portfolio(const Portfolio&) = delete;
   Portfolio& operator=(const Portfolio&) = delete;
@@ -36,7 +36,7 @@ class Portfolio {
   void begin(Task& task) {
     task.gram_price = task.gram.entries ? 0 : grams_.price(task.model);
     if (task.is_smooth && !task.needs_proof)
-      task.sparse_price = elimination_cost(*task.model.hessian);
+      task.sparse_price = experience_.sparse_surprise * elimination_cost(*task.model.hessian);
     is_used_.assign(solvers_.size(), false);
     current_ = nullptr;
   }

@@ -96,11 +96,17 @@ class CodedMatrix final : public Matrix {
     for (const Factor& factor : factors_) {
       tables.emplace_back((factor.levels + 1) * padded_end(length(tables)));
     }
-    // The last factor has the most pairs, and goes first.
-    for_each_index(length(factors_), threads(), [&](Index k) {
-      const Index f = length(factors_) - 1 - k;
-      count_pairs(f, w, tables[f], out.data());
-    });
+    for_each_piece([&](Index f, Range rows) { count_pairs(f, rows, w, tables[f]); });
+    for (Index f = 0; f < length(factors_); ++f) {
+      const Index width = padded_end(f);
+      for (Index level = 0; level < factors_[f].levels; ++level) {
+        double* row = &out[(factors_[f].first + level) * n];
+        for (Index g = 0; g <= f; ++g) {
+          const double* sums = tables[f].data() + (level + 1) * width + padded_end(g - 1) + 1;
+          std::copy_n(sums, factors_[g].levels, row + factors_[g].first);
+        }
+      }
+    }
     for (Index i = 0; i < n; ++i) {
       for (Index k = 0; k < i; ++k) out[k * n + i] = out[i * n + k];
     }
@@ -185,6 +191,19 @@ class CodedMatrix final : public Matrix {
 
   [[nodiscard]] int threads() const { return threads_for_pass(shape_.work); }
 
+  /// Calls `visit(f, rows)` for each factor on each piece of the rows. A factor keeps to one
+  /// thread.
+  template <class Visitor>
+  void for_each_piece(const Visitor& visit) const {
+    const int parts = threads();
+    for_each_part(parts, [&](int part) {
+      for (Index first = 0; first < shape_.rows; first += piece) {
+        const Range rows{first, std::min(shape_.rows, first + piece)};
+        for (Index f = part; f < length(factors_); f += parts) visit(f, rows);
+      }
+    });
+  }
+
   /// Calls `on_number(k)` or `on_factor(factor)` for each term, in the order of their columns.
   template <class OnNumber, class OnFactor>
   void for_each_term(const OnNumber& on_number, const OnFactor& on_factor) const {
@@ -254,20 +273,23 @@ class CodedMatrix final : public Matrix {
     constexpr Index ways = 4;  // so that a run of one level does not wait for its own sum
     Vector out = scattered(Vector::unfilled(shape_.cols), places_, of_numbers);
     Vector padded(ways * (shape_.cols + length(factors_)));
-    for_each_index(length(factors_), threads(), [&](Index f) {
-      const auto& [owner, first, levels] = factors_[f];
-      const std::int32_t* codes = owner.get();
-      double* sums = &padded[ways * (first + f + 1)];
-      Index j = 0;
-      for (; j + ways <= shape_.rows; j += ways) {
+    const auto sums_of = [&](Index f) { return &padded[ways * (factors_[f].first + f + 1)]; };
+    for_each_piece([&](Index f, Range rows) {
+      const std::int32_t* codes = factors_[f].codes.get();
+      double* sums = sums_of(f);
+      Index j = rows.begin;
+      for (; j + ways <= rows.end; j += ways) {
         REAPPROX_UNROLLED
         for (Index way = 0; way < ways; ++way) sums[ways * codes[j + way] + way] += u[j + way];
       }
-      for (; j < shape_.rows; ++j) sums[ways * codes[j]] += u[j];
-      for (Index k = 0; k < levels; ++k) {
-        out[first + k] = std::accumulate(sums + ways * k, sums + ways * (k + 1), 0.0);
-      }
+      for (; j < rows.end; ++j) sums[ways * codes[j]] += u[j];
     });
+    for (Index f = 0; f < length(factors_); ++f) {
+      const double* sums = sums_of(f);
+      for (Index k = 0; k < factors_[f].levels; ++k, sums += ways) {
+        out[factors_[f].first + k] = std::accumulate(sums, sums + ways, 0.0);
+      }
+    }
     return out;
   }
 
@@ -292,9 +314,8 @@ class CodedMatrix final : public Matrix {
   }
 
   /// Sums the rows' weights by their levels of factor f, and of itself or any earlier one.
-  void count_pairs(Index f, Span weights, Vector& table, double* gram) const {
+  void count_pairs(Index f, Range rows, Span weights, Vector& table) const {
     const Index width = padded_end(f);
-    const auto place_of = [&](Index g) { return &table[width + padded_end(g - 1) + 1]; };
     // A few factors at a time do not wait for one another's sums.
     const auto count = [&](auto together, Index first) {
       constexpr Index size = decltype(together)::value;
@@ -302,10 +323,10 @@ class CodedMatrix final : public Matrix {
       std::array<double*, size> sums;
       for (Index k = 0; k < size; ++k) {
         codes[k] = factors_[first + k].codes.get();
-        sums[k] = place_of(first + k);
+        sums[k] = table.data() + width + padded_end(first + k - 1) + 1;
       }
       const std::int32_t* own = factors_[f].codes.get();
-      for (Index j = 0; j < shape_.rows; ++j) {
+      for (Index j = rows.begin; j < rows.end; ++j) {
         const Index row = own[j] * width;
         const double weight = weights[j];
         REAPPROX_UNROLLED
@@ -317,13 +338,6 @@ class CodedMatrix final : public Matrix {
     if (f + 1 - g == 3) count(Width<3>{}, g);
     if (f + 1 - g == 2) count(Width<2>{}, g);
     if (f + 1 - g == 1) count(Width<1>{}, g);
-    for (g = 0; g <= f; ++g) {
-      const double* sums = place_of(g);
-      for (Index level = 0; level < factors_[f].levels; ++level) {
-        std::copy_n(sums + level * width, factors_[g].levels,
-                    gram + (factors_[f].first + level) * shape_.cols + factors_[g].first);
-      }
-    }
   }
 
   /// The rows in the order of their codes, and where each code starts, from -1 on.
