@@ -167,9 +167,9 @@ class ByClassLbfgs final : public ByDescent {
     const Shape& shape = task.shape;
     const bool applies = task.whole->traits().loss.ties_classes && !shape.is_sparse &&
                          shape.has_entries && shape.has_all_classes &&
-                         shape.classes >= tuning().least_classes;
-    return applies ? class_pass_cost(shape) + tuning().round_row * static_cast<double>(shape.cols)
-                   : infinity;
+                         static_cast<double>(shape.classes) >= tuning().least_classes;
+    if (!applies) return infinity;
+    return class_pass_cost(shape) + tuning().round_row * static_cast<double>(shape.cols);
   }
 
   [[nodiscard]] double likely_pace(const Task& /*task*/) const override {

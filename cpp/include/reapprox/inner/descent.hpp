@@ -113,7 +113,9 @@ class ByDescent : public InnerSolver {
     return true;
   }
 
- protected:
+ private:
+  static constexpr double most_rise = 1e-12;  // of the objective, that rounding explains
+
   [[nodiscard]] virtual std::unique_ptr<Descent> begin(const Task& task) = 0;
   /// It is infinite where the method does not apply.
   [[nodiscard]] virtual double step_cost(const Task& task) const = 0;
@@ -123,9 +125,6 @@ class ByDescent : public InnerSolver {
   }
   /// Whether another run can go on where rounding has stopped one that divided its gap by so much.
   [[nodiscard]] virtual bool may_run_again(double /*gain*/) const { return false; }
-
- private:
-  static constexpr double most_rise = 1e-12;  // of the objective, that rounding explains
 
   [[nodiscard]] double digits_left() const {
     const double wanted = tuning().lbfgs_margin * std::max(tol_, rounding) * objective_;

@@ -36,7 +36,8 @@ class Elimination {
       sums.add(r, l2[rest_[r]] + damping[r]);
       gram.row(rest_[r]).for_each([&](Index k, double a) {
         const Index place = places[k];
-        place >= 0 ? sums.add(place, a) : sums.add(-a * inverses_[~place], border_.row(~place));
+        place >= 0 ? sums.add(place, a)
+                   : sums.add(-a * inverses_[-1 - place], border_.row(-1 - place));
       });
       sums.move_to(schur_);
     }
@@ -103,7 +104,7 @@ class Elimination {
   }
 
   /// Columns that share no row, from the sparsest on, for as long as they fill S in little. It
-  /// gives each column's place in the rest, or else ~place among the eliminated.
+  /// gives each column's place in the rest, or else -1 - place among the eliminated.
   Columns choose_columns(const CompressedRows<double>& gram) {
     std::vector<char> is_eliminated(gram.size()), is_neighbour(gram.size());
     double room = tuning().fill_in * real_length(gram.values);
@@ -116,7 +117,7 @@ class Elimination {
     }
     Columns places(gram.size());
     for (Index i = 0; i < gram.size(); ++i) {
-      places[i] = is_eliminated[i] != 0 ? ~length(eliminated_) : length(rest_);
+      places[i] = is_eliminated[i] != 0 ? -1 - length(eliminated_) : length(rest_);
       (is_eliminated[i] != 0 ? eliminated_ : rest_).push_back(i);
     }
     return places;

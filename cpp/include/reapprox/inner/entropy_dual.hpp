@@ -199,10 +199,10 @@ class EntropyDual final : public Descent {
     if (has_momentum_) step_.begin();
     if (weight == 0) return 0;
     tracks_.gather(rows_.row(j), sums);
-    const auto [curvature, mix, follow] = has_momentum_ ? step_.terms() : StepTerms{};
-    const double s = curvature * weight * state[1];
+    const StepTerms terms = has_momentum_ ? step_.terms() : StepTerms{};
+    const double s = terms.curvature * weight * state[1];
     REAPPROX_VECTOR_LOOP
-    for (Index c = 0; c < k; ++c) p[c] = sums[c] + mix * sums[k + c];
+    for (Index c = 0; c < k; ++c) p[c] = sums[c] + terms.mix * sums[k + c];
     for (Index c = 0; c < k && !labels_.offset.empty(); ++c) {
       p[c] += labels_.offset[c * rows_.size() + j];
     }
@@ -211,9 +211,9 @@ class EntropyDual final : public Descent {
     for (Index c = 0; c < k; ++c) {
       const double t = q[c] - z[c];
       z[c] = q[c];
-      w[c] += follow * t;
+      w[c] += terms.follow * t;
       sums[c] = static_cast<float>(-weight * t);
-      sums[k + c] = static_cast<float>(-weight * t * follow);
+      sums[k + c] = static_cast<float>(-weight * t * terms.follow);
     }
     tracks_.scatter(rows_.row(j), sums);
     return weight * gap;
@@ -337,9 +337,8 @@ class ByEntropyDual final : public ByDescent {
   [[nodiscard]] double likely_pace(const Task& task) const override {
     if (!applies(task)) return infinity;
     const DualColumns columns(task);
-    if (length(columns.unpenalised) > tuning().most_multipliers ||
-        !(columns.condition > 0 && columns.condition < tuning().worst_dual_condition))
-      return infinity;
+    const bool is_fair = columns.condition > 0 && columns.condition < tuning().worst_dual_condition;
+    if (!is_fair || length(columns.unpenalised) > tuning().most_multipliers) return infinity;
     const double tallness =
         std::max(1 - tuning().dual_rows * columns.width, tuning().least_tallness);
     return tuning().dual_pace * std::sqrt(1 + tallness * columns.condition / 4);
