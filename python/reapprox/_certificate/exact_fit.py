@@ -11,11 +11,13 @@ import numpy as np
 from reapprox._checks import EPS, Mask, Vector
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import positive
 
 # The residuals of an exact fit, in units of the last place of their terms: at once, and when a
 # further check finds them no smaller.
 _EXACT_ULPS = 4
 _SETTLED_ULPS = 500
+_PROBES = 3  # products that measure the rows, which an operator does not show
 
 LEAST_OBJECTIVE = 1e-250  # below which the squares that steer a solve may have underflowed
 
@@ -34,7 +36,7 @@ def negligible(form: Primal, x: Vector) -> float:
 
 
 def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_settled: bool) -> bool:
-    """While the objective falls, a few huge predictions must not excuse the other rows."""
+    """A few huge predictions must not excuse the other rows."""
     if form.loss.knows_curvature and objective > negligible(form, at.x):
         return False
     if form.loss.has_classes and form.has_link and objective == at.value:
@@ -44,14 +46,28 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
         return False
     size = total if has_settled else typical
     if not form.loss.is_smooth:
-        return bool(objective <= _EXACT_ULPS * EPS * size)
+        is_small = objective <= _EXACT_ULPS * EPS * size
+        return bool(is_small and _holds_by_rows(form, at, objective, _SETTLED_ULPS * EPS * typical))
     # Beyond this, its terms are large only because they cancel.
     if objective > EPS * typical + (_SETTLED_ULPS * EPS) ** 2 * total:
         return False
     if has_settled and (support := at.x.nonzero()[0]).size:
         size += float(form.smooth.model(at, support).hessian.diagonal @ at.x[support] ** 2) / 2
     is_rounding = min(gap, objective) <= (_EXACT_ULPS * EPS) ** 2 * size
-    return bool(is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size))
+    is_small = is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size)
+    return bool(is_small and _holds_by_rows(form, at, objective, EPS * typical))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _holds_by_rows(form: Primal, at: Evaluation, objective: float, allowed: float) -> bool:
+    """Whether the rows that miss by more than their own rounding lose at most `allowed`."""
+    if objective <= allowed:
+        return True
+    # A coefficient that should be 0 keeps the last digits of the others.
+    norms, sizes = form.smooth.norms, np.abs(at.x)
+    scales = np.minimum(sizes.max(), (norms * sizes).max() / positive(norms))
+    probes = scales * np.random.default_rng(0).standard_normal((_PROBES, scales.size))
+    return form.smooth.placed(at).total(partial(_unexcused, form.has_link, probes)) <= allowed
 
 
 def are_exact(objectives: Vector, totals: Vector, terms: Vector, count: int) -> Mask:
@@ -62,6 +78,24 @@ def are_exact(objectives: Vector, totals: Vector, terms: Vector, count: int) -> 
     ulps = min(_EXACT_ULPS + math.sqrt(count), _SETTLED_ULPS)
     allowed = np.minimum(EPS * totals, (ulps * EPS) ** 2 * (totals + terms))
     return (objectives <= allowed) & (totals + terms < math.inf)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _unexcused(has_link: bool, probes: Vector, at: Evaluation) -> float:
+    """About the loss of those rows, on one block."""
+    loss, predictions = at.smooth.loss, at.rows.predictions
+    terms = np.abs([predictions, *map(at.smooth.predict, probes)]).max(axis=0)
+    if loss.is_smooth:
+        terms += has_link * (1 + np.abs(loss.rows.shifted(np.zeros(terms.size))))
+        weights, curvatures = positive(loss.rows.all_weights()), at.rows.curvature
+        curvatures = weights if curvatures is None else np.where(curvatures, curvatures, weights)
+        misses = at.rows.derivative / curvatures
+        losses = misses * at.rows.derivative / 2
+    else:
+        errors = predictions - loss.rows.centres
+        misses = errors - errors.clip(-loss.tube, loss.tube)
+        losses = (loss.core.domain() * misses).max(axis=0)
+    return float(losses[np.abs(misses) > _SETTLED_ULPS * EPS * terms].sum())
 
 
 def _count_uncertain(at: Evaluation) -> int:

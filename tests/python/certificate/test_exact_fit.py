@@ -97,3 +97,23 @@ def test_classes_that_a_wide_box_separates_are_fitted_to_the_last_digit(loss):
 def test_a_tiny_penalty_on_such_classes_still_gets_its_gap():
     result = ra.solve(random_spec(0, 12, 20, "logistic", l2=1e-22).problem())
     assert result.gap <= 1e-6 * result.objective < 1e-23
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("factor", [1e14, 1e15, 1e17])
+@pytest.mark.parametrize("loss", [ra.Squared, ra.Huber, ra.Quantile])
+def test_the_rounding_of_one_huge_row_excuses_no_other(loss, factor, intercept):
+    rng = np.random.default_rng(2)
+    A = rng.standard_normal((60, 5))
+    y = A @ rng.standard_normal(5) + rng.standard_normal(60)
+    A[0], y[0] = factor * A[0], factor * y[0]
+    with warnings.catch_warnings(action="ignore", category=ra.ConvergenceWarning):
+        result = ra.solve(ra.Problem(A, loss(y), intercept=intercept), max_epochs=2000)
+    assert not result.converged or result.gap <= 1e-6 * result.objective
+
+
+def test_an_exact_fit_converges_where_most_targets_are_zero():
+    A = np.tril(np.triu(np.random.default_rng(0).random((60, 40)), -20))
+    result = ra.solve(ra.Problem(A, ra.Squared(0.3 * A[:, 0])))
+    assert result.converged
+    np.testing.assert_allclose(result.x, 0.3 * np.eye(40)[0], atol=1e-12)
