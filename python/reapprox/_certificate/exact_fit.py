@@ -98,6 +98,13 @@ def _unexcused(has_link: bool, probes: Vector, at: Evaluation) -> float:
     return float(losses[np.abs(misses) > _SETTLED_ULPS * EPS * terms].sum())
 
 
+def typical_totals(targets: Vector, weights: Vector) -> Vector:
+    """Half the squared norm of each row of `targets`, if all but its zeros were of median size."""
+    squares = np.sort(weights * targets**2, axis=1)
+    counts = np.count_nonzero(squares, axis=1)
+    return np.asarray(counts * squares[np.arange(counts.size), -1 - counts // 2] / 2)
+
+
 def _count_uncertain(at: Evaluation) -> int:
     """The predicted probabilities that do not round to their labels."""
     least = EPS / 4 * at.smooth.loss.rows.all_weights()

@@ -1,5 +1,7 @@
 """Where rounding defeats the shared work, a problem ends no worse than it does alone."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -67,3 +69,13 @@ def test_an_exact_fit_on_many_free_columns_needs_no_corrected_dual_point(monkeyp
     assert result.converged
     assert not np.any(points)  # only the start gets one
     np.testing.assert_allclose(matrix @ result.x, table[:, 0], atol=1e-11)
+
+
+def test_one_huge_row_excuses_no_other_in_a_wide_fit():
+    rng = np.random.default_rng(0)
+    matrix, table = rng.standard_normal((10, 30)), rng.standard_normal((10, 12))
+    matrix[0], table[0] = 1e17 * matrix[0], 1e17 * table[0]
+    with warnings.catch_warnings(action="ignore", category=ra.ConvergenceWarning):
+        result = ra.solve(ra.Problem(matrix, ra.Squared(table), intercept=True), max_epochs=500)
+    misses = (matrix @ result.x + result.intercept - table)[1:]
+    assert not result.converged or np.abs(misses).max() < 1e-6

@@ -6,7 +6,7 @@ import numpy as np
 
 from reapprox import _core
 from reapprox._certificate import exact_fit
-from reapprox._checks import Indices, Vector
+from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.batch.block import Block
 from reapprox._problem.batch.kernel import SharedKernel
@@ -74,7 +74,7 @@ class ByInterpolation(Stage):
 
     def solve(self, numbers: Indices, answers: Answers, limits: Limits) -> Found:
         kernel, matrix = self._kernel, self._kernel.matrix
-        targets, means = kernel.centred(self._rows.tables.centres(numbers).T)
+        targets, means = kernel.centred(given := self._rows.tables.centres(numbers).T)
         squares = self._rows.smooth.squares[: matrix.shape[0]]
         x, misses = np.zeros((numbers.size, matrix.shape[0])), targets
         with np.errstate(all="ignore"):  # what overflows is refused when it is solved alone
@@ -86,6 +86,8 @@ class ByInterpolation(Stage):
                 is_exact = exact_fit.are_exact(objectives, totals, x**2 @ squares / 2, x.shape[1])
                 if is_exact.all():
                     break
+            # Only a solve of its own tells whether a huge row is what excuses the others.
+            is_exact &= objectives <= EPS * exact_fit.typical_totals(given, kernel.weights)
         is_exact &= (totals > exact_fit.LEAST_OBJECTIVE) | ~targets.any(axis=1)
         objectives, intercepts = (
             np.where(is_exact, objectives, math.inf),
