@@ -69,6 +69,10 @@ class Certifier(ABC):
             return replace(certificate, gap=gap, dual_point=other.dual_point)
         return certificate
 
+    def refined(self, certificate: Certificate, at: Evaluation) -> Certificate:
+        """For a point that some last steps have reached from a certified one."""
+        return self.improve(self.certify(at), certificate)
+
     def is_premature(self, at: Evaluation) -> bool:
         """Whether a certificate would take extra work here, and be unlikely to meet the goal."""
         return False

@@ -39,7 +39,7 @@ class DualVector:
 
     def movable(self, floor: Floor) -> Self:
         curvatures = self._smooth.loss.core.model_curvatures(self.at.point, *floor)
-        return replace(self, curvatures=curvatures)
+        return type(self)(self.at, self.u, curvatures, self.sinking)
 
     def moved(self, columns: Indices, step: Vector) -> Self:
         """After a step on some columns."""
@@ -49,14 +49,18 @@ class DualVector:
     def plus(self, change: Vector) -> Self:
         """An entry stops at 0 if the domain ends there."""
         u, loss = self.u + change, self._smooth.loss
-        before, after = np.abs(self.u), np.abs(u)
-        u[after <= _VANISHED * before] = 0
+        with np.errstate(all="ignore"):
+            shares = u / self.u
+        # Only the few entries that shrank, changed sides or left 0 can have met an edge.
+        few = (~((shares >= _SINKING) & (shares < np.inf))).nonzero()[0]
+        before, after = np.abs(self.u[few]), np.abs(u[few])
+        u[few[after <= _VANISHED * before]] = 0
         if not (sides := loss.sides).any():
-            return replace(self, u=u)
-        is_outside = sides * u > 0
-        u[is_outside] = 0
-        sinking = is_outside | ((after < _SINKING * before) & (sides != 0))
-        return replace(self, u=loss.core.balanced(u), sinking=sinking)
+            return type(self)(self.at, u, self.curvatures, self.sinking)
+        is_outside, sinking = sides[few] * u[few] > 0, np.zeros(u.size, bool)
+        u[few[is_outside]] = 0
+        sinking[few] = is_outside | ((after < _SINKING * before) & (sides[few] != 0))
+        return type(self)(self.at, loss.core.balanced(u), self.curvatures, sinking)
 
     def count_sinking(self) -> int:
         return 0 if self.sinking is None else int(np.count_nonzero(self.sinking))

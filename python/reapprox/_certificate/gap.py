@@ -179,8 +179,27 @@ class DualityGap:
             gradient[columns] = 0
             return self._scale(at, dual._replace(gradient=gradient), best)
         vector = dual.vector.then(methodcaller("movable", self._floor(at)))
-        corrected = self._corrected(at, DualPoint(vector, dual.gradient, 1.0), columns)
+        corrected = self._in_one_step(vector, dual.gradient) if is_intercept else None
+        corrected = corrected or self._corrected(at, DualPoint(vector, dual.gradient, 1.0), columns)
         return best if corrected is None else self._scale(at, corrected, best)
+
+    def _in_one_step(self, vector: Placed[DualVector], gradient: Vector) -> DualPoint | None:
+        """The correction of a lone intercept, unless its first step leaves more than rounding."""
+        columns = self.unpenalised
+        if columns[0] < self._form.coefficients or self._smooth.is_remote:
+            return None
+        gram = self._gram(vector, columns, False)
+        if gram is None or not gram.item() > 0:
+            return None
+        if not math.isfinite(step := -gradient.item(columns[0]) / gram.item()):
+            return None
+        moved = vector.then(methodcaller("moved", columns, np.array([step])))
+        if not self._are_rounding(moved.total(methodcaller("slopes", columns))):
+            return None
+        gradient = moved.total(DualVector.gradient)
+        gradient[columns] = 0
+        scale = 1 / (1 + moved.total(DualVector.overshoot))
+        return DualPoint(moved, gradient, scale, route="corrected by a factorisation")
 
     def _corrected(self, at: Evaluation, dual: DualPoint, columns: Indices) -> DualPoint | None:
         """None if rounding could hide too much in the correction."""
@@ -213,12 +232,12 @@ class DualityGap:
     def estimate(self, at: Evaluation) -> float:
         """What the gap might be, without the cost of a correction. It is no bound."""
         gradient, columns, penalty = at.gradient.copy(), self.unpenalised, self._penalty
-        slopes = np.maximum(
-            penalty.take(columns).core.violation(at.x[columns], gradient[columns]), 0
-        )
+        slopes = gradient[columns]
+        if penalty.has_bounds:
+            slopes = np.maximum(penalty.core.violation(at.x, gradient)[columns], 0)
         gradient[columns] = 0
         with np.errstate(over="ignore"):
-            descent = float(slopes @ (slopes / self.curvatures[columns])) / 2
+            descent = float(slopes.dot(slopes / self.curvatures[columns])) / 2
         gaps = (
             penalty.core.fenchel_young(at.x, gradient, scale) + (1 - scale) ** 2 * at.value
             for scale in penalty.dual_scales(at.x, gradient)

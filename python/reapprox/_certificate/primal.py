@@ -24,6 +24,7 @@ from reapprox._tuning import tuning
 
 _FALLING = 0.9  # of an objective or a gap, from one check to the next
 _VANISHED = 1e-9  # of a typical loss
+_FAR = 0.4  # of the objective, for a first gap that is hardly better than the objective itself
 _FAST = 10  # times the wanted gap, for a fall of the objective that is unlikely to be the last
 
 # For a direction of escape, under a loss that is no sum over rows.
@@ -101,10 +102,20 @@ class PrimalCertifier(Certifier):
                 return replace(certificate, gap=gap, dual_point=other.dual_point)
         return certificate
 
+    def refined(self, certificate: Certificate, at: Evaluation) -> Certificate:
+        """A gap that meets the goal also holds for any lower objective."""
+        objective = self._form.objective(at)
+        rise = max(objective - certificate.objective, 0.0)
+        is_met = (gap := certificate.gap + rise) <= self._goal.wanted_gap(objective) < math.inf
+        # The search for a direction of escape reads the dual point of the last steps.
+        if is_met and not self._may_escape:
+            return Certificate(at, objective, gap, certificate.dual_point)
+        return super().refined(certificate, at)
+
     def is_premature(self, at: Evaluation) -> bool:
-        unpenalised = self._gaps.unpenalised.size
+        unpenalised, smooth = self._gaps.unpenalised.size, self._form.smooth
         if unpenalised == 0 or (
-            unpenalised == 1 and self._form.smooth.matrix.work < tuning().brief_pass
+            unpenalised == 1 and smooth.is_quadratic and smooth.matrix.work < tuning().brief_pass
         ):
             return False
         objective = self._form.objective(at)
@@ -148,15 +159,20 @@ class PrimalCertifier(Certifier):
         return causes.WEAK_PENALTY if self._gaps.weakly_penalised.size > unpenalised.size else None
 
     def _quick_bound(self, at: Evaluation, objective: float) -> Bound | None:
-        """One that spares a large problem its correction, at a cold start or at the very end."""
-        form, gaps = self._form, self._gaps
-        is_costly = form.has_columns and form.smooth.matrix.work >= tuning().sample_work
-        if not (is_costly and form.width < gaps.unpenalised.size <= tuning().most_corrected):
+        """One that spares a correction: at a cold start, or at the very end of a large problem."""
+        form, gaps, is_first = self._form, self._gaps, self._last_objective == math.inf
+        if not (form.has_columns and gaps.unpenalised.size <= tuning().most_corrected):
+            return None
+        has_more = form.width < gaps.unpenalised.size  # than the intercepts
+        is_costly = has_more and form.smooth.matrix.work >= tuning().sample_work
+        # A lone intercept of least squares starts at its best value.
+        needs_correction = gaps.unpenalised.size > int(form.smooth.is_quadratic and not has_more)
+        if not (is_costly or (is_first and needs_correction)):
             return None
         wanted, estimate = self._goal.wanted_gap(objective), gaps.estimate(at)
         if estimate <= wanted:
-            return gaps.on_sample(at, wanted)
-        is_cold = self._last_objective == math.inf and estimate > tuning().cold_gap * objective
+            return gaps.on_sample(at, wanted) if is_costly else None
+        is_cold = is_first and estimate > (tuning().cold_gap if has_more else _FAR) * objective
         return gaps.trivial(at, objective) if is_cold else None
 
     def _bound(self, at: Evaluation, objective: float) -> Bound:

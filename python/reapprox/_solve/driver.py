@@ -291,7 +291,7 @@ class Driver:
             gap = final.gap if at is final.at else math.inf
             at = route.polished(self._form, at, gap, self._context)
         if at is not final.at:
-            final = self._certifier.improve(self._certifier.certify(at), final)
+            final = self._certifier.refined(final, at)
         if not succeeded or not self._success(final):
             final = self._certifier.improve(final, self._tightest)
         earned = self._success(final)
