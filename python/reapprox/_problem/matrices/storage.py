@@ -212,26 +212,24 @@ def _summed(A: Any, name: str) -> Stored:
     if A.format == "coo":
         values = A.data.astype(np.float64, copy=False) if A.dtype.kind != "f" else A.data
         A = sparse.csc_array((values.astype(_float_type(values.dtype)), (A.row, A.col)), A.shape)
-    if A.format == "csc":
-        return _canonical(A, A.shape, name)
-    return _canonical(A.tocsr(), A.shape[::-1], name).T
+    return _canonical(A if A.format == "csc" else A.tocsr(), name)
 
 
-def _canonical(A: Any, shape: tuple[int, int], name: str) -> Stored:
-    """The CSC matrix of this shape that has the arrays of `A`, sorted and without duplicates."""
+def _canonical(A: Any, name: str) -> Stored:
+    """A matrix that has the arrays of a CSC or a CSR one, sorted and without duplicates."""
     narrow = A.indices.dtype == A.indptr.dtype == np.int32
     index_type = np.int32 if narrow else np.int64
-    size = A.indptr[-1]
-    columns = sparse.csc_array(shape)
+    size, is_by_rows = A.indptr[-1], A.format == "csr"
+    own = (sparse.csr_array if is_by_rows else sparse.csc_array)(A.shape)
     # Set directly: the constructor would copy indices to another width.
-    columns.data = np.require(A.data[:size], _float_type(A.dtype), ["C", "A"])
-    columns.indices = np.require(A.indices[:size], index_type, ["C", "A"])
-    columns.indptr = np.require(A.indptr, index_type, ["C", "A"])
+    own.data = aligned(np.ascontiguousarray(A.data[:size], _float_type(A.dtype)))
+    own.indices = aligned(np.ascontiguousarray(A.indices[:size], index_type))
+    own.indptr = aligned(np.ascontiguousarray(A.indptr, index_type))
 
-    verdict = _core.inspect_indices(*arrays_of(columns))
+    verdict = _core.inspect_indices(A.shape[is_by_rows], own.indptr, own.indices, own.data)
     if verdict == _core.Indices.out_of_range:
-        require_sound(columns, name)
+        require_sound(own, name)
     if verdict == _core.Indices.unordered:
-        columns = columns.copy()
-        columns.sum_duplicates()
-    return columns
+        own = own.copy()
+        own.sum_duplicates()
+    return own
