@@ -173,7 +173,8 @@ class DualityGap:
     ) -> Bound:
         if columns.size == 0:
             return self._scale(at, dual, best)
-        is_intercept = columns is self.unpenalised and columns.size == 1  # often exact already
+        # Intercepts are often exact already.
+        is_intercept = columns is self.unpenalised and columns.size <= self._form.width
         if is_intercept and self._are_rounding(dual.vector.total(methodcaller("slopes", columns))):
             gradient = dual.gradient.copy()
             gradient[columns] = 0
@@ -186,7 +187,7 @@ class DualityGap:
     def _in_one_step(self, vector: Placed[DualVector], gradient: Vector) -> DualPoint | None:
         """The correction of a lone intercept, unless its first step leaves more than rounding."""
         columns = self.unpenalised
-        if columns[0] < self._form.coefficients or self._smooth.is_remote:
+        if columns.size > 1 or columns[0] < self._form.coefficients or self._smooth.is_remote:
             return None
         gram = self._gram(vector, columns, False)
         if gram is None or not gram.item() > 0:

@@ -220,8 +220,9 @@ def _canonical(A: Any, name: str) -> Stored:
     narrow = A.indices.dtype == A.indptr.dtype == np.int32
     index_type = np.int32 if narrow else np.int64
     size, is_by_rows = A.indptr[-1], A.format == "csr"
-    own = (sparse.csr_array if is_by_rows else sparse.csc_array)(A.shape)
-    # Set directly: the constructor would copy indices to another width.
+    # Made as a copy is: the constructor is slow, and would copy indices to another width.
+    own = object.__new__(sparse.csr_array if is_by_rows else sparse.csc_array)
+    vars(own).update(vars(A))
     own.data = aligned(np.ascontiguousarray(A.data[:size], _float_type(A.dtype)))
     own.indices = aligned(np.ascontiguousarray(A.indices[:size], index_type))
     own.indptr = aligned(np.ascontiguousarray(A.indptr, index_type))
@@ -229,7 +230,9 @@ def _canonical(A: Any, name: str) -> Stored:
     verdict = _core.inspect_indices(A.shape[is_by_rows], own.indptr, own.indices, own.data)
     if verdict == _core.Indices.out_of_range:
         require_sound(own, name)
-    if verdict == _core.Indices.unordered:
+    is_ordered = own.has_sorted_indices = verdict != _core.Indices.unordered
+    own.has_canonical_format = is_ordered
+    if not is_ordered:
         own = own.copy()
         own.sum_duplicates()
     return own
