@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from reapprox import _cgroups
 
-_SMALL = 2**23  # bytes, which are not worth the time that it takes to ask
+_SMALL = 2**25  # bytes, which are not worth the time that it takes to ask
 _SPARE = 2**26  # bytes, for the copies that further threads need
 # The vectors that a solve holds at its peak. Non-smooth and multinomial losses double the rows'.
 _ROW_VECTORS, _COLUMN_VECTORS = 10, 14

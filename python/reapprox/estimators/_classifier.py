@@ -127,7 +127,7 @@ class Classifier(ClassifierMixin, LinearModel):
         return np.where(numbers < 0, labels, self.classes_[numbers])
 
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
-        self.coef_, self.intercept_ = np.array(fit.model.x.T, order="C"), fit.model.intercept
+        self.coef_, self.intercept_ = np.array(fit.model.x.T), fit.model.intercept
         is_many = task.is_multilabel or task.is_one_against_rest
         gaps = task.by_output(fit.gaps, 0.0) if is_many else fit.gaps.item(0)  # barred is exact
         self.dual_gap_ = _parameters.gap_at(alpha, gaps)

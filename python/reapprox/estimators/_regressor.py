@@ -52,7 +52,7 @@ class Penalised(LinearModel):
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
         x, intercepts, rounds = fit.model.x.T, fit.model.intercept, self._rounds(fit)
         gaps = fit.gaps * self._gap_scale(task)
-        self.coef_ = np.ascontiguousarray(x if len(x) > 1 else x[0])
+        self.coef_ = x if len(x) > 1 else np.ascontiguousarray(x[0])  # as `predict` reads it
         self.intercept_ = intercepts if task.sample.y.ndim == 2 else intercepts.item()
         self.dual_gap_, self.n_iter_ = (gaps, rounds) if gaps.size > 1 else (gaps.item(), rounds[0])
 

@@ -49,7 +49,9 @@ class SquaredLoss(ResidualLoss):
 
     def best_constant(self) -> Vector:
         rows = self.rows
-        return np.asarray(rows.weigh(rows.targets.T).sum(axis=-1) / rows.total_weight)
+        if rows.width > 1:  # NumPy is slow to sum down a narrow table
+            return np.asarray(rows.row_weights() @ rows.targets / rows.total_weight)
+        return np.asarray(rows.weigh(rows.targets).sum() / rows.total_weight)
 
     def information(self, predictions: Vector) -> Vector:
         return np.ones(predictions.size)
