@@ -191,8 +191,8 @@ def form_of(problem: Problem | Quadratic | Composite, fixed: Any = None) -> Form
         raise TypeError(
             f"problem must be a Problem, a Quadratic or a Composite, not {type(problem).__name__}"
         )
-    form, given = problem._form, vars(problem).get("_given")  # noqa: SLF001 (as below)
-    given = given if route.as_batch(form) else None
+    form: Any = problem._form  # noqa: SLF001 (as below)
+    given = vars(problem).get("_given") if route.as_batch(form) else None
     if fixed is None:
         return cast("Formulation | Batch", form)
     if not isinstance(fixed, StatedPenalty):
