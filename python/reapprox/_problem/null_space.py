@@ -1,4 +1,4 @@
-"""The combinations in which the columns of a tall, sparse matrix cancel, as levels of factors do."""
+"""The combinations in which a tall, sparse matrix's columns cancel, as levels of factors do."""
 
 import numpy as np
 

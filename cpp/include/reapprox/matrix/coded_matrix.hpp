@@ -93,6 +93,7 @@ class CodedMatrix final : public Matrix {
     const Vector w = weights_or_ones(weights, shape_.rows), border = rows_of_numbers(w);
     Vector out(n * n);
     std::vector<Vector> tables;
+    tables.reserve(factors_.size());
     for (const Factor& factor : factors_) {
       tables.emplace_back((factor.levels + 1) * padded_end(length(tables)));
     }
