@@ -2,11 +2,12 @@
 #pragma once
 
 #include <cstdint>
-#include <numeric>
+#include <utility>
 #include <vector>
 
 #include "reapprox/matrix/design.hpp"
 #include "reapprox/matrix/run.hpp"
+#include "reapprox/platform/team.hpp"
 #include "reapprox/platform/vectors.hpp"
 
 namespace reapprox::engine {
@@ -89,35 +90,42 @@ void for_each_in_turn(const Column& column, Range rows, Action action) {
   });
 }
 
-/// With each column times its scale. Empty scales stand for ones.
+/// With each column times its scale. Empty scales stand for ones. Each part copies some columns.
 template <class Value, class View>
-CompressedRows<Value> compressed_rows(const Design<View>& design, Span scales) {
+CompressedRows<Value> compressed_rows(const Design<View>& design, Span scales, int parts) {
   const Range all{0, design.rows()};
-  CompressedRows<Value> rows;
-  rows.starts.assign(all.end + 2, 0);
-  Index* next = rows.starts.data() + 1;  // of each row, which ends as the start of the next
-  for (Index i = 0; i < design.cols(); ++i) {
-    for_each_in_turn(design.col(i, all), all, [&](Index j, double /*a*/) { ++next[j + 1]; });
-  }
-  std::partial_sum(next, next + all.end + 1, next);
-  rows.indices.resize(next[all.end]);
-  rows.values.resize(next[all.end]);
-  for (Index i = 0; i < design.cols(); ++i) {
-    const double scale = scales.empty() ? 1 : scales[i];
-    for_each_in_turn(design.col(i, all), all, [&](Index j, double a) {
-      rows.indices[next[j]] = static_cast<std::int32_t>(i);
-      rows.values[next[j]++] = static_cast<Value>(scale * a);
+  Columns places(parts * all.end);  // of each part's next entry in each row
+  const auto for_each_entry = [&](auto action) {
+    for_each_part(parts, [&](int part) {
+      const Range own = even_part(design.cols(), part, parts);
+      Index* next = &places[part * all.end];
+      for (Index i = own.begin; i < own.end; ++i) {
+        for_each_in_turn(design.col(i, all), all,
+                         [&](Index j, double a) { action(next[j], i, a); });
+      }
     });
+  };
+  for_each_entry([](Index& count, Index /*i*/, double /*a*/) { ++count; });
+  CompressedRows<Value> rows;
+  rows.starts.assign(all.end + 1, 0);
+  for (Index j = 0, end = 0; j < all.end; ++j) {
+    for (int part = 0; part < parts; ++part) end += std::exchange(places[part * all.end + j], end);
+    rows.starts[j + 1] = end;
   }
-  rows.starts.pop_back();
+  rows.indices.resize(rows.starts.back());
+  rows.values.resize(rows.starts.back());
+  for_each_entry([&](Index& place, Index i, double a) {
+    rows.indices[place] = static_cast<std::int32_t>(i);
+    rows.values[place++] = static_cast<Value>(scales.empty() ? a : scales[i] * a);
+  });
   return rows;
 }
 
 /// A' diag(weights) A, with both its triangles.
 template <class View>
-CompressedRows<double> sparse_gram(const Design<View>& design, Span weights) {
+CompressedRows<double> sparse_gram(const Design<View>& design, Span weights, int parts) {
   const Range all{0, design.rows()};
-  const CompressedRows<double> rows = compressed_rows<double>(design, {});
+  const CompressedRows<double> rows = compressed_rows<double>(design, {}, parts);
   CompressedRows<double> gram;
   RowSums sums(design.cols());
   for (Index i = 0; i < design.cols(); ++i) {

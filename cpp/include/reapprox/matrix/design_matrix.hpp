@@ -196,11 +196,11 @@ class DesignMatrix final : public Matrix {
   }
 
   [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {
-    return compressed_rows<float>(design_, scales);
+    return compressed_rows<float>(design_, scales, copying_threads());
   }
 
   [[nodiscard]] CompressedRows<double> sparse_gram(Span weights) const override {
-    return engine::sparse_gram(design_, weights);
+    return engine::sparse_gram(design_, weights, copying_threads());
   }
 
   [[nodiscard]] double sparse_gram_cost() const override {
@@ -211,6 +211,12 @@ class DesignMatrix final : public Matrix {
 
  private:
   static constexpr bool is_dense = View::Column::is_dense;
+
+  /// Each keeps a number for every row, and together they must stay small beside the entries.
+  [[nodiscard]] int copying_threads() const {
+    const double most = 1 + shape_.work / static_cast<double>(8 * shape_.rows + 1);
+    return static_cast<int>(std::min<double>(threads_for_pass(shape_.work), most));
+  }
 
   [[nodiscard]] Blocking blocking(int team) const {
     return {shape_.rows, shape_.cols, false, blas(), team};
