@@ -31,6 +31,7 @@ ROUTES: dict[str, dict[str, float]] = {
     "eliminating a factor": {"elimination_grams": inf},
     "a solve without its empty columns": {"least_empty": inf},
     "last Newton steps through the rows": {"polished_rows": 0},
+    "wide least squares started at its answer": {"least_interpolated": inf},
     "L-BFGS": {"lbfgs_charge": inf},
     "a path followed in the core": {"least_walked": inf},
     "screening": {"screening_work": inf},

@@ -297,6 +297,8 @@ def jobs() -> dict[str, Job]:
         "folds, Lasso, tall": partial(_validate, paths["path, Lasso, tall"]),
         "RidgeCV, square": _leave_rows_out(data.correlated(1_000, 500, 0.5)[0], 2_000),
         "RidgeCV, tall": _leave_rows_out(data.correlated(5_000, 300, 0.8)[0], 200),
+        "LinearRegression, genes": _fit(estimators.LinearRegression(), genes, response),
+        "LinearRegression, text": _fit(estimators.LinearRegression(), notes[:2_000], tone[:2_000]),
         "Ridge, genes": _fit(estimators.Ridge(1e-3), genes, response),
         "logistic, spectra": _fit(estimators.LogisticRegression(C=1e3), spectra, grade > 0),
         "against the rest, census": partial(_against_the_rest, census, _classes(census, 8)),

@@ -20,6 +20,7 @@ class Tuning:
     # Layouts and threads.
     least_by_rows: float = 2.0**17  # entries, from which a matrix in C order is read where it lies
     least_coded: float = 1000.0  # rows, from which a table's factors stay codes
+    least_interpolated: float = 50.0  # columns from which wide least squares starts at its answer
     least_empty: float = 1000.0  # columns, from which a solve leaves them out
     empty_entries: float = 40.0  # the entries that can be renumbered for the cost of such a column
     least_shared_work: float = 2000.0  # of a pass, from which folds run on threads of their own
@@ -95,6 +96,7 @@ class Tuning:
     least_in_lockstep: float = 1.0  # or take its rounds side by side
     least_in_lanes: float = 4.0  # or have its duals in vector lanes
     # The work up to which non-smooth losses do so. Beyond it a working set of rows gains more.
+    mild_means: float = 0.5  # the means' squared norm, over that of a typical centred row
     nonsmooth_lane_work: float = 2e5
     least_dual: int = 1000  # entries that a dual point counts as, however few its rows
 

@@ -35,7 +35,14 @@ def negligible(form: Primal, x: Vector) -> float:
     )
 
 
-def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_settled: bool) -> bool:
+def is_exact(
+    form: Primal,
+    at: Evaluation,
+    objective: float,
+    gap: float,
+    has_settled: bool,
+    is_wide: bool = False,
+) -> bool:
     """A few huge predictions must not excuse the other rows."""
     if form.loss.knows_curvature and objective > negligible(form, at.x):
         return False
@@ -51,7 +58,8 @@ def is_exact(form: Primal, at: Evaluation, objective: float, gap: float, has_set
     # Beyond this, its terms are large only because they cancel.
     if objective > EPS * typical + (_SETTLED_ULPS * EPS) ** 2 * total:
         return False
-    if has_settled and (support := at.x.nonzero()[0]).size:
+    # A wide fit's predictions are sums of many terms, whose rounding no step removes.
+    if (has_settled or is_wide) and (support := at.x.nonzero()[0]).size:
         size += float(form.smooth.model(at, support).hessian.diagonal @ at.x[support] ** 2) / 2
     is_rounding = min(gap, objective) <= (_EXACT_ULPS * EPS) ** 2 * size
     is_small = is_rounding or (has_settled and objective <= (_SETTLED_ULPS * EPS) ** 2 * size)

@@ -47,6 +47,9 @@ class PrimalCertifier(Certifier):
             return Certificate(at, math.inf, math.inf)
         if self._separates(at):
             return Certificate(at, objective, objective, is_separated=True)
+        has_settled = objective >= self._last_objective
+        if self._is_interpolating and (found := self._by_zero(at, objective, has_settled)):
+            return found
         if self._gaps.unpenalised.size > self._allowance.free_order:
             is_quadratic = self._form.smooth.is_quadratic
             if is_quadratic and exact_fit.is_exact(self._form, at, objective, objective, False):
@@ -57,7 +60,6 @@ class PrimalCertifier(Certifier):
             self._allowance.open(False)
         gap, dual = self._quick_bound(at, objective) or self._bound(at, objective)
         certificate = Certificate(at, objective, gap, dual)
-        has_settled = objective >= self._last_objective
         certificate.is_exact_fit = exact_fit.is_exact(self._form, at, objective, gap, has_settled)
         certificate.is_separated = self._is_running_to_zero(certificate)
         self._last_objective, self._last_gap = objective, gap
@@ -157,6 +159,25 @@ class PrimalCertifier(Certifier):
         if certificate.gap <= causes.NEAR_ROUNDING * at.value_error:
             return causes.ROUNDING
         return causes.WEAK_PENALTY if self._gaps.weakly_penalised.size > unpenalised.size else None
+
+    @cached_property
+    def _is_interpolating(self) -> bool:
+        """Whether least squares has so many free columns that it likely fits every row."""
+        smooth, least = self._form.smooth, tuning().always_corrected
+        return smooth.is_quadratic and self._gaps.unpenalised.size > max(
+            smooth.matrix.shape[0], least
+        )
+
+    def _by_zero(self, at: Evaluation, objective: float, has_settled: bool) -> Certificate | None:
+        """The dual point 0, which a correction would only find again, until progress stops."""
+        is_exact = exact_fit.is_exact(self._form, at, objective, objective, has_settled, True)
+        is_falling = objective < self._last_objective * (
+            1.0 if objective <= exact_fit.negligible(self._form, at.x) else _FALLING
+        )
+        if not (is_exact or is_falling):
+            return None
+        self._last_objective = self._last_gap = objective
+        return Certificate(at, objective, objective, is_exact_fit=is_exact)
 
     def _quick_bound(self, at: Evaluation, objective: float) -> Bound | None:
         """One that spares a correction: at a cold start, or at the very end of a large problem."""

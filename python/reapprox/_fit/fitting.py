@@ -87,6 +87,8 @@ def fit(
         if on_step is not None:
             so_far = partial(_so_far, task, strength, is_one)
             options = options.changed(callback=lambda glimpse: on_step(partial(so_far, glimpse)))
+        guess = None if start or solver.method else shortest.first_guess(task, strength)
+        start = start or guess
         if narrowed:
             start, options = narrowed.guess(start), narrowed.options(options)
         solved, spreads = _solve(form, start, method, options), task.spreads(narrowed or form)
@@ -94,7 +96,7 @@ def fit(
         curvatures = Curvatures(task, whole if narrowed else lambda: form)
         found = inference.infer(curvatures, strength, solved, options.tol)
         if not inference.is_unique(found):
-            solved = shortest.of_all(curvatures, strength, solved, again)
+            solved = shortest.of_all(curvatures, strength, solved, again, guess)
     model = _model(task, strength, solved, spreads=spreads, inference=found)
     return Fit(model, solved.result.gaps, solved)
 

@@ -6,23 +6,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsmr
 
 from reapprox._checks import Mask, Vector
 from reapprox._fit import inference
 from reapprox._fit.information import Curvatures
-from reapprox._fit.sample import Sample
+from reapprox._fit.row_span import RowSpan
 from reapprox._fit.task import Task
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Solution
 from reapprox._problem.inverse import surplus_in
-from reapprox._problem.matrices import storage
 from reapprox._problem.null_space import sampled_null_space
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve.batch import queries
 from reapprox._solve.driver import Solved
 from reapprox._solve.result import Result, with_each
 from reapprox._solve.route import as_batch
+from reapprox._tuning import tuning
 
 Solve = Callable[[MatrixForm, Solution], Solved]
 # From coefficients and intercepts, with a column for each problem, to others.
@@ -30,19 +29,37 @@ Shortener = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 _NEGLIGIBLE = 1e-12  # an l2 term, over the sum of squares of a typical column
 _FEW_COLUMNS = 300  # whose null space is cheap, however few the rows
-_PROJECTED = 1e-14  # the tolerance of the projection onto the rows' span
-_STEPS_A_COLUMN = 10  # that it may take, as rounding slows it on uneven columns
+_UNMOVED = 1e-10  # of the coefficients' norm
 _UNCHANGED = 1e-12  # of the objective
 
 
-def of_all(curvatures: Curvatures, strength: Any, solved: Solved, solve: Solve) -> Solved:
+@np.errstate(all="ignore")  # what overflows is refused by the solve
+def first_guess(task: Task, strength: Any) -> Solution | None:
+    """The shortest answer to wide least squares, which the rounds would reach only slowly."""
+    sample, (rows, columns) = task.sample, task.sample.A.shape
+    if np.any(strength) or columns <= max(rows, tuning().least_interpolated) or task.is_on_dask:
+        return None
+    is_factorised = rows <= tuning().core.largest_gram
+    if (task.outputs > 1 and is_factorised) or not _is_open(task, strength).all():
+        return None  # a batch has a stage for this
+    if not (span := RowSpan(sample, task.intercept)).is_wide:
+        return None
+    targets = np.reshape(sample.y, (rows, -1)).astype(float)
+    targets -= 0 if sample.offset is None else sample.offset.reshape(rows, -1)
+    is_direct = is_factorised and isinstance(sample.A, np.ndarray)
+    found = span.interpolated(targets) if is_direct else span.iterated(targets)
+    return found and task.start(found[0].T, found[1])
+
+
+def of_all(
+    curvatures: Curvatures, strength: Any, solved: Solved, solve: Solve, guess: Solution | None
+) -> Solved:
     """The same solve, with the shortest answer to each problem that has many."""
-    task = curvatures.task
-    if not task.family.entry.rows.is_quadratic or task.terms.joins_targets:
+    if not (is_open := _is_open(curvatures.task, strength)).any():
         return solved
-    if task.terms.selects and np.asarray(strength).all():
-        return solved
-    is_open = np.resize(_is_open(task, strength), task.outputs)
+    if guess is not None:
+        moves, sizes = (np.linalg.norm(x, axis=0) for x in (solved.result.x - guess.x, guess.x))
+        is_open &= ~(moves <= _UNMOVED * sizes)
     if solved.each is not None:
         is_open &= ~np.asarray(solved.each.is_shortest)
     if not is_open.any():
@@ -86,15 +103,23 @@ def _certified_together(batch: Batch, fit: Result, shorter: Solution, solve: Sol
 
 
 def _is_open(task: Task, strength: Any) -> Mask:
-    """Rounding hides a negligible penalty. If that is even, its answer is the shortest too."""
-    terms, strengths = task.terms, np.ravel(strength)
+    """The problems that may have many answers.
+
+    Rounding hides a negligible penalty. If that is even, its answer is the shortest too.
+    """
+    terms, strengths, none = task.terms, np.ravel(strength), np.zeros(task.outputs, bool)
+    if not task.family.entry.rows.is_quadratic or terms.joins_targets:
+        return none
+    if terms.selects and strengths.all():
+        return none
     l2 = strengths * np.max(terms.l2) + task.fixed_l2
     is_even = not (task.standardize or np.ndim(terms.l2) or terms.is_boxed)
     least = _NEGLIGIBLE * task.sample.total if is_even else 0.0
     if l2.min() > least * task.spreads().max() ** 2:  # a median is slow
-        return np.zeros(l2.size, bool)
+        return none
     hidden = least * np.median(task.spreads()) ** 2
-    return np.asarray((l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_boxed))
+    is_open = (l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_boxed)
+    return np.resize(is_open, task.outputs)
 
 
 def _shortener(curvatures: Curvatures) -> Shortener | None:
@@ -104,7 +129,7 @@ def _shortener(curvatures: Curvatures) -> Shortener | None:
     if columns > inference.MOST_COLUMNS and (null := sampled_null_space(form)) is not None:
         return partial(_off_null_space, form, partial(surplus_in, null)) if null.size else None
     if columns > min(max(rows, _FEW_COLUMNS), inference.MOST_COLUMNS):
-        return None if task.is_on_dask else partial(_onto_rows, task.sample, task.intercept)
+        return None if task.is_on_dask else RowSpan(task.sample, task.intercept).projected
     inverse = curvatures.of_columns.inverse(np.arange(form.smooth.size))
     return (
         None
@@ -137,25 +162,3 @@ def _off_null_space(
     for _ in range(2):  # a long surplus leaves its rounding behind
         z = z - surplus(z, units)
     return z[:n] * units[:n, None] + 0.0, intercepts if shifts is None else z[n] - shifts @ z[:n]
-
-
-def _onto_rows(
-    sample: Sample, centres: bool, x: Vector, intercepts: Vector
-) -> tuple[Vector, Vector]:
-    X, rows = storage.checked(sample.A), sample.A.shape[0]
-    is_counted = np.ones(rows) if sample.weights is None else (sample.weights > 0).astype(float)
-    means = is_counted @ X / is_counted.sum() if centres else np.zeros(len(x))
-    centred = LinearOperator(
-        X.shape,
-        matvec=lambda z: is_counted * (X @ z - means @ z),
-        rmatvec=lambda u: (is_counted * u) @ X - (is_counted @ u) * means,
-        dtype=np.float64,
-    )
-    limits = {
-        "atol": _PROJECTED,
-        "btol": _PROJECTED,
-        "conlim": 0,
-        "maxiter": _STEPS_A_COLUMN * min(X.shape),
-    }
-    least = np.column_stack([lsmr(centred, centred @ each, **limits)[0] for each in x.T])
-    return least, intercepts + means @ (x - least)

@@ -5,13 +5,15 @@ core's `Portfolio` chooses the inner solver, and `PrimalCertifier` tries its dua
 cheapest up.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from reapprox._certificate.exact_fit import negligible
 from reapprox._certificate.gap import unpenalised_columns
-from reapprox._checks import Indices, Vector
+from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.batch.local import LocalRows
 from reapprox._problem.batch.penalties import Ridges
@@ -138,11 +140,19 @@ def polished(form: Formulation, at: Evaluation, gap: float, context: Context) ->
         return at
     if not _has_cheap_newton_steps(form.smooth.matrix) or polish.is_settled(form, at, gap):
         return at
+    if not form.penalty.has_l2 and _interpolates(form, at):
+        return at
     if has_few_rows(form):
         context.choices.append("finish: Newton steps through the rows, which are few")
         return polish.by_rows(form, at)
     context.choices.append("finish: Newton steps, which are cheap here")
     return polish.polished(form, at)
+
+
+def _interpolates(form: Primal, at: Evaluation) -> bool:
+    """Such a fit has many answers, and so no step brings it nearer to one."""
+    is_wide = form.smooth.is_quadratic and form.smooth.matrix.shape[0] < form.columns
+    return is_wide and form.objective(at) <= math.sqrt(EPS) * negligible(form, at.x)
 
 
 def _has_cheap_newton_steps(matrix: Shaped) -> bool:
@@ -188,16 +198,25 @@ def _iterations(
     matrix, loss, first, limits = rows.smooth.matrix, rows.loss, batch.penalties.first, tuning()
     polishes &= loss.is_smooth and not first.has_thresholds and _has_cheap_newton_steps(matrix)
     if not loss.is_smooth or (ridges is not None and dual_is_easier(batch.problem(0).as_primal())):
-        shifts = rows.prepared.shifts
-        has_sparse_rows = matrix.is_sparse and (shifts is None or not shifts.any())
+        has_sparse_rows = matrix.is_sparse and _has_mild_means(rows)
         pays = loss.is_smooth or matrix.work <= limits.nonsmooth_lane_work
         if ridges and is_cold and has_sparse_rows and pays and batch.size >= limits.least_in_lanes:
             yield InLanes(rows, batch.penalties, ridges, polishes)
         return
     # Only a solve of its own resolves unpenalised columns that are nearly dependent.
     needs_resolving = polishes and first.is_smooth and ridges is None
+    # And only its certificate corrects a dual point on very many of them.
+    needs_resolving |= _is_unpenalised(batch) and batch.penalties.columns > limits.most_corrected
     if batch.size >= limits.least_in_lockstep and not needs_resolving:
         yield InLockstep(rows, batch.penalties, polishes)
+
+
+def _has_mild_means(rows: LocalRows) -> bool:
+    """Whether the dual can do without the centring of the columns, which would fill its rows."""
+    if (shifts := rows.prepared.shifts) is None:
+        return True
+    squares = rows.smooth.squares  # the intercept's is the rows' total weight
+    return bool(shifts @ shifts * squares[-1] <= tuning().mild_means * squares[:-1].sum())
 
 
 def _shares_gram(batch: Batch, solves: int) -> bool:

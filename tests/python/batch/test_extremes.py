@@ -79,3 +79,31 @@ def test_one_huge_row_excuses_no_other_in_a_wide_fit():
         result = ra.solve(ra.Problem(matrix, ra.Squared(table), intercept=True), max_epochs=500)
     misses = (matrix @ result.x + result.intercept - table)[1:]
     assert not result.converged or np.abs(misses).max() < 1e-6
+
+
+@pytest.mark.parametrize("l2", [0.0, np.array([[1.0, 0.0, 0.0, 0.0]])])
+def test_very_many_free_columns_need_no_gram_matrix(l2):
+    rng = np.random.default_rng(0)
+    places = np.repeat(np.arange(6_000), 30), rng.permutation(180_000)
+    matrix = sparse.csr_array((rng.uniform(1, 2, 180_000), places))
+    table = rng.standard_normal((6_000, 4))
+    result = ra.solve(ra.Problem(matrix, ra.Squared(table), ra.Penalty(l2=l2)))
+    assert result.converged
+    np.testing.assert_allclose(matrix @ result.x[:, 1:], table[:, 1:], atol=1e-10)
+
+
+def test_the_duals_lanes_take_columns_that_are_centred(tune, capsys):
+    tune(least_by_kernel=np.inf)
+    rng = np.random.default_rng(0)
+    dense = rng.uniform(1, 2, (300, 3_000)) * (rng.random((300, 3_000)) < 0.02)
+    dense[:, :2], table = rng.uniform(1, 2, (300, 2)), rng.standard_normal((300, 8)) + 5
+    problem = ra.Problem(
+        sparse.csr_array(dense), ra.Squared(table), ra.Penalty(l2=10), intercept=True
+    )
+    result = ra.solve(problem, tol=1e-12, verbose=2)
+    assert "vector lane" in "".join(capsys.readouterr())
+    means = dense.mean(axis=0)
+    rows = dense - means
+    x = rows.T @ np.linalg.solve(rows @ rows.T + 10 * np.eye(300), table - table.mean(axis=0))
+    np.testing.assert_allclose(result.x, x, atol=1e-6)
+    np.testing.assert_allclose(result.intercept, table.mean(axis=0) - means @ x, atol=1e-5)

@@ -97,13 +97,13 @@ class DualPoints {
   }
 
   /// Newton steps on u, until the slopes of the free, unpenalised columns are rounding. Tells
-  /// whether it took any.
+  /// whether it took any. Too many such columns are left to the certificate's own correction.
   bool settle(Vector& u, const PointPtr& at, const Step& step) const {
     constexpr int most_steps = 3;
     Columns columns;
     std::copy_if(unpenalised_.begin(), unpenalised_.end(), std::back_inserter(columns),
                  [&](Index i) { return penalty_.box(i).is_free(at->x[i]); });
-    if (columns.empty()) return false;
+    if (columns.empty() || length(columns) > tuning().largest_gram) return false;
     const MatrixPtr matrix = smooth_.matrix().take(columns);
     const double level = rounding_of_sums(matrix->shape().rows) / 2;
     HessianPtr hessian;

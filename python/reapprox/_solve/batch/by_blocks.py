@@ -78,6 +78,10 @@ class InLanes(Stage):
             )
         squares = sparse.csr_array((values**2, rows.indices, rows.indptr), rows.shape).sum(axis=1)
         self._squares = squares.astype(np.float64)
+        design = self._rows.smooth.design
+        self._shifts = np.zeros(rows.shape[1]) if design.shifts is None else design.shifts
+        uncentred = design._replace(shifts=0 * self._shifts)
+        self._matrix = uncentred.matrix() if self._shifts.any() else self._rows.smooth.matrix
         lanes = min(_core.lane_count, self._penalties.count)
         each = 8.0 * lanes * _VECTORS * sum(rows.shape)
         cost = tuning().block_passes * rows.nnz + tuning().block_round
@@ -89,8 +93,12 @@ class InLanes(Stage):
         shared = *self._arrays, self._squares, self._ridges.shares, loss.tube, loss.is_smooth
         own = block.losses, block.stack.centres, self._ridges.units[numbers], starts
         budget = limits.budget(numbers, answers, self._is_polished)
-        run = _core.lane_duals(block.matrix, *shared, *own, budget)
-        return certified(block, *limits.run(run, numbers.size))
+        points, *rest = limits.run(
+            _core.lane_duals(self._matrix, *shared, *own, budget), numbers.size
+        )
+        if self._shifts.any():
+            points[:, -1] += points[:, :-1] @ self._shifts
+        return certified(block, points, *rest)
 
 
 def certified(block: Block, points: Vector, duals: Vector, counts: Vector) -> Found:
