@@ -169,12 +169,11 @@ class PrimalCertifier(Certifier):
         )
 
     def _by_zero(self, at: Evaluation, objective: float, has_settled: bool) -> Certificate | None:
-        """The dual point 0, which a correction would only find again, until progress stops."""
+        """Near an exact fit, a correction would only find the dual point 0 again."""
+        if objective > exact_fit.negligible(self._form, at.x):
+            return None
         is_exact = exact_fit.is_exact(self._form, at, objective, objective, has_settled, True)
-        is_falling = objective < self._last_objective * (
-            1.0 if objective <= exact_fit.negligible(self._form, at.x) else _FALLING
-        )
-        if not (is_exact or is_falling):
+        if has_settled and not is_exact:
             return None
         self._last_objective = self._last_gap = objective
         return Certificate(at, objective, objective, is_exact_fit=is_exact)

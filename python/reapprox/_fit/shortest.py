@@ -47,7 +47,7 @@ def first_guess(task: Task, strength: Any) -> Solution | None:
     targets = np.reshape(sample.y, (rows, -1)).astype(float)
     targets -= 0 if sample.offset is None else sample.offset.reshape(rows, -1)
     is_direct = is_factorised and isinstance(sample.A, np.ndarray)
-    found = span.interpolated(targets) if is_direct else span.iterated(targets)
+    found = (span.interpolated(targets) if is_direct else None) or span.iterated(targets)
     return found and task.start(found[0].T, found[1])
 
 

@@ -41,17 +41,18 @@ def test_a_tall_matrix_of_few_columns_in_c_order_needs_no_intercept():
 @pytest.mark.parametrize("storage", ["rows", "csr"])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("has_twins", [False, True])
-def test_wide_least_squares_is_the_shortest_fit(has_twins, intercept, storage):
+@pytest.mark.parametrize("mean", [1, 1000])
+def test_wide_least_squares_is_the_shortest_fit(mean, has_twins, intercept, storage):
     """Equal rows with unequal targets cannot all be met, and their weights then matter."""
     rng = np.random.default_rng(0)
-    A, y, offset = rng.standard_normal((60, 150)) + 1, *rng.standard_normal((2, 60))
+    A, y, offset = rng.standard_normal((60, 150)) + mean, *rng.standard_normal((2, 60))
     A[:, 7], weights = 0, np.arange(60.0) % 4
     if has_twins:
         A[1] = A[2]
     ours = estimators.LinearRegression(fit_intercept=intercept)
     ours.fit(STORAGES[storage](A), y, sample_weight=weights, offset=offset)
-    means, mean = (intercept * np.average(v, axis=0, weights=weights) for v in (A, y - offset))
+    means, level = (intercept * np.average(v, axis=0, weights=weights) for v in (A, y - offset))
     roots = np.sqrt(weights)
-    x = np.linalg.pinv(roots[:, None] * (A - means), 1e-10) @ (roots * (y - offset - mean))
+    x = np.linalg.pinv(roots[:, None] * (A - means), 1e-10) @ (roots * (y - offset - level))
     assert_allclose(ours.coef_, x, atol=1e-9)
-    assert_allclose(ours.intercept_, mean - means @ x, atol=1e-8)
+    assert_allclose(ours.intercept_, level - means @ x, atol=1e-8 * mean)
