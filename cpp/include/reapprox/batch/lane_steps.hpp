@@ -51,7 +51,7 @@ struct LaneRows {
 
   [[nodiscard]] Index size() const { return static_cast<Index>(numbers.size()); }
   [[nodiscard]] Index stride() const { return LaneRow::arrays * lanes; }
-  [[nodiscard]] LaneRow operator[](Index k) { return {&terms[k * stride()], lanes}; }
+  [[nodiscard]] LaneRow operator[](Index k) { return {terms.data() + k * stride(), lanes}; }
 
   Index lanes;
   std::vector<Index> numbers;
