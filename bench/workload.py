@@ -101,14 +101,20 @@ def _on_frames() -> dict[str, Job]:
     """Tables of categories, as estimators get them."""
     import pandas as pd
 
-    rng, found = np.random.default_rng(6), {}
-    for name, counts in {"tariff": (3, 6, 12, 20, 25, 60), "panel": (20_000, 1_000, 10)}.items():
-        codes = [rng.integers(count, size=200_000) for count in counts]
+    rng, rows, found = np.random.default_rng(6), 200_000, {}
+    workers = np.arange(rows) // 8
+    stays = np.cumsum((rng.random(rows) < 0.1) | (np.arange(rows) % 8 == 0))  # few change firms
+    tables = {
+        "tariff": [rng.integers(count, size=rows) for count in (3, 6, 12, 20, 25, 60)],
+        "panel": [workers, rng.integers(2_000, size=rows + 1)[stays], np.arange(rows) % 8],
+    }
+    for name, codes in tables.items():
         frame = pd.DataFrame({f"f{k}": pd.Categorical(own) for k, own in enumerate(codes)})
-        frame["x"] = rng.standard_normal(len(frame))
+        frame["x"] = rng.standard_normal(rows)
         effects = frame.x / 3 + sum(rng.standard_normal(own.max() + 1)[own] / 4 for own in codes)
-        model = estimators.PoissonRegressor(alpha=0 if name == "tariff" else 1e-6)
-        found[f"frame, {name}"] = _fit(model, frame, rng.poisson(np.exp(effects)))
+        counts, poisson = 1 + rng.poisson(np.exp(effects)), estimators.PoissonRegressor(alpha=0)
+        found[f"Poisson, {name}"] = _fit(poisson, frame, counts)
+        found[f"least squares, {name}"] = _fit(estimators.LinearRegression(), frame, counts)
     return found
 
 
@@ -209,6 +215,7 @@ def jobs() -> dict[str, Job]:
     table, by_rows, census = np.ascontiguousarray(table), text.tocsr(), census.tocsc()
     risk = np.random.default_rng(2).exponential(np.exp(-response / 2))
     survival = ra.Cox(risk, risk < np.quantile(risk, 0.7))
+    embedded = np.ascontiguousarray(data.correlated(5_000, 150, 0.9)[0], np.float32)
     probes = np.ascontiguousarray(table[:5_000])
     close, side = data.correlated(10_000, 400, 0.99, informative=100)
     survey, vote = data.correlated(20_000, 300, 0.5, informative=100)
@@ -260,6 +267,9 @@ def jobs() -> dict[str, Job]:
         "l2 logistic, table": _problem(table, ra.Logistic(answer), l2=1, **fitted),
         "l2 squared hinge, text": _problem(by_rows, ra.SquaredHinge(topic), l2=0.1, **fitted),
         "l2 multinomial": _problem(probes, ra.Multinomial(_classes(probes, 8)), l2=1, **fitted),
+        "l2 multinomial, embeddings": _problem(
+            embedded, ra.Multinomial(_classes(embedded, 30)), l2=1, **fitted
+        ),
         "l2 multinomial, narrow": _problem(
             tall[:, :8], ra.Multinomial(_classes(tall[:, :8], 25)), l2=1, **fitted
         ),
@@ -299,7 +309,7 @@ def jobs() -> dict[str, Job]:
         "RidgeCV, tall": _leave_rows_out(data.correlated(5_000, 300, 0.8)[0], 200),
         "LinearRegression, genes": _fit(estimators.LinearRegression(), genes, response),
         "LinearRegression, text": _fit(estimators.LinearRegression(), notes[:2_000], tone[:2_000]),
-        "Ridge, genes": _fit(estimators.Ridge(1e-3), genes, response),
-        "logistic, spectra": _fit(estimators.LogisticRegression(C=1e3), spectra, grade > 0),
+        "Ridge, genes": _fit(estimators.Ridge(), genes[:, :500], response),
+        "Ridge, spectra": _fit(estimators.Ridge(), spectra, grade),
         "against the rest, census": partial(_against_the_rest, census, _classes(census, 8)),
     }
