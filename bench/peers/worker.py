@@ -14,6 +14,8 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench.peers.catalogue import AnyCase, entrants, timed_case
+from bench.peers.solvers import OURS
 
 _MEMORY_BYTES = 12 * 2**30
 _WARM_UP_SECONDS = 60
@@ -71,7 +74,7 @@ class _Child:
     """One entrant on one case."""
 
     def __init__(self, name: str, case: AnyCase, threads: int) -> None:
-        self.key = name, case.name
+        self.key, self._threads = (name, case.name), threads
         self._case, entrant = case, entrants(case)[name]
         case.prepare()
         self._fit = entrant.prepare(case, threads)
@@ -97,7 +100,9 @@ class _Child:
 
     def close(self) -> None:
         if self._process is not None:
-            os.killpg(self._process.pid, signal.SIGKILL)  # with any R that it has started
+            self._process.kill()
+            with suppress(ProcessLookupError):  # with any R that it has started
+                os.killpg(self._process.pid, signal.SIGKILL)
             self._process.join()
             self._process = None
 
@@ -106,17 +111,19 @@ class _Child:
         if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
             trim(0)
         self._pipe, far_end = multiprocessing.Pipe()
-        self._process = multiprocessing.get_context("fork").Process(
-            target=self._answer, args=(far_end,), daemon=True
-        )
+        way, target = "fork", self.answer
+        if self._threads > 1 and self.key[0] == OURS:  # after a fork our core keeps to one thread
+            way, target = "spawn", partial(_answer_anew, *self.key, self._threads)
+        context = multiprocessing.get_context(way)
+        self._process = context.Process(target=target, args=(far_end,), daemon=True)
         self._process.start()
-        os.setpgid(self._process.pid, 0)
         far_end.close()
         if not self._pipe.poll(_WARM_UP_SECONDS):
             raise TimeoutError
         self._pipe.recv()
 
-    def _answer(self, pipe: Connection) -> None:
+    def answer(self, pipe: Connection) -> None:
+        os.setpgid(0, 0)
         self._warm_up(1e-4)
         pipe.send("ready")
         while True:
@@ -127,6 +134,11 @@ class _Child:
             rise = _peak_megabytes() - peak
             pipe.send((self._case.objectives(answer) if judged else None, rise))
             del answer
+
+
+def _answer_anew(name: str, case: str, threads: int, pipe: Connection) -> None:
+    warnings.simplefilter("ignore")
+    _Child(name, timed_case(case), threads).answer(pipe)
 
 
 def _peak_megabytes() -> float:
