@@ -115,6 +115,8 @@ def _on_frames() -> dict[str, Job]:
         counts, poisson = 1 + rng.poisson(np.exp(effects)), estimators.PoissonRegressor(alpha=0)
         found[f"Poisson, {name}"] = _fit(poisson, frame, counts)
         found[f"least squares, {name}"] = _fit(estimators.LinearRegression(), frame, counts)
+        costs = rng.gamma(2, np.exp(effects) / 2)
+        found[f"Gamma, {name}"] = _fit(estimators.GammaRegressor(alpha=0), frame, costs)
     return found
 
 

@@ -62,9 +62,10 @@ class ByDescent : public InnerSolver {
     }
     gaps_.assign(1, gap);
     const double factors = task.whole->traits().loss.is_quadratic ? 1 : tuning().lbfgs_rounds;
+    // Where levels mix well, descent is quick, and an elimination fills in beyond its price.
     const double by_newton =
         std::min(tuning().lbfgs_rounds * task.gram_price + factors * task.costs.warm_exact,
-                 factors * task.sparse_price);
+                 tuning().lbfgs_rounds * task.sparse_price);
     const double patience = tuning().lbfgs_patience * allowance / step_cost(task);
     budget_ = std::min(by_newton / step_cost(task), std::max(patience, run_->likely_steps()));
     piece_ = 1 + tuning().slice / step_cost(task);
