@@ -96,8 +96,8 @@ class Tuning:
     least_in_lockstep: float = 1.0  # or take its rounds side by side
     least_in_lanes: float = 4.0  # or have its duals in vector lanes
     # The work up to which non-smooth losses do so. Beyond it a working set of rows gains more.
-    mild_means: float = 0.5  # the means' squared norm, over that of a typical centred row
     nonsmooth_lane_work: float = 2e5
+    mild_means: float = 0.5  # the means' squared norm that lanes allow, over a centred row's
     least_dual: int = 1000  # entries that a dual point counts as, however few its rows
 
     def values(self) -> dict[str, Any]:

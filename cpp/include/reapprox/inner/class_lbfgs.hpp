@@ -33,10 +33,7 @@ class ClassLbfgs final : public Descent {
         first_gradient_(added(smooth.gradient(*anchor_), 1, multiplied(l2_, anchor_->x))),
         first_objective_(anchor_->value + inner(multiplied(l2_, anchor_->x), anchor_->x) / 2),
         at_{Vector(l2_.size()), first_gradient_, 0} {
-    const Vector& curvatures = anchor_->rows.curvatures;
-    const double typical =
-        total(curvatures) / (real_length(curvatures) * smooth.traits().mean_weight);
-    diagonal_ = {multiplied(smooth.traits().squares, typical), l2_, false};
+    diagonal_ = {typical_diagonal(smooth.traits(), *anchor_), l2_, false};
     least_gap_ = reach * gap();
   }
 
@@ -97,31 +94,21 @@ class ClassLbfgs final : public Descent {
     return {std::move(step), added(added(first_gradient_, 1, pull), 1, change.gradient), rise};
   }
 
-  /// A point that meets Wolfe's conditions, by the secant method on the slope within a bracket.
+  /// A point that meets Wolfe's conditions.
   [[nodiscard]] std::optional<Trial> search(const Vector& direction) const {
     constexpr int most_trials = 20;
-    constexpr double furthest = 8, nearest = 0.05;
     const double first_slope = inner(at_.gradient, direction);
     if (!(first_slope < 0)) return std::nullopt;
-    double low = 0, low_slope = first_slope, high = infinity, high_slope = 0, t = 1;
+    Bracket bracket(first_slope);
     for (int count = 0; count < most_trials; ++count) {
-      Trial next = trial(added(at_.step, t, direction));
+      Trial next = trial(added(at_.step, bracket.trial(), direction));
       const double slope = inner(next.gradient, direction);
       const bool is_lower = next.rise <= at_.rise + noise * std::abs(at_.rise);
       if (is_lower && std::abs(slope) <= tuning().wolfe_slope * -first_slope) return next;
-      if (is_lower && slope < 0) {
-        const double secant = t + (t - low) * slope / std::min(low_slope - slope, -0.0);
-        low_slope = slope;
-        low = std::exchange(t, std::fmin(secant, furthest * t));
-      } else {
-        high = t;
-        high_slope = slope;
-      }
-      if (high < infinity) {
-        const double share = low_slope / (low_slope - high_slope);
-        t = low +
-            (high - low) * (share > 0 && share < 1 ? std::clamp(share, nearest, 0.5) : nearest);
-      }
+      bracket.narrow(slope, is_lower && slope < 0, [](double share) {
+        constexpr double nearest = 0.05;
+        return share > 0 && share < 1 ? std::clamp(share, nearest, 0.5) : nearest;
+      });
     }
     return std::nullopt;
   }

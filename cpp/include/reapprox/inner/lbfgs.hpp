@@ -23,11 +23,7 @@ class Lbfgs final : public Descent {
         secants_(traits_.shape.work, length(l2_)),
         next_refresh_(traits_.shape.is_sparse ? tuning().first_sparse_refresh
                                               : tuning().first_refresh) {
-    const Vector& curvatures = at_->rows.curvatures;
-    const double typical =
-        curvatures.empty() ? 1.0
-                           : total(curvatures) / (real_length(curvatures) * traits_.mean_weight);
-    precondition(multiplied(traits_.squares, typical));
+    precondition(typical_diagonal(traits_, *at_));
   }
 
   [[nodiscard]] PointPtr point() override { return at_; }
@@ -101,10 +97,9 @@ class Lbfgs final : public Descent {
     return v;
   }
 
-  /// The secant method on the slope along a direction, kept within a bracket. Null if it fails.
+  /// A point along a direction at which little of the slope is left. Null if it fails.
   [[nodiscard]] PointPtr search(const Vector& d, const PointPtr& end) const {
     constexpr int most_trials = 40;
-    constexpr double furthest = 8, nearest = 0.02;  // a trial, over the last one or in the bracket
     const double first_slope = inner(gradient_, d), before = objective();
     const Vector& from = at_->rows.predictions;
     const Vector& to = end->rows.predictions;
@@ -114,7 +109,7 @@ class Lbfgs final : public Descent {
     const double share_left = is_paid_for ? tuning().paid_slope_left : tuning().slope_left;
     const double enough =
         (traits_.loss.is_quadratic ? tuning().quadratic_slope : share_left) * -first_slope;
-    double low = 0, low_slope = first_slope, high = infinity, high_slope = 0, t = 1;
+    Bracket bracket(first_slope);
     PointPtr trial = end, best;
     for (int count = 0; count < most_trials; ++count) {
       const double slope =
@@ -125,20 +120,14 @@ class Lbfgs final : public Descent {
           });
       const bool is_lower = objective_at(*trial) <= before + rounding * std::abs(before);
       if (is_lower && std::abs(slope) <= enough) return trial;
-      if (is_lower && slope < 0) {
-        best = trial;
-        const double secant = t + (t - low) * slope / std::min(low_slope - slope, -0.0);
-        low_slope = slope;
-        low = std::exchange(t, std::fmin(secant, furthest * t));
-      } else {
-        high = t;
-        high_slope = slope;
-      }
-      if (high < infinity) {
-        const double share =
-            std::fmax(low_slope / (low_slope - high_slope), count == 0 ? 0.0 : nearest);
-        t = low + (high - low) * (share > 0 && share < 1 && count % 4 != 3 ? share : 0.5);
-      }
+      const bool falls_short = is_lower && slope < 0;
+      if (falls_short) best = trial;
+      bracket.narrow(slope, falls_short, [count](double secant) {
+        constexpr double nearest = 0.02;
+        const double share = std::fmax(secant, count == 0 ? 0.0 : nearest);
+        return share > 0 && share < 1 && count % 4 != 3 ? share : 0.5;
+      });
+      const double t = bracket.trial();
       if (change.empty()) change = added(to, -1, from);
       trial = smooth_.along(*at_, d, change, t);
       if (is_paid_for && traits_.loss.is_quadratic) {

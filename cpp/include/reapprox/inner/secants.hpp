@@ -1,9 +1,11 @@
-// What the kinds of L-BFGS share: the memory of steps, and the estimate of the gap.
+// What the kinds of L-BFGS share: the memory of steps, the line search, and the estimate of the
+// gap.
 #pragma once
 
 #include <deque>
 #include <utility>
 
+#include "reapprox/model/smooth.hpp"
 #include "reapprox/platform/tuning.hpp"
 #include "reapprox/platform/vectors.hpp"
 
@@ -57,6 +59,44 @@ class Secants {
   double scale_ = 1;
   std::deque<Move> moves_;  // the latest first
 };
+
+/// The secant method on the slope along a direction. It extrapolates until a trial goes too far,
+/// and from then on stays between that and the last one that fell short.
+class Bracket {
+ public:
+  explicit Bracket(double first_slope) : low_slope_(first_slope) {}
+
+  /// The length to try.
+  [[nodiscard]] double trial() const { return trial_; }
+
+  /// Takes the trial's slope. `guarded` gives the share of the bracket to go, from the secant's.
+  template <class Guard>
+  void narrow(double slope, bool falls_short, const Guard& guarded) {
+    constexpr double furthest = 8;  // a trial, over the last one
+    if (falls_short) {
+      const double secant = trial_ + (trial_ - low_) * slope / std::min(low_slope_ - slope, -0.0);
+      low_slope_ = slope;
+      low_ = std::exchange(trial_, std::fmin(secant, furthest * trial_));
+    } else {
+      high_ = trial_;
+      high_slope_ = slope;
+    }
+    if (high_ < infinity) {
+      trial_ = low_ + (high_ - low_) * guarded(low_slope_ / (low_slope_ - high_slope_));
+    }
+  }
+
+ private:
+  double low_ = 0, low_slope_, high_ = infinity, high_slope_ = 0, trial_ = 1;
+};
+
+/// The Hessian's diagonal at a point, if every row had the mean curvature.
+inline Vector typical_diagonal(const SmoothTraits& smooth, const Point& at) {
+  const Vector& curvatures = at.rows.curvatures;
+  const double typical =
+      curvatures.empty() ? 1.0 : total(curvatures) / (real_length(curvatures) * smooth.mean_weight);
+  return multiplied(smooth.squares, typical);
+}
 
 /// The inverse of a Hessian's diagonal, with what follows from it.
 class Diagonal {

@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
+#include "reapprox/matrix/copied_to_columns.hpp"
 #include "reapprox/matrix/design_matrix.hpp"
 #include "reapprox/matrix/sparse.hpp"
-#include "reapprox/platform/lazy.hpp"
 
 namespace reapprox::engine {
 
@@ -20,10 +20,9 @@ struct Factor {
 };
 
 /// A factor's product is a gather, and its Gram matrix with another is a two-way count.
-class CodedMatrix final : public Matrix {
+class CodedMatrix final : public CopiedToColumns {
  public:
-  /// The columns of `numbers` have these `places`. It is copied to sparse columns once, if
-  /// coordinate steps need those.
+  /// The columns of `numbers` have these `places`.
   CodedMatrix(MatrixPtr numbers, Columns places, std::vector<Factor> factors)
       : numbers_(std::move(numbers)),
         places_(std::move(places)),
@@ -165,24 +164,6 @@ class CodedMatrix final : public Matrix {
     return gathered(places_.data(), numbers_->outlying(weights));
   }
 
-  [[nodiscard]] AnyForm form(const RowFunction& f) const override { return by_columns().form(f); }
-  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model,
-                                              const Placing& placing) const override {
-    return by_columns().packed(model, placing);
-  }
-  [[nodiscard]] Entries entries(Index column) const override {
-    return by_columns().entries(column);
-  }
-  [[nodiscard]] Vector dot_magnitudes(Span x) const override {
-    return by_columns().dot_magnitudes(x);
-  }
-  [[nodiscard]] Vector row_counts() const override { return by_columns().row_counts(); }
-  [[nodiscard]] Vector gram_blocks(Span weights, Index size) const override {
-    return by_columns().gram_blocks(weights, size);
-  }
-  [[nodiscard]] Vector scaled_gram(const Scales& scales, Index known, bool rough) const override {
-    return by_columns().scaled_gram(scales, known, rough);
-  }
   [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {
     return by_columns().sparse_rows(scales);
   }
@@ -216,35 +197,33 @@ class CodedMatrix final : public Matrix {
     for (; k < length(places_); ++k) on_number(k);
   }
 
-  [[nodiscard]] const Matrix& by_columns() const {
-    return *by_columns_.get([&] {
-      struct Arrays {
-        std::vector<std::int64_t> starts{0}, rows;
-        Vector values;
-      };
-      const auto own = std::make_shared<Arrays>();
-      const auto add_column = [&](auto first, auto last) {
-        own->rows.insert(own->rows.end(), first, last);
-        own->starts.push_back(length(own->rows));
-      };
-      for_each_term(
-          [&](Index k) {
-            const Entries column = numbers_->entries(k);
-            add_column(column.rows.begin(), column.rows.end());
-            own->values.insert(own->values.end(), column.values.begin(), column.values.end());
-          },
-          [&](const Factor& factor) {
-            const auto [starts, members] = by_level(factor);
-            for (Index level = 0; level < factor.levels; ++level) {
-              add_column(members.begin() + starts[level + 1], members.begin() + starts[level + 2]);
-            }
-            own->values.resize(own->rows.size(), 1);
-          });
-      using View = SparseView<double, std::int64_t>;
-      const View view(shape_.rows, shape_.cols, own->starts.data(), own->rows.data(),
-                      own->values.data());
-      return std::make_shared<DesignMatrix<View>>(Design(view), own);
-    });
+  [[nodiscard]] MatrixPtr copy_by_columns() const override {
+    struct Arrays {
+      std::vector<std::int64_t> starts{0}, rows;
+      Vector values;
+    };
+    const auto own = std::make_shared<Arrays>();
+    const auto add_column = [&](auto first, auto last) {
+      own->rows.insert(own->rows.end(), first, last);
+      own->starts.push_back(length(own->rows));
+    };
+    for_each_term(
+        [&](Index k) {
+          const Entries column = numbers_->entries(k);
+          add_column(column.rows.begin(), column.rows.end());
+          own->values.insert(own->values.end(), column.values.begin(), column.values.end());
+        },
+        [&](const Factor& factor) {
+          const auto [starts, members] = by_level(factor);
+          for (Index level = 0; level < factor.levels; ++level) {
+            add_column(members.begin() + starts[level + 1], members.begin() + starts[level + 2]);
+          }
+          own->values.resize(own->rows.size(), 1);
+        });
+    using View = SparseView<double, std::int64_t>;
+    const View view(shape_.rows, shape_.cols, own->starts.data(), own->rows.data(),
+                    own->values.data());
+    return std::make_shared<DesignMatrix<View>>(Design(view), own);
   }
 
   [[nodiscard]] double pairs() const {
@@ -358,7 +337,6 @@ class CodedMatrix final : public Matrix {
   Columns places_;
   std::vector<Factor> factors_;  // in the order of their columns
   Shape shape_;
-  Lazy<MatrixPtr> by_columns_;
 };
 
 }  // namespace reapprox::engine

@@ -5,16 +5,16 @@
 #include <utility>
 
 #include "reapprox/matrix/by_rows_many.hpp"
+#include "reapprox/matrix/copied_to_columns.hpp"
 #include "reapprox/matrix/dense.hpp"
 #include "reapprox/matrix/design_matrix.hpp"
-#include "reapprox/platform/lazy.hpp"
 
 namespace reapprox::engine {
 
 /// Passes over all the columns need no copy. A few columns are copied when they are taken, and the
 /// whole matrix once if coordinate steps or a larger selection need it.
 template <class Value>
-class RowMatrix final : public Matrix {
+class RowMatrix final : public CopiedToColumns {
  public:
   /// `owner`, if any, keeps the design's arrays alive.
   explicit RowMatrix(const RowDesign<Value>& design, std::shared_ptr<const void> owner = nullptr)
@@ -121,25 +121,6 @@ class RowMatrix final : public Matrix {
     return found;
   }
 
-  [[nodiscard]] AnyForm form(const RowFunction& f) const override { return by_columns().form(f); }
-  [[nodiscard]] std::optional<AnyForm> packed(const Packing& model,
-                                              const Placing& placing) const override {
-    return by_columns().packed(model, placing);
-  }
-  [[nodiscard]] Entries entries(Index column) const override {
-    return by_columns().entries(column);
-  }
-  [[nodiscard]] Vector dot_magnitudes(Span x) const override {
-    return by_columns().dot_magnitudes(x);
-  }
-  [[nodiscard]] Vector row_counts() const override { return by_columns().row_counts(); }
-  [[nodiscard]] Vector gram_blocks(Span weights, Index size) const override {
-    return by_columns().gram_blocks(weights, size);
-  }
-  [[nodiscard]] Vector scaled_gram(const Scales& scales, Index known, bool rough) const override {
-    return by_columns().scaled_gram(scales, known, rough);
-  }
-
   void write_rows(Span scales, float* out) const override {
     for_each_index(shape_.rows, threads(), [&, width = design_.width()](Index j) {
       float* to = out + j * shape_.cols;
@@ -208,20 +189,17 @@ class RowMatrix final : public Matrix {
     return std::make_shared<DesignMatrix<DenseView<Value>>>(design, copy);
   }
 
-  [[nodiscard]] const Matrix& by_columns() const {
-    return *by_columns_.get([&] {
-      const Index width = design_.width();
-      const auto copy =
-          std::make_shared<Copy>(shape_.rows, Vector(design_.shifts(), design_.shifts() + width));
-      transpose(design_.values(), shape_.rows, width, copy->values.get(), threads());
-      return matrix_of(copy);
-    });
+  [[nodiscard]] MatrixPtr copy_by_columns() const override {
+    const Index width = design_.width();
+    const auto copy =
+        std::make_shared<Copy>(shape_.rows, Vector(design_.shifts(), design_.shifts() + width));
+    transpose(design_.values(), shape_.rows, width, copy->values.get(), threads());
+    return matrix_of(copy);
   }
 
   RowDesign<Value> design_;
   std::shared_ptr<const void> owner_;
   Shape shape_;
-  Lazy<MatrixPtr> by_columns_;
 };
 
 }  // namespace reapprox::engine
