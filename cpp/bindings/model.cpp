@@ -43,6 +43,22 @@ void bind_hessian(py::module_& module) {
           "cancelled",
           [](const RowHessian& self, Span x) { return self.cancelled(on_columns(self, x)); },
           Unlocked())
+      .def("sparse_cost", &RowHessian::sparse_cost)
+      .def("sparse",
+           [](const RowHessian& self) {
+             const CompressedRows<double> rows = unlocked([&] { return self.sparse(); });
+             const auto copy = [](const auto& all) { return py::array(length(all), all.data()); };
+             return py::make_tuple(copy(rows.values), copy(rows.indices), copy(rows.starts));
+           })
+      .def("form",
+           [](const std::shared_ptr<RowHessian>& self, const Array<double>& origin,
+              const Array<double>& derivatives) {
+             const Shape shape = self->matrix()->shape();
+             const AnyForm form = self->form(sized(origin, shape.cols).data(),
+                                             sized(derivatives, shape.rows).data(), nullptr);
+             const Held arrays = hold(py::make_tuple(self, origin, derivatives));
+             return AnyForm(form).owning(std::make_shared<std::pair<AnyForm, Held>>(form, arrays));
+           })
       .def("curved", [](const RowHessian& self, Span change) {
         return self.curved(sized(change, self.matrix()->shape().rows));
       });

@@ -1,6 +1,7 @@
 // The coordinate methods, on any form.
 #include "bindings.hpp"
 #include "reapprox/inner/coordinate_solvers.hpp"
+#include "reapprox/solver/sum_oracle.hpp"
 
 namespace reapprox::python {
 namespace {
@@ -11,6 +12,23 @@ std::shared_ptr<Solver> start(const AnyForm& form, Scheme scheme,
   if (penalty->size() != form.size) throw std::length_error("the penalty has the wrong size");
   return start_solver(form, scheme, penalty, sized(x0, form.size).data(),
                       sized(v, form.size).data(), settings);
+}
+
+/// On a penalty of single coordinates that Python gives: `prox(i, point, curvature)` and
+/// `value(x)`.
+std::shared_ptr<Solver> start_with(const AnyForm& form, Scheme scheme, const py::object& penalty,
+                                   Span x0, Span v, const Settings& settings) {
+  const Index n = form.size;
+  const auto minimiser = [own = hold(penalty)](Index i, const Proximal& p) {
+    const Acquired acquired;
+    return call_method(*own, "prox", i, p.centre - p.g / p.s, p.s).cast<double>();
+  };
+  const auto value = [own = hold(penalty), n](const double* x) {
+    const Acquired acquired;
+    return call_method(*own, "value", Vector(x, x + n)).cast<double>();
+  };
+  return start_solver(form, scheme, Separable{minimiser, value}, sized(x0, n).data(),
+                      sized(v, n).data(), settings);
 }
 
 // NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of std::function's owner
@@ -85,7 +103,10 @@ void bind_solver(py::module_& module) {
       .def_property_readonly("iterations", &Solver::iterations)
       .def_property_readonly("restarts", &Solver::restarts);
 
-  py::class_<AnyForm>(module, "Form").def("start", &start, Unlocked(), py::keep_alive<0, 1>());
+  py::class_<AnyForm>(module, "Form")
+      .def("start", &start, Unlocked(), py::keep_alive<0, 1>())
+      .def("start_with", &start_with, py::keep_alive<0, 1>())
+      .def("plus", &sum_of, py::keep_alive<0, 1>(), py::keep_alive<0, 2>());
   module.def("gram_form", &gram_form);
   module.def("sparse_gram_form", &sparse_gram_form);
 }

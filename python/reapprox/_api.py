@@ -24,7 +24,9 @@ from reapprox._problem.losses.quantile import EpsilonInsensitive, Quantile
 from reapprox._problem.losses.squared import Squared
 from reapprox._problem.losses.tweedie import Gamma, Tweedie
 from reapprox._problem.penalties.boxes import Penalty
+from reapprox._problem.penalties.differences import differences
 from reapprox._problem.penalties.groups import GroupPenalty
+from reapprox._problem.penalties.separable import SeparablePenalty
 from reapprox._solve.methods.coordinate import Apcg, Approx, CoordinateDescent
 from reapprox._solve.methods.gradient import Apg, ApgMu, DualApg, Fista, FistaMu, Ista
 from reapprox._solve.methods.working_set import WorkingSet
@@ -67,11 +69,13 @@ __all__ = [
     "Quadratic",
     "Quantile",
     "Result",
+    "SeparablePenalty",
     "Squared",
     "SquaredHinge",
     "Tweedie",
     "WorkingSet",
     "cross_validate",
+    "differences",
     "path",
     "read",
     "restart",

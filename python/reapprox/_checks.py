@@ -113,11 +113,11 @@ def scalar_or_vector(name: str, values: ArrayLike) -> Vector:
     return array
 
 
-def per_column(name: str, values: Vector, columns: int) -> Vector:
+def per_column(name: str, values: Vector, columns: int, noun: str = "column") -> Vector:
     """A scalar as an array of one entry, or a vector that has one entry a column."""
     if values.ndim and values.size != columns:
         raise ValueError(
-            f"{name} must be a scalar or have one value for each of the {columns} columns, "
+            f"{name} must be a scalar or have one value for each of the {columns} {noun}s, "
             f"but it has {values.size}"
         )
     return values.reshape(-1)

@@ -39,6 +39,26 @@ class Tuning:
     primal_round: float = 1e5  # the cost of such a round, beside its passes
     idle_share: float = 0.1  # of the primal's cost, after which an idle dual is given up
 
+    # Rows of C.
+    sparse_share: float = 0.02  # of its entries, below which a dense A beside them is made sparse
+    few_rows: float = 0.05  # for each coefficient, up to which a working set may serve
+    brief_interior: float = 2e6  # the cost of an interior step, up to which it is taken anyway
+    interior_passes: float = 20.0  # or else so many passes over the matrix
+    short_predictor: float = 0.1  # the share of a step below which its second-order term is cut
+    brief_system: float = 3e5  # the cost up to which a dense factorisation has no rival,
+    most_system: float = 2e10  # and that beyond which conjugate gradients replace any
+    most_inexact: float = 2e10  # the cost of an interior step by conjugate gradients
+    most_bordered: float = 2e7  # entries of the dense rows of a sparse system
+    conjugate_passes: float = 100.0  # that a system is expected to take
+    most_conjugate_steps: float = 500.0
+    saddle_call: float = 3e5  # the cost of setting up a sparse system
+    band_row: float = 100.0  # that of a banded factorisation: for each row,
+    band_product: float = 0.5  # and for each of those times the squared width
+    sparse_factor_call: float = 1e6  # that of a general one: at least,
+    sparse_factor_entry: float = 300.0  # for each entry,
+    separator_product: float = 0.5  # and for the cube of the band's width
+    border_share: float = 0.1  # of either, that each dense row adds
+
     # Newton steps outside the rounds.
     brief_polish: float = 1e8  # the cost up to which they follow an estimator's solve
     polish_passes: float = 60.0  # or else so many passes over the matrix

@@ -35,6 +35,13 @@ class Certificate:
     is_separated: bool = False  # whether the whole loss has been shown to vanish at infinity
     is_exact_fit: bool = False  # whether the objective, and so the gap, is down to rounding
     is_dual: bool = False  # whether the method lowers `at.value`, and not the objective
+    miss: float = 0.0  # how far the point is from meeting its constraints, if it does not
+    is_infeasible: bool = False  # whether those have been shown to conflict
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The better of two points has the lower."""
+        return self.miss, self.objective
 
 
 class Certifier(ABC):
@@ -54,6 +61,10 @@ class Certifier(ABC):
     @abstractmethod
     def route(self, certificate: Certificate) -> str:
         """How its dual point was found, for `verbose=2`."""
+
+    def multipliers(self, certificate: Certificate) -> Vector | None:
+        """Those of the rows of C, which go with its dual point."""
+        return None
 
     def certify_with(self, at: Evaluation, u: Vector) -> Certificate | None:
         """A certificate from a method's own dual point, if that meets the goal."""
@@ -83,6 +94,10 @@ class Certifier(ABC):
 
     def escape(self, certificate: Certificate) -> str | None:
         """Why there is no minimiser, if a run's last point shows that there is none."""
+        return None
+
+    def conflict(self, certificate: Certificate) -> str | None:
+        """Which constraints conflict, if a point misses them and they do."""
         return None
 
     def fault(self, certificate: Certificate) -> str | None:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from reapprox._certificate.base import Certifier, Goal
+from reapprox._certificate.constrained.certifier import ConstrainedCertifier
 from reapprox._certificate.nonsmooth_dual import NonsmoothDualCertifier
 from reapprox._certificate.primal import PrimalCertifier
 from reapprox._certificate.quadratic import QuadraticCertifier
 from reapprox._certificate.stationarity import StationarityCertifier
 from reapprox._problem.composite import OwnForm
+from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.formulation import Formulation
 from reapprox._problem.nonsmooth_dual import NonsmoothDual
 from reapprox._problem.primal import Primal
@@ -18,6 +20,7 @@ _CERTIFIERS: dict[type[Formulation], Callable[[Any, Goal], Certifier]] = {
     Primal: PrimalCertifier,
     NonsmoothDual: NonsmoothDualCertifier,
     QuadraticForm: QuadraticCertifier,
+    Constrained: ConstrainedCertifier,
     OwnForm: StationarityCertifier,
 }
 

@@ -16,10 +16,10 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from reapprox import _core
-from reapprox._certificate.conjugate import by_factor, conjugate_gradients
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
 from reapprox._problem.conditioning import before_centring, inverse_from, sparse_means
+from reapprox._problem.conjugate import by_factor, conjugate_gradients
 from reapprox._problem.hessian import Hessian, RowHessian
 from reapprox._problem.inverse import Inverse, Products
 from reapprox._problem.placed import Placed

@@ -11,9 +11,9 @@ from itertools import islice
 import numpy as np
 
 from reapprox import _core
-from reapprox._certificate.conjugate import by_factor, conjugate_gradients, iterates
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
+from reapprox._problem.conjugate import by_factor, conjugate_gradients, iterates
 from reapprox._problem.matrices.interface import factor_cost
 from reapprox._problem.primal import Primal
 from reapprox._tuning import tuning

@@ -11,10 +11,10 @@ from operator import methodcaller
 
 import numpy as np
 
-from reapprox._certificate.conjugate import iterates
 from reapprox._certificate.correction import product
 from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import Indices, Vector
+from reapprox._problem.conjugate import iterates
 from reapprox._problem.placed import Placed
 from reapprox._problem.primal import Primal
 

@@ -153,11 +153,11 @@ def evaluate(x: Vector, smooth: LocalSmooth) -> Vector:
     at = smooth.evaluate(x)
     if at.value == math.inf:
         return np.append(np.zeros(x.size), [math.inf, 0, 0])
-    return np.append(at.gradient, [at.value, *smooth.core.ray(at.point)])
+    return np.append(at.gradient, [at.value, *smooth.ray(at)])
 
 
 def values(x: Vector, to: Vector, steps: Vector, smooth: LocalSmooth) -> Vector:
-    return smooth.core.values(smooth.evaluate(x).point, smooth.evaluate(to).point, steps)
+    return smooth.values(smooth.evaluate(x), smooth.evaluate(to), steps)
 
 
 def replay(x: Vector, functions: Iterable[Callable[[Any], Any]], smooth: LocalSmooth) -> Any:

@@ -150,7 +150,7 @@ def complaint(
 
     `limits` has the user's name for the limit behind a status.
     """
-    solves, endings = list(solves), {"stalled", "no_minimiser", *limits}
+    solves, endings = list(solves), {"stalled", "no_minimiser", "infeasible", *limits}
     if not (failures := [f for each in solves if each and (f := each.failure(endings))]):
         return None
     first, name = failures[0], task.class_of if task.classes else None

@@ -62,6 +62,7 @@ def merged(paths: Sequence[Sequence[Points]]) -> Iterator[Points]:
     )
     statuses = facts(lambda points: [points.status] * len(points.values))
     causes = facts(lambda points: np.array([points.cause] * len(points.values), object))
+    multipliers = [[points.multipliers for points in path] for path in paths]
     places = places[order]
     for row in range(len(values)):
         own, failures = slice(row, row + 1), np.flatnonzero(~np.isin(statuses[row], SUCCESSES))
@@ -81,6 +82,9 @@ def merged(paths: Sequence[Sequence[Points]]) -> Iterator[Points]:
             status=statuses[row].item(failures[0]) if failures.size else "converged",
             of_each=(objectives[row], gaps[row]),
             endings=(statuses[row], {k: causes[row, k] for k in failures.tolist()}, rounds[row]),
+            multipliers=None
+            if multipliers[0][0] is None
+            else np.column_stack([each[row] for each in multipliers]),
         )
 
 

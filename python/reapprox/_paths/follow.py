@@ -13,10 +13,11 @@ from reapprox._paths.points import Points
 from reapprox._paths.walk import Walk
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.compression import Compression
+from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.least_strength import least_strength
 from reapprox._problem.primal import Primal
-from reapprox._solve import route, trace
+from reapprox._solve import rest, route, trace
 from reapprox._solve.batch import queries
 from reapprox._solve.driver import Driver
 from reapprox._solve.methods.run import Method
@@ -128,6 +129,17 @@ class _PrimalFollower(Follower):
         return stage.restore(Walk(stage, method, strengths).segments())
 
 
+class _ConstrainedFollower(Follower):
+    _form: Constrained
+
+    def first_point(self) -> tuple[float, Solution | None] | None:
+        """If the constraints keep the l1 terms from 0, it is that of the problem without them."""
+        if (found := rest.least_strength(self._form)) is not None:
+            return found, None
+        first = follower_for(self._form.base).first_point()
+        return first and (first[0], None)
+
+
 class _BatchFollower(Follower):
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
@@ -164,7 +176,11 @@ class _BatchFollower(Follower):
             yield batch.with_dual(each, self._batch, strength, method, options)
 
 
-_FOLLOWERS: dict[type, Callable[[Any], Follower]] = {Primal: _PrimalFollower, Batch: _BatchFollower}
+_FOLLOWERS: dict[type, Callable[[Any], Follower]] = {
+    Primal: _PrimalFollower,
+    Constrained: _ConstrainedFollower,
+    Batch: _BatchFollower,
+}
 
 
 def follower_for(form: Formulation | Batch) -> Follower:

@@ -13,7 +13,15 @@ from reapprox._problem.formulation import Solution
 from reapprox._solve.driver import Solved
 from reapprox._solve.predictions import Table
 from reapprox._solve.progress import Glimpse
-from reapprox._solve.result import Endings, History, Result, Status, with_each, with_lazy_dual
+from reapprox._solve.result import (
+    Endings,
+    History,
+    Result,
+    Status,
+    with_each,
+    with_lazy_dual,
+    with_multipliers,
+)
 
 _NO_RESTARTS = np.empty(0)
 
@@ -42,6 +50,7 @@ class Points(NamedTuple):
     # Of a single point of a batch: each problem's objective and gap, and the fields of `Endings`.
     of_each: tuple[Vector, Vector] | None = None
     endings: tuple[Any, ...] | None = None
+    multipliers: Vector | None = None  # of a single point, if its problem has rows of C
 
     @classmethod
     def of(cls, solved: Solved) -> "Points":
@@ -67,6 +76,7 @@ class Points(NamedTuple):
             found.history,
             (found.objectives, found.gaps) if found.gaps.size > 1 else None,
             solved.each and tuple(solved.each),
+            found.multipliers if found.multipliers.size else None,
         )
 
     def solution(self, row: int) -> Solution:
@@ -110,7 +120,9 @@ class Points(NamedTuple):
             result = with_lazy_dual(result, partial(self.dual, row))
         result = result if self.of_each is None else with_each(result, *self.of_each)
         endings = None if self.endings is None else Endings(*self.endings)
-        return Solved(result, int(self.rounds[row]), self.cause, endings)
+        return Solved(
+            with_multipliers(result, self.multipliers), int(self.rounds[row]), self.cause, endings
+        )
 
 
 def solution_at(segments: Sequence[Points], index: int) -> Solution:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _memory
 from reapprox._checks import EPS, Vector
-from reapprox._problem.formulation import Formulation, Solution, checked_steps
+from reapprox._problem.formulation import WITHOUT_ROWS, Formulation, Solution, checked_steps
 from reapprox._problem.penalties.boxes import Penalty
-from reapprox._problem.penalties.interface import Proximable, StatedPenalty, terms_on
+from reapprox._problem.penalties.interface import Proximable, StatedPenalty, rows_of, terms_on
 from reapprox._problem.smooth import Differentiable, Evaluation, Expansion
 
 Function = Callable[[Vector], tuple[float, ArrayLike]]
@@ -55,6 +55,8 @@ class Composite:
         _memory.require_problem(0, size)
         if lipschitz is not None:
             lipschitz = _checks.number("lipschitz", lipschitz, 0, 1e300, above=True)
+        if isinstance(penalty, StatedPenalty) and rows_of(penalty):
+            raise ValueError(WITHOUT_ROWS)
         if penalty is None or isinstance(penalty, StatedPenalty):
             terms: Proximable = terms_on(penalty or Penalty(), size)
         elif all(callable(getattr(penalty, name, None)) for name in ("value", "prox")):
@@ -156,7 +158,7 @@ class _OwnPenalty(Proximable):
         return _OwnPenalty(self._penalty, self.size, self._strength * l1_factor)
 
     def value(self, x: Vector) -> float:
-        value = float(self._penalty.value(x.copy()))
+        value = float(np.sum(self._penalty.value(x.copy())))
         if math.isnan(value):
             raise ValueError("penalty.value(x) returned NaN")
         return value if value == math.inf else self._strength * value

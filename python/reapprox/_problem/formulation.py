@@ -11,9 +11,11 @@ from reapprox import _checks, _threads
 from reapprox._checks import Mask, Vector
 from reapprox._problem.matrices.blocks import Blocks
 from reapprox._problem.penalties.groups import in_blocks
-from reapprox._problem.penalties.interface import PenaltyTerms, Proximable
+from reapprox._problem.penalties.interface import PenaltyTerms, Proximable, StatedRows
 from reapprox._problem.smooth import Differentiable, Evaluation, Modelled
 from reapprox._vectors import positive
+
+WITHOUT_ROWS = "a Composite takes no penalty with `of`, nor a sum with a SeparablePenalty"
 
 
 class Solution(NamedTuple):
@@ -88,6 +90,9 @@ class Formulation(Objective, ABC):
     is_distributed = False
     # Whether `start` reads the dual point of a guess.
     starts_from_dual = False
+    # Whether it has penalties or bounds on C x, and those that a path's strength multiplies.
+    has_rows = False
+    stated_rows: tuple[StatedRows, ...] = ()
     lipschitz: float | None = None  # of the gradient, if the user gave that
 
     @property
@@ -157,6 +162,10 @@ class Formulation(Objective, ABC):
         """With one more penalty, which `scaled` adds as it is."""
         raise ValueError("only a Problem takes a fixed penalty; for a Composite, add it to f")
 
+    def bare(self) -> "ModelledForm":
+        """Without any penalty on C x, and with a coordinate for each coefficient."""
+        raise ValueError(WITHOUT_ROWS)
+
     @property
     def has_constraint(self) -> bool:
         """Whether the smooth part holds a multiplier that `tighten` must improve."""
@@ -165,6 +174,10 @@ class Formulation(Objective, ABC):
 
 class ModelledForm(Program, Formulation):
     """The formulation of a `Problem` or a `Quadratic`."""
+
+    def units(self) -> tuple[Vector, Vector]:
+        """What each column's coordinates are multiplied by: for the user's x, and by the penalty."""
+        return np.ones(self.columns), np.ones(self.columns)
 
     def modelled(self) -> Self | None:
         return self if self.has_columns or self.is_distributed else None

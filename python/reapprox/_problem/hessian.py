@@ -1,9 +1,11 @@
 """The Hessians of quadratic models, and the step sizes (ESO) that they allow."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from reapprox import _core
 from reapprox._caching import cached_property
@@ -51,6 +53,18 @@ class Hessian(ABC):
         """The scaling that gives M a unit diagonal."""
         norms = np.sqrt(positive(self.diagonal))
         return np.reciprocal(norms, out=norms)
+
+    @property
+    def sparse_cost(self) -> float:
+        """Of `sparse`, which it has only if this is finite."""
+        return math.inf
+
+    def sparse(self) -> sparse.csr_array:
+        raise NotImplementedError
+
+    def root(self) -> tuple[_core.Matrix, Vector | None] | None:
+        """A matrix R and weights w for which M is R' diag(w) R, or is bounded by that."""
+        return None
 
     def cancellation(self, x: Vector) -> float:
         """What rounding adds to x'M x, where the terms of several predictions cancel."""
@@ -137,6 +151,16 @@ class RowHessian(Hessian):
 
     def cancellation(self, x: Vector) -> float:
         return _CANCELLED * self.core.cancelled(x)
+
+    @property
+    def sparse_cost(self) -> float:
+        return self.core.sparse_cost()
+
+    def sparse(self) -> sparse.csr_array:
+        return sparse.csr_array(self.core.sparse(), (self.size, self.size))
+
+    def root(self) -> tuple[_core.Matrix, Vector | None]:
+        return self.matrix, self.core.row_weights()
 
     @property
     def elimination_cost(self) -> float:

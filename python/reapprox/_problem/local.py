@@ -109,6 +109,12 @@ class LocalSmooth(Smooth):
     def value_error(self, at: Evaluation) -> float:
         return self.core.value_error(at.point)
 
+    def values(self, at: Evaluation, to: Evaluation, steps: Vector) -> Vector:
+        return self.core.values(at.point, to.point, steps)
+
+    def ray(self, at: Evaluation) -> tuple[float, float]:
+        return self.core.ray(at.point)
+
     def model(self, at: Evaluation, columns: Indices, floor: Floor = NO_FLOOR) -> Model:
         model = self.core.model(at.point, columns, *floor)
         return Model(model.origin, model.gradient, RowHessian(model.hessian), model.form)

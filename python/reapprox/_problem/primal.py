@@ -35,6 +35,9 @@ class MatrixForm(ModelledForm):
     def as_primal(self) -> "Primal":
         """The same problem, at the same strength, with a coordinate for each coefficient."""
 
+    def bare(self) -> "Primal":
+        return self.as_primal()
+
     @property
     def height(self) -> int:
         """The predictions of the smooth part."""
@@ -199,6 +202,10 @@ class Primal(MatrixForm):
         if not self.standardize or self._units is None:
             return None
         return self._units if self.prepared.scales is None else self._units / self.prepared.scales
+
+    def units(self) -> tuple[Vector, Vector]:
+        ones = np.ones(self.columns)
+        return ones * np.ravel(self._scales), ones if self._units is None else self._units
 
     def known_spreads(self) -> Vector | None:
         return known_spreads(self.prepared)

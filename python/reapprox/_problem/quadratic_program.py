@@ -76,6 +76,9 @@ class QuadraticForm(ModelledForm):
     def scaled(self, strength: float) -> Self:
         return type(self)(self.smooth, self._scalable.scaled(strength, strength), self._fixed)
 
+    def bare(self) -> Self:
+        return self
+
     def holding(self, fixed: PenaltyTerms) -> "QuadraticForm":
         return QuadraticForm(self.smooth, self._scalable, fixed)
 
@@ -163,6 +166,13 @@ class _GivenHessian(Hessian):
 
     def product(self, x: Vector) -> Vector:
         return self.matrix.columns.dot(x)
+
+    @property
+    def sparse_cost(self) -> float:
+        return self.matrix.work if self.matrix.is_sparse else math.inf
+
+    def sparse(self) -> Any:
+        return self.matrix.entries
 
     @cached_property
     def diagonal(self) -> Vector:

@@ -129,6 +129,33 @@ class Modelled(Differentiable):
     def outlying(self) -> Indices:
         """The coordinates in whose columns some entries dwarf the others."""
 
+    @abstractmethod
+    def values(self, at: Evaluation, to: Evaluation, steps: Vector) -> Vector:
+        """f at each of these shares of the way between two points."""
+
+    @abstractmethod
+    def ray(self, at: Evaluation) -> tuple[float, float]:
+        """The first two derivatives of t -> f(t x), at t = 1."""
+
+    # The augmented Lagrangian method. A part that has no multipliers keeps these defaults.
+
+    @property
+    def stiffness(self) -> float:
+        """The weight of its quadratic terms, over their first weight."""
+        return 1.0
+
+    def envelope(self) -> "Modelled":
+        """The smooth function that a stage minimises."""
+        return self
+
+    def stepped(self, at: Evaluation, growth: float) -> "Modelled":
+        """With the multipliers that it has at a point, and `growth` times its stiffness."""
+        return self
+
+    def slack(self, at: Evaluation) -> float:
+        """The part of a gap that only better multipliers can remove."""
+        return 0.0
+
     def form(self) -> _core.Form:
         """f itself for the coordinate methods, if its matrix has entries."""
         raise NotImplementedError
@@ -149,14 +176,6 @@ class Modelled(Differentiable):
 
 class ForeignSmooth(Modelled):
     """One that is written in Python. The core calls it back once a pass."""
-
-    @abstractmethod
-    def values(self, at: Evaluation, to: Evaluation, steps: Vector) -> Vector:
-        """f at each of these shares of the way between two points."""
-
-    @abstractmethod
-    def ray(self, at: Evaluation) -> tuple[float, float]:
-        """The first two derivatives of t -> f(t x), at t = 1."""
 
     def moved(self, at: Evaluation, x: Vector) -> Evaluation:
         """f at an x that differs from `at` in few coordinates, at the cost of their columns."""
@@ -181,6 +200,21 @@ class Smooth(Modelled):
     def is_stiff(self) -> bool:
         return self.loss.core.traits.is_stiff
 
+    @property
+    def stiffness(self) -> float:
+        return self.loss.stiffness
+
+    def envelope(self) -> "Smooth":
+        return self if self.loss.is_smooth else self.with_loss(self.loss.envelope())
+
+    def stepped(self, at: Evaluation, growth: float) -> "Smooth":
+        if self.loss.is_smooth:
+            return self
+        return self.with_loss(self.loss.stepped(at.rows.derivative, growth))
+
+    def slack(self, at: Evaluation) -> float:
+        return 0.0 if self.loss.is_smooth else self.placed(at).total(_own_fenchel_young)
+
     @abstractmethod
     def constant_value(self, constants: Vector) -> float:
         """The loss when every row has these predictions."""
@@ -200,3 +234,7 @@ class Smooth(Modelled):
     @cached_property
     def norms(self) -> Vector:
         return np.sqrt(self.squares)
+
+
+def _own_fenchel_young(at: Evaluation[Smooth]) -> float:
+    return at.smooth.loss.core.fenchel_young(at.point, at.rows.derivative)

@@ -18,7 +18,7 @@ from reapprox._solve import route, trace
 from reapprox._solve.methods.run import Context, Method, has_given_steps
 from reapprox._solve.options import Options
 from reapprox._solve.progress import Bar, Glimpse, StallDetector
-from reapprox._solve.result import Endings, History, Result, Status
+from reapprox._solve.result import Endings, History, Result, Status, with_multipliers
 from reapprox._tuning import tuning
 
 # Far beyond any overshoot of momentum.
@@ -131,7 +131,7 @@ class Driver:
         result = Result(
             x=solution.x,
             intercept=solution.intercept,
-            objective=self.best.objective,
+            objective=math.inf if self.best.miss else self.best.objective,
             gap=self.best.gap,
             dual=self._certifier.dual(self.best) if self._options.needs_duals else None,
             status=status,
@@ -141,7 +141,8 @@ class Driver:
             restarts=np.array(self._run.restarts),
             history=History(*np.array(self._records).T),
         )
-        return Solved(result, self.rounds, cause)
+        multipliers = self._certifier.multipliers(self.best)
+        return Solved(with_multipliers(result, multipliers), self.rounds, cause)
 
     def _iterate(self) -> Status:
         options, run = self._options, self._run
@@ -217,7 +218,7 @@ class Driver:
 
     def _judge(self, certificate: Certificate) -> Status | None:
         """Records and reports a check, and tells whether it ends the run."""
-        first = self._first.objective
+        first = 0.0 if self._first.miss else self._first.objective
         if not certificate.objective <= _DIVERGED * (abs(first) if first else 1e100):
             if fault := self._certifier.fault(self.best):
                 raise ValueError(f"the run diverged, because {fault}")
@@ -244,6 +245,8 @@ class Driver:
         return "stalled" if is_faulty or has_stalled else None
 
     def _success(self, certificate: Certificate) -> Status | None:
+        if certificate.is_infeasible:
+            return "infeasible"
         if certificate.is_separated:
             return "no_minimiser"
         wanted = self._goal.wanted_gap(certificate.objective)
@@ -255,8 +258,9 @@ class Driver:
 
     def _record(self, certificate: Certificate) -> None:
         run, objective, gap = self._run, certificate.objective, certificate.gap
-        self._records.append((run.epochs, self._working_seconds, objective, gap))
-        if objective <= self.best.objective:
+        shown = math.inf if certificate.miss else objective
+        self._records.append((run.epochs, self._working_seconds, shown, gap))
+        if certificate.rank <= self.best.rank:
             self.best = certificate
         if objective - gap >= self._tightest.objective - self._tightest.gap:
             self._tightest = certificate
@@ -283,7 +287,7 @@ class Driver:
     def _finish(self, status: Status) -> Status:
         """Sets `best` to the point that is returned, and gives the status that it has earned."""
         succeeded = status in ("converged", "stationary")
-        if status == "no_minimiser":
+        if status in ("no_minimiser", "infeasible"):
             return status
         final = self.best
         at = self._run.finish(final.at) if self._run.iterations else final.at
@@ -308,6 +312,8 @@ class Driver:
             return status, ""
         if fault := self._certifier.fault(self.best):
             return "stalled", fault
+        if conflict := self._certifier.conflict(self.best):
+            return "infeasible", conflict
         if escape := self._certifier.escape(self.best):
             return "no_minimiser", escape
         if status != "stalled":

@@ -11,26 +11,25 @@ from numpy.typing import ArrayLike
 
 from reapprox import _checks, _threads
 from reapprox._caching import cached_property
-from reapprox._certificate.base import Goal
-from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Vector, is_lazy
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.composite import Composite
+from reapprox._problem.constrained.form import constrained
 from reapprox._problem.formulation import Formulation, Solution
-from reapprox._problem.least_strength import least_l1
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.losses.stated import StatedLoss, row_loss
 from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.groups import GroupPenalty
-from reapprox._problem.penalties.interface import StatedPenalty, terms_on, ties_targets
+from reapprox._problem.penalties.interface import rows_of, terms_on, ties_targets
+from reapprox._problem.penalties.separable import SeparablePenalty, stated
 from reapprox._problem.primal import MatrixForm
 from reapprox._solve import route
 from reapprox._solve.batch import queries
+from reapprox._solve.gaps import gap_at
 from reapprox._solve.narrowing import Narrowed
 from reapprox._solve.quadratic import Quadratic
+from reapprox._solve.rest import l1_max_of
 from reapprox._solve.statement import Given
-
-_NO_PENALTY = Penalty()
 
 
 class Problem:
@@ -50,7 +49,7 @@ class Problem:
         the shape (n, k). Such targets, weights and offsets are borrowed too. A `GroupPenalty` ties
         several targets into one problem.
     penalty
-        A `Penalty`, a `GroupPenalty`, or None.
+        A `Penalty`, a `GroupPenalty`, a `SeparablePenalty`, a sum of those, or None.
     intercept
         Whether to fit a constant, which is never penalised.
     standardize
@@ -71,26 +70,21 @@ class Problem:
         self,
         A: Any,
         loss: StatedLoss,
-        penalty: Penalty | GroupPenalty | None = None,
+        penalty: Penalty | GroupPenalty | SeparablePenalty | None = None,
         *,
         intercept: bool = False,
         standardize: bool = False,
         offset: ArrayLike | None = None,
     ) -> None:
-        if penalty is None:
-            penalty = _NO_PENALTY
         if not isinstance(loss, StatedLoss):
             raise TypeError(f"loss must be a loss such as Squared(b), not {type(loss).__name__}")
-        if not isinstance(penalty, StatedPenalty):
-            raise TypeError(
-                f"penalty must be a Penalty, a GroupPenalty or None, not {type(penalty).__name__}"
-            )
+        terms = stated(penalty)
         self._intercept = _checks.flag("intercept", intercept)
         standardize = _checks.flag("standardize", standardize)
         # A BLAS worker, once woken, would spin through the solve.
         entries = A.size if isinstance(A, np.ndarray) else sys.maxsize
         with _threads.limit_for(entries, _threads.available() if is_lazy(A) else 1):
-            given = Given(A, row_loss(loss), penalty, self._intercept, standardize, offset)
+            given = Given(A, row_loss(loss), terms, self._intercept, standardize, offset)
             given = given.with_own_arrays()
             self._narrowed: Narrowed | None = None
             if found := given.narrowed():
@@ -101,7 +95,7 @@ class Problem:
         self._is_many = route.as_batch(form) is not None
         self._given = given if self._is_many or self._narrowed else None
         self._has_offset = offset is not None
-        self._parts = (rows, (self._narrowed or form).shape[0], loss, penalty)
+        self._parts = (rows, (self._narrowed or form).shape[0], loss, terms)
 
     @cached_property
     def _form(self) -> MatrixForm | Batch:
@@ -121,7 +115,8 @@ class Problem:
     def gap(self, x: ArrayLike, intercept: ArrayLike | None = None) -> float:
         """A duality gap at x: an upper bound on its objective less the optimum.
 
-        Like `objective`, it needs the intercept's value if the problem has one.
+        Like `objective`, it needs the intercept's value if the problem has one. Under a penalty
+        on C x it solves the problem, to find the multipliers.
         """
         return self._queries.gap(self._form, self._point(x, intercept))
 
@@ -158,6 +153,7 @@ class Problem:
 
 
 def _eso(tau: int, form: MatrixForm) -> Vector:
+    form = form.as_primal() if form.has_rows else form
     if not form.smooth.loss.is_lipschitz:
         raise ValueError("this loss has no bound on its curvature, so no step size is safe")
     penalty = form.sampled_penalty()
@@ -174,8 +170,8 @@ class _Queries(NamedTuple):
 
 _OF_ONE = _Queries(
     lambda form, point: form.objective_at(point),
-    lambda form, point: certifier_for(form, Goal()).gap(point),
-    lambda form: least_l1(form.as_primal()),
+    gap_at,
+    l1_max_of,
     lambda form, of_one: of_one(form),
 )
 _OF_MANY = _Queries(queries.objective, queries.gap, queries.l1_max, queries.eso)
@@ -195,11 +191,11 @@ def form_of(problem: Problem | Quadratic | Composite, fixed: Any = None) -> Form
     given = vars(problem).get("_given") if route.as_batch(form) else None
     if fixed is None:
         return cast("Formulation | Batch", form)
-    if not isinstance(fixed, StatedPenalty):
-        raise TypeError(f"fixed must be a Penalty or a GroupPenalty, not {type(fixed).__name__}")
+    fixed = stated(fixed, "fixed")
     if given is not None and not (given.has_many_targets and ties_targets(fixed)):
         return cast("Batch", form.holding(fixed))
     form = form if given is None else given.stated(is_tied=True)[0]
+    form = constrained(form, fixed=rows_of(fixed))
     return cast("Formulation", form.holding(terms_on(fixed, form.columns)))
 
 

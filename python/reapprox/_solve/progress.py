@@ -114,6 +114,7 @@ class StallDetector:
     def has_stalled(self, certificate: Certificate, epochs: float) -> bool:
         objective, gap = certificate.objective, certificate.gap
         least_step = 16 * EPS * abs(objective)
+        objective = math.inf if certificate.miss else objective
         if (least_gap := min(gap, self._gap)) < math.inf:
             least_step += least_gap * self._idle_stages / _MOST_STAGES
         if (

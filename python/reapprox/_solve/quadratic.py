@@ -5,22 +5,23 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from reapprox import _checks
-from reapprox._certificate.base import Goal
-from reapprox._certificate.quadratic import QuadraticCertifier
 from reapprox._checks import Vector
-from reapprox._problem.formulation import Solution
+from reapprox._problem.constrained.form import constrained
+from reapprox._problem.formulation import ModelledForm, Solution
 from reapprox._problem.matrices import semidefinite
 from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.groups import GroupPenalty
-from reapprox._problem.penalties.interface import StatedPenalty, terms_on
+from reapprox._problem.penalties.interface import rows_of, terms_on
+from reapprox._problem.penalties.separable import SeparablePenalty, stated
 from reapprox._problem.quadratic_program import QuadraticForm, QuadraticSmooth
+from reapprox._solve.gaps import gap_at
 
 
 class Quadratic:
     """Minimise x'Qx / 2 + c'x + penalty(x), for a positive semidefinite Q.
 
     Every method solves it, and `tol` is relative to the objective's magnitude. It has a duality
-    gap if each coordinate has either two finite bounds or an l2 term. Otherwise the gap is inf,
+    gap if each coordinate has either two finite bounds or an l2 term, or if it has a penalty on C x. Otherwise the gap is inf,
     and a run ends as "stationary" once a proximal gradient step has shrunk to `tol` times its
     length at x = 0, which bounds nothing.
 
@@ -34,7 +35,8 @@ class Quadratic:
     c
         The linear term, with one value a coordinate.
     penalty
-        A `Penalty`, which also holds the bounds, a `GroupPenalty`, or None.
+        A `Penalty`, which also holds the bounds and the constraints, a `GroupPenalty`, a
+        `SeparablePenalty`, a sum of those, or None.
 
     Examples
     --------
@@ -45,15 +47,14 @@ class Quadratic:
     (array([1., 0.]), -3.0, 0.0)
     """
 
-    def __init__(self, Q: Any, c: ArrayLike, penalty: Penalty | GroupPenalty | None = None) -> None:
-        if not isinstance(penalty, StatedPenalty | None):
-            raise TypeError(
-                f"penalty must be a Penalty, a GroupPenalty or None, not {type(penalty).__name__}"
-            )
-        self._penalty = penalty or Penalty()
+    def __init__(
+        self, Q: Any, c: ArrayLike, penalty: Penalty | GroupPenalty | SeparablePenalty | None = None
+    ) -> None:
+        self._penalty = stated(penalty)
         matrix = semidefinite.checked(Q)
         smooth = QuadraticSmooth(matrix, _checks.vector("c", c, matrix.shape[0]))
-        self._form = QuadraticForm(smooth, terms_on(self._penalty, smooth.size))
+        form = QuadraticForm(smooth, terms_on(self._penalty, smooth.size))
+        self._form: ModelledForm = constrained(form, rows_of(self._penalty))
 
     def __repr__(self) -> str:
         return f"Quadratic({self._form.columns} x {self._form.columns}, {self._penalty})"
@@ -64,13 +65,13 @@ class Quadratic:
 
     def gap(self, x: ArrayLike) -> float:
         """A duality gap at x: an upper bound on its objective less the optimum, or inf."""
-        return QuadraticCertifier(self._form, Goal()).gap(self._point(x))
+        return gap_at(self._form, self._point(x))
 
     def eso(self, tau: int = 1) -> Vector:
         """Step sizes v that are safe when tau coordinates, or groups, move at once."""
         penalty = self._form.penalty
         tau = _checks.integer("tau", tau, 1, penalty.count)
-        return self._form.smooth.hessian_bound.eso(tau, penalty.blocks).copy()
+        return self._form.bare().smooth.hessian_bound.eso(tau, penalty.blocks).copy()
 
     def _point(self, x: ArrayLike) -> Solution:
         return Solution(_checks.vector("x", x, self._form.columns))

@@ -15,7 +15,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Status = Literal[
-    "converged", "stationary", "max_epochs", "max_time", "stalled", "stopped", "no_minimiser"
+    "converged",
+    "stationary",
+    "max_epochs",
+    "max_time",
+    "stalled",
+    "stopped",
+    "no_minimiser",
+    "infeasible",
 ]
 
 
@@ -63,10 +70,12 @@ class Result:
         many problems they are the sums of `objectives` and `gaps`.
     dual
         The dual point behind the gap, with an entry for each row, and for each class or problem.
-        It is a Dask array if A is one, and None for a `Quadratic` or a `Composite`.
+        It is a Dask array if A is one, and None for a `Composite`. A `Quadratic` has one only with
+        a penalty on C x, and it is then the point at which the gap takes its tangent.
     status
         Why the solve ended: "converged", "stationary", "max_epochs", "max_time", "stalled",
-        "stopped" or "no_minimiser". Many problems have that of the first which did not converge.
+        "stopped", "no_minimiser" or "infeasible". Many problems have that of the first which did
+        not converge.
     iterations, epochs, seconds
         What the solve cost. An epoch is one update for each coefficient, or one full gradient.
     restarts
@@ -115,6 +124,14 @@ class Result:
         """The gap of each problem."""
         return np.asarray(vars(self).get("_gaps", [self.gap]))
 
+    @property
+    def multipliers(self) -> Vector:
+        """One for each row of each C, in the order of the sum, and for each class or problem.
+
+        With `dual` they give the gap. One is positive where its row pushes against an upper bound.
+        """
+        return np.asarray(vars(self).get("_multipliers", np.zeros((0, *self.x.shape[1:]))))
+
     def predict(self, A: Any, offset: ArrayLike | None = None) -> Any:
         """The linear predictions A x + intercept + offset, with a column for each class or target.
 
@@ -156,6 +173,12 @@ def with_lazy_dual(result: Result, make: Callable[[], Any]) -> Result:
 
 def with_each(result: Result, objectives: Vector, gaps: Vector) -> Result:
     vars(result).update(_objectives=objectives, _gaps=gaps)
+    return result
+
+
+def with_multipliers(result: Result, multipliers: Vector | None) -> Result:
+    if multipliers is not None:
+        vars(result)["_multipliers"] = multipliers
     return result
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from reapprox._certificate.exact_fit import negligible
 from reapprox._certificate.gap import unpenalised_columns
@@ -17,6 +18,8 @@ from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.batch.local import LocalRows
 from reapprox._problem.batch.penalties import Ridges
+from reapprox._problem.constrained.form import Constrained
+from reapprox._problem.constrained.systems import Systems, systems_for
 from reapprox._problem.formulation import Formulation, Program
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.matrices import storage
@@ -37,8 +40,10 @@ from reapprox._solve.methods.augmented_lagrangian import DualFirstRun, Multiplie
 from reapprox._solve.methods.coordinate import CoordinateMethod
 from reapprox._solve.methods.dual import DualRun
 from reapprox._solve.methods.gradient import Fista
+from reapprox._solve.methods.interior import InteriorRun
 from reapprox._solve.methods.rounds import RoundsRun
 from reapprox._solve.methods.run import Context, Method, Run, start_run
+from reapprox._solve.methods.separable import SeparableRun
 from reapprox._solve.methods.working_set import WorkingSet
 from reapprox._solve.options import Options
 from reapprox._tuning import tuning
@@ -62,6 +67,14 @@ def formulation(
     # Under a smooth penalty every pass reads all the columns, so their order does not matter.
     keeps_rows = terms.is_smooth and not loss.ignores_shifts
     return primal_of(stored, loss, terms, intercept, standardize, keeps_rows)
+
+
+def layout_beside_rows(stored: storage.Stored) -> storage.Stored:
+    """An array that is nearly all zeros, such as the identity, then gets a sparse factorisation."""
+    is_array = isinstance(stored, np.ndarray)
+    if is_array and np.count_nonzero(stored) < tuning().sparse_share * stored.size:
+        return storage.checked(sparse.csc_array(stored, dtype=np.float64))
+    return stored
 
 
 def as_batch(form: Formulation | Batch) -> Batch | None:
@@ -88,6 +101,8 @@ def default_method(form: Formulation | Batch) -> Method:
 
 def start(method: Method, form: Formulation, at: Evaluation, context: Context) -> Run:
     """Any other method runs on the problem as it stands, and so does a user's inner method."""
+    if isinstance(form, Constrained):
+        return _start_with_rows(method, form, at, context)
     if isinstance(method, WorkingSet) and isinstance(form, MatrixForm) and form.modelled():
         rounds, is_free = partial(_rounds, method.inner), method.inner is None
         if isinstance(form, NonsmoothDual) and is_free:
@@ -102,6 +117,38 @@ def start(method: Method, form: Formulation, at: Evaluation, context: Context) -
         context.choices.append("route: rounds on the problem as it stands")
         return rounds(form, at, context)
     return start_run(method, form, at, context)
+
+
+def _start_with_rows(method: Method, form: Constrained, at: Evaluation, context: Context) -> Run:
+    base, rows = form.base, form.rows
+    is_default = method is default_method(form) or method == _FOR_MATRICES
+    if is_default and (systems := _interior_systems(form)) is not None:
+        context.choices.append(f"route: interior steps, with {systems.name}")
+        return InteriorRun(form, at, context, systems)
+    is_alone = rows.count == form.columns and base.penalty.is_smooth and not base.penalty.has_l2
+    if rows.own and is_alone and not isinstance(method, WorkingSet):
+        context.choices.append("route: the method's own proximal steps")
+        return SeparableRun(method, form, at, context)
+    context.choices.append("route: the augmented Lagrangian, for the rows of C")
+    if isinstance(method, CoordinateMethod):  # whose steps need a quadratic model of the rows
+        form.require_smooth(type(method).__name__)
+        method = WorkingSet(method)
+    return MultiplierRun(partial(start_run, method), form, at, context)
+
+
+def _interior_systems(form: Constrained) -> Systems | None:
+    """Rounds gain from a working set, but each change of a row's state costs them a round."""
+    base, rows, limits = form.base, form.rows, tuning()
+    is_rough = isinstance(base, Primal) and not base.loss.is_smooth
+    if base.penalty.blocks is not None or rows.own or (is_rough and form.is_distributed):
+        return None
+    has_few_rows = np.count_nonzero(~rows.are_smooth) <= limits.few_rows * form.smooth.size
+    has_rounds = has_few_rows and not (is_rough or base.penalty.is_smooth) and form.modelled()
+    systems = systems_for(base.smooth.hessian_bound, rows.matrix, form.typical)
+    if has_rounds:
+        brief = max(limits.brief_interior, limits.interior_passes * base.smooth.matrix.work)
+        return systems if systems.is_exact and systems.cost <= brief else None
+    return systems if systems.is_exact or systems.cost <= limits.most_inexact else None
 
 
 def _rounds(inner: CoordinateMethod | None, form: Program, at: Evaluation, context: Context) -> Run:
@@ -189,7 +236,7 @@ def stages(
 
 
 def _may_share(batch: Batch, method: Method) -> bool:
-    return method == _FOR_MATRICES and batch.penalties.first.blocks is None
+    return method == _FOR_MATRICES and batch.penalties.are_plain
 
 
 def _iterations(

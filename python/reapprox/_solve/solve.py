@@ -24,6 +24,7 @@ _ADVICE = {
     "max_time": "it reached max_time; raise that limit or tol",
     "stalled": "it stalled, as {}",
     "no_minimiser": "{}",
+    "infeasible": "{}",
 }
 
 

@@ -11,6 +11,7 @@ from reapprox._checks import Vector, is_lazy
 from reapprox._problem.batch.batch import Batch, BatchRows
 from reapprox._problem.batch.local import LocalRows
 from reapprox._problem.batch.penalties import Penalties
+from reapprox._problem.constrained.form import constrained
 from reapprox._problem.losses.interface import RowLoss, given_rows, with_offset
 from reapprox._problem.losses.tables import (
     Tables,
@@ -22,7 +23,13 @@ from reapprox._problem.losses.tables import (
 from reapprox._problem.losses.tied import tied
 from reapprox._problem.matrices import storage
 from reapprox._problem.penalties.boxes import Penalty
-from reapprox._problem.penalties.interface import StatedPenalty, terms_of, terms_on, ties_targets
+from reapprox._problem.penalties.interface import (
+    StatedPenalty,
+    rows_of,
+    terms_of,
+    terms_on,
+    ties_targets,
+)
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._solve import route
 from reapprox._solve.narrowing import Narrowed
@@ -52,7 +59,12 @@ class Given(NamedTuple):
                     "a GroupPenalty ties the targets into one problem, which has one weight a row"
                 )
             given, count = given._replace(loss=tied(self.loss, is_lazy(self.A))), 1
-        return given.on_dask(count) if is_lazy(self.A) else given.in_memory(count)
+        form, rows = given.on_dask(count) if is_lazy(self.A) else given.in_memory(count)
+        if (batch := route.as_batch(form)) is None:
+            return constrained(form, rows_of(self.penalty)), rows
+        if rows_of(self.penalty):
+            batch.problem(0)  # which refuses a C of the wrong width
+        return form, rows
 
     def with_own_arrays(self) -> "Given":
         """With a wide, sparse matrix in the layout of its solve, so that it can be stated twice."""
@@ -73,7 +85,11 @@ class Given(NamedTuple):
         if not storage.is_sparse(A) or A.shape[-1] < limits.least_empty:
             return None
         heights = {len(term) for term in terms.values() if term.ndim}
-        if ties_targets(self.penalty) or not heights <= {1, columns := A.shape[1]}:
+        if (
+            ties_targets(self.penalty)
+            or rows_of(self.penalty)
+            or not heights <= {1, columns := A.shape[1]}
+        ):
             return None
         is_used = storage.filled_columns(A)
         for is_off_zero in (terms["lower"] > 0, terms["upper"] < 0) if _is_boxed(terms) else ():
@@ -99,6 +115,7 @@ class Given(NamedTuple):
         stored = storage.checked(
             self.A, admit=partial(_require_room, loss, count), keeps_codes=count == 1
         )
+        stored = route.layout_beside_rows(stored) if rows_of(self.penalty) else stored
         (rows, columns), given = stored.shape, self.of_rows()
         targets, weights, offset = given.values()
         if has_come := any(map(is_lazy, given.values())):

@@ -82,6 +82,22 @@ inline std::shared_ptr<Solver> start_solver(const AnyForm& form, Scheme scheme, 
   return {solver.release(), [penalty, owner = form.owner](const Solver* run) { delete run; }};
 }
 
+/// The same under a penalty that is only called, and so from one thread.
+inline std::shared_ptr<Solver> start_solver(const AnyForm& form, Scheme scheme, Separable penalty,
+                                            const double* x, const double* v,
+                                            const Settings& settings) {
+  const Index n = form.size;
+  std::vector<Coordinate> coordinates;
+  coordinates.reserve(n);
+  for (Index i = 0; i < n; ++i) coordinates.push_back({x[i], 0, 0, v[i], {}});
+  const auto kept =
+      std::make_shared<std::pair<Separable, Columns>>(std::move(penalty), all_columns(n + 1));
+  const Groups singles{n, kept->second.data(), kept->second.data(), nullptr, nullptr, &kept->first};
+  std::unique_ptr<Solver> solver =
+      solver_for(scheme, form.oracle(1), singles, std::move(coordinates), settings);
+  return {solver.release(), [kept, owner = form.owner](const Solver* run) { delete run; }};
+}
+
 /// A coordinate method at work on a task, in pieces.
 class CoordinateRun {
  public:

@@ -3,25 +3,34 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
 #include "reapprox/penalty/elastic_box.hpp"
 #include "reapprox/platform/index.hpp"
 
 namespace reapprox {
 
+/// Any convex penalty of single coordinates, in the place of their own terms.
+struct Separable {
+  std::function<double(Index i, const Proximal& problem)> minimiser;
+  std::function<double(const double* x)> value;
+};
+
 /// sum_g strength_g |units_g x_g|, for groups that partition the coordinates. It borrows its
 /// arrays.
 struct Groups {
   Index count;
-  const Index* starts;      ///< count + 1 places in `members`
-  const Index* members;     ///< the coordinates, group by group
-  const double* strengths;  ///< one a group
-  const double* units;      ///< one a coordinate, all positive
+  const Index* starts;                   ///< count + 1 places in `members`
+  const Index* members;                  ///< the coordinates, group by group
+  const double* strengths;               ///< one a group
+  const double* units;                   ///< one a coordinate, all positive
+  const Separable* separable = nullptr;  ///< if each group is one coordinate, with this penalty
 
   [[nodiscard]] Index size() const { return starts[count]; }
   [[nodiscard]] Range places(Index group) const { return {starts[group], starts[group + 1]}; }
 
   double value(const double* x) const {
+    if (separable != nullptr) return separable->value(x);
     double sum = 0;
     for (Index group = 0; group < count; ++group) {
       double squares = 0;
@@ -38,6 +47,10 @@ struct Groups {
   /// each, and then a shrinking of them all.
   void minimise(Index group, const Proximal* problems, double* y) const {
     const Index* member = members + starts[group];
+    if (separable != nullptr) {
+      *y = separable->minimiser(*member, *problems);
+      return;
+    }
     const Index size = places(group).size();
     const double strength = strengths[group];
     if (strength == 0) {

@@ -227,7 +227,8 @@ def require_rows(fold: int, train: Vector, test: Vector) -> None:
 
 def bare(points: Points) -> Points:
     """Without its coefficients."""
-    return points._replace(places=points.places[:0], values=np.empty((len(points.values), 0)))
+    values = np.empty((len(points.values), 0))
+    return points._replace(places=points.places[:0], values=values, multipliers=None)
 
 
 def _of_one_class(form: Formulation, lacking: Mask) -> Points:

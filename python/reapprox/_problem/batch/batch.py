@@ -14,6 +14,7 @@ from reapprox._checks import Indices, Vector
 from reapprox._messages import BadEntry
 from reapprox._problem.batch.gram import Moments, SharedGram
 from reapprox._problem.batch.penalties import Penalties
+from reapprox._problem.constrained.form import constrained
 from reapprox._problem.formulation import Solution
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
@@ -93,7 +94,9 @@ class Batch:
     def problem(self, number: int) -> MatrixForm:
         stated, fixed = self.penalties.parts(number)
         with naming(number):
-            form = self.rows.form(number, stated)
+            form = constrained(
+                self.rows.form(number, stated), *self.penalties.rows, self.penalties.share
+            )
             form = form if fixed is None else cast("MatrixForm", form.holding(fixed))
             return form if (strength := self.penalties.strength) is None else form.scaled(strength)
 

@@ -11,7 +11,14 @@ from reapprox._caching import cached_property
 from reapprox._checks import EPS, Indices, Vector
 from reapprox._problem.losses.tables import is_table, some_columns
 from reapprox._problem.penalties.boxes import boxes_on
-from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty, terms_of, terms_on
+from reapprox._problem.penalties.interface import (
+    PenaltyTerms,
+    StatedPenalty,
+    StatedRows,
+    rows_of,
+    terms_of,
+    terms_on,
+)
 
 
 class Ridges(NamedTuple):
@@ -51,6 +58,16 @@ class Penalties:
     @property
     def shape(self) -> tuple[int, int]:
         return self.columns, self.count
+
+    @property
+    def rows(self) -> tuple[tuple[StatedRows, ...], tuple[StatedRows, ...]]:
+        """The stated and the fixed penalties on C x, which only a solve for each problem heeds."""
+        return rows_of(self.stated), rows_of(self.fixed)
+
+    @property
+    def are_plain(self) -> bool:
+        """Whether they are only terms on single coordinates."""
+        return self.first.blocks is None and not any(self.rows)
 
     @cached_property
     def vary(self) -> bool:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from reapprox import _checks, _core
+from reapprox import _checks, _core, _soundness
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.losses.tables import checked_table
-from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
+from reapprox._problem.matrices import storage
+from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty, StatedRows, terms_of
 from reapprox._vectors import greatest, least
 
-_NEUTRAL = {"l1": 0.0, "l2": 0.0, "lower": -math.inf, "upper": math.inf}
+NEUTRAL = {"l1": 0.0, "l2": 0.0, "lower": -math.inf, "upper": math.inf}
 
 
 class Penalty(StatedPenalty):
@@ -23,8 +25,14 @@ class Penalty(StatedPenalty):
     Each argument is a scalar, or has one value a column. An infinite l1 or l2 holds its column
     at 0. With the shape (1, k) or (n, k), a term has a column for each of k problems.
 
+    With `of=C`, a dense or sparse matrix, the same terms apply to the entries of C x, and have one
+    value a row of C. It acts on the coefficients in the data's units, without the intercept.
+    Penalties can be added.
+
     >>> Penalty(l1=0.5, lower=0)
     Penalty(l1=0.5, lower=0.0)
+    >>> Penalty(lower=0) + Penalty(lower=1, upper=1, of=np.ones((1, 3)))
+    Penalty(lower=0.0) + Penalty(lower=1.0, upper=1.0, of=<1 x 3>)
     """
 
     def __init__(
@@ -34,11 +42,22 @@ class Penalty(StatedPenalty):
         l2: ArrayLike = 0,
         lower: ArrayLike = -math.inf,
         upper: ArrayLike = math.inf,
+        of: Any = None,
     ) -> None:
-        self._terms = checked_terms(_checked_term_or_table, l1, l2, lower, upper)
+        if of is None:
+            self._terms = checked_terms(_checked_term_or_table, l1, l2, lower, upper)
+            return
+        matrix, terms = _checked_rows(of), checked_terms(checked_term, l1, l2, lower, upper)
+        boxes_on(terms, matrix.shape[0], noun="row")
+        self._terms = {name: np.array(value) for name, value in NEUTRAL.items()}
+        self._rows = (StatedRows(matrix, terms),)
 
     def __repr__(self) -> str:
-        return f"Penalty({', '.join(shown(self._terms))})"
+        own = [f"Penalty({', '.join(terms)})"] if (terms := shown(self._terms)) else []
+        return " + ".join([*own, *map(shown_rows, self._rows)]) or "Penalty()"
+
+    def _plus(self, other: StatedPenalty) -> StatedPenalty:
+        return Penalty(**summed_terms(self._terms, terms_of(other)))
 
     def _on(self, columns: int) -> "Boxes":
         for name, term in self._terms.items():
@@ -54,21 +73,64 @@ def shown(terms: dict[str, Vector]) -> list[str]:
     return [
         f"{name}={f'<{values.size} values>' if values.ndim else values}"
         for name, values in terms.items()
-        if (values != _NEUTRAL[name]).any()
+        if (values != NEUTRAL[name]).any()
     ]
 
 
+def shown_rows(rows: StatedRows) -> str:
+    if rows.own is not None:
+        return repr(rows.own)
+    matrix = "of=<{} x {}>".format(*rows.matrix.shape)
+    return f"Penalty({', '.join([*shown(rows.terms), matrix])})"
+
+
+def summed_terms(first: dict[str, Vector], second: dict[str, Vector]) -> dict[str, Vector]:
+    terms, joins = {}, (np.add, np.add, np.maximum, np.minimum)
+    for name, join in zip(NEUTRAL, joins, strict=True):
+        pair = [first[name], second[name]]
+        if any(term.ndim == 2 for term in pair):
+            pair = [term[:, None] if term.ndim == 1 else term for term in pair]
+        try:
+            terms[name] = join(*pair)
+        except ValueError:
+            shapes = f"{first[name].shape} and {second[name].shape}"
+            raise ValueError(f"the two penalties have {name} of the shapes {shapes}") from None
+    return terms
+
+
+def _checked_rows(given: Any) -> sparse.csr_array:
+    """A copy. A vector is one row."""
+    if storage.is_operator(given):
+        raise TypeError("of must be a dense or a sparse matrix, not a LinearOperator")
+    if np.ndim(given) == 1:
+        given = (
+            given.reshape(1, -1) if sparse.issparse(given) else _checks.vector("of", given)[None]
+        )
+    is_empty = np.ndim(given) == 2 and not np.shape(given)[0]
+    stored = np.zeros(np.shape(given)) if is_empty else storage.checked(given, "of")
+    matrix = sparse.csr_array(stored.astype(np.float64), copy=True)
+    if not np.isfinite(matrix.data).all():
+        _soundness.refuse_values(matrix, "of")
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def boxes_on(
-    terms: dict[str, Vector], columns: int, left_out: Mask | np.bool_ = np.False_
+    terms: dict[str, Vector],
+    columns: int,
+    left_out: Mask | np.bool_ = np.False_,
+    noun: str = "column",
 ) -> "Boxes":
     """Bounds hold at 0 the columns that are `left_out`, and those with an infinite term."""
-    l1, l2, lower, upper = (_checks.per_column(name, terms[name], columns) for name in _NEUTRAL)
-    if max(greatest(l1), greatest(l2)) == math.inf or np.count_nonzero(left_out):
+    l1, l2, lower, upper = (
+        _checks.per_column(name, terms[name], columns, noun) for name in NEUTRAL
+    )
+    if columns and max(greatest(l1), greatest(l2)) == math.inf or np.count_nonzero(left_out):
         is_held = (np.maximum(l1, l2) == math.inf) | left_out
         is_held, lower, upper = np.broadcast_arrays(is_held, lower, upper)
         if (is_torn := is_held & ((lower > 0) | (upper < 0))).any():
             raise ValueError(
-                f"an infinite term holds column {is_torn.argmax()} at 0, outside its bounds"
+                f"an infinite term holds {noun} {is_torn.argmax()} at 0, outside its bounds"
             )
         l1, l2 = finite(l1), finite(l2)
         lower, upper = np.where(is_held, 0.0, lower), np.where(is_held, 0.0, upper)
@@ -84,7 +146,7 @@ def finite(term: Vector) -> Vector:
 def checked_terms(
     check: Callable[[str, ArrayLike], Vector], *given: ArrayLike
 ) -> dict[str, Vector]:
-    terms = {name: check(name, values) for name, values in zip(_NEUTRAL, given, strict=True)}
+    terms = {name: check(name, values) for name, values in zip(NEUTRAL, given, strict=True)}
     low, high = terms["lower"], terms["upper"]
     if low.ndim == high.ndim == 1:
         _checks.per_column("upper", high, low.size)
@@ -109,7 +171,7 @@ def _checked_term_or_table(name: str, given: ArrayLike) -> Vector:
 
 
 def checked_term(name: str, given: ArrayLike) -> Vector:
-    if isinstance(given, float | int) and (given == _NEUTRAL.get(name) or 0 <= given < 1e300):
+    if isinstance(given, float | int) and (given == NEUTRAL.get(name) or 0 <= given < 1e300):
         return np.array(float(given))  # checks on arrays would show in the time of a small solve
     values = _checks.scalar_or_vector(name, given)
     if name == "lower":
@@ -184,7 +246,7 @@ class Boxes(PenaltyTerms):
             extended[:-1], extended[-1] = term, neutral
             return extended
 
-        l1, l2, lower, upper = map(extend, self._terms, _NEUTRAL.values())
+        l1, l2, lower, upper = map(extend, self._terms, NEUTRAL.values())
         return Boxes(self.size + 1, l1, l2, lower, upper)
 
     def least_l1(self, x: Vector, gradient: Vector, factors: Vector) -> float:

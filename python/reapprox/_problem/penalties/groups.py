@@ -15,9 +15,13 @@ from reapprox._problem.penalties.boxes import (
     checked_terms,
     finite,
     shown,
+    shown_rows,
+    summed_terms,
 )
-from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty
+from reapprox._problem.penalties.interface import PenaltyTerms, StatedPenalty, terms_of
 from reapprox._vectors import least_that
+
+_OTHER_GROUPS = "two group penalties must have the same groups, in the same order"
 
 
 class GroupPenalty(StatedPenalty):
@@ -41,7 +45,7 @@ class GroupPenalty(StatedPenalty):
     array([1.5, 0. , 2. ])
     """
 
-    _ties_targets = True
+    _ties_targets = _has_groups = True
 
     def __init__(
         self,
@@ -65,7 +69,15 @@ class GroupPenalty(StatedPenalty):
     def __repr__(self) -> str:
         strength = f"<{self._strength.size} values>" if self._strength.ndim else self._strength
         terms = [f"<{self._blocks.count} groups>", f"strength={strength}", *shown(self._terms)]
-        return f"GroupPenalty({', '.join(terms)})"
+        return " + ".join([f"GroupPenalty({', '.join(terms)})", *map(shown_rows, self._rows)])
+
+    def _plus(self, other: StatedPenalty) -> StatedPenalty:
+        theirs, labels = vars(other), self._blocks.labels
+        if not np.array_equal(theirs.get("_blocks", self._blocks).labels, labels):
+            raise ValueError(_OTHER_GROUPS)
+        strength = self._strength + theirs.get("_strength", 0.0)
+        total = GroupPenalty(labels, strength, **summed_terms(self._terms, terms_of(other)))
+        return total if self._ties_targets else for_each_target(total)
 
     def _on(self, columns: int) -> PenaltyTerms:
         if self._blocks.labels.size != columns:
@@ -134,7 +146,7 @@ class Grouped(PenaltyTerms):
 
     def strengths_of(self, groups: Blocks) -> Vector:
         if not np.array_equal(groups.labels, self.blocks.labels):
-            raise ValueError("two group penalties must have the same groups, in the same order")
+            raise ValueError(_OTHER_GROUPS)
         return self.strengths
 
     def in_units(self, units: Vector, scales: Vector | float) -> PenaltyTerms:

@@ -1,6 +1,7 @@
 """What solvers and the gap ask of a penalty psi."""
 
 from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -102,6 +103,12 @@ class PenaltyTerms(Proximable):
     def step(self, x: Vector, gradient: Vector, curvature: Vector) -> Vector:
         return self.core.step(x, gradient, curvature)
 
+    def start(
+        self, form: _core.Form, scheme: _core.Scheme, x: Vector, v: Vector, settings: _core.Settings
+    ) -> _core.Solver:
+        """A coordinate method on a smooth part and this penalty."""
+        return form.start(scheme, self.core, x, v, settings)
+
     def is_free(self, x: Vector) -> Mask:
         """Where psi is differentiable at x."""
         is_free = np.zeros(self.size, dtype=bool)
@@ -124,14 +131,40 @@ class PenaltyTerms(Proximable):
         return np.isinf(np.where(direction < 0, self.lower, self.upper))
 
 
+class StatedRows(NamedTuple):
+    """Terms on C x. A user's own penalty has no C, and acts on the coefficients themselves."""
+
+    matrix: Any  # a canonical CSR array of doubles
+    terms: dict[str, Vector]
+    own: Any = None
+
+
 class StatedPenalty(ABC):
     """A penalty as users state it, before it knows the number of columns."""
 
     _terms: dict[str, Vector]  # of single coordinates. A table has a column for each problem
-    _ties_targets = False
+    _ties_targets = _has_groups = False
+    _rows: tuple[StatedRows, ...] = ()
+
+    def __add__(self, other: Any) -> Any:
+        if not isinstance(other, StatedPenalty):
+            return self if isinstance(other, int) and other == 0 else NotImplemented  # for `sum`
+        total = other._plus(self) if other._has_groups else self._plus(other)
+        vars(total)["_rows"] = self._rows + other._rows
+        return total
+
+    __radd__ = __add__
 
     @abstractmethod
-    def _on(self, columns: int) -> PenaltyTerms: ...
+    def _plus(self, other: "StatedPenalty") -> "StatedPenalty":
+        """A new one with the terms that both have on the coefficients."""
+
+    @abstractmethod
+    def _on(self, columns: int) -> PenaltyTerms:
+        """Without its rows."""
+
+
+Stated = TypeVar("Stated", bound=StatedPenalty)
 
 
 def terms_on(penalty: StatedPenalty, columns: int) -> PenaltyTerms:
@@ -140,6 +173,15 @@ def terms_on(penalty: StatedPenalty, columns: int) -> PenaltyTerms:
 
 def terms_of(penalty: StatedPenalty) -> dict[str, Vector]:
     return penalty._terms  # noqa: SLF001 (users' objects show no internals)
+
+
+def rows_of(penalty: StatedPenalty | None) -> tuple[StatedRows, ...]:
+    return () if penalty is None else penalty._rows  # noqa: SLF001 (as above)
+
+
+def with_rows(penalty: Stated, *rows: StatedRows) -> Stated:
+    vars(penalty)["_rows"] = rows
+    return penalty
 
 
 def ties_targets(penalty: StatedPenalty) -> bool:

@@ -54,4 +54,4 @@ class Alone(Stage):
         counts = np.array([[rounds], [result.iterations], [result.epochs]])
         duals = None if result.dual is None else [result.dual]
         found = Found(result.x[None], intercepts, objectives, gaps, counts, duals)
-        return found._replace(status=result.status, cause=cause)
+        return found._replace(status=result.status, cause=cause, multipliers=result.multipliers)

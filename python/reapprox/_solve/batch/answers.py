@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.batch.batch import of_problem
 from reapprox._problem.formulation import Solution
-from reapprox._solve.result import SUCCESSES, Endings, History, Result, Status, with_each
+from reapprox._solve.result import (
+    SUCCESSES,
+    Endings,
+    History,
+    Result,
+    Status,
+    with_each,
+    with_multipliers,
+)
 
 _OPEN = ""
 
@@ -27,6 +35,7 @@ class Found(NamedTuple):
     is_shortest: bool = False  # of all the answers, if there are many
     status: str = _OPEN  # if the stage has the last word
     cause: str = ""
+    multipliers: Vector | None = None  # of a single problem
 
 
 class Answers:
@@ -49,6 +58,7 @@ class Answers:
         self.statuses: NDArray[np.str_] = np.full(count, _OPEN, "U12")
         self.is_shortest = np.zeros(count, bool)
         self.causes: dict[int, str] = {}
+        self.multipliers: dict[int, Vector] = {}
 
     @property
     def open(self) -> Indices:
@@ -84,6 +94,8 @@ class Answers:
         self.is_shortest[own] = found.is_shortest
         if found.cause:
             self.causes[numbers.item()] = found.cause
+        if found.multipliers is not None and found.multipliers.size:
+            self.multipliers[numbers.item()] = found.multipliers
         if found.duals is None:
             self._forget_duals(numbers)
         elif keeps_duals:
@@ -120,4 +132,7 @@ class Answers:
             restarts=np.empty(0),
             history=History(*np.array([[epochs], [seconds], [objective], [gap]])),
         )
+        if self.multipliers:
+            each = [self.multipliers[number] for number in range(len(self.x))]
+            result = with_multipliers(result, np.column_stack(each))
         return with_each(result, self.objectives, self.gaps)

@@ -7,14 +7,13 @@ from functools import reduce
 import numpy as np
 
 from reapprox import _core
-from reapprox._certificate.base import Goal
-from reapprox._certificate.certifiers import certifier_for
 from reapprox._checks import Indices, Vector
 from reapprox._problem.batch.batch import Batch, of_problem
 from reapprox._problem.batch.block import Block
 from reapprox._problem.formulation import Solution
-from reapprox._problem.least_strength import least_l1
 from reapprox._problem.primal import MatrixForm
+from reapprox._solve.gaps import gap_at
+from reapprox._solve.rest import l1_max_of
 from reapprox._tuning import tuning
 
 
@@ -31,7 +30,7 @@ def objective(batch: Batch, point: Solution) -> float:
 
 def objectives(batch: Batch, point: Solution) -> Vector:
     rows = batch.rows.at_hand()
-    if rows is None or batch.penalties.first.blocks is not None:
+    if rows is None or not batch.penalties.are_plain:
         return np.array([form.objective_at(own) for form, own in _each(batch, point)])
     found = np.empty(batch.size)
     for numbers in blocks(batch):
@@ -46,7 +45,7 @@ def objectives(batch: Batch, point: Solution) -> Vector:
 
 def gap(batch: Batch, point: Solution) -> float:
     """At any point, so each problem gets its tightest certificate."""
-    return sum(certifier_for(form, Goal()).gap(own) for form, own in _each(batch, point))
+    return sum(gap_at(form, own) for form, own in _each(batch, point))
 
 
 def feasible(batch: Batch, point: Solution) -> Solution:
@@ -70,7 +69,7 @@ def l1_max(batch: Batch) -> float:
     )
     if found is not None:
         return found
-    return max(least_l1(batch.problem(number).as_primal()) for number in range(batch.size))
+    return max(l1_max_of(batch.problem(number)) for number in range(batch.size))
 
 
 def least_strength(batch: Batch) -> float | None:
@@ -81,7 +80,7 @@ def least_strength(batch: Batch) -> float | None:
 def _greatest_pull(batch: Batch, thresholds: Callable[[Block], Vector]) -> float | None:
     """Of the slopes at x = 0 over their thresholds, if only an exact intercept moves there."""
     rows, loss, greatest = batch.rows.at_hand(), batch.rows.loss, 0.0
-    if rows is None or batch.penalties.first.blocks or batch.penalties.fixed or not loss.is_smooth:
+    if rows is None or not batch.penalties.are_plain or batch.penalties.fixed or not loss.is_smooth:
         return None
     is_exact = loss.is_quadratic or (loss.has_exact_constant and rows.tables.offset is None)
     if rows.intercept and not is_exact:

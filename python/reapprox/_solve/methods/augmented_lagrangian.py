@@ -1,11 +1,11 @@
-"""The default method for a non-smooth loss: the augmented Lagrangian, around the rounds."""
+"""The augmented Lagrangian method, for a non-smooth loss and for the rows of C."""
 
 import math
 from dataclasses import replace
-from operator import methodcaller
+from typing import Any
 
-from reapprox._certificate.dual_vector import DualVector
 from reapprox._checks import EPS
+from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.nonsmooth_dual import NonsmoothDual
 from reapprox._problem.primal import Primal
 from reapprox._problem.smooth import Evaluation
@@ -24,35 +24,35 @@ _UNDER_WAY = 0.1  # unless it has cut its gap to this share: a falling gap often
 
 
 class MultiplierRun(Staged):
-    """Each stage minimises the Moreau envelope of the loss, and then steps the multipliers."""
+    """Each stage minimises a Moreau envelope, and then steps the multipliers."""
 
-    def __init__(self, start: Start, form: Primal, at: Evaluation, context: Context) -> None:
+    def __init__(
+        self, start: Start, form: Primal | Constrained, at: Evaluation, context: Context
+    ) -> None:
         self._start, self._form, self._context = start, form, context
         self._at, self._rounds, self._is_solved = at, 0, False
-        loss = at.smooth.loss
+        self._smooth: Any = at.smooth
         # An earlier strength's multipliers are a good start, but its stiffness would be too much.
-        self._loss = (
-            loss.stepped(at.rows.derivative, 1 / loss.stiffness) if loss.stiffness > 1 else loss
-        )
-        self._fenchel_young, self._objective = at.value, math.inf
+        if self._smooth.stiffness > 1:
+            self._smooth = self._smooth.stepped(at, 1 / self._smooth.stiffness)
+        self._fenchel_young, self._objective = abs(at.value), math.inf
         super().__init__(self._next_stage())
 
     def advance(self, budget: float) -> bool:
         if self._is_solved:
             most = _MOST_LONE_STIFFNESS if self._form.is_distributed else _MOST_STIFFNESS
-            growth = min(tuning().stiffness_growth, most / self._loss.stiffness)
-            self._loss = self._loss.stepped(self._at.rows.derivative, growth)
+            growth = min(tuning().stiffness_growth, most / self._smooth.stiffness)
+            self._smooth = self._smooth.stepped(self._at, growth)
             self._begin(self._next_stage())
         if not super().advance(budget):
             return False
         self._rounds += 1
         at, before = self.point(), self._objective
         self._objective = self._program.objective(self._stage.point())
-        rows = self._smooth.placed(at).then(DualVector.of)
-        self._fenchel_young = rows.total(methodcaller("fenchel_young", at.x, 1.0))
-        wanted, gain = self._context.tol * self._form.objective(at), before - self._objective
+        self._fenchel_young = self._smooth.slack(at)
+        wanted, gain = self._context.tol * abs(self._form.objective(at)), before - self._objective
         is_last = self._fenchel_young <= _LAST_SHARE * wanted
-        least_gain = _ROUNDING * self._objective + (
+        least_gain = _ROUNDING * abs(self._objective) + (
             0 if is_last else tuning().solved_share * self._fenchel_young
         )
         self._is_solved = gain <= least_gain
@@ -72,12 +72,11 @@ class MultiplierRun(Staged):
         return best
 
     def _next_stage(self) -> Run:
-        whole, at = self._form.smooth, self._at
-        self._smooth, smooth = whole.with_loss(self._loss), whole.with_loss(self._loss.envelope())
+        at, smooth = self._at, self._smooth.envelope()
         self._program = self._form.with_parts(smooth, self._form.penalty)
         first = smooth.evaluate(at.x, at.rows.predictions)
         self._objective, self._is_solved = self._program.objective(first), False
-        tol = tuning().solved_share * self._fenchel_young / (self._form.objective(at) or 1.0)
+        tol = tuning().solved_share * self._fenchel_young / (abs(self._form.objective(at)) or 1.0)
         return self._start(self._program, first, replace(self._context.fresh(1), tol=tol))
 
 

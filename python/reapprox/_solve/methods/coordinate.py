@@ -220,7 +220,7 @@ class CoordinateRun(Run):
     def _launch(
         self, x: Vector, v: Vector, scheme: _core.Scheme, settings: _core.Settings
     ) -> _core.Solver:
-        return self._form.start(scheme, self._penalty.core, x, v, settings)
+        return self._penalty.start(self._form, scheme, x, v, settings)
 
     def _steps(self, epochs: float) -> int:
         """The fewest iterations that cover so many epochs, but for rounding."""

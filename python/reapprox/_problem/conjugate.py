@@ -1,4 +1,4 @@
-"""Conjugate gradients, for the steps of a correction."""
+"""Conjugate gradients."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

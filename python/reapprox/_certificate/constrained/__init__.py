@@ -1,0 +1,1 @@
+"""The gap of a problem with penalties or bounds on C x."""

@@ -1,0 +1,1 @@
+"""Problems with penalties or bounds on C x."""

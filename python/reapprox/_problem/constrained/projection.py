@@ -1,0 +1,119 @@
+"""Moves a point onto the rows of C that hold it, so that it meets its constraints to rounding."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._problem.constrained.saddle import Saddle
+from reapprox._problem.constrained.terms import RowMatrix, RowPenalty
+from reapprox._problem.penalties.interface import PenaltyTerms
+from reapprox._tuning import tuning
+
+_MOST_PASSES = 25  # each of which holds what the last one pushed out of bounds
+# Of a row over its coordinates, in turn. A low one tames redundant rows, and a long run of
+# differences needs a high one.
+_STIFFNESSES = (1e10, 1e15, 1e20)
+_MOST_STEPS = 6  # with one factor
+_SLOW = 0.01  # of the misses, that a step leaves
+_VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's rounding
+
+
+class Projection:
+    """In the norm of some positive curvatures."""
+
+    def __init__(self, penalty: PenaltyTerms, rows: RowPenalty, curvatures: Vector) -> None:
+        self._penalty, self._rows, self._curvatures = penalty, rows, curvatures
+
+    def __call__(self, x: Vector, is_fixed: Mask, targets: Vector, is_held: Mask) -> Vector | None:
+        """Some coordinates stay, and some rows go to their targets. None if it fails."""
+        rows, penalty = self._rows, self._penalty
+        for _ in range(_MOST_PASSES):
+            moved = self._onto(x, is_fixed, targets, is_held)
+            if not np.isfinite(moved).all():
+                return None
+            inside = penalty.project(moved)
+            is_missed = rows.misses(inside, images := rows.matrix.dot(inside)) > 0
+            if not is_missed.any():
+                return inside
+            is_clipped, is_new = inside != moved, is_missed & ~is_held
+            if not (is_clipped.any() or is_new.any()):
+                return None
+            x, is_fixed = np.where(is_clipped, inside, x), is_fixed | is_clipped
+            targets, is_held = (
+                np.where(is_new, rows.boxes.project(images), targets),
+                is_held | is_new,
+            )
+        return None
+
+    def is_simple(self, targets: Vector) -> Mask:
+        """The rows that are met exactly, by setting one coefficient or equating two."""
+        matrix = self._rows.matrix
+        return np.asarray((matrix.lengths == 1) | (matrix.are_ties & (targets == 0)))
+
+    def _onto(self, x: Vector, is_fixed: Mask, targets: Vector, is_held: Mask) -> Vector:
+        matrix, is_simple = self._rows.matrix, self.is_simple(targets)
+        entries, x, is_fixed = matrix.entries, x.copy(), is_fixed.copy()
+        firsts = entries.indptr[lone := np.flatnonzero(is_held & (matrix.lengths == 1))]
+        x[entries.indices[firsts]] = targets[lone] / entries.data[firsts]
+        is_fixed[entries.indices[firsts]] = True
+
+        labels = self._classes(np.flatnonzero(is_held & is_simple & matrix.are_ties))
+        weights = np.bincount(labels, self._curvatures)
+        values, is_free = np.empty(weights.size), np.ones(weights.size, bool)
+        values[labels] = x
+        values += np.bincount(labels, self._curvatures * (x - values[labels])) / weights
+        values[labels[is_fixed]], is_free[labels[is_fixed]] = x[is_fixed], False
+        if (others := np.flatnonzero(is_held & ~is_simple)).size:
+            own = entries[others]
+            merged = own.data * is_free[labels[own.indices]], labels[own.indices], own.indptr.copy()
+            step = _Steps(RowMatrix(own), sparse.csr_array(merged, (others.size, weights.size)))
+            values = step.towards(values, labels, weights, targets[others])
+        return np.asarray(values[labels])
+
+    def _classes(self, ties: Indices) -> Indices:
+        """A label for each coordinate, which it shares with those that it is tied to."""
+        entries, size = self._rows.matrix.entries, self._curvatures.size
+        if not ties.size:
+            return np.arange(size)
+        firsts = entries.indptr[ties]
+        links = np.ones(ties.size, bool), (entries.indices[firsts], entries.indices[firsts + 1])
+        graph = sparse.csr_array(links, (size, size))
+        return np.asarray(connected_components(graph, directed=False)[1], np.intp)
+
+
+class _Steps:
+    """Those that bring some rows to their targets. `merged` is the rows on the free classes."""
+
+    def __init__(self, rows: RowMatrix, merged: sparse.csr_array) -> None:
+        merged.sum_duplicates()
+        merged.eliminate_zeros()
+        self._rows, self._used = rows, np.unique(merged.indices)
+        self._merged = RowMatrix(merged[:, self._used])
+
+    def towards(self, values: Vector, labels: Indices, weights: Vector, targets: Vector) -> Vector:
+        used, merged, last = self._used, self._merged, math.inf
+        if not used.size or (saddle := Saddle(merged.entries)).cost > tuning().most_system:
+            return values
+        resistance, nothing = merged.stiffnesses(weights[used]) * (merged.lengths > 0), 0.0 * used
+        stiffnesses, solve = iter(_STIFFNESSES if saddle.pivots else _STIFFNESSES[:1]), None
+        for _ in range(_MOST_STEPS * len(_STIFFNESSES)):
+            misses = targets - self._rows.dot(x := values[labels])
+            is_missed = (np.abs(misses) > self._rows.roundings(x) / 2) & (resistance > 0)
+            if not (error := float(resistance @ (misses * is_missed) ** 2)) > 0:
+                break
+            if solve is None or error > _SLOW * last:
+                if (stiffness := next(stiffnesses, None)) is None:
+                    break
+                solve = saddle.factorised(weights[used], stiffness * resistance)
+            moved, last = values[used] + solve(nothing, misses)[0], error
+            least = np.maximum(_VANISHED * np.abs(values[used]), self._noise(moved, weights))
+            values[used] = np.where(np.abs(moved) <= least, 0.0, moved)
+        return values
+
+    def _noise(self, values: Vector, weights: Vector) -> Vector:
+        """What the others' last digits leave in an entry that should be 0."""
+        norms = np.sqrt(weights[self._used])
+        return np.asarray(EPS**1.5 * np.abs(norms * values).max() / norms)

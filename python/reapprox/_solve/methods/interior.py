@@ -1,0 +1,200 @@
+"""Primal-dual interior steps on the augmented Lagrangian, for rows that a factorisation can take.
+
+Every non-smooth term is a sum of pieces, each the largest of t (r - centre) over t in [low, high],
+where r is a coordinate, a row of C or a prediction. A finite end of that interval is a side, with
+the slack s of t and a multiplier a. Then r - centre is the signed sum of the multipliers, and
+Mehrotra's predictor and corrector take the products s a to 0 together. Semismooth Newton steps,
+which set them to 0 at once, take hundreds of factorisations on a long run of differences.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reapprox._certificate.base import ROUNDING
+from reapprox._checks import Indices, Vector
+from reapprox._problem.constrained.augmented import Paired
+from reapprox._problem.constrained.form import Constrained
+from reapprox._problem.constrained.pieces import Pieces
+from reapprox._problem.constrained.systems import Solve, Systems
+from reapprox._problem.constrained.terms import Pull
+from reapprox._problem.smooth import Evaluation
+from reapprox._solve.methods.run import Context, Run
+from reapprox._tuning import tuning
+
+_TO_BOUNDARY = 0.995
+_PRECISION = {True: 1e-7, False: 1e-3}  # of a step, by whether its factorisation is exact
+_FIRST_STIFFNESS = 1e10  # of an equality. A low one tames redundant rows,
+_STIFFENING = 1e3  # and it grows while they are missed
+_STEPS_A_CHECK = 12
+_NEAR = 2.0  # times the wanted gap, for an estimate from which a check may succeed
+_MOST_HALVINGS = 50
+_FLOORS = 1e-10, 1.0  # the least and the most curvature of a flat row, over its bound
+
+
+class _Step(NamedTuple):
+    x: Vector
+    predictions: Vector
+    t: Vector
+    slacks: Vector
+    multipliers: Vector
+    curvature: float  # of the Newton model along x
+
+
+class InteriorRun(Run):
+    """An iteration is one factorisation, and counts as an epoch."""
+
+    def __init__(self, form: Constrained, at: Any, context: Context, systems: Systems) -> None:
+        self._form, self._context, self._systems = form, context, systems
+        self._pieces = pieces = Pieces(form)
+        self._smooth, self._data, self._first = form.base.smooth, at.data, at
+        self._all: Indices = np.arange(self._smooth.size)
+        self._l2, self._floor = form.penalty.l2 + np.zeros(self._all.size), _FLOORS[0]
+        self._stiffness, self._unchecked, self._hessian = _FIRST_STIFFNESS, 0, None
+        self._values = pieces.values(at.data, at.images)
+        self._t, self._slacks, self._multipliers = pieces.centred(self._values, at)
+        self._curvatures = pieces.weights
+
+    def advance(self, budget: float) -> bool:
+        with np.errstate(all="ignore"):
+            left = self._take_step()
+        self.iterations += 1
+        self.epochs, self._unchecked = float(self.iterations), self._unchecked + 1
+        objective = self._form.base.objective(self._data) + self._form.rows.value(self._images)
+        wanted = max(self._context.tol, ROUNDING) * abs(objective)
+        patience = _STEPS_A_CHECK if self.iterations <= 2 * _STEPS_A_CHECK else 3
+        if is_due := not left > _NEAR * wanted or self._unchecked >= patience:
+            self._unchecked = 0
+        return is_due
+
+    def point(self) -> Evaluation:
+        if not self.iterations:
+            return self._first  # type: ignore[no-any-return]
+        pieces, rows, images = self._pieces, self._form.rows, self._images
+        is_held = pieces.are_held(self._slacks, self._multipliers)
+        targets = self._values.copy()
+        targets[pieces.owners[is_held]] = pieces.centres[is_held]
+        rounded, targets, _ = pieces.split(targets)
+        _, slopes, u = pieces.split(pieces.totals(self._t))
+        _, curvatures, of_loss = pieces.split(pieces.totals(self._curvatures))
+        pull = Pull(rows.boxes.project(targets), slopes + rows.l2 * images, curvatures + rows.l2)
+        at = Paired(self._form.smooth, self._data, images, pull, rows.value(images))
+        at.rounded, at.slopes = (
+            self._form.penalty.project(rounded),
+            (u, of_loss) if u.size else None,
+        )
+        return at
+
+    def finish(self, best: Evaluation) -> Evaluation:
+        return best
+
+    @property
+    def restarts(self) -> list[float]:
+        return []
+
+    @property
+    def _images(self) -> Vector:
+        return self._pieces.split(self._values)[1]
+
+    def _take_step(self) -> float:
+        """Returns about what the gap then is."""
+        slacks, multipliers, count = self._slacks, self._multipliers, max(self._slacks.size, 1)
+        solve, gradient = self._factorised(), self._gradient()
+        step = self._direction(solve, gradient, np.zeros(slacks.size))
+        if slacks.size:
+            share, mean = self._longest(step), slacks @ multipliers / count
+            reached = (slacks + share * step.slacks) @ (multipliers + share * step.multipliers)
+            aim = mean * min(1.0, reached / count / mean) ** 3
+            second = share**2 if share < tuning().short_predictor else 1.0
+            step = self._direction(solve, gradient, aim - second * step.slacks * step.multipliers)
+        if not all(np.isfinite(part).all() for part in step):
+            return 0.0
+        longest = self._longest(step)
+        share, self._data, bend = self._search(
+            step, longest if longest == 1 else _TO_BOUNDARY * longest
+        )
+        self._t = self._t + share * step.t
+        self._slacks = slacks + share * step.slacks
+        self._multipliers = multipliers + share * step.multipliers
+        self._values = self._pieces.values(self._data, self._form.rows.matrix.dot(self._data.x))
+        return float(
+            self._slacks @ self._multipliers / 2 + (1 - share) ** 2 * step.curvature / 2 + bend
+        )
+
+    def _gradient(self) -> Vector:
+        """Of the Lagrangian."""
+        rows, data = self._form.rows, self._data
+        own, slopes, u = self._pieces.split(self._pieces.totals(self._t))
+        gradient = self._smooth.matrix.tdot(u) if u.size else data.gradient  # type: ignore[attr-defined]
+        return (
+            gradient + own + self._l2 * data.x + rows.matrix.tdot(slopes + rows.l2 * self._images)
+        )
+
+    def _factorised(self) -> Solve:
+        pieces, systems, rows = self._pieces, self._systems, self._form.rows
+        most = np.where(pieces.are_equalities, self._stiffness, math.inf)
+        most = np.minimum(most, systems.most_stiffness) * pieces.weights
+        self._curvatures = 1 / (pieces.of_sides(self._multipliers / self._slacks) + 1 / most)
+        if (
+            self.iterations
+            and rows.misses(self._data.x, self._images)[rows.lower == rows.upper].any()
+        ):
+            self._stiffness = min(_STIFFENING * self._stiffness, systems.most_stiffness)
+        own, of_rows, of_loss = pieces.split(pieces.totals(self._curvatures))
+        smooth: Any = self._smooth
+        if of_loss.size:
+            self._hessian = smooth.hessian(self._all, of_loss)
+        elif self._hessian is None or not smooth.is_quadratic:
+            self._hessian = smooth.model(self._data, self._all, (self._floor, 0.0)).hessian
+        assert self._hessian is not None
+        precision = _PRECISION[systems.is_exact]
+        return systems.factorised(self._hessian, own + self._l2, of_rows + rows.l2, precision)
+
+    def _direction(self, solve: Solve, gradient: Vector, products: Vector) -> _Step:
+        """Newton's step towards these products of the slacks and their multipliers."""
+        pieces, curvatures, rows = self._pieces, self._curvatures, self._form.rows
+        aims = products / self._slacks
+        errors = self._values[pieces.owners] - pieces.centres - pieces.of_sides(pieces.signs * aims)
+        own, of_rows, of_loss = pieces.split(pieces.totals(curvatures * errors))
+        stiffness = pieces.split(pieces.totals(curvatures))[1] + rows.l2
+        stiffness[stiffness == 0] = 1
+        matrix: Any = self._smooth.matrix
+        target = -gradient - own - (matrix.tdot(of_loss) if of_loss.size else 0.0)
+        x, change = solve(target, -of_rows / stiffness)
+        predictions = matrix.dot(x) if of_loss.size else of_loss
+        # Times a stiff row's curvature, the rounding of C x would swamp the change of t.
+        images = (change - of_rows) / stiffness
+        t = curvatures * (np.concatenate([x, images, predictions])[pieces.owners] + errors)
+        slacks = -pieces.signs * t[pieces.sides]
+        multipliers = aims - self._multipliers * (1 + slacks / self._slacks)
+        curvature = float(target @ x - of_rows @ images)
+        return _Step(x, predictions, t, slacks, multipliers, max(curvature, 0.0))
+
+    def _longest(self, step: _Step) -> float:
+        falls = -step.slacks / self._slacks, -step.multipliers / self._multipliers
+        fastest = max(float(each.max(initial=0.0)) for each in falls)
+        return 1.0 if fastest < _TO_BOUNDARY else min(1 / fastest, _TO_BOUNDARY)
+
+    def _search(self, step: _Step, share: float) -> tuple[float, Evaluation, float]:
+        """Halves a step until f bends no more along it than the whole model allows.
+
+        It also gives by how much f left its own model.
+        """
+        data, smooth = self._data, self._smooth
+        end = smooth.evaluate(data.x + share * step.x)
+        if smooth.is_quadratic or step.predictions.size:
+            return share, end, 0.0
+        slope, first = float(data.gradient @ step.x), share
+        for _ in range(_MOST_HALVINGS):
+            bend = end.value - data.value - share * slope
+            if bend <= 0.9 * share * step.curvature or bend <= 2 * data.value_error:
+                break
+            share /= 2
+            end = smooth.evaluate(data.x + share * step.x)
+        else:
+            return 0.0, data, 0.0
+        self._floor = float(np.clip(self._floor * (0.1 if share == first else 100), *_FLOORS))
+        if share < first / 100:
+            self._floor = max(self._floor, 1e-4)
+        return share, end, abs(bend) / 100
