@@ -78,6 +78,42 @@ STORAGES = {
 
 
 @dataclass(frozen=True)
+class Rows:
+    """Terms and bounds on C x."""
+
+    C: np.ndarray
+    l1: object = 0.0
+    l2: object = 0.0
+    lower: object = -np.inf
+    upper: object = np.inf
+
+    def penalty(self):
+        return ra.Penalty(l1=self.l1, l2=self.l2, lower=self.lower, upper=self.upper, of=self.C)
+
+    @property
+    def terms(self):
+        """As columns, which apply to each class."""
+        terms = self.l1, self.l2, self.lower, self.upper
+        return [np.broadcast_to(term, len(self.C))[:, None] for term in terms]
+
+    def value(self, x, slack):
+        (l1, l2, lower, upper), x = self.terms, x.reshape(len(x), -1)
+        r, doubt = self.C @ x, slack * (np.abs(self.C) @ np.abs(x))
+        assert np.all((lower - doubt <= r) & (r <= upper + doubt)), "a constraint is not met"
+        return np.sum(l1 * np.abs(r) + l2 * r**2 / 2)
+
+    def stated(self, x):
+        """The cost and the constraints of a CVXPY matrix."""
+        (l1, l2, lower, upper), r = self.terms, self.C @ x
+        cost = cp.sum(l1.T @ cp.abs(r) + l2.T @ cp.square(r) / 2)
+        sizes = np.abs(self.C).max(axis=1, keepdims=True) + ~self.C.any(axis=1, keepdims=True)
+        r, lower, upper = self.C / sizes @ x, lower / sizes, upper / sizes
+        above = [r[k] >= lower[k] for k in np.flatnonzero(np.isfinite(lower) & (lower < upper))]
+        below = [r[k] <= upper[k] for k in np.flatnonzero(np.isfinite(upper) & (lower < upper))]
+        return cost, above + below + [r[k] == lower[k] for k in np.flatnonzero(lower == upper)]
+
+
+@dataclass(frozen=True)
 class Spec:
     A: np.ndarray
     y: np.ndarray
@@ -93,6 +129,7 @@ class Spec:
     groups: object = None
     strength: object = 0.0
     offset: object = None
+    rows: tuple = ()
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -109,9 +146,10 @@ class Spec:
 
     def penalty(self):
         terms = {"l1": self.l1, "l2": self.l2, "lower": self.lower, "upper": self.upper}
-        if self.groups is None:
-            return ra.Penalty(**terms)
-        return ra.GroupPenalty(self.groups, self.strength, **terms)
+        own = ra.Penalty(**terms)
+        if self.groups is not None:
+            own = ra.GroupPenalty(self.groups, self.strength, **terms)
+        return sum((rows.penalty() for rows in self.rows), own)
 
     @property
     def shape(self):
@@ -157,8 +195,10 @@ class Spec:
     def _per_entry(self, values):
         return np.broadcast_to(values, self.shape[0]).repeat(np.prod(self.shape[1:], dtype=int))
 
-    def objective(self, x, intercept=0.0):
+    def objective(self, x, intercept=0.0, slack=1e-13):
+        """A row of C may miss its bounds by the share `slack` of its terms."""
         l1, l2, lower, upper = self.terms
+        of_rows = sum(rows.value(x, slack) for rows in self.rows)
         p, x, y = self.A @ x + intercept + self.shifts, np.ravel(x), self.y
         assert np.all((lower <= x) & (x <= upper))
         losses = {
@@ -190,7 +230,7 @@ class Spec:
             loss = sum(o * (special.logsumexp(p, b=c) - shares @ p) for o, c, shares in terms)
         else:
             loss = self.w @ np.where(self.w > 0, losses[self.loss](), 0)
-        return loss + l1 @ np.abs(x) + (l2 * x) @ x / 2 + norms
+        return loss + l1 @ np.abs(x) + (l2 * x) @ x / 2 + norms + of_rows
 
     def gradient(self, x):
         p = self.A @ x
@@ -206,7 +246,8 @@ class Spec:
 
     @cached_property
     def optimum(self):
-        """The objective at CVXPY's answer. That is feasible, so it is never below the optimum."""
+        """The objective at CVXPY's answer, which is never below the optimum unless it misses a
+        row of C."""
         l1, l2, lower, upper = self.terms
         counts = (self.w > 0) | (self.loss == "cox")
         A, y, w, shifts = (values[counts] for values in (self.A, self.y, self.w, self.shifts))
@@ -243,6 +284,9 @@ class Spec:
         cost += sum(s * cp.norm(cp.multiply(scales, x[m])) for s, m, scales in self.group_terms)
         box = [x[i] >= lower[i] for i in np.flatnonzero(np.isfinite(lower))]
         box += [x[i] <= upper[i] for i in np.flatnonzero(np.isfinite(upper))]
+        for rows in self.rows:
+            term, constraints = rows.stated(cp.reshape(x, (self.shape[0], -1), order="C"))
+            cost, box = cost + term, box + constraints
         tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
         program, best = cp.Problem(cp.Minimize(cost), box), np.inf
         for solver, options in (
@@ -252,7 +296,8 @@ class Spec:
             with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
                 program.solve(solver, **options)
                 answer = np.clip(x.value, lower, upper).reshape(self.shape)
-                best = min(best, self.objective(answer, intercept.value if self.intercept else 0.0))
+                found = self.objective(answer, intercept.value if self.intercept else 0.0, 1e300)
+                best = found if self.rows else min(best, found)
                 if program.status == "optimal":
                     break
         return best
@@ -351,6 +396,35 @@ def with_extras(spec, seed):
         {"lower": np.where(some, 0.05, -np.inf)},
     ]
     return spec.but(**pick(bounds))
+
+
+def with_rows(spec, seed):
+    """With penalties and bounds on C x, which some point within its own bounds meets."""
+    rng, pick = np.random.default_rng([seed, 2]), random.Random(f"rows {seed}").choice
+    n = spec.A.shape[1]
+    inside = np.clip(np.sort(0.1 * rng.standard_normal(n)), spec.lower, spec.upper)
+    first, second = (np.diff(np.eye(n), order, axis=0) for order in (1, min(2, n)))
+    dense = rng.integers(-3, 4, (1 + n // 4, n)).astype(float)
+    sectors = 1.0 * (np.arange(n) % 3 == np.arange(3)[:, None])
+    repeated = np.vstack([dense, 2 * dense[:1], dense[:1] + dense[-1:], np.zeros((1, n))])
+    scaled = dense * 2.0 ** rng.integers(-30, 31, (len(dense), 1))
+
+    def around(C, below, above, **terms):
+        return Rows(C, lower=C @ inside - below, upper=C @ inside + above, **terms)
+
+    kinds = [
+        Rows(first, l1=pick([0.1, 1.0, 30.0])),
+        Rows(second, l1=rng.uniform(0, 3, len(second))),
+        Rows(second, l2=pick([0.1, 1e3])),
+        Rows(dense, l1=0.5, l2=0.3),
+        Rows(first, lower=np.minimum(first @ inside, 0)),
+        around(np.ones((1, n)), 0, 0),
+        around(sectors, 0.1, np.array([0.05, np.inf, 0.2])),
+        around(first, 0.1, 0.1, l1=0.3),
+        around(repeated, 0, 0),
+        around(scaled, 0, pick([0, np.inf])),
+    ]
+    return spec.but(rows=tuple(pick(kinds) for _ in range(pick([1, 1, 2]))))
 
 
 class Half(ra.Loss):

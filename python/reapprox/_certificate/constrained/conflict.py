@@ -13,6 +13,7 @@ from reapprox._messages import series
 from reapprox._problem.constrained.form import Constrained
 
 _CANCELS = 1e-11  # of its terms, for the combination of the functions
+_DOUBT = 1e-13  # of a bound's terms, by which it may be missed through rounding alone
 _MOST_SLACK = 1e9  # of a bound, over the worst miss
 _MOST_NAMED = 10
 
@@ -45,7 +46,7 @@ def explain(form: Constrained, x: Vector) -> str | None:
         return None
     shares = found.x * (found.x > _CANCELS * found.x.max())
     left, terms = np.abs(shares @ functions), shares @ abs(functions)
-    doubt = np.append(rows.matrix.roundings(x), np.zeros(size))[bounds % matrix.shape[0]]
+    doubt = _DOUBT * (abs(functions) @ np.abs(x) + np.abs(limits[bounds]))
     if (left > _CANCELS * terms).any() or shares @ (slacks + doubt) + left @ np.abs(x) >= 0:
         return None
     return _words(np.unique(bounds[shares > 0] % matrix.shape[0]), rows.count, form.width)

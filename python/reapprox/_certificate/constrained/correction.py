@@ -13,7 +13,8 @@ from reapprox import _core
 from reapprox._certificate.constrained.tangents import Tangent
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.constrained.form import Constrained
-from reapprox._problem.constrained.systems import Solve, systems_for
+from reapprox._problem.constrained.saddle import Solve
+from reapprox._problem.constrained.systems import systems_for
 from reapprox._problem.constrained.terms import RowMatrix
 from reapprox._vectors import positive
 

@@ -121,7 +121,7 @@ class Augmented(ForeignSmooth):
         return np.asarray(at.data.gradient + self.rows.matrix.core.tdot(at.pull.multipliers))
 
     def value_error(self, at: Any) -> float:
-        terms = np.abs(at.pull.multipliers) @ self.rows.matrix.core.dot_magnitudes(at.x)
+        terms = self.rows.matrix.core.tdot_magnitudes(at.pull.multipliers) @ np.abs(at.x)
         return float(at.data.value_error + ULPS * EPS * (terms + abs(at.value)))
 
     def values(self, at: Any, to: Any, steps: Vector) -> Vector:

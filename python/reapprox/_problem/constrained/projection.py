@@ -1,13 +1,13 @@
 """Moves a point onto the rows of C that hold it, so that it meets its constraints to rounding."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from reapprox._checks import EPS, Indices, Mask, Vector
-from reapprox._problem.constrained.saddle import Saddle
+from reapprox._problem.constrained.saddle import Saddle, Solve
 from reapprox._problem.constrained.terms import RowMatrix, RowPenalty
 from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._tuning import tuning
@@ -16,7 +16,7 @@ _MOST_PASSES = 25  # each of which holds what the last one pushed out of bounds
 # Of a row over its coordinates, in turn. A low one tames redundant rows, and a long run of
 # differences needs a high one.
 _STIFFNESSES = (1e10, 1e15, 1e20)
-_MOST_STEPS = 6  # with one factor
+_MOST_STEPS = 16
 _SLOW = 0.01  # of the misses, that a step leaves
 _VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's rounding
 
@@ -31,9 +31,8 @@ class Projection:
         """Some coordinates stay, and some rows go to their targets. None if it fails."""
         rows, penalty = self._rows, self._penalty
         for _ in range(_MOST_PASSES):
-            moved = self._onto(x, is_fixed, targets, is_held)
-            if not np.isfinite(moved).all():
-                return None
+            with np.errstate(all="ignore"):  # a step with a singular factor is refused
+                moved = self._onto(x, is_fixed, targets, is_held)
             inside = penalty.project(moved)
             is_missed = rows.misses(inside, images := rows.matrix.dot(inside)) > 0
             if not is_missed.any():
@@ -84,6 +83,12 @@ class Projection:
         return np.asarray(connected_components(graph, directed=False)[1], np.intp)
 
 
+class _Trial(NamedTuple):
+    error: float
+    values: Vector
+    misses: Vector
+
+
 class _Steps:
     """Those that bring some rows to their targets. `merged` is the rows on the free classes."""
 
@@ -94,24 +99,39 @@ class _Steps:
         self._merged = RowMatrix(merged[:, self._used])
 
     def towards(self, values: Vector, labels: Indices, weights: Vector, targets: Vector) -> Vector:
-        used, merged, last = self._used, self._merged, math.inf
+        used, merged = self._used, self._merged
         if not used.size or (saddle := Saddle(merged.entries)).cost > tuning().most_system:
             return values
         resistance, nothing = merged.stiffnesses(weights[used]) * (merged.lengths > 0), 0.0 * used
-        stiffnesses, solve = iter(_STIFFNESSES if saddle.pivots else _STIFFNESSES[:1]), None
-        for _ in range(_MOST_STEPS * len(_STIFFNESSES)):
+        factors = (
+            saddle.factorised(weights[used], stiffness * resistance)
+            for stiffness in (_STIFFNESSES if saddle.pivots else _STIFFNESSES[:1])
+        )
+
+        def judged(values: Vector) -> _Trial:
             misses = targets - self._rows.dot(x := values[labels])
-            is_missed = (np.abs(misses) > self._rows.roundings(x) / 2) & (resistance > 0)
-            if not (error := float(resistance @ (misses * is_missed) ** 2)) > 0:
+            is_met = np.abs(misses) <= self._rows.roundings(x) / 2
+            return _Trial(float(resistance @ (misses * ~is_met) ** 2), values, misses)
+
+        def step(solve: Solve, start: _Trial) -> _Trial:
+            found = start.values.copy()
+            moved = found[used] + solve(nothing, start.misses)[0]
+            least = np.maximum(_VANISHED * np.abs(found[used]), self._noise(moved, weights))
+            found[used] = np.where(np.abs(moved) <= least, 0.0, moved)
+            return judged(found)
+
+        best, solve = judged(values), None
+        for _ in range(_MOST_STEPS):
+            if best.error == 0:
                 break
-            if solve is None or error > _SLOW * last:
-                if (stiffness := next(stiffnesses, None)) is None:
-                    break
-                solve = saddle.factorised(weights[used], stiffness * resistance)
-            moved, last = values[used] + solve(nothing, misses)[0], error
-            least = np.maximum(_VANISHED * np.abs(values[used]), self._noise(moved, weights))
-            values[used] = np.where(np.abs(moved) <= least, 0.0, moved)
-        return values
+            trial = step(solve := solve or next(factors), best)
+            if not trial.error < _SLOW * best.error and (stiffer := next(factors, None)):
+                if (other := step(stiffer, best)).error < trial.error:
+                    trial, solve = other, stiffer
+            if not trial.error < best.error:
+                break
+            best = trial
+        return best.values
 
     def _noise(self, values: Vector, weights: Vector) -> Vector:
         """What the others' last digits leave in an entry that should be 0."""

@@ -21,6 +21,8 @@ _LEAST_DENSE = 30  # entries of a row of the border
 _NO_ENTRIES = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 Inverse = Callable[[Vector], Vector]
+# From a target and shifts to a step and a change.
+Solve = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 
 class Saddle:
@@ -62,7 +64,7 @@ class Saddle:
         curvatures: Vector,
         hessian: sparse.csr_array | None = None,
         root: Vector | None = None,
-    ) -> Callable[[Vector, Vector], tuple[Vector, Vector]]:
+    ) -> Solve:
         """What solves systems with the matrix, which is first scaled to entries of at most 1."""
         size, inner, (first, second, values) = self._size, self._inner, _entries(hessian)
         across = (diagonal if hessian is None else diagonal + hessian.diagonal()) ** -0.5

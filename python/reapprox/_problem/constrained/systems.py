@@ -9,7 +9,6 @@ A factorisation may be damped, or leave out part of H. Conjugate gradients then 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,14 +18,11 @@ from scipy.linalg.lapack import dpotrf
 from reapprox import _core
 from reapprox._checks import EPS, Vector
 from reapprox._problem import conjugate
-from reapprox._problem.constrained.saddle import Saddle
+from reapprox._problem.constrained.saddle import Saddle, Solve
 from reapprox._problem.constrained.terms import RowMatrix
 from reapprox._problem.hessian import Hessian
 from reapprox._problem.matrices.interface import factor_cost
 from reapprox._tuning import tuning
-
-# From a target and shifts to a step and a change.
-Solve = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 _MOST_REFINEMENTS = 8
 _MORE_DAMPING = 100.0  # for each factorisation that fails

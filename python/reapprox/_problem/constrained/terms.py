@@ -54,7 +54,7 @@ class RowMatrix:
 
     def roundings(self, x: Vector) -> Vector:
         """By how much each entry of C x may be off."""
-        return self._rounding * self.core.dot_magnitudes(x)
+        return self._rounding * self.core.dot_magnitudes(np.abs(x))
 
     def stiffnesses(self, curvatures: Vector) -> Vector:
         """How strongly coordinates with these curvatures resist a change of each row."""

@@ -12,7 +12,7 @@ class Blocks:
         """`labels` has each column's block. Blocks are renumbered from 0, in the same order."""
         self.members = np.argsort(labels, kind="stable")
         ordered = labels[self.members]
-        is_first = np.append(True, ordered[1:] != ordered[:-1])
+        is_first = np.append(True, ordered[1:] != ordered[:-1])[: labels.size]
         self.names = ordered[is_first]
         self.count = self.names.size
         self.starts = np.append(is_first.nonzero()[0], labels.size)

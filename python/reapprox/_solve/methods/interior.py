@@ -17,7 +17,8 @@ from reapprox._checks import Indices, Vector
 from reapprox._problem.constrained.augmented import Paired
 from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.constrained.pieces import Pieces
-from reapprox._problem.constrained.systems import Solve, Systems
+from reapprox._problem.constrained.saddle import Solve
+from reapprox._problem.constrained.systems import Systems
 from reapprox._problem.constrained.terms import Pull
 from reapprox._problem.smooth import Evaluation
 from reapprox._solve.methods.run import Context, Run
