@@ -119,7 +119,7 @@ def apart(task: Task, strength: float, solver: Solver) -> list[Result]:
 
 def at_point(task: Task, strength: float, x: Vector, intercepts: Vector) -> Fit:
     """A model by output and column that no solve has found, with its gap."""
-    at = task.start(x, intercepts)
+    at = task.start(x := task.terms.confined(x), intercepts)
     gap = task.problem(strength).gap(at.x, at.intercept) if at else math.inf
     model = Fitted(
         task.family, task.classes, task.layout, x.T, intercepts.copy(), task.sample.has_offset
@@ -154,7 +154,8 @@ def complaint(
     if not (failures := [f for each in solves if each and (f := each.failure(endings))]):
         return None
     first, name = failures[0], task.class_of if task.classes else None
-    gap = f"at a relative gap of {first.gap / (first.objective or 1.0):.3g}"
+    size = first.objective if math.isfinite(first.objective) else 1.0  # outside the constraints
+    gap = f"at a relative gap of {first.gap / (size or 1.0):.3g}"
     cause = with_names(first.cause, column, name)
     if limit := limits.get(first.status):
         cause = f"it reached {limit} {gap}; raise {limit} or tol"

@@ -27,6 +27,8 @@ def infer(curvatures: Curvatures, strength: Any, solved: Solved, tol: float) -> 
         or not (is_free := terms.is_unpenalised(task.layout.width)).any()
     ):
         return Inference(None, reason="the fit is penalised")
+    if terms.constraints is not None:  # which may also settle what the data leaves open
+        return Inference(None, reason="the fit is constrained")
     is_inside = (terms.lower < result.x.T) & (terms.upper > result.x.T)
     if not (is_inside | ~is_free).all():
         return Inference(None, reason="a coefficient lies at its bound")

@@ -113,12 +113,12 @@ def _is_open(task: Task, strength: Any) -> Mask:
     if terms.selects and strengths.all():
         return none
     l2 = strengths * np.max(terms.l2) + task.fixed_l2
-    is_even = not (task.standardize or np.ndim(terms.l2) or terms.is_boxed)
+    is_even = not (task.standardize or np.ndim(terms.l2) or terms.is_confined)
     least = _NEGLIGIBLE * task.sample.total if is_even else 0.0
     if l2.min() > least * task.spreads().max() ** 2:  # a median is slow
         return none
     hidden = least * np.median(task.spreads()) ** 2
-    is_open = (l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_boxed)
+    is_open = (l2 <= hidden) & (strengths * terms.selects == 0) & (not terms.is_confined)
     return np.resize(is_open, task.outputs)
 
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from reapprox import _memory
 from reapprox._caching import cached_property
 from reapprox._checks import Mask, Vector, is_lazy
 from reapprox._data.layout import Layout
 from reapprox._fit import blocks
+from reapprox._fit.constraints import Constraints, minimiser, require_linear
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.labels import Labels, balancing
@@ -19,13 +21,14 @@ from reapprox._fit.terms import Terms
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.formulation import Formulation, Solution
 from reapprox._problem.losses.rows import require_offset_shape
+from reapprox._problem.losses.squared import Squared
 from reapprox._problem.matrices import storage
 from reapprox._solve.narrowing import Narrowed
 from reapprox._solve.predictions import Table
 from reapprox._solve.problem import Problem
 from reapprox._vectors import positive
 
-__all__ = ["Task", "Terms"]
+__all__ = ["Constraints", "Task", "Terms", "require_linear"]
 
 _LEVEL_SPREAD = 0.5  # that of a level which half the rows have
 _KEPT_VECTORS = 3  # of each side of the matrix, by a problem and its answer
@@ -156,7 +159,8 @@ class Task:
 
     def model(self, point: Any, strength: Any, **about: Any) -> Fitted:
         """From something with an x and an intercept, and any further fields."""
-        x = point.x.reshape(len(point.x), -1).T
+        # A solve that is cut short may end outside the constraints.
+        x = self.terms.confined(point.x.reshape(len(point.x), -1).T)
         intercepts = point.intercept + np.zeros(len(x))
         x, intercepts = self.completed(x[None], intercepts[None], np.ravel(strength)[:1])
         about |= {"had_offset": self.sample.has_offset, "has_intercept": self.intercept}
@@ -169,14 +173,13 @@ class Task:
         is_seen, seen, terms = intercepts[0] > -math.inf, self.live.copy(), self.terms
         seen[self.live], x = is_seen, x if is_seen.all() else x[:, is_seen]
         if self.family.takes_all_classes:
-            # Adding one number to a column's coefficients changes no probability. Unless an l1 term
-            # or a bound says otherwise, a mean of 0 is best, or else as good and what users expect.
-            is_unbounded = np.isinf(terms.lower) & np.isinf(terms.upper)
-            is_loose = (terms.l1 * strengths[:, None, None] == 0) & is_unbounded
+            # Adding one number to a column's coefficients changes no probability. Unless it has an
+            # l1 term or is confined, a mean of 0 is best, or else as good and what users expect.
+            is_loose = (terms.l1 * strengths[:, None, None] == 0) & ~terms.confines
             x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
         if seen.all():
             return x, intercepts
-        whole = np.zeros((len(x), seen.size, x.shape[2])).clip(terms.lower, terms.upper)
+        whole = np.full((len(x), seen.size, x.shape[2]), self._barred_coefficients)
         constants = np.full(whole.shape[:2], self._barred_intercepts)
         whole[:, seen], constants[:, seen] = x, intercepts[:, is_seen]
         return whole, constants
@@ -206,6 +209,17 @@ class Task:
         """By its number among the live ones. A label or a target is known by its column of y."""
         place: int = np.flatnonzero(self.live).item(number)
         return place if self.classes is None else self.classes[place]
+
+    @cached_property
+    def _barred_coefficients(self) -> Vector:
+        """They change no prediction, so they minimise the penalty alone."""
+        terms, x = self.terms, np.zeros(self.layout.width).clip(self.terms.lower, self.terms.upper)
+        if terms.constraints is None or terms.constraints.hold_at(x):
+            return x
+        units = self.units * (positive(self.spreads()) if self.standardize else 1.0)
+        blank = sparse.csc_array((1, x.size))
+        x = minimiser(Problem(blank, Squared(np.zeros(1)), terms.in_units(units).stated()))
+        return np.ravel(terms.confined(x[None]))
 
     @property
     def _barred_intercepts(self) -> Vector | float:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from reapprox._checks import Indices, Mask, Vector
+from reapprox._fit.constraints import Constraints
 from reapprox._problem.penalties.boxes import Penalty
 from reapprox._problem.penalties.groups import GroupPenalty, for_each_target
 
@@ -24,6 +25,7 @@ class Terms:
     groups: Indices | None = None
     norms: Any = 0.0
     joins_targets: bool = False  # whether a column's group covers all the targets
+    constraints: Constraints | None = None
 
     @property
     def selects(self) -> bool:
@@ -36,8 +38,24 @@ class Terms:
         return self.l1 + self.l2 + self.norms
 
     @property
-    def is_boxed(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+    def is_confined(self) -> bool:
+        """Whether it has bounds or constraints."""
+        return bool(np.count_nonzero(self.confines))
+
+    @property
+    def confines(self) -> Any:
+        """True where a bound or a constraint involves a column."""
+        is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return is_bounded if self.constraints is None else is_bounded | self.constraints.involves
+
+    def confined(self, x: Vector) -> Vector:
+        """Coefficients by output and column, moved to meet any constraints that they miss."""
+        if self.constraints is None:
+            return x
+        found = np.array([self.constraints.nearest(each, self.lower, self.upper) for each in x])
+        if not all(map(self.constraints.hold_at, found)):
+            raise ValueError("no coefficients were found that meet the constraints; loosen them")
+        return found
 
     def is_unpenalised(self, width: int) -> Mask:
         """A column that its bounds hold in place is not."""
@@ -70,9 +88,14 @@ class Terms:
 
     def _with(self, l1: Any, l2: Any, norms: Any) -> Self:
         """`replace` takes several times as long."""
-        return type(self)(l1, l2, self.lower, self.upper, self.groups, norms, self.joins_targets)
+        rest = self.joins_targets, self.constraints
+        return type(self)(l1, l2, self.lower, self.upper, self.groups, norms, *rest)
 
     def stated(self) -> Penalty | GroupPenalty:
+        own = self._on_columns()
+        return own if self.constraints is None else own + self.constraints.stated
+
+    def _on_columns(self) -> Penalty | GroupPenalty:
         pairs = ("l1", self.l1), ("l2", self.l2)
         own: dict[str, Any] = {name: term for name, term in pairs if np.count_nonzero(term)}
         if self.groups is None:

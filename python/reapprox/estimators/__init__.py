@@ -13,6 +13,10 @@ penalty_factor
     column unpenalised, and inf leaves it out.
 lower, upper
     Bounds on the coefficients: a scalar, one value a column, or a dict by column name.
+constraints
+    A `scipy.optimize.LinearConstraint`, or a list of them. Each asks for `lb <= A @ w <= ub`, where
+    w is `coef_`, or each of its rows. A is dense or sparse, and has no column for the intercept.
+    Constraints that conflict raise a ValueError.
 standardize
     Whether to penalise each column as if it had unit variance. `coef_` keeps the data's units.
     "terms" does so for numbers, and penalises the levels of a frame's factors alike, as the command

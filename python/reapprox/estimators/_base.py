@@ -4,11 +4,13 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint  # which scikit-learn imports anyway
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -19,13 +21,14 @@ from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted, Inference
 from reapprox._fit.fitting import Fit, Solver
 from reapprox._fit.sample import Sample
-from reapprox._fit.task import Task, Terms
+from reapprox._fit.task import Constraints, Task, Terms
 from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs, _parameters, _sklearn
 from reapprox.estimators._outputs import Outputs
 from reapprox.estimators._warning import ConvergenceWarning, warn
 
 Seed = int | np.random.RandomState | None
+LinearConstraints = LinearConstraint | Sequence[LinearConstraint] | None
 
 
 class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
@@ -38,6 +41,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
     standardize: bool | str = False
     lower: ByColumn = -math.inf
     upper: ByColumn = math.inf
+    constraints: LinearConstraints = None
     positive: bool = False
     random_state: Seed = None
     verbose: int = 0
@@ -140,6 +144,7 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
             shifts = None  # so that, as in memory, a prediction needs none
         sample, about = self._targets(Sample(A, targets, weights, shifts), given)
         terms = terms.times(sample.total) if self._takes_mean else terms
+        terms = terms if self.constraints is None else self._constrained(terms)
         layout, shape = (
             self._columns.layout(about.get("classes")),
             (bool(self.fit_intercept), self.standardize),
@@ -155,6 +160,13 @@ class LinearModel(Outputs, _sklearn.CallbackSupportMixin, BaseEstimator):
         terms = self._terms(columns)
         columns, kept = columns.with_bases(terms.is_unpenalised(columns.width), has_constant)
         return columns, terms.take(kept)
+
+    def _constrained(self, terms: Terms) -> Terms:
+        """A conflict is refused here, before a search meets it at every strength of every fold."""
+        columns = self._columns
+        if constraints := Constraints.of(self.constraints, columns):
+            constraints.nearest(np.zeros(columns.width), terms.lower, terms.upper)
+        return replace(terms, constraints=constraints)
 
     def _is_unpenalised(self) -> bool:
         factors = self.penalty_factor

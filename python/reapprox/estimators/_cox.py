@@ -17,6 +17,7 @@ from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _parameters
+from reapprox.estimators._base import LinearConstraints
 from reapprox.estimators._regressor import (
     GainsL1Ratio,
     Penalised,
@@ -82,6 +83,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

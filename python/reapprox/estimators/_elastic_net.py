@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from reapprox._fit.columns import ByColumn
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._regressor import (
     SparseLeastSquares,
 )
@@ -59,6 +59,7 @@ class ElasticNet(SparseLeastSquares):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -94,5 +95,6 @@ class Lasso(ElasticNet):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())

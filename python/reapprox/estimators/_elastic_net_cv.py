@@ -14,7 +14,7 @@ from reapprox._fit.columns import ByColumn
 from reapprox._fit.search import Range, Search
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._regressor import (
     Regressor,
 )
@@ -139,6 +139,7 @@ class ElasticNetCV(LeastSquaresCV):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -180,5 +181,6 @@ class LassoCV(LeastSquaresCV):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())

@@ -8,6 +8,7 @@ from reapprox._fit.columns import ByColumn
 from reapprox._fit.family import Family
 from reapprox._fit.sample import Sample
 from reapprox.estimators import _parameters
+from reapprox.estimators._base import LinearConstraints
 from reapprox.estimators._regressor import (
     GainsL1Ratio,
     Regressor,
@@ -52,6 +53,7 @@ class PoissonRegressor(LogLinear):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -87,6 +89,7 @@ class GammaRegressor(LogLinear):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -141,6 +144,7 @@ class TweedieRegressor(LogLinear):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

@@ -13,7 +13,7 @@ from reapprox._checks import Indices
 from reapprox._fit.columns import ByColumn, Columns
 from reapprox._fit.task import Terms
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._regressor import (
     SparseLeastSquares,
 )
@@ -70,6 +70,7 @@ class GroupLasso(SparseLeastSquares):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

@@ -16,7 +16,7 @@ from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
 from reapprox.estimators._parameters import inverse
 from reapprox.estimators._warning import warn
@@ -141,6 +141,7 @@ class LogisticRegression(LogisticModel):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

@@ -17,7 +17,7 @@ from reapprox._fit.search import Folds, Range, Search
 from reapprox._fit.task import Task
 from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _parameters, _sklearn
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._classifier import ClassWeight
 from reapprox.estimators._logistic import LogisticModel
 from reapprox.estimators._parameters import inverse
@@ -107,6 +107,7 @@ class LogisticRegressionCV(Searching, LogisticModel):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

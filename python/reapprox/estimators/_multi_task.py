@@ -10,7 +10,7 @@ from reapprox._fit.columns import ByColumn, Columns
 from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task, Terms
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._regressor import (
     ManyTargets,
 )
@@ -50,6 +50,7 @@ class MultiTaskElasticNet(ManyTargets):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -105,5 +106,6 @@ class MultiTaskLasso(MultiTaskElasticNet):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())

@@ -36,11 +36,11 @@ class Outputs:
         pandas.DataFrame
             `coefficient`, and `importance`, which is its magnitude times its column's standard
             deviation. Under a log or logit link, also `exp_coefficient`, and with factors each
-            level's `ratio` `against` a named one. A likelihood that was maximised with no penalty
-            and no active bound adds `standard_error`, `p_value`, and a 95% Wald interval from
-            `lower` to `upper`. A coefficient that the data does not determine is NaN, with a
-            `note`. The name of the columns says if the fit is penalised, and `attrs["notes"]`
-            why it has no standard errors.
+            level's `ratio` `against` a named one. A likelihood that was maximised with no penalty,
+            no constraints and no active bound adds `standard_error`, `p_value`, and a 95% Wald
+            interval from `lower` to `upper`. A coefficient that the data does not determine is NaN,
+            with a `note`. The name of the columns says if the fit is penalised, and
+            `attrs["notes"]` why it has no standard errors.
         """
         try:
             import pandas as pd

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from reapprox import _checks
+from reapprox._fit.task import require_linear
 
 Rule = Callable[[str, Any], object]
 Gap = TypeVar("Gap", float, _checks.Vector)
@@ -149,6 +150,7 @@ _RULES: dict[str, Rule] = {
     "C": positive,
     "Cs": grid(positive),
     "class_weight": optional(_class_weight),
+    "constraints": optional(require_linear),
     "eps": ratio,
     "epsilon": finite,
     "l1_ratio": share,

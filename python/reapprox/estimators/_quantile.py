@@ -13,7 +13,7 @@ from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._parameters import gap_at, inverse
 from reapprox.estimators._regressor import (
     GainsL1Ratio,
@@ -65,6 +65,7 @@ class QuantileRegressor(Regressor):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -121,6 +122,7 @@ class LinearSVR(GainsL1Ratio, Regressor):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

@@ -11,7 +11,7 @@ from reapprox._fit.columns import ByColumn
 from reapprox._fit.fitting import Fit
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._regressor import (
     ManyTargets,
 )
@@ -73,6 +73,7 @@ class Ridge(SumOfSquares):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -86,7 +87,8 @@ class Ridge(SumOfSquares):
 class LinearRegression(SumOfSquares):
     """Ordinary least squares.
 
-    It minimises `|y - Xw - b|^2`. If many w do so and there are no bounds, it takes the shortest.
+    It minimises `|y - Xw - b|^2`. If many w do so, it takes the shortest, unless there are bounds
+    or constraints.
     `reapprox.estimators` describes the parameters and attributes that all estimators have.
 
     Examples
@@ -109,6 +111,7 @@ class LinearRegression(SumOfSquares):
         max_iter: int | None = None,
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

@@ -18,6 +18,7 @@ from reapprox._fit.search import LeaveOneOut, Range, Search
 from reapprox._fit.task import Task
 from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs, _parameters, _sklearn
+from reapprox.estimators._base import LinearConstraints
 from reapprox.estimators._ridge import Ridge, SumOfSquares
 from reapprox.estimators._scorers import on_rows
 from reapprox.estimators._search import Routed, Searching
@@ -58,6 +59,8 @@ class RidgeCV(Searching, SumOfSquares):
         Whether to keep `cv_results_`. It needs `cv=None`.
     alpha_per_target
         Whether each column of y gets its own alpha. It needs `cv=None`.
+    constraints
+        They need a `cv`.
 
     Attributes
     ----------
@@ -103,6 +106,7 @@ class RidgeCV(Searching, SumOfSquares):
         tol: float = 1e-4,
         penalty_factor: ByColumn | None = None,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 
@@ -124,7 +128,7 @@ class RidgeCV(Searching, SumOfSquares):
         task = self._task(X, y, sample_weight, offset)
         routed = self._route(task.sample.weights, groups, params)
         alphas = np.array(self.alphas, dtype=np.float64, ndmin=1)
-        self._refuse_clashes(alphas, routed)
+        self._refuse_clashes(task, alphas, routed)
         if hasattr(self, "cv_results_"):
             del self.cv_results_
         others: list[Any] = []
@@ -153,11 +157,15 @@ class RidgeCV(Searching, SumOfSquares):
             scorer.set_score_request(sample_weight=True)
         return scorer
 
-    def _refuse_clashes(self, alphas: Vector, routed: Routed) -> None:
+    def _refuse_clashes(self, task: Task, alphas: Vector, routed: Routed) -> None:
         if self.cv is not None:
             for name in ("store_cv_results", "alpha_per_target"):
                 if getattr(self, name):
                     raise ValueError(f"{name}=True needs cv=None, which leaves out each row")
+        elif task.terms.constraints is not None:
+            raise ValueError(
+                "constraints need a cv, such as cv=5, as each row left out would cost a fit"
+            )
         elif not alphas.all():
             raise _parameters.ParameterError(
                 "The 'alphas' parameter of RidgeCV must be positive, unless there is a cv"

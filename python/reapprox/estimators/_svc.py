@@ -9,7 +9,7 @@ from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import Seed
+from reapprox.estimators._base import LinearConstraints, Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
 from reapprox.estimators._parameters import inverse
 
@@ -70,6 +70,7 @@ class LinearSVC(Classifier):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
+        constraints: LinearConstraints = None,
     ) -> None:
         self._keep(locals())
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special
+from scipy.optimize import LinearConstraint
 from sklearn.base import clone
 from sklearn.model_selection import ShuffleSplit
 
@@ -46,6 +47,7 @@ TABLE = pd.DataFrame(
     }
 )
 TRAITS = ["area", "town", "grade"]
+TOTAL = LinearConstraint([1, 1, 1, 0], 1, 1)
 
 
 @pytest.fixture(autouse=True)
@@ -83,6 +85,8 @@ def assert_alike(found, expected, given, at_hand, atol=1e-4):
         (est.LogisticRegression(class_weight={"oak": 2}), "three"),
         (est.LogisticRegression(class_weight="balanced"), "labels"),
         (est.LinearSVC(class_weight="balanced"), "three"),
+        pytest.param(est.Lasso(0.05, constraints=TOTAL), "reals", id="constrained Lasso"),
+        pytest.param(est.LogisticRegression(constraints=TOTAL), "three", id="constrained classes"),
     ],
     ids=str,
 )
