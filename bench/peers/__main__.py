@@ -17,13 +17,14 @@ from matplotlib.ticker import LogLocator
 
 from bench import data, report, switching
 from bench.cases import TARGETS
-from bench.peers import scaling
+from bench.peers import constrained, scaling
 from bench.peers.catalogue import EVERY_CASE, GROUPS
+from bench.peers.constrained_solvers import LIBRARIES
 from bench.peers.job_solvers import NO_R_NOTE, RSCRIPT
 from bench.peers.large import LARGE_CASES
 from bench.peers.many import MANY_CASES
 from bench.peers.models import MODEL_CASES
-from bench.peers.race import Outcome, fastest_peer, race
+from bench.peers.race import LIBRARY_CAP_SECONDS, Outcome, fastest_peer, race
 from bench.peers.solvers import ENTRANTS, OURS
 from bench.peers.worker import Worker
 
@@ -93,6 +94,8 @@ def summary(results: Results) -> str:
         return f"{with_means(results)}\n\n{scaling.table(MANY_CASES[name] for name in results)}"
     if results.keys() <= LARGE_CASES.keys():
         return f"{with_means(results)}\n\n{scaling.large_table(map(LARGE_CASES.get, results))}"
+    if results.keys() <= constrained.JOBS.keys():
+        return f"{with_means(results)}\n\n{by_library(results)}"
     return (against_goals if results.keys() <= MODEL_CASES.keys() else with_means)(results)
 
 
@@ -110,6 +113,22 @@ def against_goals(results: Results) -> str:
         )
     header = ["case", "fastest peer to 1e-6", "its ms", "our ms", "ratio", "goal", "met"]
     return report.table(header, rows)
+
+
+def by_library(results: Results) -> str:
+    """Each library's fastest variant, or how near it came."""
+
+    def cell(library: str, outcomes: dict[str, Outcome]) -> str:
+        variants = [outcome for name, outcome in outcomes.items() if name.startswith(library)]
+        if times := [seconds for outcome in variants for seconds in outcome.seconds.values()]:
+            return report.milliseconds(min(times))
+        if errors := [error for outcome in variants for _, error in outcome.curve]:
+            return f"only to {min(errors):.0e}"
+        return f"no answer in {LIBRARY_CAP_SECONDS} s" if variants else "-"
+
+    names = (*LIBRARIES, OURS)
+    rows = ([case, *(cell(name, found) for name in names)] for case, found in results.items())
+    return report.table(["case", *(f"{name}, ms" for name in names)], rows)
 
 
 def with_means(results: Results) -> str:

@@ -1,6 +1,8 @@
 """Every case, by the table that it appears in, and who enters it."""
 
 from bench.cases import ALL_CASES, CASES, GENERATED_CASES, Case
+from bench.peers import constrained
+from bench.peers.constrained_solvers import CONSTRAINED_ENTRANTS
 from bench.peers.everyday import EVERYDAY_CASES, Everyday
 from bench.peers.everyday_solvers import EVERYDAY_ENTRANTS
 from bench.peers.families import FAMILIES
@@ -16,7 +18,7 @@ from bench.peers.models import MODEL_CASES
 from bench.peers.random_jobs import RANDOM_ENTRANTS, RandomJob
 from bench.peers.solvers import ENTRANTS, Entrant
 
-AnyCase = Case | Job | Everyday | Many | Large | RandomJob
+AnyCase = Case | Job | Everyday | Many | Large | RandomJob | constrained.Constrained
 
 GROUPS = {
     "cases": CASES,
@@ -32,12 +34,12 @@ GROUPS = {
 }
 
 EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES | MANY_CASES
-EVERY_CASE |= LARGE_CASES
+EVERY_CASE |= LARGE_CASES | constrained.JOBS
 # The tenths are timed, but do not race.
 _TIMED_CASES = EVERY_CASE | {case.tenth().name: case.tenth() for case in MANY_CASES.values()}
 _BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS | MANY_ENTRANTS | RANDOM_ENTRANTS
 _BY_NAME = dict.fromkeys(ALL_CASES, ENTRANTS) | dict.fromkeys(FAMILIES, FAMILY_ENTRANTS)
-_BY_NAME |= LARGE_ENTRANTS
+_BY_NAME |= LARGE_ENTRANTS | dict.fromkeys(constrained.JOBS, CONSTRAINED_ENTRANTS)
 
 
 def timed_case(name: str) -> AnyCase:

@@ -1,22 +1,28 @@
 """The protocol: the loosest tolerance that reaches a target, and then the best of five runs.
 
 Only the fastest peer counts, so a peer is stopped once it is clear that it cannot be that one.
+The constrained jobs show every library, so there a peer races only its own library's variants.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bench.peers.catalogue import AnyCase, entrants
+from bench.peers.constrained import Constrained
+from bench.peers.constrained_solvers import LIBRARIES
 from bench.peers.solvers import OURS
 from bench.peers.worker import Worker
 
 LADDER = [step * 10.0**-power for power in range(1, 15) for step in (1, 0.3)]
+LIBRARY_CAP_SECONDS = 30
 
 _REPEATS = 5
 _CAP_SECONDS = 120
 _LONGEST_STRIDE = 4
+_TIGHT = 1e-10
 
 
 @dataclass
@@ -28,27 +34,45 @@ class Outcome:
 
 
 def race(case: AnyCase, workers: dict[str, Worker]) -> dict[str, Outcome]:
-    optima = case.optima()
-    climbs = {
-        name: _Climb(name, case, workers[entrant.interpreter], optima, entrant.has_tolerance)
-        for name, entrant in entrants(case).items()
+    entries = {
+        name: (workers[e.interpreter], e.has_tolerance) for name, e in entrants(case).items()
     }
-    ours, peers = climbs[OURS], [climb for name, climb in climbs.items() if name != OURS]
+    if isinstance(case, Constrained):
+        optima = _best_known(case, {name: worker for name, (worker, _) in entries.items()})
+        teams, limit = LIBRARIES, LIBRARY_CAP_SECONDS
+    else:
+        optima, teams, limit = case.optima(), ("",), _CAP_SECONDS
+    climbs = {name: _Climb(name, case, optima, *entry) for name, entry in entries.items()}
+    ours = climbs[OURS]
+    for team in teams:
+        peers = [climb for name, climb in climbs.items() if name != OURS and name.startswith(team)]
+        _contest(ours, peers, case.targets, limit)
+    return {name: climb.outcome() for name, climb in climbs.items()}
+
+
+def _contest(ours: "_Climb", peers: list["_Climb"], targets: Iterable[float], limit: float) -> None:
     best = 0.0
-    for target in case.targets:
+    for target in targets:
         # The peers' cap starts low and grows, so that none runs for long before the fastest has.
-        cap = 3 * max(best, min(ours.reach(target, _CAP_SECONDS), _CAP_SECONDS)) + 0.1
+        cap = 3 * max(best, min(ours.reach(target, limit), limit)) + 0.1
         while True:
             best = math.inf
             for peer in peers:
-                best = min(best, peer.reach(target, min(cap, _CAP_SECONDS, _contending(best))))
-            if best < math.inf or cap >= _CAP_SECONDS:
+                best = min(best, peer.reach(target, min(cap, limit, _contending(best))))
+            if best < math.inf or cap >= limit:
                 break
             cap *= 3
         peers.sort(key=lambda peer: peer.seconds(target))
         for climb in [ours, *(peer for peer in peers if peer.seconds(target) <= _contending(best))]:
             climb.repeat(target)
-    return {name: climb.outcome() for name, climb in climbs.items()}
+
+
+def _best_known(case: Constrained, workers: dict[str, Worker]) -> np.ndarray:
+    """The least objective of the tight runs that keep the constraints. It needs no gap of ours."""
+    names = (name for name in (OURS, "Clarabel", "PIQP condensed") if name in workers)
+    runs = (workers[name].fit(name, case, _TIGHT, LIBRARY_CAP_SECONDS).objectives for name in names)
+    kept = (objective for objective, breach in filter(None, runs) if breach <= 10 * _TIGHT)
+    return np.array([min(kept, default=math.nan)])
 
 
 def fastest_peer(outcomes: dict[str, Outcome], target: float) -> tuple[str, float]:
@@ -65,7 +89,7 @@ class _Climb:
     """One entrant's runs on the ladder. It takes a tighter rung to be no faster and no worse."""
 
     def __init__(
-        self, name: str, case: AnyCase, worker: Worker, optima: np.ndarray, has_tolerance: bool
+        self, name: str, case: AnyCase, optima: np.ndarray, worker: Worker, has_tolerance: bool
     ) -> None:
         self._name, self._case, self._worker, self._optima = name, case, worker, optima
         self._height = len(LADDER) if has_tolerance else 1

@@ -9,8 +9,10 @@ from sklearn import metrics
 
 pytest.importorskip("resource", reason="the benchmarks need Unix")
 
+import reapprox as ra
 from bench import report, switching
 from bench.peers import __main__ as peers
+from bench.peers import constrained
 from bench.peers.catalogue import GROUPS, entrants, timed_case
 from bench.peers.large import LARGE_CASES
 from bench.peers.objectives import losses
@@ -48,6 +50,21 @@ def test_the_entrants_of_a_large_case_minimise_its_objective(name, monkeypatch):
             objectives = case.objectives(entrant.prepare(case, 1)(1e-7))
             assert -1e-8 < case.error(objectives, optima) < 1e-5, label
     assert min(case.megabytes()) > 0
+
+
+@pytest.mark.parametrize("name", constrained.JOBS)
+def test_a_constrained_job_is_judged_by_the_objective_that_we_minimise(name):
+    job = constrained.JOBS[name].corner()
+    answer = entrants(job)[OURS].prepare(job, 1)(1e-6)
+    optima = [ra.solve(job.problem()).objective]
+    assert job.error(job.objectives(answer), optima) < 1e-6
+    assert job.error(job.objectives(answer._replace(x=answer.x + 0.01)), optima) > 1e-6
+
+
+def test_the_table_of_libraries_shows_those_that_fall_short():
+    outcomes = {OURS: Outcome(), "OSQP": Outcome([(1.0, 3e-4)])}
+    outcomes |= {f"PIQP {k}": Outcome(seconds={1e-6: k}) for k in (2, 1)}
+    assert "| - | 1,000 | only to 3e-04 | no answer" in peers.by_library({"a": outcomes})
 
 
 def test_a_table_survives_a_case_that_we_do_not_finish():
