@@ -1,6 +1,7 @@
-// Matrices in compressed sparse columns, and those of tables with factors.
+// Matrices in compressed sparse columns, those of tables with factors, and bands.
 #include <cstdint>
 
+#include "reapprox/matrix/band.hpp"
 #include "reapprox/matrix/coded_matrix.hpp"
 #include "stored.hpp"
 
@@ -52,6 +53,28 @@ std::shared_ptr<Matrix> coded_matrix(const std::shared_ptr<Matrix>& numbers, Col
                                        std::move(factors));
 }
 
+/// The entries at one place are summed.
+BandFactor band_factor(Index order, Index width, const Array<Index>& places, Span values) {
+  Vector entries(order * (3 * width + 1));
+  const Index* const first = sized(places, length(values)).data();
+  return unlocked([&] {
+    for (Index k = 0; k < length(values); ++k) {
+      if (first[k] < 0 || first[k] >= length(entries)) throw std::out_of_range("not in the band");
+      entries[first[k]] += values[k];
+    }
+    return BandFactor(std::move(entries), width);
+  });
+}
+
+Array<double> band_solution(const BandFactor& factor, const Array<double>& sides) {
+  const Index count = sides.ndim() == 2 ? sides.shape(1) : 1, size = factor.order() * count;
+  const double* const first = sized(sides, size).data();
+  return filled({sides.shape(), sides.shape() + sides.ndim()}, [&](double* out) {
+    std::copy_n(first, size, out);
+    factor.solve(out, count);
+  });
+}
+
 }  // namespace
 
 void bind_sparse(py::module_& module) {
@@ -62,6 +85,9 @@ void bind_sparse(py::module_& module) {
 
   module.def("coded_matrix", &coded_matrix, py::arg("numbers"), py::arg("places"), exact("codes"),
              py::arg("firsts"), py::arg("levels"));
+  py::class_<BandFactor>(module, "BandFactor")
+      .def(py::init(&band_factor))
+      .def("solve", &band_solution);
   module.attr("dwarfed_share") = dwarfed_share;
   bind_sparse_of<double, std::int32_t>(module);
   bind_sparse_of<double, std::int64_t>(module);

@@ -42,6 +42,7 @@ class Tuning:
     # Rows of C.
     sparse_share: float = 0.02  # of its entries, below which a dense A beside them is made sparse
     few_rows: float = 0.05  # for each coefficient, up to which a working set may serve
+    row_stiffness: float = 10.0  # of its first stage, for each entry of a row
     brief_interior: float = 2e6  # the cost of an interior step, up to which it is taken anyway
     interior_passes: float = 20.0  # or else so many passes over the matrix
     short_predictor: float = 0.1  # the share of a step below which its second-order term is cut
@@ -51,6 +52,7 @@ class Tuning:
     most_bordered: float = 2e7  # entries of the dense rows of a sparse system
     conjugate_passes: float = 100.0  # that a system is expected to take
     most_conjugate_steps: float = 500.0
+    least_banded: float = 100.0  # the order from which a sparse system is not simply made dense
     saddle_call: float = 3e5  # the cost of setting up a sparse system
     band_row: float = 100.0  # that of a banded factorisation: for each row,
     band_product: float = 0.5  # and for each of those times the squared width

@@ -4,7 +4,7 @@ target_link_libraries(reapprox_checks INTERFACE reapprox reapprox_flags)
 
 # Each test runs on the widest instruction set, and again on the narrower ones.
 foreach(test io/libsvm
-    loss/logistic matrix/eigen matrix/gram matrix/passes
+    loss/logistic matrix/band matrix/eigen matrix/gram matrix/passes
     penalty/elastic_box penalty/groups penalty/selection
     platform/team platform/vector sampling/sampler solver/active_set solver/coordinate_solver
     solver/packed_oracle loss/risks working_set/solve)

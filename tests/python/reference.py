@@ -129,7 +129,7 @@ class Spec:
     groups: object = None
     strength: object = 0.0
     offset: object = None
-    rows: tuple = ()
+    on_rows: tuple = ()
 
     def but(self, **changes):
         return replace(self, **changes)
@@ -149,7 +149,7 @@ class Spec:
         own = ra.Penalty(**terms)
         if self.groups is not None:
             own = ra.GroupPenalty(self.groups, self.strength, **terms)
-        return sum((rows.penalty() for rows in self.rows), own)
+        return sum((rows.penalty() for rows in self.on_rows), own)
 
     @property
     def shape(self):
@@ -198,7 +198,7 @@ class Spec:
     def objective(self, x, intercept=0.0, slack=1e-13):
         """A row of C may miss its bounds by the share `slack` of its terms."""
         l1, l2, lower, upper = self.terms
-        of_rows = sum(rows.value(x, slack) for rows in self.rows)
+        of_rows = sum(rows.value(x, slack) for rows in self.on_rows)
         p, x, y = self.A @ x + intercept + self.shifts, np.ravel(x), self.y
         assert np.all((lower <= x) & (x <= upper))
         losses = {
@@ -284,7 +284,7 @@ class Spec:
         cost += sum(s * cp.norm(cp.multiply(scales, x[m])) for s, m, scales in self.group_terms)
         box = [x[i] >= lower[i] for i in np.flatnonzero(np.isfinite(lower))]
         box += [x[i] <= upper[i] for i in np.flatnonzero(np.isfinite(upper))]
-        for rows in self.rows:
+        for rows in self.on_rows:
             term, constraints = rows.stated(cp.reshape(x, (self.shape[0], -1), order="C"))
             cost, box = cost + term, box + constraints
         tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
@@ -297,7 +297,7 @@ class Spec:
                 program.solve(solver, **options)
                 answer = np.clip(x.value, lower, upper).reshape(self.shape)
                 found = self.objective(answer, intercept.value if self.intercept else 0.0, 1e300)
-                best = found if self.rows else min(best, found)
+                best = found if self.on_rows else min(best, found)
                 if program.status == "optimal":
                     break
         return best
@@ -424,7 +424,7 @@ def with_rows(spec, seed):
         around(repeated, 0, 0),
         around(scaled, 0, pick([0, np.inf])),
     ]
-    return spec.but(rows=tuple(pick(kinds) for _ in range(pick([1, 1, 2]))))
+    return spec.but(on_rows=tuple(pick(kinds) for _ in range(pick([1, 1, 2]))))
 
 
 class Half(ra.Loss):

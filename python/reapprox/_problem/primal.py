@@ -38,6 +38,10 @@ class MatrixForm(ModelledForm):
     def bare(self) -> "Primal":
         return self.as_primal()
 
+    def kkt_error(self, at: Evaluation) -> float | None:
+        """The squared KKT violations of a stage, if they tell how near it is to its minimum."""
+        return None
+
     @property
     def height(self) -> int:
         """The predictions of the smooth part."""

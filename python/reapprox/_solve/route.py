@@ -133,13 +133,20 @@ def _start_with_rows(method: Method, form: Constrained, at: Evaluation, context:
     if isinstance(method, CoordinateMethod):  # whose steps need a quadratic model of the rows
         form.require_smooth(type(method).__name__)
         method = WorkingSet(method)
-    return MultiplierRun(partial(start_run, method), form, at, context)
+    stiffness, lengths = 1.0, rows.matrix.lengths[~rows.are_smooth]
+    if isinstance(method, WorkingSet) and lengths.size and not _is_rough(form):
+        # A coordinate step hardly feels a row that is only as stiff as it is long.
+        stiffness = tuning().row_stiffness * max(float(np.median(lengths)), 1.0)
+    return MultiplierRun(partial(start_run, method), form, at, context, stiffness)
+
+
+def _is_rough(form: Constrained) -> bool:
+    return isinstance(form.base, Primal) and not form.base.loss.is_smooth
 
 
 def _interior_systems(form: Constrained) -> Systems | None:
     """Rounds gain from a working set, but each change of a row's state costs them a round."""
-    base, rows, limits = form.base, form.rows, tuning()
-    is_rough = isinstance(base, Primal) and not base.loss.is_smooth
+    base, rows, limits, is_rough = form.base, form.rows, tuning(), _is_rough(form)
     if base.penalty.blocks is not None or rows.own or (is_rough and form.is_distributed):
         return None
     has_few_rows = np.count_nonzero(~rows.are_smooth) <= limits.few_rows * form.smooth.size

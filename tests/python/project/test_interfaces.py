@@ -17,6 +17,7 @@ ARGUMENTS = {
     "Composite",
     "StatedLoss",
     "StatedPenalty",
+    "SeparablePenalty",
     "Method",
     "CoordinateMethod",
     "Result",

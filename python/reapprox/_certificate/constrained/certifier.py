@@ -6,8 +6,9 @@ constraints has one, so a method's point is first moved onto the rows that hold 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,9 @@ from reapprox._problem.smooth import Evaluation
 from reapprox._tuning import tuning
 from reapprox._vectors import least_that
 
-_TANGENTS: dict[type, Callable[[Any, Paired], Tangent]] = {
-    Primal: LossTangent.at,
-    QuadraticForm: QuadraticTangent.at,
+_TANGENTS: dict[type, type[Tangent]] = {
+    Primal: LossTangent,
+    QuadraticForm: QuadraticTangent,
 }
 
 _FALLING = 0.5  # of a gap or a miss, from one check to the next
@@ -58,9 +59,11 @@ class ConstrainedCertifier(Certifier):
     def certify(self, at: Any) -> Certificate:
         if not np.isfinite(at.x).all():
             return Certificate(at, math.inf, math.inf)
-        if self._last is None:
+        if is_first := self._last is None:
             self._first_x = at.x
-        found = self._at_feasible_point(at)
+        # From a start far outside the constraints, a projection would only cost time.
+        is_hopeless = is_first and not at.x.any() and self._rows.are_missed(at.x, at.images).any()
+        found = None if is_hopeless else self._at_feasible_point(at)
         self._last = found = self._missing(at) if found is None else found
         return found
 
@@ -145,7 +148,7 @@ class ConstrainedCertifier(Certifier):
         for start, fixed, held in attempts:
             if (x := self._project(start, fixed, targets, held)) is not None:
                 data = at.data if np.array_equal(x, at.x) else at.data.smooth.evaluate(x)
-                images = rows.matrix.dot(x)
+                images = rows.matrix.precise_dot(x)
                 if (
                     point := Paired(at.smooth, data, images, at.pull, rows.value(images))
                 ).value < math.inf:
@@ -171,7 +174,7 @@ class ConstrainedCertifier(Certifier):
     # The dual point.
 
     def _tangent(self, at: Any) -> Tangent:
-        return _TANGENTS[type(self._form.base)](self._form.base, at)
+        return _TANGENTS[type(self._form.base)].at(self._form.base, at)
 
     def _zero(self, tangent: Tangent) -> Dual:
         """The dual point 0, or for a `Quadratic` the tangent at the point without multipliers."""
@@ -197,17 +200,18 @@ class ConstrainedCertifier(Certifier):
         """From the cheapest up. `best` has the gap so far."""
         form, x, columns = self._form, best.at.x, self._needy(tangent)
         v, curvatures = self._rows.admitted(at.pull.multipliers), at.pull.curvatures
+        correction = partial(Correction, form, x, deadline=self._goal.deadline)
         if self._rows.own and tangent.scales:
             others = columns[columns >= form.columns * form.width]
-            yield self._absorbed(Correction(form, x, others).run(tangent, v, 0 * curvatures, True))
-        yield Correction(form, x, columns).run(tangent, v, curvatures, True)
+            yield self._absorbed(correction(others).run(tangent, v, 0 * curvatures, True))
+        yield correction(columns).run(tangent, v, curvatures, True)
         # If the gap has stopped falling, rounding under a weak penalty may be what holds it up.
         assert self._last is not None
         if _FALLING * self._last.gap < best.gap < math.inf:
             columns = np.union1d(columns, np.flatnonzero(form.penalty.is_free(x)))
             if columns.size <= tuning().most_corrected:
                 columns = form.penalty.whole_groups(columns)
-                yield Correction(form, x, columns).run(tangent, v, curvatures, False)
+                yield correction(columns).run(tangent, v, curvatures, False)
 
     def _needy(self, tangent: Tangent) -> Indices:
         """The coordinates whose slopes no scaling can bring into the conjugate's domain."""
@@ -218,8 +222,9 @@ class ConstrainedCertifier(Certifier):
 
     def _absorbed(self, dual: Dual) -> Dual:
         """A user's own penalty takes the whole slope of each coefficient, scaled as it needs."""
-        (rows, own), entries = self._rows.own[0], self._rows.matrix.entries
-        units, v, gradient = entries[rows].data, dual.multipliers.copy(), dual.gradient.copy()
+        (rows, own), matrix = self._rows.own[0], self._rows.matrix
+        units = matrix.values[matrix.starts[rows.start] : matrix.starts[rows.stop]]
+        v, gradient = dual.multipliers.copy(), dual.gradient.copy()
         v[rows] -= gradient[: units.size] / units
         gradient[: units.size] = 0
 
@@ -273,8 +278,7 @@ class ConstrainedCertifier(Certifier):
         """The KKT violations, over those at the start or else those that would matter."""
 
         def violation(point: Any) -> float:
-            moves, typical = point.images - point.pull.targets, self._form.typical
-            error = self._form.penalty.core.error(point.x, point.gradient, typical)
+            moves, error = point.images - point.pull.targets, self._form.kkt_error(point)
             return math.sqrt(error + self._form.smooth.first_weights @ moves**2)
 
         self._first_violation = self._first_violation or violation(self._form.start(None)) or 1.0
@@ -297,7 +301,7 @@ class ConstrainedCertifier(Certifier):
     @cached_property
     def _cones(self) -> tuple[Boxes, Any]:
         """The penalties' slopes at infinity. No loss can outrun an l1 term, but a `Quadratic` can."""
-        holds_l1 = type(self._form.base) is Primal
+        holds_l1 = _TANGENTS[type(self._form.base)].scales
 
         def cone(terms: Any, size: int) -> Boxes:
             is_held = np.broadcast_to((terms.l2 > 0) | ((terms.l1 > 0) & holds_l1), size)

@@ -5,6 +5,7 @@ rounding in the same way. A multiplier stops at the edge of its domain.
 """
 
 import math
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.constrained.saddle import Solve
 from reapprox._problem.constrained.systems import systems_for
-from reapprox._problem.constrained.terms import RowMatrix
 from reapprox._vectors import positive
 
 _MOST_STEPS = 24
@@ -39,14 +39,13 @@ class Dual(NamedTuple):
 
 
 class Correction:
-    """On some columns, which are whole groups."""
+    """On some columns, which are in order, and are whole groups."""
 
-    def __init__(self, form: Constrained, x: Vector, columns: Indices) -> None:
-        self._form, self._x, self._columns = form, x[columns], columns
-        self._penalty, self._matrix = (
-            form.penalty.take(columns),
-            form.rows.matrix.core.take(columns),
-        )
+    def __init__(self, form: Constrained, x: Vector, columns: Indices, deadline: float) -> None:
+        self._form, self._x, self._columns, self._deadline = form, x[columns], columns, deadline
+        is_column = np.bincount(columns, minlength=x.size) > 0
+        self._penalty = form.penalty.take(columns)
+        self._matrix = form.rows.matrix.part(np.ones(form.rows.count, bool), is_column)
         self._typical = form.typical[columns]
         self._l2 = np.broadcast_to(self._penalty.l2, columns.size)
         self._rounding = _core.rounding_of_sums(form.smooth.matrix.shape[0])
@@ -67,7 +66,8 @@ class Correction:
             found = np.where(is_missed, slopes, targets)
             if is_lazy:
                 is_missed &= is_aimed | ~self._is_admitted(slopes)
-            if not is_missed.any() or count == _MOST_STEPS or not np.isfinite(sizes).all():
+            is_late = count == _MOST_STEPS or (count > 1 and perf_counter() > self._deadline)
+            if not is_missed.any() or is_late or not np.isfinite(sizes).all():
                 break
             error = float(((slopes - targets) ** 2 / self._typical) @ is_missed)
             if (is_missed & ~is_aimed).any():
@@ -82,7 +82,7 @@ class Correction:
                     is_missed & (targets == 0) & (sizes_now <= _VANISHED * self._scale(tangent, v))
                 )
                 tangent, solve = tangent.pinned(columns[is_empty]), None
-                is_touched = self._matrix.dot_magnitudes(1.0 * is_empty) > 0
+                is_touched = self._matrix.magnitudes(1.0 * is_empty) > 0
                 v, curvatures = v * ~is_touched, curvatures * ~is_touched
                 if is_empty.any():
                     last = math.inf
@@ -112,9 +112,7 @@ class Correction:
         """The size of the largest terms of any slope."""
         form = self._form
         sizes = tangent.slopes(np.arange(form.smooth.size))[1]
-        return float(
-            ((sizes + form.rows.matrix.core.tdot_magnitudes(v)) / np.sqrt(form.typical)).max()
-        )
+        return float(((sizes + form.rows.matrix.tdot_magnitudes(v)) / np.sqrt(form.typical)).max())
 
     def _is_open(self) -> Mask:
         """Where the penalty admits only one slope."""
@@ -132,10 +130,10 @@ class Correction:
     ) -> tuple[Solve, Indices]:
         """Dependent columns cannot all lose their rounding, so those with most room keep it."""
         columns, typical = self._columns[is_aimed], self._typical[is_aimed]
-        hessian, entries = tangent.hessian(columns), self._form.rows.matrix.entries
-        moving = np.flatnonzero(curvatures * self._matrix.dot_magnitudes(1.0 * is_aimed))
-        moving = moving if moving.size else np.zeros(1, np.intp)
-        systems = systems_for(hessian, RowMatrix(entries[moving][:, columns]), typical)
+        is_moving = curvatures * self._matrix.magnitudes(1.0 * is_aimed) > 0
+        is_moving[0] |= not is_moving.any()
+        hessian, moving = tangent.hessian(columns), np.flatnonzero(is_moving)
+        systems = systems_for(hessian, self._matrix.part(is_moving, is_aimed), typical)
         room, self._means = sizes[is_aimed] ** 2 / typical, systems.name
         give = _GIVE * positive(hessian.diagonal) * room / (room.max() or 1.0)
         extra = self._l2[is_aimed] + give * (hessian.diagonal > 0)

@@ -25,6 +25,10 @@ _VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's
 class Tangent(ABC):
     scales: bool  # whether its multiples are tangents too
 
+    @classmethod
+    @abstractmethod
+    def at(cls, form: Any, at: Paired) -> "Tangent": ...
+
     @abstractmethod
     def slopes(self, columns: Indices) -> Vector:
         """Two rows: its slopes on these columns, and the magnitudes of their terms."""
@@ -182,7 +186,8 @@ class QuadraticTangent(Tangent):
 
     def falls_along(self, direction: Vector, rise: float) -> bool:
         smooth = self._smooth
-        terms = _FLAT * smooth.norms * float(smooth.norms @ np.abs(direction))
+        norms = np.sqrt(smooth.squares)
+        terms = _FLAT * norms * float(norms @ np.abs(direction))
         slope, size = smooth.linear @ direction, np.abs(smooth.linear) @ np.abs(direction)
         return bool(
             slope + rise < -_FLAT * size and (abs(smooth.predict(direction)) <= terms).all()

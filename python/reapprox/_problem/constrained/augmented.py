@@ -56,9 +56,8 @@ class Augmented(ForeignSmooth):
     growth: float = 1.0
     is_envelope: bool = False
 
-    is_quadratic = False
-
     def __post_init__(self) -> None:
+        self.is_quadratic = self.is_envelope and self.data.is_quadratic and self.rows.are_plain
         self.size, self.weights = self.data.size, self.growth * self.first_weights
 
     @property
@@ -71,7 +70,7 @@ class Augmented(ForeignSmooth):
 
     @property
     def core(self) -> _core.AnySmooth:
-        return _core.foreign_smooth(self, _core.LossTraits(1.0, False, 0.0, False), 1.0)
+        return _core.foreign_smooth(self, _core.LossTraits(1.0, False, 0.0, self.is_quadratic), 1.0)
 
     @cached_property
     def hessian_bound(self) -> SummedHessian:
@@ -118,10 +117,10 @@ class Augmented(ForeignSmooth):
         )
 
     def gradient(self, at: Any) -> Vector:
-        return np.asarray(at.data.gradient + self.rows.matrix.core.tdot(at.pull.multipliers))
+        return np.asarray(at.data.gradient + self.rows.matrix.tdot(at.pull.multipliers))
 
     def value_error(self, at: Any) -> float:
-        terms = self.rows.matrix.core.tdot_magnitudes(at.pull.multipliers) @ np.abs(at.x)
+        terms = self.rows.matrix.magnitudes(at.x) @ np.abs(at.pull.multipliers)
         return float(at.data.value_error + ULPS * EPS * (terms + abs(at.value)))
 
     def values(self, at: Any, to: Any, steps: Vector) -> Vector:

@@ -111,7 +111,7 @@ class Constrained(MatrixForm):
     def objective_at(self, point: Solution) -> float:
         x = np.zeros(self.smooth.size)
         x[: point.x.size] = (point.x.T / self.base.units()[0]).T.ravel()
-        if self.rows.misses(x, images := self.rows.matrix.dot(x)).any():
+        if self.rows.are_missed(x, images := self.rows.matrix.precise_dot(x)).any():
             return math.inf
         return self.base.objective_at(point) + self.rows.value(images)
 
@@ -127,13 +127,16 @@ class Constrained(MatrixForm):
     def known_spreads(self) -> Vector | None:
         return self.base.known_spreads()
 
+    def kkt_error(self, at: Evaluation) -> float:
+        return self.penalty.core.error(at.x, at.gradient, self.typical)
+
     def for_user(self, multipliers: Vector) -> Vector:
         """With a column for each class."""
         return (multipliers / self.rows.units + 0.0).reshape(-1, *self.shape[1:])
 
     def paired(self, data: Evaluation, steps: Vector) -> Paired:
         """For a method that takes proximal steps on a user's penalty, which is then all of h."""
-        count, units = self.rows.count, self.rows.matrix.entries.data
+        count, units = self.rows.count, self.rows.matrix.values
         weights, multipliers = steps[:count] / units**2, -data.gradient[:count] / units
         return replace(self.smooth, first_weights=weights, multipliers=multipliers).beside(data)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reapprox._checks import Mask, Vector
+from reapprox._checks import Vector
 from reapprox._problem.constrained.augmented import Paired
 from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.smooth import Evaluation
@@ -27,7 +27,7 @@ class Pieces:
             parts += _of_loss(loss, size + count)
             weights.append(loss.core.traits.curvature_bound * loss.rows.row_weights())
         self._ends, self._count = [size, size + count], sum(map(len, weights))
-        owners, self.centres, self._low, self._high = np.hstack(parts)
+        owners, self.centres, self._low, self._high = map(np.concatenate, zip(*parts, strict=True))
         self.owners = owners.astype(np.intp)
         self.weights = np.concatenate(weights)[self.owners]  # a typical curvature
         above, below = (np.flatnonzero(np.isfinite(end)) for end in (self._high, self._low))
@@ -51,10 +51,6 @@ class Pieces:
     def of_sides(self, of_sides: Vector) -> Vector:
         """The totals for each piece."""
         return np.bincount(self.sides, of_sides, self.owners.size).astype(np.float64, copy=False)
-
-    def are_held(self, slacks: Vector, multipliers: Vector) -> Mask:
-        """The pieces whose value is nearer its centre than their t is to an end."""
-        return self.of_sides(multipliers / slacks) * self.weights < 1
 
     def centred(self, values: Vector, at: Paired) -> tuple[Vector, Vector, Vector]:
         """t, the slacks and the multipliers, whose products are all one share of what is at stake."""

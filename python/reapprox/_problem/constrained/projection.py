@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from reapprox._checks import EPS, Indices, Mask, Vector
+from reapprox._problem.constrained.rows import RowMatrix
 from reapprox._problem.constrained.saddle import Saddle, Solve
-from reapprox._problem.constrained.terms import RowMatrix, RowPenalty
+from reapprox._problem.constrained.terms import RowPenalty
 from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._tuning import tuning
 
@@ -34,7 +35,7 @@ class Projection:
             with np.errstate(all="ignore"):  # a step with a singular factor is refused
                 moved = self._onto(x, is_fixed, targets, is_held)
             inside = penalty.project(moved)
-            is_missed = rows.misses(inside, images := rows.matrix.dot(inside)) > 0
+            is_missed = rows.are_missed(inside, images := rows.matrix.precise_dot(inside))
             if not is_missed.any():
                 return inside
             is_clipped, is_new = inside != moved, is_missed & ~is_held
@@ -54,10 +55,10 @@ class Projection:
 
     def _onto(self, x: Vector, is_fixed: Mask, targets: Vector, is_held: Mask) -> Vector:
         matrix, is_simple = self._rows.matrix, self.is_simple(targets)
-        entries, x, is_fixed = matrix.entries, x.copy(), is_fixed.copy()
-        firsts = entries.indptr[lone := np.flatnonzero(is_held & (matrix.lengths == 1))]
-        x[entries.indices[firsts]] = targets[lone] / entries.data[firsts]
-        is_fixed[entries.indices[firsts]] = True
+        x, is_fixed = x.copy(), is_fixed.copy()
+        firsts = matrix.starts[lone := np.flatnonzero(is_held & (matrix.lengths == 1))]
+        x[matrix.columns[firsts]] = targets[lone] / matrix.values[firsts]
+        is_fixed[matrix.columns[firsts]] = True
 
         labels = self._classes(np.flatnonzero(is_held & is_simple & matrix.are_ties))
         weights = np.bincount(labels, self._curvatures)
@@ -65,20 +66,18 @@ class Projection:
         values[labels] = x
         values += np.bincount(labels, self._curvatures * (x - values[labels])) / weights
         values[labels[is_fixed]], is_free[labels[is_fixed]] = x[is_fixed], False
-        if (others := np.flatnonzero(is_held & ~is_simple)).size:
-            own = entries[others]
-            merged = own.data * is_free[labels[own.indices]], labels[own.indices], own.indptr.copy()
-            step = _Steps(RowMatrix(own), sparse.csr_array(merged, (others.size, weights.size)))
-            values = step.towards(values, labels, weights, targets[others])
+        if (is_long := is_held & ~is_simple).any():
+            steps = _Steps(matrix.part(is_long), labels, is_free)
+            values = steps.towards(values, weights, targets[is_long])
         return np.asarray(values[labels])
 
     def _classes(self, ties: Indices) -> Indices:
         """A label for each coordinate, which it shares with those that it is tied to."""
-        entries, size = self._rows.matrix.entries, self._curvatures.size
+        matrix, size = self._rows.matrix, self._curvatures.size
         if not ties.size:
             return np.arange(size)
-        firsts = entries.indptr[ties]
-        links = np.ones(ties.size, bool), (entries.indices[firsts], entries.indices[firsts + 1])
+        firsts = matrix.starts[ties]
+        links = np.ones(ties.size, bool), (matrix.columns[firsts], matrix.columns[firsts + 1])
         graph = sparse.csr_array(links, (size, size))
         return np.asarray(connected_components(graph, directed=False)[1], np.intp)
 
@@ -90,17 +89,17 @@ class _Trial(NamedTuple):
 
 
 class _Steps:
-    """Those that bring some rows to their targets. `merged` is the rows on the free classes."""
+    """Those that bring some rows to their targets, by the values of the free classes."""
 
-    def __init__(self, rows: RowMatrix, merged: sparse.csr_array) -> None:
-        merged.sum_duplicates()
-        merged.eliminate_zeros()
-        self._rows, self._used = rows, np.unique(merged.indices)
-        self._merged = RowMatrix(merged[:, self._used])
+    def __init__(self, rows: RowMatrix, labels: Indices, is_free: Mask) -> None:
+        merged = rows.merged(labels, is_free.size)
+        is_used = is_free & (np.bincount(merged.columns, minlength=is_free.size) > 0)
+        self._rows, self._labels, self._used = rows, labels, np.flatnonzero(is_used)
+        self._merged = merged.part(np.ones(rows.count, bool), is_used)
 
-    def towards(self, values: Vector, labels: Indices, weights: Vector, targets: Vector) -> Vector:
-        used, merged = self._used, self._merged
-        if not used.size or (saddle := Saddle(merged.entries)).cost > tuning().most_system:
+    def towards(self, values: Vector, weights: Vector, targets: Vector) -> Vector:
+        used, merged, labels = self._used, self._merged, self._labels
+        if not used.size or (saddle := Saddle(merged)).cost > tuning().most_system:
             return values
         resistance, nothing = merged.stiffnesses(weights[used]) * (merged.lengths > 0), 0.0 * used
         factors = (
@@ -109,7 +108,7 @@ class _Steps:
         )
 
         def judged(values: Vector) -> _Trial:
-            misses = targets - self._rows.dot(x := values[labels])
+            misses = targets - self._rows.precise_dot(x := values[labels])
             is_met = np.abs(misses) <= self._rows.roundings(x) / 2
             return _Trial(float(resistance @ (misses * ~is_met) ** 2), values, misses)
 

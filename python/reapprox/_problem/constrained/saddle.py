@@ -6,145 +6,183 @@ put in a narrow band if there is one, and otherwise go to SuperLU.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from reapprox._checks import Indices, Vector
+from reapprox import _core
+from reapprox._caching import cached_property
+from reapprox._checks import Indices, Mask, Vector
+from reapprox._problem.constrained.rows import RowMatrix
 from reapprox._tuning import tuning
 
 _LEAST_DENSE = 30  # entries of a row of the border
-_NO_ENTRIES = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 Inverse = Callable[[Vector], Vector]
 # From a target and shifts to a step and a change.
 Solve = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 
+@dataclass
+class _Layout:
+    """Where the entries of one pattern go."""
+
+    hessian: RowMatrix | None
+    inner: Indices | slice  # those that are in no dense row or column,
+    i: Indices  # with their rows
+    j: Indices  # and columns
+    width: int
+    edge: Indices  # those of the dense columns,
+    in_edge: Indices  # with their places in a table of those
+
+    @cached_property
+    def in_band(self) -> Indices:
+        return 3 * self.width * self.i + (self.width + self.j)
+
+
 class Saddle:
     """An order of the unknowns, for matrices with one pattern."""
 
-    def __init__(
-        self, rows: sparse.csr_array, hessian: sparse.csr_array | None = None, height: int = 0
-    ) -> None:
+    def __init__(self, rows: RowMatrix, hessian: RowMatrix | None = None, height: int = 0) -> None:
         """H is its diagonal plus this `hessian`, or plus R'R for a dense root R of this height."""
-        self._squares, (count, self._size) = rows.power(2), rows.shape
-        numbers, columns, self._values = _entries(rows)
-        self._numbers, self._columns = numbers + self._size, columns
-        i, j = self._indices(*_entries(hessian)[:2])
-        order = self._size + count
+        self._rows, self._height, costs = rows, height, tuning()
+        order, (i, j) = sum(rows.shape), self._indices(hessian)
         degrees = np.bincount(i, minlength=order)
         is_dense = degrees > max(_LEAST_DENSE, min(math.sqrt(order), 10 * degrees.mean()))
-        is_inner = ~(is_dense[i] | is_dense[j])
-        pattern = np.ones(np.count_nonzero(is_inner), bool), (i[is_inner], j[is_inner])
-        chain = reverse_cuthill_mckee(sparse.csr_array(pattern, (order, order)), True)
-        self._order = np.append(chain[~is_dense[chain]], np.flatnonzero(is_dense))
-        self._places = np.empty(order, np.intp)
-        self._places[self._order] = np.arange(order)
+        is_dense |= order < costs.least_banded
         self._inner = inner = order - np.count_nonzero(is_dense)
+        self._arrange(np.append(_chain(i, j, is_dense), np.flatnonzero(is_dense)))
+        self._layout = self._laid_out(hessian, i, j)
 
-        width = int((self._places[i[is_inner]] - self._places[j[is_inner]]).max(initial=0))
-        costs, border = tuning(), order - inner + height
+        width, border = self._layout.width, order - inner + height
         banded = inner * (costs.band_row + costs.band_product * width**2)
-        general = costs.sparse_factor_entry * pattern[0].size + costs.separator_product * width**3
+        general = costs.sparse_factor_entry * self._layout.i.size
+        general += costs.separator_product * width**3
         self.pivots = banded <= general + costs.sparse_factor_call  # which only the band does
         self.name = "a banded factorisation" if self.pivots else "a sparse factorisation"
         self.cost = min(banded, general) * (1 + costs.border_share * border) + costs.saddle_call
         self.cost += costs.core.blas_product * border**2 * (inner + border)
         if inner * border > costs.most_bordered:
             self.cost = math.inf
+        self._inverse: Callable[[int, _Layout, Vector], Inverse] = _by_band
+        if not self.pivots:
+            self._arrange(np.argsort(is_dense, kind="stable"))
+            self._layout = self._laid_out(hessian, i, j)
+            self._inverse = partial(_by_superlu, np.count_nonzero(~is_dense[: rows.size]))
 
     def factorised(
         self,
         diagonal: Vector,
         curvatures: Vector,
-        hessian: sparse.csr_array | None = None,
+        hessian: RowMatrix | None = None,
         root: Vector | None = None,
     ) -> Solve:
-        """What solves systems with the matrix, which is first scaled to entries of at most 1."""
-        size, inner, (first, second, values) = self._size, self._inner, _entries(hessian)
-        across = (diagonal if hessian is None else diagonal + hessian.diagonal()) ** -0.5
-        compliances = self._squares @ across**2
-        stiffness = 1 + curvatures * compliances
-        scales = np.append(across, np.sqrt(curvatures / stiffness))
-        rows = self._values * scales[self._numbers] * across[self._columns]
-        values = values * across[first] * across[second]
-        values = np.concatenate([values, rows, rows, diagonal * across**2, -1 / stiffness])
-        i, j = (self._places[each] for each in self._indices(first, second))
-
-        height = 0 if root is None else len(root)
-        edge = np.zeros((scales.size - inner + height, scales.size + height))  # the border's rows
-        if inner < scales.size:
-            is_edge = i >= inner
-            np.add.at(edge, (i[is_edge] - inner, j[is_edge]), values[is_edge])
-            is_inner = ~is_edge & (j < inner)
-            i, j, values = i[is_inner], j[is_inner], values[is_inner]
-        if root is not None:
-            edge[-height:, self._places[:size]] = root * across
-            edge[:-height, -height:] = edge[-height:, inner:-height].T
-            np.fill_diagonal(edge[-height:, -height:], -1.0)
-        inverse = (_by_band if self.pivots else _by_superlu)(inner, i, j, values)
-        inverse = _bordered(inverse, edge, inner) if edge.size else inverse
+        """What solves systems with the matrix. The `root` is given transposed."""
+        if self._layout.hessian is not hessian:
+            self._layout = self._laid_out(hessian, *self._indices(hessian))
+        layout, size, inner, height = self._layout, self._rows.size, self._inner, self._height
+        scales, values = self._scaled(diagonal, curvatures, hessian)
+        inverse = self._inverse(inner, layout, values[layout.inner])
+        if border := (total := scales.size + height) - inner:
+            edge = np.zeros((total, border))
+            np.add.at(edge.ravel(), layout.in_edge, values[layout.edge])
+            if root is not None:
+                edge[self._places[:size], -height:] = root * scales[:size, None]
+                edge[-height:, :-height] = edge[inner:-height, -height:].T
+                np.fill_diagonal(edge[-height:, -height:], -1.0)
+            inverse = _bordered(inverse, edge[:inner], edge[inner:])
 
         def solve(target: Vector, shifts: Vector) -> tuple[Vector, Vector]:
-            both = (scales * np.append(target, shifts))[self._order]
-            found = scales * inverse(np.append(both, np.zeros(height)))[self._places]
+            both = (scales * np.concatenate([target, shifts]))[self._order]
+            found = scales * inverse(np.concatenate([both, np.zeros(height)]))[self._places]
             return found[:size], found[size:]
 
         return solve
 
-    def _indices(self, first: Indices, second: Indices) -> tuple[Indices, Indices]:
+    def _arrange(self, order: Indices) -> None:
+        self._order, self._places = order, np.empty(order.size, np.intp)
+        self._places[order] = np.arange(order.size)
+
+    def _scaled(
+        self, diagonal: Vector, curvatures: Vector, hessian: RowMatrix | None
+    ) -> tuple[Vector, Vector]:
+        """Scales of the unknowns that bring each entry to at most 1, and the entries."""
+        rows, own = self._rows, np.empty(0)
+        inverses = 1 / (diagonal if hessian is None else diagonal + hessian.diagonal)
+        stiffness, across = 1 + curvatures * rows.square_sums(inverses), np.sqrt(inverses)
+        down = np.sqrt(curvatures / stiffness)
+        values = rows.values * down[rows.numbers] * across[rows.columns]
+        if hessian is not None:
+            own = hessian.values * across[hessian.numbers] * across[hessian.columns]
+        entries = np.concatenate([own, values, values, diagonal * inverses, -1 / stiffness])
+        return np.concatenate([across, down]), entries
+
+    def _indices(self, hessian: RowMatrix | None) -> tuple[Indices, Indices]:
         """Of the entries of H, of C, of its transpose, and of the diagonal."""
-        every = np.arange(sum(self._squares.shape))
+        rows = self._rows
+        every, numbers = np.arange(sum(rows.shape)), rows.numbers + rows.size
+        first, second = (every[:0],) * 2 if hessian is None else (hessian.numbers, hessian.columns)
         return (
-            np.concatenate([first, self._numbers, self._columns, every]),
-            np.concatenate([second, self._columns, self._numbers, every]),
+            np.concatenate([first, numbers, rows.columns, every]),
+            np.concatenate([second, rows.columns, numbers, every]),
         )
 
-
-def _entries(matrix: sparse.csr_array | None) -> tuple[Indices, Indices, Vector]:
-    if matrix is None:
-        return _NO_ENTRIES
-    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-    return rows, matrix.indices.astype(np.intp), matrix.data
-
-
-def _by_band(order: int, i: Indices, j: Indices, values: Vector) -> Inverse:
-    if not order:
-        return np.copy
-    width = int((i - j).max())
-    height = 3 * width + 1
-    band = np.bincount(j * height + (2 * width + i - j), values, order * height)
-    if not width:
-        return lambda target: np.asarray((target.T / band).T)
-    factor, pivots, _ = dgbtrf(band.reshape(order, height).T, width, width, overwrite_ab=1)
-    return lambda target: np.asarray(dgbtrs(factor, width, width, target, pivots)[0])
+    def _laid_out(self, hessian: RowMatrix | None, i: Indices, j: Indices) -> _Layout:
+        i, j, count = self._places[i], self._places[j], self._inner
+        edge, border = np.flatnonzero(j >= count), self._places.size + self._height - count
+        in_edge = i[edge] * border + (j[edge] - count)
+        inner = np.flatnonzero(np.maximum(i, j) < count) if edge.size else slice(None)
+        i, j = i[inner], j[inner]
+        width = int((i - j).max(initial=0))
+        return _Layout(hessian, inner, i, j, width, edge, in_edge)
 
 
-def _by_superlu(order: int, i: Indices, j: Indices, values: Vector) -> Inverse:
-    """A quasi-definite matrix needs no pivoting, which would fill its factor."""
-    matrix = sparse.csc_array((values, (i, j)), (order, order))
+def _chain(i: Indices, j: Indices, is_dense: Mask) -> Indices:
+    """The other unknowns, in an order that keeps linked ones near each other."""
+    links = np.flatnonzero((i != j) & ~(is_dense[i] | is_dense[j]))
+    if not links.size:
+        return np.flatnonzero(~is_dense)
+    graph = sparse.csr_array((np.ones(links.size, bool), (i[links], j[links])), is_dense.shape * 2)
+    chain = reverse_cuthill_mckee(graph, True)
+    return np.asarray(chain[~is_dense[chain]])
+
+
+def _by_band(order: int, layout: _Layout, values: Vector) -> Inverse:
+    return _core.BandFactor(order, layout.width, layout.in_band, values).solve
+
+
+def _by_superlu(size: int, order: int, layout: _Layout, values: Vector) -> Inverse:
+    """The rows of C, which follow the first `size` unknowns, are eliminated. The rest is definite."""
+    matrix = sparse.csr_array((values, (layout.i, layout.j)), (order, order))
+    rows, curvatures = matrix[size:, :size], -1 / matrix.diagonal()[size:]
+    matrix = sparse.csc_array(matrix[:size, :size] + rows.T @ (rows * curvatures[:, None]))
     options = {"SymmetricMode": True, "Equil": False}
     try:
-        inverse: Inverse = splu(matrix, "MMD_AT_PLUS_A", 0.0, options=options).solve
+        factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
     except RuntimeError:  # a pivot is exactly 0, and the caller sees that its step is not finite
-        inverse = partial(np.full_like, fill_value=math.nan)
-    return inverse
+        return partial(np.full_like, fill_value=math.nan)
+
+    def solve(both: Vector) -> Vector:
+        target, shifts = both[:size], both[size:]
+        step = factor.solve(target + rows.T @ (curvatures * shifts.T).T)
+        return np.concatenate([step, (curvatures * (rows @ step - shifts).T).T])
+
+    return solve
 
 
-def _bordered(inverse: Inverse, edge: Vector, inner: int) -> Inverse:
+def _bordered(inverse: Inverse, side: Vector, corner: Vector) -> Inverse:
     """By the Schur complement of the inner unknowns."""
-    side = edge[:, :inner]
-    images = inverse(side.T)
-    factor, pivots, _ = dgetrf(edge[:, inner:] - side @ images, overwrite_a=1)
+    images, inner = inverse(side), len(side)
+    factor, pivots, _ = dgetrf(corner - side.T @ images, overwrite_a=1)
 
     def solve(target: Vector) -> Vector:
         within = inverse(target[:inner])
-        last = dgetrs(factor, pivots, target[inner:] - side @ within)[0]
-        return np.append(within - images @ last, last)
+        last = dgetrs(factor, pivots, target[inner:] - within @ side)[0]
+        return np.concatenate([within - images @ last, last])
 
     return solve

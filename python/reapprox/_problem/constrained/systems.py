@@ -19,7 +19,7 @@ from reapprox import _core
 from reapprox._checks import EPS, Vector
 from reapprox._problem import conjugate
 from reapprox._problem.constrained.saddle import Saddle, Solve
-from reapprox._problem.constrained.terms import RowMatrix
+from reapprox._problem.constrained.rows import RowMatrix
 from reapprox._problem.hessian import Hessian
 from reapprox._problem.matrices.interface import factor_cost
 from reapprox._tuning import tuning
@@ -28,7 +28,7 @@ _MOST_REFINEMENTS = 8
 _MORE_DAMPING = 100.0  # for each factorisation that fails
 
 
-class Factor(NamedTuple):
+class _Factorised(NamedTuple):
     solve: Solve
     product: conjugate.Linear  # with H
 
@@ -47,7 +47,7 @@ class Systems(ABC):
         self.products = 0  # with a Hessian, so far
 
     @abstractmethod
-    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> Factor: ...
+    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised: ...
 
     def factorised(
         self, hessian: Hessian, extra: Vector, curvatures: Vector, precision: float
@@ -100,7 +100,7 @@ class _Dense(Systems):
         super().__init__(rows, typical)
         self._kept: tuple[Hessian, Vector] | None = None
 
-    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> Factor:
+    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
         if self._kept is None or self._kept[0] is not hessian:
             self._kept = hessian, hessian.rows()
         gram, share = self._kept[1], 2 * EPS
@@ -112,7 +112,7 @@ class _Dense(Systems):
             if not failure or (share := _MORE_DAMPING * share) > 1:
                 break
         inverse = lambda target: conjugate.by_factor(lower, target)  # noqa: E731
-        return Factor(_without_changes(inverse, self._rows, curvatures), gram.dot)
+        return _Factorised(_without_changes(inverse, self._rows, curvatures), gram.dot)
 
 
 class _Diagonal(Systems):
@@ -121,10 +121,10 @@ class _Diagonal(Systems):
     name = "conjugate gradients"
     is_exact, most_stiffness = False, 1e6
 
-    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> Factor:
+    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
         sizes = hessian.diagonal + diagonal + self._rows.core.square_sums(curvatures)
         solve = _without_changes(lambda target: target / sizes, self._rows, curvatures)
-        return Factor(solve, hessian.product)
+        return _Factorised(solve, hessian.product)
 
 
 def _without_changes(inverse: conjugate.Linear, rows: RowMatrix, curvatures: Vector) -> Solve:
@@ -146,32 +146,34 @@ class _OfSaddle(Systems):
 
 class _Sparse(_OfSaddle):
     def __init__(self, hessian: Hessian, rows: RowMatrix, typical: Vector) -> None:
-        self._kept = hessian, hessian.sparse()
-        super().__init__(Saddle(rows.entries, self._kept[1]), rows, typical)
+        self._kept = hessian, RowMatrix.of(hessian.sparse())
+        super().__init__(Saddle(rows, self._kept[1]), rows, typical)
         self.cost += hessian.sparse_cost
 
-    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> Factor:
+    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
         if self._kept[0] is not hessian:
-            self._kept = hessian, hessian.sparse()
+            self._kept = hessian, RowMatrix.of(hessian.sparse())
         entries = self._kept[1]
-        return Factor(self._saddle.factorised(diagonal, curvatures, entries), entries.dot)
+        return _Factorised(self._saddle.factorised(diagonal, curvatures, entries), entries.dot)
 
 
 class _Wide(_OfSaddle):
     """The few rows of A border the system."""
 
     def __init__(self, matrix: _core.Matrix, rows: RowMatrix, typical: Vector) -> None:
-        super().__init__(Saddle(rows.entries, None, matrix.shape[0]), rows, typical)
+        super().__init__(Saddle(rows, None, matrix.shape[0]), rows, typical)
         self.most_stiffness, self.damping = min(self.most_stiffness, 1e14), 1e-9
         self._entries: Vector | None = None
 
-    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> Factor:
+    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
         matrix, weights = hessian.root() or (None, None)
         assert matrix is not None
         if self._entries is None:
-            self._entries = _core.gradients_of(matrix, np.eye(matrix.shape[0]))
-        root = self._entries if weights is None else self._entries * np.sqrt(weights)[:, None]
-        return Factor(self._saddle.factorised(diagonal, curvatures, root=root), hessian.product)
+            self._entries = _core.gradients_of(matrix, np.eye(matrix.shape[0])).T.copy()
+        root = self._entries if weights is None else self._entries * np.sqrt(weights)
+        return _Factorised(
+            self._saddle.factorised(diagonal, curvatures, root=root), hessian.product
+        )
 
 
 class _OfRows(_OfSaddle):
@@ -180,12 +182,12 @@ class _OfRows(_OfSaddle):
     is_exact = False
 
     def __init__(self, rows: RowMatrix, typical: Vector) -> None:
-        super().__init__(Saddle(rows.entries), rows, typical)
+        super().__init__(Saddle(rows), rows, typical)
         self.name = f"conjugate gradients, with {self.name} of the rows of C"
 
-    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> Factor:
+    def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
         solve = self._saddle.factorised(hessian.diagonal + diagonal, curvatures)
-        return Factor(solve, hessian.product)
+        return _Factorised(solve, hessian.product)
 
 
 def systems_for(hessian: Hessian, rows: RowMatrix, typical: Vector) -> Systems:

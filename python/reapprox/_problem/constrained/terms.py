@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from reapprox import _core
 from reapprox._caching import cached_property
 from reapprox._checks import Mask, Vector
-from reapprox._problem.matrices.design import Design
+from reapprox._problem.constrained.rows import RowMatrix
 from reapprox._problem.penalties.boxes import NEUTRAL, Boxes, boxes_on
 from reapprox._problem.penalties.interface import StatedRows
 from reapprox._problem.penalties.separable import OwnTerms
@@ -22,49 +21,6 @@ class Pull(NamedTuple):
     targets: Vector  # where h would have C x, which for a row that it holds is a breakpoint
     multipliers: Vector  # in the domain of h's conjugate
     curvatures: Vector  # the slope of each multiplier in its row's value
-
-
-class RowMatrix:
-    """C, with what all the strengths of a path share."""
-
-    def __init__(self, entries: sparse.csr_array) -> None:
-        self.entries, self.count = entries, entries.shape[0]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return RowMatrix, (self.entries,)
-
-    @cached_property
-    def core(self) -> _core.Matrix:
-        return Design(self.entries.tocsc()).matrix()
-
-    @cached_property
-    def lengths(self) -> Any:
-        return np.diff(self.entries.indptr)
-
-    @cached_property
-    def are_ties(self) -> Mask:
-        """The rows that are 0 just where two coefficients are equal."""
-        return np.asarray((self.lengths == 2) & (self.entries.sum(axis=1) == 0))
-
-    def dot(self, x: Vector) -> Vector:
-        return np.asarray(self.entries @ x)
-
-    def tdot(self, v: Vector) -> Vector:
-        return self.core.tdot(v)
-
-    def roundings(self, x: Vector) -> Vector:
-        """By how much each entry of C x may be off."""
-        return self._rounding * self.core.dot_magnitudes(np.abs(x))
-
-    def stiffnesses(self, curvatures: Vector) -> Vector:
-        """How strongly coordinates with these curvatures resist a change of each row."""
-        compliances = self.entries.power(2) @ (1 / curvatures)
-        return np.asarray(1 / np.where(compliances > 0, compliances, 1 / curvatures.mean()))
-
-    @cached_property
-    def _rounding(self) -> Vector:
-        lengths, places = np.unique(self.lengths, return_inverse=True)
-        return np.array([_core.rounding_of_sums(length) for length in lengths.tolist()])[places]
 
 
 class RowPenalty:
@@ -119,7 +75,7 @@ class RowPenalty:
             row_units[rows] = 1
         whole.data /= row_units.repeat(np.diff(whole.indptr))
         terms = _joined(boxes).take(np.arange(first).repeat(width)).in_units(row_units, row_units)
-        return cls(RowMatrix(whole), terms, row_units, own)
+        return cls(RowMatrix.of(whole), terms, row_units, own)
 
     def scaled(self, strength: float, count: int) -> "RowPenalty":
         """With the terms of the first `count` rows multiplied."""
@@ -140,6 +96,11 @@ class RowPenalty:
         return np.asarray(are_smooth)
 
     @cached_property
+    def are_plain(self) -> bool:
+        """Whether each row is smooth or an equality, which makes the envelope quadratic."""
+        return bool((self.are_smooth | (self.lower == self.upper)).all())
+
+    @cached_property
     def are_bounded(self) -> Mask:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
@@ -148,10 +109,10 @@ class RowPenalty:
         own = sum(float(each.values(images[rows]).sum()) for rows, each in self.own)
         return self.boxes.value(images) + own
 
-    def misses(self, x: Vector, images: Vector) -> Vector:
-        """How far each row is outside its bounds, or 0 if that is only rounding."""
+    def are_missed(self, x: Vector, images: Vector) -> Mask:
+        """The rows that are outside their bounds by more than rounding."""
         misses = np.abs(images - self.boxes.project(images))
-        return misses * (misses > self.matrix.roundings(x)) if misses.any() else misses
+        return misses > (self.matrix.roundings(x) if misses.any() else 0.0)
 
     def pull(self, images: Vector, multipliers: Vector, weights: Vector) -> tuple[Pull, float]:
         """The derivatives of the augmented Lagrangian's term, and its value.

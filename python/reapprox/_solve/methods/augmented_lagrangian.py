@@ -18,6 +18,8 @@ _LAST_SHARE = 0.3  # of the wanted gap, at which the Fenchel-Young terms need no
 _SETTLED = 1e-3  # of the wanted gap, for the gain of a round in the last stage
 _ROUNDS_A_CHECK = 10
 _ROUNDING = 64 * EPS
+_BRISK = 0.03  # of the Fenchel-Young terms, that a stage leaves
+_EXACT = 1e-3  # of a gain that would matter, for the squared KKT violations
 
 _FEW_IDLE_ROUNDS = 2  # after which the dual gets less time,
 _UNDER_WAY = 0.1  # unless it has cut its gap to this share: a falling gap often pauses
@@ -27,23 +29,31 @@ class MultiplierRun(Staged):
     """Each stage minimises a Moreau envelope, and then steps the multipliers."""
 
     def __init__(
-        self, start: Start, form: Primal | Constrained, at: Evaluation, context: Context
+        self,
+        start: Start,
+        form: Primal | Constrained,
+        at: Evaluation,
+        context: Context,
+        stiffness: float = 1.0,
     ) -> None:
         self._start, self._form, self._context = start, form, context
         self._at, self._rounds, self._is_solved = at, 0, False
         self._smooth: Any = at.smooth
         # An earlier strength's multipliers are a good start, but its stiffness would be too much.
-        if self._smooth.stiffness > 1:
-            self._smooth = self._smooth.stepped(at, 1 / self._smooth.stiffness)
+        if max(self._smooth.stiffness, stiffness) > 1:
+            self._smooth = self._smooth.stepped(at, stiffness / self._smooth.stiffness)
         self._fenchel_young, self._objective = abs(at.value), math.inf
-        super().__init__(self._next_stage())
+        super().__init__(self._next_stage(context.fresh(1)))
 
     def advance(self, budget: float) -> bool:
         if self._is_solved:
             most = _MOST_LONE_STIFFNESS if self._form.is_distributed else _MOST_STIFFNESS
             growth = min(tuning().stiffness_growth, most / self._smooth.stiffness)
-            self._smooth = self._smooth.stepped(self._at, growth)
-            self._begin(self._next_stage())
+            # Under the same weights, a quadratic keeps its Gram matrix and its factor.
+            is_brisk = self._fenchel_young < _BRISK * self._first_fenchel_young
+            stays = is_brisk and self._program.smooth.is_quadratic
+            self._smooth = self._smooth.stepped(self._at, 1.0 if stays else growth)
+            self._begin(self._next_stage(self._shared if stays else self._context.fresh(1)))
         if not super().advance(budget):
             return False
         self._rounds += 1
@@ -52,10 +62,13 @@ class MultiplierRun(Staged):
         self._fenchel_young = self._smooth.slack(at)
         wanted, gain = self._context.tol * abs(self._form.objective(at)), before - self._objective
         is_last = self._fenchel_young <= _LAST_SHARE * wanted
-        least_gain = _ROUNDING * abs(self._objective) + (
-            0 if is_last else tuning().solved_share * self._fenchel_young
-        )
+        rounding = _ROUNDING * abs(self._objective)
+        least_gain = rounding + (0 if is_last else tuning().solved_share * self._fenchel_young)
         self._is_solved = gain <= least_gain
+        if (error := self._form.kkt_error(self._stage.point())) is not None:
+            # A step that a stiff row cuts short also gains little, but leaves large violations.
+            self._is_solved &= gain <= rounding or error <= self._fenchel_young
+            self._is_solved |= error <= _EXACT * least_gain
         # Until a stage has settled, its dual point is far from feasible, and costly to correct.
         has_settled = self._is_solved or (is_last and gain <= _SETTLED * wanted)
         return (
@@ -71,13 +84,14 @@ class MultiplierRun(Staged):
     def finish(self, best: Evaluation) -> Evaluation:
         return best
 
-    def _next_stage(self) -> Run:
+    def _next_stage(self, shared: Context) -> Run:
         at, smooth = self._at, self._smooth.envelope()
         self._program = self._form.with_parts(smooth, self._form.penalty)
         first = smooth.evaluate(at.x, at.rows.predictions)
         self._objective, self._is_solved = self._program.objective(first), False
         tol = tuning().solved_share * self._fenchel_young / (abs(self._form.objective(at)) or 1.0)
-        return self._start(self._program, first, replace(self._context.fresh(1), tol=tol))
+        self._shared, self._first_fenchel_young = replace(shared, tol=tol), self._fenchel_young
+        return self._start(self._program, first, self._shared)
 
 
 class DualFirstRun(Staged):

@@ -20,6 +20,7 @@ from reapprox._problem.constrained.pieces import Pieces
 from reapprox._problem.constrained.saddle import Solve
 from reapprox._problem.constrained.systems import Systems
 from reapprox._problem.constrained.terms import Pull
+from reapprox._problem.hessian import Hessian
 from reapprox._problem.smooth import Evaluation
 from reapprox._solve.methods.run import Context, Run
 from reapprox._tuning import tuning
@@ -28,7 +29,7 @@ _TO_BOUNDARY = 0.995
 _PRECISION = {True: 1e-7, False: 1e-3}  # of a step, by whether its factorisation is exact
 _FIRST_STIFFNESS = 1e10  # of an equality. A low one tames redundant rows,
 _STIFFENING = 1e3  # and it grows while they are missed
-_STEPS_A_CHECK = 12
+_PATIENCE = 4  # steps that gain little, for each check
 _NEAR = 2.0  # times the wanted gap, for an estimate from which a check may succeed
 _MOST_HALVINGS = 50
 _FLOORS = 1e-10, 1.0  # the least and the most curvature of a flat row, over its bound
@@ -52,7 +53,8 @@ class InteriorRun(Run):
         self._smooth, self._data, self._first = form.base.smooth, at.data, at
         self._all: Indices = np.arange(self._smooth.size)
         self._l2, self._floor = form.penalty.l2 + np.zeros(self._all.size), _FLOORS[0]
-        self._stiffness, self._unchecked, self._hessian = _FIRST_STIFFNESS, 0, None
+        self._stiffness, self._slow_steps, self._least_left = _FIRST_STIFFNESS, 0, math.inf
+        self._hessian: Hessian | None = None
         self._values = pieces.values(at.data, at.images)
         self._t, self._slacks, self._multipliers = pieces.centred(self._values, at)
         self._curvatures = pieces.weights
@@ -61,19 +63,20 @@ class InteriorRun(Run):
         with np.errstate(all="ignore"):
             left = self._take_step()
         self.iterations += 1
-        self.epochs, self._unchecked = float(self.iterations), self._unchecked + 1
+        self.epochs, self._slow_steps = float(self.iterations), self._slow_steps + 1
+        if left < self._least_left / 2:
+            self._least_left, self._slow_steps = left, 0
         objective = self._form.base.objective(self._data) + self._form.rows.value(self._images)
         wanted = max(self._context.tol, ROUNDING) * abs(objective)
-        patience = _STEPS_A_CHECK if self.iterations <= 2 * _STEPS_A_CHECK else 3
-        if is_due := not left > _NEAR * wanted or self._unchecked >= patience:
-            self._unchecked = 0
-        return is_due
+        return not left > _NEAR * wanted or self._slow_steps % _PATIENCE == _PATIENCE - 1
 
     def point(self) -> Evaluation:
         if not self.iterations:
             return self._first  # type: ignore[no-any-return]
         pieces, rows, images = self._pieces, self._form.rows, self._images
-        is_held = pieces.are_held(self._slacks, self._multipliers)
+        # As the products fall, a piece at its centre grows stiffer, and any other softer.
+        compliances = pieces.of_sides(self._multipliers / self._slacks)
+        is_held = (compliances * pieces.weights < 1) & (compliances * self._curvatures < 1)
         targets = self._values.copy()
         targets[pieces.owners[is_held]] = pieces.centres[is_held]
         rounded, targets, _ = pieces.split(targets)
@@ -139,7 +142,7 @@ class InteriorRun(Run):
         self._curvatures = 1 / (pieces.of_sides(self._multipliers / self._slacks) + 1 / most)
         if (
             self.iterations
-            and rows.misses(self._data.x, self._images)[rows.lower == rows.upper].any()
+            and rows.are_missed(self._data.x, self._images)[rows.lower == rows.upper].any()
         ):
             self._stiffness = min(_STIFFENING * self._stiffness, systems.most_stiffness)
         own, of_rows, of_loss = pieces.split(pieces.totals(self._curvatures))

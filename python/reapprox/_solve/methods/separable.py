@@ -21,7 +21,7 @@ class SeparableRun(Staged):
 
     def __init__(self, method: Method, form: Constrained, at: Any, context: Context) -> None:
         self._form, program = form, copy.copy(form.base)
-        units, size = form.rows.matrix.entries.data, form.smooth.size
+        units, size = form.rows.matrix.values, form.smooth.size
         program.penalty = own = _Own(form.rows.own[0][1], units, size)
         self._steps = positive(program.smooth.hessian_bound.eso(size))
         first = at.data
