@@ -8,6 +8,7 @@ cheapest up.
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,7 @@ from reapprox._solve.methods.augmented_lagrangian import DualFirstRun, Multiplie
 from reapprox._solve.methods.coordinate import CoordinateMethod
 from reapprox._solve.methods.dual import DualRun
 from reapprox._solve.methods.gradient import Fista
-from reapprox._solve.methods.interior import InteriorRun
+from reapprox._solve.methods.interior import InteriorFirstRun, InteriorRun
 from reapprox._solve.methods.rounds import RoundsRun
 from reapprox._solve.methods.run import Context, Method, Run, start_run
 from reapprox._solve.methods.separable import SeparableRun
@@ -122,18 +123,28 @@ def start(method: Method, form: Formulation, at: Evaluation, context: Context) -
 def _start_with_rows(method: Method, form: Constrained, at: Evaluation, context: Context) -> Run:
     base, rows = form.base, form.rows
     is_default = method is default_method(form) or method == _FOR_MATRICES
-    if is_default and (systems := _interior_systems(form)) is not None:
+    if is_default and (systems := _interior_systems(form, at)) is not None:
         context.choices.append(f"route: interior steps, with {systems.name}")
-        return InteriorRun(form, at, context, systems)
+        rescue = partial(_resumed, method, form, context)
+        return InteriorFirstRun(InteriorRun(form, at, context, systems), rescue, context)
     is_alone = rows.count == form.columns and base.penalty.is_smooth and not base.penalty.has_l2
     if rows.own and is_alone and not isinstance(method, WorkingSet):
         context.choices.append("route: the method's own proximal steps")
         return SeparableRun(method, form, at, context)
+    return _multiplier_run(method, form, at, context)
+
+
+def _resumed(method: Method, form: Constrained, context: Context, at: Evaluation) -> Run:
+    smooth = form.smooth.stepped(at, 1.0)
+    return _multiplier_run(method, form, smooth.evaluate(form.penalty.project(at.x)), context)
+
+
+def _multiplier_run(method: Method, form: Constrained, at: Evaluation, context: Context) -> Run:
     context.choices.append("route: the augmented Lagrangian, for the rows of C")
     if isinstance(method, CoordinateMethod):  # whose steps need a quadratic model of the rows
         form.require_smooth(type(method).__name__)
         method = WorkingSet(method)
-    stiffness, lengths = 1.0, rows.matrix.lengths[~rows.are_smooth]
+    stiffness, lengths = 1.0, form.rows.matrix.lengths[~form.rows.are_smooth]
     if isinstance(method, WorkingSet) and lengths.size and not _is_rough(form):
         # A coordinate step hardly feels a row that is only as stiff as it is long.
         stiffness = tuning().row_stiffness * max(float(np.median(lengths)), 1.0)
@@ -144,14 +155,17 @@ def _is_rough(form: Constrained) -> bool:
     return isinstance(form.base, Primal) and not form.base.loss.is_smooth
 
 
-def _interior_systems(form: Constrained) -> Systems | None:
+def _interior_systems(form: Constrained, at: Any) -> Systems | None:
     """Rounds gain from a working set, but each change of a row's state costs them a round."""
     base, rows, limits, is_rough = form.base, form.rows, tuning(), _is_rough(form)
     if base.penalty.blocks is not None or rows.own or (is_rough and form.is_distributed):
         return None
     has_few_rows = np.count_nonzero(~rows.are_smooth) <= limits.few_rows * form.smooth.size
     has_rounds = has_few_rows and not (is_rough or base.penalty.is_smooth) and form.modelled()
-    systems = systems_for(base.smooth.hessian_bound, rows.matrix, form.typical)
+    hessian = base.smooth.hessian_bound
+    if not (base.smooth.is_quadratic or is_rough or form.is_distributed):
+        hessian = base.smooth.model(at.data, np.arange(hessian.size)).hessian  # as Cox's is dense
+    systems = systems_for(hessian, rows.matrix, form.typical)
     if has_rounds:
         brief = max(limits.brief_interior, limits.interior_passes * base.smooth.matrix.work)
         return systems if systems.is_exact and systems.cost <= brief else None

@@ -11,6 +11,7 @@ from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import aslinearoperator
 
 import reapprox as ra
+from reapprox._solve.methods.interior import InteriorRun
 from reference import EVERY_LOSS, Rows, Spec, random_spec
 
 N = 12
@@ -35,6 +36,7 @@ KINDS = {
     },
 }
 SPARSE = {"brief_system": 0.0, "saddle_call": 0.0, "least_banded": 0.0}
+ROUNDS = {"brief_interior": 0.0, "interior_passes": 0.0, "few_rows": 10.0}
 METHODS = [
     ra.WorkingSet(ra.Approx()),
     ra.Approx(ra.restart.StepNorm()),
@@ -92,7 +94,7 @@ def test_an_operator_gives_the_same_answer(kind):
         {**SPARSE, "band_row": 1e9, "sparse_factor_entry": 0.0},
         {**SPARSE, "most_corrected": 0, "most_bordered": 0.0},
         {**SPARSE, "most_system": 0.0},
-        {"brief_interior": 0.0, "interior_passes": 0.0, "few_rows": 10.0},
+        ROUNDS,
     ],
     ids=["banded", "sparse", "no dense factor", "no factor", "rounds"],
 )
@@ -202,15 +204,31 @@ HARD_ROWS = {
 }
 
 
-@pytest.mark.parametrize("method", [None, ra.WorkingSet(ra.Approx())])
+@pytest.mark.parametrize("costs", [{}, ROUNDS], ids=["interior steps", "rounds"])
 @pytest.mark.parametrize("name", HARD_ROWS)
-def test_awkward_rows_state_the_same_problem(name, method):
+def test_awkward_rows_state_the_same_problem(name, costs, tune):
+    tune(**costs)
     C, point = HARD_ROWS[name], np.linspace(0.1, 0.3, N)
     spec = random_spec(11, 60, N, l1=0.5, on_rows=(Rows(SECTORS, 0, 0, *[SECTORS @ point] * 2),))
     given = spec.but(on_rows=(Rows(C, lower=C @ point, upper=C @ point),))
-    result = ra.solve(given.problem(), method)
+    result = ra.solve(given.problem())
     assert result.status == "converged"
     assert given.objective(result.x) == pytest.approx(spec.optimum, rel=2e-6)
+
+
+@pytest.mark.parametrize("size", [3000, 100_000])
+def test_a_long_sum_of_equal_weights_is_met(size):
+    budget = ra.Penalty(lower=1, upper=1, of=np.ones(size))
+    result = ra.solve(ra.Problem(sparse.eye_array(size), ra.Squared(np.zeros(size)), budget))
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x, 1 / size, rtol=1e-12)
+
+
+def test_rounds_take_over_from_interior_steps_that_fail(monkeypatch, capsys):
+    monkeypatch.setattr(InteriorRun, "_take_step", lambda _: 0.0)
+    spec = random_spec(13, 60, N, **KINDS["sectors"])
+    assert_solved(spec, ra.solve(spec.problem(), verbose=2))
+    assert "augmented Lagrangian" in "".join(capsys.readouterr())
 
 
 CONFLICTS = {

@@ -28,7 +28,6 @@ from reapprox._problem.penalties.boxes import Boxes
 from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic_program import QuadraticForm
 from reapprox._problem.smooth import Evaluation
-from reapprox._tuning import tuning
 from reapprox._vectors import least_that
 
 _TANGENTS: dict[type, type[Tangent]] = {
@@ -63,7 +62,8 @@ class ConstrainedCertifier(Certifier):
             self._first_x = at.x
         # From a start far outside the constraints, a projection would only cost time.
         is_hopeless = is_first and not at.x.any() and self._rows.are_missed(at.x, at.images).any()
-        found = None if is_hopeless else self._at_feasible_point(at)
+        with np.errstate(all="ignore"):  # a step with a singular factor is refused
+            found = None if is_hopeless else self._at_feasible_point(at)
         self._last = found = self._missing(at) if found is None else found
         return found
 
@@ -209,9 +209,7 @@ class ConstrainedCertifier(Certifier):
         assert self._last is not None
         if _FALLING * self._last.gap < best.gap < math.inf:
             columns = np.union1d(columns, np.flatnonzero(form.penalty.is_free(x)))
-            if columns.size <= tuning().most_corrected:
-                columns = form.penalty.whole_groups(columns)
-                yield correction(columns).run(tangent, v, curvatures, False)
+            yield correction(form.penalty.whole_groups(columns)).run(tangent, v, curvatures, False)
 
     def _needy(self, tangent: Tangent) -> Indices:
         """The coordinates whose slopes no scaling can bring into the conjugate's domain."""

@@ -32,8 +32,7 @@ class Projection:
         """Some coordinates stay, and some rows go to their targets. None if it fails."""
         rows, penalty = self._rows, self._penalty
         for _ in range(_MOST_PASSES):
-            with np.errstate(all="ignore"):  # a step with a singular factor is refused
-                moved = self._onto(x, is_fixed, targets, is_held)
+            moved = self._onto(x, is_fixed, targets, is_held)
             inside = penalty.project(moved)
             is_missed = rows.are_missed(inside, images := rows.matrix.precise_dot(inside))
             if not is_missed.any():

@@ -24,7 +24,7 @@ from reapprox._problem.hessian import Hessian
 from reapprox._problem.matrices.interface import factor_cost
 from reapprox._tuning import tuning
 
-_MOST_REFINEMENTS = 8
+_PATIENCE = 5  # steps that fail to halve the residual, after an exact factorisation
 _MORE_DAMPING = 100.0  # for each factorisation that fails
 
 
@@ -56,7 +56,8 @@ class Systems(ABC):
         sizes = hessian.diagonal + extra + 1e-4 * self._typical
         factor = self._factor(hessian, extra + self.damping * sizes, curvatures)
         size, nothing, scales = extra.size, np.zeros(curvatures.size), sizes**-0.5
-        most = _MOST_REFINEMENTS if self.is_exact else int(tuning().most_conjugate_steps)
+        most = int(tuning().most_conjugate_steps)
+        patience = _PATIENCE if self.is_exact else most
 
         def force(step: Vector) -> Vector:
             self.products += 1
@@ -77,10 +78,13 @@ class Systems(ABC):
                 return step, change
             best = np.zeros(size + nothing.size)
             iterates = conjugate.iterates(product, precondition, np.append(residual, nothing))
-            for found in islice(iterates, most + 1):
+            mark, last = least, patience
+            for count, found in enumerate(islice(iterates, most + 1)):
                 if (left := _length(scales * found.residual[:size])) < least:
                     best, least = found.step, left
-                if least <= allowed:
+                if left < mark / 2:
+                    mark, last = left, count + patience
+                if least <= allowed or count >= last:
                     break
             return step + best[:size], change + best[size:]
 

@@ -8,6 +8,7 @@ which set them to 0 at once, take hundreds of factorisations on a long run of di
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,15 +23,18 @@ from reapprox._problem.constrained.systems import Systems
 from reapprox._problem.constrained.terms import Pull
 from reapprox._problem.hessian import Hessian
 from reapprox._problem.smooth import Evaluation
-from reapprox._solve.methods.run import Context, Run
+from reapprox._solve.methods.run import Context, Run, Staged
 from reapprox._tuning import tuning
 
 _TO_BOUNDARY = 0.995
 _PRECISION = {True: 1e-7, False: 1e-3}  # of a step, by whether its factorisation is exact
 _FIRST_STIFFNESS = 1e10  # of an equality. A low one tames redundant rows,
-_STIFFENING = 1e3  # and it grows while they are missed
+_STIFFENING = 1e3  # and it grows if a step leaves them missed
+_ROUNDINGS = 1e3  # by more than so many
 _PATIENCE = 4  # steps that gain little, for each check
 _NEAR = 2.0  # times the wanted gap, for an estimate from which a check may succeed
+_MOST_CHECKS = 10
+_CLOSED = 1e-7  # a relative gap that no other method would improve on
 _MOST_HALVINGS = 50
 _FLOORS = 1e-10, 1.0  # the least and the most curvature of a flat row, over its bound
 
@@ -54,6 +58,7 @@ class InteriorRun(Run):
         self._all: Indices = np.arange(self._smooth.size)
         self._l2, self._floor = form.penalty.l2 + np.zeros(self._all.size), _FLOORS[0]
         self._stiffness, self._slow_steps, self._least_left = _FIRST_STIFFNESS, 0, math.inf
+        self._most_stiffness = systems.most_stiffness  # which falls if a factor is singular
         self._hessian: Hessian | None = None
         self._values = pieces.values(at.data, at.images)
         self._t, self._slacks, self._multipliers = pieces.centred(self._values, at)
@@ -113,8 +118,9 @@ class InteriorRun(Run):
             second = share**2 if share < tuning().short_predictor else 1.0
             step = self._direction(solve, gradient, aim - second * step.slacks * step.multipliers)
         if not all(np.isfinite(part).all() for part in step):
-            return 0.0
-        longest = self._longest(step)
+            self._most_stiffness = max(self._most_stiffness / _STIFFENING**2, _STIFFENING)
+            return math.inf
+        longest, miss = self._longest(step), self._miss()
         share, self._data, bend = self._search(
             step, longest if longest == 1 else _TO_BOUNDARY * longest
         )
@@ -122,9 +128,21 @@ class InteriorRun(Run):
         self._slacks = slacks + share * step.slacks
         self._multipliers = multipliers + share * step.multipliers
         self._values = self._pieces.values(self._data, self._form.rows.matrix.dot(self._data.x))
+        if self._miss() > (1.01 - share) * miss > 0:
+            self._stiffness *= _STIFFENING
         return float(
             self._slacks @ self._multipliers / 2 + (1 - share) ** 2 * step.curvature / 2 + bend
         )
+
+    def _miss(self) -> float:
+        """Of the equalities, beyond rounding."""
+        rows, images = self._form.rows, self._images
+        if not (is_equality := rows.lower == rows.upper).any():
+            return 0.0
+        is_missed = is_equality & (
+            np.abs(images - rows.lower) > _ROUNDINGS * rows.matrix.roundings(self._data.x)
+        )
+        return float(np.abs(images - rows.lower).max(where=is_missed, initial=0.0))
 
     def _gradient(self) -> Vector:
         """Of the Lagrangian."""
@@ -138,13 +156,8 @@ class InteriorRun(Run):
     def _factorised(self) -> Solve:
         pieces, systems, rows = self._pieces, self._systems, self._form.rows
         most = np.where(pieces.are_equalities, self._stiffness, math.inf)
-        most = np.minimum(most, systems.most_stiffness) * pieces.weights
+        most = np.minimum(most, self._most_stiffness) * pieces.weights
         self._curvatures = 1 / (pieces.of_sides(self._multipliers / self._slacks) + 1 / most)
-        if (
-            self.iterations
-            and rows.are_missed(self._data.x, self._images)[rows.lower == rows.upper].any()
-        ):
-            self._stiffness = min(_STIFFENING * self._stiffness, systems.most_stiffness)
         own, of_rows, of_loss = pieces.split(pieces.totals(self._curvatures))
         smooth: Any = self._smooth
         if of_loss.size:
@@ -202,3 +215,30 @@ class InteriorRun(Run):
         if share < first / 100:
             self._floor = max(self._floor, 1e-4)
         return share, end, abs(bend) / 100
+
+
+class InteriorFirstRun(Staged):
+    """Interior steps and then, if they leave a wide gap, the run that `rescue` starts."""
+
+    def __init__(self, steps: Run, rescue: Callable[[Evaluation], Run], context: Context) -> None:
+        super().__init__(steps)
+        self._rescue: Callable[[Evaluation], Run] | None = rescue
+        self._context, self._vain_checks, self._least = context, 0, math.inf
+
+    def advance(self, budget: float) -> bool:
+        if self.shortfall < self._least / 2:
+            self._least, self._vain_checks = self.shortfall, 0
+        has_failed = self._vain_checks >= _MOST_CHECKS and self._least * self._context.tol > _CLOSED
+        self.has_turned = has_failed and self._rescue is not None
+        if has_failed and self._rescue is not None:
+            self._begin(self._rescue(self._stage.point()))
+            self._rescue = None
+        is_due = super().advance(budget)
+        self._vain_checks += is_due
+        return is_due
+
+    def point(self) -> Evaluation:
+        return self._stage.point()
+
+    def finish(self, best: Evaluation) -> Evaluation:
+        return best
