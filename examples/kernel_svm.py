@@ -1,7 +1,6 @@
-"""A kernel SVM with an unpenalised intercept, as in LIBSVM, from a few quadratic programs.
+"""A kernel SVM with an unpenalised intercept, as in LIBSVM.
 
-The intercept adds the constraint y'alpha = 0 to the dual. The method of multipliers moves it into
-the objective, as intercept * y'alpha + RHO * (y'alpha)^2 / 2.
+The intercept adds the constraint y'alpha = 0 to the dual, and is that constraint's multiplier.
 """
 
 import numpy as np
@@ -9,19 +8,16 @@ from scipy.spatial.distance import cdist
 
 import reapprox as ra
 
-C, RHO = 10.0, 1.0
+C = 10.0
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((300, 2))
 y = np.where(np.linalg.norm(X, axis=1) + 0.2 * rng.standard_normal(300) < 1.2, 1, -1)
 K = np.exp(-cdist(X, X, "sqeuclidean"))
 
-Q, box = np.outer(y, y) * (K + RHO), ra.Penalty(lower=0, upper=C)
-alpha, intercept, imbalance = np.zeros(y.size), 0.0, np.inf
-while abs(imbalance) > 1e-7:
-    alpha = ra.solve(ra.Quadratic(Q, intercept * y - 1, box), x0=alpha, tol=1e-11).x
-    imbalance = y @ alpha
-    intercept += RHO * imbalance
+bounds = ra.Penalty(lower=0, upper=C) + ra.Penalty(lower=0, upper=0, of=y)
+result = ra.solve(ra.Quadratic(np.outer(y, y) * K, -np.ones(y.size), bounds), tol=1e-10)
+alpha, (intercept,) = result.x, result.multipliers
 
 decisions = K @ (y * alpha) + intercept
 print(f"{np.count_nonzero(alpha)} support vectors, and an intercept of {intercept:.4f}")

@@ -62,7 +62,7 @@ def merged(paths: Sequence[Sequence[Points]]) -> Iterator[Points]:
     )
     statuses = facts(lambda points: [points.status] * len(points.values))
     causes = facts(lambda points: np.array([points.cause] * len(points.values), object))
-    multipliers = [[points.multipliers for points in path] for path in paths]
+    multipliers: Any = [[points.multipliers for points in path] for path in paths]
     places = places[order]
     for row in range(len(values)):
         own, failures = slice(row, row + 1), np.flatnonzero(~np.isin(statuses[row], SUCCESSES))

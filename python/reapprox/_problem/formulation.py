@@ -176,7 +176,7 @@ class ModelledForm(Program, Formulation):
     """The formulation of a `Problem` or a `Quadratic`."""
 
     def units(self) -> tuple[Vector, Vector]:
-        """What each column's coordinates are multiplied by: for the user's x, and by the penalty."""
+        """The factors from each column's coordinates to the user's x, and to the penalty's."""
         return np.ones(self.columns), np.ones(self.columns)
 
     def modelled(self) -> Self | None:

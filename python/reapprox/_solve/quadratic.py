@@ -21,9 +21,9 @@ class Quadratic:
     """Minimise x'Qx / 2 + c'x + penalty(x), for a positive semidefinite Q.
 
     Every method solves it, and `tol` is relative to the objective's magnitude. It has a duality
-    gap if each coordinate has either two finite bounds or an l2 term, or if it has a penalty on C x. Otherwise the gap is inf,
-    and a run ends as "stationary" once a proximal gradient step has shrunk to `tol` times its
-    length at x = 0, which bounds nothing.
+    gap if each coordinate has either two finite bounds or an l2 term, or if it has a penalty on
+    C x. Otherwise the gap is inf, and a run ends as "stationary" once a proximal gradient step has
+    shrunk to `tol` times its length at x = 0, which bounds nothing.
 
     Parameters
     ----------

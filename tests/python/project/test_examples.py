@@ -27,3 +27,13 @@ def test_a_good_restart_beats_none(tmp_path, monkeypatch):
     assert gaps["FunctionValue"] < 1e-3 * gaps["no restart"]
     assert (tmp_path / "restarts.png").exists()
     pyplot.close(ax.figure)
+
+
+def test_total_variation_halves_the_error(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["", "64"])
+    ours = runpy.run_path(str(EXAMPLES / "total_variation.py"))
+    errors = [np.linalg.norm(x - ours["truth"]) for x in (ours["result"].x, ours["observed"])]
+    assert ours["result"].status == "converged"
+    assert errors[0] < errors[1] / 2
+    assert (tmp_path / "total-variation.png").exists()

@@ -27,7 +27,6 @@ from reapprox._problem.formulation import Solution
 from reapprox._problem.penalties.boxes import Boxes
 from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic_program import QuadraticForm
-from reapprox._problem.smooth import Evaluation
 from reapprox._vectors import least_that
 
 _TANGENTS: dict[type, type[Tangent]] = {
@@ -37,6 +36,7 @@ _TANGENTS: dict[type, type[Tangent]] = {
 
 _FALLING = 0.5  # of a gap or a miss, from one check to the next
 _FAR_BETTER = 1e-4  # of a gap, for a point that leaves some rows a little off their breakpoints
+_SETTLED = 1e-9  # of the longest move, for a coordinate that has come to rest
 _LAST_DIGITS = 1e-14  # by which a scale may fall short of 1, and still be only rounding
 
 _UNBOUNDED = (
@@ -116,11 +116,11 @@ class ConstrainedCertifier(Certifier):
         found = self._certificate(at, point, tangent)
         wanted = self._goal.wanted_gap(found.objective)
         # Even a short way onto a long run of higher differences can be a long move of x.
-        if wanted < found.gap < math.inf and self._has_long_rows(at):
-            if (point := next(points, None)) is not None:
-                gap = self._against(point, found.dual_point)
-                if gap < _FAR_BETTER * found.gap:
-                    found = Certificate(point, self._form.objective(point), gap, found.dual_point)
+        may_gain = wanted < found.gap < math.inf and self._has_long_rows(at)
+        if may_gain and (point := next(points, None)) is not None:
+            gap = self._against(point, found.dual_point)
+            if gap < _FAR_BETTER * found.gap:
+                found = Certificate(point, self._form.objective(point), gap, found.dual_point)
         if found.gap > wanted and self._last is not None:
             self._diagnose(at, found, tangent)
         return found
@@ -268,7 +268,8 @@ class ConstrainedCertifier(Certifier):
                 point.data, rest, max(found.gap - noise, 0), has_settled
             )
         if found.gap >= _FALLING * found.objective if tangent.scales else found.gap == math.inf:
-            found.is_separated = self._is_unbounded = self._escapes(point.x, tangent)
+            ways = point.x - self._first_x, point.x - self._last.at.x
+            found.is_separated = self._is_unbounded = any(self._escapes(w, tangent) for w in ways)
         if not all(each.has_conjugate for _, each in self._rows.own):
             found.stationarity = self._stationarity(at, found.objective)
 
@@ -283,12 +284,12 @@ class ConstrainedCertifier(Certifier):
         size = max(math.sqrt(abs(objective)), 1e-4 * self._first_violation)
         return violation(at) / min(self._first_violation, size)
 
-    def _escapes(self, x: Vector, tangent: Tangent) -> bool:
+    def _escapes(self, way: Vector, tangent: Tangent) -> bool:
         """Tries the part of the run's way that the penalties leave open for ever."""
         if self._rows.own or self._form.penalty.blocks is not None:
             return False
-        (penalty, rows), way = self._cones, x - self._first_x
-        way, targets = penalty.project(way), np.zeros(rows.count)
+        (penalty, rows), sizes = self._cones, np.abs(way) * np.sqrt(self._form.typical)
+        way, targets = penalty.project(way * (sizes > _SETTLED * sizes.max())), np.zeros(rows.count)
         cone = Projection(penalty, rows, self._form.typical)
         direction = cone(way, penalty.lower == penalty.upper, targets, rows.lower == rows.upper)
         if direction is None or not direction.any():
@@ -298,7 +299,7 @@ class ConstrainedCertifier(Certifier):
 
     @cached_property
     def _cones(self) -> tuple[Boxes, Any]:
-        """The penalties' slopes at infinity. No loss can outrun an l1 term, but a `Quadratic` can."""
+        """The penalties' slopes at infinity. Only a `Quadratic` can outrun an l1 term."""
         holds_l1 = _TANGENTS[type(self._form.base)].scales
 
         def cone(terms: Any, size: int) -> Boxes:

@@ -82,7 +82,7 @@ class Correction:
                     is_missed & (targets == 0) & (sizes_now <= _VANISHED * self._scale(tangent, v))
                 )
                 tangent, solve = tangent.pinned(columns[is_empty]), None
-                is_touched = self._matrix.magnitudes(1.0 * is_empty) > 0
+                is_touched = self._matrix.magnitudes(is_empty.astype(float)) > 0
                 v, curvatures = v * ~is_touched, curvatures * ~is_touched
                 if is_empty.any():
                     last = math.inf
@@ -130,7 +130,7 @@ class Correction:
     ) -> tuple[Solve, Indices]:
         """Dependent columns cannot all lose their rounding, so those with most room keep it."""
         columns, typical = self._columns[is_aimed], self._typical[is_aimed]
-        is_moving = curvatures * self._matrix.magnitudes(1.0 * is_aimed) > 0
+        is_moving = curvatures * self._matrix.magnitudes(is_aimed.astype(float)) > 0
         is_moving[0] |= not is_moving.any()
         hessian, moving = tangent.hessian(columns), np.flatnonzero(is_moving)
         systems = systems_for(hessian, self._matrix.part(is_moving, is_aimed), typical)

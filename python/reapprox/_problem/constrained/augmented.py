@@ -65,7 +65,7 @@ class Augmented(ForeignSmooth):
         return self.hessian_bound.diagonal
 
     @cached_property
-    def matrix(self) -> Stacked:  # type: ignore[override]
+    def matrix(self) -> Stacked:
         return Stacked(self.data.matrix, self.rows.matrix.core, np.arange(self.size), self.gram)
 
     @property

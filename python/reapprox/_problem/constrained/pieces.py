@@ -53,7 +53,7 @@ class Pieces:
         return np.bincount(self.sides, of_sides, self.owners.size).astype(np.float64, copy=False)
 
     def centred(self, values: Vector, at: Paired) -> tuple[Vector, Vector, Vector]:
-        """t, the slacks and the multipliers, whose products are all one share of what is at stake."""
+        """t, and slacks and multipliers whose products are all one share of what is at stake."""
         residuals, widths = values[self.owners] - self.centres, self._high - self._low
         is_bounded, outward = np.isfinite(widths), self.signs * residuals[self.sides]
         slopes, weights = np.where(residuals > 0, self._high, self._low), self.weights

@@ -1,6 +1,6 @@
 """Moves a point onto the rows of C that hold it, so that it meets its constraints to rounding."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +60,7 @@ class Projection:
         is_fixed[matrix.columns[firsts]] = True
 
         labels = self._classes(np.flatnonzero(is_held & is_simple & matrix.are_ties))
-        weights = np.bincount(labels, self._curvatures)
+        weights: Any = np.bincount(labels, self._curvatures)
         values, is_free = np.empty(weights.size), np.ones(weights.size, bool)
         values[labels] = x
         values += np.bincount(labels, self._curvatures * (x - values[labels])) / weights
@@ -100,7 +100,7 @@ class _Steps:
         used, merged, labels = self._used, self._merged, self._labels
         if not used.size or (saddle := Saddle(merged)).cost > tuning().most_system:
             return values
-        resistance, nothing = merged.stiffnesses(weights[used]) * (merged.lengths > 0), 0.0 * used
+        resistance = merged.stiffnesses(weights[used]) * (merged.lengths > 0)
         factors = (
             saddle.factorised(weights[used], stiffness * resistance)
             for stiffness in (_STIFFNESSES if saddle.pivots else _STIFFNESSES[:1])
@@ -113,7 +113,7 @@ class _Steps:
 
         def step(solve: Solve, start: _Trial) -> _Trial:
             found = start.values.copy()
-            moved = found[used] + solve(nothing, start.misses)[0]
+            moved = found[used] + solve(np.zeros(used.size), start.misses)[0]
             least = np.maximum(_VANISHED * np.abs(found[used]), self._noise(moved, weights))
             found[used] = np.where(np.abs(moved) <= least, 0.0, moved)
             return judged(found)
@@ -123,9 +123,9 @@ class _Steps:
             if best.error == 0:
                 break
             trial = step(solve := solve or next(factors), best)
-            if not trial.error < _SLOW * best.error and (stiffer := next(factors, None)):
-                if (other := step(stiffer, best)).error < trial.error:
-                    trial, solve = other, stiffer
+            stiffer = None if trial.error < _SLOW * best.error else next(factors, None)
+            if stiffer and (other := step(stiffer, best)).error < trial.error:
+                trial, solve = other, stiffer
             if not trial.error < best.error:
                 break
             best = trial

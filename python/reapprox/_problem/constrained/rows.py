@@ -1,4 +1,4 @@
-"""A sparse matrix by rows, above all C. Small solves make many of these, so it does without SciPy's checks."""
+"""A sparse matrix by rows, above all C. SciPy's checks would outweigh a small solve."""
 
 from typing import Any
 
@@ -49,7 +49,7 @@ class RowMatrix:
 
     @cached_property
     def diagonal(self) -> Vector:
-        return np.bincount(self.numbers, self.values * (self.numbers == self.columns), self.count)
+        return np.asarray(self.entries.diagonal())
 
     def part(self, is_row: Mask, is_column: Mask | None = None) -> "RowMatrix":
         is_column = np.ones(self.size, bool) if is_column is None else is_column

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -55,7 +56,7 @@ class Saddle:
         degrees = np.bincount(i, minlength=order)
         is_dense = degrees > max(_LEAST_DENSE, min(math.sqrt(order), 10 * degrees.mean()))
         is_dense |= order < costs.least_banded
-        self._inner = inner = order - np.count_nonzero(is_dense)
+        self._inner = inner = order - int(np.count_nonzero(is_dense))
         self._arrange(np.append(_chain(i, j, is_dense), np.flatnonzero(is_dense)))
         self._layout = self._laid_out(hessian, i, j)
 
@@ -73,7 +74,7 @@ class Saddle:
         if not self.pivots:
             self._arrange(np.argsort(is_dense, kind="stable"))
             self._layout = self._laid_out(hessian, i, j)
-            self._inverse = partial(_by_superlu, np.count_nonzero(~is_dense[: rows.size]))
+            self._inverse = partial(_by_superlu, int((~is_dense[: rows.size]).sum()))
 
     def factorised(
         self,
@@ -157,8 +158,8 @@ def _by_band(order: int, layout: _Layout, values: Vector) -> Inverse:
 
 
 def _by_superlu(size: int, order: int, layout: _Layout, values: Vector) -> Inverse:
-    """The rows of C, which follow the first `size` unknowns, are eliminated. The rest is definite."""
-    matrix = sparse.csr_array((values, (layout.i, layout.j)), (order, order))
+    """After the first `size` unknowns come the rows of C. Eliminated, they leave it definite."""
+    matrix: Any = sparse.csr_array((values, (layout.i, layout.j)), (order, order))
     rows, curvatures = matrix[size:, :size], -1 / matrix.diagonal()[size:]
     matrix = sparse.csc_array(matrix[:size, :size] + rows.T @ (rows * curvatures[:, None]))
     options = {"SymmetricMode": True, "Equil": False}

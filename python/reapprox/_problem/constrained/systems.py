@@ -18,8 +18,8 @@ from scipy.linalg.lapack import dpotrf
 from reapprox import _core
 from reapprox._checks import EPS, Vector
 from reapprox._problem import conjugate
-from reapprox._problem.constrained.saddle import Saddle, Solve
 from reapprox._problem.constrained.rows import RowMatrix
+from reapprox._problem.constrained.saddle import Saddle, Solve
 from reapprox._problem.hessian import Hessian
 from reapprox._problem.matrices.interface import factor_cost
 from reapprox._tuning import tuning

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -64,7 +64,7 @@ class RowPenalty:
             if part.own is not None:
                 own.append((slice(first * width, (first + count) * width), part.own))
             first += count
-        whole = sparse.csr_array(sparse.vstack(matrices))
+        whole: Any = sparse.csr_array(sparse.vstack(matrices))
         if width > 1:
             whole = sparse.csr_array(sparse.kron(whole, sparse.eye_array(width), "csr"))
         whole.resize(first * width, size)
@@ -112,7 +112,7 @@ class RowPenalty:
     def are_missed(self, x: Vector, images: Vector) -> Mask:
         """The rows that are outside their bounds by more than rounding."""
         misses = np.abs(images - self.boxes.project(images))
-        return misses > (self.matrix.roundings(x) if misses.any() else 0.0)
+        return np.asarray(misses > (self.matrix.roundings(x) if misses.any() else 0.0))
 
     def pull(self, images: Vector, multipliers: Vector, weights: Vector) -> tuple[Pull, float]:
         """The derivatives of the augmented Lagrangian's term, and its value.

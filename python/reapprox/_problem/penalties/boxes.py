@@ -103,9 +103,7 @@ def _checked_rows(given: Any) -> sparse.csr_array:
     if storage.is_operator(given):
         raise TypeError("of must be a dense or a sparse matrix, not a LinearOperator")
     if np.ndim(given) == 1:
-        given = (
-            given.reshape(1, -1) if sparse.issparse(given) else _checks.vector("of", given)[None]
-        )
+        given = (given if storage.is_sparse(given) else _checks.vector("of", given)).reshape(1, -1)
     is_empty = np.ndim(given) == 2 and not np.shape(given)[0]
     stored = np.zeros(np.shape(given)) if is_empty else storage.checked(given, "of")
     matrix = sparse.csr_array(stored.astype(np.float64), copy=True)
@@ -125,7 +123,7 @@ def boxes_on(
     l1, l2, lower, upper = (
         _checks.per_column(name, terms[name], columns, noun) for name in NEUTRAL
     )
-    if columns and max(greatest(l1), greatest(l2)) == math.inf or np.count_nonzero(left_out):
+    if (columns and max(greatest(l1), greatest(l2)) == math.inf) or np.count_nonzero(left_out):
         is_held = (np.maximum(l1, l2) == math.inf) | left_out
         is_held, lower, upper = np.broadcast_arrays(is_held, lower, upper)
         if (is_torn := is_held & ((lower > 0) | (upper < 0))).any():

@@ -33,7 +33,7 @@ def differences(shape: int | tuple[int, ...], order: int = 1) -> sparse.csr_arra
         factors = (_of_line(size, order * (k == axis)) for k, size in enumerate(sizes))
         return reduce(lambda left, right: sparse.kron(left, right, "csr"), factors)
 
-    return sparse.csr_array(sparse.vstack([along(axis) for axis in range(len(sizes))]), dtype=float)
+    return sparse.csr_array(sparse.vstack([along(axis) for axis in range(len(sizes))]))
 
 
 def _of_line(size: int, order: int) -> sparse.csr_array:

@@ -13,7 +13,7 @@ from reapprox._solve.methods.run import Context, Run, Staged, Start
 from reapprox._tuning import tuning
 
 _MOST_STIFFNESS = 1e7
-_MOST_LONE_STIFFNESS = 1e13  # on Dask, where stiffness alone must close the gap
+_MOST_LONE_STIFFNESS = 1e13  # on Dask, or for nearly parallel rows, it alone must close the gap
 _LAST_SHARE = 0.3  # of the wanted gap, at which the Fenchel-Young terms need no further stage
 _SETTLED = 1e-3  # of the wanted gap, for the gain of a round in the last stage
 _ROUNDS_A_CHECK = 10
@@ -47,7 +47,8 @@ class MultiplierRun(Staged):
 
     def advance(self, budget: float) -> bool:
         if self._is_solved:
-            most = _MOST_LONE_STIFFNESS if self._form.is_distributed else _MOST_STIFFNESS
+            is_lone = self._form.is_distributed or self._form.has_rows
+            most = _MOST_LONE_STIFFNESS if is_lone else _MOST_STIFFNESS
             growth = min(tuning().stiffness_growth, most / self._smooth.stiffness)
             # Under the same weights, a quadratic keeps its Gram matrix and its factor.
             is_brisk = self._fenchel_young < _BRISK * self._first_fenchel_young

@@ -114,7 +114,7 @@ class InteriorRun(Run):
         if slacks.size:
             share, mean = self._longest(step), slacks @ multipliers / count
             reached = (slacks + share * step.slacks) @ (multipliers + share * step.multipliers)
-            aim = mean * min(1.0, reached / count / mean) ** 3
+            aim = mean * min(1.0, float(reached / count / mean)) ** 3
             second = share**2 if share < tuning().short_predictor else 1.0
             step = self._direction(solve, gradient, aim - second * step.slacks * step.multipliers)
         if not all(np.isfinite(part).all() for part in step):
@@ -149,9 +149,8 @@ class InteriorRun(Run):
         rows, data = self._form.rows, self._data
         own, slopes, u = self._pieces.split(self._pieces.totals(self._t))
         gradient = self._smooth.matrix.tdot(u) if u.size else data.gradient  # type: ignore[attr-defined]
-        return (
-            gradient + own + self._l2 * data.x + rows.matrix.tdot(slopes + rows.l2 * self._images)
-        )
+        of_rows = rows.matrix.tdot(slopes + rows.l2 * self._images)
+        return np.asarray(gradient + own + self._l2 * data.x + of_rows)
 
     def _factorised(self) -> Solve:
         pieces, systems, rows = self._pieces, self._systems, self._form.rows
