@@ -46,6 +46,9 @@ ROUTES: dict[str, dict[str, float]] = {
     "a batch's duals in vector lanes": {"least_in_lanes": inf},
     "a batch's path solved together": {"least_together": inf, "least_ridges_together": inf},
     "leaving rows out by changes in single precision": {"rough_changes": inf},
+    "rows of C by interior steps": {"most_interior": 0},
+    "rows of C by rounds, if they are few": {"few_rows": 0},
+    "rows of C by a banded or sparse factorisation": {"saddle_call": 1.9e10},
 }
 
 

@@ -8,6 +8,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from scipy import sparse
 import reapprox as ra
 from bench import data
 from bench.cases import CASES
+from bench.peers import constrained
 from reapprox import estimators
 from reapprox._tuning import tuned
 
@@ -202,6 +204,13 @@ def _batches() -> dict[str, Job]:
     }
 
 
+def _with_rows() -> dict[str, Job]:
+    """The races of `make peers` with terms on C x, at sizes that every route can take."""
+    sizes = {"fused-lasso": 2_000, "trend-filter": 2_000, "monotone-tariff": 500}
+    races = (replace(job, size=sizes.get(name, job.size)) for name, job in constrained.JOBS.items())
+    return {job.name: partial(_solve, job.problem) for job in races}
+
+
 @cache
 def jobs() -> dict[str, Job]:
     text, topic = data.text_like(6_000, 20_000, 60)
@@ -302,7 +311,7 @@ def jobs() -> dict[str, Job]:
     found |= {name: partial(_path, each, count=40, ratio=3e-2) for name, each in paths.items()}
     if data.folder() is not None:
         found |= {name: partial(_solve, CASES[name].problem) for name in _ON_PUBLIC_DATA}
-    found |= _batches() | _on_frames()
+    found |= _batches() | _on_frames() | _with_rows()
     return found | {
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),

@@ -33,7 +33,8 @@ napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 
 # The other names of that page follow these, in alphabetical order.
-LEADING = ["Problem", "Quadratic", "Composite", "Penalty", "GroupPenalty", "solve", "Result"]
+LEADING = ["Problem", "Quadratic", "Composite", "Penalty", "GroupPenalty", "SeparablePenalty"]
+LEADING += ["differences", "solve", "Result"]
 LEADING += ["path", "Path", "cross_validate", "CrossValidation", "read", "Dataset", "Model"]
 
 

@@ -31,6 +31,7 @@ GROUPS = {
     "models": MODEL_CASES,
     "many": MANY_CASES,
     "large": LARGE_CASES,
+    "constrained": constrained.JOBS,
 }
 
 EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES | MANY_CASES

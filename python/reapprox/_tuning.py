@@ -48,7 +48,7 @@ class Tuning:
     short_predictor: float = 0.1  # the share of a step below which its second-order term is cut
     brief_system: float = 3e5  # the cost up to which a dense factorisation has no rival,
     most_system: float = 2e10  # and that beyond which conjugate gradients replace any
-    most_inexact: float = 2e10  # the cost of an interior step by conjugate gradients
+    most_interior: float = 2e10  # the cost of an interior step, beyond which none is taken
     most_bordered: float = 2e7  # entries of the dense rows of a sparse system
     conjugate_passes: float = 100.0  # that a system is expected to take
     most_conjugate_steps: float = 500.0

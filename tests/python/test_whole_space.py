@@ -9,7 +9,16 @@ from scipy import sparse
 
 import reapprox as ra
 from reapprox.restart import Averaged, Bounded, FunctionValue, StepNorm, Variable
-from reference import EVERY_LOSS, LOSSES, NONSMOOTH, STORAGES, UNBOUNDED, drawn_spec, with_extras
+from reference import (
+    EVERY_LOSS,
+    LOSSES,
+    NONSMOOTH,
+    STORAGES,
+    UNBOUNDED,
+    drawn_spec,
+    with_extras,
+    with_rows,
+)
 from seeded import BATCHES, failures
 
 FOR_ANY_LOSS = [
@@ -85,6 +94,32 @@ def check(seed, losses=EVERY_LOSS):
         assert result.gap <= tol * objective + rounding, "converged was claimed falsely"
     else:
         assert result.status == "max_epochs"
+
+
+def check_with_rows(seed):
+    """CVXPY's answer may miss a row of C, and so lie a little below the optimum."""
+    pick = random.Random(-seed).choice
+    spec = with_rows(with_extras(drawn_spec(pick(list(EVERY_LOSS)), seed), seed), seed)
+    method = None if spec.loss in NONSMOOTH else pick(FOR_ANY_LOSS)
+    tol = pick([1e-2, 1e-6, 1e-8])
+    limit = pick([1, 10, 300]) if method else pick([2, None, None, None])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = ra.solve(spec.problem(), method, tol=tol, max_epochs=limit, seed=seed)
+    assert [w.category for w in caught] == [ra.ConvergenceWarning] * (not result.converged)
+    assert result.status in ("converged", "max_epochs")
+    if result.objective == np.inf:
+        assert (result.gap, result.converged) == (np.inf, False)
+        return
+    objective = spec.objective(result.x, result.intercept)  # which checks the constraints
+    assert result.objective == pytest.approx(objective, rel=1e-10), "the objective is wrong"
+    assert objective - spec.optimum <= result.gap + 1e-8 * objective, "the gap is no bound"
+    assert result.gap <= tol * objective or not result.converged, "converged was claimed falsely"
+
+
+@pytest.mark.parametrize("seeds", BATCHES, ids=str)
+def test_gaps_are_bounds_and_constraints_hold_with_rows_of_c(seeds):
+    assert failures(check_with_rows, seeds) == {}
 
 
 @pytest.mark.parametrize("seed", [11018, 12828])

@@ -168,8 +168,9 @@ def _interior_systems(form: Constrained, at: Any) -> Systems | None:
     systems = systems_for(hessian, rows.matrix, form.typical)
     if has_rounds:
         brief = max(limits.brief_interior, limits.interior_passes * base.smooth.matrix.work)
-        return systems if systems.is_exact and systems.cost <= brief else None
-    return systems if systems.is_exact or systems.cost <= limits.most_inexact else None
+        if not systems.is_exact or systems.cost > brief:
+            return None
+    return systems if systems.cost <= limits.most_interior else None
 
 
 def _rounds(inner: CoordinateMethod | None, form: Program, at: Evaluation, context: Context) -> Run:

@@ -102,7 +102,7 @@ class RowPenalty:
 
     @cached_property
     def are_bounded(self) -> Mask:
-        return np.isfinite(self.lower) | np.isfinite(self.upper)
+        return np.asarray(np.isfinite(self.lower) | np.isfinite(self.upper))
 
     def value(self, images: Vector) -> float:
         """h, without its bounds."""
