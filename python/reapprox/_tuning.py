@@ -45,11 +45,13 @@ class Tuning:
     row_stiffness: float = 10.0  # of its first stage, for each entry of a row
     brief_interior: float = 2e6  # the cost of an interior step, up to which it is taken anyway
     interior_passes: float = 20.0  # or else so many passes over the matrix
+    most_rescued: float = 500.0  # rows, up to which rounds take over from steps that fail
     short_predictor: float = 0.1  # the share of a step below which its second-order term is cut
     brief_system: float = 3e5  # the cost up to which a dense factorisation has no rival,
     most_system: float = 2e10  # and that beyond which conjugate gradients replace any
     most_interior: float = 2e10  # the cost of an interior step, beyond which none is taken
     most_bordered: float = 2e7  # entries of the dense rows of a sparse system
+    most_sparse: float = 2e7  # entries that a sparse Hessian may have, by its size or its cost
     conjugate_passes: float = 100.0  # that a system is expected to take
     most_conjugate_steps: float = 500.0
     least_banded: float = 100.0  # the order from which a sparse system is not simply made dense

@@ -297,7 +297,8 @@ class Spec:
                 program.solve(solver, **options)
                 answer = np.clip(x.value, lower, upper).reshape(self.shape)
                 found = self.objective(answer, intercept.value if self.intercept else 0.0, 1e300)
-                best = found if self.on_rows else min(best, found)
+                if not (self.on_rows and any(np.max(each.violation()) > 1e-8 for each in box)):
+                    best = min(best, found)
                 if program.status == "optimal":
                     break
         return best

@@ -139,6 +139,14 @@ class _ConstrainedFollower(Follower):
         first = follower_for(self._form.base).first_point()
         return first and (first[0], None)
 
+    def follow(self, course: Course) -> Iterator[Points]:
+        """No strength can mend constraints that conflict."""
+        for count, points in enumerate(super().follow(course)):
+            if points.status == "infeasible":
+                yield from [points] * (course.strengths.size - count)
+                return
+            yield points
+
 
 class _BatchFollower(Follower):
     def __init__(self, batch: Batch) -> None:

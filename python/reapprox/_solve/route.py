@@ -125,8 +125,10 @@ def _start_with_rows(method: Method, form: Constrained, at: Evaluation, context:
     is_default = method is default_method(form) or method == _FOR_MATRICES
     if is_default and (systems := _interior_systems(form, at)) is not None:
         context.choices.append(f"route: interior steps, with {systems.name}")
-        rescue = partial(_resumed, method, form, context)
-        return InteriorFirstRun(InteriorRun(form, at, context, systems), rescue, context)
+        steps = InteriorRun(form, at, context, systems)
+        if rows.count > tuning().most_rescued:
+            return steps
+        return InteriorFirstRun(steps, partial(_resumed, method, form, context), context)
     is_alone = rows.count == form.columns and base.penalty.is_smooth and not base.penalty.has_l2
     if rows.own and is_alone and not isinstance(method, WorkingSet):
         context.choices.append("route: the method's own proximal steps")
@@ -165,11 +167,10 @@ def _interior_systems(form: Constrained, at: Any) -> Systems | None:
     hessian = base.smooth.hessian_bound
     if not (base.smooth.is_quadratic or is_rough or form.is_distributed):
         hessian = base.smooth.model(at.data, np.arange(hessian.size)).hessian  # as Cox's is dense
-    systems = systems_for(hessian, rows.matrix, form.typical)
-    if has_rounds:
-        brief = max(limits.brief_interior, limits.interior_passes * base.smooth.matrix.work)
-        if not systems.is_exact or systems.cost > brief:
-            return None
+    brief = max(limits.brief_interior, limits.interior_passes * base.smooth.matrix.work)
+    systems = systems_for(hessian, rows.matrix, form.typical, brief if has_rounds else math.inf)
+    if has_rounds and not (systems.is_exact and systems.cost <= brief):
+        return None
     return systems if systems.cost <= limits.most_interior else None
 
 

@@ -7,10 +7,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import isotonic_regression
+from scipy.optimize import isotonic_regression, nnls
 from scipy.sparse.linalg import aslinearoperator
 
 import reapprox as ra
+from bench import data
+from reapprox._problem.hessian import RowHessian
 from reapprox._solve.methods.interior import InteriorRun
 from reference import EVERY_LOSS, Rows, Spec, random_spec
 
@@ -260,6 +262,63 @@ def test_a_direction_that_the_constraints_leave_open_has_no_minimiser():
     )
     with pytest.warns(ra.ConvergenceWarning, match="no minimiser"):
         assert ra.solve(separable.problem()).status == "no_minimiser"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_and_short_portfolio_with_a_singular_covariance_has_no_minimiser(seed):
+    returns = np.random.default_rng(seed).normal(3e-4, 0.01, (30, 100))
+    penalty = ra.Penalty(l1=1e-6) + ra.Penalty(lower=1, upper=1, of=np.ones(100))
+    with pytest.warns(ra.ConvergenceWarning, match="no minimiser"):
+        result = ra.solve(ra.Quadratic(np.cov(returns.T), -0.01 * returns.mean(axis=0), penalty))
+    assert result.status == "no_minimiser"
+
+
+@pytest.mark.parametrize("decades", [6, 10])
+def test_monotone_coefficients_of_unscaled_columns_are_non_negative_increments(decades):
+    rng = np.random.default_rng(0)
+    A, y = rng.standard_normal((300, 50)) * 10 ** rng.uniform(0, decades, 50), rng.random(300)
+    sums = A @ np.tril(np.ones((50, 50)))
+    sums = np.column_stack([sums, -sums[:, 0]])
+    optimum = nnls(sums / np.linalg.norm(sums, axis=0), y, maxiter=10**5)[1] ** 2 / 2
+    result = ra.solve(ra.Problem(A, ra.Squared(y), ra.Penalty(lower=0, of=ra.differences(50))))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize(("size", "order"), [(30_000, 1), (2000, 2)])
+def test_long_runs_of_held_rows_take_few_steps(size, order):
+    y = np.sin(np.linspace(0, 8, size)) + 0.3 * np.random.default_rng(0).standard_normal(size)
+    shape = ra.Penalty(lower=0, of=ra.differences(size, order))
+    result = ra.solve(ra.Problem(sparse.eye_array(size), ra.Squared(y), shape), max_epochs=45)
+    assert result.status == "converged"
+
+
+def test_a_stiff_smoother_bridges_missing_stretches():
+    t = np.linspace(-1, 1, 5000)
+    y, weights = 1 + t * t + 0.1 * np.sin(3000 * t), 1.0 * (np.arange(5000) % 1000 > 200)
+    smooth = ra.Penalty(l2=1e14, of=ra.differences(5000, 3))
+    result = ra.solve(ra.Problem(sparse.eye_array(5000), ra.Squared(y, weights=weights), smooth))
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x, 1 + t * t, atol=2e-3)
+
+
+def test_a_fused_lasso_on_a_graph_without_a_factor_equals_its_dual(tune):
+    tune(most_system=0.0)
+    rng = np.random.default_rng(0)
+    ends, y = rng.integers(1000, size=(2, 3000)), rng.standard_normal(1000)
+    nodes = sparse.eye_array(1000, format="csr")
+    C = nodes[ends[0]] - nodes[ends[1]]
+    dual = ra.solve(ra.Problem(C.T, ra.Squared(y), ra.Penalty(lower=-0.2, upper=0.2)), tol=1e-9)
+    result = ra.solve(ra.Problem(nodes, ra.Squared(y), ra.Penalty(l1=0.2, of=C)))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(y @ y / 2 - dual.objective, rel=1e-6)
+
+
+def test_wide_sparse_data_needs_no_hessian(monkeypatch):
+    monkeypatch.delattr(RowHessian, "sparse")
+    A, y = data.text_like(2000, 20_000, 200)
+    penalty = ra.Penalty(l1=1) + ra.Penalty(lower=0, upper=0, of=np.ones(20_000))
+    assert ra.solve(ra.Problem(A, ra.Logistic(y), penalty)).status == "converged"
 
 
 @pytest.mark.parametrize(

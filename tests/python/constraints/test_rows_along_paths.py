@@ -73,3 +73,5 @@ def test_a_path_under_constraints_that_conflict_says_so():
     with pytest.warns(ra.ConvergenceWarning, match="constraints conflict"):
         path = ra.path(spec.problem(), count=3)
     assert {result.status for result in path} == {"infeasible"}
+    with pytest.raises(ValueError, match="no strength can be chosen, as the constraints conflict"):
+        ra.cross_validate(spec.problem(), count=3)

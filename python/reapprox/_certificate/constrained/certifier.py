@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,8 @@ class ConstrainedCertifier(Certifier):
     def conflict(self, certificate: Certificate) -> str | None:
         if certificate.miss and self._may_conflict and self._nearest is not None:
             self._may_conflict = False
-            self._conflict = conflict.explain(self._form, self._nearest.at.x) or ""
+            seconds = max(self._goal.deadline - perf_counter(), 0.0)
+            self._conflict = conflict.explain(self._form, self._nearest.at.x, seconds) or ""
         return self._conflict or None
 
     def obstacle(self, certificate: Certificate) -> str | None:
@@ -267,7 +269,7 @@ class ConstrainedCertifier(Certifier):
             found.is_exact_fit = tangent.is_exact_fit(
                 point.data, rest, max(found.gap - noise, 0), has_settled
             )
-        if found.gap >= _FALLING * found.objective if tangent.scales else found.gap == math.inf:
+        if found.gap >= _FALLING * abs(found.objective):
             ways = point.x - self._first_x, point.x - self._last.at.x
             found.is_separated = self._is_unbounded = any(self._escapes(w, tangent) for w in ways)
         if not all(each.has_conjugate for _, each in self._rows.own):

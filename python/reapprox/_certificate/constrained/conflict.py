@@ -18,7 +18,7 @@ _MOST_SLACK = 1e9  # of a bound, over the worst miss
 _MOST_NAMED = 10
 
 
-def explain(form: Constrained, x: Vector) -> str | None:
+def explain(form: Constrained, x: Vector, seconds: float) -> str | None:
     """Which constraints conflict, if any do. x is a point that nearly meets them, if any does."""
     from scipy.optimize import linprog
 
@@ -40,7 +40,8 @@ def explain(form: Constrained, x: Vector) -> str | None:
         np.minimum(slacks / worst, _MOST_SLACK),
         A_eq=sparse.vstack([balances, total[None]]),
         b_eq=np.append(np.zeros(size), 1.0),
-        method="highs-ds",
+        method="highs-ipm",
+        options={"time_limit": seconds},
     )
     if found.x is None:
         return None

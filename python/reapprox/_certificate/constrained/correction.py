@@ -23,6 +23,7 @@ _MOST_SLOW_STEPS = 5
 _SLOW = 1e-3  # of the squared misses, that a step leaves
 _PRECISION = 1e-9
 _STIFFEST = 1e6  # a row over its coordinates. A stiffer one would cost digits, and gain nothing
+_SPARE = 1e-5  # of the most that a system takes, as a correction needs more digits than a step
 _GIVE = 1e-10  # of its curvature, by which the column with most room keeps the others' rounding
 _VANISHED = 1e-6
 
@@ -54,7 +55,6 @@ class Correction:
     def run(self, tangent: Tangent, v: Vector, curvatures: Vector, is_lazy: bool) -> Dual:
         """A lazy one leaves a free coordinate's slope alone, while the penalty admits it."""
         form, penalty, columns = self._form, self._penalty, self._columns
-        curvatures = np.minimum(curvatures, _STIFFEST * form.smooth.first_weights + form.rows.l2)
         is_free, is_aimed = penalty.is_free(self._x), np.zeros(columns.size, bool)
         solve, last, slow_steps = None, math.inf, 0
         targets = np.zeros(columns.size)
@@ -137,4 +137,6 @@ class Correction:
         room, self._means = sizes[is_aimed] ** 2 / typical, systems.name
         give = _GIVE * positive(hessian.diagonal) * room / (room.max() or 1.0)
         extra = self._l2[is_aimed] + give * (hessian.diagonal > 0)
-        return systems.factorised(hessian, extra, curvatures[moving], _PRECISION), moving
+        most = min(_STIFFEST, _SPARE * systems.most_stiffness) * self._form.smooth.first_weights
+        curvatures = np.minimum(curvatures, most + self._form.rows.l2)[moving]
+        return systems.factorised(hessian, extra, curvatures, _PRECISION), moving

@@ -1,5 +1,6 @@
 """The part of a dual point that belongs to f: a linear function that lies below it."""
 
+import math
 from abc import ABC, abstractmethod
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -19,6 +20,7 @@ from reapprox._problem.smooth import Evaluation
 
 _FLOOR = 1e-9  # the curvature of a flat row, which lets its entry move if no other can
 _FLAT = 1e-9  # of its terms, for Q times a direction in which Q is 0
+_CANCELS = 1e-12  # of the linear terms, for an objective that is 0
 _VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's rounding
 
 
@@ -182,7 +184,9 @@ class QuadraticTangent(Tangent):
         return self._at.x + 0.0
 
     def is_exact_fit(self, at: Evaluation, objective: float, gap: float, has_settled: bool) -> bool:
-        return max(abs(objective), gap) <= at.value_error
+        # Far along a direction in which it falls without end, any objective is only rounding.
+        terms = float(np.abs(self._smooth.linear) @ np.abs(at.x)) or math.inf
+        return max(abs(objective), gap) <= at.value_error <= _CANCELS * terms
 
     def falls_along(self, direction: Vector, rise: float) -> bool:
         smooth = self._smooth

@@ -93,6 +93,9 @@ def cross_validate(
             guess = guess or at_rest
         search = Search(validation, checked.verbose)
         search.run(grid, guess, last_chance(grid[0], form_of(problem)) if may_go_on else None)
+    for points in validation.whole:
+        if points.status == "infeasible":
+            raise ValueError(f"no strength can be chosen, as {points.cause}")
     for category, message in _warnings(validation, own, may_go_on and search.is_at_edge):
         warnings.warn(message, category, stacklevel=2)
     assert validation.metric is not None

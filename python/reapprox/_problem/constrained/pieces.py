@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from reapprox._checks import Vector
-from reapprox._problem.constrained.augmented import Paired
 from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.smooth import Evaluation
 
@@ -52,15 +51,18 @@ class Pieces:
         """The totals for each piece."""
         return np.bincount(self.sides, of_sides, self.owners.size).astype(np.float64, copy=False)
 
-    def centred(self, values: Vector, at: Paired) -> tuple[Vector, Vector, Vector]:
-        """t, and slacks and multipliers whose products are all one share of what is at stake."""
+    def stake(self, values: Vector, data: Evaluation) -> float:
+        """A guess at how far the objective will move."""
+        residuals, gradient = values[self.owners] - self.centres, data.gradient
+        slopes = np.where(residuals > 0, self._high, self._low)
+        own = np.where(np.isinf(slopes), self.weights * residuals, slopes) @ residuals
+        return float(own + max(gradient @ (gradient / self._form.typical), abs(data.value))) or 1.0
+
+    def centred(self, values: Vector, stake: float) -> tuple[Vector, Vector, Vector]:
+        """t, and slacks and multipliers whose products are equal, and sum to the stake."""
         residuals, widths = values[self.owners] - self.centres, self._high - self._low
         is_bounded, outward = np.isfinite(widths), self.signs * residuals[self.sides]
-        slopes, weights = np.where(residuals > 0, self._high, self._low), self.weights
-        stakes = np.where(np.isinf(slopes), weights * residuals, slopes) * residuals
-        gradient, form = at.data.gradient, self._form
-        stake = stakes.sum() + max(gradient @ (gradient / form.typical), abs(at.data.value))
-        product = (stake or 1.0) / max(self.sides.size, 1)
+        product, weights = stake / max(self.sides.size, 1), self.weights
         with np.errstate(all="ignore"):
             # Each multiplier is the positive root of a^2 - b a - c.
             half = (product / widths)[self.sides]

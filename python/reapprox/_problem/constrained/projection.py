@@ -14,6 +14,8 @@ from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._tuning import tuning
 
 _MOST_PASSES = 25  # each of which holds what the last one pushed out of bounds
+_PATIENCE = 3  # passes in which the number of those must halve,
+_FEW = 2  # unless they are as few
 # Of a row over its coordinates, in turn. A low one tames redundant rows, and a long run of
 # differences needs a high one.
 _STIFFNESSES = (1e10, 1e15, 1e20)
@@ -31,6 +33,7 @@ class Projection:
     def __call__(self, x: Vector, is_fixed: Mask, targets: Vector, is_held: Mask) -> Vector | None:
         """Some coordinates stay, and some rows go to their targets. None if it fails."""
         rows, penalty = self._rows, self._penalty
+        counts = [x.size + rows.count] * _PATIENCE
         for _ in range(_MOST_PASSES):
             moved = self._onto(x, is_fixed, targets, is_held)
             inside = penalty.project(moved)
@@ -38,7 +41,8 @@ class Projection:
             if not is_missed.any():
                 return inside
             is_clipped, is_new = inside != moved, is_missed & ~is_held
-            if not (is_clipped.any() or is_new.any()):
+            counts.append(int(is_clipped.sum() + is_new.sum()))
+            if not 0 < counts[-1] <= max(counts[-1 - _PATIENCE] / 2, _FEW):
                 return None
             x, is_fixed = np.where(is_clipped, inside, x), is_fixed | is_clipped
             targets, is_held = (
@@ -98,7 +102,7 @@ class _Steps:
 
     def towards(self, values: Vector, weights: Vector, targets: Vector) -> Vector:
         used, merged, labels = self._used, self._merged, self._labels
-        if not used.size or (saddle := Saddle(merged)).cost > tuning().most_system:
+        if not used.size or (saddle := Saddle(merged, weights[used])).cost > tuning().most_system:
             return values
         resistance = merged.stiffnesses(weights[used]) * (merged.lengths > 0)
         factors = (

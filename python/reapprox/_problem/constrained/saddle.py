@@ -49,9 +49,11 @@ class _Layout:
 class Saddle:
     """An order of the unknowns, for matrices with one pattern."""
 
-    def __init__(self, rows: RowMatrix, hessian: RowMatrix | None = None, height: int = 0) -> None:
+    def __init__(
+        self, rows: RowMatrix, typical: Vector, hessian: RowMatrix | None = None, height: int = 0
+    ) -> None:
         """H is its diagonal plus this `hessian`, or plus R'R for a dense root R of this height."""
-        self._rows, self._height, costs = rows, height, tuning()
+        self._rows, self._typical, self._height, costs = rows, typical, height, tuning()
         order, (i, j) = sum(rows.shape), self._indices(hessian)
         degrees = np.bincount(i, minlength=order)
         is_dense = degrees > max(_LEAST_DENSE, min(math.sqrt(order), 10 * degrees.mean()))
@@ -114,7 +116,9 @@ class Saddle:
     ) -> tuple[Vector, Vector]:
         """Scales of the unknowns that bring each entry to at most 1, and the entries."""
         rows, own = self._rows, np.empty(0)
-        inverses = 1 / (diagonal if hessian is None else diagonal + hessian.diagonal)
+        # A coordinate without curvature must stay a poor pivot, or it would swamp its rows.
+        sizes = diagonal if hessian is None else diagonal + hessian.diagonal
+        inverses = 1 / np.maximum(sizes, self._typical)
         stiffness, across = 1 + curvatures * rows.square_sums(inverses), np.sqrt(inverses)
         down = np.sqrt(curvatures / stiffness)
         values = rows.values * down[rows.numbers] * across[rows.columns]

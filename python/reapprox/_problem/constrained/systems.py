@@ -151,7 +151,7 @@ class _OfSaddle(Systems):
 class _Sparse(_OfSaddle):
     def __init__(self, hessian: Hessian, rows: RowMatrix, typical: Vector) -> None:
         self._kept = hessian, RowMatrix.of(hessian.sparse())
-        super().__init__(Saddle(rows, self._kept[1]), rows, typical)
+        super().__init__(Saddle(rows, typical, self._kept[1]), rows, typical)
         self.cost += hessian.sparse_cost
 
     def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
@@ -165,7 +165,7 @@ class _Wide(_OfSaddle):
     """The few rows of A border the system."""
 
     def __init__(self, matrix: _core.Matrix, rows: RowMatrix, typical: Vector) -> None:
-        super().__init__(Saddle(rows, None, matrix.shape[0]), rows, typical)
+        super().__init__(Saddle(rows, typical, None, matrix.shape[0]), rows, typical)
         self.most_stiffness, self.damping = min(self.most_stiffness, 1e14), 1e-9
         self._entries: Vector | None = None
 
@@ -186,7 +186,7 @@ class _OfRows(_OfSaddle):
     is_exact = False
 
     def __init__(self, rows: RowMatrix, typical: Vector) -> None:
-        super().__init__(Saddle(rows), rows, typical)
+        super().__init__(Saddle(rows, typical), rows, typical)
         self.name = f"conjugate gradients, with {self.name} of the rows of C"
 
     def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
@@ -194,8 +194,10 @@ class _OfRows(_OfSaddle):
         return _Factorised(solve, hessian.product)
 
 
-def systems_for(hessian: Hessian, rows: RowMatrix, typical: Vector) -> Systems:
-    """`typical` has a positive curvature for each coordinate."""
+def systems_for(
+    hessian: Hessian, rows: RowMatrix, typical: Vector, most: float = math.inf
+) -> Systems:
+    """`typical` has a positive curvature for each coordinate. No cost above `most` would serve."""
     limits, size, matrix = tuning(), hessian.size, hessian.matrix
     best: Systems = _Dense(hessian, rows, typical)
     best.cost = math.inf
@@ -203,13 +205,14 @@ def systems_for(hessian: Hessian, rows: RowMatrix, typical: Vector) -> Systems:
         best.cost = factor_cost(matrix) + rows.core.gram_cost(0)
     if best.cost < limits.brief_system:
         return best
-    if hessian.sparse_cost < min(best.cost, limits.most_system):
+    has_room = min(size**2, hessian.sparse_cost) <= limits.most_sparse
+    if has_room and hessian.sparse_cost < min(best.cost, limits.most_system, most):
         best = min(best, _Sparse(hessian, rows, typical), key=_price)
     root, height = hessian.root(), matrix.shape[0]
     is_wide = root is not None and height < size and height * size <= limits.most_bordered
     if root is not None and is_wide and best.cost > limits.core.blas_product * size * height**2:
         best = min(best, _Wide(root[0], rows, typical), key=_price)
-    if best.cost > limits.most_system:
+    if best.cost > limits.most_system and most == math.inf:
         passes = limits.conjugate_passes * matrix.work
         best = _OfRows(rows, typical)
         if best.cost > limits.most_system:

@@ -31,11 +31,17 @@ _PRECISION = {True: 1e-7, False: 1e-3}  # of a step, by whether its factorisatio
 _FIRST_STIFFNESS = 1e10  # of an equality. A low one tames redundant rows,
 _STIFFENING = 1e3  # and it grows if a step leaves them missed
 _ROUNDINGS = 1e3  # by more than so many
-_PATIENCE = 4  # steps that gain little, for each check
+_PATIENCE = 4  # steps that gain little. A check follows, and one each time that they double,
+_MOST_SLOW = 64  # up to so many
+_FLIGHT = 1e3  # the growth of x in one step, which calls for a check
 _NEAR = 2.0  # times the wanted gap, for an estimate from which a check may succeed
-_MOST_CHECKS = 10
+_MOST_FAILURES = 8
 _CLOSED = 1e-7  # a relative gap that no other method would improve on
 _MOST_HALVINGS = 50
+_SHORT = 0.7  # the share of a step,
+_GROWN = 3.0  # and the growth of the slacks,
+_RAISED = 1e8  # after which their products start again, so many times as large,
+_MOST_RAISED = 1e12  # up to this multiple of the first
 _FLOORS = 1e-10, 1.0  # the least and the most curvature of a flat row, over its bound
 
 
@@ -51,17 +57,22 @@ class _Step(NamedTuple):
 class InteriorRun(Run):
     """An iteration is one factorisation, and counts as an epoch."""
 
+    _slow_steps: int
+    _least_left: float
+    failures = 0  # the steps that should have ended the run, or could not help it
+
     def __init__(self, form: Constrained, at: Any, context: Context, systems: Systems) -> None:
         self._form, self._context, self._systems = form, context, systems
         self._pieces = pieces = Pieces(form)
         self._smooth, self._data, self._first = form.base.smooth, at.data, at
         self._all: Indices = np.arange(self._smooth.size)
         self._l2, self._floor = form.penalty.l2 + np.zeros(self._all.size), _FLOORS[0]
-        self._stiffness, self._slow_steps, self._least_left = _FIRST_STIFFNESS, 0, math.inf
+        self._stiffness = _FIRST_STIFFNESS
         self._most_stiffness = systems.most_stiffness  # which falls if a factor is singular
         self._hessian: Hessian | None = None
         self._values = pieces.values(at.data, at.images)
-        self._t, self._slacks, self._multipliers = pieces.centred(self._values, at)
+        self._centre(pieces.stake(self._values, at.data))
+        self._first_stake, self._reach = self._stake, 0.0
         self._curvatures = pieces.weights
 
     def advance(self, budget: float) -> bool:
@@ -73,15 +84,23 @@ class InteriorRun(Run):
             self._least_left, self._slow_steps = left, 0
         objective = self._form.base.objective(self._data) + self._form.rows.value(self._images)
         wanted = max(self._context.tol, ROUNDING) * abs(objective)
-        return not left > _NEAR * wanted or self._slow_steps % _PATIENCE == _PATIENCE - 1
+        is_near, slow = not left > _NEAR * wanted, self._slow_steps
+        self.failures += is_near or not math.isfinite(left) or slow > _MOST_SLOW
+        # A check finds constraints that conflict, and a direction in which x runs away.
+        reach = float(np.abs(self._data.x) @ np.sqrt(self._form.typical))
+        has_fled, self._reach = reach > _FLIGHT * self._reach > 0, reach
+        return (
+            is_near or has_fled or slow > _MOST_SLOW or (slow >= _PATIENCE and not slow & slow - 1)
+        )
 
     def point(self) -> Evaluation:
         if not self.iterations:
             return self._first  # type: ignore[no-any-return]
         pieces, rows, images = self._pieces, self._form.rows, self._images
         # As the products fall, a piece at its centre grows stiffer, and any other softer.
-        compliances = pieces.of_sides(self._multipliers / self._slacks)
-        is_held = (compliances * pieces.weights < 1) & (compliances * self._curvatures < 1)
+        with np.errstate(over="ignore"):
+            compliances = pieces.of_sides(self._multipliers / self._slacks)
+            is_held = compliances * np.maximum(pieces.weights, self._curvatures) < 1
         targets = self._values.copy()
         targets[pieces.owners[is_held]] = pieces.centres[is_held]
         rounded, targets, _ = pieces.split(targets)
@@ -106,6 +125,15 @@ class InteriorRun(Run):
     def _images(self) -> Vector:
         return self._pieces.split(self._values)[1]
 
+    def _centre(self, stake: float) -> None:
+        self._t, self._slacks, self._multipliers = self._pieces.centred(self._values, stake)
+        self._stake, self._most_slacks = stake, _GROWN * self._size_of_slacks()
+        self._slow_steps, self._least_left = 0, math.inf
+
+    def _size_of_slacks(self) -> float:
+        pieces = self._pieces
+        return float((self._slacks / np.sqrt(pieces.weights[pieces.sides])).max(initial=0.0))
+
     def _take_step(self) -> float:
         """Returns about what the gap then is."""
         slacks, multipliers, count = self._slacks, self._multipliers, max(self._slacks.size, 1)
@@ -128,6 +156,11 @@ class InteriorRun(Run):
         self._slacks = slacks + share * step.slacks
         self._multipliers = multipliers + share * step.multipliers
         self._values = self._pieces.values(self._data, self._form.rows.matrix.dot(self._data.x))
+        # Slacks that must grow far creep along the boundary, where large ones would fall at once.
+        is_creeping = share < _SHORT and self._size_of_slacks() > self._most_slacks
+        if is_creeping and self._stake < _MOST_RAISED * self._first_stake:
+            is_curved = not (self._smooth.is_quadratic or step.predictions.size)
+            self._centre(_RAISED ** (0.5 if is_curved else 1) * self._stake)  # x then goes far
         if self._miss() > (1.01 - share) * miss > 0:
             self._stiffness *= _STIFFENING
         return float(
@@ -155,7 +188,10 @@ class InteriorRun(Run):
     def _factorised(self) -> Solve:
         pieces, systems, rows = self._pieces, self._systems, self._form.rows
         most = np.where(pieces.are_equalities, self._stiffness, math.inf)
-        most = np.minimum(most, self._most_stiffness) * pieces.weights
+        # Between columns of very different scales, a row carries far more than its own weight.
+        carried = np.minimum(self._t**2 / self._first_stake, self._form.typical.max())
+        weights = np.maximum(pieces.weights, carried)
+        most = np.minimum(most, self._most_stiffness) * weights
         self._curvatures = 1 / (pieces.of_sides(self._multipliers / self._slacks) + 1 / most)
         own, of_rows, of_loss = pieces.split(pieces.totals(self._curvatures))
         smooth: Any = self._smooth
@@ -219,22 +255,24 @@ class InteriorRun(Run):
 class InteriorFirstRun(Staged):
     """Interior steps and then, if they leave a wide gap, the run that `rescue` starts."""
 
-    def __init__(self, steps: Run, rescue: Callable[[Evaluation], Run], context: Context) -> None:
+    def __init__(
+        self, steps: InteriorRun, rescue: Callable[[Evaluation], Run], context: Context
+    ) -> None:
         super().__init__(steps)
         self._rescue: Callable[[Evaluation], Run] | None = rescue
-        self._context, self._vain_checks, self._least = context, 0, math.inf
+        self._steps, self._context, self._least = steps, context, math.inf
 
     def advance(self, budget: float) -> bool:
         if self.shortfall < self._least / 2:
-            self._least, self._vain_checks = self.shortfall, 0
-        has_failed = self._vain_checks >= _MOST_CHECKS and self._least * self._context.tol > _CLOSED
+            self._least, self._steps.failures = self.shortfall, 0
+        has_failed = (
+            self._steps.failures >= _MOST_FAILURES and self._least * self._context.tol > _CLOSED
+        )
         self.has_turned = has_failed and self._rescue is not None
         if has_failed and self._rescue is not None:
             self._begin(self._rescue(self._stage.point()))
             self._rescue = None
-        is_due = super().advance(budget)
-        self._vain_checks += is_due
-        return is_due
+        return super().advance(budget)
 
     def point(self) -> Evaluation:
         return self._stage.point()
