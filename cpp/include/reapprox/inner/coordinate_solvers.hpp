@@ -61,14 +61,21 @@ struct Experience {
   double sparse_surprise = 1;  ///< what the last elimination cost, over what its shape promised
 };
 
+template <class BoxOf>
+std::vector<Coordinate> coordinates_at(Index n, const double* x, const double* v,
+                                       const BoxOf& box_of) {
+  std::vector<Coordinate> coordinates;
+  coordinates.reserve(n);
+  for (Index i = 0; i < n; ++i) coordinates.push_back({x[i], 0, 0, v[i], box_of(i)});
+  return coordinates;
+}
+
 /// A run from x with the step sizes v. It keeps the penalty, and whatever the form owns.
 inline std::shared_ptr<Solver> start_solver(const AnyForm& form, Scheme scheme, PenaltyPtr penalty,
                                             const double* x, const double* v,
                                             const Settings& settings) {
   const Index n = form.size;
-  std::vector<Coordinate> coordinates;
-  coordinates.reserve(n);
-  for (Index i = 0; i < n; ++i) coordinates.push_back({x[i], 0, 0, v[i], penalty->box(i)});
+  auto coordinates = coordinates_at(n, x, v, [&](Index i) { return penalty->box(i); });
   std::unique_ptr<Solver> solver;
   if (penalty->groups() == nullptr && form.start)
     solver = form.start(scheme, coordinates, settings);
@@ -87,9 +94,7 @@ inline std::shared_ptr<Solver> start_solver(const AnyForm& form, Scheme scheme, 
                                             const double* x, const double* v,
                                             const Settings& settings) {
   const Index n = form.size;
-  std::vector<Coordinate> coordinates;
-  coordinates.reserve(n);
-  for (Index i = 0; i < n; ++i) coordinates.push_back({x[i], 0, 0, v[i], {}});
+  auto coordinates = coordinates_at(n, x, v, [](Index /*i*/) { return ElasticBox(); });
   const auto kept =
       std::make_shared<std::pair<Separable, Columns>>(std::move(penalty), all_columns(n + 1));
   const Groups singles{n, kept->second.data(), kept->second.data(), nullptr, nullptr, &kept->first};
