@@ -78,6 +78,7 @@ def parser() -> argparse.ArgumentParser:
     strength("--l1-share", type=_amount, metavar="X", help="l1 over the least that gives all zeros")
     strength("--cv", type=_count(2), metavar="K", help="tune l1, or a hinge's l2, on K folds")
     _add_validation(fit)
+    _add_errors(fit)
     _add_solver(fit)
     output = _add_output(fit, "the convergence, or the cross-validation curve")
     output.add_argument("--model", type=Path, metavar="OUT.json", help="save the model")
@@ -178,6 +179,12 @@ def _add_validation(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_errors(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("standard errors (of a fit without a penalty)").add_argument
+    add("--robust", action="store_true", help="let each row have a variance of its own")
+    add("--cluster", metavar="COLUMN", help="let the rows that share a value be dependent")
+
+
 def _add_prediction(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group(
         "offsets (by default, the columns that `fit` used)"
@@ -187,6 +194,7 @@ def _add_prediction(command: argparse.ArgumentParser) -> None:
     add("--no-offset", action="store_true", help="leave out the model's offset and exposure")
     add = command.add_argument_group("output").add_argument
     add("--probabilities", action="store_true", help="add one for each class")
+    add("--times", type=_amounts, metavar="A,B", help="add the chance of surviving each, under cox")
     add("--id", metavar="COLUMN", help="begin each line with this column's cell")
     add("--write-header", action="store_true", help="begin with a line that names the columns")
 
@@ -230,6 +238,10 @@ def _amount(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a finite number of at least 0")
+
+
+def _amounts(text: str) -> list[float]:
+    return [_amount(each) for each in text.split(",")]
 
 
 def _count(least: int) -> Callable[[str], int]:

@@ -6,7 +6,10 @@ from typing import Any
 from reapprox._cli.arguments import is_on_dask
 from reapprox._data.read import Reading, Settings, read_with
 
-_ROLES = ("weights", "offset", "exposure", "event", "start", "strata", "groups", "time_order", "id")
+_ROLES = (
+    *("weights", "offset", "exposure", "event", "start", "strata"),
+    *("groups", "time_order", "cluster", "id"),
+)
 _LISTS = ("text", "drop", "keep", "missing_values")
 _SETTINGS = (
     *("target", "separator", "decimal", "header", "sheet", "index_base"),

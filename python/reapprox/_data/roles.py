@@ -14,7 +14,7 @@ from reapprox._data.rules import Factor, Rule
 from reapprox._messages import BadData, Concern, Mend, Note, excerpt, listing
 
 # These are read as they are written, and may be missing.
-LABEL_ROLES = frozenset({"strata", "groups", "id"})
+LABEL_ROLES = frozenset({"strata", "groups", "cluster", "id"})
 
 
 class Roles(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ from reapprox._data.layout import Layout
 from reapprox._data.source import opened
 from reapprox._fit import blocks, products
 from reapprox._fit.family import NAMES, Family
+from reapprox._fit.precision import Inference
 from reapprox._fit.sample import Label
 from reapprox._messages import excerpt
 from reapprox._output import write_whole
@@ -27,19 +28,6 @@ from reapprox._solve.predictions import require_offset
 FORMAT = "reapprox-model"
 VERSION = 3
 SHIFTS = ("offset", "exposure")  # the roles that are part of a prediction
-
-
-class Inference(NamedTuple):
-    """What the training rows say of each coefficient, and then of any intercept."""
-
-    errors: Vector | None  # the standard ones, if the theory holds. NaN stands for none
-    degrees: float = math.inf  # of freedom in the estimate of the dispersion, if that is unknown
-    causes: Indices | None = None  # for each, its place in `CAUSES`
-    reason: str = ""  # why there are no errors
-
-
-CAUSES = ("", "the data does not determine it", "it grows without bound, as there is no minimiser")
-UNDETERMINED, UNBOUNDED = 1, 2
 
 
 @dataclass(frozen=True, eq=False)

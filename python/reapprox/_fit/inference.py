@@ -7,8 +7,8 @@ import numpy as np
 
 from reapprox._checks import Indices, Mask
 from reapprox._fit import dependence
-from reapprox._fit.fitted import UNBOUNDED, UNDETERMINED, Inference
 from reapprox._fit.information import Curvatures
+from reapprox._fit.precision import UNBOUNDED, UNDETERMINED, Inference
 from reapprox._fit.task import Task
 from reapprox._solve.driver import Solved
 from reapprox._solve.result import Result

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from reapprox._checks import Vector
-from reapprox._fit.fitted import CAUSES, UNDETERMINED, Fitted
+from reapprox._fit.fitted import Fitted
+from reapprox._fit.precision import CAUSES, UNDETERMINED, Inference
+
+__all__ = ["Inference", "columns_of", "why_no_errors"]
 
 _CONFIDENCE = 0.95
 _ALIKE = 9  # the decimals to which two levels' spreads must agree to tie

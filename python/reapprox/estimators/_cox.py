@@ -17,11 +17,11 @@ from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _inputs, _parameters
-from reapprox.estimators._base import LinearConstraints
 from reapprox.estimators._regressor import (
     GainsL1Ratio,
     Penalised,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class CoxRegression(GainsL1Ratio, Penalised):
@@ -84,6 +84,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

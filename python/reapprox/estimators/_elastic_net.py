@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from reapprox._fit.columns import ByColumn
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import (
     SparseLeastSquares,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class ElasticNet(SparseLeastSquares):
@@ -60,6 +61,7 @@ class ElasticNet(SparseLeastSquares):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -96,5 +98,6 @@ class Lasso(ElasticNet):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())

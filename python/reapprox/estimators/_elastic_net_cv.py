@@ -14,11 +14,12 @@ from reapprox._fit.columns import ByColumn
 from reapprox._fit.search import Range, Search
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import (
     Regressor,
 )
 from reapprox.estimators._search import Searching
+from reapprox.estimators._stating import LinearConstraints
 
 
 class LeastSquaresCV(Searching, Regressor):
@@ -140,6 +141,7 @@ class ElasticNetCV(LeastSquaresCV):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -182,5 +184,6 @@ class LassoCV(LeastSquaresCV):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())

@@ -8,11 +8,11 @@ from reapprox._fit.columns import ByColumn
 from reapprox._fit.family import Family
 from reapprox._fit.sample import Sample
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints
 from reapprox.estimators._regressor import (
     GainsL1Ratio,
     Regressor,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class LogLinear(GainsL1Ratio, Regressor):
@@ -54,6 +54,7 @@ class PoissonRegressor(LogLinear):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -90,6 +91,7 @@ class GammaRegressor(LogLinear):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -145,6 +147,7 @@ class TweedieRegressor(LogLinear):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

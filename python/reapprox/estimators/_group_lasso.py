@@ -13,10 +13,11 @@ from reapprox._checks import Indices
 from reapprox._fit.columns import ByColumn, Columns
 from reapprox._fit.task import Terms
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import (
     SparseLeastSquares,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class GroupLasso(SparseLeastSquares):
@@ -71,6 +72,7 @@ class GroupLasso(SparseLeastSquares):
         upper: ByColumn = math.inf,
         standardize: bool = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -16,9 +16,10 @@ from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
 from reapprox.estimators._parameters import inverse
+from reapprox.estimators._stating import LinearConstraints
 from reapprox.estimators._warning import warn
 
 # The l1_ratio that a value of `penalty` stands for.
@@ -142,6 +143,7 @@ class LogisticRegression(LogisticModel):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

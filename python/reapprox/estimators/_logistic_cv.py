@@ -17,12 +17,13 @@ from reapprox._fit.search import Folds, Range, Search
 from reapprox._fit.task import Task
 from reapprox._problem.matrices.storage import at_hand
 from reapprox.estimators import _parameters, _sklearn
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import ClassWeight
 from reapprox.estimators._logistic import LogisticModel
 from reapprox.estimators._parameters import inverse
 from reapprox.estimators._scorers import Scoring
 from reapprox.estimators._search import Searching, refuse_unrouted
+from reapprox.estimators._stating import LinearConstraints
 
 _COUNT = 10  # of strengths, by default
 _DECADES = 4  # on each side of C = 1
@@ -108,6 +109,7 @@ class LogisticRegressionCV(Searching, LogisticModel):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -10,10 +10,11 @@ from reapprox._fit.columns import ByColumn, Columns
 from reapprox._fit.fitting import Fit
 from reapprox._fit.sample import Sample
 from reapprox._fit.task import Task, Terms
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import (
     ManyTargets,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class MultiTaskElasticNet(ManyTargets):
@@ -51,6 +52,7 @@ class MultiTaskElasticNet(ManyTargets):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -107,5 +109,6 @@ class MultiTaskLasso(MultiTaskElasticNet):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())

@@ -13,12 +13,13 @@ from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._parameters import gap_at, inverse
 from reapprox.estimators._regressor import (
     GainsL1Ratio,
     Regressor,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class QuantileRegressor(Regressor):
@@ -66,6 +67,7 @@ class QuantileRegressor(Regressor):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -123,6 +125,7 @@ class LinearSVR(GainsL1Ratio, Regressor):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -11,10 +11,11 @@ from reapprox._fit.columns import ByColumn
 from reapprox._fit.fitting import Fit
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._regressor import (
     ManyTargets,
 )
+from reapprox.estimators._stating import LinearConstraints
 
 
 class SumOfSquares(ManyTargets):
@@ -74,6 +75,7 @@ class Ridge(SumOfSquares):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -112,6 +114,7 @@ class LinearRegression(SumOfSquares):
         lower: ByColumn = -math.inf,
         upper: ByColumn = math.inf,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

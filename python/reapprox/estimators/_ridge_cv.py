@@ -18,10 +18,10 @@ from reapprox._fit.search import LeaveOneOut, Range, Search
 from reapprox._fit.task import Task
 from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs, _parameters, _sklearn
-from reapprox.estimators._base import LinearConstraints
 from reapprox.estimators._ridge import Ridge, SumOfSquares
 from reapprox.estimators._scorers import on_rows
 from reapprox.estimators._search import Routed, Searching
+from reapprox.estimators._stating import LinearConstraints
 
 _FOLD_TOL = 1e-10  # a fold ends without Newton steps, and its score moves with the root of its gap
 
@@ -107,6 +107,7 @@ class RidgeCV(Searching, SumOfSquares):
         penalty_factor: ByColumn | None = None,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -9,9 +9,10 @@ from reapprox._fit.family import Family
 from reapprox._fit.fitting import Fit
 from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
-from reapprox.estimators._base import LinearConstraints, Seed
+from reapprox.estimators._base import Seed
 from reapprox.estimators._classifier import Classifier, ClassWeight
 from reapprox.estimators._parameters import inverse
+from reapprox.estimators._stating import LinearConstraints
 
 
 class LinearSVC(Classifier):
@@ -71,6 +72,7 @@ class LinearSVC(Classifier):
         upper: ByColumn = math.inf,
         standardize: bool | str = False,
         constraints: LinearConstraints = None,
+        formula: str | None = None,
     ) -> None:
         self._keep(locals())
 
