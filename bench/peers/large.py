@@ -13,7 +13,9 @@ from bench import data
 from bench.peers.many import Arrays
 from bench.peers.objectives import excess, losses
 
-Answer = Callable[[], tuple[np.ndarray, Any]]
+Answer = Callable[[], tuple[Any, ...]]
+
+_ERRORS_AGREE = 1e-4  # how closely clustered errors must, for a run to reach 1e-6
 
 
 def _pixels(rows: int, columns: int) -> Arrays:
@@ -86,6 +88,8 @@ _ARRAYS: dict[str, Callable[[int, int], Arrays]] = {
     "policies": _policies,
     "panel": _panel,
     "count-panel": partial(_panel, counts=True),
+    "clustered-panel": partial(_panel, years=10),
+    "clustered-count-panel": partial(_panel, counts=True, years=10),
 }
 
 
@@ -94,6 +98,7 @@ class Large:
     """`task` is the loss. A case without `columns` is a data frame, and has no penalty.
 
     An answer is a function that gives the linear predictions and x, so that neither is timed.
+    With a `cluster`, it also gives the clustered errors of the columns of numbers, which are timed.
     """
 
     task: str
@@ -102,6 +107,7 @@ class Large:
     columns: int = 0
     l2: float = 0.0
     has_intercept: bool = True
+    cluster: str | None = None
 
     kind: ClassVar[str] = "large"
     targets = (1e-6,)
@@ -122,9 +128,9 @@ class Large:
         _ = self.arrays
 
     def objectives(self, answer: Answer) -> list[float]:
-        (_, y, weights), (p, x) = self.arrays, answer()
+        (_, y, weights), (p, x, *errors) = self.arrays, answer()
         terms = losses(self.task, y, p) * (1 if weights is None else weights)
-        return [float(terms.sum() + self.l2 * np.sum(x**2) / 2)]
+        return [float(terms.sum() + self.l2 * np.sum(x**2) / 2), *errors]
 
     def optima(self) -> np.ndarray:
         """The objective at our fit to a certified 1e-8."""
@@ -135,7 +141,11 @@ class Large:
             return np.array(self.objectives(self.fitted(self.estimator(1e-8), self.A)))
 
     def error(self, objectives: np.ndarray, optima: np.ndarray) -> float:
-        return excess(objectives[0], optima[0])
+        apart = np.abs(objectives[1:] / optima[1:] - 1).max(initial=0.0) / _ERRORS_AGREE
+        error = excess(objectives[0], optima[0])
+        return (
+            error if self.cluster is None else float(np.maximum(error, self.targets[0] * apart**2))
+        )
 
     def corner(self) -> "Large":
         """A small case of the same kind, on which an entrant warms up."""
@@ -154,10 +164,14 @@ class Large:
     def fitted(self, model: Any, A: Any) -> Answer:
         """Fits anything that has scikit-learn's interface, on `A` in the precision that it gets."""
         model.fit(A, self.arrays.y, sample_weight=self.arrays.weights)
+        errors = []
+        if self.cluster:
+            table = model.summary(A, self.arrays.y, cluster=self.cluster)
+            errors = table.standard_error[A.select_dtypes("number").columns].tolist()
 
-        def answer() -> tuple[np.ndarray, Any]:
+        def answer() -> tuple[Any, ...]:
             if not self.columns:
-                return self.linked(model.predict(A)), 0.0
+                return self.linked(model.predict(A)), 0.0, *errors
             x = np.squeeze(model.coef_.T).astype(np.float64)
             return self.A @ x + model.intercept_, x
 
@@ -188,6 +202,8 @@ LARGE_CASES = {
         Large("poisson", "policies", 677_991),
         Large("squared", "panel", 400_000),
         Large("poisson", "count-panel", 240_000),
+        Large("squared", "clustered-panel", 500_000, cluster="firm"),
+        Large("poisson", "clustered-count-panel", 500_000, cluster="firm"),
         Large("logistic", "hashed", 300_000, 2**22, l2=8, has_intercept=False),
     )
 }

@@ -39,6 +39,9 @@ def _pyfixest(case: Large, threads: int, lsmr: bool = False) -> Fit:
     y, factors = case.arrays.y, list(case.A.select_dtypes("category"))
     formula = f"y ~ {' + '.join(case.A.columns.drop(factors))} | {' + '.join(factors)}"
     options = {"data": case.A.assign(y=y), "vcov": "iid", "fixef_rm": "none", "copy_data": False}
+    if case.cluster:  # with the factors of R's vcovCL
+        factor = pyfixest.ssc(k_adj=case.task == "squared", k_fixef="full")
+        options |= {"vcov": {"CRV1": case.cluster}, "ssc": factor}
 
     def fit(tol: float) -> Answer:
         demeaner = pyfixest.MapDemeaner(fixef_tol=tol)
@@ -49,7 +52,8 @@ def _pyfixest(case: Large, threads: int, lsmr: bool = False) -> Fit:
         else:
             checks = {"iwls_tol": tol, "separation_check": []}
             model = pyfixest.fepois(formula, demeaner=demeaner, **checks, **options)
-        return lambda: (case.linked(model.predict(type="response")), 0.0)
+        errors = model.se().tolist() if case.cluster else []
+        return lambda: (case.linked(model.predict(type="response")), 0.0, *errors)
 
     return fit
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from reapprox._cli import figures, report, solving
-from reapprox._cli.arguments import IN_FILE_ORDER, flag
+from reapprox._cli.arguments import IN_FILE_ORDER, flag, is_on_dask
 from reapprox._cli.destinations import check_destinations
 from reapprox._cli.preparation import prepare
-from reapprox._fit import fitting, scores, search
+from reapprox._fit import fitting, scores, search, summary
 from reapprox._fit.fitting import Solver
 from reapprox._fit.search import Folds, Range, Search, Settings
 from reapprox._fit.task import Task
@@ -31,6 +31,7 @@ def run(options: Namespace) -> int:
         if getattr(options, name) and not searches:
             mend = "leave out the penalty, or give --cv beside --l2"
             raise ValueError(f"{flag(name)} steers cross-validation; {mend}")
+    _check_errors(options, searches)
     check_destinations([options.file, options.target], [options.model, options.plot])
     figure = figures.Figure(options.plot) if options.plot else None
     task, reading = prepare(options, sets_strength=searches or bool(options.l1_share))
@@ -53,6 +54,10 @@ def run(options: Namespace) -> int:
     roles = {role: name for role, name in reading.roles.items() if role in _SAVED_ROLES}
     facts = {**fit.model.fit, **report.penalty(task, strength), **_facts(task, options)}
     model = replace(fit.model, roles=roles, fit=facts)
+    cluster, is_waiting = reading.sides.get("cluster"), model.inference and model.inference.reason
+    if options.robust or options.cluster or (is_waiting and not task.is_on_dask):
+        inference = summary.from_rows(task, strength, model, options.robust, cluster)
+        model = replace(model, inference=inference)
     if options.model:
         model.save(options.model)
     if figure and searches:
@@ -65,9 +70,19 @@ def run(options: Namespace) -> int:
         )
 
     training = scores.of_model(model, task.sample, task.family.entry.scores[:1])
-    summary = report.Report(task, model, seconds, notes, training, title, held_out)
-    summary.print_json() if options.json else summary.print_text(options.all)
+    told = report.Report(task, model, seconds, notes, training, title, held_out)
+    told.print_json() if options.json else told.print_text(options.all)
     return 1 if model.doubt else 0
+
+
+def _check_errors(options: Namespace, searches: bool) -> None:
+    if not (options.robust or options.cluster):
+        return
+    name = flag("cluster" if options.cluster else "robust")
+    if searches or options.l1 or options.l1_share or options.l2:
+        raise ValueError(f"{name} needs a fit without a penalty; give --l1 0, and no other")
+    if is_on_dask(options):
+        raise ValueError(f"{name} needs all the rows on this machine, so it cannot run on Dask")
 
 
 def _search(

@@ -45,6 +45,7 @@ class Report:
             "target": _target(model),
             **model.fit,
             **self.training,
+            **self._likelihood,
             **about(self.task, self._notes),
         }
         document |= {"held_out": held_out or None, "seconds": self.seconds, **coefficients(model)}
@@ -81,6 +82,12 @@ class Report:
         return summary.columns_of(self.model)
 
     @property
+    def _likelihood(self) -> dict[str, float]:
+        """NaN for what the model lacks."""
+        found = self.model.inference or summary.Inference(None)
+        return {"deviance": found.deviance, "null_deviance": found.null_deviance, "aic": found.aic}
+
+    @property
     def _notes(self) -> list[Note]:
         table, notes = self._columns, list(self.notes)
         for cause in sorted(set(table["note"][0]) - {""}) if "note" in table else ():
@@ -90,7 +97,7 @@ class Report:
                 if note == cause
             ]
             notes.append(Note(f"For each of {series(names)}, {cause}.", Concern.WARNING))
-        return notes + list(map(Note, summary.why_no_errors(self.model)))
+        return notes + list(map(Note, summary.notes_on(self.model)))
 
     def _headline(self) -> str:
         model, target = self.model, _target(self.model) or "the target"
@@ -114,12 +121,14 @@ class Report:
         problem += [] if fit["l1"] or fit["l2"] else ["no penalty"]
         problem += [key for key in ("standardize", "balanced") if fit[key]]
         is_weighted = self.task.sample.weights is not None
+        figures = zip(("", "null ", "AIC "), self._likelihood.values(), strict=True)
         return {
             "data": ", ".join(data),
             "model": ", ".join([f"{model.family.name} loss", *problem]),
             "status": f"{fit['status']} in {self.seconds:.3g} s",
             "objective": f"{fit['objective']:.10g}, gap {fit['gap']:.2g}",
             "training": in_words(self.training, None if is_weighted else fit["rows"]),
+            "deviance": ", ".join(f"{k}{v:.8g}" for k, v in figures if not math.isnan(v)),
         }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from reapprox._checks import Indices, Mask, Vector
-from reapprox._fit import products
+from reapprox._fit import levels
 from reapprox._fit.task import Task
 from reapprox._problem.inverse import split
 from reapprox._problem.matrices import storage
@@ -23,7 +23,7 @@ _NESTED = 1e-10  # the share of a column's scatter that lies within levels, belo
 _FIRST_ROWS = 4096  # in which nearly every column that varies within levels shows it
 
 
-def _counted_rows(task: Task) -> Indices:
+def counted_rows(task: Task) -> Indices:
     weights = task.weights
     return np.arange(task.sample.A.shape[0]) if weights is None else np.flatnonzero(weights)
 
@@ -31,7 +31,7 @@ def _counted_rows(task: Task) -> Indices:
 def among_few_rows(task: Task, is_free: Mask, has_constant: bool) -> Mask:
     """Those that move along a direction which changes no prediction."""
     A = storage.checked(task.sample.A)
-    A = (A if is_free.all() else A[:, np.flatnonzero(is_free)])[_counted_rows(task)]
+    A = (A if is_free.all() else A[:, np.flatnonzero(is_free)])[counted_rows(task)]
     Z = np.asarray(A.toarray() if storage.is_sparse(A) else A, np.float64)
     origin = Z[0] * has_constant  # unlike a mean, it leaves a constant column exactly 0
     Z -= origin
@@ -51,10 +51,10 @@ def among_few_rows(task: Task, is_free: Mask, has_constant: bool) -> Mask:
 def nested(task: Task, is_free: Mask, has_constant: bool) -> Mask:
     """Those whose columns are constant within each level of a factor, and that factor's own."""
     found = np.zeros(is_free.size + 1, bool)
-    factors = [own for term, own in task.layout.terms if term.has_levels and own.stop > own.start]
-    if not (free := [own for own in factors if is_free[own].all()]) or task.is_on_dask:
+    factors = levels.factors_of(task.layout)
+    if not (free := levels.factors_of(task.layout, is_free)) or task.is_on_dask:
         return found
-    rows = _counted_rows(task)
+    rows = counted_rows(task)
     first, whole = (_Rows(task, some, has_constant) for some in (rows[:_FIRST_ROWS], rows))
     for own in free:
         is_nested = is_free & (task.spreads() > 0)
@@ -81,7 +81,7 @@ class _Rows:
         """Clears the columns that vary within some level of the factor on the columns `own`."""
         if not is_nested.any():
             return
-        codes, peers = self._codes(own), np.zeros(own.stop - own.start + 1, np.intp)
+        codes, peers = self._codes(own), np.zeros(levels.size(own) + 1, np.intp)
         peers[codes] = np.arange(codes.size)
         # Each row must equal one row of its level. Without a constant, the base's must be 0.
         peers, has_peer, is_number = (
@@ -92,11 +92,11 @@ class _Rows:
         for other in factors:
             is_number[other] = False
             if is_nested[other].any():
-                levels = self._codes(other)
-                expected = levels[peers] * has_peer
-                varies = np.zeros(other.stop - other.start + 1, bool)
-                differs = levels != expected
-                varies[levels[differs]] = varies[expected[differs]] = True
+                found = self._codes(other)
+                expected = found[peers] * has_peer
+                varies = np.zeros(levels.size(other) + 1, bool)
+                differs = found != expected
+                varies[found[differs]] = varies[expected[differs]] = True
                 is_nested[other] &= ~varies[1:]
         if (numbers := np.flatnonzero(is_number)).size:
             within = self._scatters(numbers, peers, has_peer)
@@ -104,11 +104,8 @@ class _Rows:
             is_nested[numbers] = within <= _NESTED * whole
 
     def _codes(self, own: slice) -> Indices:
-        """Each row's level, counted from 1. The base is 0."""
         if own.start not in self._known_codes:
-            x = np.zeros((self._task.layout.width, 1))
-            x[own, 0] = np.arange(1, own.stop - own.start + 1)
-            self._known_codes[own.start] = products.times(self._matrix(), x)[:, 0].astype(np.intp)
+            self._known_codes[own.start] = levels.codes(self._matrix(), own)
         return self._known_codes[own.start]
 
     def _scatters(self, columns: Indices, peers: Indices, has_peer: Mask) -> Vector:

@@ -10,9 +10,10 @@ import numpy as np
 
 from reapprox import _threads
 from reapprox._checks import Vector
-from reapprox._fit import inference, shortest
+from reapprox._fit import by_levels, deviance, inference, shortest
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.information import Curvatures
+from reapprox._fit.precision import Inference
 from reapprox._fit.task import Task
 from reapprox._messages import Namer, with_names
 from reapprox._paths.follow import Course
@@ -91,10 +92,14 @@ def fit(
         start = start or guess
         if narrowed:
             start, options = narrowed.guess(start), narrowed.options(options)
+        if not (start or solver.method or narrowed) and options.max_rounds:
+            start = by_levels.first_guess(task, strength, form)
         solved, spreads = _solve(form, start, method, options), task.spreads(narrowed or form)
         solved = narrowed.solved(solved) if narrowed else solved
         curvatures = Curvatures(task, whole if narrowed else lambda: form)
         found = inference.infer(curvatures, strength, solved, options.tol)
+        point = Solution(solved.result.x, solved.result.intercept)
+        found = deviance.added(found, task, form, point, solved.result.objective, narrowed)
         if not inference.is_unique(found):
             solved = shortest.of_all(curvatures, strength, solved, again, guess)
     model = _model(task, strength, solved, spreads=spreads, inference=found)
@@ -120,11 +125,15 @@ def apart(task: Task, strength: float, solver: Solver) -> list[Result]:
 def at_point(task: Task, strength: float, x: Vector, intercepts: Vector) -> Fit:
     """A model by output and column that no solve has found, with its gap."""
     at = task.start(x := task.terms.confined(x), intercepts)
-    gap = task.problem(strength).gap(at.x, at.intercept) if at else math.inf
+    gap, found = math.inf, Inference(None, reason="no solve has found the model")
+    if at:
+        gap = (problem := task.problem(strength)).gap(at.x, at.intercept)
+        objective = problem.objective(at.x, at.intercept)
+        found = deviance.added(found, task, form_of(problem), at, objective)
     model = Fitted(
         task.family, task.classes, task.layout, x.T, intercepts.copy(), task.sample.has_offset
     )
-    return Fit(replace(model, spreads=task.spreads()), np.array([gap]))
+    return Fit(replace(model, spreads=task.spreads(), inference=found), np.array([gap]))
 
 
 def path(task: Task, strengths: Vector, solver: Solver) -> list[Fit]:

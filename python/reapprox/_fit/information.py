@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, cast
+from functools import cache, partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._fit import blocks
 from reapprox._fit.sample import Sample
-from reapprox._fit.score_residuals import squared_residuals
+from reapprox._fit.sandwich import Sandwich
 from reapprox._fit.task import Task
 from reapprox._problem.batch.batch import Batch
 from reapprox._problem.conditioning import inverse_of
@@ -20,17 +20,27 @@ from reapprox._problem.formulation import Solution
 from reapprox._problem.hessian import Hessian, RowHessian
 from reapprox._problem.inverse import Inverse
 from reapprox._problem.local import LocalSmooth
-from reapprox._problem.losses.cox import CoxLoss
 from reapprox._problem.losses.interface import RowLoss
 from reapprox._problem.losses.squared import Squared
 from reapprox._problem.primal import MatrixForm, Primal
 from reapprox._problem.smooth import NO_FLOOR
 from reapprox._solve.problem import Problem, form_of
-from reapprox._solve.result import Result
 from reapprox._solve.route import first_problem
 from reapprox._vectors import positive
 
-_SINGULAR = 1e-13  # a column's information, over its sum of squares, from which it is only rounding
+SINGULAR = 1e-13  # a column's information, over its sum of squares, from which it is only rounding
+
+
+class Inverted(NamedTuple):
+    """As much of the inverse of an information as the errors of some coefficients need."""
+
+    kept: Indices  # the coefficients that get errors, where the last of all is any intercept
+    loadings: Vector  # each of them, as a combination of the basis
+    support: Indices  # the coordinates that the basis moves
+    basis: Vector  # directions B with B'H B = I
+    rank: int
+    is_open: Mask  # the coefficients that the data does not determine, and then the constant
+    remarks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +51,7 @@ class Information:
     hessian: Hessian
     rows: int = 0  # that have weight
     pearson: float | None = None  # the statistic that estimates the dispersion, if it is unknown
-    meat: Vector | None = None  # the middle of a sandwich, if the variance is a robust one
-    is_informed: Mask | None = None  # the coefficients whose information is more than rounding
+    is_informed: Callable[[], Mask] | None = None  # the coefficients whose own is not rounding
     inverses: dict[bytes, Inverse | None] = field(default_factory=dict)  # which copies share
 
     def inverse(self, kept: Indices) -> Inverse | None:
@@ -62,36 +71,52 @@ class Information:
                 found[-1] = inverse.is_aliased(np.append(-shifts[kept[:-1]], 1.0))
         return found
 
-    def precision(self, is_free: Mask) -> tuple[Vector, float] | None:
-        """The errors and the degrees of freedom, with the other coefficients held in place."""
+    def inverted(self, is_free: Mask) -> Inverted | None:
+        """With the other coefficients held in place. None if it has overflowed."""
         shifts, kept = self.form.shifts, self._kept(is_free)
-        errors, degrees = np.full(self.hessian.size, math.nan), math.inf
-        if not kept.size:
-            return errors, degrees
-        if (inverse := self.inverse(kept)) is None:
-            return None
-        if self.pearson is not None and (degrees := self.rows - inverse.basis.shape[1]) < 1:
-            return None
-
-        # Each of the user's coefficients, as a combination of the basis.
-        loadings = inverse.basis.copy()
+        basis, is_open = np.empty((0, 0)), np.append(is_free, False)
+        if kept.size:
+            if (inverse := self.inverse(kept)) is None:
+                return None
+            basis, is_open[kept] = inverse.basis, self.aliased(is_free)[kept]
+        loadings = basis.copy()
         if shifts is not None:
             loadings[-1] -= shifts[kept[:-1]] @ loadings[:-1]
-        if self.meat is None:
-            variances = np.einsum("ij,ij->i", loadings, loadings)
-        else:
-            bread = loadings @ inverse.basis.T
-            variances = np.maximum((bread @ self.meat[np.ix_(kept, kept)] * bread).sum(axis=1), 0)
+        return Inverted(kept, loadings, kept, basis, basis.shape[1], is_open)
 
-        if self.pearson is not None:
-            variances *= self.pearson / degrees
-        errors[kept] = np.where(self.aliased(is_free)[kept], math.nan, np.sqrt(variances))
-        if self.form.prepared.scales is not None:
-            errors[: is_free.size] *= self.form.prepared.scales
+    def errors(self, inverted: Inverted, sandwich: Sandwich | None) -> tuple[Vector, float] | None:
+        """And their degrees of freedom. None if no rows are left over to estimate a variance."""
+        degrees = math.inf if self.pearson is None else self.rows - inverted.rank
+        factor = 1.0 if sandwich is None else sandwich.factor(inverted.rank)
+        if degrees < 1 or factor is None:
+            return None
+        if sandwich is None:
+            variances = np.einsum("ij,ij->i", inverted.loadings, inverted.loadings)
+            factor = 1.0 if self.pearson is None else self.pearson / degrees
+        else:
+            variances = self._robust(inverted, sandwich)
+            if sandwich.clusters is not None and self.pearson is not None:
+                degrees = sandwich.count - 1
+        errors = np.full(self.hessian.size, math.nan)
+        errors[inverted.kept] = np.sqrt(factor * variances)
+        if (scales := self.form.prepared.scales) is not None:
+            errors[: scales.size] *= scales
         return errors, degrees
 
+    def _robust(self, inverted: Inverted, sandwich: Sandwich) -> Vector:
+        form, variances = self.form, np.empty(inverted.kept.size)
+        scales = 1.0 if form.prepared.scales is None else form.prepared.scales[:, None]
+        for first in range(0, variances.size, sandwich.together):
+            loadings = inverted.loadings[some := slice(first, first + sandwich.together)]
+            directions = np.zeros((form.columns + 1, len(loadings)))
+            directions[inverted.support] = inverted.basis @ loadings.T
+            x, intercepts = directions[:-1], directions[-1]
+            intercepts = intercepts if form.shifts is None else intercepts - form.shifts @ x
+            variances[some] = sandwich.variances(x * scales, intercepts)
+        return variances
+
     def _kept(self, is_free: Mask) -> Indices:
-        is_kept = is_free if self.is_informed is None else is_free & self.is_informed
+        is_kept = is_free if self.is_informed is None else is_free & self.is_informed()
         return np.flatnonzero(is_kept if self.form.shifts is None else np.append(is_kept, True))
 
 
@@ -119,20 +144,18 @@ class Curvatures:
             return _of_squares(self.primal)
         return self._under(task.weights)
 
-    def of_fit(self, result: Result) -> Information | None:
+    def of_fit(self, point: Solution) -> Information | None:
         """None unless the loss is a likelihood."""
         task, form, sample = self.task, self.primal, self.task.sample
         if task.family.has_events and form.local is not None:
-            return _observed(form, form.local, result.x, sample.linear(result.x, 0.0))
+            return _observed(form, form.local, point)
         if (loss := form.loss).information(np.zeros(1)) is None:
             return None
         if loss.is_quadratic:
-            pearson = 2 * form.start(Solution(result.x, result.intercept)).value
+            pearson = 2 * form.start(point).value
             return replace(self.of_columns, rows=self._rows(), pearson=pearson)
         weigh = partial(_fisher, loss.on_rows(np.empty(0), None))
-        linear = blocks.by_rows(
-            partial(_linear, result.x, result.intercept), sample.A, sample.offset
-        )
+        linear = blocks.by_rows(partial(_linear, point.x, point.intercept), sample.A, sample.offset)
         weights = blocks.by_rows(weigh, linear, sample.weights)
         found = self._under(weights) if form.local is None else of_rows(form, None, weights)
         if not task.family.entry.has_dispersion:
@@ -167,7 +190,7 @@ def _of_squares(form: Primal) -> Information:
     return of_rows(form, form.loss.rows.weights, np.ones(form.loss.rows.height))
 
 
-def _linear(x: Vector, intercept: float, A: Any, offset: Vector | None) -> Vector:
+def _linear(x: Vector, intercept: Any, A: Any, offset: Vector | None) -> Vector:
     return Sample(A, None, offset=offset).linear(x, intercept)
 
 
@@ -184,14 +207,16 @@ def _pearson(kind: RowLoss, predictions: Vector, y: Any, weights: Any, fisher: V
     return float(np.sum(slopes[is_counted] ** 2 / positive(fisher[is_counted])))
 
 
-def _observed(form: Primal, smooth: LocalSmooth, x: Vector, predictions: Vector) -> Information:
-    """The Hessian of Cox's loss. As in R, the variance is robust unless weights count rows."""
-    at, everything = form.start(Solution(x, 0.0)), np.arange(x.size)
-    hessian = RowHessian(smooth.core.model(at.point, everything, *NO_FLOOR).hessian)
-    # `rows` props up the diagonal of a column that is constant within each stratum.
-    columns = map(smooth.matrix.column, range(x.size))
-    variances = np.array([hessian.core.curved(column) @ column for column in columns])
-    loss, is_informed = cast("CoxLoss", smooth.loss), variances > _SINGULAR * smooth.squares
-    is_robust = loss.rows.weights is not None and (loss.rows.weights % 1).any()
-    meat = squared_residuals(loss, smooth.matrix, predictions) if is_robust else None
-    return Information(form, hessian, meat=meat, is_informed=is_informed)
+def _observed(form: Primal, smooth: LocalSmooth, point: Solution) -> Information:
+    """The Hessian of Cox's loss."""
+    everything = np.arange(point.x.size)
+    hessian = RowHessian(smooth.core.model(form.start(point).point, everything, *NO_FLOOR).hessian)
+
+    @cache
+    def is_informed() -> Mask:
+        """`rows` props up the diagonal of a column that is constant within each stratum."""
+        columns = map(smooth.matrix.column, everything.tolist())
+        variances = np.array([hessian.core.curved(column) @ column for column in columns])
+        return np.asarray(variances > SINGULAR * smooth.squares)
+
+    return Information(form, hessian, is_informed=is_informed)

@@ -10,25 +10,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from reapprox import _core
 from reapprox._checks import Indices, Vector
 from reapprox._problem.losses.cox import CoxLoss
 
 
-def squared_residuals(loss: CoxLoss, matrix: _core.Matrix, predictions: Vector) -> Vector:
-    """R'R, where R holds the weighted score residuals. The predictions include any offset.
+class ScoreResiduals:
+    """The linear map from columns to theirs. The predictions include any offset."""
 
-    R is a linear map of the matrix, and is never stored, as it is dense even if that is not.
-    """
-    risks, means = loss.sets.risks(predictions), _MeansAtRisk(loss, predictions)
-    seen = loss.rows.weigh(loss.events)
-    products = np.empty((matrix.shape[1], matrix.shape[1]))
-    for column in range(len(products)):
-        x = matrix.column(column)
-        residuals = seen * (x - means.of(x)) - risks.times(x)
-        back = seen * residuals
-        products[column] = matrix.tdot(back - means.transposed(back) - risks.times(residuals))
-    return (products + products.T) / 2
+    def __init__(self, loss: CoxLoss, predictions: Vector) -> None:
+        self._risks, self._means = loss.sets.risks(predictions), _MeansAtRisk(loss, predictions)
+        self._seen = loss.rows.weigh(loss.events)
+
+    def of(self, columns: Vector) -> Vector:
+        curved = np.column_stack([self._risks.times(x) for x in np.ascontiguousarray(columns.T)])
+        return self._seen[:, None] * (columns - self._means.of(columns)) - curved
 
 
 class _MeansAtRisk:
@@ -67,10 +62,6 @@ class _MeansAtRisk:
     def of(self, x: Vector) -> Vector:
         means = self._of_nodes @ (self._to_nodes @ x) + self._of_tied @ x
         return np.asarray(self._to_events @ means)
-
-    def transposed(self, u: Vector) -> Vector:
-        sums = u @ self._to_events
-        return np.asarray(sums @ self._of_nodes @ self._to_nodes + sums @ self._of_tied)
 
 
 def _covering(first: Indices, past: Indices, leaves: int) -> tuple[Indices, Indices]:

@@ -9,9 +9,10 @@ from scipy import special
 
 from reapprox._checks import Vector
 from reapprox._fit.fitted import Fitted
+from reapprox._fit.inference import from_rows
 from reapprox._fit.precision import CAUSES, UNDETERMINED, Inference
 
-__all__ = ["Inference", "columns_of", "why_no_errors"]
+__all__ = ["Inference", "columns_of", "from_rows", "notes_on"]
 
 _CONFIDENCE = 0.95
 _ALIKE = 9  # the decimals to which two levels' spreads must agree to tie
@@ -43,9 +44,13 @@ def columns_of(model: Fitted) -> dict[str, NDArray[Any]]:
     return table
 
 
-def why_no_errors(model: Fitted) -> list[str]:
-    reason = model.inference and model.inference.reason
-    return [f"There are no standard errors, as {reason}."] if reason else []
+def notes_on(model: Fitted) -> list[str]:
+    """What kind its standard errors are, or why it has none."""
+    if (found := model.inference) is None:
+        return []
+    return (
+        [f"There are no standard errors, as {found.reason}."] if found.reason else [*found.remarks]
+    )
 
 
 def _contrasts(model: Fitted, x: Vector, spreads: Vector) -> tuple[Vector, list[str]]:

@@ -1,8 +1,10 @@
 """What all the estimators share: from a task to a fit, and from that to attributes."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,12 +14,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from reapprox._checks import Vector
-from reapprox._fit import blocks, fitting
-from reapprox._fit.columns import Columns
+from reapprox._fit import blocks, fitting, summary
+from reapprox._fit.columns import Columns, is_frame, labels_of
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.fitting import Fit, Solver
 from reapprox._fit.sample import Sample
-from reapprox._fit.summary import Inference
 from reapprox._fit.task import Task
 from reapprox._problem.matrices import storage
 from reapprox.estimators import _inputs, _sklearn
@@ -45,6 +46,7 @@ class LinearModel(Stating, Outputs, _sklearn.CallbackSupportMixin, BaseEstimator
     # These are plain data, and keep their values here in the pickles that lack them.
     _spreads: Vector | None = None
     _precision: tuple[Any, ...] | None = None
+    _strength = 0.0
     _had_offset = False
     _is_multilabel = False
     _outcome: Mapping[str, Any] = {}
@@ -114,7 +116,7 @@ class LinearModel(Stating, Outputs, _sklearn.CallbackSupportMixin, BaseEstimator
     def _remember(self, model: Fitted, alpha: Any, task: Task) -> None:
         self._spreads, self._had_offset, self._outcome = model.spreads, model.had_offset, model.fit
         self._precision = model.inference and tuple(model.inference)
-        self._penalised = ""
+        self._penalised, self._strength = "", float(np.asarray(alpha).max())
         if np.count_nonzero(alpha) and np.count_nonzero(task.terms.sizes):
             name, value = (
                 ("C", 1 / alpha) if hasattr(self, "C") or hasattr(self, "Cs") else ("alpha", alpha)
@@ -176,6 +178,35 @@ class LinearModel(Stating, Outputs, _sklearn.CallbackSupportMixin, BaseEstimator
         shifts = _inputs.offsets(blocks.spread_out(offset, beside), *outputs.shape)
         return model, Sample(outputs, y, weights, shifts)
 
+    def _with_rows(self, X: Any, robust: bool, cluster: Any, **given: Any) -> Fitted:
+        """The model, with the standard errors that need its training rows and what was `given`."""
+        model = self._fitted()
+        if (known := model.inference) is None or not (known.rows or known.reason):
+            raise ValueError("this model was fitted by an earlier release; fit it again")
+        if not known.rows:
+            return model
+        X, cluster, *others = _inputs.gathered(
+            self, "its standard errors need the rows", X, cluster=cluster, **given
+        )
+        labels = {str(label): label for label in labels_of(X)} if is_frame(X) else {}
+        if isinstance(cluster, str):
+            if cluster not in labels:
+                raise ValueError(f"cluster names {cluster!r}, but X has no such column")
+            cluster = X[labels[cluster]]
+        own = self._columns.labels or []
+        if own and own != list(labels) and set(own) <= labels.keys():
+            X = X[[labels[name] for name in own]]
+        with warnings.catch_warnings(action="ignore"):  # the fit has given them
+            task = (twin := copy.copy(self))._task(X, *others)  # noqa: SLF001 (a copy)
+        if twin._columns.names != self._columns.names or task.outputs > 1:  # noqa: SLF001
+            raise ValueError(
+                "standard errors need the data of the fit, but this has other columns, levels "
+                "or targets"
+            )
+        with self._refusing(task):
+            found = summary.from_rows(task, self._strength, model, robust, cluster)
+        return replace(model, inference=found)
+
     def _fitted(self, is_named: bool = True) -> Fitted:
         if "coef_" not in vars(self):
             check_is_fitted(self, "coef_")
@@ -193,5 +224,5 @@ class LinearModel(Stating, Outputs, _sklearn.CallbackSupportMixin, BaseEstimator
             fit=self._outcome,
             has_intercept=bool(self.fit_intercept),
             spreads=self._spreads,
-            inference=Inference(*self._precision) if self._precision else None,
+            inference=summary.Inference(*self._precision) if self._precision else None,
         )

@@ -2,12 +2,17 @@
 
 # ruff: noqa: SLF001 (these are methods of the estimators)
 
+import math
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from reapprox._fit import summary
+from reapprox._fit.summary import Inference
 from reapprox.estimators._after_import import AfterImport
 
 if TYPE_CHECKING:
@@ -26,10 +31,59 @@ class Outputs:
         """The estimator that has the coefficients."""
         return self
 
-    def summary(self) -> "pd.DataFrame":
+    @property
+    def deviance_(self) -> float:
+        """The deviance of a generalised linear model on its training rows, as in R's `glm`."""
+        return self._with_deviance().deviance
+
+    @property
+    def null_deviance_(self) -> float:
+        """The deviance of the best intercept beside the offset, or of the offset alone."""
+        return self._with_deviance().null_deviance
+
+    @property
+    def aic_(self) -> float:
+        """Akaike's criterion, as in R's `glm`. Only a fit that has standard errors has one."""
+        if math.isnan((found := self._with_deviance()).aic):
+            reason = found.reason or "its likelihood has no closed form"
+            raise AttributeError(f"this model has no aic_, as {reason}")
+        return found.aic
+
+    def _with_deviance(self) -> Inference:
+        found: Inference | None = self._model()._fitted(is_named=False).inference
+        if found is None or math.isnan(found.deviance):
+            raise AttributeError(
+                "this model has no deviance, as it is no generalised linear model of one target, "
+                "or was fitted by an earlier release"
+            )
+        return found
+
+    def summary(
+        self,
+        X: Any = None,
+        y: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        robust: bool = False,
+        cluster: ArrayLike | str | None = None,
+    ) -> "pd.DataFrame":
         """The intercept and the coefficients, as a pandas data frame indexed by their names.
 
         With several classes, labels or targets, those are the first level of the index.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, strata
+            What `fit` was given, with the rows in any order. Other data is refused. Robust and
+            clustered errors need it, and so do all errors beside factors of thousands of levels.
+        robust
+            Whether each row may have a variance of its own, as in R's `vcovHC(type="HC1")`, or
+            in `coxph(robust=TRUE)`.
+        cluster
+            A label for each row, or the name of a column of X, which the fit need not have had.
+            Rows that share a label may be dependent, as in R's `vcovCL`, or `coxph(cluster=)`.
 
         Returns
         -------
@@ -40,14 +94,26 @@ class Outputs:
             no constraints and no active bound adds `standard_error`, `p_value`, and a 95% Wald
             interval from `lower` to `upper`. A coefficient that the data does not determine is NaN,
             with a `note`. The name of the columns says if the fit is penalised, and
-            `attrs["notes"]` why it has no standard errors.
+            `attrs["notes"]` what kind its standard errors are, or why it has none. `attrs["aic"]`
+            is its AIC, or NaN.
         """
         try:
             import pandas as pd
         except ImportError:
             raise ImportError("summary() needs pandas: install reapprox's extra 'tables'") from None
         estimator = self._model()
-        model = estimator._fitted()
+        given = {"y": y, "sample_weight": sample_weight, "offset": offset, "strata": strata}
+        if not isinstance(robust, bool | np.bool_):
+            raise TypeError(f"robust must be True or False, not {robust!r}")
+        if X is not None and y is not None:
+            model = estimator._with_rows(X, robust, cluster, **given)
+        elif robust or any(each is not None for each in (X, cluster, *given.values())):
+            raise ValueError(
+                "a model keeps no rows, so give X and y as they were in the fit, as in "
+                "summary(X, y, robust=True)"
+            )
+        else:
+            model = estimator._fitted()
         names = ["intercept"] * model.has_intercept + estimator._columns.names
         index: Any = pd.Index(names)
         if model.intercept.size > 1:
@@ -55,10 +121,9 @@ class Outputs:
             level = "class" if model.classes else "label" if model.is_multilabel else "target"
             index = pd.MultiIndex.from_product([outputs, names], names=[level, None])
         table = pd.DataFrame({k: v.ravel() for k, v in summary.columns_of(model).items()}, index)
-        table.columns.name, table.attrs["notes"] = (
-            estimator._penalised or None,
-            summary.why_no_errors(model),
-        )
+        aic = math.nan if model.inference is None else model.inference.aic
+        table.columns.name = estimator._penalised or None
+        table.attrs = {"notes": summary.notes_on(model), "aic": aic}
         return table
 
     def save(self, path: str | PathLike[str]) -> None:

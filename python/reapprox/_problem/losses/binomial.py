@@ -47,6 +47,7 @@ class NegativeBinomial(BuiltInLoss):
 class _Trials(RowLoss):
     """The log odds of a row's success are its prediction plus `_log_odds`."""
 
+    has_deviance = True
     _log_odds, _typical = 0.0, 0.25
 
     @abstractmethod
@@ -56,6 +57,10 @@ class _Trials(RowLoss):
     def make_core(self) -> _core.Loss:
         loss = _core.binomial_loss(*self._amounts(), self.rows.weights, self._typical)
         return loss.shifted(np.full(self.rows.height, self._log_odds)) if self._log_odds else loss
+
+    def misfit(self, deviance: float, sums: Vector) -> float:
+        """The one sum is the log likelihood of means that equal the targets."""
+        return float(deviance - 2 * sums[0])
 
 
 class BinomialLoss(_Trials):
@@ -80,6 +85,13 @@ class BinomialLoss(_Trials):
     def information(self, predictions: Vector) -> Vector:
         return np.asarray(special.expit(predictions) * special.expit(-predictions))
 
+    def likelihood_sums(self) -> Vector:
+        (successes, failures), y = self._amounts(), self.rows.targets
+        ways = -special.betaln(successes + 1, failures + 1) - np.log1p(successes + failures)
+        return np.array(
+            [np.sum(ways + special.xlogy(successes, y) + special.xlogy(failures, 1 - y))]
+        )
+
     def best_constant(self) -> float:
         successes, failures = (float(each.sum()) for each in self._amounts())
         if successes == 0 or failures == 0:
@@ -101,6 +113,12 @@ class NegativeBinomialLoss(_Trials, LogLinkLoss):
 
     def _curvature_at(self, mean: float) -> float:
         return mean * self._k / (mean + self._k)
+
+    def likelihood_sums(self) -> Vector:
+        y, k = self.rows.targets, self._k
+        ways = -special.betaln(y + 1, k) - np.log(y + k)
+        logs = ways + special.xlogy(y, y / (y + k)) - k * np.log1p(y / k)
+        return np.array([self.rows.weigh(logs).sum()])
 
     def _amounts(self) -> tuple[Vector, Vector]:
         return self.rows.weigh(self.rows.targets), self.rows.weigh(

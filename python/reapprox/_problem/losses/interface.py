@@ -1,6 +1,7 @@
 """What Python knows of a loss. Its formulas are in the core, behind `core`."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar, Self, cast
@@ -41,6 +42,7 @@ class RowLoss(ABC):
     is_quadratic: ClassVar[bool] = False
     is_parabolic: ClassVar[bool] = False  # whether it is a parabola, continued by lines
     is_sum_over_rows: ClassVar[bool] = True
+    has_deviance: ClassVar[bool] = False  # whether it is half that of a generalised linear model
     ignores_shifts: ClassVar[bool] = False  # whether a constant in the predictions changes nothing
     has_exact_constant: ClassVar[bool] = True  # whether `best_constant` is the very best
     separated_rows: ClassVar[str] = ""  # a name for rows that never reach their least loss, if any
@@ -97,6 +99,14 @@ class RowLoss(ABC):
     def information(self, predictions: Vector) -> Vector | None:
         """Fisher's, of a row of weight 1, if the loss is a likelihood of one prediction a row."""
         return None
+
+    def likelihood_sums(self) -> Vector:
+        """What its `misfit` needs of the rows, as sums to which blocks of rows add."""
+        return np.zeros(1)
+
+    def misfit(self, deviance: float, sums: Vector) -> float:
+        """-2 log likelihood, plus 2 if a dispersion is estimated. NaN if there is no formula."""
+        return math.nan
 
     def typical_curvatures(self) -> Vector | None:
         """In proportion to each row's at a good fit. None stands for equal ones."""

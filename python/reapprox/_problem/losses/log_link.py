@@ -17,6 +17,7 @@ from reapprox._vectors import positive
 
 class LogLinkLoss(RowLoss):
     link = LOG
+    has_deviance = True
     metrics = ("deviance", "absolute")
     separated_rows = "rows without counts"
 

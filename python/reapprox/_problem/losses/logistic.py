@@ -23,7 +23,7 @@ class Logistic(BuiltInLoss):
 class LogisticLoss(RowLoss):
     name = "Logistic"
     link = LOGIT
-    has_classes = True
+    has_classes = has_deviance = True
     metrics = ("deviance", "absolute", "error", "auc")
     separated_rows = "classes"
 
@@ -33,6 +33,9 @@ class LogisticLoss(RowLoss):
 
     def information(self, predictions: Vector) -> Vector:
         return np.asarray(special.expit(predictions) * special.expit(-predictions))
+
+    def misfit(self, deviance: float, sums: Vector) -> float:
+        return deviance
 
     def best_constant(self) -> float:
         negative, positive = self.rows.class_weights()

@@ -1,8 +1,11 @@
 """The Poisson loss."""
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from reapprox import _core
+from reapprox._checks import Vector
 from reapprox._problem.losses.log_link import LogLinkLoss
 from reapprox._problem.losses.stated import OF_MEANS, BuiltInLoss, Entry
 
@@ -20,6 +23,15 @@ class Poisson(BuiltInLoss):
 class PoissonLoss(LogLinkLoss):
     name = "Poisson"
     is_lipschitz = False
+
+    def likelihood_sums(self) -> Vector:
+        """The log likelihood of means that equal the counts, to which a 0 adds nothing."""
+        y = self.rows.targets[seen := self.rows.targets > 0]
+        logs = y * np.log(y) - y - special.gammaln(y + 1)
+        return np.array([logs @ self.rows.row_weights()[seen]])
+
+    def misfit(self, deviance: float, sums: Vector) -> float:
+        return float(deviance - 2 * sums[0])
 
     def make_core(self) -> _core.Loss:
         return _core.poisson_loss(self.rows.targets, self.rows.weights, self._typical)

@@ -1,5 +1,6 @@
 """The squared loss."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +26,7 @@ class Squared(BuiltInLoss):
 
 class SquaredLoss(ResidualLoss):
     name = "Squared"
-    is_quadratic = is_parabolic = True
+    is_quadratic = is_parabolic = has_deviance = True
 
     @classmethod
     def of_width(cls, lazy_rows: tuple[Any, Any], width: int) -> Self:
@@ -55,6 +56,18 @@ class SquaredLoss(ResidualLoss):
 
     def information(self, predictions: Vector) -> Vector:
         return np.ones(predictions.size)
+
+    def likelihood_sums(self) -> Vector:
+        """The rows that count, and the logarithms of their weights, which are precisions."""
+        if (weights := self.rows.weights) is None:
+            return np.array([self.rows.height, 0.0])
+        return np.array([np.count_nonzero(weights), np.log(weights[weights > 0]).sum()])
+
+    def misfit(self, deviance: float, sums: Vector) -> float:
+        rows, logs = sums.tolist()
+        if not deviance > 0:
+            return -math.inf
+        return float(rows * (math.log(deviance) + math.log(2 * math.pi / rows) + 1) - logs + 2)
 
     def absolute_errors(self, predictions: Vector) -> Vector:
         """Summed over the targets."""

@@ -1,7 +1,9 @@
 """The Tweedie and Gamma losses."""
 
+import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -80,6 +82,19 @@ class GammaLoss(TweedieLoss):
         demand = "positive under Gamma (leave out the zeros, or use Tweedie with a power below 2)"
         _checks.require("y", y, y > 0, demand)
         return y
+
+    def likelihood_sums(self) -> Vector:
+        rows = self.rows
+        return np.array([rows.total_weight, rows.weigh(np.log(rows.targets)).sum()])
+
+    def misfit(self, deviance: float, sums: Vector) -> float:
+        """As in R, the dispersion is here the mean deviance."""
+        total, logs = sums.tolist()
+        if not deviance > 0:
+            return -math.inf
+        shape = total / deviance
+        each = shape * math.log(shape) - shape - math.lgamma(shape) - 0.5
+        return float(2 * (logs - total * each) + 2)
 
 
 _AT_THE_ENDS = {1.0: PoissonLoss, 2.0: GammaLoss}
