@@ -1,5 +1,6 @@
 """Draws plain arrays with Matplotlib, which is imported only then."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 # Curves differ in their dashes as well as in colour, so that they can be told apart in grey.
-_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _NAMED_CURVES = 10  # as many as there are colours
 _SHOWN_COUNTS = 10
 _LONGEST_NAME = 40
@@ -25,7 +26,7 @@ def convergence(
 ) -> "Axes":
     ax = _axes(ax)
     marker = "." if x.size <= _MARKED_POINTS else None  # a line between few points is only a guess
-    ax.plot(x, y, linestyle=_DASHES[len(ax.lines) % len(_DASHES)], marker=marker, label=label)
+    ax.plot(x, y, linestyle=DASHES[len(ax.lines) % len(DASHES)], marker=marker, label=label)
     if names[1] == "gap" and ((y > 0) & np.isfinite(y)).any():
         ax.set_yscale("log", nonpositive="mask")
     ax.set(xlabel=names[0], ylabel=names[1])
@@ -58,15 +59,23 @@ def validation(
     marks: Mapping[str, int],
     name: str,
     counts: Indices,
+    label: str | None = None,
+    rivals: Sequence[tuple[str, Vector, Vector]] = (),
 ) -> "Axes":
-    """`curve` has the means and their standard errors."""
+    """`curve` has the means and their standard errors. A rival has a label, strengths and means."""
     ax = _by_strength(_axes(ax), strengths, name, counts)
-    ax.errorbar(strengths, *curve, marker=".", linewidth=1, ecolor="lightgrey")
-    for dashes, (label, index) in zip(_DASHES[1:], marks.items(), strict=False):
-        ax.axvline(strengths[index], color="black", linestyle=dashes, linewidth=1, label=label)
-    ax.legend(framealpha=1)
+    ax.errorbar(strengths, *curve, marker=".", linewidth=1, ecolor="lightgrey", label=label)
+    for dashes, (own, *points) in zip(itertools.cycle(DASHES), rivals):
+        ax.plot(*points, linestyle=dashes, linewidth=1, label=own)
+    for dashes, (own, index) in zip(DASHES[1:], marks.items(), strict=False):
+        mark(ax, strengths[index], own, dashes)
+    ax.legend(framealpha=1, fontsize="small" if rivals else None)
     _keep_in_view(ax, curve, [int(strengths.argmax()), *marks.values()])
     return ax
+
+
+def mark(ax: "Axes", strength: float, label: str, dashes: Any = "--") -> None:
+    ax.axvline(strength, color="black", linestyle=dashes, linewidth=1, label=label)
 
 
 def _keep_in_view(ax: "Axes", curve: tuple[Vector, Vector], places: list[int]) -> None:
@@ -83,12 +92,17 @@ def _keep_in_view(ax: "Axes", curve: tuple[Vector, Vector], places: list[int]) -
 
 
 def legend(ax: "Axes", lines: Sequence["Line2D"], names: Sequence[str]) -> None:
-    """Names the first lines. A dollar sign would start a formula."""
-    if labels := [_shortened(name).replace("$", r"\$") for name in names[:_NAMED_CURVES]]:
+    """Names the first lines."""
+    if labels := [literal(_shortened(name)) for name in names[:_NAMED_CURVES]]:
         # Beside the axes it hides no line, but only a layout engine makes room for it there.
         has_room = ax.figure.get_layout_engine() is not None
         place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if has_room else {}
         ax.legend(lines[: len(labels)], labels, fontsize="small", **place)
+
+
+def literal(text: str) -> str:
+    """A dollar sign would start a formula."""
+    return text.replace("$", r"\$")
 
 
 def _shortened(name: str) -> str:

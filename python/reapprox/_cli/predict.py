@@ -29,7 +29,16 @@ Column = tuple[str, Iterable[str]]  # its heading and its cells
 def run(options: Namespace) -> int:
     check_destinations([options.model, options.file, options.target], [])
     model = Fitted.load(options.model)
+    needs_strata = bool(options.times) and model.required_baseline().strata is not None
     reading = _read(options, model)
+    if needs_strata and "strata" not in reading.sides:
+        name = model.roles.get("strata")
+        raise ValueError(
+            f"{options.file} has no column {name!r}, which has the strata that --times needs"
+            if name
+            else "--times needs strata, for which the model names no column; fit it with a named "
+            "column as strata=, or give them to reapprox.Model in Python"
+        )
     with samples.naming_rows(reading):
         offset = model.family.total_offset(*map(reading.sides.get, SHIFTS))
     outputs, lines = (
@@ -56,6 +65,14 @@ def run(options: Namespace) -> int:
             lines.append(
                 f"After the {first} come the probabilities of {listing(labels, len(labels))}."
             )
+    if options.times:
+        chances = model.survival(outputs, options.times, reading.sides.get("strata"))
+        times = list(map(label_text, options.times))
+        columns += zip([f"S({time})" for time in times], _texts(chances), strict=True)
+        if lacking := np.count_nonzero(np.isnan(chances[:, 0])) - blank - unknown:
+            lines.append(f"Rows without a stratum get {_UNKNOWN} for their chances: {lacking}.")
+        if not options.write_header:
+            lines.append(f"After the prediction come the chances of outliving {', '.join(times)}.")
     lines += _assessment(model, reading, offset)
 
     headings, cells = zip(*columns, strict=True)

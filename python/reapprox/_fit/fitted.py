@@ -3,38 +3,45 @@
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from reapprox import _memory, _soundness
 from reapprox._checks import Indices, Vector, is_lazy
 from reapprox._data import plain
+from reapprox._data.cells import level_text
 from reapprox._data.layout import Layout
 from reapprox._data.source import opened
 from reapprox._fit import blocks, products
 from reapprox._fit.family import NAMES, Family
 from reapprox._fit.precision import Inference
-from reapprox._fit.sample import Label
+from reapprox._fit.sample import Label, Sample, is_missing, numbers_among
 from reapprox._messages import excerpt
 from reapprox._output import write_whole
+from reapprox._problem.losses import baseline as baselines
+from reapprox._problem.losses.baseline import Baseline
 from reapprox._problem.matrices import storage
 from reapprox._solve.predictions import require_offset
 
 FORMAT = "reapprox-model"
 VERSION = 3
 SHIFTS = ("offset", "exposure")  # the roles that are part of a prediction
+RELAXED = "relaxed"  # the status of a blend of two fits that both converged
+
+_SOUND = ("converged", "stationary", RELAXED)
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """Linear outputs A x + intercept + offset, with a column of `x` for each.
 
-    A model file keeps all but the last three fields, which only a summary reads.
+    A model file keeps all but the fields from `has_intercept` on, which only a summary reads.
     """
 
     family: Family
@@ -45,6 +52,7 @@ class Fitted:
     had_offset: bool = False
     roles: Mapping[str, str] = field(default_factory=dict)  # the column of the offset, and so on
     fit: Mapping[str, Any] = field(default_factory=dict)  # how it came about
+    baseline: Baseline | None = field(default=None, kw_only=True)
     has_intercept: bool = True
     spreads: Vector | None = None
     inference: Inference | None = None
@@ -104,6 +112,45 @@ class Fitted:
         scores = np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
         return np.asarray((special.log_softmax if as_logs else special.softmax)(scores, axis=1))
 
+    def with_baseline(self, sample: Sample) -> Self:
+        """With the hazard that it gives its training rows, if it is a model of events."""
+        if not self.family.has_events:
+            return self
+        loss: Any = self.family.loss(sample)
+        return replace(self, baseline=loss.baseline(sample.linear(self.x[:, 0], 0.0)))
+
+    def required_baseline(self) -> Baseline:
+        if not self.family.has_events:
+            raise ValueError(f"survival curves need the cox loss, not the {self.family.name} loss")
+        if self.baseline is None:
+            raise ValueError(
+                "this model has no baseline hazard, which earlier releases did not save; "
+                "fit and save it again to get survival curves"
+            )
+        return self.baseline
+
+    def survival(self, outputs: Vector, times: Any, strata: Any) -> Vector:
+        """By row and time. It is NaN for a row that lacks its output or its stratum."""
+        baseline, is_known = self.required_baseline(), ~np.isnan(outputs[:, 0])
+        if (
+            baseline.strata is not None
+            and strata is not None
+            and np.size(strata) in (1, len(outputs))
+        ):
+            labels = np.broadcast_to(_stratum_labels(strata), len(outputs))
+            is_known &= ~is_missing(labels) | ("" in baseline.strata.tolist())
+            strata = _as_fitted(labels[is_known], baseline.strata)
+        if not is_known.any():
+            return np.full(
+                (len(outputs), np.size(baseline.times if times is None else times)), np.nan
+            )
+        known = baseline.survival(outputs[is_known, 0], times=times, strata=strata)
+        if is_known.all():
+            return known
+        chances = np.full((len(outputs), known.shape[1]), np.nan)
+        chances[is_known] = known
+        return chances
+
     def by_name(self, values: Vector) -> list[dict[str, float]]:
         """For each column of an array like `x`, its entries that are not zero."""
         name = self.layout.name
@@ -112,7 +159,7 @@ class Fitted:
     @property
     def doubt(self) -> str | None:
         """What whoever predicts with it should know, if its fit fell short."""
-        if (status := self.fit.get("status", "converged")) in ("converged", "stationary"):
+        if (status := self.fit.get("status", "converged")) in _SOUND:
             return None
         return f"this model's fit did not converge ({status}), so its predictions may be off"
 
@@ -158,6 +205,7 @@ class Fitted:
             "roles": dict(self.roles),
             "needs_offset": self.had_offset,
             "outputs": [{"intercept": b, "coefficients": named} for b, named in outputs],
+            **({"baseline": baselines.to_json(self.baseline)} if self.baseline else {}),
             "fit": for_json(dict(self.fit)),
         }
 
@@ -182,6 +230,8 @@ class Fitted:
             plain.require(len(outputs) == family.outputs(len(classes)), "outputs")
         roles, fit = plain.field(document, "roles", dict), document.get("fit")
         plain.require(all(isinstance(column, str) for column in roles.values()), "roles")
+        hazard = None if version in (1, 2) else document.get("baseline")
+        plain.require(hazard is None or family.has_events, "baseline")
         return cls(
             family,
             classes,
@@ -191,6 +241,7 @@ class Fitted:
             plain.field(document, "needs_offset", bool, False),
             roles,
             fit if isinstance(fit, dict) else {},
+            baseline=None if hazard is None else _baseline(hazard),
         )
 
 
@@ -201,6 +252,31 @@ def for_json(value: Any) -> Any:
     if isinstance(value, list):
         return [for_json(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _baseline(entry: Any) -> Baseline:
+    try:
+        return baselines.from_json(entry)
+    except ValueError as error:
+        raise ValueError(f"in its baseline, {error}") from None
+
+
+def _stratum_labels(given: Any) -> NDArray[Any]:
+    labels = np.ravel(given)
+    if labels.dtype != object:
+        return labels
+    return np.array(["" if each is None else level_text(each) for each in labels.tolist()])
+
+
+def _as_fitted(labels: NDArray[Any], known: NDArray[Any]) -> NDArray[Any]:
+    """A file has as text what the fit may have had as numbers, and the other way round."""
+    if not labels.size:
+        return labels
+    numbers = numbers_among(labels, tuple(known.tolist()))
+    if (numbers < 0).any():
+        stranger = labels.item(numbers.argmin())
+        raise ValueError(f"the stratum {stranger!r} is not among those of the model")
+    return np.asarray(known[numbers])
 
 
 def _classes(labels: list[Any] | None) -> tuple[Label, ...] | None:

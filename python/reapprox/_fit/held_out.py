@@ -30,9 +30,12 @@ def validation(
     metric: str | OwnMetric | None,
     jobs: int | None = None,
     shares_penalty: bool = True,
+    keeps_paths: bool = False,
 ) -> HeldOut:
     method = choose_method(task.unit_problem, solver.method)
-    setting = Setting(folds.splits, metric, method, solver.options, jobs, shares_penalty)
+    setting = Setting(
+        folds.splits, metric, method, solver.options, jobs, shares_penalty, keeps_paths
+    )
     return validation_of(task.unit_problem, task.fixed_penalty, setting)
 
 

@@ -17,6 +17,7 @@ from reapprox._data.read import read_with
 from reapprox._fit.columns import read_frame
 from reapprox._fit.fitted import SHIFTS, Fitted
 from reapprox._messages import Concern
+from reapprox._problem.losses.baseline import Baseline
 from reapprox._problem.matrices import storage
 from reapprox._solve.result import ConvergenceWarning
 
@@ -48,6 +49,8 @@ class Model:
         There is one output, unless each class or each of several targets or labels has its own.
     intercept : ndarray
         One for each output.
+    baseline : Baseline or None
+        The baseline hazard of a Cox model, unless an earlier release wrote the file.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -87,6 +90,10 @@ class Model:
     def intercept(self) -> Vector:
         return self._fitted.intercept
 
+    @property
+    def baseline(self) -> Baseline | None:
+        return self._fitted.baseline
+
     def predict(
         self, data: Any, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
     ) -> NDArray[Any]:
@@ -108,7 +115,7 @@ class Model:
             column of `data` is the default. A model that had either needs it; `offset=0` or
             `exposure=1` asks for none. An offset may also have a column for each output.
         """
-        outputs = self._outputs(data, offset, exposure)
+        outputs, _ = self._outputs(data, offset, exposure)
         if (answers := self._fitted.answers) is None:
             return _flat(self._fitted.family.link.inverse(outputs))
         classes, numbers = np.array(answers), self._fitted.class_numbers(outputs)
@@ -119,7 +126,7 @@ class Model:
 
         Only the logistic and the multinomial loss give any. The arguments are those of `predict`.
         """
-        return self._fitted.probabilities(self._outputs(data, offset, None))
+        return self._fitted.probabilities(self._outputs(data, offset, None)[0])
 
     def predict_linear(
         self, data: Any, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
@@ -128,7 +135,41 @@ class Model:
 
         The arguments are those of `predict`.
         """
-        return _flat(self._outputs(data, offset, exposure))
+        return _flat(self._outputs(data, offset, exposure)[0])
+
+    def predict_survival_function(
+        self,
+        data: Any,
+        *,
+        times: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Vector:
+        """For each row, a Cox model's chance of outliving each of the `times`.
+
+        A row that lacks its offset or its stratum gets NaN.
+
+        Parameters
+        ----------
+        data, offset
+            As for `predict`.
+        times
+            Numbers in the unit of the fit, or durations if it had those, which a number gives in
+            seconds. By default they are `baseline.times`.
+        strata
+            One label, or one for each row, if the model has strata. By default they are in the
+            column of `data` that has the name of the fit's.
+        """
+        fitted = self._fitted
+        is_read = fitted.required_baseline().strata is not None and strata is None
+        outputs, sides = self._outputs(data, offset, None, ("strata",) * is_read)
+        if is_read and (strata := sides.get("strata")) is None:
+            name = fitted.roles.get("strata")
+            source = f" from the column {name!r}, which the data lacks" if name else ""
+            raise ValueError(
+                f"the model needs its strata{source}; give strata=, as one label or one a row"
+            )
+        return fitted.survival(outputs, times, *storage.at_hand(strata=strata))
 
     def __repr__(self) -> str:
         used = np.count_nonzero(self.x)
@@ -141,19 +182,22 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._fitted = Fitted.from_json(state)
 
-    def _outputs(self, data: Any, offset: ArrayLike | None, exposure: ArrayLike | None) -> Vector:
+    def _outputs(
+        self, data: Any, offset: Any, exposure: Any, others: tuple[str, ...] = ()
+    ) -> tuple[Vector, dict[str, Any]]:
+        """And the columns that the data has of these `others` among the roles."""
         fitted = self._fitted
         if _checks.is_lazy(data):
             warnings.warn(_GATHERS, stacklevel=_CALLER)
         data, *shifts = storage.at_hand(data=data, offset=offset, exposure=exposure)
         given = {role: each for role, each in zip(SHIFTS, shifts, strict=True) if each is not None}
         roles = {role: name for role, name in fitted.roles.items() if role in SHIFTS}
-        reading = _read(
-            fitted.layout, data, {r: name for r, name in roles.items() if r not in given}
-        )
+        wanted = {*roles, *others} - given.keys()
+        reading = _read(fitted.layout, data, {r: n for r, n in fitted.roles.items() if r in wanted})
+        found = {role: each for role, each in reading.sides.items() if role in SHIFTS} | given
         for note in (note for note in reading.notes if note.concern >= Concern.CHOICE):
             warnings.warn(note.told(), stacklevel=_CALLER)
-        if role := min(roles.keys() - (found := reading.sides | given).keys(), default=None):
+        if role := min(roles.keys() - found.keys(), default=None):
             raise ValueError(
                 f"the model takes its {role} from the column {roles[role]!r}, which the data "
                 f"lacks; give {role}=, as one number or one for each row"
@@ -165,9 +209,9 @@ class Model:
         found |= {role: _per_row(role, values, *shape) for role, values in given.items()}
         shift = fitted.family.total_offset(*map(found.get, SHIFTS))
         outputs = fitted.outputs(reading.A, shift, _soundness.require_finite)
-        return (
-            outputs if reading.blank is None else np.where(reading.blank[:, None], np.nan, outputs)
-        )
+        if reading.blank is not None:
+            outputs = np.where(reading.blank[:, None], np.nan, outputs)
+        return outputs, reading.sides
 
 
 def _read(layout: Layout, data: Any, roles: dict[str, str]) -> Reading:

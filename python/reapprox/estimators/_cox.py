@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 import reapprox
-from reapprox._checks import Vector
+from reapprox._checks import Vector, is_lazy
 from reapprox._fit.columns import ByColumn
 from reapprox._fit.family import Family
+from reapprox._fit.fitted import Fitted
 from reapprox._fit.fitting import Fit
 from reapprox._fit.outcomes import outcomes
 from reapprox._fit.sample import Sample
@@ -64,6 +65,7 @@ class CoxRegression(GainsL1Ratio, Penalised):
 
     fit_intercept = False
 
+    _strata_name = ""  # of the column that `fit` got, for the model file
     _has_baseline: ClassVar[bool] = True
     _rules: ClassVar[Mapping[str, _parameters.Rule]] = {
         "ties": _parameters.one_of("efron", "breslow")
@@ -149,6 +151,8 @@ class CoxRegression(GainsL1Ratio, Penalised):
         given = {"y": y, "sample_weight": sample_weight, "offset": offset}
         X, y, sample_weight, offset = _inputs.gathered(self, reason, X, **given)
         event, time, start = (None, None, None) if y is None else outcomes(y)
+        name = getattr(strata, "name", None)
+        self._strata_name = name if isinstance(name, str) and not is_lazy(strata) else ""
         task, (strata,) = super()._task(X, event, sample_weight, offset), at_hand(strata=strata)
         return replace(
             task, sample=task.sample._replace(y=time, event=event, start=start, strata=strata)
@@ -156,8 +160,11 @@ class CoxRegression(GainsL1Ratio, Penalised):
 
     def _adopt(self, fit: Fit, task: Task, alpha: Any) -> None:
         super()._adopt(fit, task, alpha)
-        loss: Any = task.family.loss(task.sample)
-        self.baseline_ = loss.baseline(task.sample.linear(self.coef_, 0.0))
+        self.baseline_ = fit.model.with_baseline(task.sample).required_baseline()
+
+    def _fitted(self, is_named: bool = True) -> Fitted:
+        model, roles = super()._fitted(is_named), {"strata": self._strata_name}
+        return replace(model, baseline=self.baseline_, roles=roles if self._strata_name else {})
 
     def _family(self) -> Family:
         return Family("cox", {"ties": self.ties})

@@ -2,21 +2,28 @@
 
 # ruff: noqa: SLF001 (the search takes the estimator through the steps of its own fit)
 
-from collections.abc import Callable
+import copy
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from reapprox import _plot
-from reapprox._checks import Vector
+from reapprox._checks import Indices, Vector, flag
 from reapprox._fit.search import Range, Search, Settings
+from reapprox._fit.task import Task
 from reapprox.estimators import _parameters
 from reapprox.estimators._base import LinearModel
+from reapprox.estimators._group_lasso import GroupLasso
 from reapprox.estimators._outputs import Outputs
 from reapprox.estimators._search import Searching
 
@@ -36,6 +43,10 @@ _SHARED = frozenset(
         "notes_",
     ]
 )
+_RULES: dict[str, _parameters.Rule] = {
+    "eps": _parameters.optional(_parameters.ratio),
+    "relax": flag,
+}
 
 
 def _estimator_has(method: str) -> Callable[["PathCV"], bool]:
@@ -67,20 +78,30 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
         of a fold's targets, linear predictions and weights, to be minimised.
     one_se
         Whether to choose `one_se_alpha_`, and not the alpha with the best mean.
+    l1_ratios
+        Values of the estimator's `l1_ratio` to try. All have the same folds, and each has its own
+        range of alphas. The one with the best mean is chosen, and `one_se` acts along its curve.
+    relax
+        Whether to try glmnet's relaxed Lasso: gamma times the penalised fit, plus 1 - gamma times
+        a fit on the columns that it selected, without their penalty. gamma is 0, 0.25, 0.5, 0.75
+        or 1. Of choices that are as good, the largest alpha wins, and then the largest gamma.
 
     Attributes
     ----------
     alphas_
-        The values that were tried, from the largest.
+        The values that were tried at `l1_ratio_`, from the largest.
     mean_error_, standard_error_
-        The metric's mean over the folds at each of them, and that mean's standard error.
-    alpha_
-        The chosen value.
+        The metric's mean over the folds at each of them and `gamma_`, and its standard error.
+    coef_path_
+        The `coef_` on all the rows at each of them and `gamma_`.
+    alpha_, l1_ratio_, gamma_
+        The chosen values. `gamma_` is 1 without `relax`.
     one_se_alpha_
         The largest value whose mean is within one standard error of the best.
     best_estimator_
         The estimator at `alpha_`, fitted to all the rows. Its `coef_`, `intercept_`, `classes_`,
-        `dual_gap_` and `notes_` can be read from the search too.
+        `dual_gap_` and `notes_` can be read from the search too. If `gamma_` is below 1, it holds
+        the blend, which minimises no objective, so its `dual_gap_` is NaN.
 
     Examples
     --------
@@ -93,6 +114,12 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
     array([3])
     """
 
+    # These keep their values here in the pickles that lack them.
+    l1_ratios: Any = None
+    relax = False
+    _path: tuple[Indices, Vector] | None = None
+    _rivals: Sequence[tuple[str, Vector, Vector]] = ()
+
     def __init__(
         self,
         estimator: Any,
@@ -102,6 +129,8 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
         cv: Any = None,
         metric: str | Callable[[Vector, Vector, Vector], float] = "deviance",
         one_se: bool = False,
+        l1_ratios: ArrayLike | None = None,
+        relax: bool = False,
     ) -> None:
         self.estimator = estimator
         self.alphas: Any = alphas
@@ -109,6 +138,8 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
         self.cv = cv
         self.metric = metric
         self.one_se = one_se
+        self.l1_ratios = l1_ratios
+        self.relax = relax
 
     def __sklearn_tags__(self) -> Any:
         return get_tags(self.estimator)
@@ -119,7 +150,9 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
             if name in _SHARED and "best_estimator_" in vars(self):
                 return getattr(self.best_estimator_, name)
             if name == "penalty":  # for `SelectFromModel`
-                return "l1" if _is_lasso(self.estimator) else None
+                return (
+                    "l1" if _is_lasso(vars(self).get("best_estimator_", self.estimator)) else None
+                )
             return object.__getattribute__(self, name)
 
     def fit(
@@ -137,40 +170,115 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
 
         `groups` goes to the splitter, and `strata` to a `CoxRegression`.
         """
-        _parameters.check(self, {"eps": _parameters.optional(_parameters.ratio)})
+        _parameters.check(self, _RULES)
         if not isinstance(self.estimator, LinearModel) or isinstance(self.estimator, Searching):
             raise _parameters.ParameterError(
                 "The 'estimator' parameter of PathCV must be one of reapprox.estimators that does "
                 f"not cross-validate by itself, such as Lasso(), not {self.estimator!r}"
             )
-        routed, model = self._route(None, groups, params), clone(self.estimator)
-        model._set_alpha(1.0)  # so that a path's strengths are values of alpha
-        task = model._task(X, y, sample_weight, offset, strata)
-        if model._is_unpenalised():
-            raise ValueError("the estimator has no penalty, so there is no alpha to choose")
-        solver, is_count = model._solver(), _parameters.is_count(self.alphas)
-        folds = self._folds(task, routed, solver.options.seed)
-        with model._refusing(task):
-            grid = Range.of(task, self.alphas, self.eps) if is_count else Range.given(self.alphas)
-            found = Search(
-                task, folds, grid, solver, Settings(self.metric, goes_on=self.eps is None)
-            )
-
-        curve, self.alphas_, self._nonzeros = found.curve, found.strengths, found.nonzeros
-        self.mean_error_, self.standard_error_ = found.sign * curve.mean, curve.standard_error
-        self._marks, place = (
-            {"best": curve.best(), "one SE": curve.best(True)},
-            curve.best(self.one_se),
-        )
-        self.alpha_, self.one_se_alpha_ = self.alphas_[[place, self._marks["one SE"]]].tolist()
-        model._set_alpha(self.alpha_)
-        model._conclude(task, self.alpha_, (X, y), partial(found.fit, place), found.solves())
-        self.best_estimator_ = model
-        if found.is_cut_short:
+        routed, folds, best = self._route(None, groups, params), None, None
+        settings = Settings(self.metric, goes_on=self.eps is None, relaxes=bool(self.relax))
+        solves, curves = list[Any](), []
+        for model, task in self._candidates(X, y, sample_weight, offset, strata):
+            if folds is None:
+                solver = model._solver()
+                folds = self._folds(task, routed, solver.options.seed)
+            with model._refusing(task):
+                found = Search(task, folds, self._range(task), solver, settings)
+            solves += found.solves()
+            curves.append(self._curve(found, _ratio_of(model), found.choice().gamma))
+            if best is None or found.least_error < best[1].least_error:
+                best = model, found, len(curves) - 1
+        assert best is not None
+        model, found, number = best
+        del curves[number]
+        self._adopt(model, found, (X, y), solves)
+        self._rivals = curves + [
+            self._curve(found, self.l1_ratio_, gamma)
+            for gamma in found.curves
+            if gamma != self.gamma_
+        ]
+        place, gamma = found.choice()
+        if found.is_cut_short and (gamma == 1 or place == self.alphas_.size - 1):
             self._warn_at_edge(
                 f"alpha={self.alphas_[-1]:.4g}", "lower eps, or standardise the columns"
             )
         return self
+
+    def _candidates(self, *data: Any) -> Iterator[tuple[Any, Task]]:
+        """The estimator and its task, at each l1 ratio."""
+        model = clone(self.estimator)
+        model._set_alpha(1.0)  # so that a path's strengths are values of alpha
+        ratios = [] if self.l1_ratios is None else np.array(self.l1_ratios, float, ndmin=1).tolist()
+        if ratios:
+            _require_ratio(model)
+            model.set_params(l1_ratio=ratios[0])
+        task = model._task(*data)
+        if model._is_unpenalised():
+            raise ValueError("the estimator has no penalty, so there is no alpha to choose")
+        if (len(ratios) > 1 or self.relax) and not task.is_on_dask:
+            task = task.by_columns()
+        yield model, task
+        for ratio in ratios[1:]:
+            other = copy.copy(model).set_params(l1_ratio=ratio)
+            if task.terms.groups is None:
+                yield other, replace(task, terms=task.terms.mixed(ratio))
+            else:  # only the estimator knows what its ratio does to the groups
+                yield other, other._task(*data)
+
+    def _range(self, task: Task) -> Range:
+        if _parameters.is_count(self.alphas):
+            return Range.of(task, self.alphas, self.eps)
+        return Range.given(self.alphas)
+
+    def _adopt(self, model: Any, found: Search, given: tuple[Any, Any], solves: list[Any]) -> None:
+        """Fits the chosen model, and sets the attributes."""
+        choices = {"best": found.choice(), "one SE": found.choice(one_se=True)}
+        choice = choices["one SE" if self.one_se else "best"]
+        self.alphas_, self.gamma_, self.l1_ratio_ = found.strengths, choice.gamma, _ratio_of(model)
+        curve = found.curves[choice.gamma]
+        self.mean_error_, self.standard_error_ = found.sign * curve.mean, curve.standard_error
+        self.alpha_, self.one_se_alpha_ = self.alphas_[
+            [choice.place, choices["one SE"].place]
+        ].tolist()
+        self._nonzeros, self._marks = (
+            found.nonzeros,
+            {
+                f"{name}, gamma={gamma:g}" if self.relax else name: place
+                for name, (place, gamma) in choices.items()
+            },
+        )
+        model._set_alpha(self.alpha_)
+        others = itertools.chain(found.refit_solves(choice), solves)
+        model._conclude(found.task, self.alpha_, given, partial(found.blend, choice), others)
+        if choice.gamma < 1:
+            model._penalised += f", relaxed, gamma={choice.gamma:g}"
+        self._path = found.coefficients(choice, np.atleast_2d(model.coef_))
+        self.best_estimator_ = model
+
+    def _curve(self, found: Search, ratio: float, gamma: float) -> tuple[str, Vector, Vector]:
+        """As `plot` draws one that was not chosen."""
+        return self._label(ratio, gamma), found.strengths, found.sign * found.curves[gamma].mean
+
+    def _label(self, ratio: float, gamma: float) -> str:
+        parts = [f"l1_ratio={ratio:g}"] * (self.l1_ratios is not None)
+        return ", ".join(parts + [f"gamma={gamma:g}"] * bool(self.relax))
+
+    @property
+    def coef_path_(self) -> Vector:
+        """It is kept without the columns that no model uses."""
+        (columns, used), shape = self._used_path(), self._best().coef_.shape
+        path = np.zeros((*used.shape[:2], shape[-1]))
+        path[..., columns] = used
+        return path.reshape(len(path), *shape)
+
+    def _used_path(self) -> tuple[Indices, Vector]:
+        self._best()
+        if self._path is None:
+            raise NotFittedError(
+                "an earlier release fitted this search and kept no path; fit again"
+            )
+        return self._path
 
     def _best(self) -> Any:
         check_is_fitted(self, "best_estimator_")
@@ -216,13 +324,51 @@ class PathCV(Searching, Outputs, MetaEstimatorMixin, BaseEstimator):
         return best
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws the metric against alpha, with error bars, both choices and the non-zeros."""
+        """Draws the metric against alpha, with error bars, both choices and the non-zeros.
+
+        Thin lines show the other gammas, and each other l1 ratio at its best gamma.
+        """
         self._best()
         curve = self.mean_error_, self.standard_error_
         name = f"held-out {getattr(self.metric, '__name__', self.metric)}"
-        ax = _plot.validation(ax, self.alphas_, curve, self._marks, name, self._nonzeros)
+        label = self._label(self.l1_ratio_, self.gamma_) if self._rivals else None
+        ax = _plot.validation(
+            ax, self.alphas_, curve, self._marks, name, self._nonzeros, label, self._rivals
+        )
         ax.set_xlabel("alpha")
         return ax
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws `coef_path_` against alpha, marks `alpha_`, and names the ten largest.
+
+        If the estimator standardises, each is drawn times its column's standard deviation.
+        """
+        (columns, x), model = self._used_path(), self._best()
+        x = x * model._spreads[columns] if model.standardize else x
+        is_used, names, fitted = x.any(axis=0), model._columns.names, model._fitted()
+        noun = "class" if fitted.classes else "label" if fitted.is_multilabel else "target"
+        outputs = fitted.classes or range(x.shape[1])
+        ends = [f", {noun} {each}" for each in outputs] if x.shape[1] > 1 else [""]
+        labels = [names[columns[i]] + ends[k] for k, i in np.argwhere(is_used).tolist()]
+        ax = _plot.coefficients(ax, self.alphas_, x[:, is_used], labels, bool(model.standardize))
+        _plot.mark(ax, self.alpha_, "chosen")
+        ax.set_xlabel("alpha")
+        return ax
+
+
+def _require_ratio(model: Any) -> None:
+    name = type(model).__name__
+    if "l1_ratio" not in (parameters := model.get_params()):
+        raise ValueError(
+            f"l1_ratios needs an estimator with an l1_ratio, which {name} lacks; use one such as "
+            "ElasticNet, MultiTaskElasticNet or LogisticRegression"
+        )
+    if (penalty := parameters.get("penalty", "auto")) in ("l1", "l2"):
+        raise ValueError(f"penalty={penalty!r} overrides l1_ratios; leave it out of {name}")
+
+
+def _ratio_of(model: Any) -> float:
+    return float(model.l1_ratio if isinstance(model, GroupLasso) else model._l1_ratio())
 
 
 def _is_lasso(model: Any) -> bool:

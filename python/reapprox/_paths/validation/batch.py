@@ -106,16 +106,22 @@ class _Together(_OfBatch):
             segments = follow(Batch(training, replace(self._batch.penalties, share=share)), number)
             if self.metric is not None:
                 errors[:, number] = list(self._errors(number, table_of(segments)))
-            folds.append(segments if self.metric is None else list(map(bare, segments)))
+            is_kept = self.metric is None or self._setting.keeps_paths
+            folds.append(segments if is_kept else list(map(bare, segments)))
         return follow(self._batch, -1), folds, errors
+
+    def errors_of(self, fold: int, table: Table) -> Vector:
+        return np.asarray(np.mean(list(self._errors(fold, table)), axis=0))
 
     def _errors(self, fold: int, table: Table) -> Iterator[Vector]:
         assert self.metric is not None
         rows, test = self._rows, self._folds[fold].test
         held_out, tables = storage.some_rows(rows.stored, test), rows.tables.on_rows(test)
         for k in range(self._batch.size):
-            own = Table(table.columns, table.coefficients[:, k, None], table.intercepts[:, k, None])
-            judge, loss = Judge(own, self.metric, None), rows.loss.of_problem(tables, k)
+            judge, loss = (
+                Judge(part_of(table, k), self.metric, None),
+                rows.loss.of_problem(tables, k),
+            )
             yield self.metric.errors(judge.summaries(held_out, loss, np.arange(test.size)))
 
 
@@ -136,6 +142,10 @@ class _InTurn(_OfBatch):
     @property
     def weights_of_each(self) -> Vector:
         return np.array([each.weights for each in self._each])
+
+    def errors_of(self, fold: int, table: Table) -> Vector:
+        found = [each.errors_of(fold, part_of(table, k)) for k, each in enumerate(self._each)]
+        return np.asarray(np.mean(found, axis=0))
 
     def lacking_classes(self, fold: int) -> Mask | None:
         found = (each.lacking_classes(fold) for each in self._each)
@@ -169,6 +179,11 @@ class _InTurn(_OfBatch):
         shape = self._batch.size, len(self.folds), strengths.size
         errors: Any = [each.errors[:, -strengths.size :] for each in self._each]
         return whole, folds, np.full(shape, np.nan) if self.metric is None else np.array(errors)
+
+
+def part_of(table: Table, problem: int) -> Table:
+    own = slice(problem, problem + 1)
+    return Table(table.columns, table.coefficients[:, own], table.intercepts[:, own])
 
 
 def validation_of(problem: Problem, fixed: Any, setting: Setting) -> HeldOut:

@@ -1,6 +1,7 @@
 """What `cross_validate` returns, and the choice of a strength from the folds' errors."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -32,15 +33,20 @@ class Curve:
 
         With `one_se`, every mean within one standard error of the least is as good as the least.
         """
-        if not np.isfinite(self.mean).any():
-            raise ValueError("no strength has a finite error on every fold; use larger folds")
-        best = self._strongest_within(float(np.nanmin(self.mean)))
-        return (
-            self._strongest_within(self.mean[best] + self.standard_error[best]) if one_se else best
-        )
+        return best_of([self], one_se)
 
-    def _strongest_within(self, most: float) -> int:
-        return int(np.argmax(np.where(self.mean <= most, self.strengths, -math.inf)))
+
+def best_of(curves: Sequence[Curve], one_se: bool) -> int:
+    """`Curve.best` of several, laid end to end. At one strength, the first is preferred."""
+    strengths, means, errors = np.hstack([[c.strengths, c.mean, c.standard_error] for c in curves])
+    if not np.isfinite(means).any():
+        raise ValueError("no strength has a finite error on every fold; use larger folds")
+
+    def strongest_within(most: float) -> int:
+        return int(np.argmax(np.where(means <= most, strengths, -math.inf)))
+
+    best = strongest_within(float(np.nanmin(means)))
+    return strongest_within(means[best] + errors[best]) if one_se else best
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -26,6 +26,7 @@ class Search:
     """By default the errors of many problems are averaged, and folds count by their weights."""
 
     errors: Vector
+    weights: Vector | None  # of the folds
     curve: Curve
 
     def __init__(
@@ -73,8 +74,8 @@ class Search:
         with counter(self._verbose, fits, unit="fit", desc="cross-validation") as count_points:
             self.validation.extend(strengths, guess, count_points)
         self.errors, weights = self._judge(self.validation)
-        all_strengths = self.validation.strengths
-        self.curve = Curve(all_strengths, self.errors, weights if self._weighs_folds else None)
+        self.weights = weights if self._weighs_folds else None
+        self.curve = Curve(self.validation.strengths, self.errors, self.weights)
 
     def _mean_errors(self, validation: HeldOut) -> tuple[Vector, Vector]:
         return self.sign * validation.errors, validation.weights

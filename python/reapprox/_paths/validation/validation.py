@@ -23,6 +23,7 @@ from reapprox._problem.losses.interface import RowLoss
 from reapprox._solve.driver import Solved
 from reapprox._solve.methods.run import Method
 from reapprox._solve.options import Options
+from reapprox._solve.predictions import Table
 from reapprox._solve.result import History, Result
 
 
@@ -45,6 +46,7 @@ class Setting(NamedTuple):
     options: Options
     jobs: int | None = None
     shares_penalty: bool = True  # whether a fold has its share of the weight times the penalty
+    keeps_paths: bool = False  # even with a metric
 
 
 class HeldOut(ABC):
@@ -70,6 +72,10 @@ class HeldOut(ABC):
         self, strengths: Vector, guess: Solution | None, count_points: Callable[[int], None]
     ) -> None: ...
 
+    @abstractmethod
+    def errors_of(self, fold: int, table: Table) -> Vector:
+        """The metric of any models on a fold's test rows, as the mean over the problems."""
+
     @property
     def errors(self) -> Vector:
         """With a row for each fold: the mean over the problems."""
@@ -89,7 +95,8 @@ class HeldOut(ABC):
 class Validation(HeldOut):
     def __init__(self, form: Formulation, loss: RowLoss, setting: Setting) -> None:
         """`loss` is as the user stated it."""
-        folds, metric, self._method, options, jobs, shares_penalty = setting
+        folds, metric, self._method, options, jobs, shares_penalty, keeps_paths = setting
+        self._keeps_paths = keeps_paths or metric is None
         self.metric = None if metric is None else metric_for(loss, metric)
         self._form, self._options = form, replace(options, verbose=False, traces=False)
         self._splits = splits = splits_for(form, Folding(folds, loss, options.seed, jobs))
@@ -126,8 +133,8 @@ class Validation(HeldOut):
         """`options` replace those of its setting, for a validation that runs beside others."""
         self._options = options or self._options
         splits, paths = self._splits, len(self.folds) + 1
-        numbers = follower_for(self._form).kept_numbers()  # a fold that is judged keeps none
-        _memory.require_strengths(strengths.size, numbers / (paths if self.metric else 1), paths)
+        numbers = follower_for(self._form).kept_numbers() / (1 if self._keeps_paths else paths)
+        _memory.require_strengths(strengths.size, numbers, paths)
         if self.whole:
             guess = self.whole[-1].solution(-1)
         whole = partial(self._follow_whole, strengths, guess, count_points)
@@ -153,6 +160,13 @@ class Validation(HeldOut):
                     f"no fold tests on a pair of rows that the {self.metric.name} can compare; "
                     "use fewer folds, or another metric"
                 )
+
+    def errors_of(self, fold: int, table: Table) -> Vector:
+        assert self.metric is not None
+        if not self._weights[fold] > 0:
+            return np.full(len(table.intercepts), math.nan)
+        judge = Judge(table.finite(), self.metric, self._counted_classes(fold))
+        return self.metric.errors(self._splits.summaries(fold, judge))
 
     def _test_weight(self, fold: int) -> float:
         train, test = self._splits.weights[fold]
@@ -210,13 +224,8 @@ class Validation(HeldOut):
             last = segments[-1].solution(-1)
             if classes is not None:
                 segments = [_with_all_classes(points, classes) for points in segments]
-        if self.metric is None:
-            return Followed(np.empty(0), segments, last)
-        errors = np.full(strengths.size, math.nan)
-        if self._weights[fold] > 0:
-            judge = Judge(table_of(segments).finite(), self.metric, self._counted_classes(fold))
-            errors = self.metric.errors(self._splits.summaries(fold, judge))
-        return Followed(errors, [bare(points) for points in segments], last)
+        errors = np.empty(0) if self.metric is None else self.errors_of(fold, table_of(segments))
+        return Followed(errors, segments if self._keeps_paths else list(map(bare, segments)), last)
 
 
 def require_rows(fold: int, train: Vector, test: Vector) -> None:

@@ -1,5 +1,6 @@
 """The baseline hazard of Cox's model, and the survival curves that follow from it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reapprox import _checks
 from reapprox._checks import Indices, Vector
+from reapprox._data import plain
 from reapprox._problem.losses.times import checked_times
 
 
@@ -90,3 +92,46 @@ class Baseline:
         if unknown := [label for label in labels.tolist() if label not in known]:
             raise ValueError(f"the stratum {unknown[0]!r} is not among those of the model")
         return np.broadcast_to([known[label] for label in labels.tolist()], rows)
+
+
+def to_json(baseline: Baseline) -> dict[str, Any]:
+    """As a model file has it."""
+    (times, log_steps, numbers), has_durations = baseline._steps, baseline._has_durations  # noqa: SLF001 (users' objects show no internals)
+    labels = [None] if baseline.strata is None else baseline.strata.tolist()
+    ends = numbers.searchsorted(np.arange(1, len(labels)))
+    parts = zip(labels, np.split(times, ends), np.split(log_steps, ends), strict=True)
+    strata = [
+        {
+            "label": label if label is None or _is_plain(label) else str(label),
+            "times": own.tolist(),
+            "log_hazards": np.nan_to_num(logs).tolist(),
+        }
+        for label, own, logs in parts
+    ]
+    return {"durations": has_durations, "strata": strata}
+
+
+def from_json(entry: Any) -> Baseline:
+    strata = plain.field(entry, "strata", list)
+    times = [_vector(stratum, "times") for stratum in strata]
+    logs = [_vector(stratum, "log_hazards") for stratum in strata]
+    sizes = list(map(len, times))
+    plain.require(any(sizes) and all((own[1:] >= own[:-1]).all() for own in times), "times")
+    plain.require(sizes == list(map(len, logs)), "log_hazards")
+    labels, known = [stratum.get("label") for stratum in strata], None
+    if labels != [None]:
+        plain.require(all(map(_is_plain, labels)) and len(set(labels)) == len(labels), "label")
+        known = np.array(labels, None if len(set(map(type, labels))) == 1 else object)
+    steps = np.concatenate(times), np.concatenate(logs), np.arange(len(sizes)).repeat(sizes)
+    return Baseline(*steps, known, plain.field(entry, "durations", bool))
+
+
+def _is_plain(label: object) -> bool:
+    return isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label))
+
+
+def _vector(entry: Any, key: str) -> Vector:
+    values = plain.field(entry, key, list)
+    plain.require(set(map(type, values)) <= {int, float}, key)
+    plain.require(np.isfinite(vector := np.array(values, np.float64)).all(), key)
+    return vector
