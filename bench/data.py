@@ -132,18 +132,41 @@ def rating_factors(rows: int) -> tuple[Any, np.ndarray, np.ndarray]:
     """A frame of motor policies whose columns are all factors, and their claims and exposures."""
     import pandas as pd
 
-    if (root := folder()) is None:
+    if folder() is None:
         rng = np.random.default_rng(3)
         codes = (rng.random((rows, 8)) ** 2 * np.arange(2, 26, 3)).astype(int)
         exposure, frame = rng.uniform(0.2, 1, rows), pd.DataFrame(codes).add_prefix("factor")
         claims = rng.poisson(0.1 * exposure * np.exp(np.sin(codes).sum(axis=1) / 4))
         return frame.astype("category"), 1.0 * claims, exposure
-    frame = pd.read_parquet(root / "fremtpl2.parquet")[:rows]
+    frame, *outcomes = motor_policies(rows)
     del frame["Density"]  # of which Area is a banding
-    outcomes = [frame.pop(name).to_numpy(np.float64) for name in ("ClaimNb", "Exposure")]
     for name in frame.select_dtypes("number"):
         frame[name] = pd.qcut(frame[name], 40, labels=False, duplicates="drop")
     return frame.astype("category"), *outcomes
+
+
+def motor_policies(rows: int) -> tuple[Any, np.ndarray, np.ndarray]:
+    """A frame of them as it comes, and their claims and exposures."""
+    import pandas as pd
+
+    if (root := folder()) is None:
+        rng = np.random.default_rng(4)
+        ends = {
+            "DrivAge": (18, 90),
+            "VehAge": (0, 30),
+            "BonusMalus": (50, 150),
+            "Density": (1, 9999),
+        }
+        frame = pd.DataFrame({name: rng.integers(*each, rows) for name, each in ends.items()})
+        for name, count in (("VehBrand", 11), ("VehGas", 2), ("Region", 22)):
+            frame[name] = pd.Categorical(rng.integers(count, size=rows))
+        exposure, risk = (
+            rng.uniform(0.2, 1, rows),
+            frame.BonusMalus / 50 + np.cos(frame.DrivAge / 9),
+        )
+        return frame, 1.0 * rng.poisson(0.01 * exposure * np.exp(risk)), exposure
+    frame = pd.read_parquet(root / "fremtpl2.parquet")[:rows]
+    return frame, *(frame.pop(name).to_numpy(np.float64) for name in ("ClaimNb", "Exposure"))
 
 
 def _read(path: Path) -> Data:

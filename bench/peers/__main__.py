@@ -21,7 +21,6 @@ from bench.peers import constrained, scaling
 from bench.peers.catalogue import EVERY_CASE, GROUPS
 from bench.peers.constrained_solvers import LIBRARIES
 from bench.peers.job_solvers import NO_R_NOTE, RSCRIPT
-from bench.peers.large import LARGE_CASES
 from bench.peers.many import MANY_CASES
 from bench.peers.models import MODEL_CASES
 from bench.peers.race import LIBRARY_CAP_SECONDS, Outcome, fastest_peer, race
@@ -92,8 +91,8 @@ def publish(group: str, results: Results, threads: int) -> None:
 def summary(results: Results) -> str:
     if results.keys() <= MANY_CASES.keys():
         return f"{with_means(results)}\n\n{scaling.table(MANY_CASES[name] for name in results)}"
-    if results.keys() <= LARGE_CASES.keys():
-        return f"{with_means(results)}\n\n{scaling.large_table(map(LARGE_CASES.get, results))}"
+    if results.keys() <= GROUPS["large"].keys():
+        return f"{with_means(results)}\n\n{scaling.large_table(map(EVERY_CASE.get, results))}"
     if results.keys() <= constrained.JOBS.keys():
         return f"{with_means(results)}\n\n{by_library(results)}"
     return (against_goals if results.keys() <= MODEL_CASES.keys() else with_means)(results)

@@ -17,6 +17,7 @@ from bench.peers.model_solvers import MODEL_ENTRANTS
 from bench.peers.models import MODEL_CASES
 from bench.peers.random_jobs import RANDOM_ENTRANTS, RandomJob
 from bench.peers.solvers import ENTRANTS, Entrant
+from bench.peers.tariff import TARIFF, TARIFF_ENTRANTS
 
 AnyCase = Case | Job | Everyday | Many | Large | RandomJob | constrained.Constrained
 
@@ -30,17 +31,18 @@ GROUPS = {
     "generated": GENERATED_CASES,
     "models": MODEL_CASES,
     "many": MANY_CASES,
-    "large": LARGE_CASES,
+    "large": LARGE_CASES | {TARIFF.name: TARIFF},
     "constrained": constrained.JOBS,
 }
 
 EVERY_CASE = ALL_CASES | MODEL_CASES | EVERY_JOB | EVERYDAY_CASES | FAMILIES | MANY_CASES
-EVERY_CASE |= LARGE_CASES | constrained.JOBS
+EVERY_CASE |= GROUPS["large"] | constrained.JOBS
 # The tenths are timed, but do not race.
 _TIMED_CASES = EVERY_CASE | {case.tenth().name: case.tenth() for case in MANY_CASES.values()}
 _BY_TASK = MODEL_ENTRANTS | JOB_ENTRANTS | EVERYDAY_ENTRANTS | MANY_ENTRANTS | RANDOM_ENTRANTS
 _BY_NAME = dict.fromkeys(ALL_CASES, ENTRANTS) | dict.fromkeys(FAMILIES, FAMILY_ENTRANTS)
 _BY_NAME |= LARGE_ENTRANTS | dict.fromkeys(constrained.JOBS, CONSTRAINED_ENTRANTS)
+_BY_NAME[TARIFF.name] = TARIFF_ENTRANTS
 
 
 def timed_case(name: str) -> AnyCase:

@@ -3,6 +3,7 @@
 
 #include "reapprox/matrix/band.hpp"
 #include "reapprox/matrix/coded_matrix.hpp"
+#include "reapprox/matrix/tabulated_matrix.hpp"
 #include "stored.hpp"
 
 namespace reapprox::python {
@@ -53,6 +54,12 @@ std::shared_ptr<Matrix> coded_matrix(const std::shared_ptr<Matrix>& numbers, Col
                                        std::move(factors));
 }
 
+std::shared_ptr<Matrix> tabulated_matrix(const std::shared_ptr<Matrix>& levels,
+                                         const std::shared_ptr<Matrix>& table) {
+  if (table->shape().rows != levels->shape().cols) throw std::invalid_argument("a wrong table");
+  return std::make_shared<TabulatedMatrix>(levels, table);
+}
+
 /// The entries at one place are summed.
 BandFactor band_factor(Index order, Index width, const Array<Index>& places, Span values) {
   Vector entries(order * (3 * width + 1));
@@ -85,6 +92,7 @@ void bind_sparse(py::module_& module) {
 
   module.def("coded_matrix", &coded_matrix, py::arg("numbers"), py::arg("places"), exact("codes"),
              py::arg("firsts"), py::arg("levels"));
+  module.def("tabulated_matrix", &tabulated_matrix, py::arg("levels"), py::arg("table"));
   py::class_<BandFactor>(module, "BandFactor")
       .def(py::init(&band_factor))
       .def("solve", &band_solution);

@@ -102,6 +102,7 @@ def transposed_part(values: _Array, rows: _Indices, columns: _Indices, /) -> _Ar
 def coded_matrix(
     numbers: Matrix, places: _Indices, codes: _Array, firsts: _Indices, levels: _Indices, /
 ) -> Matrix: ...
+def tabulated_matrix(levels: Matrix, table: Matrix) -> Matrix: ...
 def sparse_columns(
     rows: int,
     outer: _Array,

@@ -10,10 +10,11 @@ from reapprox._checks import Indices, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
 # Curves differ in their dashes as well as in colour, so that they can be told apart in grey.
-DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _NAMED_CURVES = 10  # as many as there are colours
 _SHOWN_COUNTS = 10
 _LONGEST_NAME = 40
@@ -125,10 +126,12 @@ def _by_strength(ax: "Axes", strengths: Vector, name: str, counts: Indices) -> "
 
 
 def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
+    return figure().subplots() if ax is None else ax
+
+
+def figure() -> "Figure":
     try:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("plotting needs Matplotlib: install reapprox's extra 'plot'") from None
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.figure(layout="constrained")

@@ -45,6 +45,7 @@ class Tuning:
     row_stiffness: float = 10.0  # of its first stage, for each entry of a row
     brief_interior: float = 2e6  # the cost of an interior step, up to which it is taken anyway
     interior_passes: float = 20.0  # or else so many passes over the matrix
+    interior_call: float = 2e5  # the cost of an interior step, beside its factorisation
     most_rescued: float = 500.0  # rows, up to which rounds take over from steps that fail
     short_predictor: float = 0.1  # the share of a step below which its second-order term is cut
     brief_system: float = 3e5  # the cost up to which a dense factorisation has no rival,

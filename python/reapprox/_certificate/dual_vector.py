@@ -112,7 +112,9 @@ class DualVector:
     def fenchel_young(self, x: Vector, scale: float) -> float:
         """The loss's part of the gap between x and `scale` times u."""
         is_own = x is self.at.x or np.array_equal(x, self.at.x)
-        at = self.at if is_own else self._smooth.evaluate(x)
+        return self.fenchel_young_at(self.at if is_own else self._smooth.evaluate(x), scale)
+
+    def fenchel_young_at(self, at: Evaluation, scale: float) -> float:
         return self._smooth.loss.core.fenchel_young(at.point, scale * self.u)
 
     def for_user(self, scale: float) -> Vector:

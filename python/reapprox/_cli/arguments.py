@@ -20,6 +20,7 @@ _EXAMPLES = {
   reapprox fit data.csv                    choose the loss, and l1 by cross-validation
   reapprox fit data.xlsx --target price --l1-share 0.05 --model model.json
   reapprox fit policies.parquet --target claims --loss poisson --exposure years --one-se
+  reapprox fit policies.csv --formula "claims ~ s(age) + fuel * cover" --effects table.csv
   reapprox fit patients.csv --target days --loss cox --event died --groups hospital
   reapprox fit train.libsvm --loss hinge --l2 1 --json""",
     "predict": """
@@ -82,6 +83,9 @@ def parser() -> argparse.ArgumentParser:
     _add_solver(fit)
     output = _add_output(fit, "the convergence, or the cross-validation curve")
     output.add_argument("--model", type=Path, metavar="OUT.json", help="save the model")
+    table, picture = "write each term's effects as a table", "draw each term's effects"
+    output.add_argument("--effects", type=Path, metavar="OUT.csv", help=table)
+    output.add_argument("--plot-effects", type=Path, metavar="OUT.png", help=picture)
     output.add_argument("--all", action="store_true", help="show every coefficient")
 
     predict = command("predict", "write a model's prediction for each row of a file", "MODEL FILE")
@@ -125,6 +129,7 @@ def _add_file(command: argparse.ArgumentParser, is_training: bool = True) -> Non
     add("--missing", choices=("fill", "refuse"), help="what to do about empty cells (fill)")
     add("--missing-values", action="append", metavar="CELL", help="it means missing; repeatable")
     if is_training:
+        add("--formula", metavar="TEXT", help='the target and the terms, as in "y ~ s(a) + b * c"')
         add("--text", action="append", metavar="A,B", help="these columns hold categories")
         add("--drop", action="append", metavar="A,B", help="leave these columns out")
         add("--keep", action="append", metavar="A,B", help="use only these columns as features")

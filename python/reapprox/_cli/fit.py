@@ -10,6 +10,7 @@ import numpy as np
 from reapprox._cli import figures, report, solving
 from reapprox._cli.arguments import IN_FILE_ORDER, flag, is_on_dask
 from reapprox._cli.destinations import check_destinations
+from reapprox._cli.effects import Effects
 from reapprox._cli.preparation import prepare
 from reapprox._fit import fitting, scores, search, summary
 from reapprox._fit.fitting import Solver
@@ -32,8 +33,10 @@ def run(options: Namespace) -> int:
             mend = "leave out the penalty, or give --cv beside --l2"
             raise ValueError(f"{flag(name)} steers cross-validation; {mend}")
     _check_errors(options, searches)
-    check_destinations([options.file, options.target], [options.model, options.plot])
+    outputs = [options.model, options.plot, options.effects, options.plot_effects]
+    check_destinations([options.file, options.target], outputs)
     figure = figures.Figure(options.plot) if options.plot else None
+    effects = Effects(options.effects, options.plot_effects)
     task, reading = prepare(options, sets_strength=searches or bool(options.l1_share))
 
     notes, start, held_out, title = reading.notes, time.perf_counter(), {}, ""
@@ -44,7 +47,7 @@ def run(options: Namespace) -> int:
         held_out = found.held_out(place, fit, solver)
         notes += _on_search(found, place, options)
     else:
-        strength = options.l1 or 0.0
+        strength = options.l1 or (0.0 if task.fixed_l2 else options.l2 or 0.0)
         if options.l1_share:
             strength = options.l1_share * (search.least_empty(task) or 0.0)
         fit = fitting.fit(task, strength, solver)
@@ -53,13 +56,14 @@ def run(options: Namespace) -> int:
     notes[:0] = solving.warning(task, [fit.solved], "the fit")
     roles = {role: name for role, name in reading.roles.items() if role in _SAVED_ROLES}
     facts = {**fit.model.fit, **report.penalty(task, strength), **_facts(task, options)}
-    model = replace(fit.model, roles=roles, fit=facts)
+    model = replace(fit.model, roles=roles, fit=facts).with_baseline(task.sample)
     cluster, is_waiting = reading.sides.get("cluster"), model.inference and model.inference.reason
     if options.robust or options.cluster or (is_waiting and not task.is_on_dask):
         inference = summary.from_rows(task, strength, model, options.robust, cluster)
         model = replace(model, inference=inference)
     if options.model:
         model.save(options.model)
+    effects.write(task, model, reading.features)
     if figure and searches:
         figure.validation(found, options.one_se)
     elif figure:

@@ -13,7 +13,7 @@ from reapprox._fit import family as families
 from reapprox._fit import sample as samples
 from reapprox._fit.family import Family
 from reapprox._fit.sample import Sample, label_text
-from reapprox._fit.task import Task, Terms
+from reapprox._fit.task import Task, Terms, with_own_penalties
 from reapprox._messages import Concern, Note, listing
 
 _UNEVEN = 100  # the widest spread of a column over the narrowest
@@ -22,8 +22,9 @@ _UNEVEN = 100  # the widest spread of a column over the narrowest
 def prepare(options: Namespace, *, sets_strength: bool) -> tuple[Task, Reading]:
     """What it chooses joins the reading's notes."""
     is_penalised = sets_strength or options.l2 or options.l1
-    has_constant = bool(options.intercept or options.event)
-    reading = read(options, bases=None if is_penalised else has_constant)
+    shape = {"has_intercept": options.intercept, "has_baseline": bool(options.event)}
+    shows_effects = any(vars(options).get(name) for name in ("effects", "plot_effects"))
+    reading = read(options, is_unpenalised=not is_penalised, keeps_table=shows_effects, **shape)
     notes, table = reading.notes, reading.layout.table
     if reading.y is None:
         raise ValueError(
@@ -53,16 +54,21 @@ def prepare(options: Namespace, *, sets_strength: bool) -> tuple[Task, Reading]:
         sample = Sample.of(reading, y, offset, options.event_value)
         (Family.of_classes(labels.size) if family.has_classes else family).loss(sample)  # a check
     is_scaled = sets_strength if options.standardize is None else options.standardize
+    # The penalties of a formula's own terms need a strength, which is --l2 if that stands alone.
+    scales_by_l2 = options.formula is not None and not (sets_strength or options.l1)
+    encoder = table.encoder if table else None
+    terms = Terms(l2=1.0) if tunes_l2 or scales_by_l2 else Terms(l1=1.0)
+    has_intercept = options.intercept and (encoder is None or encoder.has_intercept)
     task = Task(
         sample,
         family,
         reading.layout,
-        Terms(l2=1.0) if tunes_l2 else Terms(l1=1.0),
-        intercept=options.intercept and not family.has_events,
+        with_own_penalties(terms, encoder),
+        intercept=has_intercept and not family.has_events,
         standardize="terms" if is_scaled else False,
         classes=tuple(labels.tolist()) if family.has_classes else None,
         class_weights="balanced" if options.balanced else None,
-        fixed_l2=options.l2 or 0.0,
+        fixed_l2=0.0 if scales_by_l2 else options.l2 or 0.0,
     )
     if options.standardize is None and is_penalised:
         notes += _on_scaling(task)

@@ -137,8 +137,10 @@ def tuned_term(task: Task) -> str:
 
 
 def penalty(task: Task, strength: float) -> dict[str, float]:
-    terms = task.terms_at(strength)
-    return {"l1": terms.l1, "l2": terms.l2}
+    """Before the multipliers of a formula's terms."""
+    terms = task.terms
+    has_l2 = np.any(terms.l2) or (terms.differences is not None and terms.differences.l2.any())
+    return {"l1": strength * terms.selects, "l2": task.fixed_l2 + strength * bool(has_l2)}
 
 
 def error_name(task: Task) -> str:

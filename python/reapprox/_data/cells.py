@@ -35,6 +35,8 @@ class Kind(enum.Enum):
 class Cells(ABC):
     """The cells of one column. A stored encoder may ask for another view than `kind` suggests."""
 
+    is_ordered = False  # whether its type says that its levels rise
+
     @property
     @abstractmethod
     def kind(self) -> Kind: ...

@@ -53,6 +53,43 @@ class Coded:
         return sparse.hstack([parts[first] for first in sorted(parts)], "csc", np.float64)
 
 
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """`coded @ table`, whose columns each draw on one number, or on the levels of one factor.
+
+    So a spline costs one integer a row, and a row of the table for each distinct value.
+    """
+
+    coded: Coded
+    table: sparse.csc_array
+
+    ndim = 2
+    dtype = np.dtype(np.float64)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.coded.shape[0], self.table.shape[1]
+
+    @property
+    def places(self) -> Indices:
+        """Of the columns that are the numbers of `coded`."""
+        return self.table[self.coded.places].tocsr().indices.astype(np.intp)
+
+    @property
+    def T(self) -> Any:
+        return self.tocsc().T
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, coded=self.coded[rows])
+
+    def __matmul__(self, x: Vector) -> Vector:
+        return self.coded @ np.asarray(self.table @ x, np.float64)
+
+    def tocsc(self) -> Any:
+        (product := self.coded.tocsc() @ self.table).sort_indices()
+        return product
+
+
 def indicators(codes: NDArray[np.int32], levels: int) -> Any:
     rows = np.flatnonzero(codes >= 0).astype(np.int32)
     return sparse.csc_array((np.ones(rows.size), (rows, codes[rows])), (codes.size, levels))

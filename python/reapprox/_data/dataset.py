@@ -10,6 +10,7 @@ from scipy import sparse
 from reapprox import _checks, _memory
 from reapprox._caching import cached_property
 from reapprox._checks import Indices, Mask
+from reapprox._data.cells import Table
 from reapprox._data.layout import Layout
 from reapprox._messages import BadData, Note, listing
 
@@ -29,8 +30,8 @@ class Settings:
     """The keywords of `read`, and what only a fit or a prediction asks for.
 
     `roles` and `optional_roles` name the columns that are no features, such as the "weights". With
-    `every_row`, rows that lack one of those or the target stay, and have NaN or "" there. With
-    `bases`, each factor gets a base level, and its value says whether the model has a constant.
+    `every_row`, rows that lack one of those or the target stay, and have NaN or "" there. If the
+    model `is_unpenalised`, each factor gets a base level, unless it stands in for a constant.
     """
 
     target: str | None = None
@@ -53,7 +54,11 @@ class Settings:
     optional_roles: Mapping[str, str] = field(default_factory=dict)
     every_row: bool = False
     reads_target: bool = True
-    bases: bool | None = None
+    formula: str | None = None  # without a target
+    is_unpenalised: bool = False
+    has_intercept: bool = True
+    has_baseline: bool = False  # which absorbs a constant, whatever a formula says
+    keeps_table: bool = False  # whether a reading has the `features` before they were encoded
     keeps_codes: bool = False  # whether a matrix with many levels may be `Coded`
 
     @property
@@ -65,8 +70,8 @@ class Settings:
         """For a format whose columns have only numbers."""
         if names := [*self.drop, *self.keep, *self.roles.values()]:
             raise BadData(f"it is no table, so it has no column {listing(names)}")
-        if self.missing_values:
-            raise BadData("it is no table, so it can have no missing values")
+        if self.missing_values or self.formula is not None:
+            raise BadData("it is no table, so it can have no missing values and no formula")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,7 @@ class Reading:
     roles: dict[str, str] = field(default_factory=dict)
     rows: Indices | None = None
     blank: Mask | None = None
+    features: Table | None = None
 
 
 class Dataset:

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from reapprox import _dask
 from reapprox._data import libsvm, tables
-from reapprox._data.blocks import DENSITY
 from reapprox._data.dataset import NoRows, Reading, Settings, require_shape
 from reapprox._data.formats import is_libsvm, load, read_file
 from reapprox._data.layout import Layout
@@ -134,7 +133,7 @@ def _read_whole_files(files: list[Path], settings: Settings) -> Reading:
     layout = _shared_layout(parts, settings, notes)
     is_sparse = any(part.is_sparse for part in parts.values())
     if layout.table:
-        is_sparse |= len(layout.terms) < DENSITY * layout.width
+        is_sparse |= len(layout.terms) < layout.table.encoder.density * layout.width
     first, *others = (part.types for part in parts.values())
     if any(_kinds(types) != _kinds(first) for types in others):
         raise ValueError(f"the files of {files[0].parent} differ in the type of their target")

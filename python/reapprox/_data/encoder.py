@@ -8,7 +8,7 @@ from typing import Any, Self
 from reapprox._caching import cached_property
 from reapprox._checks import Mask, Vector
 from reapprox._data import plain, rules
-from reapprox._data.blocks import Block, side_by_side
+from reapprox._data.blocks import DENSITY, Block, side_by_side
 from reapprox._data.cells import Kind, Table
 from reapprox._data.numerals import MANY
 from reapprox._data.rules import Rule, Term
@@ -28,6 +28,8 @@ class Encoder:
 
     rules: tuple[Rule, ...]
 
+    has_intercept = True  # unless a formula takes it away
+
     @classmethod
     def learn(cls, summaries: dict[str, Summary], kept: Collection[str], notes: list[Note]) -> Self:
         """The columns that are `kept` are never taken for ids."""
@@ -41,9 +43,7 @@ class Encoder:
         own: list[Note] = []
         encoder = cls(tuple(rules.FOR_KIND[s.kind].learn(n, s, own) for n, s in used.items()))
         notes += [*aside, *_on_encoding(used, encoder), *own]
-        for name, count in Counter(encoder.names).most_common(1):
-            if count > 1:
-                raise BadData(f"{excerpt(name)} names both a column and a level", "rename one")
+        encoder.require_distinct("both a column and a level", "rename one")
         return encoder
 
     @classmethod
@@ -52,9 +52,12 @@ class Encoder:
         plain.require(len(set(encoder.names)) == encoder.width, "columns")
         return encoder
 
+    def to_json(self) -> dict[str, Any]:
+        return {"columns": [rule.to_json() for rule in self.rules]}
+
     # A pickle holds the JSON, whose format stays readable when the rules' classes change.
     def __getstate__(self) -> dict[str, Any]:
-        return {"columns": [rule.to_json() for rule in self.rules]}
+        return self.to_json()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(vars(self.from_json(state)))
@@ -62,7 +65,7 @@ class Encoder:
     @cached_property
     def terms(self) -> list[tuple[Term, slice]]:
         """Each with its columns of the matrix."""
-        terms, end = [term for rule in self.rules for term in rule.terms], 0
+        terms, end = self._own_terms(), 0
         return [(term, slice(end, end := end + len(term.columns))) for term in terms]
 
     @cached_property
@@ -77,6 +80,23 @@ class Encoder:
     def width(self) -> int:
         return len(self.names)
 
+    @property
+    def keeps_columns(self) -> bool:
+        """Whether each column of the matrix is one of the table's, as it stands."""
+        # A factor shows that it does not without the names of all its levels.
+        return all(isinstance(r, rules.Number) for r in self.rules) and self.names == self.sources
+
+    @property
+    def density(self) -> float:
+        """The share of stored entries under which its matrix is not dense."""
+        return DENSITY
+
+    def require_distinct(self, owners: str, mend: str) -> None:
+        if len(set(self.names)) < self.width:
+            raise BadData(
+                f"{excerpt(Counter(self.names).most_common(1)[0][0])} names {owners}", mend
+            )
+
     def with_bases(self, is_unpenalised: Mask, has_constant: bool) -> "Encoder":
         """Each factor without a penalty gets a base level, since the data fixes only differences.
 
@@ -90,14 +110,21 @@ class Encoder:
         self, table: Table, notes: list[Note], may_fill: bool = True, out: Vector | None = None
     ) -> Any:
         surprises: list[Note] = []
-        blocks: list[Block] = []
-        for rule in self.rules:
-            with table.reading(rule.name) as cells:
-                blocks += rule.encode(cells, may_fill, surprises)
+        blocks = self._blocks(table, may_fill, surprises)
         notes += surprises[:_MOST_NOTES]
         if (more := len(surprises) - _MOST_NOTES) > 0:
             notes.append(Note(f"Further notes of this kind: {more}.", Concern.WARNING))
-        return side_by_side(blocks, (table.rows.size, self.width), out)
+        return side_by_side(blocks, (table.rows.size, self.width), out, self.density)
+
+    def _own_terms(self) -> list[Term]:
+        return [term for rule in self.rules for term in rule.terms]
+
+    def _blocks(self, table: Table, may_fill: bool, notes: list[Note]) -> list[Block]:
+        blocks: list[Block] = []
+        for rule in self.rules:
+            with table.reading(rule.name) as cells:
+                blocks += rule.encode(cells, may_fill, notes)
+        return blocks
 
 
 def _on_set_aside(ids: dict[str, Summary], empty: list[str]) -> Iterator[Note]:

@@ -90,7 +90,7 @@ def _cells(series: Any, is_category: bool = False) -> Cells:
             return _cells(nw.from_native(native.to_pandas(), series_only=True))
         bands = native.combine_chunks()
         levels, codes = bands.dictionary.to_pandas(), bands.indices.fill_null(-1).to_numpy()
-        return Labels(levels, codes, Kind.CATEGORY)
+        return Labels(levels, codes, Kind.CATEGORY, is_ordered=True)
     if nw.dependencies.is_pandas_series(native) and (found := _of_pandas(native)):
         return found
     if kind in (nw.Date, nw.Datetime):
@@ -119,7 +119,8 @@ def _cells(series: Any, is_category: bool = False) -> Cells:
     else:
         known = cells.drop_nulls().unique().sort().to_list()
     codes = cells.replace_strict(known, range(len(known)), return_dtype=nw.Int64).fill_null(-1)
-    return Labels(known, codes.to_numpy(), Kind.CATEGORY if is_typed or is_category else Kind.TEXT)
+    own = Kind.CATEGORY if is_typed or is_category else Kind.TEXT
+    return Labels(known, codes.to_numpy(), own, is_typed and nw.is_ordered_categorical(series))
 
 
 def _of_pandas(series: Any) -> Cells | None:
@@ -129,7 +130,8 @@ def _of_pandas(series: Any) -> Cells | None:
 
     kind = series.dtype
     if isinstance(kind, pd.CategoricalDtype):
-        return Labels(kind.categories.tolist(), series.cat.codes.to_numpy(), Kind.CATEGORY)
+        codes = series.cat.codes.to_numpy()
+        return Labels(kind.categories.tolist(), codes, Kind.CATEGORY, bool(kind.ordered))
     is_sparse = isinstance(kind, pd.SparseDtype) and kind.kind in "biuf"
     if is_sparse and pd.notna(kind.fill_value) and not kind.fill_value:
         rows, values = series.array.sp_index.to_int_index().indices, series.array.sp_values

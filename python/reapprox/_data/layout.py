@@ -7,6 +7,7 @@ from typing import Any, Self
 from reapprox._caching import cached_property
 from reapprox._data import dates, plain, rules
 from reapprox._data.encoder import Encoder
+from reapprox._data.formula.formula import Formula
 from reapprox._data.rules import Factor, Number, Rule
 
 DECIMAL_MARKS = (".", ",")
@@ -43,7 +44,7 @@ class TableLayout:
         return {name: position for position, name in enumerate(self.encoder.names)}
 
     def to_json(self) -> dict[str, Any]:
-        return {
+        return self.encoder.to_json() | {
             "header": self.has_header,
             "target": self.order.index(self.target.name),
             "decimal": self.decimal,
@@ -67,7 +68,7 @@ class TableLayout:
         plain.require(entry.get("date_order") in (None, *dates.ORDERS), "date_order")
         features = [c for j, c in enumerate(columns) if j != target and c.get("kind") != _UNUSED]
         return cls(
-            Encoder.from_json({"columns": features}),
+            (Formula if "formula" in entry else Encoder).from_json(entry | {"columns": features}),
             rules.from_json(columns[target]),
             order,
             plain.field(entry, "header", bool),
@@ -141,9 +142,10 @@ class Layout:
 
     def require_numbers(self, width: int | None = None) -> None:
         """Checks that numbered columns, `width` if that is known, can stand for these."""
-        if self.table and self.table.encoder.names != self.table.encoder.sources:
+        if self.table and not self.table.encoder.keeps_columns:
             raise ValueError(
-                "the training data had text, dates or missing cells, so this must be a table too"
+                "the model has a formula, or its training data had text, dates or missing cells, "
+                "so this must be a table too"
             )
         if width not in (None, self.width):
             raise ValueError(f"it has {width} columns, but the training data had {self.width}")

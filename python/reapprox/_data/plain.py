@@ -3,6 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from reapprox._checks import Vector
+
 _REQUIRED = object()
 
 
@@ -23,6 +27,10 @@ def number(entry: Any, key: str) -> float:
     value = field(entry, key, int | float)
     require(not isinstance(value, bool) and math.isfinite(value), key)
     return float(value)
+
+
+def numbers(entry: Any, key: str) -> Vector:
+    return np.array([number({key: value}, key) for value in field(entry, key, list)], np.float64)
 
 
 def strings(entry: Any, key: str) -> tuple[str, ...]:

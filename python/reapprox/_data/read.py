@@ -12,9 +12,10 @@ from reapprox import _checks, _threads
 from reapprox._data import dates
 from reapprox._data.dataset import Dataset, Reading, Settings
 from reapprox._data.formats import read_file
+from reapprox._data.formula.parsing import sides
 from reapprox._data.layout import DECIMAL_MARKS
 
-__all__ = ["Reading", "Settings", "read", "read_with"]
+__all__ = ["Reading", "Settings", "read", "read_with", "sides"]
 
 
 def read(

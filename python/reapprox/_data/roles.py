@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from reapprox._data import names
 from reapprox._data.cells import Cells, Kind, Table
 from reapprox._data.dataset import NoRows, Settings
+from reapprox._data.formula.parsing import Parsed, parse
 from reapprox._data.layout import TableLayout
 from reapprox._data.names import Names
 from reapprox._data.rules import Factor, Rule
@@ -24,6 +25,7 @@ class Roles(NamedTuple):
     target: str | None
     sides: dict[str, str]
     kinds: dict[str, Kind]  # that the features and the target are read as
+    formula: Parsed | None = None
 
 
 def for_training(table: Table, settings: Settings, notes: list[Note]) -> Roles:
@@ -39,10 +41,20 @@ def for_training(table: Table, settings: Settings, notes: list[Note]) -> Roles:
     if drop:
         notes.append(Note(f"Dropped as asked: {listing(drop)}."))
     features = [name for name in others if name != target and (name in keep or not keep)]
+    formula = None if settings.formula is None else parse(settings.formula, columns, features)
+    if formula is not None:
+        used = {call.column for call in formula.calls}
+        if barred := used & {target, *drop}:
+            raise BadData(
+                "is the target or is dropped, so it cannot be a term", column=barred.pop()
+            )
+        features = [name for name in columns if name in used]
+        named = (call.column for call in formula.calls if call.function == "C")
+        text += [name for name in named if columns[name].kind is Kind.DATES]
     kinds = {name: columns[name].kind for name in features}
     kinds |= {} if target is None else {target: _target_kind(columns[target])}
     kinds |= {name: Kind.CATEGORY for name in text if name in kinds}
-    return Roles({name: name for name in features}, target, sides, kinds)
+    return Roles({name: name for name in features}, target, sides, kinds, formula)
 
 
 def for_layout(

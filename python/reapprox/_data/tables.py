@@ -9,9 +9,11 @@ import numpy as np
 from reapprox._checks import Mask, Vector
 from reapprox._data import dates, numerals, roles
 from reapprox._data.cells import Kind, Table
-from reapprox._data.coded import Coded
+from reapprox._data.coded import Coded, Tabulated
 from reapprox._data.dataset import Reading, Settings, require_shape
 from reapprox._data.encoder import Encoder
+from reapprox._data.formula.formula import Formula
+from reapprox._data.formula.parsing import Parsed
 from reapprox._data.layout import Layout, TableLayout
 from reapprox._data.names import Names
 from reapprox._data.roles import LABEL_ROLES
@@ -49,6 +51,7 @@ class Outline:
     has_header: bool
     decimal: str | None
     date_order: str | None
+    formula: Parsed | None = None
 
     def __add__(self, other: Self) -> Self:
         if self.summaries.keys() != other.summaries.keys() or self.target != other.target:
@@ -67,14 +70,16 @@ class Outline:
     def encoder(self, settings: Settings, notes: list[Note]) -> Encoder:
         if not (features := {n: s for n, s in self.summaries.items() if n != self.target}):
             raise BadData("there are no columns beside the target")
-        encoder = Encoder.learn(features, Names(self.order).listed(settings.keep), notes)
-        if settings.bases is None:
-            return encoder
-        return encoder.with_bases(np.ones(encoder.width, bool), settings.bases)
+        kept = Names(self.order).listed(settings.keep)
+        if self.formula is None:
+            return Encoder.learn(features, kept, notes)
+        return Formula.of(self.formula, features, kept, notes)
 
     def layout(self, settings: Settings, notes: list[Note]) -> Layout:
         assert self.target is not None
         encoder, summary = self.encoder(settings, notes), self.summaries[name := self.target]
+        has_constant = (settings.has_intercept and encoder.has_intercept) or settings.has_baseline
+        encoder = encoder.with_bases(np.full(encoder.width, settings.is_unpenalised), has_constant)
         target = Factor.learn(name, summary, notes) if summary.levels else Number(name)
         spelling = self.decimal, self.date_order, settings.missing_values
         table = TableLayout(encoder, target, self.order, self.has_header, *spelling)
@@ -108,15 +113,18 @@ class Parts:
         self.features = Table(features, table.rows)
 
     def outline(self) -> Outline:
-        summaries, (_, target, _, kinds) = {}, self._roles
+        summaries, (_, target, _, kinds, formula) = {}, self._roles
+        called = {call.column for call in formula.calls if call.function} if formula else set()
         for name in self.features.columns:
             with self.features.reading(name) as cells:
-                summaries[name] = summarise(name, cells, kinds[name])
+                summaries[name] = summarise(name, cells, kinds[name], name in called)
         if target is not None and self.y is not None:
             labels = Counter(self.y.tolist() if kinds[target] is not Kind.NUMBERS else ())
             summaries[target] = Summary(kinds[target], self.y.size, levels=labels)
         order, has_header = tuple(self._grid.table.columns), self._grid.has_header
-        return Outline(summaries, target, order, has_header, self._decimal, self._date_order)
+        return Outline(
+            summaries, target, order, has_header, self._decimal, self._date_order, formula
+        )
 
     def encoded(self, layout: Layout) -> Reading:
         table, features = _table_of(layout), self.features
@@ -130,9 +138,10 @@ class Parts:
             features = features.take(np.where(blank, blank.argmin(), np.arange(blank.size)))
             notes = []
         A = table.encoder.transform(features, notes, self._settings.missing == "fill", out)
-        if isinstance(A, Coded) and not self._settings.keeps_codes:
+        if isinstance(A, Coded | Tabulated) and not self._settings.keeps_codes:
             A = A.tocsc()
-        return Reading(A, y, layout, self.notes, self.sides, self._roles.sides, rows, blank)
+        kept = features if self._settings.keeps_table else None
+        return Reading(A, y, layout, self.notes, self.sides, self._roles.sides, rows, blank, kept)
 
     def _spell(self, table: Table, kinds: dict[str, Kind]) -> None:
         """Settles the decimal mark and the order of dates, and tells the columns."""
@@ -154,7 +163,7 @@ class Parts:
 
     def _reusable(self, encoder: Encoder) -> Any:
         """The start of the grid's own memory, if no column is overwritten before it is read."""
-        if self._grid.block is None or encoder.names != encoder.sources:
+        if self._grid.block is None or not encoder.keeps_columns:
             return None
         places = {id(cells): place for place, cells in enumerate(self._grid.table.columns.values())}
         sources = [places.get(id(self.features.columns[name]), -1) for name in encoder.names]

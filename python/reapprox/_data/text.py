@@ -104,9 +104,12 @@ class Text(Cells):
 class Labels(Text):
     """Text or a category by its type. The code -1 is missing. A category keeps its order."""
 
-    def __init__(self, values: Iterable[object], codes: NDArray[Any], kind: Kind) -> None:
+    def __init__(
+        self, values: Iterable[object], codes: NDArray[Any], kind: Kind, is_ordered: bool = False
+    ) -> None:
         texts = [str(each) if type(each) is int else level_text(each) for each in values]
         self._texts, self._codes, self._kind = [*texts, ""], codes, kind
+        self.is_ordered = is_ordered
 
     @property
     def kind(self) -> Kind:
@@ -117,10 +120,11 @@ class Labels(Text):
         return self._texts, self._codes
 
     def take(self, rows: Indices) -> Cells:
-        return Labels(self._texts, self._codes[rows], self._kind)
+        return Labels(self._texts, self._codes[rows], self._kind, self.is_ordered)
 
     def without(self, markers: Collection[str]) -> Cells:
-        return Labels(("" if t in markers else t for t in self._texts), self._codes, self._kind)
+        texts = ("" if text in markers else text for text in self._texts)
+        return Labels(texts, self._codes, self._kind, self.is_ordered)
 
     def require_plain_text(self) -> None:
         cells = [text for text in self._texts if not numerals.is_missing(text)]

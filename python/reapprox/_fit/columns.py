@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from reapprox import _checks
 from reapprox._checks import Indices, Mask, Vector
 from reapprox._data import frames, names, tables
-from reapprox._data.cells import EXACT_INTEGERS, Kind
+from reapprox._data.cells import EXACT_INTEGERS, Kind, Table
 from reapprox._data.dataset import Reading, Settings
 from reapprox._data.encoder import Encoder
+from reapprox._data.formula import parsing
+from reapprox._data.formula.formula import Formula
 from reapprox._data.layout import Layout
 from reapprox._data.rules import Number
 from reapprox._data.text import Labels
@@ -51,10 +53,8 @@ class Columns:
     @property
     def is_encoded(self) -> bool:
         """Whether the coefficients' columns are other than those of X."""
-        if self.encoder is None:
-            return False
-        rules = self.encoder.rules  # a factor shows it without the names of all its levels
-        return not all(isinstance(rule, Number) for rule in rules) or self.names != self.labels
+        encoder = self.encoder
+        return encoder is not None and not (encoder.keeps_columns and self.names == self.labels)
 
     @property
     def sources(self) -> Indices:
@@ -62,6 +62,8 @@ class Columns:
         if self.encoder is None or self.labels is None:
             return np.arange(self.given)
         places = {label: place for place, label in enumerate(self.labels)}
+        if strays := sorted(set(self.encoder.sources) - places.keys()):
+            raise ValueError(f"{strays[0]} has several columns; use group() in the formula instead")
         return np.array([places[source] for source in self.encoder.sources], dtype=np.intp)
 
     def factor_numbers(self) -> Indices:
@@ -83,9 +85,8 @@ class Columns:
         if encoder is None or encoder is self.encoder:
             return self, np.arange(self.width)
         assert self.encoder is not None
-        pairs = zip(self.encoder.terms, encoder.terms, strict=True)
-        bases = [own.start for (old, own), (new, _) in pairs if new.base != old.base]
-        return replace(self, encoder=encoder), np.delete(np.arange(self.width), bases)
+        is_kept = map(set(encoder.names).__contains__, self.encoder.names)
+        return replace(self, encoder=encoder), np.flatnonzero(np.fromiter(is_kept, bool))
 
     def matrix(self, frame: Any, trusts_floats: bool = False) -> tuple[Any, str]:
         """The rows of a frame to predict, and any warning about them. On Dask a task gives that.
@@ -109,6 +110,8 @@ class Columns:
     def by_given_column(self, x: Vector) -> tuple[Vector, Vector] | None:
         """For each column of a frame of numbers, its slopes and the effects of a missing cell."""
         assert self.encoder is not None
+        if isinstance(self.encoder, Formula):
+            return None
         (slopes, at_missing), rows = np.zeros((2, self.given, x.shape[1])), iter(x)
         places = {label: place for place, label in enumerate(self.labels or ())}
         for rule in self.encoder.rules:
@@ -158,31 +161,39 @@ class Columns:
 
     def _by_name(self, name: str, given: Any, neutral: float, covers_extras: bool) -> Vector:
         names = self.names
-        labels, known = self.labels or names, set(names)
+        known, encoder = set(names), self.encoder
+        sources = names if encoder is None else encoder.sources
         values = {
             str(key): _checks.number(f"{name}[{key!r}]", value, -np.inf)
             for key, value in given.items()
         }
-        if strays := sorted(values.keys() - known - set(labels)):
+        if strays := sorted(values.keys() - known - {*sources, *(self.labels or ())}):
             if self.labels is None:
                 raise ValueError(f"{name} is given by column name, so X must be a data frame")
             raise ValueError(f"{name} names {strays}, but X has no such column or level")
         shared = values if covers_extras else {k: v for k, v in values.items() if k not in known}
-        pairs = zip(names, self.sources.tolist(), strict=True)
-        return np.array([values.get(own, shared.get(labels[i], neutral)) for own, i in pairs])
+        pairs = zip(names, sources, strict=True)
+        return np.array([values.get(own, shared.get(source, neutral)) for own, source in pairs])
 
 
 class Survey:
     """A training frame, with the `columns` that it has before any factor gets a base level."""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, formula: str | None = None) -> None:
         is_lazy = isinstance(frame, LazyFrame)
-        settings = Settings(reads_target=False, keeps_codes=True)
+        target, formula = (None, None) if formula is None else parsing.sides(formula)
+        if target is not None:
+            raise ValueError(
+                f"the target is given to fit as y, so leave {target!r} out of the formula"
+            )
+        settings = Settings(reads_target=False, keeps_codes=True, formula=formula)
         labels = list(map(str, labels_of(frame.heading if is_lazy else frame)))
         names.require_distinct(labels)
         self.notes, self._frame = list[Note](), frame
         # To survey thousands of columns one by one would outlast the fit.
-        self._plain = None if is_lazy or any(map(names.names_ids, labels)) else frames.plain(frame)
+        is_surveyed = is_lazy or formula is not None or any(map(names.names_ids, labels))
+        self._plain = None if is_surveyed else frames.plain(frame)
+        self.table: Table | None = None  # if its cells are at hand, and need encoding
         if self._plain is not None and (means := _finite(self._plain)) is not None:
             encoder = Encoder(tuple(map(Number, labels, means.tolist())))
         else:
@@ -192,7 +203,7 @@ class Survey:
                     outline = _joined(blocks.summaries(partial(_outline, settings), frame.parts))
                 else:
                     self._parts = tables.Parts(tables.Grid(frames.table(frame)), settings)
-                    outline = self._parts.outline()
+                    outline, self.table = self._parts.outline(), self._parts.features
                 encoder = outline.encoder(settings, self.notes)
         self.columns = Columns(len(labels), labels, encoder)
 

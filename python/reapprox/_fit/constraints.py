@@ -42,6 +42,15 @@ class Constraints:
         matrix = sparse.csr_array(sparse.vstack(matrices))
         return cls(matrix, np.concatenate(lower), np.concatenate(upper))
 
+    def after(self, other: "Constraints | None") -> "Constraints":
+        """With its rows below those of another."""
+        if other is None:
+            return self
+        matrix = sparse.csr_array(sparse.vstack([other.matrix, self.matrix]))
+        return Constraints(
+            matrix, np.append(other.lower, self.lower), np.append(other.upper, self.upper)
+        )
+
     @cached_property
     def stated(self) -> Penalty:
         return Penalty(lower=self.lower, upper=self.upper, of=self.matrix)

@@ -1,5 +1,6 @@
 """The strengths that are worth trying for a task."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from reapprox._checks import Vector
 from reapprox._fit.task import Task
 from reapprox._paths.follow import falling_from, follower_for
 from reapprox._paths.validation import search as engine
+from reapprox._problem.losses.interface import RowLoss
 from reapprox._solve.problem import form_of
 from reapprox._solve.route import first_problem
 
@@ -31,21 +33,37 @@ class Range(NamedTuple):
         """From the least strength that empties the model, down to `ratio` times that.
 
         With l2 alone it runs from one that leaves the model nearly empty to one that shrinks a
-        typical column by `ratio`.
+        typical column by `ratio`. It also covers what takes a smooth term from a line to a wiggle.
         """
         _memory.require_strengths(count)
         ratio, form = ratio or engine.RATIO, form_of(task.unit_problem)
+        variances, terms = task.spreads(form) ** 2, task.terms.in_units(task.units)
+        halving = partial(_halving, first_problem(form).loss, variances)
+        bends, rough = np.empty((2, 0))
+        if terms.differences is not None:
+            bends, rough = map(
+                halving, (terms.differences.softest, terms.differences.by_column("l2"))
+            )
+            rough = np.median(rough, keepdims=True) if bends.size else bends  # not a spline's ends
         if (first := least_empty(task)) is not None:
             grid = falling_from(first, count, ratio)
-            return cls(grid, engine.last_chance(grid[0], form, task.spreads(form)))
-        variances, l2 = task.spreads(form) ** 2, task.terms.in_units(task.units).l2
-        if not (is_shrunk := (l2 > 0) & (variances > 0)).any():  # so any range serves
+            patient_to = engine.last_chance(grid[0], form, task.spreads(form))
+            if not bends.size:
+                return cls(grid, patient_to)
+            ends = max(first, bends.max()), min(grid[-1], rough.item())
+            return cls(np.geomspace(*ends, count), min(patient_to, _HARDLY_SHRUNK * rough.item()))
+        own = np.append(halving(terms.l2 * (variances if task.standardize else 1.0)), rough)
+        if not own.size:  # so any range serves
             return cls(np.geomspace(1, ratio, count))
-        squares = (1.0 if task.standardize else variances) / np.where(is_shrunk, l2, 1.0)
-        loss = first_problem(form).loss
-        halving = loss.rows.total_weight * loss.curvature_bound * squares[is_shrunk]
-        grid = np.geomspace(_NEARLY_EMPTY * halving.sum(), ratio * np.median(halving), count)
-        return cls(grid, _HARDLY_SHRUNK * halving.min())
+        first = max(_NEARLY_EMPTY * own.sum(), bends.max(initial=0.0))
+        return cls(np.geomspace(first, ratio * np.median(own), count), _HARDLY_SHRUNK * own.min())
+
+
+def _halving(loss: RowLoss, variances: Vector, l2: Any) -> Vector:
+    """For each column that has an l2 weight, the strength that halves its effect."""
+    is_shrunk = (l2 > 0) & (variances > 0)
+    squares = (variances / np.where(is_shrunk, l2, 1.0))[is_shrunk]
+    return np.asarray(loss.rows.total_weight * loss.curvature_bound * squares)
 
 
 def least_empty(task: Task) -> float | None:

@@ -110,7 +110,7 @@ def _is_open(task: Task, strength: Any) -> Mask:
     terms, strengths, none = task.terms, np.ravel(strength), np.zeros(task.outputs, bool)
     if not task.family.entry.rows.is_quadratic or terms.joins_targets:
         return none
-    if terms.selects and strengths.all():
+    if (terms.selects or terms.differences is not None) and strengths.all():
         return none
     l2 = strengths * np.max(terms.l2) + task.fixed_l2
     is_even = not (task.standardize or np.ndim(terms.l2) or terms.is_confined)

@@ -1,4 +1,4 @@
-"""The table of a fitted model's coefficients, as `summary()` and the command show it."""
+"""The table of a model's coefficients, and all else that the front ends report of a fit."""
 
 import math
 from typing import Any
@@ -8,11 +8,22 @@ from numpy.typing import NDArray
 from scipy import special
 
 from reapprox._checks import Vector
+from reapprox._fit.effects import census, outputs_of, rating_table
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.inference import from_rows
+from reapprox._fit.pictures import draw_effects
 from reapprox._fit.precision import CAUSES, UNDETERMINED, Inference
 
-__all__ = ["Inference", "columns_of", "from_rows", "notes_on"]
+__all__ = [
+    "Inference",
+    "census",
+    "columns_of",
+    "draw_effects",
+    "from_rows",
+    "notes_on",
+    "outputs_of",
+    "rating_table",
+]
 
 _CONFIDENCE = 0.95
 _ALIKE = 9  # the decimals to which two levels' spreads must agree to tie

@@ -16,6 +16,7 @@ from reapprox._fit.constraints import Constraints, minimiser, require_linear
 from reapprox._fit.family import Family
 from reapprox._fit.fitted import Fitted
 from reapprox._fit.labels import Labels, balancing
+from reapprox._fit.own_penalties import with_own_penalties
 from reapprox._fit.sample import Label, Sample
 from reapprox._fit.terms import Terms
 from reapprox._problem.batch.batch import Batch
@@ -28,7 +29,7 @@ from reapprox._solve.predictions import Table
 from reapprox._solve.problem import Problem
 from reapprox._vectors import positive
 
-__all__ = ["Constraints", "Task", "Terms", "require_linear"]
+__all__ = ["Constraints", "Task", "Terms", "require_linear", "with_own_penalties"]
 
 _LEVEL_SPREAD = 0.5  # that of a level which half the rows have
 _KEPT_VECTORS = 3  # of each side of the matrix, by a problem and its answer
@@ -126,7 +127,9 @@ class Task:
 
     @property
     def fixed_penalty(self) -> Any:
-        return Terms(l2=self.fixed_l2).in_units(self.units).stated() if self.fixed_l2 else None
+        if not self.fixed_l2:
+            return None
+        return Terms(is_own=self.terms.is_own).plus(self.fixed_l2).in_units(self.units).stated()
 
     @cached_property
     def units(self) -> Vector | float:
@@ -173,9 +176,9 @@ class Task:
         is_seen, seen, terms = intercepts[0] > -math.inf, self.live.copy(), self.terms
         seen[self.live], x = is_seen, x if is_seen.all() else x[:, is_seen]
         if self.family.takes_all_classes:
-            # Adding one number to a column's coefficients changes no probability. Unless it has an
-            # l1 term or is confined, a mean of 0 is best, or else as good and what users expect.
-            is_loose = (terms.l1 * strengths[:, None, None] == 0) & ~terms.confines
+            # Adding one number to a column's coefficients changes no probability. Unless it has a
+            # threshold or is confined, a mean of 0 is best, or else as good and what users expect.
+            is_loose = (terms.thresholds * strengths[:, None, None] == 0) & ~terms.confines
             x = x - np.where(is_loose, x.mean(axis=1, keepdims=True), 0.0)
         if seen.all():
             return x, intercepts

@@ -139,6 +139,9 @@ class _ConstrainedFollower(Follower):
         first = follower_for(self._form.base).first_point()
         return first and (first[0], None)
 
+    def gains_by_replay(self, course: Course) -> bool:
+        return follower_for(self._form.base).gains_by_replay(course)
+
     def follow(self, course: Course) -> Iterator[Points]:
         """No strength can mend constraints that conflict."""
         for count, points in enumerate(super().follow(course)):

@@ -41,7 +41,9 @@ from reapprox._solve.methods.augmented_lagrangian import DualFirstRun, Multiplie
 from reapprox._solve.methods.coordinate import CoordinateMethod
 from reapprox._solve.methods.dual import DualRun
 from reapprox._solve.methods.gradient import Fista
-from reapprox._solve.methods.interior import InteriorFirstRun, InteriorRun
+from reapprox._solve.methods.interior import InteriorRun
+from reapprox._solve.methods.newton import NewtonRun
+from reapprox._solve.methods.rescue import RescuedRun
 from reapprox._solve.methods.rounds import RoundsRun
 from reapprox._solve.methods.run import Context, Method, Run, start_run
 from reapprox._solve.methods.separable import SeparableRun
@@ -59,14 +61,21 @@ _FOR_BACKTRACKING = Fista(Bounded(FunctionValue(), 4, 2000, sigma=0.1))  # steps
 
 
 def formulation(
-    stored: storage.Stored, loss: RowLoss, terms: PenaltyTerms, intercept: bool, standardize: bool
+    stored: storage.Stored,
+    loss: RowLoss,
+    terms: PenaltyTerms,
+    intercept: bool,
+    standardize: bool,
+    has_rows: bool = False,
 ) -> MatrixForm:
     if storage.is_operator(stored):
         return Primal(prepare_operator(stored, loss, intercept), terms, False)
     if not loss.is_smooth and terms.is_ridge:
         return NonsmoothDual(stored, loss, terms, intercept, standardize)
     # Under a smooth penalty every pass reads all the columns, so their order does not matter.
-    keeps_rows = terms.is_smooth and not loss.ignores_shifts
+    # Nor does it to the factorisations that rows of C take.
+    is_whole = terms.is_smooth or (has_rows and storage.is_coded(stored))
+    keeps_rows = is_whole and not loss.ignores_shifts
     return primal_of(stored, loss, terms, intercept, standardize, keeps_rows)
 
 
@@ -121,14 +130,58 @@ def start(method: Method, form: Formulation, at: Evaluation, context: Context) -
 
 
 def _start_with_rows(method: Method, form: Constrained, at: Evaluation, context: Context) -> Run:
-    base, rows = form.base, form.rows
     is_default = method is default_method(form) or method == _FOR_MATRICES
-    if is_default and (systems := _interior_systems(form, at)) is not None:
-        context.choices.append(f"route: interior steps, with {systems.name}")
-        steps = InteriorRun(form, at, context, systems)
-        if rows.count > tuning().most_rescued:
-            return steps
-        return InteriorFirstRun(steps, partial(_resumed, method, form, context), context)
+    if is_default and _has_small_models(form):
+        context.choices.append("route: Newton steps, with interior steps on each model")
+        rescue = partial(_with_interior_steps, method, form, context)
+        return RescuedRun(NewtonRun(form, at, context), rescue, context)
+    if is_default:
+        return _with_interior_steps(method, form, context, at)
+    return _without_interior_steps(method, form, at, context)
+
+
+def _has_small_models(form: Constrained) -> bool:
+    """Whether forming a model of f costs more than the interior steps that minimise it."""
+    base, limits = form.base, tuning()
+    if (
+        not isinstance(base, Primal)
+        or _is_rough(form)
+        or base.penalty.blocks is not None
+        or form.rows.own
+    ):
+        return False
+    matrix, size = base.smooth.matrix, base.smooth.size
+    step = limits.interior_call + limits.core.factor_product * size**3
+    is_brief = matrix.gram_cost(0) <= limits.interior_passes * matrix.work
+    return (
+        matrix.work >= step
+        and size <= limits.most_corrected
+        and (is_brief or not _has_rounds(form))
+    )
+
+
+def _has_rounds(form: Constrained) -> bool:
+    """Whether a working set may serve."""
+    are_few = np.count_nonzero(~form.rows.are_smooth) <= tuning().few_rows * form.smooth.size
+    return bool(
+        are_few and not (_is_rough(form) or form.base.penalty.is_smooth) and form.modelled()
+    )
+
+
+def _with_interior_steps(method: Method, form: Constrained, context: Context, at: Any) -> Run:
+    if (systems := _interior_systems(form, at)) is None:
+        return _without_interior_steps(method, form, at, context)
+    context.choices.append(f"route: interior steps, with {systems.name}")
+    steps = InteriorRun(form, at, context, systems)
+    if form.rows.count > tuning().most_rescued:
+        return steps
+    return RescuedRun(steps, partial(_resumed, method, form, context), context)
+
+
+def _without_interior_steps(
+    method: Method, form: Constrained, at: Evaluation, context: Context
+) -> Run:
+    base, rows = form.base, form.rows
     is_alone = rows.count == form.columns and base.penalty.is_smooth and not base.penalty.has_l2
     if rows.own and is_alone and not isinstance(method, WorkingSet):
         context.choices.append("route: the method's own proximal steps")
@@ -162,9 +215,7 @@ def _interior_systems(form: Constrained, at: Any) -> Systems | None:
     base, rows, limits, is_rough = form.base, form.rows, tuning(), _is_rough(form)
     if base.penalty.blocks is not None or rows.own or (is_rough and form.is_distributed):
         return None
-    has_few_rows = np.count_nonzero(~rows.are_smooth) <= limits.few_rows * form.smooth.size
-    has_rounds = has_few_rows and not (is_rough or base.penalty.is_smooth) and form.modelled()
-    hessian = base.smooth.hessian_bound
+    has_rounds, hessian = _has_rounds(form), base.smooth.hessian_bound
     if not (base.smooth.is_quadratic or is_rough or form.is_distributed):
         hessian = base.smooth.model(at.data, np.arange(hessian.size)).hessian  # as Cox's is dense
     brief = max(limits.brief_interior, limits.interior_passes * base.smooth.matrix.work)

@@ -135,7 +135,8 @@ class Given(NamedTuple):
             raise ValueError(f"{culprit} needs a stored matrix, not a LinearOperator")
         if count == 1:
             loss = loss if offset is None else with_offset(loss, offset)
-            return route.formulation(stored, loss, terms_on(self.penalty, columns), *shape), rows
+            terms, has_rows = terms_on(self.penalty, columns), bool(rows_of(self.penalty))
+            return route.formulation(stored, loss, terms, *shape, has_rows), rows
         if has_come:
             targets, weights, offset = map(as_array, given, (targets, weights, offset))
             targets, weights = loss.checked_tables(targets, weights)

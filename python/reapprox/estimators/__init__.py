@@ -17,6 +17,8 @@ constraints
     A `scipy.optimize.LinearConstraint`, or a list of them. Each asks for `lb <= A @ w <= ub`, where
     w is `coef_`, or each of its rows. A is dense or sparse, and has no column for the intercept.
     Constraints that conflict raise a ValueError.
+formula
+    The terms of the model, such as `"s(age) + fuel * cover + ridge(postcode)"`, for a data frame.
 standardize
     Whether to penalise each column as if it had unit variance. `coef_` keeps the data's units.
     "terms" does so for numbers, and penalises the levels of a frame's factors alike, as the command
@@ -29,6 +31,8 @@ After a fit, each has these attributes:
     which `summary()` names in the order of `coef_`.
 `dual_gap_`
     An upper bound on the objective less its minimum.
+`deviance_`, `null_deviance_`, `aic_`
+    As in R's `glm`, for a generalised linear model. The last exists only without a penalty.
 `n_iter_`
     The working-set rounds that the fit took. It is at least 1, unless `max_iter` is 0.
 `notes_`

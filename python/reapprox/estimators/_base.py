@@ -222,7 +222,7 @@ class LinearModel(Stating, Outputs, _sklearn.CallbackSupportMixin, BaseEstimator
             np.full(len(coef), self.intercept_, np.float64),
             self._had_offset,
             fit=self._outcome,
-            has_intercept=bool(self.fit_intercept),
+            has_intercept=self._has_intercept,
             spreads=self._spreads,
             inference=summary.Inference(*self._precision) if self._precision else None,
         )

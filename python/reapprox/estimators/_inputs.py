@@ -33,17 +33,21 @@ def gathered(estimator: Any, reason: str, X: Any, **others: Any) -> list[Any]:
     return storage.at_hand(X=X, **others)
 
 
-def survey(estimator: Any, X: Any) -> Survey | None:
+def survey(estimator: Any, X: Any, formula: str | None) -> Survey | None:
     """Of a data frame, whose columns the estimator notes."""
     if isinstance(X, LazyFrame):
         _sklearn.check_labels(estimator, X.heading, labels_of(X.heading), reset=True)
-        return Survey(X)
+        return Survey(X, formula)
     if _is_plain(X) or not is_frame(X):
+        if formula is not None:
+            raise TypeError(
+                f"a formula names columns, so X must be a data frame, not {type(X).__name__}"
+            )
         return None
     _sklearn.check_labels(estimator, X, labels_of(X), reset=True)
     if 0 in X.shape:
         raise ValueError(f"X must have rows and columns, but its shape is {X.shape}")
-    return Survey(X)
+    return Survey(X, formula)
 
 
 def training_data(
@@ -114,7 +118,7 @@ def new_data(estimator: Any, X: Any, columns: Columns) -> Any:
     if columns.is_encoded:
         raise ValueError(
             f"X must be a data frame, as {type(estimator).__name__} was fitted on one with text, "
-            "categories, dates, ids or missing cells"
+            "categories, dates, ids or missing cells, or by a formula"
         )
     if is_lazy(X):
         validate_data(estimator, np.empty((0, X.shape[1])), reset=False, skip_check_array=True)

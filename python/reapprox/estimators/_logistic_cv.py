@@ -139,7 +139,7 @@ class LogisticRegressionCV(Searching, LogisticModel):
         places = np.argsort(np.argsort(self.Cs_, kind="stable"))  # of each C along a path
         self.scores_ = -np.stack([each.errors for each in found], axis=1)[..., places]
         tables = np.stack([each.models() for each in found], axis=1)[:, :, places]
-        self.coefs_paths_ = tables if self.fit_intercept else tables[..., :-1]
+        self.coefs_paths_ = tables if task.intercept else tables[..., :-1]
         rounds = np.stack([each.rounds() for each in found], axis=1).astype(int)
         self.n_iter_ = np.maximum(rounds[..., places], self.max_iter != 0)
         others = [solved for each in found for solved in each.solves()]

@@ -1,4 +1,4 @@
-"""What a fitted model gives besides predictions: its summary, a model file, and an ONNX graph."""
+"""What a fitted model gives besides predictions: tables, pictures and files."""
 
 # ruff: noqa: SLF001 (these are methods of the estimators)
 
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reapprox import _plot
 from reapprox._fit import summary
 from reapprox._fit.summary import Inference
 from reapprox.estimators._after_import import AfterImport
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _SKL2ONNX = AfterImport("skl2onnx")
 
@@ -68,7 +70,7 @@ class Outputs:
         strata: ArrayLike | None = None,
         robust: bool = False,
         cluster: ArrayLike | str | None = None,
-    ) -> "pd.DataFrame":
+    ) -> "DataFrame":
         """The intercept and the coefficients, as a pandas data frame indexed by their names.
 
         With several classes, labels or targets, those are the first level of the index.
@@ -97,11 +99,7 @@ class Outputs:
             `attrs["notes"]` what kind its standard errors are, or why it has none. `attrs["aic"]`
             is its AIC, or NaN.
         """
-        try:
-            import pandas as pd
-        except ImportError:
-            raise ImportError("summary() needs pandas: install reapprox's extra 'tables'") from None
-        estimator = self._model()
+        pd, estimator = _pandas(), self._model()
         given = {"y": y, "sample_weight": sample_weight, "offset": offset, "strata": strata}
         if not isinstance(robust, bool | np.bool_):
             raise TypeError(f"robust must be True or False, not {robust!r}")
@@ -117,14 +115,42 @@ class Outputs:
         names = ["intercept"] * model.has_intercept + estimator._columns.names
         index: Any = pd.Index(names)
         if model.intercept.size > 1:
-            outputs = model.classes or range(model.intercept.size)
-            level = "class" if model.classes else "label" if model.is_multilabel else "target"
+            level, outputs = summary.outputs_of(model)
             index = pd.MultiIndex.from_product([outputs, names], names=[level, None])
-        table = pd.DataFrame({k: v.ravel() for k, v in summary.columns_of(model).items()}, index)
+        table: DataFrame = pd.DataFrame(
+            {k: v.ravel() for k, v in summary.columns_of(model).items()}, index
+        )
         aic = math.nan if model.inference is None else model.inference.aic
         table.columns.name = estimator._penalised or None
         table.attrs = {"notes": summary.notes_on(model), "aic": aic}
         return table
+
+    def effects(self) -> "DataFrame":
+        """The rating table: the effect of each term, at each of its levels or along its curve.
+
+        A row's linear prediction is the intercept plus one effect of each term. That of a plain
+        number is for one unit, and so is multiplied by the number.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `term` and `level`, after any class or target. `effect` is 0 where `base` is
+            true, and under a log or logit link `factor` is its exponential. `weight` is that of
+            the training rows at the level, or nearest to that point of a curve. Under a log link
+            with an offset, `exposure` sums its exponential likewise. Both are NaN after a fit on
+            Dask.
+        """
+        estimator = self._model()
+        columns = summary.rating_table(estimator._fitted(), estimator._census)
+        table: DataFrame = _pandas().DataFrame(columns)
+        return table.set_index(list(columns)[: list(columns).index("base")])
+
+    def plot_effects(self) -> "Figure":
+        """Draws each term of `effects()` in a panel of a new figure, over its weights."""
+        estimator = self._model()
+        model, figure = estimator._fitted(), _plot.figure()
+        summary.draw_effects(figure, model, estimator._census)
+        return figure
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes a model file, which `reapprox.Model.load` and `reapprox predict` read.
@@ -138,6 +164,14 @@ class Outputs:
         from reapprox.estimators import _onnx
 
         return _onnx.parser(self._model()._fitted())
+
+
+def _pandas() -> Any:
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ImportError("a table needs pandas: install reapprox's extra 'tables'") from None
+    return pd
 
 
 def _register_for_onnx(estimator: type) -> None:

@@ -123,6 +123,11 @@ def _class_weight(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a dict, 'balanced' or None, not {value!r}")
 
 
+def _text(name: str, value: Any) -> None:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a string or None, not {type(value).__name__}")
+
+
 def _jobs(name: str, value: Any) -> None:
     if not is_count(value) or value == 0:
         raise ValueError(f"{name} must be None or an integer other than 0, not {value!r}")
@@ -153,6 +158,7 @@ _RULES: dict[str, Rule] = {
     "constraints": optional(require_linear),
     "eps": ratio,
     "epsilon": finite,
+    "formula": optional(_text),
     "l1_ratio": share,
     "l1_ratios": optional(each(share)),
     "lower": _bound,

@@ -167,6 +167,8 @@ class RidgeCV(Searching, SumOfSquares):
             raise ValueError(
                 "constraints need a cv, such as cv=5, as each row left out would cost a fit"
             )
+        elif task.terms.differences is not None or task.terms.selects or _is_bounded(task):
+            raise ValueError("this formula's penalties need a cv, such as cv=5")
         elif not alphas.all():
             raise _parameters.ParameterError(
                 "The 'alphas' parameter of RidgeCV must be positive, unless there is a cv"
@@ -226,7 +228,7 @@ class RidgeCV(Searching, SumOfSquares):
             X, own = storage.some_rows(A, rows := fold.test), y[rows]
             passed = {name: on_rows(value, rows, len(y)) for name, value in keywords.items()}
             for place, table in enumerate(tables):
-                model = Ridge(found.strengths.item(place), fit_intercept=self.fit_intercept)
+                model = Ridge(found.strengths.item(place), fit_intercept=self._has_intercept)
                 model.coef_ = table[:, :-1] if len(table) > 1 else table[0, :-1]
                 model.intercept_, model.n_features_in_ = table[:, -1], A.shape[1]
                 if offset is None:
@@ -253,3 +255,8 @@ class RidgeCV(Searching, SumOfSquares):
             return predicted, y
         offset = offset.reshape(len(y), -1) if y.ndim == 2 else offset
         return predicted - offset, y - offset
+
+
+def _is_bounded(task: Task) -> bool:
+    """A column that is held at 0 is only left out."""
+    return bool(np.any(task.terms.confines & (task.terms.lower < task.terms.upper)))

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import LinearConstraint  # which scikit-learn imports anyway
 
-from reapprox._checks import is_lazy
+from reapprox._checks import Vector, is_lazy
 from reapprox._fit import blocks
 from reapprox._fit.columns import ByColumn, Columns
 from reapprox._fit.family import Family
 from reapprox._fit.sample import Sample
-from reapprox._fit.task import Constraints, Task, Terms
+from reapprox._fit.summary import census
+from reapprox._fit.task import Constraints, Task, Terms, with_own_penalties
 from reapprox.estimators import _inputs, _parameters
 from reapprox.estimators._warning import warn
 
@@ -48,6 +49,7 @@ class Stating:
     _encoder: Any = None
     _labels: list[str] | None = None
     _notes: Sequence[str] = ()
+    _census: Mapping[str, Vector] = {}
 
     # What a subclass states.
 
@@ -79,8 +81,10 @@ class Stating:
             X, y=y, sample_weight=sample_weight, offset=offset
         )
         self._labels, self._encoder, self._notes = None, None, []
-        if survey := _inputs.survey(self, X):
+        if survey := _inputs.survey(self, X, self.formula):
+            self._encoder = survey.columns.encoder
             columns, terms = self._with_bases(survey.columns)
+            terms = with_own_penalties(terms, columns.encoder)
             self._labels, self._encoder, self._notes = (
                 columns.labels,
                 columns.encoder,
@@ -97,15 +101,17 @@ class Stating:
         sample, about = self._targets(Sample(A, targets, weights, shifts), given)
         terms = terms.times(sample.total) if self._takes_mean else terms
         terms = terms if self.constraints is None else self._constrained(terms)
-        layout, shape = (
-            self._columns.layout(about.get("classes")),
-            (bool(self.fit_intercept), self.standardize),
-        )
-        return Task(sample, self._family(), layout, terms, *shape, **about)
+        layout, family = self._columns.layout(about.get("classes")), self._family()
+        self._census = census(self._encoder, survey.table if survey else None, sample, family)
+        return Task(sample, family, layout, terms, self._has_intercept, self.standardize, **about)
+
+    @property
+    def _has_intercept(self) -> bool:
+        return bool(self.fit_intercept) and (self._encoder is None or self._encoder.has_intercept)
 
     def _with_bases(self, columns: Columns) -> tuple[Columns, Terms]:
         """Each factor whose own penalty is 0 gets a base level."""
-        has_constant = bool(self.fit_intercept) or self._has_baseline
+        has_constant = self._has_intercept or self._has_baseline
         if self._is_unpenalised():
             columns, _ = columns.with_bases(np.ones(columns.width, bool), has_constant)
             return columns, self._terms(columns)
@@ -116,8 +122,10 @@ class Stating:
     def _constrained(self, terms: Terms) -> Terms:
         """A conflict is refused here, before a search meets it at every strength of every fold."""
         columns = self._columns
-        if constraints := Constraints.of(self.constraints, columns):
-            constraints.nearest(np.zeros(columns.width), terms.lower, terms.upper)
+        if not (given := Constraints.of(self.constraints, columns)):
+            return terms
+        constraints = terms.constraints.after(given) if terms.constraints else given
+        constraints.nearest(np.zeros(columns.width), terms.lower, terms.upper)
         return replace(terms, constraints=constraints)
 
     def _is_unpenalised(self) -> bool:

@@ -46,7 +46,6 @@ def test_an_estimators_file_gives_the_curves_of_r(name):
         assert_array_equal(each.baseline.strata, model.baseline_.strata)
 
 
-@pytest.mark.xfail(strict=True, reason="`reapprox fit` is yet to call with_baseline")
 def test_the_commands_file_gives_the_curves_of_r(cli):
     ROWS.to_csv("rows.csv", index=False)
     NEW.to_csv("new.csv", index=False)

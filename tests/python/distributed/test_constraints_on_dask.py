@@ -1,8 +1,11 @@
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pytest
 
 import reapprox as ra
+from formulas.in_r import policies
+from reapprox.estimators import PoissonRegressor
 from reference import Rows, random_spec
 
 pytestmark = pytest.mark.usefixtures("client")
@@ -34,3 +37,13 @@ def test_cross_validation_under_a_constraint_is_that_in_memory():
         for A in (spec.A, da.from_array(spec.A, chunks=(40, 8)))
     )
     np.testing.assert_allclose(there.mean, here.mean, rtol=1e-4)
+
+
+def test_a_formula_learns_its_knots_from_all_the_partitions():
+    rows, formula = policies(), "increasing(s(age, k=6)) + bs(x, df=5) + g:h + poly(z, 2)"
+    lazy = dd.from_pandas(rows, npartitions=3)
+    here, there = (PoissonRegressor(alpha=0.01, formula=formula, tol=1e-10) for _ in range(2))
+    here.fit(rows, rows["count"])
+    there.fit(lazy, lazy["count"])
+    np.testing.assert_allclose(there.predict(lazy).compute(), here.predict(rows), 1e-5)
+    assert there.effects().weight.isna().all()

@@ -8,8 +8,6 @@
 #include <vector>
 
 #include "reapprox/matrix/copied_to_columns.hpp"
-#include "reapprox/matrix/design_matrix.hpp"
-#include "reapprox/matrix/sparse.hpp"
 
 namespace reapprox::engine {
 
@@ -164,10 +162,6 @@ class CodedMatrix final : public CopiedToColumns {
     return gathered(places_.data(), numbers_->outlying(weights));
   }
 
-  [[nodiscard]] CompressedRows<float> sparse_rows(Span scales) const override {
-    return by_columns().sparse_rows(scales);
-  }
-
  private:
   static constexpr Index piece = 2048;  // of the rows, which stays in cache
 
@@ -198,32 +192,17 @@ class CodedMatrix final : public CopiedToColumns {
   }
 
   [[nodiscard]] MatrixPtr copy_by_columns() const override {
-    struct Arrays {
-      std::vector<std::int64_t> starts{0}, rows;
-      Vector values;
-    };
-    const auto own = std::make_shared<Arrays>();
-    const auto add_column = [&](auto first, auto last) {
-      own->rows.insert(own->rows.end(), first, last);
-      own->starts.push_back(length(own->rows));
-    };
-    for_each_term(
-        [&](Index k) {
-          const Entries column = numbers_->entries(k);
-          add_column(column.rows.begin(), column.rows.end());
-          own->values.insert(own->values.end(), column.values.begin(), column.values.end());
-        },
-        [&](const Factor& factor) {
-          const auto [starts, members] = by_level(factor);
-          for (Index level = 0; level < factor.levels; ++level) {
-            add_column(members.begin() + starts[level + 1], members.begin() + starts[level + 2]);
-          }
-          own->values.resize(own->rows.size(), 1);
-        });
-    using View = SparseView<double, std::int64_t>;
-    const View view(shape_.rows, shape_.cols, own->starts.data(), own->rows.data(),
-                    own->values.data());
-    return std::make_shared<DesignMatrix<View>>(Design(view), own);
+    return sparse_copy(shape_, [&](const auto& add_column) {
+      const auto add_levels = [&](const Factor& factor) {
+        const auto [starts, members] = by_level(factor);
+        for (Index level = 0; level < factor.levels; ++level) {
+          const Columns rows(members.begin() + starts[level + 1],
+                             members.begin() + starts[level + 2]);
+          add_column({rows, Vector(rows.size(), 1)});
+        }
+      };
+      for_each_term([&](Index k) { add_column(numbers_->entries(k)); }, add_levels);
+    });
   }
 
   [[nodiscard]] double pairs() const {

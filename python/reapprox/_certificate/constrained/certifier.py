@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class ConstrainedCertifier(Certifier):
         self._project = Projection(form.penalty, form.rows, form.typical)
         self._last: Certificate | None = None
         self._first_x, self._first_violation = np.empty(0), 0.0
+        self._earlier: Dual | None = None  # of the last strength of a path
         self._nearest: Certificate | None = None  # of the points that miss the constraints
         self._may_conflict, self._conflict, self._is_unbounded = True, "", False
 
@@ -60,12 +61,13 @@ class ConstrainedCertifier(Certifier):
         if not np.isfinite(at.x).all():
             return Certificate(at, math.inf, math.inf)
         if is_first := self._last is None:
-            self._first_x = at.x
+            self._first_x, self._earlier = at.x, at.dual
         # From a start far outside the constraints, a projection would only cost time.
         is_hopeless = is_first and not at.x.any() and self._rows.are_missed(at.x, at.images).any()
         with np.errstate(all="ignore"):  # a step with a singular factor is refused
             found = None if is_hopeless else self._at_feasible_point(at)
         self._last = found = self._missing(at) if found is None else found
+        cast("Paired", found.at).dual = found.dual_point
         return found
 
     def gap(self, point: Solution) -> float:
@@ -114,7 +116,10 @@ class ConstrainedCertifier(Certifier):
         points = self._feasible_points(at)
         if (point := next(points, None)) is None:
             return None
-        self._may_conflict, tangent = False, self._tangent(at)
+        self._may_conflict = False
+        if (found := self._by_earlier_dual(point)) is not None:
+            return found
+        tangent = self._tangent(at)
         found = self._certificate(at, point, tangent)
         wanted = self._goal.wanted_gap(found.objective)
         # Even a short way onto a long run of higher differences can be a long move of x.
@@ -184,6 +189,20 @@ class ConstrainedCertifier(Certifier):
         if tangent.scales:
             return Dual(tangent, v, gradient, gradient, 0.0, "0")
         return Dual(tangent, v, tangent.gradient(), gradient, 1.0, "the gradient")
+
+    def _by_earlier_dual(self, point: Paired) -> Certificate | None:
+        """It spares a correction. At the start it would leave the strengths with equal answers."""
+        if (dual := self._earlier) is None or not dual.scale:
+            return None
+        objective, v = self._form.objective(point), dual.scale * dual.multipliers
+        if self._last is None:
+            return Certificate(point, objective, math.inf)
+        self._earlier = None
+        is_admitted = np.array_equal(self._rows.admitted(v), v)
+        is_admitted = is_admitted and max(self._scales(point.x, dual), default=0.0) >= dual.scale
+        gap = self._against(point, dual) if is_admitted else math.inf
+        is_enough = gap <= self._goal.wanted_gap(objective)
+        return Certificate(point, objective, gap, dual) if is_enough else None
 
     def _certificate(self, at: Paired, point: Paired, tangent: Tangent) -> Certificate:
         objective, zero = self._form.objective(point), self._zero(tangent)

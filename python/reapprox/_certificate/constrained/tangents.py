@@ -112,6 +112,8 @@ class LossTangent(Tangent):
     def fenchel_young(self, at: Evaluation, scale: float) -> float:
         if scale == 0:
             return at.value
+        if not self._form.is_distributed:  # where the point's predictions are at hand
+            return float(self._vector.total(methodcaller("fenchel_young_at", at, scale)))
         return float(self._vector.total(methodcaller("fenchel_young", at.x, scale)))
 
     def for_user(self, scale: float) -> Any:

@@ -34,14 +34,17 @@ class Paired(Evaluation["Augmented"]):
     """
 
     slopes: tuple[Vector, Vector] | None = None
+    dual: Any = None  # the dual point that certified it, or its forerunner on a path
 
     def __init__(
         self, smooth: "Augmented", data: Evaluation, images: Vector, pull: Pull, term: float
     ) -> None:
-        value = data.value + term
-        predictions = np.append(data.rows.predictions, images)
-        super().__init__(smooth, data.x, Expansion(predictions, value, _NOTHING), value)
+        self.smooth, self.x, self.value = smooth, data.x, data.value + term
         self.data, self.images, self.pull, self.rounded = data, images, pull, data.x
+
+    @cached_property
+    def rows(self) -> Expansion:  # type: ignore[override]
+        return Expansion(np.append(self.data.rows.predictions, self.images), self.value, _NOTHING)
 
 
 @dataclass(eq=False)

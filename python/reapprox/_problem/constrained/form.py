@@ -101,9 +101,14 @@ class Constrained(MatrixForm):
         x[idle] = (guess.x.T / self.base.units()[0]).T.ravel()[idle]
         return self.smooth.evaluate(self.penalty.project(x))
 
-    def resume(self, at: Evaluation, guess: Solution) -> Evaluation:
-        """With the multipliers that the last solve ended with."""
-        return self.smooth.stepped(at, 1.0).evaluate(at.x)
+    def resume(self, at: Any, guess: Solution) -> Evaluation:
+        """With the multipliers and the dual point that the last solve ended with."""
+        smooth = self.smooth.stepped(at, 1.0)
+        if smooth.data is not at.data.smooth:
+            return smooth.evaluate(at.x)
+        found = smooth.beside(at.data)
+        found.dual = at.dual
+        return found
 
     def solution(self, at: Evaluation) -> Solution:
         return self.base.solution(cast("Paired", at).data)

@@ -44,7 +44,6 @@ class Systems(ABC):
 
     def __init__(self, rows: RowMatrix, typical: Vector) -> None:
         self._rows, self._typical = rows, typical
-        self.products = 0  # with a Hessian, so far
 
     @abstractmethod
     def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised: ...
@@ -60,7 +59,6 @@ class Systems(ABC):
         patience = _PATIENCE if self.is_exact else most
 
         def force(step: Vector) -> Vector:
-            self.products += 1
             return factor.product(step) + extra * step
 
         # Each direction carries its own change, which D times C step would not give to any digit.
@@ -95,14 +93,11 @@ def _length(vector: Vector) -> float:
     return float(np.linalg.norm(vector))
 
 
-class _Dense(Systems):
+class DenseSystems(Systems):
     """Cholesky's factor of H + E + C' D C."""
 
     name = "a dense factorisation"
-
-    def __init__(self, hessian: Hessian, rows: RowMatrix, typical: Vector) -> None:
-        super().__init__(rows, typical)
-        self._kept: tuple[Hessian, Vector] | None = None
+    _kept: tuple[Hessian, Vector] | None = None
 
     def _factor(self, hessian: Hessian, diagonal: Vector, curvatures: Vector) -> _Factorised:
         if self._kept is None or self._kept[0] is not hessian:
@@ -199,7 +194,7 @@ def systems_for(
 ) -> Systems:
     """`typical` has a positive curvature for each coordinate. No cost above `most` would serve."""
     limits, size, matrix = tuning(), hessian.size, hessian.matrix
-    best: Systems = _Dense(hessian, rows, typical)
+    best: Systems = DenseSystems(rows, typical)
     best.cost = math.inf
     if size <= limits.most_corrected:
         best.cost = factor_cost(matrix) + rows.core.gram_cost(0)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from reapprox import _core
 from reapprox._checks import Indices, Mask, Vector
@@ -58,6 +59,11 @@ class Design(NamedTuple):
             return _core.dense_columns(stored, shifts, intercept)
         if storage.is_sparse(stored):
             return _core.sparse_columns(*storage.arrays_of(stored), shifts, intercept)
+        if storage.is_tabulated(stored):
+            table = sparse.block_diag([stored.table, [[1.0]]], "csc") if intercept else stored.table
+            own = None if shifts is None else stored.table @ shifts  # as only numbers have any
+            levels, table = Design(stored.coded, own), Design(storage.checked(table))
+            return _core.tabulated_matrix(levels.matrix(), table.matrix())
         if storage.is_coded(stored):
             places = np.append(stored.places, stored.shape[1]) if intercept else stored.places
             numbers = Design(stored.numbers, None if shifts is None else shifts[stored.places])
@@ -109,11 +115,16 @@ class Design(NamedTuple):
 
 def _stats_of_coded(stored: storage.Stored, weights: Vector | None) -> ColumnStats:
     total = stored.shape[0] if weights is None else float(weights.sum())
-    sums = Design(stored).matrix().square_sums(weights)
+    coded = stored.coded if storage.is_tabulated(stored) else stored
+    sums = squares = Design(coded).matrix().square_sums(weights)
+    if coded is not stored:
+        sums, squares = sums @ stored.table, sums @ stored.table.power(2)
     # A level that all the rows have is constant, although two sums of their weights may differ.
-    rest = np.where(total - sums > _core.rounding_of_sums(stored.shape[0]) * total, total - sums, 0)
-    stats = ColumnStats(sums / total, sums / total * rest, np.zeros(sums.size, bool))
-    for each, own in zip(stats, Design(stored.numbers).column_stats(weights), strict=True):
+    with np.errstate(all="ignore"):  # in the numbers, which are measured apart
+        scatters = squares - sums * (sums / total)
+        scatters[scatters <= _core.rounding_of_sums(stored.shape[0]) * squares] = 0
+    stats = ColumnStats(sums / total, scatters, np.zeros(sums.size, bool))
+    for each, own in zip(stats, Design(coded.numbers).column_stats(weights), strict=True):
         each[stored.places] = own
     return stats
 

@@ -12,11 +12,11 @@ from scipy.sparse.linalg import LinearOperator
 from reapprox import _checks, _core, _memory
 from reapprox._checks import MOST_COLUMNS, Indices, Mask, Vector
 from reapprox._data import frames
-from reapprox._data.coded import Coded
+from reapprox._data.coded import Coded, Tabulated
 from reapprox._soundness import require_matrix, require_sound
 
 # A two-dimensional array of numbers, a canonical CSC or CSR matrix of floats, or an operator.
-# Under a smooth penalty it may also be `Coded`.
+# Under a smooth penalty it may also be `Coded` or `Tabulated`.
 Stored = Any
 
 _PIECE = 2**15  # indices, which NumPy widens in a copy that then stays in cache
@@ -84,7 +84,11 @@ def is_sparse(A: Any) -> bool:
 
 
 def is_coded(A: Any) -> bool:
-    return isinstance(A, Coded)
+    return isinstance(A, Coded | Tabulated)
+
+
+def is_tabulated(A: Any) -> bool:
+    return isinstance(A, Tabulated)
 
 
 def is_operator(A: Any) -> bool:

@@ -8,7 +8,6 @@ which set them to 0 at once, take hundreds of factorisations on a long run of di
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,8 @@ from reapprox._problem.constrained.systems import Systems
 from reapprox._problem.constrained.terms import Pull
 from reapprox._problem.hessian import Hessian
 from reapprox._problem.smooth import Evaluation
-from reapprox._solve.methods.run import Context, Run, Staged
+from reapprox._solve.methods.damping import Damping
+from reapprox._solve.methods.run import Context, Run
 from reapprox._tuning import tuning
 
 _TO_BOUNDARY = 0.995
@@ -35,14 +35,11 @@ _PATIENCE = 4  # steps that gain little. A check follows, and one each time that
 _MOST_SLOW = 64  # up to so many
 _FLIGHT = 1e3  # the growth of x in one step, which calls for a check
 _NEAR = 2.0  # times the wanted gap, for an estimate from which a check may succeed
-_MOST_FAILURES = 8
-_CLOSED = 1e-7  # a relative gap that no other method would improve on
-_MOST_HALVINGS = 50
+_MOST_STEPS = 100  # towards the minimiser of a model
 _SHORT = 0.7  # the share of a step,
 _GROWN = 3.0  # and the growth of the slacks,
 _RAISED = 1e8  # after which their products start again, so many times as large,
 _MOST_RAISED = 1e12  # up to this multiple of the first
-_FLOORS = 1e-10, 1.0  # the least and the most curvature of a flat row, over its bound
 
 
 class _Step(NamedTuple):
@@ -66,7 +63,7 @@ class InteriorRun(Run):
         self._pieces = pieces = Pieces(form)
         self._smooth, self._data, self._first = form.base.smooth, at.data, at
         self._all: Indices = np.arange(self._smooth.size)
-        self._l2, self._floor = form.penalty.l2 + np.zeros(self._all.size), _FLOORS[0]
+        self._l2, self._damping = form.penalty.l2 + np.zeros(self._all.size), Damping()
         self._stiffness = _FIRST_STIFFNESS
         self._most_stiffness = systems.most_stiffness  # which falls if a factor is singular
         self._hessian: Hessian | None = None
@@ -76,12 +73,7 @@ class InteriorRun(Run):
         self._curvatures = pieces.weights
 
     def advance(self, budget: float) -> bool:
-        with np.errstate(all="ignore"):
-            left = self._take_step()
-        self.iterations += 1
-        self.epochs, self._slow_steps = float(self.iterations), self._slow_steps + 1
-        if left < self._least_left / 2:
-            self._least_left, self._slow_steps = left, 0
+        left = self._counted_step()
         objective = self._form.base.objective(self._data) + self._form.rows.value(self._images)
         wanted = max(self._context.tol, ROUNDING) * abs(objective)
         is_near, slow = not left > _NEAR * wanted, self._slow_steps
@@ -92,6 +84,12 @@ class InteriorRun(Run):
         return (
             is_near or has_fled or slow > _MOST_SLOW or (slow >= _PATIENCE and not slow & slow - 1)
         )
+
+    def settle(self, gap: float) -> None:
+        """Takes steps until the gap is about so small, or until they no longer gain."""
+        while self._counted_step() > gap:
+            if self._slow_steps > 2 * _PATIENCE or self.iterations >= _MOST_STEPS:
+                break
 
     def point(self) -> Evaluation:
         if not self.iterations:
@@ -133,6 +131,15 @@ class InteriorRun(Run):
     def _size_of_slacks(self) -> float:
         pieces = self._pieces
         return float((self._slacks / np.sqrt(pieces.weights[pieces.sides])).max(initial=0.0))
+
+    def _counted_step(self) -> float:
+        with np.errstate(all="ignore"):
+            left = self._take_step()
+        self.iterations += 1
+        self.epochs, self._slow_steps = float(self.iterations), self._slow_steps + 1
+        if left < self._least_left / 2:
+            self._least_left, self._slow_steps = left, 0
+        return left
 
     def _take_step(self) -> float:
         """Returns about what the gap then is."""
@@ -198,19 +205,19 @@ class InteriorRun(Run):
         if of_loss.size:
             self._hessian = smooth.hessian(self._all, of_loss)
         elif self._hessian is None or not smooth.is_quadratic:
-            self._hessian = smooth.model(self._data, self._all, (self._floor, 0.0)).hessian
+            self._hessian = smooth.model(self._data, self._all, (self._damping.floor, 0.0)).hessian
         assert self._hessian is not None
         precision = _PRECISION[systems.is_exact]
-        return systems.factorised(self._hessian, own + self._l2, of_rows + rows.l2, precision)
+        self._of_rows = of_rows + rows.l2
+        return systems.factorised(self._hessian, own + self._l2, self._of_rows, precision)
 
     def _direction(self, solve: Solve, gradient: Vector, products: Vector) -> _Step:
         """Newton's step towards these products of the slacks and their multipliers."""
-        pieces, curvatures, rows = self._pieces, self._curvatures, self._form.rows
+        pieces, curvatures = self._pieces, self._curvatures
         aims = products / self._slacks
         errors = self._values[pieces.owners] - pieces.centres - pieces.of_sides(pieces.signs * aims)
         own, of_rows, of_loss = pieces.split(pieces.totals(curvatures * errors))
-        stiffness = pieces.split(pieces.totals(curvatures))[1] + rows.l2
-        stiffness[stiffness == 0] = 1
+        stiffness = np.where(self._of_rows > 0, self._of_rows, 1.0)
         matrix: Any = self._smooth.matrix
         target = -gradient - own - (matrix.tdot(of_loss) if of_loss.size else 0.0)
         x, change = solve(target, -of_rows / stiffness)
@@ -229,53 +236,9 @@ class InteriorRun(Run):
         return 1.0 if fastest < _TO_BOUNDARY else min(1 / fastest, _TO_BOUNDARY)
 
     def _search(self, step: _Step, share: float) -> tuple[float, Evaluation, float]:
-        """Halves a step until f bends no more along it than the whole model allows.
-
-        It also gives by how much f left its own model.
-        """
-        data, smooth = self._data, self._smooth
-        end = smooth.evaluate(data.x + share * step.x)
-        if smooth.is_quadratic or step.predictions.size:
-            return share, end, 0.0
-        slope, first = float(data.gradient @ step.x), share
-        for _ in range(_MOST_HALVINGS):
-            bend = end.value - data.value - share * slope
-            if bend <= 0.9 * share * step.curvature or bend <= 2 * data.value_error:
-                break
-            share /= 2
-            end = smooth.evaluate(data.x + share * step.x)
-        else:
-            return 0.0, data, 0.0
-        self._floor = float(np.clip(self._floor * (0.1 if share == first else 100), *_FLOORS))
-        if share < first / 100:
-            self._floor = max(self._floor, 1e-4)
-        return share, end, abs(bend) / 100
-
-
-class InteriorFirstRun(Staged):
-    """Interior steps and then, if they leave a wide gap, the run that `rescue` starts."""
-
-    def __init__(
-        self, steps: InteriorRun, rescue: Callable[[Evaluation], Run], context: Context
-    ) -> None:
-        super().__init__(steps)
-        self._rescue: Callable[[Evaluation], Run] | None = rescue
-        self._steps, self._context, self._least = steps, context, math.inf
-
-    def advance(self, budget: float) -> bool:
-        if self.shortfall < self._least / 2:
-            self._least, self._steps.failures = self.shortfall, 0
-        has_failed = (
-            self._steps.failures >= _MOST_FAILURES and self._least * self._context.tol > _CLOSED
-        )
-        self.has_turned = has_failed and self._rescue is not None
-        if has_failed and self._rescue is not None:
-            self._begin(self._rescue(self._stage.point()))
-            self._rescue = None
-        return super().advance(budget)
-
-    def point(self) -> Evaluation:
-        return self._stage.point()
-
-    def finish(self, best: Evaluation) -> Evaluation:
-        return best
+        """It also gives by how much f left its own model."""
+        aim = self._data.x + share * step.x
+        if self._smooth.is_quadratic or step.predictions.size:
+            return share, self._smooth.evaluate(aim), 0.0
+        part, end, bend = self._damping.search(self._data, aim, share * step.curvature)
+        return part * share, end, abs(bend) / 100

@@ -28,6 +28,7 @@ class Context:
     choices: list[str] = field(default_factory=list)  # of the route, for `verbose=2`
     memory: Any = None  # what a method keeps from one run for the next
     dual: Any = None  # the same, for runs on the dual
+    hessian: tuple[Any, Vector] | None = None  # an f and its Hessian, which outlast other terms
 
     def fresh(self, solves: int) -> "Context":
         """For runs on another problem, which can share no memory."""
