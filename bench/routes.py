@@ -28,6 +28,7 @@ ROUTES: dict[str, dict[str, float]] = {
     "many classes in single precision": {"least_classes": inf},
     "the dual of a logistic loss": {"dual_pace": inf},
     "factors held as codes": {"least_coded": inf},
+    "splines held as tables": {"most_tabulated": 0},
     "eliminating a factor": {"elimination_grams": inf},
     "a solve without its empty columns": {"least_empty": inf},
     "last Newton steps through the rows": {"polished_rows": 0},
@@ -46,7 +47,8 @@ ROUTES: dict[str, dict[str, float]] = {
     "a batch's duals in vector lanes": {"least_in_lanes": inf},
     "a batch's path solved together": {"least_together": inf, "least_ridges_together": inf},
     "leaving rows out by changes in single precision": {"rough_changes": inf},
-    "rows of C by interior steps": {"most_interior": 0},
+    "rows of C by interior steps": {"most_interior": 0, "interior_call": inf},
+    "rows of C by Newton steps on small models": {"interior_call": inf},
     "rows of C by rounds, if they are few": {"few_rows": 0},
     "rows of C by a banded or sparse factorisation": {"saddle_call": 1.9e10},
 }

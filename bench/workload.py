@@ -19,6 +19,7 @@ import reapprox as ra
 from bench import data
 from bench.cases import CASES
 from bench.peers import constrained
+from bench.peers.tariff import FORMULA
 from reapprox import estimators
 from reapprox._tuning import tuned
 
@@ -211,6 +212,18 @@ def _with_rows() -> dict[str, Job]:
     return {job.name: partial(_solve, job.problem) for job in races}
 
 
+def _with_formulas() -> dict[str, Job]:
+    frame, claims, exposure = data.motor_policies(100_000)
+    curves = "s(DrivAge) * VehGas + s(VehAge, k=20) + fused(BonusMalus) + Region"
+    search = estimators.PathCV(estimators.Lasso(formula=curves), alphas=5, eps=1e-3, cv=2)
+    return {
+        "formula, tariff": _fit(
+            estimators.PoissonRegressor(alpha=1e-5, formula=FORMULA), frame, claims
+        ),
+        "formula, search": _fit(search, frame, np.log(frame.Density) + exposure),
+    }
+
+
 @cache
 def jobs() -> dict[str, Job]:
     text, topic = data.text_like(6_000, 20_000, 60)
@@ -311,7 +324,7 @@ def jobs() -> dict[str, Job]:
     found |= {name: partial(_path, each, count=40, ratio=3e-2) for name, each in paths.items()}
     if data.folder() is not None:
         found |= {name: partial(_solve, CASES[name].problem) for name in _ON_PUBLIC_DATA}
-    found |= _batches() | _on_frames() | _with_rows()
+    found |= _batches() | _on_frames() | _with_rows() | _with_formulas()
     return found | {
         "Lasso, text, two threads": partial(_solve, solves["Lasso, text"], 2),
         "l2 logistic, table, two threads": partial(_solve, solves["l2 logistic, table"], 2),

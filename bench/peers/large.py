@@ -51,7 +51,9 @@ def _policies(rows: int, columns: int) -> Arrays:
     return _with_events(Arrays(frame, claims / exposure, exposure))
 
 
-def _panel(rows: int, columns: int, counts: bool = False, years: int = 8) -> Arrays:
+def _panel(
+    rows: int, columns: int, counts: bool = False, years: int = 8, without: str = ""
+) -> Arrays:
     """Workers who seldom change firm, and then mostly to a near one: firms are weakly linked."""
     import pandas as pd
 
@@ -60,6 +62,7 @@ def _panel(rows: int, columns: int, counts: bool = False, years: int = 8) -> Arr
     careers = rng.uniform(0, firms, (workers, 1)) + jumps.cumsum(axis=1)
     worker, year = np.divmod(np.arange(workers * years), years)
     factors = {"worker": worker, "firm": careers.ravel().astype(int) % firms, "year": year}
+    factors.pop(without, None)
     effects = sum(rng.normal(0, 0.4, codes.max() + 1)[codes] for codes in factors.values())
     numbers = rng.standard_normal((worker.size, 2)) + effects[:, None]
     signal = effects + numbers @ [0.3, -0.2]
@@ -88,6 +91,7 @@ _ARRAYS: dict[str, Callable[[int, int], Arrays]] = {
     "policies": _policies,
     "panel": _panel,
     "count-panel": partial(_panel, counts=True),
+    "clustered-two-way": partial(_panel, years=10, without="year"),
     "clustered-panel": partial(_panel, years=10),
     "clustered-count-panel": partial(_panel, counts=True, years=10),
 }
@@ -202,6 +206,7 @@ LARGE_CASES = {
         Large("poisson", "policies", 677_991),
         Large("squared", "panel", 400_000),
         Large("poisson", "count-panel", 240_000),
+        Large("squared", "clustered-two-way", 500_000, cluster="firm"),
         Large("squared", "clustered-panel", 500_000, cluster="firm"),
         Large("poisson", "clustered-count-panel", 500_000, cluster="firm"),
         Large("logistic", "hashed", 300_000, 2**22, l2=8, has_intercept=False),

@@ -62,7 +62,8 @@ class Tariff(Large):
 class _ForGlum:
     """The same terms. A spline's coefficients are its steps, so that monotone ones are bounded."""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, least: float = 1e-9) -> None:
+        """Without a `least` ridge, glum may take the singular P2 for an indefinite one."""
         self._ranges = {name: (frame[name].min(), frame[name].max()) for name in _SMOOTH}
         brands, fuels, regions = (len(frame[name].cat.categories) for name in _FACTORS)
         others = 1 + brands + fuels + regions + brands * fuels
@@ -70,7 +71,7 @@ class _ForGlum:
         lower = np.full(self.root.shape[1], -np.inf)
         lower[2 * (_K - 1) : 3 * (_K - 1)] = 0
         self.options = {"family": "poisson", "l1_ratio": 0, "lower_bounds": lower}
-        self.options["P2"] = self.root.T @ self.root
+        self.options["P2"] = self.root.T @ self.root + least * np.eye(lower.size)
 
     def matrix(self, frame: Any, dtype: Any = np.float64) -> Any:
         import tabmat
@@ -103,9 +104,7 @@ def _glum(case: Tariff, threads: int, dtype: Any) -> Fit:
     from glum import GeneralizedLinearRegressor
 
     def fit(tol: float) -> Answer:
-        terms = _ForGlum(case.A)
-        if dtype is np.float32:  # in which glum takes a singular P2 for an indefinite one
-            terms.options["P2"] += 1e-5 * np.eye(terms.root.shape[1])
+        terms = _ForGlum(case.A, 1e-5 if dtype is np.float32 else 1e-9)
         model = GeneralizedLinearRegressor(alpha=case.alpha, gradient_tol=tol, **terms.options)
         model.fit(terms.matrix(case.A, dtype), case.arrays.y, sample_weight=case.arrays.weights)
         x = model.coef_.astype(np.float64)

@@ -20,6 +20,7 @@ class Tuning:
     # Layouts and threads.
     least_by_rows: float = 2.0**17  # entries, from which a matrix in C order is read where it lies
     least_coded: float = 1000.0  # rows, from which a table's factors stay codes
+    most_tabulated: float = 512.0  # distinct rows, up to which a term is held as a table of them
     least_interpolated: float = 50.0  # columns from which wide least squares starts at its answer
     least_empty: float = 1000.0  # columns, from which a solve leaves them out
     empty_entries: float = 40.0  # the entries that can be renumbered for the cost of such a column

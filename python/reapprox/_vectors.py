@@ -6,6 +6,8 @@ import numpy as np
 
 from reapprox._checks import Vector
 
+VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's rounding
+
 
 def least(v: Vector) -> float:
     """`v.min()`, in a fifth of its time on a short vector. A NaN counts as the least."""

@@ -121,7 +121,7 @@ class Correction:
             price = products_to_eliminate(hessian) if is_stale and self._form.local else math.inf
             found = solve(int(min(price, most)))
             if price <= min(found.products + 1, most):  # they gave up, at about that price
-                system = hessian.total(RowHessian.eliminated)
+                system = hessian.total(attrgetter("eliminated"))
                 step = system.solve(target, 0.0, limits, _ELIMINATED_STEPS * most)
                 found = found._replace(step=step)
             most -= found.products + _PRODUCTS_A_STEP

@@ -9,10 +9,8 @@ from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.hessian import RowHessian
 from reapprox._problem.local import LocalSmooth
 from reapprox._problem.smooth import Evaluation, Floor
-from reapprox._vectors import positive
+from reapprox._vectors import VANISHED, positive
 
-# An entry that one step shrinks by this factor is the step's rounding, and becomes 0.
-_VANISHED = 1e-6
 # An entry that one step shrinks by this factor may be on its way to the edge of the domain.
 _SINKING = 0.1
 
@@ -54,7 +52,7 @@ class DualVector:
         # Only the few entries that shrank, changed sides or left 0 can have met an edge.
         few = (~((shares >= _SINKING) & (shares < np.inf))).nonzero()[0]
         before, after = np.abs(self.u[few]), np.abs(u[few])
-        u[few[after <= _VANISHED * before]] = 0
+        u[few[after <= VANISHED * before]] = 0
         if not (sides := loss.sides).any():
             return type(self)(self.at, u, self.curvatures, self.sinking)
         is_outside, sinking = sides[few] * u[few] > 0, np.zeros(u.size, bool)
@@ -77,7 +75,7 @@ class DualVector:
         loss = self._smooth.loss
         sizes = np.abs(self.u) / positive(loss.rows.all_weights())
         typical = float(np.abs(self.u).sum()) / (loss.rows.total_weight * loss.rows.width or 1.0)
-        is_clear = sizes > _VANISHED * typical
+        is_clear = sizes > VANISHED * typical
         return self._smooth.matrix.magnitudes(is_clear.astype(np.float64), columns)
 
     def emptied(self, columns: Indices) -> Self:

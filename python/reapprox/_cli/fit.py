@@ -49,6 +49,8 @@ def run(options: Namespace) -> int:
     else:
         strength = options.l1 or (0.0 if task.fixed_l2 else options.l2 or 0.0)
         if options.l1_share:
+            if not task.terms.selects:
+                raise ValueError("no term of this formula has an l1 penalty to share; give --l2")
             strength = options.l1_share * (search.least_empty(task) or 0.0)
         fit = fitting.fit(task, strength, solver)
     seconds = time.perf_counter() - start

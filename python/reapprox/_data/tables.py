@@ -67,17 +67,19 @@ class Outline:
         decimal, order = self.decimal or other.decimal, self.date_order or other.date_order
         return replace(self, summaries=summaries, decimal=decimal, date_order=order)
 
-    def encoder(self, settings: Settings, notes: list[Note]) -> Encoder:
+    def encoder(self, settings: Settings, notes: list[Note], rows: Table | None = None) -> Encoder:
+        """Only the `rows` themselves show which combinations of levels occur."""
         if not (features := {n: s for n, s in self.summaries.items() if n != self.target}):
             raise BadData("there are no columns beside the target")
         kept = Names(self.order).listed(settings.keep)
         if self.formula is None:
             return Encoder.learn(features, kept, notes)
-        return Formula.of(self.formula, features, kept, notes)
+        formula = Formula.of(self.formula, features, kept, notes)
+        return formula if rows is None else formula.having_seen(rows)
 
-    def layout(self, settings: Settings, notes: list[Note]) -> Layout:
+    def layout(self, settings: Settings, notes: list[Note], rows: Table | None = None) -> Layout:
         assert self.target is not None
-        encoder, summary = self.encoder(settings, notes), self.summaries[name := self.target]
+        encoder, summary = self.encoder(settings, notes, rows), self.summaries[name := self.target]
         has_constant = (settings.has_intercept and encoder.has_intercept) or settings.has_baseline
         encoder = encoder.with_bases(np.full(encoder.width, settings.is_unpenalised), has_constant)
         target = Factor.learn(name, summary, notes) if summary.levels else Number(name)
@@ -173,7 +175,8 @@ class Parts:
 
 def read(grid: Grid, settings: Settings) -> Reading:
     parts = Parts(grid, settings)
-    return parts.encoded(settings.like or parts.outline().layout(settings, parts.notes))
+    layout = settings.like or parts.outline().layout(settings, parts.notes, parts.features)
+    return parts.encoded(layout)
 
 
 def _table_of(layout: Layout) -> TableLayout:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -62,12 +63,15 @@ class Text(Cells):
         """Some cells that have a comma or a point."""
         return (text for text in self.distinct[0] if "," in text or "." in text)
 
+    def _tidied(self) -> list[str]:
+        return [names.tidy(text) for text in self.distinct[0]]
+
     @cached_property
     def _levels(self) -> tuple[list[str], Indices]:
-        texts, codes = [names.tidy(text) for text in self.distinct[0]], self.distinct[1]
+        texts, codes = self._tidied(), self.distinct[1]
         occurs = np.zeros(len(texts), bool)
         occurs[codes := codes.astype(np.intp, copy=False)] = True
-        found = dict.fromkeys(text for text, used in zip(texts, occurs, strict=True) if used)
+        found = dict.fromkeys(compress(texts, occurs.tolist()))
         levels = list(found) if self.kind is Kind.CATEGORY else names.in_order(found)
         if (
             levels == texts[: len(levels)]
@@ -125,6 +129,9 @@ class Labels(Text):
     def without(self, markers: Collection[str]) -> Cells:
         texts = ("" if text in markers else text for text in self._texts)
         return Labels(texts, self._codes, self._kind, self.is_ordered)
+
+    def _tidied(self) -> list[str]:
+        return self._texts
 
     def require_plain_text(self) -> None:
         cells = [text for text in self._texts if not numerals.is_missing(text)]

@@ -43,7 +43,7 @@ class _Levels:
 
     @cached_property
     def _system(self) -> _core.Elimination:
-        return cast("RowHessian", self._bound.take(self._columns)).eliminated()
+        return cast("RowHessian", self._bound.take(self._columns)).eliminated
 
     def partialled(self, direction: Vector) -> Vector:
         """The direction, less the moves of the levels that come nearest to its predictions."""

@@ -33,7 +33,7 @@ def first_guess(task: Task, strength: Any, stated: MatrixForm | Batch) -> Soluti
         return None
     if not products_to_eliminate(Here(hessian := smooth.hessian_bound)) < _MOST_PRODUCTS:
         return None
-    system, at = hessian.eliminated(), form.start(None)
+    system, at = hessian.eliminated, form.start(None)
     for share in _REDUCTIONS:
         at = smooth.evaluate(at.x - system.solve(at.gradient, share, None, _MOST_STEPS))
     return form.solution(at) if math.isfinite(at.value) else None

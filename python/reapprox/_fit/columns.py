@@ -167,6 +167,9 @@ class Columns:
             str(key): _checks.number(f"{name}[{key!r}]", value, -np.inf)
             for key, value in given.items()
         }
+        for term, _ in encoder.terms if isinstance(encoder, Formula) else ():
+            if term.name in values and term.name not in {*known, *sources}:  # such as s(age)
+                values = dict.fromkeys(term.columns, values.pop(term.name)) | values
         if strays := sorted(values.keys() - known - {*sources, *(self.labels or ())}):
             if self.labels is None:
                 raise ValueError(f"{name} is given by column name, so X must be a data frame")
@@ -204,7 +207,7 @@ class Survey:
                 else:
                     self._parts = tables.Parts(tables.Grid(frames.table(frame)), settings)
                     outline, self.table = self._parts.outline(), self._parts.features
-                encoder = outline.encoder(settings, self.notes)
+                encoder = outline.encoder(settings, self.notes, self.table)
         self.columns = Columns(len(labels), labels, encoder)
 
     @property

@@ -78,7 +78,9 @@ def effects_of(model: Fitted, counted: Census) -> tuple[Vector, list[Effect]]:
         )
         rows = each.rows(grid_of(points))
         values, is_base = (rows @ x[columns]).T, np.diff(rows.indptr) == 0
-        is_known = abs(rows) @ is_open[columns] == 0
+        # The data may determine a curve at its points, although not its coefficients.
+        is_curve = any(not v.has_levels and v.size > 1 for v in each.variables)
+        is_known = is_curve | (abs(rows) @ is_open[columns] == 0)
         totals = counted.get(_key(each), whole if is_base.size == 1 else whole * math.nan)
         totals = totals + np.zeros(is_base.size)
         if len(points) == 1 and points[0].size > 1 and not (each.has_levels and is_base.any()):

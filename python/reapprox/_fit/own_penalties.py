@@ -1,7 +1,7 @@
 """The penalties and the constraints that the terms of a formula state for themselves."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -11,8 +11,9 @@ from scipy import sparse
 
 from reapprox._checks import Vector
 from reapprox._data.encoder import Encoder
-from reapprox._data.formula.formula import Formula
+from reapprox._data.formula.formula import MOST_CELLS, Formula
 from reapprox._data.formula.products import Product
+from reapprox._data.formula.variables import Variable
 from reapprox._fit.constraints import Constraints
 from reapprox._fit.differences import Differences
 from reapprox._fit.terms import Terms
@@ -62,11 +63,11 @@ def _on_differences(placed: Sequence[_Placed], factors: Vector) -> Differences |
     matrices, l1, l2, softest = [], [], [], np.zeros(factors.size)
     for each, own in placed:
         kind, strength, _ = each.shrinkage
-        for axis, variable in enumerate(each.variables):
+        for variable in each.variables:
             order, weight = variable.roughness, strength * factors[own].max()
             if not 0 < order < variable.ordered or kind == "free":
                 continue
-            matrices.append(_used(_along(each, axis, order) @ _cells(each, own, factors.size)))
+            matrices.append(_used(_along(each, variable, order) @ _cells(each, own, factors.size)))
             is_l1 = kind == "lasso" or (order == 1 and kind != "ridge")
             l1.append(np.full(matrices[-1].shape[0], weight * is_l1))
             l2.append(np.full(matrices[-1].shape[0], weight * (not is_l1)))
@@ -94,34 +95,43 @@ def _monotone(terms: Terms, placed: Sequence[_Placed], width: int) -> Terms:
 
 
 def _slopes(placed: Sequence[_Placed], width: int) -> Iterator[Any]:
-    """Rows that must not be negative. An interaction is monotone together with its margins."""
-    for each, _ in placed:
-        for axis, (variable, sign) in enumerate(zip(each.variables, each.directions, strict=True)):
-            if sign and (variable.is_dense or variable.ordered > 1):
-                total = sum(
-                    _spread(other, each) @ _cells(other, own, width)
-                    for other, own in placed
-                    if variable in other.variables and _is_margin(other, each)
-                )
-                yield sign * _along(each, axis, int(not variable.is_dense)) @ total
+    """Rows that must not be negative.
+
+    A variable's terms are monotone in their sum, at each combination of what multiplies it.
+    """
+    signed = {
+        (variable, sign): None
+        for each, _ in placed
+        for variable, sign in zip(each.variables, each.directions, strict=True)
+        if sign and (variable.is_dense or variable.ordered > 1)
+    }
+    for axis, sign in signed:
+        own = [(each, columns) for each, columns in placed if axis in each.variables]
+        marked = (each for each, _ in own if each.directions[each.variables.index(axis)] == sign)
+        corners = {v: _corners(v) for each in marked for v in each.variables}
+        corners[axis] = _differences(axis, int(not axis.is_dense))
+        if math.prod(each.shape[0] for each in corners.values()) > MOST_CELLS:
+            raise ValueError(f"{axis.label} has too many interactions to be kept monotone")
+        terms = ((each, columns) for each, columns in own if corners.keys() >= set(each.variables))
+        yield sign * sum(
+            _at(corners, each) @ _cells(each, columns, width) for each, columns in terms
+        )
 
 
-def _is_margin(part: Product, whole: Product) -> bool:
-    rest = set(whole.variables) - set(part.variables)
-    is_within = set(part.variables) <= set(whole.variables)
-    return is_within and all(variable.dropped is not None for variable in rest)
-
-
-def _spread(part: Product, whole: Product) -> sparse.csr_array:
-    """From the cells of a margin to those of the whole."""
-    count = whole.has_column.size
-    codes = dict(
-        zip(whole.variables, np.unravel_index(range(count), whole.sizes, "F"), strict=True)
+def _corners(variable: Variable) -> Any:
+    """The values of its functions, of which every row's are an average. A flag is 0 or 1."""
+    return (
+        sparse.csr_array([[0.0], [1.0]]) if variable.is_dense else sparse.eye_array(variable.size)
     )
-    cells = np.ravel_multi_index([codes[each] for each in part.variables], part.sizes, order="F")
-    return sparse.csr_array(
-        (np.ones(count), cells, np.arange(count + 1)), (count, part.has_column.size)
-    )
+
+
+def _at(corners: Mapping[Variable, Any], term: Product) -> Any:
+    """From a term's cells to its values at each combination of the corners."""
+    sizes = [each.shape[0] for each in corners.values()]
+    codes = dict(zip(corners, np.unravel_index(range(math.prod(sizes)), sizes), strict=True))
+    own = [corners[each].shape[0] for each in term.variables]
+    rows = np.ravel_multi_index([codes[each] for each in term.variables], own, order="F")
+    return _crossed([corners[each] for each in term.variables])[rows]
 
 
 def _cells(term: Product, own: slice, width: int) -> sparse.csr_array:
@@ -131,13 +141,19 @@ def _cells(term: Product, own: slice, width: int) -> sparse.csr_array:
     return sparse.csr_array(entries, (term.has_column.size, width))
 
 
-def _along(term: Product, axis: int, order: int) -> Any:
+def _along(term: Product, axis: Variable, order: int) -> Any:
     """The differences of a term's cells along one variable."""
-    parts: list[Any] = [sparse.eye_array(size, format="csr") for size in term.sizes]
-    if order:
-        count = term.variables[axis].ordered
-        parts[axis] = differences(count, order) @ parts[axis][:count]
-    return reduce(lambda slow, fast: sparse.kron(slow, fast, "csr"), reversed(parts))
+    return _crossed([_differences(each, order * (each is axis)) for each in term.variables])
+
+
+def _differences(variable: Variable, order: int) -> Any:
+    identity, count = sparse.eye_array(variable.size, format="csr"), variable.ordered
+    return differences(count, order) @ identity[:count] if order else identity
+
+
+def _crossed(parts: Sequence[Any]) -> sparse.csr_array:
+    """Kronecker's product, with the first varying fastest."""
+    return sparse.csr_array(reduce(lambda slow, fast: sparse.kron(slow, fast, "csr"), parts[::-1]))
 
 
 def _used(rows: Any) -> sparse.csr_array:

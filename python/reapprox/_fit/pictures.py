@@ -1,5 +1,6 @@
 """Draws the effect of each term of a model, in a panel of its own."""
 
+import importlib
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ _MOST_PANELS, _MOST_LINES, _MOST_TICKS = 48, 10, 25
 _LEVEL_ROOM = 40  # characters that fit side by side under a panel
 _LONGEST_LABEL = 20
 _BARS = 0.3  # of a panel's height, for the weights
+_LEAST_VIEW = -1e-3, 1e-3  # so that rounding does not pass for an effect
 _GREY = "0.85"
 
 
@@ -73,6 +75,9 @@ class _Panel:
         lines = [self._series(across, x, each, k) for k, each in enumerate(values)]
         self._ax.axhline(self._neutral, color="0.5", linewidth=0.6, zorder=1)
         self._ax.set_ylabel(self._measure)
+        self._ax.update_datalim(
+            [(self._ax.dataLim.x0, self._neutral + each) for each in _LEAST_VIEW]
+        )
         if len(lines) > 1:
             _plot.legend(self._ax, lines, names)
         elif effect.is_base.sum() == 1:
@@ -85,6 +90,7 @@ class _Panel:
         shown = np.sort(np.argsort(-np.abs(values - self._neutral).max(axis=1))[:_MOST_TICKS])
         lines = self._ax.plot(values[shown], np.arange(shown.size), "o")
         self._ax.axvline(self._neutral, color="0.5", linewidth=0.6)
+        self._ax.update_datalim([(self._neutral + each, 0) for each in _LEAST_VIEW])
         self._ax.set_yticks(range(shown.size), [_short(effects[k].name) for k in shown.tolist()])
         some = f" ({shown.size} of {len(effects)})" * (shown.size < len(effects))
         self._ax.set(title=f"numbers{some}", xlabel=f"{self._measure} of one unit")
@@ -95,6 +101,12 @@ class _Panel:
     def _abscissae(self, variable: Variable) -> Any:
         if (x := variable.positions) is not None:
             self._ax.set_xlabel(_plot.literal(variable.rule.name))
+            if x.dtype.kind == "M":
+                dates: Any = importlib.import_module("matplotlib.dates")  # which has no types
+                self._ax.xaxis.set_major_locator(
+                    ticks := dates.AutoDateLocator(minticks=3, maxticks=7)
+                )
+                self._ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks))
             return x
         self._name_ticks(self._ax.xaxis, variable.labels)
         return np.arange(variable.size)
@@ -131,10 +143,18 @@ class _Panel:
 
     def _map(self, across: Variable, names: list[str], values: Vector) -> None:
         """White is no effect."""
-        reach = np.nan_to_num(np.abs(values - self._neutral), posinf=0).max() or 1.0
-        ends: dict[str, Any] = {"vmin": self._neutral - reach, "vmax": self._neutral + reach}
+        from matplotlib import colors
+
+        with np.errstate(divide="ignore"):
+            sizes = np.abs(np.log(values) if self._neutral else values)
+        reach = max(np.nan_to_num(sizes, posinf=0).max(), _LEAST_VIEW[1])
+        norm = (
+            colors.LogNorm(*np.exp([-reach, reach]))
+            if self._neutral
+            else colors.Normalize(-reach, reach)
+        )
         x, y = self._abscissae(across), np.arange(len(names))
-        mesh = self._ax.pcolormesh(x, y, values, cmap="RdBu_r", shading="nearest", **ends)
+        mesh = self._ax.pcolormesh(x, y, values, cmap="RdBu_r", shading="nearest", norm=norm)
         self._name_ticks(self._ax.yaxis, names)
         self._ax.figure.colorbar(mesh, ax=self._ax, label=self._measure)
 

@@ -73,7 +73,7 @@ def numbered(cluster: Any, sample: Sample) -> Indices:
     if labels.shape not in ((rows,), (rows, 1)):
         raise ValueError(
             f"cluster must have one label for each of the {rows} rows, "
-            f"but its shape is {labels.shape}"
+            f"but its shape is {labels.shape}; clustering in two ways at once is not offered"
         )
     # NumPy turns a NaN in a list of text into text.
     labels = np.array(cluster, object) if isinstance(cluster, list | tuple) else labels

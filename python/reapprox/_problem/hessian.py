@@ -167,6 +167,7 @@ class RowHessian(Hessian):
         """It is infinite unless M is sparse."""
         return _core.Elimination.cost(self.core)
 
+    @cached_property
     def eliminated(self) -> _core.Elimination:
         """What solves systems with M, by eliminating its largest diagonal block."""
         return _core.Elimination(self.core, np.zeros(self.size))

@@ -25,7 +25,7 @@ def sampled_null_space(form: Primal) -> Vector | None:
     hessian = smooth.hessian_bound
     if not 2 * hessian.elimination_cost < factor_cost(smooth.matrix):
         return None
-    system, rng = hessian.eliminated(), np.random.default_rng(0)
+    system, rng = hessian.eliminated, np.random.default_rng(0)
     norms, basis = positive(smooth.norms), np.empty((0, smooth.size))  # at a unit diagonal
 
     def undetermined(direction: Vector) -> Vector:

@@ -125,7 +125,8 @@ def _linear(graph: _Graph, X: str, fitted: Fitted, columns: Columns) -> str:
     elif (effects := columns.by_given_column(fitted.x)) is None:
         raise ValueError(
             "ONNX takes numbers, but this model encodes a data frame's text or dates itself, or "
-            "has a formula; use its save method, or encode the columns in a ColumnTransformer before it"
+            "has a formula; use its save method, or encode the columns in a ColumnTransformer "
+            "before it"
         )
     else:
         is_missing = graph.node("IsNaN", X)

@@ -72,6 +72,7 @@ def test_a_dot_leaves_out_the_target_and_the_columns_with_a_role(run):
         ("--formula 'nope ~ x'", "no column 'nope'"),
         ("--formula 'amount ~ exp(x)'", "no function 'exp'"),
         ("--formula 'amount ~ log(z)'", "column 'z' is -"),
+        ("--formula 'amount ~ s(age) + ridge(g)' --l1-share 0.1", "no term of this formula"),
         ("--effects rows.csv", "would overwrite"),
         ("--effects table.xlsx", "writes CSV"),
         ("--plot-effects terms.doc", "--plot-effects must end in"),

@@ -43,6 +43,10 @@ FORMULAS = [
     "poly(x, 2):poly(z, 2)",
     "cut(age, [35, 55]) * h + doors:g",
     "doors + C(doors):x",
+    "poly(log(x), 2) + bs(sqrt(age), df=5)",
+    "late:x",
+    "0 + late",
+    "g + g:h:late",
 ]
 
 
@@ -59,6 +63,7 @@ def policies(rows=TRAINED + 15, seed=0):
             "h": rng.choice(["no", "yes"], rows),
         }
     )
+    frame["late"] = frame.age % 3 == 0
     signal = np.sin(frame.age / 12) / 2 + np.log(frame.x) / 3 + (frame.g == "b") * frame.z / 3
     frame["amount"] = (signal + rng.standard_normal(rows) / 2).round(4)
     frame["count"] = rng.poisson(np.exp(signal + 0.5))
@@ -90,7 +95,10 @@ def main():
         ]
     with tempfile.NamedTemporaryFile("w", suffix=".R") as script:
         print(*lines, sep="\n", file=script, flush=True)
-        command, rows = ["Rscript", script.name], policies().to_csv()
+        command, rows = (
+            ["Rscript", script.name],
+            policies().to_csv().replace("True", "TRUE").replace("False", "FALSE"),
+        )
         printed = subprocess.check_output(command, input=rows, text=True).splitlines()
     entries = (
         f"{json.dumps(' ~ '.join(case))}: [{','.join(values.split())}]"

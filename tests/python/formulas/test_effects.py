@@ -84,6 +84,15 @@ def test_a_level_that_the_data_leaves_open_has_no_effect_to_show():
     assert table.weight["g:h", "c:yes"] == 0
 
 
+def test_a_missing_cell_is_priced_beside_the_value_that_fills_it():
+    rows = ROWS.assign(x=ROWS.x.mask(ROWS.late))
+    model = LinearRegression(formula="cut(x, [1, 5]) + s(doors)").fit(rows, rows.amount)
+    effect, row = model.effects().effect, rows[rows.late][:1]
+    levels = {"intercept": "", "cut(x)": "(1, 5]", "x=missing": f"beside {rows.x.mean():.6g}"}
+    levels["s(doors)"] = str(row.doors.item())
+    assert effect[list(levels.items())].sum(skipna=False) == pytest.approx(model.predict(row)[0])
+
+
 def test_an_array_has_a_row_for_each_column():
     model = Ridge().fit(ROWS[["x", "z"]].to_numpy(), ROWS.amount)
     table = model.effects()

@@ -70,6 +70,8 @@ TERMS = [
     ("free(increasing(cut(age, [30, 45, 60])))", BANDS, none, cp.diff),
     ("increasing(g)", G, common, cp.diff),
     ("decreasing(log(x))", np.log(ROWS[["x"]].to_numpy()), common, lambda w: -w),
+    ("fused(cut(age, [30, 45, 60]))", BANDS, lambda w: cp.norm1(cp.diff(w)), None),
+    ("s(log(x), k=5)", spline(np.log(ROWS.x), 5), lambda w: squares(cp.diff(w, 2)), None),
     ("free(g)", G, none, None),
     ("ridge(g, 5)", G, lambda w: 5 * squares(w), None),
     ("lasso(C(doors), 0.5)", DOORS, lambda w: cp.norm1(w) / 2, None),
@@ -142,6 +144,24 @@ def test_an_interaction_is_monotone_together_with_its_margin():
     y = ROWS.age * np.where(ROWS.h == "no", 2.0, 1.0)
     model = Ridge(1e-6, tol=1e-10, formula="increasing(s(age, k=5)) * free(h)").fit(ROWS, y)
     np.testing.assert_allclose(model.predict(ROWS), y, atol=1e-3)
+
+
+@pytest.mark.parametrize("term", ["s(age, k=5)", "age", "cut(age, [30, 50])"])
+@pytest.mark.parametrize("other", ["late", "cut(z, [0])"])
+def test_a_term_is_monotone_at_every_combination_of_its_interactions(term, other):
+    """Each factor alone leaves the curve flat, and the two together would make it fall."""
+    rows = ROWS.assign(z=ROWS.z.mask(ROWS.late))
+    y = rows.age * (1.0 - (rows.h == "yes") - rows.late)
+    model = Ridge(tol=1e-10, formula=f"increasing({term}) * (h + {other})").fit(rows, y)
+    young, old = (model.predict(rows.assign(age=age)) for age in (20, 75))
+    assert (old - young).min() > -1e-8
+    assert (old - young).max() > 10
+
+
+def test_a_factor_may_name_a_term():
+    named = Ridge(formula="s(age) + z", penalty_factor={"s(age)": 50}).fit(ROWS, ROWS.amount)
+    stiff = Ridge(formula="ridge(s(age), 50) + z").fit(ROWS, ROWS.amount)
+    np.testing.assert_allclose(named.coef_, stiff.coef_)
 
 
 def test_text_is_ordered_only_where_its_order_is_known():

@@ -44,7 +44,10 @@ def test_fitted_and_new_values_are_those_of_r(formula, target):
     )
     rank, *expected = R[f"{target} ~ {formula}"]
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
-    if formula != "g:h:C(doors) + g":  # where R's own columns are dependent too
+    if formula not in (
+        "g:h:C(doors) + g",
+        "g + g:h:late",
+    ):  # where R's own columns are dependent too
         assert model.summary().coefficient.notna().sum() == len(model.summary()) == rank
 
 
@@ -120,6 +123,19 @@ def test_what_training_did_not_see_is_told():
     for change, text in [({"doors": 9}, "'9'"), ({"g": "q"}, "'q'"), ({"age": 200}, "beyond")]:
         with pytest.warns(UserWarning, match=text):
             assert np.isfinite(model.predict(TRAIN.assign(**change))).all()
+
+
+def test_a_band_or_a_combination_without_training_rows_is_told(tmp_path):
+    rows = TRAIN[(TRAIN.age < 60) & ((TRAIN.g != "c") | (TRAIN.h != "yes"))]
+    model = LinearRegression(formula="cut(age, [30, 45, 65]) + g * h").fit(rows, rows.amount)
+    model.save(tmp_path / "model.json")
+    for each in (model, ra.Model.load(tmp_path / "model.json")):
+        with pytest.warns(UserWarning, match=r"count as the nearest: '\(65, inf\)'"):
+            assert each.predict(rows[:1].assign(age=75)) == each.predict(rows[:1].assign(age=50))
+        with pytest.warns(UserWarning, match="Combinations in g:h .* 'c:yes'"):
+            each.predict(rows[:1].assign(g="c", h="yes"))
+    bands = model.effects().effect["cut(age)"]
+    assert bands["(65, inf)"] == bands["(45, 65]"]
 
 
 def test_a_saved_or_pickled_model_predicts_from_raw_rows(tmp_path):
@@ -198,6 +214,10 @@ def _table():
         ("increasing(decreasing(x))", "both increasing and decreasing"),
         ("increasing(x:z)", "along which variable"),
         ("increasing(poly(x, 2))", "cannot be kept monotone"),
+        ("increasing(s(age)) * z", "for every value of z"),
+        ("s(log(z))", "'z' has a cell that is -.* above 0"),
+        ("factor(g)", r"use C\(\)"),
+        ("log(amount) ~ x", "target must be a column"),
         ("fused(h)", "order is not known"),
         ("C(g, levels=['a', 'b'])", "lacks: 'c'"),
         ("C(g, base='q')", "no level 'q'"),

@@ -16,7 +16,7 @@ from reapprox._checks import Indices, Mask, Vector
 from reapprox._problem.constrained.form import Constrained
 from reapprox._problem.constrained.saddle import Solve
 from reapprox._problem.constrained.systems import systems_for
-from reapprox._vectors import positive
+from reapprox._vectors import VANISHED, positive
 
 _MOST_STEPS = 24
 _MOST_SLOW_STEPS = 5
@@ -25,7 +25,6 @@ _PRECISION = 1e-9
 _STIFFEST = 1e6  # a row over its coordinates. A stiffer one would cost digits, and gain nothing
 _SPARE = 1e-5  # of the most that a system takes, as a correction needs more digits than a step
 _GIVE = 1e-10  # of its curvature, by which the column with most room keeps the others' rounding
-_VANISHED = 1e-6
 
 
 class Dual(NamedTuple):
@@ -79,7 +78,7 @@ class Correction:
                     break
                 sizes_now = sizes / np.sqrt(self._typical)
                 is_empty = (
-                    is_missed & (targets == 0) & (sizes_now <= _VANISHED * self._scale(tangent, v))
+                    is_missed & (targets == 0) & (sizes_now <= VANISHED * self._scale(tangent, v))
                 )
                 tangent, solve = tangent.pinned(columns[is_empty]), None
                 is_touched = self._matrix.magnitudes(is_empty.astype(float)) > 0
@@ -95,7 +94,7 @@ class Correction:
             tangent, last, moved = tangent.moved(columns[is_aimed], step), error, v.copy()
             targets[is_aimed] -= self._l2[is_aimed] * step
             moved[moving] += change
-            moved[np.abs(moved) <= _VANISHED * np.abs(v)] = 0
+            moved[np.abs(moved) <= VANISHED * np.abs(v)] = 0
             v = form.rows.admitted(moved)
             curvatures = np.where(v == moved, curvatures, 0.0)
         return self._dual(tangent, v, slopes, found)

@@ -17,11 +17,11 @@ from reapprox._problem.placed import Here, Placed
 from reapprox._problem.primal import Primal
 from reapprox._problem.quadratic_program import QuadraticForm
 from reapprox._problem.smooth import Evaluation
+from reapprox._vectors import VANISHED
 
 _FLOOR = 1e-9  # the curvature of a flat row, which lets its entry move if no other can
 _FLAT = 1e-9  # of its terms, for Q times a direction in which Q is 0
 _CANCELS = 1e-12  # of the linear terms, for an objective that is 0
-_VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's rounding
 
 
 class Tangent(ABC):
@@ -171,7 +171,7 @@ class QuadraticTangent(Tangent):
     def moved(self, columns: Indices, step: Vector) -> Tangent:
         y = self._at.x.copy()
         moved = y[columns] + step
-        y[columns] = np.where(np.abs(moved) <= _VANISHED * np.abs(step), 0.0, moved)
+        y[columns] = np.where(np.abs(moved) <= VANISHED * np.abs(step), 0.0, moved)
         return QuadraticTangent(self._form, self._smooth.evaluate(y))
 
     def fenchel_young(self, at: Evaluation, scale: float) -> float:

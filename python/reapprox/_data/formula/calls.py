@@ -25,6 +25,13 @@ class Call(NamedTuple):
     column: str
     function: str = ""
     options: tuple[Any, ...] = ()
+    scale: str = ""  # a function that comes before a curve
+    is_fused: bool = False  # whether bands or a factor stand in `fused`
+
+    @property
+    def label(self) -> str:
+        inner = f"{self.scale}({self.column})" if self.scale else self.column
+        return f"fused({self.column})" if self.is_fused else f"{self.function}({inner})"
 
 
 class Written(NamedTuple):
@@ -84,6 +91,14 @@ _PARAMETERS: dict[str, dict[str, _Parameter]] = {
     **{name: {} for name in (*DIRECTIONS, "free")},
     **{name: {"strength": _STRENGTH} for name in PENALTIES[1:]},
 }
+# For the habits of R's users.
+_INSTEAD = {
+    "factor": "use C()",
+    "I": "use poly(), or compute the column first",
+    "offset": "give the offset to the fit",
+    "strata": "give the strata to the fit",
+    "ns": "use s() or bs()",
+}
 
 
 def masked(text: str) -> str:
@@ -96,8 +111,8 @@ def written_in(text: str) -> Iterator[Written]:
     mask, end = masked(text), 0
     while opening := _OPENING.search(mask, end):
         if (name := opening[1]) not in _PARAMETERS:
-            known = ", ".join(_PARAMETERS)
-            raise BadData(f"a formula has no function {excerpt(name)}; its functions are {known}")
+            mend = _INSTEAD.get(name, f"its functions are {', '.join(_PARAMETERS)}")
+            raise BadData(f"a formula has no function {excerpt(name)}", mend)
         depth, cuts = 1, [opening.end() - 1]
         for end in range(opening.end(), len(mask)):
             depth += (mask[end] in "([") - (mask[end] in ")]")
@@ -111,13 +126,20 @@ def written_in(text: str) -> Iterator[Written]:
         yield Written(name, arguments, slice(opening.start(), end := end + 1))
 
 
-def column_of(call: Written) -> str:
-    if not (found := _COLUMN.fullmatch(first := call.arguments[0].strip())):
-        raise BadData(
-            f"the first argument of {call.name}() must be a column, not {excerpt(first)}",
-            "compute it as a column first, or put a name with spaces or signs in `backquotes`",
-        )
-    return found[1] or found[2]
+def call_of(written: Written) -> Call:
+    """A curve may be of a logarithm or a root, and bands or a factor may be fused."""
+    name, first, options = written.name, written.arguments[0].strip(), options_of(written)
+    if found := _COLUMN.fullmatch(first):
+        return Call(found[1] or found[2], name, options, is_fused=name == "fused")
+    if (inner := next(written_in(first), None)) and inner.span == slice(0, len(first)):
+        if name in ("poly", "bs", "s") and inner.name in ("log", "sqrt"):
+            return Call(call_of(inner).column, name, options, inner.name)
+        if name == "fused" and inner.name in ("cut", "C") and options == (None,):
+            return call_of(inner)._replace(is_fused=True)
+    raise BadData(
+        f"the first argument of {name}() must be a column, not {excerpt(first)}",
+        "compute it as a column first, or put a name with spaces or signs in `backquotes`",
+    )
 
 
 def options_of(call: Written) -> tuple[Any, ...]:

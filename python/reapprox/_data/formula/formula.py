@@ -1,24 +1,25 @@
 """The encoder of a formula: the rules of its columns, and then its terms."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from reapprox._caching import cached_property
 from reapprox._checks import Mask
 from reapprox._data import plain
 from reapprox._data.blocks import Block
-from reapprox._data.cells import Table
+from reapprox._data.cells import Kind, Table
 from reapprox._data.encoder import Encoder
 from reapprox._data.formula import learning, variables
 from reapprox._data.formula.calls import Call
 from reapprox._data.formula.parsing import Parsed, Shrinkage, Stated
 from reapprox._data.formula.products import Product
-from reapprox._data.formula.variables import Polynomial, Variable
+from reapprox._data.formula.variables import Amount, Polynomial, Variable
 from reapprox._data.rules import Rule, Term
 from reapprox._data.summary import Summary
 from reapprox._messages import BadData, Note, excerpt
@@ -51,6 +52,11 @@ class Formula(Encoder):
         }
         terms = [term for term in parsed.terms if all(c.column in rules for c in term.calls)]
         parts = _parts((call for term in terms for call in term.calls), rules, summaries)
+        # As in R, true and false are levels. That shows only in interactions or with no constant.
+        for term in (term for term in terms if len(term.calls) > 1 or not parsed.has_intercept):
+            for call in term.calls:
+                if summaries[call.column].kind is Kind.FLAGS and not call.function:
+                    parts[call][0] = _as_levels(parts[call][0])
         products: dict[frozenset[Variable], Product] = {}
         for each in (each for term in terms for each in _products(term, parts)):
             products.setdefault(frozenset(each.variables), each)
@@ -84,7 +90,7 @@ class Formula(Encoder):
         return found
 
     def to_json(self) -> dict[str, Any]:
-        """Without the points of the curves, which no prediction needs, as they are training data."""
+        """Without the points of the curves, which are training data that no prediction needs."""
         for variable in (document := self.__getstate__())["formula"]["variables"]:
             variable.pop("points", None)
         return document
@@ -153,6 +159,14 @@ class Formula(Encoder):
             raise BadData("the formula's terms are constant, so there are no columns left to fit")
         return found
 
+    def having_seen(self, table: Table) -> "Formula":
+        crossed = [each for each in self.products if each.has_levels and len(each.variables) > 1]
+        inputs = self.inputs(
+            table, True, [], dict.fromkeys(v for p in crossed for v in p.variables)
+        )
+        seen = {each: each.having_seen([inputs[v] for v in each.variables]) for each in crossed}
+        return replace(self, products=tuple(seen.get(each, each) for each in self.products))
+
     def inputs(
         self, table: Table, may_fill: bool, notes: list[Note], wanted: Iterable[Variable]
     ) -> dict[Variable, NDArray[Any]]:
@@ -170,7 +184,7 @@ class Formula(Encoder):
 
     def _blocks(self, table: Table, may_fill: bool, notes: list[Note]) -> list[Block]:
         inputs = self.inputs(table, may_fill, notes, self.variables)
-        return [b for p in self.products for b in p.blocks([inputs[v] for v in p.variables])]
+        return [b for p in self.products for b in p.blocks([inputs[v] for v in p.variables], notes)]
 
 
 def _by_column(calls: Iterable[Call]) -> dict[str, list[Call]]:
@@ -183,7 +197,7 @@ def _by_column(calls: Iterable[Call]) -> dict[str, list[Call]]:
 def _ordered_columns(parsed: Parsed) -> set[str]:
     """Those that need an order, if they are factors."""
     scopes = (calls for term in parsed.terms for calls, _ in term.monotone if len(calls) == 1)
-    fused = (call for call in parsed.calls if call.function == "fused")
+    fused = (call for call in parsed.calls if call.is_fused)
     return {call.column for call in (*fused, *(calls[0] for calls in scopes))}
 
 
@@ -203,6 +217,14 @@ def _parts(
     return found
 
 
+def _as_levels(flag: Variable) -> Variable:
+    return (
+        flag
+        if flag.has_levels
+        else variables.Values(flag.rule, flag.label, -1, False, np.arange(2.0))
+    )
+
+
 def _products(term: Stated, parts: Mapping[Call, list[Variable]]) -> Iterator[Product]:
     directions: dict[Variable, int] = {}
     for calls, direction in term.monotone:
@@ -214,7 +236,20 @@ def _products(term: Stated, parts: Mapping[Call, list[Variable]]) -> Iterator[Pr
     for choice in product(*(parts[call] for call in term.calls)):
         own = tuple(dict.fromkeys(choice))
         along = tuple(directions.get(variable, 0) for variable in own)
+        if any(along) and (stray := _unbounded(own, along)):
+            raise BadData(
+                f"a term cannot be kept monotone for every value of {stray.label}",
+                f"use s() or cut() of {stray.rule.name}, or interact outside the function",
+            )
         yield Product(own, term.shrinkage, along, (False,) * len(own))
+
+
+def _unbounded(own: Sequence[Variable], along: Sequence[int]) -> Variable | None:
+    """A number that multiplies a monotone variable, and so could turn it round."""
+    numbers = (v for v in own if v.is_dense and not (isinstance(v, Amount) and v.is_flag))
+    return next(
+        (v for v in numbers if any(d for w, d in zip(own, along, strict=True) if w is not v)), None
+    )
 
 
 def _axis(scope: list[Variable]) -> Variable:

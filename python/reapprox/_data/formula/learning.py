@@ -23,13 +23,13 @@ _NUMBERED = re.compile(r"(\D*?)[<>=(\[ ]*(-?\d+(?:\.\d+)?).*")
 
 def variable_of(call: Call, rule: Rule, summary: Summary) -> Variable:
     """For a call that has a function."""
-    label = f"{call.function}({call.column})"
+    label = call.label
     if isinstance(rule, Factor):
         if call.function not in ("C", "fused"):
             flaw = f"is {summary.kind.value}, but {label} needs numbers"
             raise BadData(flaw, "convert the column", column=call.column)
         base = _base(call, rule.levels, rule.matching)
-        return variables.Levels(rule, label, base, call.function == "fused")
+        return variables.Levels(rule, label, base, call.is_fused)
     assert summary.tally is not None
     origin = min(summary.days) if isinstance(rule, Date) else 0.0
     tally = summary.tally._replace(values=summary.tally.values - origin)
@@ -84,11 +84,13 @@ def _transformed(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
 
 def _polynomial(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     _require_values(tally, (degree := call.options[0]) + 1, label, call)
-    return variables.Polynomial(rule, label, _points(tally), *splines.recurrence(tally, degree))
+    recurrence = splines.recurrence(_scaled(tally, call), degree)
+    return variables.Polynomial(rule, label, _points(tally), call.scale, *recurrence)
 
 
 def _b_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     _require_values(tally, 2, label, call)
+    points, tally = _points(tally), _scaled(tally, call)
     (df, knots, degree), (low, high) = call.options, tally.values[[0, -1]].tolist()
     if df is not None and (knots is not None or df < degree):
         raise BadData(f"{label} takes either knots, or a df of at least its degree, {degree}")
@@ -96,21 +98,22 @@ def _b_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
         flaw = f"runs from {low:g} to {high:g}, and the knots of {label} must lie between"
         raise BadData(flaw, column=call.column)
     inner = knots or splines.inner_knots(tally, (df or degree) - degree)
-    return variables.BSpline(rule, label, _points(tally), np.array([low, *inner, high]), degree)
+    return variables.BSpline(rule, label, points, call.scale, np.array([low, *inner, high]), degree)
 
 
 def _p_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     """Its base is the function that peaks at the median, which the data determines well."""
     _require_values(tally, 2, label, call)
+    points, tally = _points(tally), _scaled(tally, call)
     (count,), (low, median, high) = call.options, tally.quantiles(np.linspace(0, 1, 3)).tolist()
     base = 1 + round((median - low) / (high - low) * (count - 3))
-    return variables.PSpline(rule, label, _points(tally), low, high, count, base)
+    return variables.PSpline(rule, label, points, call.scale, low, high, count, base)
 
 
 def _values(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     if call.options[-1] is not None:
         raise BadData(f"holds numbers, so {label} takes no levels=", column=call.column)
-    found = variables.Values(rule, label, -1, call.function == "fused", tally.values)
+    found = variables.Values(rule, label, -1, call.is_fused, tally.values)
     if call.function == "C" and (base := call.options[0]) is not None:
         call = call._replace(options=(int(base) if isinstance(base, bool) else base,))
         return replace(found, base=_base(call, found.labels, "numeral"))
@@ -120,8 +123,18 @@ def _values(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
 def _bands(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     """A band without rows could not be the base, so the first that has any is."""
     edges = np.array(call.options[0], np.float64)
-    first = int(np.searchsorted(edges, tally.values[0]))
-    return variables.Bands(rule, label, first or -1, False, edges)
+    with np.errstate(over="ignore"):  # the column may be in single precision
+        is_single = np.array_equal(single := tally.values.astype(np.float32), tally.values)
+    used = np.unique(variables.band_of(edges, single if is_single else tally.values))
+    return variables.Bands(
+        rule, label, used.item(0) or -1, call.is_fused, edges, used.astype(float)
+    )
+
+
+def _scaled(tally: Tally, call: Call) -> Tally:
+    return tally._replace(
+        values=variables.on_scale(call.scale, tally.values, call.label, call.column)
+    )
 
 
 def _points(tally: Tally) -> Vector:

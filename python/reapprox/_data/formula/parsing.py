@@ -52,6 +52,11 @@ def sides(text: str) -> tuple[str | None, str]:
     """The target's name, if there is one, and the text of the terms."""
     if (place := calls.masked(text).find("~")) < 0:
         return None, text
+    if "(" in calls.masked(text)[:place]:
+        mend = "compute it first; for survival, name the time alone, and give the events apart"
+        raise BadData(
+            f"a formula's target must be a column, not {excerpt(text[:place].strip())}", mend
+        )
     return text[:place].strip().strip("`") or None, text[place + 1 :]
 
 
@@ -108,16 +113,16 @@ class _Reader:
         )
 
     def _name(self, call: Written, keeps_wrappers: bool) -> str:
-        options = calls.options_of(call)
         meaning: Call | list[Stated]
         if call.name in (*PENALTIES, *DIRECTIONS):
             if not (inner := self.substituted(call.arguments[0], keeps_wrappers)).strip():
                 raise BadData(f"{call.name}() needs a term")
             if not keeps_wrappers:
                 return f"({inner})"
+            options = calls.options_of(call)
             meaning = [self._wrapped(term, call.name, *options) for term in self.terms(inner)[0]]
         else:
-            meaning = Call(self._column(calls.column_of(call)), call.name, options)
+            meaning = (found := calls.call_of(call))._replace(column=self._column(found.column))
         if meaning not in self._meanings:
             self._meanings.append(meaning)
         return f" `{_MARK}{self._meanings.index(meaning)}` "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 from typing import Any, Self
@@ -21,8 +21,10 @@ from reapprox._data.formula.parsing import Shrinkage
 from reapprox._data.formula.variables import Amount, Basis, Variable
 from reapprox._data.rules import Term
 from reapprox._data.summary import Tally, places_among
+from reapprox._messages import Concern, Note, listing
+from reapprox._tuning import tuning
 
-_MOST_TABULATED = 512  # distinct rows of a term, up to which it is held as a table of them
+_SAMPLE = 4096  # rows, which may show at once that a term has too many distinct ones
 _ENTRY = 40  # bytes that an entry takes while a sparse block is built
 
 
@@ -40,6 +42,7 @@ class Product:
     directions: tuple[int, ...]
     reduced: tuple[bool, ...]
     drops_base: bool = False
+    unseen: bytes = b""  # a bit for each cell of levels that training lacked, if there are any
 
     @classmethod
     def from_json(cls, entry: Any, known: Sequence[Variable]) -> Self:
@@ -56,13 +59,16 @@ class Product:
         own, drops_base = tuple(known[k] for k in places), plain.field(entry, "drops_base", bool)
         for variable, is_reduced in zip(own, reduced, strict=True):
             plain.require(variable.dropped is not None or not (is_reduced or drops_base), "reduced")
-        return cls(own, shrinkage, tuple(directions), tuple(map(bool, reduced)), drops_base)
+        unseen = bytes.fromhex(plain.field(entry, "unseen", str))
+        plain.require(len(unseen) in (0, -(-math.prod(v.size for v in own) // 8)), "unseen")
+        return cls(own, shrinkage, tuple(directions), tuple(map(bool, reduced)), drops_base, unseen)
 
     def to_json(self, known: Mapping[Variable, int]) -> dict[str, Any]:
         return {
             "variables": [known[each] for each in self.variables],
             "reduced": list(self.reduced),
             "drops_base": self.drops_base,
+            "unseen": self.unseen.hex(),
             "directions": list(self.directions),
             **dict(zip(("penalty", "strength", "group"), self.shrinkage, strict=True)),
         }
@@ -105,11 +111,18 @@ class Product:
         base = names[int(self.has_column.argmin())] if has_base else None
         return Term(self.name, columns, self.has_levels, base)
 
-    def blocks(self, inputs: Sequence[NDArray[Any]]) -> list[Block]:
+    def having_seen(self, inputs: Sequence[NDArray[Any]]) -> Self:
+        is_unseen = np.ones(math.prod(self.sizes) + 1, bool)
+        is_unseen[cells_of(inputs, self.sizes)] = False
+        return replace(
+            self, unseen=np.packbits(is_unseen[:-1]).tobytes() * is_unseen[:-1].any().item()
+        )
+
+    def blocks(self, inputs: Sequence[NDArray[Any]], notes: list[Note]) -> list[Block]:
         """From the inputs of its variables."""
         if self.has_levels:
-            columns = self._columns.take(cells_of(inputs, self.sizes))
-            return [Block(columns, int(self.has_column.sum()))]
+            self._note_unseen(cells := cells_of(inputs, self.sizes), notes)
+            return [Block(self._columns.take(cells), int(self.has_column.sum()))]
         is_dense = all(each.is_dense for each in self.variables)
         if not (is_dense and self.has_column.size == 1) and (found := self._tabulated(inputs)):
             return [found]
@@ -124,6 +137,17 @@ class Product:
         starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
         shape = len(cells), int(self.has_column.sum())
         return sparse.csr_array((values[is_kept], columns[is_kept], starts), shape)
+
+    def _note_unseen(self, cells: Indices, notes: list[Note]) -> None:
+        if not self.unseen:
+            return
+        is_unseen = np.append(np.unpackbits(np.frombuffer(self.unseen, np.uint8)), 0) > 0
+        if (found := np.unique(cells[is_unseen[cells]])).size:
+            labels = crossed([each.labels for each in self.variables])
+            text = (
+                f"Combinations in {self.name} that training did not see have no effect of their own"
+            )
+            notes.append(Note(f"{text}: {listing([labels[k] for k in found])}.", Concern.WARNING))
 
     @cached_property
     def _columns(self) -> NDArray[np.int32]:
@@ -148,9 +172,9 @@ class Product:
     def _tabulated(self, inputs: Sequence[NDArray[Any]]) -> Block | None:
         """Each row's code and a table of the distinct rows, if those are few."""
         pairs = list(zip(self.variables, inputs, strict=True))
-        for rows in (slice(8 * _MOST_TABULATED), slice(None)):  # a few rows may tell at once
+        for rows in (slice(_SAMPLE), slice(None)):
             points = [v.shown if v.has_levels else Tally.of(x[rows]).values for v, x in pairs]
-            if not 0 < math.prod(counts := list(map(len, points))) <= _MOST_TABULATED:
+            if not 0 < math.prod(counts := list(map(len, points))) <= tuning().most_tabulated:
                 return None
         codes = [
             x if each.has_levels else places_among(own, x)

@@ -19,7 +19,7 @@ from reapprox._data.rules import Date, Rule, Term
 from reapprox._data.summary import places_among
 from reapprox._messages import BadData, Concern, Note, listing
 
-_FUNCTIONS: dict[str, np.ufunc] = {"log": np.log, "sqrt": np.sqrt}
+_FUNCTIONS: dict[str, np.ufunc] = {"": np.positive, "log": np.log, "sqrt": np.sqrt}
 _DAY = 86_400e6  # microseconds
 
 # For each row, the first function that may be non-zero, or -1, and the values from there on.
@@ -138,7 +138,9 @@ class Amount(Variable):
 
     @property
     def labels(self) -> list[str]:
-        return [""]
+        """A row with a missing cell also has the effects of the value that fills it."""
+        fill = np.array([float(f"{getattr(self.rule, 'fill', 0) or 0:.6g}")])
+        return [f"beside {self._texts(fill)[0]}" if self.is_flag else ""]
 
     @property
     def is_flag(self) -> bool:
@@ -161,9 +163,10 @@ class Amount(Variable):
 
 @dataclass(frozen=True, eq=False)
 class Curve(Variable):
-    """Its effect is shown at some `points`, which training has seen."""
+    """Of its column, or a `function` of that. It is shown at `points` that training has seen."""
 
     points: Vector
+    function: str
 
     @property
     def shown(self) -> Vector:
@@ -171,7 +174,16 @@ class Curve(Variable):
 
     @property
     def labels(self) -> list[str]:
-        return self._texts(self.points)
+        if isinstance(self.rule, Date):
+            return self._texts(self.points)
+        for digits in (6, 10, 17):  # as few as tell them apart
+            texts = [
+                level_text(x if x == int(x) else float(f"{x:.{digits}g}"))
+                for x in self.points.tolist()
+            ]
+            if len(set(texts)) == len(texts):
+                break
+        return texts
 
     @property
     def positions(self) -> NDArray[Any]:
@@ -180,11 +192,22 @@ class Curve(Variable):
     def places(self, inputs: NDArray[Any]) -> Indices:
         return places_among(self.points, inputs)
 
+    def inputs(self, blocks: list[Block], notes: list[Note]) -> NDArray[Any]:
+        _require_domain(self.function, x := blocks[0].dense(), self.label)
+        return x
+
+    def basis(self, inputs: NDArray[Any]) -> Basis:
+        return self._basis(_FUNCTIONS[self.function](inputs, dtype=np.float64))
+
+    @abstractmethod
+    def _basis(self, x: Vector) -> Basis: ...
+
+    def is_sound(self) -> bool:
+        return super().is_sound() and self.function in _FUNCTIONS
+
 
 @dataclass(frozen=True, eq=False)
 class Transformed(Curve):
-    function: str
-
     tag = "function"
     is_dense = True
 
@@ -192,19 +215,8 @@ class Transformed(Curve):
     def names(self) -> list[str]:
         return [self.label]
 
-    def inputs(self, blocks: list[Block], notes: list[Note]) -> NDArray[Any]:
-        x, takes_zero = blocks[0].dense(), self.function == "sqrt"
-        if (is_bad := x < 0 if takes_zero else x <= 0).any():
-            row, demand = int(is_bad.argmax()), "of at least 0" if takes_zero else "above 0"
-            raise BadData(f"is {x[row]:g}, but {self.label} needs numbers {demand}", row=row)
-        return x
-
-    def basis(self, inputs: NDArray[Any]) -> Basis:
-        values = _FUNCTIONS[self.function](inputs, dtype=np.float64)
-        return np.zeros(inputs.size, np.int32), values[:, None]
-
-    def is_sound(self) -> bool:
-        return super().is_sound() and self.function in _FUNCTIONS
+    def _basis(self, x: Vector) -> Basis:
+        return np.zeros(x.size, np.int32), x[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,9 +231,8 @@ class Polynomial(Curve):
     def names(self) -> list[str]:
         return [f"{self.label}[{degree + 1}]" for degree in range(self.centres.size)]
 
-    def basis(self, inputs: NDArray[Any]) -> Basis:
-        values = splines.polynomials(inputs.astype(np.float64), self.centres, self.ratios)
-        return np.zeros(inputs.size, np.int32), values
+    def _basis(self, x: Vector) -> Basis:
+        return np.zeros(x.size, np.int32), splines.polynomials(x, self.centres, self.ratios)
 
     def is_sound(self) -> bool:
         has_shape = 1 <= self.centres.size == self.ratios.size - 1
@@ -246,17 +257,16 @@ class BSpline(Curve):
         return 0
 
     def inputs(self, blocks: list[Block], notes: list[Note]) -> NDArray[Any]:
-        x = blocks[0].dense()
+        x = _FUNCTIONS[self.function](inputs := super().inputs(blocks, notes), dtype=np.float64)
         if count := np.count_nonzero((x < self.knots[0]) | (x > self.knots[-1])):
             text = (
                 f"Rows beyond the training range of {self.label}, where it is unreliable: {count}."
             )
             notes.append(Note(text, Concern.WARNING))
-        return x
+        return inputs
 
-    def basis(self, inputs: NDArray[Any]) -> Basis:
-        knots = np.pad(self.knots, self.degree, "edge")
-        return splines.b_splines(inputs.astype(np.float64), knots, self.degree)
+    def _basis(self, x: Vector) -> Basis:
+        return splines.b_splines(x, np.pad(self.knots, self.degree, "edge"), self.degree)
 
     def is_sound(self) -> bool:
         knots = self.knots
@@ -285,8 +295,8 @@ class PSpline(Curve):
     def roughness(self) -> int:
         return 2
 
-    def basis(self, inputs: NDArray[Any]) -> Basis:
-        return splines.p_splines(inputs.astype(np.float64), self.low, self.high, self.count)
+    def _basis(self, x: Vector) -> Basis:
+        return splines.p_splines(x, self.low, self.high, self.count)
 
     def is_sound(self) -> bool:
         has_shape = 4 <= self.count <= MOST_FUNCTIONS and 0 <= self.base < self.count
@@ -400,9 +410,13 @@ class Values(Indicators):
 
 @dataclass(frozen=True, eq=False)
 class Bands(Indicators):
-    """Each is closed on the right, and the outer ones have no end."""
+    """Each is closed on the right, and the outer ones have no end.
+
+    One that is not among those `used` in training stands for the nearest that is.
+    """
 
     edges: Vector
+    used: Vector
 
     tag = "bands"
 
@@ -413,12 +427,46 @@ class Bands(Indicators):
         return [*inner, f"({edges[-1]}, inf)"]
 
     def inputs(self, blocks: list[Block], notes: list[Note]) -> Indices:
-        x = blocks[0].dense()
-        # In single precision, 0.1 lies above the edge 0.1.
-        return np.searchsorted(self.edges.astype(x.dtype if x.dtype.kind == "f" else float), x)
+        bands = band_of(self.edges, blocks[0].dense())
+        if self.used.size == self.size:
+            return bands
+        if (is_unseen := (codes := self._stand_ins[bands]) != bands).any():
+            unseen = listing([self.labels[k] for k in np.unique(bands[is_unseen]).tolist()])
+            text = f"Bands of {self.rule.name} that training did not see count as the nearest"
+            notes.append(Note(f"{text}: {unseen}.", Concern.WARNING))
+        return codes
+
+    def basis(self, inputs: NDArray[Any]) -> Basis:
+        return super().basis(self._stand_ins[inputs])
+
+    @property
+    def _stand_ins(self) -> Indices:
+        return self.used[places_among(self.used, self.shown)].astype(np.intp)
 
     def is_sound(self) -> bool:
-        return self.edges.size > 0 and super().is_sound() and bool((np.diff(self.edges) > 0).all())
+        has_bands = self.edges.size > 0 and self.used.size > 0 and super().is_sound()
+        rises = all((np.diff(each) > 0).all() for each in (self.edges, self.used))
+        return has_bands and rises and set(self.used.tolist()) <= set(range(self.size))
+
+
+def band_of(edges: Vector, x: NDArray[Any]) -> Indices:
+    """In single precision, 0.1 would lie above the edge 0.1."""
+    return np.searchsorted(edges.astype(x.dtype if x.dtype.kind == "f" else float), x)
+
+
+def on_scale(function: str, x: Vector, label: str, column: str) -> Vector:
+    """For a column's distinct values, which have no rows."""
+    try:
+        _require_domain(function, x, label)
+    except BadData as bad:
+        raise BadData(f"has a cell that {bad.flaw}", column=column) from None
+    return np.asarray(_FUNCTIONS[function](x))
+
+
+def _require_domain(function: str, x: NDArray[Any], label: str) -> None:
+    if function and (is_bad := x < 0 if function == "sqrt" else x <= 0).any():
+        row, demand = int(is_bad.argmax()), "of at least 0" if function == "sqrt" else "above 0"
+        raise BadData(f"is {x[row]:g}, but {label} needs numbers {demand}", row=row)
 
 
 def is_factor(term: Term) -> bool:

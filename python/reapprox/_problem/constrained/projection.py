@@ -12,6 +12,7 @@ from reapprox._problem.constrained.saddle import Saddle, Solve
 from reapprox._problem.constrained.terms import RowPenalty
 from reapprox._problem.penalties.interface import PenaltyTerms
 from reapprox._tuning import tuning
+from reapprox._vectors import VANISHED
 
 _MOST_PASSES = 25  # each of which holds what the last one pushed out of bounds
 _PATIENCE = 3  # passes in which the number of those must halve,
@@ -21,7 +22,6 @@ _FEW = 2  # unless they are as few
 _STIFFNESSES = (1e10, 1e15, 1e20)
 _MOST_STEPS = 16
 _SLOW = 0.01  # of the misses, that a step leaves
-_VANISHED = 1e-6  # an entry that one step shrinks by this factor is that step's rounding
 
 
 class Projection:
@@ -118,7 +118,7 @@ class _Steps:
         def step(solve: Solve, start: _Trial) -> _Trial:
             found = start.values.copy()
             moved = found[used] + solve(np.zeros(used.size), start.misses)[0]
-            least = np.maximum(_VANISHED * np.abs(found[used]), self._noise(moved, weights))
+            least = np.maximum(VANISHED * np.abs(found[used]), self._noise(moved, weights))
             found[used] = np.where(np.abs(moved) <= least, 0.0, moved)
             return judged(found)
 
