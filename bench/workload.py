@@ -213,14 +213,24 @@ def _with_rows() -> dict[str, Job]:
 
 
 def _with_formulas() -> dict[str, Job]:
-    frame, claims, exposure = data.motor_policies(100_000)
+    frame, claims, exposure = data.motor_policies(300_000)
     curves = "s(DrivAge) * VehGas + s(VehAge, k=20) + fused(BonusMalus) + Region"
-    search = estimators.PathCV(estimators.Lasso(formula=curves), alphas=5, eps=1e-3, cv=2)
+    tariff = estimators.PoissonRegressor(alpha=1e-5, formula=FORMULA)
+    search = partial(estimators.PathCV, alphas=np.geomspace(1e-2, 1e-4, 20), cv=2)
+    amounts = np.log(frame.Density) + exposure
+    bands = "increasing(cut(BonusMalus, [55, 65, 80, 100])) + fused(VehAge) + Region + VehBrand"
+    risk = estimators.LogisticRegression(formula=bands)
+    splines = "bs(DrivAge, df=8) * VehGas + bs(VehAge, df=6) + poly(BonusMalus, 3) + VehBrand"
     return {
-        "formula, tariff": _fit(
-            estimators.PoissonRegressor(alpha=1e-5, formula=FORMULA), frame, claims
+        "formula, bands, search": _fit(
+            search(risk, alphas=np.geomspace(100, 1, 20)), frame, claims > 0
         ),
-        "formula, search": _fit(search, frame, np.log(frame.Density) + exposure),
+        "formula, least squares": _fit(
+            estimators.LinearRegression(formula=splines), frame, amounts
+        ),
+        "formula, tariff": _fit(tariff, frame, claims),
+        "formula, tariff, search": _fit(search(tariff), frame, claims),
+        "formula, Lasso, search": _fit(search(estimators.Lasso(formula=curves)), frame, amounts),
     }
 
 

@@ -62,8 +62,7 @@ class Tariff(Large):
 class _ForGlum:
     """The same terms. A spline's coefficients are its steps, so that monotone ones are bounded."""
 
-    def __init__(self, frame: Any, least: float = 1e-9) -> None:
-        """Without a `least` ridge, glum may take the singular P2 for an indefinite one."""
+    def __init__(self, frame: Any) -> None:
         self._ranges = {name: (frame[name].min(), frame[name].max()) for name in _SMOOTH}
         brands, fuels, regions = (len(frame[name].cat.categories) for name in _FACTORS)
         others = 1 + brands + fuels + regions + brands * fuels
@@ -71,12 +70,13 @@ class _ForGlum:
         lower = np.full(self.root.shape[1], -np.inf)
         lower[2 * (_K - 1) : 3 * (_K - 1)] = 0
         self.options = {"family": "poisson", "l1_ratio": 0, "lower_bounds": lower}
-        self.options["P2"] = self.root.T @ self.root + least * np.eye(lower.size)
+        # Without a slight ridge, glum may take the singular P2 for an indefinite one.
+        self.options["P2"] = self.root.T @ self.root + 1e-9 * np.eye(lower.size)
 
-    def matrix(self, frame: Any, dtype: Any = np.float64) -> Any:
+    def matrix(self, frame: Any) -> Any:
         import tabmat
 
-        numbers = np.empty((len(frame), 3 * (_K - 1) + 1), dtype)
+        numbers = np.empty((len(frame), 3 * (_K - 1) + 1))
         for place, (name, (low, high)) in enumerate(self._ranges.items()):
             knots = low + (high - low) / (_K - 3) * np.arange(-3, _K + 1)
             values = np.arange(frame[name].max() + 1.0)
@@ -89,9 +89,7 @@ class _ForGlum:
         pairs = zip(
             [*codes, codes[0] * sizes[1] + codes[1]], [*sizes, sizes[0] * sizes[1]], strict=True
         )
-        factors = (
-            tabmat.CategoricalMatrix(own, np.arange(size), dtype=dtype) for own, size in pairs
-        )
+        factors = (tabmat.CategoricalMatrix(own, np.arange(size)) for own, size in pairs)
         return tabmat.SplitMatrix([tabmat.DenseMatrix(numbers), *factors])
 
 
@@ -100,14 +98,15 @@ def _ours(case: Tariff, threads: int) -> Fit:
     return lambda _: case.fitted(model, case.A)
 
 
-def _glum(case: Tariff, threads: int, dtype: Any) -> Fit:
+def _glum(case: Tariff, threads: int) -> Fit:
+    """In single precision, glum 3.4 stops with an error on this problem."""
     from glum import GeneralizedLinearRegressor
 
     def fit(tol: float) -> Answer:
-        terms = _ForGlum(case.A, 1e-5 if dtype is np.float32 else 1e-9)
+        terms = _ForGlum(case.A)
         model = GeneralizedLinearRegressor(alpha=case.alpha, gradient_tol=tol, **terms.options)
-        model.fit(terms.matrix(case.A, dtype), case.arrays.y, sample_weight=case.arrays.weights)
-        x = model.coef_.astype(np.float64)
+        model.fit(terms.matrix(case.A), case.arrays.y, sample_weight=case.arrays.weights)
+        x = model.coef_
         return lambda: (terms.matrix(case.A) @ x + model.intercept_, terms.root @ x)
 
     return fit
@@ -117,8 +116,7 @@ TARIFF = Tariff("poisson", "tariff", 677_991, l2=1.0)
 _entrant = partial(Entrant, kinds=(Large.kind,))
 TARIFF_ENTRANTS = {
     OURS: _entrant(_ours, has_tolerance=False, interpreter="ours"),
-    "glum": _entrant(partial(_glum, dtype=np.float64)),
-    "glum float32": _entrant(partial(_glum, dtype=np.float32)),
+    "glum": _entrant(_glum),
 }
 
 

@@ -78,6 +78,7 @@ class _Panel:
         self._ax.update_datalim(
             [(self._ax.dataLim.x0, self._neutral + each) for each in _LEAST_VIEW]
         )
+        self._ax.autoscale_view()
         if len(lines) > 1:
             _plot.legend(self._ax, lines, names)
         elif effect.is_base.sum() == 1:
@@ -91,6 +92,7 @@ class _Panel:
         lines = self._ax.plot(values[shown], np.arange(shown.size), "o")
         self._ax.axvline(self._neutral, color="0.5", linewidth=0.6)
         self._ax.update_datalim([(self._neutral + each, 0) for each in _LEAST_VIEW])
+        self._ax.autoscale_view()
         self._ax.set_yticks(range(shown.size), [_short(effects[k].name) for k in shown.tolist()])
         some = f" ({shown.size} of {len(effects)})" * (shown.size < len(effects))
         self._ax.set(title=f"numbers{some}", xlabel=f"{self._measure} of one unit")

@@ -113,6 +113,12 @@ def test_classes_come_first_in_the_index_and_cox_has_no_intercept():
     np.testing.assert_allclose(cox.effects().factor, np.exp([0, *cox.coef_]))
 
 
+def test_rounding_is_not_drawn_as_an_effect():
+    model = Ridge(1e15, formula="z + g").fit(ROWS, ROWS.amount)
+    panels = {ax.get_title(): ax for ax in model.plot_effects().axes}
+    assert min(np.ptp(panels["g"].get_ylim()), np.ptp(panels["numbers"].get_xlim())) > 1e-3
+
+
 def test_each_term_has_a_panel_that_shows_its_table():
     search = PathCV(PoissonRegressor(formula=f"{FORMULA} + s(x, k=4):s(z, k=4)"), alphas=[0.1])
     search = pickle.loads(pickle.dumps(search.fit(ROWS, ROWS["count"])))

@@ -215,3 +215,15 @@ def test_the_default_range_runs_from_a_line_to_a_wiggle(make, wave, most):
     y = truth + rng.standard_normal(1000) / 2
     found = PathCV(make(formula="s(x, k=25) + noise"), alphas=20).fit(frame, y)
     assert np.std(found.predict(frame) - truth) < most
+
+
+def test_a_relaxed_search_frees_the_selected_columns_and_keeps_a_term_s_own_penalty():
+    model = ElasticNet(formula="s(age, k=6) + ridge(g) + x + z + bonus", tol=1e-11)
+    found = PathCV(model, alphas=[0.03], l1_ratios=[0.9, 1], relax=True).fit(ROWS, ROWS.amount)
+    model.set_params(alpha=0.03, l1_ratio=found.l1_ratio_).fit(ROWS, ROWS.amount)
+    slopes = model.summary().coefficient[["x", "z", "bonus"]]
+    factors = {name: 0 if slope else np.inf for name, slope in slopes.items()}
+    refit = ElasticNet(**model.get_params() | {"penalty_factor": factors}).fit(ROWS, ROWS.amount)
+    blend = found.gamma_ * model.predict(ROWS) + (1 - found.gamma_) * refit.predict(ROWS)
+    assert found.gamma_ < 1
+    np.testing.assert_allclose(found.predict(ROWS), blend, atol=1e-6)

@@ -15,11 +15,11 @@ from reapprox._data import plain
 from reapprox._data.blocks import Block
 from reapprox._data.cells import Kind, Table
 from reapprox._data.encoder import Encoder
-from reapprox._data.formula import learning, variables
+from reapprox._data.formula import curves, factors, learning, stored
 from reapprox._data.formula.calls import Call
 from reapprox._data.formula.parsing import Parsed, Shrinkage, Stated
 from reapprox._data.formula.products import Product
-from reapprox._data.formula.variables import Amount, Polynomial, Variable
+from reapprox._data.formula.variables import Amount, Variable
 from reapprox._data.rules import Rule, Term
 from reapprox._data.summary import Summary
 from reapprox._messages import BadData, Note, excerpt
@@ -73,7 +73,7 @@ class Formula(Encoder):
         products = (
             Product((part,), Shrinkage(), (0,), (part.has_levels and bool(term.base),))
             for rule in encoder.rules
-            for part, term in zip(variables.parts_of(rule), rule.terms, strict=True)
+            for part, term in zip(factors.parts_of(rule), rule.terms, strict=True)
         )
         return cls(encoder.rules, ".", tuple(products))
 
@@ -81,7 +81,7 @@ class Formula(Encoder):
     def from_json(cls, document: Any) -> Self:
         rules, entry = Encoder.from_json(document).rules, plain.field(document, "formula", dict)
         by_name = {rule.name: rule for rule in rules}
-        known = [variables.from_json(v, by_name) for v in plain.field(entry, "variables", list)]
+        known = [stored.from_json(v, by_name) for v in plain.field(entry, "variables", list)]
         products = tuple(Product.from_json(t, known) for t in plain.field(entry, "terms", list))
         _require_room(products)
         text, has_intercept = plain.field(entry, "text", str), plain.field(entry, "intercept", bool)
@@ -205,7 +205,7 @@ def _parts(
     calls: Iterable[Call], rules: Mapping[str, Rule], summaries: Mapping[str, Summary]
 ) -> dict[Call, list[Variable]]:
     """The variables of each call. A function of a number keeps the mark of its missing cells."""
-    own, found = {name: variables.parts_of(rule) for name, rule in rules.items()}, {}
+    own, found = {name: factors.parts_of(rule) for name, rule in rules.items()}, {}
     for call in dict.fromkeys(calls):
         found[call] = parts = own[call.column]
         if call.function:
@@ -221,7 +221,7 @@ def _as_levels(flag: Variable) -> Variable:
     return (
         flag
         if flag.has_levels
-        else variables.Values(flag.rule, flag.label, -1, False, np.arange(2.0))
+        else factors.Values(flag.rule, flag.label, -1, False, np.arange(2.0))
     )
 
 
@@ -259,7 +259,7 @@ def _axis(scope: list[Variable]) -> Variable:
     if len(axes) != 1:
         mend = "put that one alone in the function, as in increasing(a):b"
         raise BadData(f"it is not clear along which variable {name} is monotone", mend)
-    if isinstance(axes[0], Polynomial):
+    if isinstance(axes[0], curves.Polynomial):
         raise BadData(f"{name} cannot be kept monotone", "use s() or bs()")
     return axes[0]
 

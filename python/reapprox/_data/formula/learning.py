@@ -10,7 +10,7 @@ import numpy as np
 from reapprox._checks import Vector
 from reapprox._data import names
 from reapprox._data.cells import level_text
-from reapprox._data.formula import splines, variables
+from reapprox._data.formula import curves, factors, splines
 from reapprox._data.formula.calls import Call
 from reapprox._data.formula.variables import Variable
 from reapprox._data.rules import Date, Factor, Rule
@@ -29,7 +29,7 @@ def variable_of(call: Call, rule: Rule, summary: Summary) -> Variable:
             flaw = f"is {summary.kind.value}, but {label} needs numbers"
             raise BadData(flaw, "convert the column", column=call.column)
         base = _base(call, rule.levels, rule.matching)
-        return variables.Levels(rule, label, base, call.is_fused)
+        return factors.Levels(rule, label, base, call.is_fused)
     assert summary.tally is not None
     origin = min(summary.days) if isinstance(rule, Date) else 0.0
     tally = summary.tally._replace(values=summary.tally.values - origin)
@@ -79,13 +79,13 @@ def _base(call: Call, levels: Sequence[str], matching: str) -> int:
 
 
 def _transformed(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
-    return variables.Transformed(rule, label, _points(tally), call.function)
+    return curves.Transformed(rule, label, _points(tally), call.function)
 
 
 def _polynomial(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     _require_values(tally, (degree := call.options[0]) + 1, label, call)
     recurrence = splines.recurrence(_scaled(tally, call), degree)
-    return variables.Polynomial(rule, label, _points(tally), call.scale, *recurrence)
+    return curves.Polynomial(rule, label, _points(tally), call.scale, *recurrence)
 
 
 def _b_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
@@ -98,7 +98,7 @@ def _b_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
         flaw = f"runs from {low:g} to {high:g}, and the knots of {label} must lie between"
         raise BadData(flaw, column=call.column)
     inner = knots or splines.inner_knots(tally, (df or degree) - degree)
-    return variables.BSpline(rule, label, points, call.scale, np.array([low, *inner, high]), degree)
+    return curves.BSpline(rule, label, points, call.scale, np.array([low, *inner, high]), degree)
 
 
 def _p_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
@@ -107,13 +107,13 @@ def _p_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     points, tally = _points(tally), _scaled(tally, call)
     (count,), (low, median, high) = call.options, tally.quantiles(np.linspace(0, 1, 3)).tolist()
     base = 1 + round((median - low) / (high - low) * (count - 3))
-    return variables.PSpline(rule, label, points, call.scale, low, high, count, base)
+    return curves.PSpline(rule, label, points, call.scale, low, high, count, base)
 
 
 def _values(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     if call.options[-1] is not None:
         raise BadData(f"holds numbers, so {label} takes no levels=", column=call.column)
-    found = variables.Values(rule, label, -1, call.is_fused, tally.values)
+    found = factors.Values(rule, label, -1, call.is_fused, tally.values)
     if call.function == "C" and (base := call.options[0]) is not None:
         call = call._replace(options=(int(base) if isinstance(base, bool) else base,))
         return replace(found, base=_base(call, found.labels, "numeral"))
@@ -125,16 +125,12 @@ def _bands(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
     edges = np.array(call.options[0], np.float64)
     with np.errstate(over="ignore"):  # the column may be in single precision
         is_single = np.array_equal(single := tally.values.astype(np.float32), tally.values)
-    used = np.unique(variables.band_of(edges, single if is_single else tally.values))
-    return variables.Bands(
-        rule, label, used.item(0) or -1, call.is_fused, edges, used.astype(float)
-    )
+    used = np.unique(factors.band_of(edges, single if is_single else tally.values))
+    return factors.Bands(rule, label, used.item(0) or -1, call.is_fused, edges, used.astype(float))
 
 
 def _scaled(tally: Tally, call: Call) -> Tally:
-    return tally._replace(
-        values=variables.on_scale(call.scale, tally.values, call.label, call.column)
-    )
+    return tally._replace(values=curves.on_scale(call.scale, tally.values, call.label, call.column))
 
 
 def _points(tally: Tally) -> Vector:
