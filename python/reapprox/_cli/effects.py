@@ -22,6 +22,8 @@ class Effects:
 
     def write(self, task: Task, model: Fitted, features: Any) -> None:
         """The `features` are the training table, if that was kept."""
+        if self._table is None and self._picture is None:
+            return
         encoder = task.layout.table.encoder if task.layout.table else None
         counted = summary.census(encoder, features, task.sample, task.family)
         if self._table is not None:

@@ -21,11 +21,11 @@ from reapprox._fit.precision import UNDETERMINED
 from reapprox._fit.sample import Sample
 
 _MOST_COUNTED = 2**21  # cells of a term
-_ALL, _UNKNOWN = "", np.full((1, 1), math.nan)  # the key of all the rows, and what stands for it
+_ALL, _UNKNOWN = -1, np.full((1, 1), math.nan)  # the key of all the rows, and what stands for it
 _ROW = 200  # bytes that a row of the table takes
 
-# By the name of a term: the training rows' weight in each of its cells, and perhaps their exposure.
-Census = dict[str, Vector]
+# By the place of a term: the training rows' weight in each of its cells, and any exposure.
+Census = dict[int, Vector]
 
 
 class Effect(NamedTuple):
@@ -51,14 +51,14 @@ def census(encoder: Encoder | None, table: Table | None, sample: Sample, family:
     if encoder is None or table is None or encoder.keeps_columns:
         return found
     formula = Formula.plain(encoder)
-    terms = [each for each in formula.products if _is_counted(each)]
-    wanted = dict.fromkeys(variable for each in terms for variable in each.variables)
+    terms = {place: each for place, each in enumerate(formula.products) if _is_counted(each)}
+    wanted = dict.fromkeys(variable for each in terms.values() for variable in each.variables)
     codes = {v: v.places(x) for v, x in formula.inputs(table, True, [], wanted).items()}
-    for each in terms:
+    for place, each in terms.items():
         sizes = [variable.shown.size for variable in each.variables]
         cells = np.add(cells_of([codes[v] for v in each.variables], sizes), 1, dtype=np.intp)
         sums = [np.bincount(cells, w, math.prod(sizes) + 1)[1:] for w in weights]
-        found[_key(each)] = np.array(sums, np.float64)
+        found[place] = np.array(sums, np.float64)
     return found
 
 
@@ -71,8 +71,8 @@ def effects_of(model: Fitted, counted: Census) -> tuple[Vector, list[Effect]]:
     is_open = np.zeros(len(x), bool) if causes is None else causes[: len(x)] == UNDETERMINED
     whole = counted.get(_ALL, _UNKNOWN)
     constant, found = model.intercept.copy(), []
-    for each, (_, columns) in zip(formula.products, formula.terms, strict=True):
-        points = [variable.shown for variable in each.variables]
+    for place, each in enumerate(formula.products):
+        points, columns = [variable.shown for variable in each.variables], formula.terms[place][1]
         _memory.require(
             _ROW * x.shape[1] * math.prod(map(len, points)), f"the table of {each.name}"
         )
@@ -81,7 +81,7 @@ def effects_of(model: Fitted, counted: Census) -> tuple[Vector, list[Effect]]:
         # The data may determine a curve at its points, although not its coefficients.
         is_curve = any(not v.has_levels and v.size > 1 for v in each.variables)
         is_known = is_curve | (abs(rows) @ is_open[columns] == 0)
-        totals = counted.get(_key(each), whole if is_base.size == 1 else whole * math.nan)
+        totals = counted.get(place, whole if is_base.size == 1 else whole * math.nan)
         totals = totals + np.zeros(is_base.size)
         if len(points) == 1 and points[0].size > 1 and not (each.has_levels and is_base.any()):
             # The base is then the commonest point that the data determines.
@@ -128,11 +128,6 @@ def outputs_of(model: Fitted) -> tuple[str, Sequence[Any]]:
     """What its outputs are, and the name of each."""
     noun = "class" if model.classes else "label" if model.is_multilabel else "target"
     return noun, model.classes or range(model.intercept.size)
-
-
-def _key(term: Product) -> str:
-    """Two terms may have one name, but their columns do not."""
-    return f"{term.name} {':'.join(each.names[-1] for each in term.variables)}"
 
 
 def _is_counted(term: Product) -> bool:

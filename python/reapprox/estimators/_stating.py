@@ -49,7 +49,7 @@ class Stating:
     _encoder: Any = None
     _labels: list[str] | None = None
     _notes: Sequence[str] = ()
-    _census: Mapping[str, Vector] = {}
+    _census: Mapping[int, Vector] = {}
 
     # What a subclass states.
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,17 +22,16 @@ _NUMBERED = re.compile(r"(\D*?)[<>=(\[ ]*(-?\d+(?:\.\d+)?).*")
 
 def variable_of(call: Call, rule: Rule, summary: Summary) -> Variable:
     """For a call that has a function."""
-    label = call.label
     if isinstance(rule, Factor):
         if call.function not in ("C", "fused"):
-            flaw = f"is {summary.kind.value}, but {label} needs numbers"
+            flaw = f"is {summary.kind.value}, but {call.label} needs numbers"
             raise BadData(flaw, "convert the column", column=call.column)
         base = _base(call, rule.levels, rule.matching)
-        return factors.Levels(rule, label, base, call.is_fused)
+        return factors.Levels(rule, call.label, base, call.is_fused)
     assert summary.tally is not None
     origin = min(summary.days) if isinstance(rule, Date) else 0.0
     tally = summary.tally._replace(values=summary.tally.values - origin)
-    return _OF_NUMBERS[call.function](rule, label, tally, call)
+    return _OF_NUMBERS[call.function](rule, tally, call)
 
 
 def in_order(rule: Rule, summary: Summary, calls: Iterable[Call], needs_order: bool) -> Rule:
@@ -78,55 +76,59 @@ def _base(call: Call, levels: Sequence[str], matching: str) -> int:
     return place
 
 
-def _transformed(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
-    return curves.Transformed(rule, label, _points(tally), call.function)
+def _transformed(rule: Rule, tally: Tally, call: Call) -> Variable:
+    return curves.Transformed(rule, call.label, _points(tally), call.function)
 
 
-def _polynomial(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
-    _require_values(tally, (degree := call.options[0]) + 1, label, call)
+def _polynomial(rule: Rule, tally: Tally, call: Call) -> Variable:
+    _require_values(tally, (degree := call.options[0]) + 1, call)
     recurrence = splines.recurrence(_scaled(tally, call), degree)
-    return curves.Polynomial(rule, label, _points(tally), call.scale, *recurrence)
+    return curves.Polynomial(rule, call.label, _points(tally), call.scale, *recurrence)
 
 
-def _b_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
-    _require_values(tally, 2, label, call)
+def _b_spline(rule: Rule, tally: Tally, call: Call) -> Variable:
+    _require_values(tally, 2, call)
     points, tally = _points(tally), _scaled(tally, call)
     (df, knots, degree), (low, high) = call.options, tally.values[[0, -1]].tolist()
     if df is not None and (knots is not None or df < degree):
-        raise BadData(f"{label} takes either knots, or a df of at least its degree, {degree}")
+        raise BadData(f"{call.label} takes either knots, or a df of at least its degree, {degree}")
     if knots is not None and not low < knots[0] <= knots[-1] < high:
-        flaw = f"runs from {low:g} to {high:g}, and the knots of {label} must lie between"
+        flaw = f"runs from {low:g} to {high:g}, and the knots of {call.label} must lie between"
         raise BadData(flaw, column=call.column)
     inner = knots or splines.inner_knots(tally, (df or degree) - degree)
-    return curves.BSpline(rule, label, points, call.scale, np.array([low, *inner, high]), degree)
+    return curves.BSpline(
+        rule, call.label, points, call.scale, np.array([low, *inner, high]), degree
+    )
 
 
-def _p_spline(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
+def _p_spline(rule: Rule, tally: Tally, call: Call) -> Variable:
     """Its base is the function that peaks at the median, which the data determines well."""
-    _require_values(tally, 2, label, call)
+    _require_values(tally, 2, call)
     points, tally = _points(tally), _scaled(tally, call)
     (count,), (low, median, high) = call.options, tally.quantiles(np.linspace(0, 1, 3)).tolist()
     base = 1 + round((median - low) / (high - low) * (count - 3))
-    return curves.PSpline(rule, label, points, call.scale, low, high, count, base)
+    return curves.PSpline(rule, call.label, points, call.scale, low, high, count, base)
 
 
-def _values(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
+def _values(rule: Rule, tally: Tally, call: Call) -> Variable:
     if call.options[-1] is not None:
-        raise BadData(f"holds numbers, so {label} takes no levels=", column=call.column)
-    found = factors.Values(rule, label, -1, call.is_fused, tally.values)
+        raise BadData(f"holds numbers, so {call.label} takes no levels=", column=call.column)
+    found = factors.Values(rule, call.label, -1, call.is_fused, tally.values)
     if call.function == "C" and (base := call.options[0]) is not None:
         call = call._replace(options=(int(base) if isinstance(base, bool) else base,))
         return replace(found, base=_base(call, found.labels, "numeral"))
     return found
 
 
-def _bands(rule: Rule, label: str, tally: Tally, call: Call) -> Variable:
+def _bands(rule: Rule, tally: Tally, call: Call) -> Variable:
     """A band without rows could not be the base, so the first that has any is."""
     edges = np.array(call.options[0], np.float64)
     with np.errstate(over="ignore"):  # the column may be in single precision
         is_single = np.array_equal(single := tally.values.astype(np.float32), tally.values)
     used = np.unique(factors.band_of(edges, single if is_single else tally.values))
-    return factors.Bands(rule, label, used.item(0) or -1, call.is_fused, edges, used.astype(float))
+    return factors.Bands(
+        rule, call.label, used.item(0) or -1, call.is_fused, edges, used.astype(float)
+    )
 
 
 def _scaled(tally: Tally, call: Call) -> Tally:
@@ -145,13 +147,13 @@ def _points(tally: Tally) -> Vector:
     ]
 
 
-def _require_values(tally: Tally, least: int, label: str, call: Call) -> None:
+def _require_values(tally: Tally, least: int, call: Call) -> None:
     if tally.values.size < least:
-        flaw = f"has only {tally.values.size} distinct values, but {label} needs {least}"
+        flaw = f"has only {tally.values.size} distinct values, but {call.label} needs {least}"
         raise BadData(flaw, column=call.column)
 
 
-_OF_NUMBERS: dict[str, Callable[[Rule, str, Tally, Any], Variable]] = {
+_OF_NUMBERS: dict[str, Callable[[Rule, Tally, Call], Variable]] = {
     "log": _transformed,
     "sqrt": _transformed,
     "poly": _polynomial,

@@ -103,10 +103,10 @@ class Product:
 
     @cached_property
     def term(self) -> Term:
-        names = crossed([each.names for each in self.variables])
-        columns = [names[cell] for cell in np.flatnonzero(self.has_column).tolist()]
         if len(self.variables) == 1 and isinstance(alone := self.variables[0], Amount):
             return alone.rule.terms[alone.place]
+        names = crossed([each.names for each in self.variables])
+        columns = [names[cell] for cell in np.flatnonzero(self.has_column).tolist()]
         has_base = self.has_levels and len(columns) < len(names)
         base = names[int(self.has_column.argmin())] if has_base else None
         return Term(self.name, columns, self.has_levels, base)
